@@ -1,0 +1,98 @@
+"""Analysed snow depth and snowfall on the 5 km mesh (JMA's technical information No. 513)."""
+
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Time, check_seed, utc
+from ._grids import MESH_5KM, Grid, Window
+from ._land import land
+from ._packing import Integers
+from ._quantise import LevelField
+from ._sections import message, section1, section4, section6, section7, time_interval, time_range
+from ._synthetic import Synthetic
+from ._weather import Weather
+
+# JMA publishes no table and may change it, so this one is invented.
+_TABLE = np.concatenate([np.arange(100), np.arange(100, 601, 10)]) / 100
+
+
+def snow_depth(
+    time: Time = "2024-01-24T06:00",
+    *,
+    seed: int = 0,
+    test: bool = False,
+    values: ArrayLike | None = None,
+    window: Window | None = None,
+    table: ArrayLike | None = None,
+) -> Synthetic:
+    """Make the snow depth at `time`: 560 rows of 512 columns.
+
+    `values` (metres, NaN for missing) replaces the invented field; it is a scalar or has the shape
+    of what is written. `table` lists the rising values of levels 1 to M in metres. Each point
+    takes the nearest level.
+    """
+    time = utc(time)
+    check_seed(seed)
+    grid = MESH_5KM.cut(window)
+    if values is None:
+        values = np.where(land(grid), Weather(grid, time, seed).snow_depth, np.nan)
+    product = section4(1, 232, background=150, cutoff=(0, 10))
+    return _file("Psdlv", product, time, test, grid, values, table)
+
+
+def snowfall(
+    time: Time = "2024-01-24T06:00",
+    *,
+    seed: int = 0,
+    test: bool = False,
+    values: ArrayLike | None = None,
+    window: Window | None = None,
+    table: ArrayLike | None = None,
+) -> Synthetic:
+    """Make the snowfall of the hour before `time`. The arguments are those of `snow_depth`."""
+    time = utc(time)
+    check_seed(seed)
+    grid = MESH_5KM.cut(window)
+    if values is None:
+        values = np.where(land(grid), Weather(grid, time, seed).snowfall, np.nan)
+    hour = time_interval(time, time_range(60))
+    product = section4(1, 233, background=150, cutoff=(0, 10), forecast_time=-60, interval=hour)
+    return _file("Psflv", product, time, test, grid, values, table)
+
+
+def _file(
+    code: str,
+    product: bytes,
+    time: datetime,
+    test: bool,
+    grid: Grid,
+    values: ArrayLike,
+    table: ArrayLike | None,
+) -> Synthetic:
+    metres = grid.field("values", values, 0, np.inf)
+    entries, decimal_scale = _scale_table(_TABLE if table is None else table)
+    boundaries = (entries[:-1] + entries[1:]) / 2 / 10**decimal_scale
+    levels = np.where(np.isnan(metres), 0, np.searchsorted(boundaries, metres) + 1)
+    field = LevelField(levels, entries, decimal_scale)
+    packed = field.pack()
+    identification = section1(time, master_table=19, status=int(test))
+    data = packed.section5, section6(), section7(packed.data)
+    return Synthetic(
+        message(0, identification, grid.section3(), product, *data),
+        f"Z__C_RJTD_{time:%Y%m%d%H%M%S}_SRF_GPV_Gll5km_{code}_ANAL_grib2.bin",
+        [field.values],
+    )
+
+
+def _scale_table(table: ArrayLike) -> tuple[Integers, int]:
+    """Return the table as integers, in centimetres if that is exact, and its decimal scale."""
+    metres = np.asarray(table, dtype=np.float64)
+    if metres.ndim != 1 or not metres.size or not (np.diff(metres) > 0).all():
+        raise ValueError("table must be a list of at least one value in metres, strictly rising")
+    for decimal_scale in (2, 3, 4):
+        scaled = metres * 10**decimal_scale
+        if (abs(scaled) < 0x7FFF).all() and np.allclose(scaled, np.rint(scaled), 1e-6, 1e-6):
+            return np.rint(scaled).astype(np.int64), decimal_scale
+    raise ValueError("table must fit 15 bits as whole centimetres, millimetres or tenths of those")

@@ -1,0 +1,46 @@
+"""The file that every writer returns."""
+
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """A GRIB2 file in memory: its bytes in `data`, and JMA's name for it in `filename`."""
+
+    data: bytes = field(repr=False)
+    filename: str
+    _fields: Sequence[Callable[[], Floats]] = field(repr=False, compare=False)
+
+    @cached_property
+    def values(self) -> list[Floats]:
+        """What a correct reader returns for each field, in file order, with NaN for missing.
+
+        The arrays are made on first use, because one 1 km field takes 69 MB.
+        """
+        return [expand() for expand in self._fields]
+
+    def write(self, folder_or_path: str | os.PathLike[str]) -> Path:
+        """Write the file, whole or not at all, and return its path.
+
+        Inside an existing folder it is named `filename`.
+        """
+        path = Path(folder_or_path)
+        if path.is_dir():
+            path /= self.filename
+        unfinished = path.with_name(f".{uuid.uuid4().hex}.tmp")
+        try:
+            unfinished.write_bytes(self.data)
+            unfinished.replace(path)
+        finally:
+            unfinished.unlink(missing_ok=True)
+        return path
