@@ -1,0 +1,309 @@
+"""Complex packing, with or without spatial differencing: templates 5.2, 5.3, 7.2 and 7.3."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport llabs
+from libc.string cimport memcpy, memmove, memset
+
+from jmafast._kernels.core cimport (
+    Fault,
+    View,
+    bits_at,
+    fail,
+    jf_has_avx2,
+    reading,
+    real,
+    signed_at,
+    status,
+    unsigned_at,
+    writing,
+)
+from jmafast._kernels.scaling cimport Scaling, read_scaling, store_scaled
+
+
+cdef extern from "complex_avx2.h" nogil:
+    enum:
+        JF_VECTOR_WIDTH
+        JF_GROUP_READ
+    void jf_integers_avx2(
+        const uint8_t* data, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out
+    )
+    int jf_groups_avx2(
+        const uint8_t* data, int64_t* bit, int64_t last_bit, const uint32_t* references,
+        const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
+        uint32_t* out, int64_t* filled, int64_t capacity,
+    )
+    bint jf_integrate_avx2(
+        const uint32_t* differences, int64_t count, int order, uint32_t* state,
+        const Scaling* s, void* out, int itemsize,
+    )
+
+
+cdef enum:
+    GROUPS = 256  # descriptors unpacked at a time
+    BLOCK = 2048  # values held between unpacking and scaling; small enough for the L1 cache
+    SLACK = 32  # the vector code writes whole sets of 32
+
+
+cdef struct Complex:
+    const uint8_t* data
+    int64_t size, count, groups
+    Scaling scaling
+    int order, management
+    int reference_bits, width_bits, length_bits
+    int64_t width_reference, length_reference, length_increment, last_length
+    int64_t[2] first
+    int64_t minimum
+    int64_t references_at, widths_at, lengths_at, values_at  # bit offsets into `data`
+
+
+# Up to GROUPS checked descriptors, and the totals of all groups read so far.
+cdef struct Groups:
+    uint32_t[GROUPS] references, widths, lengths
+    int count
+    uint32_t widest
+    int64_t read, values, bits
+
+
+cdef inline int64_t padded(int64_t count, int bits) noexcept nogil:
+    return (count * bits + 7) // 8 * 8
+
+
+cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noexcept:
+    cdef const uint8_t* octet = section5.data - 1  # octet[n] is the format's octet n
+    cdef bint differenced = section5.size >= 11 and unsigned_at(octet + 10, 2) == 3
+    cdef int needed = 49 if differenced else 47, extra, i
+    if section5.size < needed:
+        return fail(fault, 5, "{} octets are too few for the template ({})", section5.size, needed)
+    p.data, p.size = data.data, data.size
+    p.count = unsigned_at(octet + 6, 4)
+    p.reference_bits, p.management = octet[20], octet[23]
+    p.groups = unsigned_at(octet + 32, 4)
+    p.width_reference, p.width_bits = octet[36], octet[37]
+    p.length_reference, p.length_increment = unsigned_at(octet + 38, 4), octet[42]
+    p.last_length, p.length_bits = unsigned_at(octet + 43, 4), octet[47]
+    p.order = octet[48] if differenced else 0
+    extra = octet[49] if differenced else 0
+
+    i = max(p.reference_bits, p.width_bits, p.length_bits)
+    if i > 32:
+        return fail(fault, 5, "{} bits a group descriptor are more than {}", i, 32)
+    if p.management > 2:
+        return fail(fault, 5, "missing value management {} is not 0 to {}", p.management, 2)
+    if differenced and not 1 <= p.order <= 2:
+        return fail(fault, 5, "the order of spatial differencing {} is not 1 or {}", p.order, 2)
+    if extra > 8:
+        return fail(fault, 5, "{} octets an extra descriptor are more than {}", extra, 8)
+    if p.groups > max(p.count, 1):
+        return fail(fault, 5, "{} groups are more than the {} values", p.groups, p.count)
+
+    p.references_at = 8 * extra * (p.order + 1)
+    p.widths_at = p.references_at + padded(p.groups, p.reference_bits)
+    p.lengths_at = p.widths_at + padded(p.groups, p.width_bits)
+    p.values_at = p.lengths_at + padded(p.groups, p.length_bits)
+    p.first[0] = p.first[1] = p.minimum = 0
+    if p.groups == 0:  # NCEP's way to write a constant field
+        if p.size > p.values_at // 8 + 8:
+            return fail(fault, 7, "there are {} octets of data but {} groups", p.size, 0)
+    elif p.values_at > 8 * p.size:
+        return fail(fault, 7, "there are {} octets of data where the group descriptors need {}",
+                    p.size, p.values_at // 8)
+    elif extra:
+        for i in range(p.order):
+            p.first[i] = signed_at(p.data + i * extra, extra)
+        p.minimum = signed_at(p.data + p.order * extra, extra)
+    return read_scaling(section5.data, &p.scaling, fault)
+
+
+cdef inline void read_integers(
+    const Complex* p, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
+    bint simd,
+) noexcept nogil:
+    """`out` has room for `count` rounded up to a multiple of 32."""
+    cdef int64_t i, safe = 0, room = 8 * (p.size - JF_GROUP_READ) - bit
+    if simd and width <= JF_VECTOR_WIDTH and room > 0:
+        safe = count if count * width <= room else room // width
+        if safe:
+            jf_integers_avx2(p.data, bit, width, safe, offset, out)
+    for i in range(safe, count):
+        out[i] = bits_at(p.data, p.size, bit + i * width, width) + offset
+
+
+cdef bint next_groups(const Complex* p, Groups* g, bint simd, Fault* fault) noexcept nogil:
+    """Read the next descriptors. On success their values lie within the field and the data."""
+    cdef int i, n = <int>min(p.groups - g.read, <int64_t>GROUPS)
+    cdef int regular = n - (g.read + n == p.groups)  # the last group's length is in section 5
+    cdef uint32_t widest = 0, longest = 0
+    cdef uint32_t reference = <uint32_t>p.length_reference, increment = <uint32_t>p.length_increment
+    cdef int64_t values = 0, bits = 0
+    read_integers(p, p.references_at + g.read * p.reference_bits, p.reference_bits, n, 0,
+                  g.references, simd)
+    read_integers(p, p.widths_at + g.read * p.width_bits, p.width_bits, n, 0, g.widths, simd)
+    read_integers(p, p.lengths_at + g.read * p.length_bits, p.length_bits, n, 0, g.lengths, simd)
+    for i in range(n):
+        widest = max(widest, g.widths[i])
+    for i in range(regular):
+        longest = max(longest, g.lengths[i])
+    if widest + p.width_reference > 32:
+        return fail(fault, 7, "a group width of {} bits is more than {}",
+                    widest + p.width_reference, 32)
+    if regular and p.length_reference + longest * p.length_increment > p.count:
+        return fail(fault, 7, "a group of {} values is longer than the field ({})",
+                    p.length_reference + longest * p.length_increment, p.count)
+    for i in range(n):
+        g.widths[i] += <uint32_t>p.width_reference
+        g.lengths[i] = reference + g.lengths[i] * increment
+    if regular < n:
+        g.lengths[regular] = <uint32_t>p.last_length
+    for i in range(n):
+        values += g.lengths[i]
+        bits += <uint64_t>g.lengths[i] * g.widths[i]
+
+    g.count, g.widest = n, <uint32_t>(widest + p.width_reference)
+    g.read += n
+    g.values += values
+    g.bits += bits
+    if g.values > p.count or (g.read == p.groups and g.values < p.count):
+        return fail(fault, 7, "the groups hold {} values, not the {} of section 5",
+                    g.values, p.count)
+    bits = (p.values_at + g.bits + 7) // 8
+    # Encoders pad a little. Much more data than the groups use means that a width is wrong.
+    if bits > p.size or (g.read == p.groups and bits + 8 < p.size):
+        return fail(fault, 7, "there are {} octets of data where the groups need {}", p.size, bits)
+    return True
+
+
+cdef bint unpack_portable(const Complex* p, real* out, Fault* fault) noexcept nogil:
+    """Any valid field, in 64-bit integers. Unsigned, so that damaged input wraps harmlessly."""
+    cdef Groups g
+    cdef Scaling scaling = p.scaling
+    cdef const uint8_t* data = p.data
+    cdef int64_t size = p.size, bit = p.values_at, present = 0, i, length
+    cdef uint64_t x, value = 0, slope = 0, offset, first_missing
+    cdef int k, width, order = p.order
+    g.read = g.values = g.bits = 0
+    while g.read < p.groups:
+        if not next_groups(p, &g, False, fault):
+            return False
+        for k in range(g.count):
+            width, length = g.widths[k], g.lengths[k]
+            offset = g.references[k] + <uint64_t>p.minimum
+            # All ones is the primary missing value, and one less the secondary. A group of
+            # width 0 carries them in its reference.
+            if width:
+                first_missing = (<uint64_t>1 << width) - p.management
+            elif g.references[k] + <int64_t>p.management >= <int64_t>1 << p.reference_bits:
+                first_missing = 0
+            else:
+                first_missing = 1
+            for i in range(length):
+                x = bits_at(data, size, bit, width)
+                bit += width
+                if x >= first_missing:
+                    out[i] = <real>NAN
+                    continue
+                x += offset
+                if present < order:
+                    slope = <uint64_t>p.first[present] - value
+                    value = <uint64_t>p.first[present]
+                    present += 1
+                elif order == 2:
+                    slope += x
+                    value += slope
+                elif order == 1:
+                    value += x
+                else:
+                    value = x
+                store_scaled(out + i, <double><int64_t>value, &scaling)
+            out += length
+    return True
+
+
+cdef inline bint fits_vectors(const Complex* p) noexcept nogil:
+    cdef int64_t limit = 1 << JF_VECTOR_WIDTH
+    return (
+        p.management == 0
+        and p.reference_bits <= JF_VECTOR_WIDTH
+        and max(llabs(p.first[0]), llabs(p.first[1]), llabs(p.minimum)) < limit
+    )
+
+
+cdef bint unpack_vectors(const Complex* p, uint8_t* out, int itemsize) noexcept nogil:
+    """The AVX2 path. False leaves the field, whether too wide or damaged, to the portable one."""
+    cdef Groups g
+    cdef Fault unused
+    cdef uint32_t[BLOCK + SLACK] block
+    cdef double[8] tail
+    cdef uint32_t[2] state
+    cdef uint32_t minimum = <uint32_t>p.minimum
+    cdef int64_t bit = p.values_at, last_bit = 8 * (p.size - JF_GROUP_READ)
+    cdef int64_t filled = 0, done = 0, n
+    cdef int k = 0
+    g.read = g.values = g.bits = g.count = 0
+    state[0] = state[1] = 0
+    while done < p.count:
+        while filled < BLOCK // 2 and done + filled < p.count:
+            if k == g.count:
+                if not next_groups(p, &g, True, &unused) or g.widest > JF_VECTOR_WIDTH:
+                    return False
+                k = 0
+            n = jf_groups_avx2(p.data, &bit, last_bit, g.references + k, g.widths + k,
+                               g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
+            k += n
+            if n == 0:  # a group longer than the block, or one at the end of the data
+                n = min(<int64_t>g.lengths[k], BLOCK - filled)
+                read_integers(p, bit, g.widths[k], n, g.references[k] + minimum,
+                              block + filled, True)
+                bit += n * g.widths[k]
+                filled += n
+                g.lengths[k] -= <uint32_t>n
+                k += g.lengths[k] == 0
+        if done == 0 and p.order:
+            # These differences, summed from zero, give the first values of octets 6 onwards.
+            block[0] = <uint32_t>p.first[0]
+            if p.order == 2:
+                block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])
+        n = filled // 8 * 8
+        if not jf_integrate_avx2(block, n, p.order, state, &p.scaling, out, itemsize):
+            return False
+        out += n * itemsize
+        done += n
+        filled -= n
+        memmove(block, block + n, 4 * filled)
+        if filled and done + filled == p.count:
+            memset(block + filled, 0, 4 * 8)
+            if not jf_integrate_avx2(block, 8, p.order, state, &p.scaling, tail, itemsize):
+                return False
+            memcpy(out, tail, filled * itemsize)
+            break
+    return g.read == p.groups
+
+
+cdef bint unpack_field(const Complex* p, real* out, bint simd, Fault* fault) noexcept nogil:
+    cdef int64_t i
+    if p.groups == 0:
+        for i in range(p.count):
+            store_scaled(out + i, 0.0, &p.scaling)
+        return True
+    if simd and fits_vectors(p) and unpack_vectors(p, <uint8_t*>out, sizeof(real)):
+        return True
+    return unpack_portable(p, out, fault)
+
+
+def unpack(section5, data, out, bint simd):
+    """Decode all values into a float32 or float64 buffer, with NaN for missing ones."""
+    cdef View packed = reading(data), target = writing(out, b"f4 f8")
+    cdef Complex p
+    cdef Fault fault
+    cdef bint ok
+    if not read_template(reading(section5), packed, &p, &fault):
+        return status(False, &fault)
+    if target.count != p.count:
+        raise ValueError(f"out has {target.count} items, not {p.count}")
+    simd = simd and jf_has_avx2()
+    with nogil:
+        if target.itemsize == 4:
+            ok = unpack_field(&p, <float*>target.data, simd, &fault)
+        else:
+            ok = unpack_field(&p, <double*>target.data, simd, &fault)
+    return status(ok, &fault)

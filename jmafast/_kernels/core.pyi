@@ -1,0 +1,9 @@
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Octets: TypeAlias = bytes | memoryview | NDArray[Any]
+Status: TypeAlias = tuple[int, str] | None
+Window: TypeAlias = tuple[int, int, int, int, int]
+
+HAS_AVX2: bool

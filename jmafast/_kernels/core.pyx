@@ -1,0 +1,73 @@
+"""What all kernels share: buffer access, windows and CPU detection."""
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_FORMAT,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport strchr, strstr
+
+HAS_AVX2 = bool(jf_has_avx2())
+
+
+cdef class View:
+    """A held, contiguous buffer. It costs a fraction of a typed memoryview to acquire."""
+
+    def __dealloc__(self):
+        if self.buffer.obj is not None:
+            PyBuffer_Release(&self.buffer)
+
+
+cdef View acquire(object source, int flags, const char* types):
+    """`types` lists the accepted item types in NumPy's short form, such as b"f4 f8"."""
+    cdef View view = View.__new__(View)
+    cdef char[3] name
+    cdef const char* code
+    PyObject_GetBuffer(source, &view.buffer, flags | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    view.data = <uint8_t*>view.buffer.buf
+    view.size = view.buffer.len
+    view.itemsize = <int>view.buffer.itemsize
+    code = view.buffer.format
+    if code[0] == 0 or code[1] != 0:  # a prefix means another byte order, or misalignment
+        view.kind = b"?"
+    elif strchr(b"fd", code[0]):
+        view.kind = b"f"
+    elif strchr(b"bhilq", code[0]):
+        view.kind = b"i"
+    else:
+        view.kind = b"u" if strchr(b"BHILQ", code[0]) else b"?"
+    name[0], name[1], name[2] = view.kind, 48 + min(view.itemsize, 9), 0
+    if not strstr(types, name):
+        raise TypeError(f"expected items of type {types.decode()}, not {code.decode()!r}")
+    view.count = view.size // view.itemsize
+    return view
+
+
+cdef View reading(object source, const char* types=b"u1"):
+    return acquire(source, 0, types)
+
+
+cdef View writing(object target, const char* types):
+    return acquire(target, PyBUF_WRITABLE, types)
+
+
+cdef int set_window(Window* window, object spec, int64_t points, View out) except -1:
+    """Check `(stride, row, rows, column, columns)`; None is the whole field as one row."""
+    if spec is None:
+        window[0] = Window(points, 0, 1, 0, points)
+    else:
+        window.stride, window.row, window.rows, window.column, window.columns = spec
+        if not (
+            0 < window.stride <= points
+            and 0 <= window.row <= points
+            and 0 < window.rows <= points // window.stride - window.row
+            and 0 <= window.column <= window.stride
+            and 0 < window.columns <= window.stride - window.column
+        ):
+            raise ValueError(f"window {spec} does not lie inside {points} points")
+    if out.count != window.rows * window.columns:
+        raise ValueError(f"out has {out.count} items, not {window.rows * window.columns}")
+    return 0

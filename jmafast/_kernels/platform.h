@@ -1,0 +1,52 @@
+/* What differs between compilers and CPUs. */
+#ifndef JMAFAST_PLATFORM_H
+#define JMAFAST_PLATFORM_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#define JF_X86 1
+#include <immintrin.h>
+#if defined(_MSC_VER)
+#include <intrin.h>
+#endif
+#else
+#define JF_X86 0
+#endif
+
+/* AVX2 is enabled one function at a time, so the module still loads on any CPU. */
+#if JF_X86 && (defined(__GNUC__) || defined(__clang__))
+#define JF_AVX2 static inline __attribute__((target("avx2,fma,popcnt")))
+#define JF_AVX2_INLINE JF_AVX2 __attribute__((always_inline))
+#else
+#define JF_AVX2 static inline
+#define JF_AVX2_INLINE static __forceinline
+#endif
+
+static inline int jf_has_avx2(void) {
+#if JF_X86 && defined(_MSC_VER) && !defined(__clang__)
+    const int fma_popcnt_osxsave_avx = 1 << 12 | 1 << 23 | 1 << 27 | 1 << 28;
+    int r[4];
+    __cpuid(r, 1);
+    if ((r[2] & fma_popcnt_osxsave_avx) != fma_popcnt_osxsave_avx || (_xgetbv(0) & 6) != 6)
+        return 0;
+    __cpuidex(r, 7, 0);
+    return r[1] >> 5 & 1;
+#elif JF_X86
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+           __builtin_cpu_supports("popcnt");
+#else
+    return 0;
+#endif
+}
+
+/* Compilers turn this into one load and a byte swap. */
+static inline uint64_t jf_load_be64(const uint8_t *p) {
+    return (uint64_t)p[0] << 56 | (uint64_t)p[1] << 48 | (uint64_t)p[2] << 40 |
+           (uint64_t)p[3] << 32 | (uint64_t)p[4] << 24 | (uint64_t)p[5] << 16 |
+           (uint64_t)p[6] << 8 | (uint64_t)p[7];
+}
+
+#endif

@@ -1,0 +1,110 @@
+"""The one parser of run-length codes (templates 5.200 and 7.200), a block of runs at a time."""
+
+from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
+
+from jmafast._kernels.core cimport Fault, View, bits_at, fail, jf_has_avx2, unsigned_at
+
+
+cdef extern from "runs_avx2.h" nogil:
+    int64_t jf_parse_avx2(
+        const uint8_t* codes, int64_t count, int highest, uint32_t total,
+        uint32_t* position, uint32_t* starts, uint32_t* levels, int* runs,
+    )
+
+
+cdef bint open_runs(Runs* r, View section5, View data, bint simd, Fault* fault) noexcept:
+    cdef const uint8_t* octet = section5.data - 1  # octet[n] is the format's octet n
+    if section5.size < 17:
+        return fail(fault, 5, "{} octets are too few for template 5.200 ({})", section5.size, 17)
+    cdef int64_t table_length = unsigned_at(octet + 15, 2)
+    r.total = unsigned_at(octet + 6, 4)
+    r.nbit = octet[12]
+    r.highest = <uint32_t>unsigned_at(octet + 13, 2)
+    if section5.size < 17 + 2 * table_length:
+        return fail(fault, 5, "{} octets are too few for a table of {} levels",
+                    section5.size, table_length)
+    if not 1 <= r.nbit <= 32:
+        return fail(fault, 5, "{} bits a code are not 1 to {}", r.nbit, 32)
+    if r.highest > table_length:
+        return fail(fault, 5, "the highest level {} is beyond the table of {}",
+                    r.highest, table_length)
+    if r.total > INT32_MAX:
+        return fail(fault, 5, "{} values are more than {}", r.total, INT32_MAX)
+    r.data, r.size, r.codes, r.code = data.data, data.size, 8 * data.size // r.nbit, 0
+    if r.codes and bits_at(r.data, r.size, 0, r.nbit) > r.highest:
+        return fail(fault, 7, "the first code {} is a run length, not a level up to {}",
+                    bits_at(r.data, r.size, 0, r.nbit), r.highest)
+    r.base = max(0, (<int64_t>1 << r.nbit) - 1 - <int64_t>r.highest)
+    r.simd = simd and r.nbit == 8 and r.highest <= 255 and jf_has_avx2()
+    r.weight, r.position, r.count, r.finished = 1, 0, 0, False
+    return True
+
+
+cdef inline int parse_codes(Runs* r, int n, int64_t stop) noexcept nogil:
+    """Append the runs that begin before code `stop`, unless the total is passed first."""
+    cdef uint64_t position = r.position, weight = r.weight, base = r.base, total = r.total
+    cdef uint64_t code, highest = r.highest, digit
+    cdef int64_t i = r.code
+    cdef int nbit = r.nbit
+    while i < stop and position <= total:
+        code = r.data[i] if nbit == 8 else bits_at(r.data, r.size, i * nbit, nbit)
+        # Levels and digits alternate unpredictably, so a mask stands in for a branch.
+        digit = -<uint64_t>(code > highest)
+        r.starts[n], r.levels[n] = <uint32_t>position, <uint32_t>code
+        n += code <= highest
+        position += ((code - highest - 1) * weight & digit) | (1 & ~digit)
+        # Held at 2**31, which is past any total, so that the product above cannot wrap.
+        weight = (min(weight * base, <uint64_t>1 << 31) & digit) | (1 & ~digit)
+        i += 1
+    r.position, r.weight, r.code = position, weight, i
+    return n
+
+
+cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
+    cdef uint32_t position = <uint32_t>r.position
+    cdef int64_t i, used = jf_parse_avx2(
+        r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
+        r.starts, r.levels, &n,
+    )
+    if used:
+        r.code += used
+        r.position = position
+        r.weight = 1
+        for i in range(1, 4):  # it never goes past a run's third digit
+            if r.data[r.code - i] <= r.highest:
+                break
+            r.weight *= r.base
+    return n
+
+
+cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil:
+    """Advance to the next block of runs, which may be empty, until `finished`."""
+    cdef int n = 0
+    # A code that lies wholly in the last seven bits may be padding.
+    cdef int64_t sure = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
+    cdef int64_t stop = min(r.code + RUNS - 8, sure)  # each code adds at most one run
+    if r.code:  # the last run of the block before was still open
+        r.starts[0], r.levels[0] = r.starts[r.count], r.levels[r.count]
+        n = 1
+    while r.code < stop and r.position <= <uint64_t>r.total:
+        if r.simd and r.code >= 3:
+            n = parse_vectors(r, n, stop)
+        n = parse_codes(r, n, min(r.code + 8, stop) if r.simd else stop)
+    if r.code == sure:
+        while r.code < r.codes and r.position <= <uint64_t>r.total and (
+            r.position < <uint64_t>r.total or bits_at(r.data, r.size, r.code * r.nbit, 8)
+        ):
+            n = parse_codes(r, n, r.code + 1)
+        r.finished = True
+    if r.position > <uint64_t>r.total:
+        return fail(fault, 7, "the runs cover at least {} points, not the {} of section 5",
+                    r.position, r.total)
+    if r.finished:
+        if r.position < <uint64_t>r.total:
+            return fail(fault, 7, "the runs cover {} points, not the {} of section 5",
+                        r.position, r.total)
+        r.starts[n] = <uint32_t>r.total
+        r.count = n
+    else:
+        r.count = n - 1
+    return True

@@ -1,0 +1,115 @@
+/* Run edges from 8-bit codes, and the filling of runs: template 7.200. */
+#ifndef JMAFAST_RUNS_AVX2_H
+#define JMAFAST_RUNS_AVX2_H
+
+#include "platform.h"
+
+#if JF_X86
+
+/* Octet k of entry m is the position of the k-th set bit of m. */
+#define JF_BITS(m) (((m) & 1) + ((m) >> 1 & 1) + ((m) >> 2 & 1) + ((m) >> 3 & 1) + \
+                    ((m) >> 4 & 1) + ((m) >> 5 & 1) + ((m) >> 6 & 1))
+#define JF_PLACE(m, b) ((uint64_t)((m) >> (b) & 1) * (b) << 8 * JF_BITS((m) & ((1 << (b)) - 1)))
+#define JF_SET1(m) (JF_PLACE(m, 1) | JF_PLACE(m, 2) | JF_PLACE(m, 3) | JF_PLACE(m, 4) | \
+                    JF_PLACE(m, 5) | JF_PLACE(m, 6) | JF_PLACE(m, 7))
+#define JF_SET4(m) JF_SET1(m), JF_SET1(m + 1), JF_SET1(m + 2), JF_SET1(m + 3)
+#define JF_SET16(m) JF_SET4(m), JF_SET4(m + 4), JF_SET4(m + 8), JF_SET4(m + 12)
+#define JF_SET64(m) JF_SET16(m), JF_SET16(m + 16), JF_SET16(m + 32), JF_SET16(m + 48)
+static const uint64_t jf_set_bits[256] = {JF_SET64(0), JF_SET64(64), JF_SET64(128), JF_SET64(192)};
+
+JF_AVX2_INLINE __m256i jf_codes8(const uint8_t *p) {
+    return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
+}
+
+/* Append the level and first point of each run that begins in `codes`, eight codes a step and
+   without a branch on the data. A level covers one point; a digit covers its value times a power
+   of the base, which the two codes before it decide. Stops at a run's fourth digit, or once past
+   `total` points: a step adds under 2**27, so the sums cannot wrap.
+   Reads codes[-3] to codes[count - 1]; writes up to `count` runs. Returns the codes used. */
+JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, uint32_t total,
+                              uint32_t *position, uint32_t *starts, uint32_t *levels, int *runs) {
+    const int base = 255 - highest;
+    const __m256i top = _mm256_set1_epi32(highest), one = _mm256_set1_epi32(1);
+    const __m256i zero_digit = _mm256_set1_epi32(highest + 1), last = _mm256_set1_epi32(7);
+    const __m256i second = _mm256_set1_epi32(base - 1);
+    const __m256i third = _mm256_set1_epi32(base * base - base);
+    __m256i at = _mm256_set1_epi32((int)*position);
+    uint32_t reached = *position;
+    int64_t i = 0, n = *runs;
+    for (; i + 8 <= count && reached <= total; i += 8) {
+        __m256i code = jf_codes8(codes + i), digit = _mm256_cmpgt_epi32(code, top);
+        __m256i after1 = _mm256_cmpgt_epi32(jf_codes8(codes + i - 1), top);
+        __m256i after2 = _mm256_and_si256(after1, _mm256_cmpgt_epi32(jf_codes8(codes + i - 2), top));
+        __m256i after3 = _mm256_and_si256(after2, _mm256_cmpgt_epi32(jf_codes8(codes + i - 3), top));
+        __m256i weight, points, sum, order;
+        unsigned is_level;
+        if (!_mm256_testz_si256(digit, after3)) break;
+        weight = _mm256_add_epi32(_mm256_add_epi32(one, _mm256_and_si256(after1, second)),
+                                  _mm256_and_si256(after2, third));
+        points = _mm256_blendv_epi8(
+            one, _mm256_mullo_epi32(_mm256_sub_epi32(code, zero_digit), weight), digit);
+        sum = _mm256_add_epi32(points, _mm256_slli_si256(points, 4));
+        sum = _mm256_add_epi32(sum, _mm256_slli_si256(sum, 8));
+        sum = _mm256_add_epi32(
+            sum, _mm256_shuffle_epi32(_mm256_permute2x128_si256(sum, sum, 0x08), 0xff));
+        is_level = (unsigned)_mm256_movemask_ps(_mm256_castsi256_ps(digit)) ^ 255;
+        order = jf_codes8((const uint8_t *)(jf_set_bits + is_level));
+        _mm256_storeu_si256(
+            (__m256i *)(starts + n),
+            _mm256_add_epi32(_mm256_permutevar8x32_epi32(_mm256_sub_epi32(sum, points), order), at));
+        _mm256_storeu_si256((__m256i *)(levels + n), _mm256_permutevar8x32_epi32(code, order));
+        n += _mm_popcnt_u32(is_level);
+        at = _mm256_add_epi32(at, _mm256_permutevar8x32_epi32(sum, last));
+        reached = (uint32_t)_mm_cvtsi128_si32(_mm256_castsi256_si128(at));
+    }
+    *position = reached;
+    *runs = (int)n;
+    return i;
+}
+
+/* Runs at least this long bypass the cache when the caller asks for streaming. */
+#define JF_STREAM_OCTETS 512
+
+JF_AVX2_INLINE void jf_fill_loop(const uint32_t *starts, const uint32_t *levels, int runs,
+                                 const void *table, uint8_t *out, int stream, const int itemsize) {
+    for (int k = 0; k < runs; k++) {
+        uint8_t *p = out + (size_t)starts[k] * itemsize, *end = out + (size_t)starts[k + 1] * itemsize;
+        __m256i v = itemsize == 1   ? _mm256_set1_epi8(((const char *)table)[levels[k]])
+                    : itemsize == 2 ? _mm256_set1_epi16(((const short *)table)[levels[k]])
+                    : itemsize == 4 ? _mm256_set1_epi32(((const int *)table)[levels[k]])
+                                    : _mm256_set1_epi64x(((const long long *)table)[levels[k]]);
+        _mm256_storeu_si256((__m256i *)p, v);
+        if (itemsize >= 4) _mm256_storeu_si256((__m256i *)(p + 32), v);
+        if (end - p <= (itemsize >= 4 ? 64 : 32)) continue;
+        if (itemsize < 4) _mm256_storeu_si256((__m256i *)(p + 32), v);
+        p = (uint8_t *)(((uintptr_t)p + 64) & ~(uintptr_t)63);
+        if (stream && end - p >= JF_STREAM_OCTETS)
+            for (; p + 64 <= end; p += 64) {
+                _mm256_stream_si256((__m256i *)p, v);
+                _mm256_stream_si256((__m256i *)(p + 32), v);
+            }
+        for (; p < end; p += 64) {
+            _mm256_store_si256((__m256i *)p, v);
+            _mm256_store_si256((__m256i *)(p + 32), v);
+        }
+    }
+    if (stream) _mm_sfence();
+}
+
+/* Fill runs in order. Each may overshoot by up to 64 octets, which the next one overwrites, so
+   the caller keeps that much room after the last. `out` is aligned to its items. */
+JF_AVX2 void jf_fill_avx2(const uint32_t *starts, const uint32_t *levels, int runs,
+                          const void *table, void *out, int itemsize, int stream) {
+    switch (itemsize) {
+    case 1: jf_fill_loop(starts, levels, runs, table, (uint8_t *)out, stream, 1); break;
+    case 2: jf_fill_loop(starts, levels, runs, table, (uint8_t *)out, stream, 2); break;
+    case 4: jf_fill_loop(starts, levels, runs, table, (uint8_t *)out, stream, 4); break;
+    default: jf_fill_loop(starts, levels, runs, table, (uint8_t *)out, stream, 8);
+    }
+}
+
+#else
+#define jf_parse_avx2(...) 0
+#define jf_fill_avx2(...) ((void)0)
+#endif
+#endif

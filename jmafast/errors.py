@@ -1,0 +1,53 @@
+"""The exceptions and warnings of jmafast."""
+
+from typing import NamedTuple
+
+__all__ = [
+    "FormatError",
+    "JmafastError",
+    "JmafastWarning",
+    "LimitError",
+    "SelectionError",
+    "Skipped",
+    "TestTransmissionWarning",
+    "UnsupportedError",
+]
+
+
+class JmafastError(Exception):
+    """The base of every error that the content of an input can cause."""
+
+
+class FormatError(JmafastError, ValueError):
+    """The input is damaged, or is not what it should be."""
+
+
+class UnsupportedError(JmafastError):
+    """The input is valid, but uses something that jmafast does not implement."""
+
+
+class LimitError(JmafastError):
+    """The input or the result is past one of `jmafast.limits`, or does not fit in memory."""
+
+
+class SelectionError(JmafastError, KeyError, ValueError):
+    """A name, box or other selection matches nothing, or more than it may."""
+
+    __str__ = Exception.__str__  # KeyError would quote the message
+
+
+class JmafastWarning(UserWarning):
+    """Something was left out, or deserves a look."""
+
+
+class TestTransmissionWarning(JmafastWarning):
+    """JMA marked the data as a test (production status 1)."""
+
+    __test__ = False  # for pytest, which collects classes by this name
+
+
+class Skipped(NamedTuple):
+    """An input that was left out, and why."""
+
+    source: str
+    reason: str

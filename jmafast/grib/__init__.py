@@ -1,0 +1,1 @@
+"""Reading GRIB2. The public names are exported by `jmafast` itself."""

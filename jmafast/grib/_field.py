@@ -1,0 +1,173 @@
+"""`Field`: one grid of values, decoded when asked for."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from jmafast.errors import JmafastError, TestTransmissionWarning, UnsupportedError
+from jmafast.grib._grid import BBox
+from jmafast.grib._header import Header
+from jmafast.grib._sampling import Method, stencil
+from jmafast.grib._unpack import RUN_LENGTH, SIMPLE, Array, Packed, allocate, level_table
+
+if TYPE_CHECKING:
+    from jmafast._kernels.scan import Record
+
+_FLOAT32 = np.dtype(np.float32)
+_FLOATS = (_FLOAT32, np.dtype(np.float64))
+_LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
+
+
+class Field(Header):
+    """One field of a GRIB2 message. It never changes, so threads can share it.
+
+    A pickled field carries its own packed data, and needs no file.
+    """
+
+    __slots__ = ()
+
+    def values(
+        self, dtype: DTypeLike | None = None, out: Array | None = None, bbox: BBox | None = None
+    ) -> NDArray[np.floating[Any]]:
+        """Decode to a 2-D array, with NaN where a value is missing.
+
+        `dtype` is float32 or float64; the default is that of `out`, or else float32. `out` must
+        be a writable C-contiguous array of the result's shape; after an error its content is
+        undefined. `bbox` is (west, south, east, north), and keeps the cells whose centres lie
+        inside; `field.grid.crop(bbox)` has their coordinates.
+        """
+        if dtype is None and out is None:
+            wanted = _FLOAT32
+        else:
+            wanted = np.dtype(getattr(out, "dtype", _FLOAT32) if dtype is None else dtype)
+            if wanted not in _FLOATS:
+                raise TypeError(f"values are float32 or float64, not {wanted}")
+        return self._decode(wanted, out, bbox, None)
+
+    def levels(self, out: Array | None = None, bbox: BBox | None = None) -> NDArray[Any]:
+        """The level numbers of a run-length field, 0 where missing: `level_values[levels]`.
+
+        They are uint8, or uint16 if the table has over 255 levels or `out` is uint16.
+        """
+        count = len(self.level_values)
+        dtype = _LEVELS[count > 256 or getattr(out, "dtype", None) == _LEVELS[1]]
+        return self._decode(dtype, out, bbox, np.arange(count, dtype=dtype))
+
+    @property
+    def level_values(self) -> NDArray[np.float64]:
+        """The value of each level number of a run-length field. Level 0 is NaN."""
+        try:
+            if self.packing_template != RUN_LENGTH:
+                raise UnsupportedError(
+                    f"section 5: only run-length fields have levels, and this is {self.packing}"
+                )
+            return level_table(self._record[6])
+        except JmafastError as error:
+            raise self._locate(error) from None
+
+    @overload
+    def sample(self, lat: float, lon: float, method: Method = ...) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def sample(
+        self, lat: ArrayLike, lon: ArrayLike, method: Method = ...
+    ) -> NDArray[np.float64]: ...
+    def sample(
+        self, lat: ArrayLike, lon: ArrayLike, method: Method = "nearest"
+    ) -> float | NDArray[np.float64]:
+        """The values at points, as float64: a scalar for scalars. NaN outside the grid.
+
+        "nearest" takes the cell that holds the point. "bilinear" weighs the four surrounding
+        centres, and is NaN if one that has weight is missing.
+        """
+        if method == "bilinear" and self.is_categorical:
+            raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
+        try:
+            packed = self._packed()
+            points = stencil(packed.grid, lat, lon, method)
+            result = points.combine(packed.take(points.indices))
+        except JmafastError as error:
+            raise self._locate(error) from None
+        if self.is_test:
+            self._warn_of_test(3)
+        return result if result.ndim else float(result)
+
+    def _decode(
+        self, dtype: np.dtype[Any], out: Array | None, bbox: BBox | None, table: Array | None
+    ) -> Array:
+        try:
+            packed = self._packed()
+            window = None if bbox is None else packed.grid._window(bbox)
+            shape = packed.grid.shape if window is None else (window.rows, window.columns)
+            target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
+            packed.decode(target, window, table, out is not None)
+        except JmafastError as error:
+            raise self._locate(error) from None
+        if self.is_test:
+            self._warn_of_test(4)
+        return target
+
+    def _packed(self) -> Packed:
+        _, _, _, _, _, _, section5, place, start, end = self._record
+        bitmap = None
+        if place is not None:
+            offset, size = place
+            if offset < 0:
+                raise UnsupportedError(f"section 6: predefined bitmap {size} is not in the file")
+            bitmap = self._storage[offset : offset + size]
+        # Only simple packing can have a product's missing code, so the others skip the look-up.
+        missing_code = self._quantity.missing_code if section5[10] == SIMPLE else -1
+        return Packed(self.grid, section5, bitmap, self._storage[start:end], missing_code)
+
+    def _warn_of_test(self, stacklevel: int) -> None:
+        warnings.warn(
+            f"{self.source}, field {self.index}: this is a test transmission "
+            "(production status 1), not operational data",
+            TestTransmissionWarning,
+            stacklevel,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        *headers, place, start, end = self._record
+        octets = bytes(self._storage[start:end])
+        if place is not None and place[0] >= 0:
+            octets += self._storage[place[0] : place[0] + place[1]]
+            place = (end - start, place[1])
+        return _restore, (1, self.source, octets, (*headers, place, 0, end - start), self._first)
+
+    def __repr__(self) -> str:
+        parts = [self.name + (f" [{self.units}]" if self.units else "")]
+        try:
+            parts.append(f"{self.valid_time:%Y-%m-%d %H:%M} UTC")
+            if self.level is not None:
+                parts.append(f"{self.level:g} {self.level_units or self.level_type}")
+            if self.member is not None:
+                parts.append(f"member {self.member}")
+            parts.append("{} x {}".format(*self.grid.shape))
+        except JmafastError:
+            parts.append("not fully described")
+        return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
+
+
+def _restore(version: int, source: str, octets: bytes, record: Record, first: int) -> Field:
+    """Stored pickles name this function, so its name, module and versions must stay."""
+    if version != 1:
+        raise UnsupportedError(f"this field was pickled by a later jmafast (format {version})")
+    return Field(source, memoryview(octets), record, first)
+
+
+def checked_out(out: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
+        raise TypeError(f"out must be a plain NumPy array, not {type(out).__name__}")
+    if out.dtype != dtype:
+        raise TypeError(f"out must have dtype {dtype}, not {out.dtype}")
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, not {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if not (out.flags.c_contiguous and out.flags.aligned):
+        raise ValueError("out must be C-contiguous and aligned, not a strided view")
+    return out

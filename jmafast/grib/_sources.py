@@ -1,0 +1,193 @@
+"""Turns a path, bytes or a file into plain streams, looking through compression and archives."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from typing import IO, Any, Protocol, TypeAlias
+
+from jmafast._limits import exceeded, limits
+from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
+from jmafast.grib._storage import EAGER_BYTES, Storage, StorageFile, load, part_of
+
+
+class Readable(Protocol):
+    def read(self, size: int = ..., /) -> bytes: ...
+
+
+Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
+
+_TAR_BLOCK = 512
+_SIGNATURES = {
+    b"\x1f\x8b\x08": "gzip",
+    b"\xfd7zXZ\0": "xz",
+    b"BZh": "bz2",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf\x27\x1c": "7z",
+}
+
+
+def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Storage]:
+    """The name to use in messages, and the content."""
+    if isinstance(source, str | os.PathLike):
+        path = os.fsdecode(source)
+        storage = load(path, eager_bytes)
+        if storage is None:
+            with open(path, "rb") as file:
+                storage = _read_at_most(file, limits.decompressed_bytes, path)
+        return path, storage
+    if isinstance(source, bytes):
+        return "<bytes>", memoryview(source)
+    if isinstance(source, io.TextIOBase):
+        raise TypeError("the file is open in text mode; open it with 'rb'")
+    try:
+        # Copied, because the caller may change or close the buffer while fields are alive.
+        with memoryview(source) as view:  # type: ignore[arg-type]
+            return "<bytes>", memoryview(view.tobytes())
+    except TypeError:
+        if not hasattr(source, "read"):
+            raise TypeError(
+                f"expected a path, a bytes-like object or a binary file, not {type(source).__name__}"
+            ) from None
+    name = getattr(source, "name", None)
+    name = name if isinstance(name, str) else "<file>"
+    return name, _read_at_most(source, limits.decompressed_bytes, name)
+
+
+def _read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
+    content = io.BytesIO()
+    try:
+        while chunk := file.read(2**20):
+            if content.tell() + len(chunk) > allowed:
+                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            content.write(chunk)
+        return memoryview(content.getvalue())
+    except MemoryError:
+        raise LimitError(f"{name}: the content does not fit in memory") from None
+
+
+def container(storage: Storage) -> str | None:
+    """The kind of compression or archive, by content."""
+    head = bytes(storage[:262])
+    if head[:4] == b"GRIB" and head[7:8] == b"\2":
+        return None
+    if head[257:] == b"ustar":
+        return "tar"
+    return next((kind for magic, kind in _SIGNATURES.items() if head.startswith(magic)), None)
+
+
+class Unwrapper:
+    """Yields the plain streams of one source, keeping count against the limits.
+
+    Archives are read in memory or in place, never unpacked to disk.
+    """
+
+    def __init__(self, report: Callable[[str, JmafastError], None]) -> None:
+        self._report = report
+        self._bytes_left, self._members_left = limits.decompressed_bytes, limits.members
+
+    def streams(
+        self, name: str, storage: Storage, depth: int = 0, member: bool = False
+    ) -> Iterator[tuple[str, Storage, bool]]:
+        """Each stream's name and content, and whether it is a member of an archive."""
+        kind = container(storage)
+        if kind is None:
+            yield name, storage, member
+            return
+        if depth >= limits.nesting:
+            raise exceeded(name, f"{depth + 1} layers of compression and archives", "nesting")
+        for inner_name, inner in self._open(name, storage, kind):
+            yield from self.streams(inner_name, inner, depth + 1, member or kind in ("tar", "zip"))
+
+    def _open(self, name: str, storage: Storage, kind: str) -> Iterator[tuple[str, Storage]]:
+        try:
+            if kind == "tar":
+                yield from self._tar(name, storage)
+            elif kind == "zip":
+                yield from self._zip(name, storage)
+            else:
+                yield name, self._inflate(name, _decompressor(name, storage, kind))
+        except LimitError:
+            raise
+        except Exception as error:  # the archive modules share no base for damaged input
+            self._report(name, _explained(name, kind, error))
+
+    def _inflate(self, name: str, file: IO[bytes]) -> memoryview:
+        with file:
+            content = _read_at_most(file, self._bytes_left, name)
+        self._bytes_left -= len(content)
+        return content
+
+    def _count_members(self, name: str, count: int) -> None:
+        self._members_left -= count
+        if self._members_left < 0:
+            raise exceeded(name, "too many archive members", "members")
+
+    def _tar(self, name: str, storage: Storage) -> Iterator[tuple[str, Storage]]:
+        import tarfile
+
+        with tarfile.open(fileobj=StorageFile(storage), mode="r:") as archive:
+            for member in archive:
+                self._count_members(name, 1)
+                inner = f"{name}:{member.name}"
+                if not 0 <= member.size <= len(storage) - member.offset_data:
+                    raise EOFError(f"it ends inside {member.name}")
+                if member.isfile() and not member.issparse():
+                    yield inner, part_of(storage, member.offset_data, member.size)
+                elif not member.isdir():
+                    self._report(inner, NotGribError(f"{inner}: a link or special member"))
+            # tarfile takes a damaged or absent header for the end of the archive.
+            if bytes(storage[archive.offset : archive.offset + _TAR_BLOCK]) != bytes(_TAR_BLOCK):
+                raise EOFError(f"neither a header nor the end mark is at byte {archive.offset}")
+
+    def _zip(self, name: str, storage: Storage) -> Iterator[tuple[str, Storage]]:
+        import zipfile
+
+        with zipfile.ZipFile(StorageFile(storage)) as archive:
+            self._count_members(name, len(archive.infolist()))
+            for member in archive.infolist():
+                if member.is_dir():
+                    continue
+                inner = f"{name}:{member.filename}"
+                try:
+                    if member.flag_bits & 1:
+                        raise NotImplementedError("the member is encrypted")
+                    if member.file_size > self._bytes_left:
+                        raise exceeded(inner, "too many bytes in all", "decompressed_bytes")
+                    content = self._inflate(inner, archive.open(member))
+                except LimitError:
+                    raise
+                except Exception as error:
+                    self._report(inner, _explained(inner, "zip", error))
+                else:
+                    yield inner, content
+
+
+class NotGribError(FormatError):
+    """An archive member of another kind, such as a README. It is listed, never fatal."""
+
+
+def _decompressor(name: str, storage: Storage, kind: str) -> Any:
+    file = StorageFile(storage)
+    if kind == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=file)
+    if kind == "xz":
+        import lzma
+
+        return lzma.LZMAFile(file)  # type: ignore[arg-type]
+    if kind == "bz2":
+        import bz2
+
+        return bz2.BZ2File(file)
+    raise UnsupportedError(f"{name}: {kind} compression is not supported; decompress it first")
+
+
+def _explained(name: str, kind: str, error: Exception) -> JmafastError:
+    if isinstance(error, JmafastError):
+        return error
+    if isinstance(error, NotImplementedError):
+        return UnsupportedError(f"{name}: this {kind} is not supported: {error}")
+    return FormatError(f"{name}: the {kind} data is damaged or cut short: {error}")

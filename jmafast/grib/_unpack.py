@@ -1,0 +1,164 @@
+"""From sections 5, 6 and 7 to arrays, through the kernels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from jmafast import _kernels
+from jmafast._kernels import bitmap as bitmap_kernel
+from jmafast._kernels import complex as complex_kernel
+from jmafast._kernels import runlength, simple
+from jmafast.errors import FormatError, LimitError, UnsupportedError
+from jmafast.grib._axes import Floats
+from jmafast.grib._grid import Grid, Indices, Window
+
+Array = NDArray[Any]
+Octets = bytes | memoryview
+
+SIMPLE, RUN_LENGTH = 0, 200
+#: Code table 5.0.
+PACKINGS = {
+    SIMPLE: "simple",
+    2: "complex",
+    3: "complex_differenced",
+    RUN_LENGTH: "run_length",
+    4: "ieee",
+    40: "jpeg2000",
+    41: "png",
+    42: "ccsds",
+}
+_SUPPORTED = (SIMPLE, 2, 3, RUN_LENGTH)
+_TITLES = {4: "IEEE", 40: "JPEG 2000", 41: "PNG", 42: "CCSDS"}
+
+# An output this large would not stay in the cache, so writing round the cache saves reading it.
+_STREAM_BYTES = 16 * 2**20
+# Cells whose positions are computed at a time, where the layout allows no direct window.
+_GATHER_CELLS = 2**16
+
+
+def check(status: tuple[int, str] | None) -> None:
+    if status is not None:
+        raise FormatError(f"section {status[0]}: {status[1]}")
+
+
+def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    try:
+        return np.empty(shape, dtype)
+    except MemoryError:
+        raise LimitError(f"an array of shape {shape} does not fit in memory") from None
+
+
+def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:
+    """The value of each level of template 5.200, from level 0 (NaN)."""
+    table = np.empty(int.from_bytes(section5[14:16]) + 1, dtype)  # octets 15-16
+    check(runlength.level_values(section5, table))
+    return table
+
+
+class Packed:
+    """One field's packed values, checked against its grid.
+
+    For run-length packing, `table` replaces the file's level values, in the output's type.
+    """
+
+    __slots__ = ("bitmap", "count", "data", "grid", "missing_code", "section5", "template")
+
+    def __init__(
+        self, grid: Grid, section5: bytes, bitmap: Octets | None, data: Octets, missing_code: int
+    ) -> None:
+        template = section5[9] << 8 | section5[10]
+        if template not in _SUPPORTED:
+            title = f"{_TITLES[template]} packing" if template in _TITLES else "this packing"
+            raise UnsupportedError(f"section 5: {title} (template 5.{template}) is not supported")
+        count, present = int.from_bytes(section5[5:9]), grid.size
+        if bitmap is not None:
+            if 8 * len(bitmap) < grid.size:
+                raise FormatError(
+                    f"section 6: a bitmap of {len(bitmap)} octets cannot cover {grid.size} points"
+                )
+            present = bitmap_kernel.count(bitmap, grid.size)
+        if count != present:
+            owner = "grid" if bitmap is None else "bitmap"
+            raise FormatError(f"section 5: {count} values are not the {owner}'s {present} points")
+        self.grid, self.section5, self.bitmap, self.data = grid, section5, bitmap, data
+        self.template, self.count, self.missing_code = template, count, missing_code
+
+    def decode(
+        self, out: Array, window: Window | None, table: Array | None = None, reused: bool = False
+    ) -> None:
+        """Fill a C-contiguous array of the window's shape. `reused` says it has been written."""
+        grid = self.grid
+        if window is None and not grid._reordered:
+            if self.bitmap is None:
+                self._values(out, None, table, reused and out.nbytes >= _STREAM_BYTES)
+            else:
+                self._values(out.reshape(-1)[grid.size - self.count :], None, table)
+                bitmap_kernel.spread(self.bitmap, out)
+            return
+        row, rows, column, columns = window or Window(0, grid.shape[0], 0, grid.shape[1])
+        seekable = self.template in (SIMPLE, RUN_LENGTH)
+        plain = self.bitmap is None and not grid._reordered and column + columns <= grid.shape[1]
+        if seekable and plain:
+            self._values(out, (grid.shape[1], row, rows, column, columns), table)
+            return
+        whole = None if seekable and window is not None else self._stored(out.dtype, table)
+        across = (column + np.arange(columns)) % grid.shape[1]
+        band = max(1, _GATHER_CELLS // columns)
+        for top in range(0, rows, band):
+            down = row + np.arange(top, min(top + band, rows))
+            cells = grid._stored_index(down[:, None], across[None, :])
+            if whole is not None:
+                out[top : top + band] = whole[cells]
+            else:
+                indices, picks = np.unique(cells, return_inverse=True)
+                found = self.take(indices, None if table is None else table.astype(np.float64))
+                if out.dtype.kind == "u":
+                    np.nan_to_num(found, copy=False)
+                out[top : top + band] = found[picks.reshape(cells.shape)]
+
+    def take(self, indices: Indices, table: Floats | None = None) -> Floats:
+        """The values at ascending positions in stored order."""
+        if self.bitmap is None:
+            return self._take(indices, table)
+        ranks = np.empty_like(indices)
+        bitmap_kernel.rank(self.bitmap, indices, ranks)
+        result = np.full(len(indices), np.nan)
+        result[ranks >= 0] = self._take(ranks[ranks >= 0], table)
+        return result
+
+    def _stored(self, dtype: DTypeLike, table: Array | None) -> Array:
+        out = allocate(self.grid.size, dtype)
+        self._values(out[self.grid.size - self.count :], None, table)
+        if self.bitmap is not None:
+            bitmap_kernel.spread(self.bitmap, out)
+        return out
+
+    def _values(
+        self,
+        out: Array,
+        window: tuple[int, int, int, int, int] | None,
+        table: Array | None,
+        stream: bool = False,
+    ) -> None:
+        section5, data, simd = self.section5, self.data, _kernels.SIMD
+        if self.template == RUN_LENGTH:
+            table = level_table(section5, out.dtype) if table is None else table
+            check(runlength.expand(section5, data, table, out, simd, window, stream))
+        elif self.template == SIMPLE:
+            check(simple.unpack(section5, data, out, simd, self.missing_code, window))
+        else:
+            check(complex_kernel.unpack(section5, data, out, simd))
+
+    def _take(self, indices: Indices, table: Floats | None) -> Floats:
+        out = np.empty(len(indices))
+        if self.template == RUN_LENGTH:
+            table = level_table(self.section5) if table is None else table
+            check(runlength.take(self.section5, self.data, table, indices, out, _kernels.SIMD))
+        elif self.template == SIMPLE:
+            check(simple.take(self.section5, self.data, indices, out, self.missing_code))
+        else:  # each value depends on all before it
+            values = allocate(self.count, np.float64)
+            self._values(values, None, None)
+            values.take(indices, out=out)
+        return out

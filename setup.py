@@ -1,0 +1,50 @@
+"""Builds the Cython kernels. Everything else is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+KERNELS = Path("jmafast/_kernels")
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self):
+        if self.compiler.compiler_type == "msvc":
+            flags = ["/O2", "/std:c11"]
+        else:
+            # No contraction, so that results do not depend on the compiler or the CPU.
+            flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+        for extension in self.extensions:
+            extension.extra_compile_args = flags + extension.extra_compile_args
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+
+extensions = [
+    Extension(
+        f"jmafast._kernels.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+    )
+    for source in sorted(KERNELS.glob("*.pyx"))
+]
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "initializedcheck": False,
+            "auto_pickle": False,
+        },
+    ),
+)

@@ -1,0 +1,38 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from jmafast import _kernels
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The reference data. Its absence is a failure only where JMAFAST_SHARED promises it."""
+    promised = os.environ.get("JMAFAST_SHARED")
+    folder = Path(promised or Path(__file__).resolve().parents[2] / "shared").resolve()
+    if not (folder / "corpus" / "expected.tsv").is_file():
+        if promised:
+            pytest.fail(f"JMAFAST_SHARED is {promised}, but the reference data is not there")
+        pytest.skip("needs the reference data; set JMAFAST_SHARED")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def corpus(shared):
+    """Finds the one corpus file that matches a pattern."""
+
+    def find(pattern):
+        (path,) = (shared / "corpus").rglob(pattern)
+        return path
+
+    return find
+
+
+@pytest.fixture(params=["portable", "avx2"])
+def simd(request, monkeypatch):
+    """Runs a test on each code path. Its value is the kernels' `simd` argument."""
+    if request.param == "avx2" and not _kernels.HAS_AVX2:
+        pytest.skip("this CPU has no AVX2")
+    monkeypatch.setattr(_kernels, "SIMD", request.param == "avx2")
+    return _kernels.SIMD
