@@ -1,0 +1,97 @@
+"""Small GRIB2 messages whose content is known, for the tests of the reader."""
+
+import io
+import tarfile
+import tracemalloc
+import zipfile
+
+import numpy as np
+
+import jmafast
+from jmafast.testing import _packing, _sections
+
+PACKINGS = ["simple", "complex", "differenced", "run_length"]
+
+
+def pack(packing, integers):
+    """Integers from 0 to 40, such that each packing decodes to `meaning(integers)` exactly."""
+    if packing == "run_length":
+        return _packing.run_length(np.add(integers, 1), np.arange(41) * 5 - 30, decimal_scale=1)
+    if packing == "simple":
+        return _packing.simple(integers, 11, -3.0, -1)
+    order = 2 if packing == "differenced" else 0
+    return _packing.complex_(integers, order=order, reference=-3.0, binary_scale=-1)
+
+
+def meaning(integers):
+    return np.asarray(integers) / 2 - 3
+
+
+def sections(packed, shape, present=None, **grid):
+    """One field's sections by number, to be changed at will and given to `message`."""
+    return {
+        1: _sections.section1(),
+        3: _sections.section3(*shape, **grid),
+        4: _sections.section4(),
+        5: packed.section5,
+        6: _sections.section6(present),
+        7: _sections.section7(packed.data),
+    }
+
+
+def message(*fields, discipline=0):
+    return _sections.message(discipline, *(part for field in fields for part in field.values()))
+
+
+def example(packing="simple", shape=(9, 13), bitmap=False, seed=0, **grid):
+    """A field's sections, and its values in stored order."""
+    rng = np.random.default_rng(seed)
+    size = shape[0] * shape[1]
+    integers = np.repeat(rng.integers(0, 41, size), rng.integers(1, 4, size))[:size]
+    present = rng.random(size) < 0.7 if bitmap else np.ones(size, bool)
+    parts = sections(pack(packing, integers[present]), shape, present if bitmap else None, **grid)
+    return parts, np.where(present, meaning(integers), np.nan).reshape(shape)
+
+
+def only_field(parts, discipline=0):
+    (field,) = jmafast.open(message(parts, discipline=discipline))
+    return field
+
+
+def patch(section, octet, value, size=1):
+    """Overwrite from `octet`, which counts from 1, with bytes or an unsigned integer."""
+    new = value if isinstance(value, bytes) else value.to_bytes(size)
+    return section[: octet - 1] + new + section[octet - 1 + len(new) :]
+
+
+def resized(section, size):
+    """Cut or pad a section, keeping its own length true."""
+    return patch(section[:size].ljust(size, b"\0"), 1, size, 4)
+
+
+def tar(members, format=tarfile.PAX_FORMAT):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w", format=format) as archive:
+        for name, content in members.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(content)
+            info.type = tarfile.DIRTYPE if name.endswith("/") else tarfile.REGTYPE
+            archive.addfile(info, io.BytesIO(content))
+    return buffer.getvalue()
+
+
+def zip_(members, compression=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return buffer.getvalue()
+
+
+def traced(call):
+    """The call's result, and the most bytes that it held at once."""
+    tracemalloc.start()
+    try:
+        return call(), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
