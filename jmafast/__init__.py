@@ -45,10 +45,10 @@ else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("testing",)
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name in _MODULES:
             return _import_module(f"jmafast.{name}")
         raise AttributeError(f"module 'jmafast' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> list[str]:
         return [*__all__, "__version__"]

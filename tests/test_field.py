@@ -235,3 +235,23 @@ def test_a_pickle_holds_one_field_not_its_file():
     pickled = pickle.dumps(jmafast.open(one * 100)[70])
     assert pickle.loads(pickled).index == 70
     assert len(pickled) < 2 * len(one)
+
+
+@pytest.mark.parametrize("packing", ["complex", "differenced"])
+def test_parts_of_a_complex_field_never_expand_it(packing, simd):
+    parts, values = example(packing, (600, 1000), first=(60, 0), step=(0.1, 0.1))
+    field = only_field(parts)
+    window, peak = traced(lambda: field.values(bbox=(50, 10, 80, 11)))
+    assert_array_equal(window, values[490:501, 500:801])
+    assert peak < 100_000
+    points, peak = traced(lambda: field.sample([60, 30, 0.1], [0, 70, 99.9]))
+    assert_array_equal(points, values[[0, 300, 599], [0, 700, 999]])
+    assert peak < 100_000
+
+
+def test_an_interval_cannot_end_before_it_starts():
+    parts, _ = example()
+    interval = _sections.time_interval("2023-12-31T23:00", _sections.time_range())
+    parts[4] = _sections.section4(interval=interval)
+    with pytest.raises(jmafast.FormatError, match="ends before it"):
+        only_field(parts).valid_time  # noqa: B018

@@ -259,3 +259,21 @@ def test_seam_of_a_global_grid(packing, westward):
     assert_array_equal(field.sample([90, -90, 90.1], 0), [values[0, 0], values[2, 0], nan])
     across = 0.25 * values[1, 7] + 0.75 * values[1, 0]
     assert_array_equal(field.sample(0, [348.75, -11.25], "bilinear"), [across, across])
+
+
+def test_a_mesh_that_runs_against_its_scanning_mode_is_damaged():
+    parts, _ = example(shape=(100, 4), first=(40.025, 130.03125))
+    parts[3] = patch(parts[3], 72, 0x40)
+    with pytest.raises(jmafast.FormatError, match="do not agree with the scanning mode"):
+        only_field(parts).grid.latitudes  # noqa: B018
+
+
+def test_alternating_rows_may_end_where_they_began():
+    grid = {"first": (10, 20), "last": (7, 20), "step": (1, 1), "scanning_mode": 0x10}
+    parts, _ = example(shape=(4, 3), **grid)
+    assert only_field(parts).grid.longitudes.tolist() == [20, 21, 22]
+
+
+def test_a_repeated_seam_column_is_not_a_second_part():
+    parts, values = example(shape=(3, 37), first=(10, 0), step=(10, 10))
+    assert_array_equal(only_field(parts).values(bbox=(0, -10, 50, 10)), values[:, :6])

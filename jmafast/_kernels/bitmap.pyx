@@ -4,7 +4,7 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memmove
 
-from jmafast._kernels.core cimport View, jf_load_be64, reading, writing
+from jmafast._kernels.core cimport View, check_indices, jf_load_be64, reading, writing
 
 ctypedef fused item:
     uint8_t
@@ -56,12 +56,9 @@ def rank(bitmap, indices, out):
     cdef View bits = reading(bitmap), wanted = reading(indices, b"i8"), target = writing(out, b"i8")
     cdef const int64_t* index = <const int64_t*>wanted.data
     cdef int64_t i, at = 0, before = 0
-    if target.count != wanted.count:
-        raise ValueError("indices and out differ in length")
+    check_indices(wanted, 8 * bits.size, target)
     with nogil:
         for i in range(wanted.count):
-            if not at <= index[i] < 8 * bits.size:
-                raise IndexError("indices must ascend and lie inside the bitmap")
             before += ones_between(bits.data, at, index[i])
             at = index[i]
             (<int64_t*>target.data)[i] = before if bit(bits.data, at) else -1

@@ -1,7 +1,13 @@
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from jmafast._kernels.core import Octets, Status
+from jmafast._kernels.core import Octets, Status, Window
 
-def unpack(section5: Octets, data: Octets, out: NDArray[Any], simd: bool) -> Status: ...
+def unpack(
+    section5: Octets, data: Octets, out: NDArray[Any], simd: bool, window: Window | None = None
+) -> Status: ...
+def take(
+    section5: Octets, data: Octets, indices: NDArray[np.int64], out: NDArray[np.float64], simd: bool
+) -> Status: ...

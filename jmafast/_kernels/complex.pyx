@@ -8,11 +8,14 @@ from libc.string cimport memcpy, memmove, memset
 from jmafast._kernels.core cimport (
     Fault,
     View,
+    Window,
     bits_at,
+    check_indices,
     fail,
     jf_has_avx2,
     reading,
     real,
+    set_window,
     signed_at,
     status,
     unsigned_at,
@@ -63,6 +66,39 @@ cdef struct Groups:
     int count
     uint32_t widest
     int64_t read, values, bits
+
+
+# Each value depends on all before it, so a window or a point means decoding the whole field.
+# A sink keeps the wanted values from each block as it goes by.
+cdef struct Sink:
+    uint8_t* out
+    int64_t itemsize
+    bint whole
+    Window window  # what is left of it: `column` is the next point, `row` the end of its row
+    const int64_t* index  # ascending points, if not NULL
+    const int64_t* index_end
+
+
+cdef void deliver(Sink* s, const void* block, int64_t start, int64_t count) noexcept nogil:
+    """`block` holds the values from point `start`."""
+    cdef const uint8_t* values = <const uint8_t*>block
+    cdef Window* w = &s.window
+    cdef int64_t n
+    if s.index:
+        while s.index < s.index_end and s.index[0] < start + count:
+            memcpy(s.out, values + (s.index[0] - start) * s.itemsize, s.itemsize)
+            s.out += s.itemsize
+            s.index += 1
+        return
+    while w.rows and w.column < start + count:
+        n = min(w.row, start + count) - w.column
+        memcpy(s.out, values + (w.column - start) * s.itemsize, n * s.itemsize)
+        s.out += n * s.itemsize
+        w.column += n
+        if w.column == w.row:
+            w.rows -= 1
+            w.row += w.stride
+            w.column = w.row - w.columns
 
 
 cdef inline int64_t padded(int64_t count, int bits) noexcept nogil:
@@ -173,12 +209,12 @@ cdef bint next_groups(const Complex* p, Groups* g, bint simd, Fault* fault) noex
     return True
 
 
-cdef bint unpack_portable(const Complex* p, real* out, Fault* fault) noexcept nogil:
+cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault) noexcept nogil:
     """Any valid field, in 64-bit integers. Unsigned, so that damaged input wraps harmlessly."""
     cdef Groups g
     cdef Scaling scaling = p.scaling
     cdef const uint8_t* data = p.data
-    cdef int64_t size = p.size, bit = p.values_at, present = 0, i, length
+    cdef int64_t size = p.size, bit = p.values_at, present = 0, filled = 0, done = 0, i, n, length
     cdef uint64_t x, value = 0, slope = 0, offset, first_missing
     cdef int k, width, order = p.order
     g.read = g.values = g.bits = 0
@@ -196,26 +232,33 @@ cdef bint unpack_portable(const Complex* p, real* out, Fault* fault) noexcept no
                 first_missing = 0
             else:
                 first_missing = 1
-            for i in range(length):
-                x = bits_at(data, size, bit, width)
-                bit += width
-                if x >= first_missing:
-                    out[i] = <real>NAN
-                    continue
-                x += offset
-                if present < order:
-                    slope = <uint64_t>p.first[present] - value
-                    value = <uint64_t>p.first[present]
-                    present += 1
-                elif order == 2:
-                    slope += x
-                    value += slope
-                elif order == 1:
-                    value += x
-                else:
-                    value = x
-                store_scaled(out + i, <double><int64_t>value, &scaling)
-            out += length
+            while length:
+                n = min(length, BLOCK - filled)
+                for i in range(filled, filled + n):
+                    x = bits_at(data, size, bit, width)
+                    bit += width
+                    if x >= first_missing:
+                        block[i] = <real>NAN
+                        continue
+                    x += offset
+                    if present < order:
+                        slope = <uint64_t>p.first[present] - value
+                        value = <uint64_t>p.first[present]
+                        present += 1
+                    elif order == 2:
+                        slope += x
+                        value += slope
+                    elif order == 1:
+                        value += x
+                    else:
+                        value = x
+                    store_scaled(block + i, <double><int64_t>value, &scaling)
+                length -= n
+                filled += n
+                if filled == BLOCK:
+                    deliver(&sink, block, done, filled)
+                    done, filled = done + filled, 0
+    deliver(&sink, block, done, filled)
     return True
 
 
@@ -228,12 +271,12 @@ cdef inline bint fits_vectors(const Complex* p) noexcept nogil:
     )
 
 
-cdef bint unpack_vectors(const Complex* p, uint8_t* out, int itemsize) noexcept nogil:
+cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nogil:
     """The AVX2 path. False leaves the field, whether too wide or damaged, to the portable one."""
     cdef Groups g
     cdef Fault unused
     cdef uint32_t[BLOCK + SLACK] block
-    cdef double[8] tail
+    cdef void* target
     cdef uint32_t[2] state
     cdef uint32_t minimum = <uint32_t>p.minimum
     cdef int64_t bit = p.values_at, last_bit = 8 * (p.size - JF_GROUP_READ)
@@ -264,46 +307,80 @@ cdef bint unpack_vectors(const Complex* p, uint8_t* out, int itemsize) noexcept 
             if p.order == 2:
                 block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])
         n = filled // 8 * 8
-        if not jf_integrate_avx2(block, n, p.order, state, &p.scaling, out, itemsize):
+        target = sink.out + done * sink.itemsize if sink.whole else scaled
+        if not jf_integrate_avx2(block, n, p.order, state, &p.scaling, target, sink.itemsize):
             return False
-        out += n * itemsize
+        if not sink.whole:
+            deliver(&sink, scaled, done, n)
         done += n
         filled -= n
         memmove(block, block + n, 4 * filled)
         if filled and done + filled == p.count:
             memset(block + filled, 0, 4 * 8)
-            if not jf_integrate_avx2(block, 8, p.order, state, &p.scaling, tail, itemsize):
+            if not jf_integrate_avx2(block, 8, p.order, state, &p.scaling, scaled, sink.itemsize):
                 return False
-            memcpy(out, tail, filled * itemsize)
+            if sink.whole:
+                memcpy(sink.out + done * sink.itemsize, scaled, filled * sink.itemsize)
+            else:
+                deliver(&sink, scaled, done, filled)
             break
     return g.read == p.groups
 
 
-cdef bint unpack_field(const Complex* p, real* out, bint simd, Fault* fault) noexcept nogil:
+cdef bint unpack_field(
+    const Complex* p, Sink sink, real* block, bint simd, Fault* fault
+) noexcept nogil:
     cdef int64_t i
     if p.groups == 0:
-        for i in range(p.count):
-            store_scaled(out + i, 0.0, &p.scaling)
+        for i in range(BLOCK):
+            store_scaled(block + i, 0.0, &p.scaling)
+        for i in range((p.count + BLOCK - 1) // BLOCK):
+            deliver(&sink, block, i * BLOCK, min(<int64_t>BLOCK, p.count - i * BLOCK))
         return True
-    if simd and fits_vectors(p) and unpack_vectors(p, <uint8_t*>out, sizeof(real)):
+    if simd and fits_vectors(p) and unpack_vectors(p, sink, block):
         return True
-    return unpack_portable(p, out, fault)
+    return unpack_portable(p, sink, block, fault)
 
 
-def unpack(section5, data, out, bint simd):
-    """Decode all values into a float32 or float64 buffer, with NaN for missing ones."""
-    cdef View packed = reading(data), target = writing(out, b"f4 f8")
-    cdef Complex p
+cdef object run(const Complex* p, Sink* sink, View target, bint simd):
+    cdef float[BLOCK] floats
+    cdef double[BLOCK] doubles
     cdef Fault fault
     cdef bint ok
-    if not read_template(reading(section5), packed, &p, &fault):
-        return status(False, &fault)
-    if target.count != p.count:
-        raise ValueError(f"out has {target.count} items, not {p.count}")
+    sink.out, sink.itemsize = target.data, target.itemsize
     simd = simd and jf_has_avx2()
     with nogil:
-        if target.itemsize == 4:
-            ok = unpack_field(&p, <float*>target.data, simd, &fault)
+        if sink.itemsize == 4:
+            ok = unpack_field(p, sink[0], &floats[0], simd, &fault)
         else:
-            ok = unpack_field(&p, <double*>target.data, simd, &fault)
+            ok = unpack_field(p, sink[0], &doubles[0], simd, &fault)
     return status(ok, &fault)
+
+
+def unpack(section5, data, out, bint simd, window=None):
+    """Decode all values, or a window, into a float32 or float64 buffer. Missing ones are NaN."""
+    cdef View packed = reading(data), target = writing(out, b"f4 f8")
+    cdef Complex p
+    cdef Sink sink
+    cdef Fault fault
+    if not read_template(reading(section5), packed, &p, &fault):
+        return status(False, &fault)
+    set_window(&sink.window, window, p.count, target)
+    sink.window.column += sink.window.row * sink.window.stride
+    sink.window.row = sink.window.column + sink.window.columns
+    sink.whole, sink.index = target.count == p.count, NULL
+    return run(&p, &sink, target, simd)
+
+
+def take(section5, data, indices, out, bint simd):
+    """Decode the values at ascending int64 `indices` into a float64 buffer."""
+    cdef View packed = reading(data), wanted = reading(indices, b"i8"), target = writing(out, b"f8")
+    cdef Complex p
+    cdef Sink sink
+    cdef Fault fault
+    if not read_template(reading(section5), packed, &p, &fault):
+        return status(False, &fault)
+    check_indices(wanted, p.count, target)
+    sink.whole, sink.window.rows, sink.index = False, 0, <const int64_t*>wanted.data
+    sink.index_end = sink.index + wanted.count
+    return run(&p, &sink, target, simd)

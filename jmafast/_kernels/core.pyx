@@ -71,3 +71,14 @@ cdef int set_window(Window* window, object spec, int64_t points, View out) excep
     if out.count != window.rows * window.columns:
         raise ValueError(f"out has {out.count} items, not {window.rows * window.columns}")
     return 0
+
+
+cdef int check_indices(View indices, int64_t points, View out) except -1:
+    cdef const int64_t* index = <const int64_t*>indices.data
+    cdef int64_t i
+    if out.count != indices.count:
+        raise ValueError("indices and out differ in length")
+    for i in range(indices.count):
+        if not (index[i - 1] if i else 0) <= index[i] < points:
+            raise IndexError("indices must ascend and lie inside the field")
+    return 0

@@ -10,6 +10,7 @@ from jmafast._kernels.core cimport (
     Fault,
     View,
     Window,
+    check_indices,
     jf_has_avx2,
     reading,
     set_window,
@@ -168,17 +169,12 @@ def take(section5, data, table, indices, out, bint simd):
     cdef const int64_t* index = <const int64_t*>wanted.data
     cdef Runs r
     cdef Fault fault
-    cdef int64_t i
     cdef bint ok
     if not open_runs(&r, reading(section5), packed, simd, &fault):
         return status(False, &fault)
     check_table(&r, items, target)
-    if target.count != wanted.count:
-        raise ValueError("indices and out differ in length")
+    check_indices(wanted, r.total, target)
     with nogil:
-        for i in range(wanted.count):
-            if not (index[i - 1] if i else 0) <= index[i] < r.total:
-                raise IndexError("indices must ascend and lie inside the field")
         ok = take_sorted(&r, <double*>items.data, index, wanted.count, <double*>target.data, &fault)
     return status(ok, &fault)
 

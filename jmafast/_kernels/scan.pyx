@@ -72,10 +72,11 @@ cdef class Scanner:
                 break
         if len(text) > JUNK or (b"7777" in text and not text.isascii()):
             return f"{stop - start} octets are neither a message nor a bulletin header"
-        if stop == self.size and (b"GRIB" in text[max(0, len(text) - 7):] or text.endswith(
-            (b"GRI", b"GR")
-        ) or text == b"G"):
-            return "the file ends inside section 0"
+        if stop == self.size:
+            offset = max(start, stop - 7)
+            text = self.copy(offset, stop - offset)
+            if b"GRIB" in text or text.endswith((b"G", b"GR", b"GRI")):
+                return "the file ends inside section 0"
         return None
 
     cdef str read_message(self, int64_t start, int64_t end):

@@ -1,5 +1,6 @@
 """The coordinates of templates 3.0 (latitude/longitude) and 3.40 (Gaussian)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Axis(NamedTuple):
         return np.concatenate([first, (ascending[:-1] + ascending[1:]) / 2, last])
 
 
+@lru_cache(maxsize=64)
 def read_axes(section: bytes) -> tuple[Axis, Axis]:
     """Latitudes and longitudes. The caller has checked the template, length and shape."""
     ni, nj, scanning = unsigned(section, 31, 4), unsigned(section, 35, 4), section[71]
@@ -42,19 +44,24 @@ def read_axes(section: bytes) -> tuple[Axis, Axis]:
     di, dj = (_increment(section, octet, flag) for octet, flag in ((64, 0x20), (68, 0x10)))
     east, north = -1 if scanning & 0x80 else 1, 1 if scanning & 0x40 else -1
     gaussian = unsigned(section, 13, 2) == 40
+    if max(abs(la1), abs(la2)) > 90.001 * unit:
+        raise FormatError(f"section 3: latitudes {la1 / unit} to {la2 / unit} pass a pole")
+    # After an even number of alternating lines, the last point is back at the first's side.
+    if scanning & 0x30 == 0x10 and lo2 == lo1 and di:
+        lo2 = lo1 + east * di * (ni - 1)
+    if scanning & 0x30 == 0x30 and la2 == la1 and dj and not gaussian:
+        la2 = la1 + north * dj * (nj - 1)
+    turn = round(360 * unit)
+    if ni > 1 and (lo2 - lo1) * east <= 0:  # the grid crosses the meridian of 0 or 180 degrees
+        lo2 += east * turn
 
     if unit == _MICRO and not gaussian and _on_mesh(la1, lo1, dj, di):
         # Neither the rounded increment nor the last latitude of these files can be trusted.
         return (
-            _mesh_axis(la1, dj, north, nj, MESH_ROWS),
-            _mesh_axis(lo1, di, east, ni, MESH_COLUMNS),
+            _mesh_axis("latitude", la1, la2, dj, north, nj, MESH_ROWS),
+            _mesh_axis("longitude", lo1, lo2, di, east, ni, MESH_COLUMNS),
         )
 
-    if max(abs(la1), abs(la2)) > 90.001 * unit:
-        raise FormatError(f"section 3: latitudes {la1 / unit} to {la2 / unit} pass a pole")
-    turn = round(360 * unit)
-    if ni > 1 and (lo2 - lo1) * east <= 0:  # the grid crosses the meridian of 0 or 180 degrees
-        lo2 += east * turn
     if max(lo1, lo2) > turn and min(lo1, lo2) >= turn / 2:
         lo1, lo2 = lo1 - turn, lo2 - turn
     longitudes = _even_axis("longitude", lo1, lo2, di, east, ni, unit)
@@ -94,7 +101,19 @@ def _on_mesh(latitude: int, longitude: int, dj: int, di: int) -> bool:
     return True
 
 
-def _mesh_axis(first: int, increment: int, sign: int, count: int, per_degree: int) -> Axis:
+def _disagreement(name: str, count: int, first: float, last: float, step: float) -> FormatError:
+    return FormatError(
+        f"section 3: {count} points from {name} {first} to {last} do not agree "
+        f"with the scanning mode and the increment {step}"
+    )
+
+
+def _mesh_axis(
+    name: str, first: int, last: int, increment: int, sign: int, count: int, per_degree: int
+) -> Axis:
+    # The known wrong end points are a fraction of a cell out. One far out means damage.
+    if abs(first + sign * increment * (count - 1) - last) > increment * (1 + count / 20):
+        raise _disagreement(name, count, first / _MICRO, last / _MICRO, increment / _MICRO)
     cells = round(increment * per_degree / _MICRO)
     halves = round(first * 2 * per_degree / _MICRO) + 2 * sign * cells * np.arange(count)
     return Axis(halves / (2 * per_degree), sign * cells / per_degree)
@@ -108,10 +127,7 @@ def _even_axis(
     step = (last - first) / (count - 1)
     # Increments are often rounded, to as few as three decimals; the end points are better.
     if step * sign <= 0 or (increment and abs(abs(step) - increment) > unit / 1000):
-        raise FormatError(
-            f"section 3: {count} points from {name} {first / unit} to {last / unit} do not agree "
-            f"with the scanning mode and the increment {increment / unit}"
-        )
+        raise _disagreement(name, count, first / unit, last / unit, increment / unit)
     # One division of exact integers, so that 47.6 - 3 * 0.05 is the double nearest 47.45.
     numerators = first * (count - 1.0) + np.arange(count, dtype=np.float64) * (last - first)
     return Axis(numerators / ((count - 1) * unit), step / unit)

@@ -1,7 +1,7 @@
 """What JMA's parameters and products are called, and how each is recognised. Data only."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Product(NamedTuple):
@@ -153,7 +153,7 @@ _CLOUD = ((0, 6, 1), (0, 6, 2), (0, 6, 5), (0, 6, 8), (0, 6, 12))
 _SATELLITE = When(_CLOUD, data_type=6)
 
 #: What a product changes in a parameter's entry. Every row that holds is applied, in order.
-VARIANTS: list[tuple[When, dict[str, object]]] = [
+VARIANTS: list[tuple[When, dict[str, Any]]] = [
     (When(((0, 6, 33),), process=205), {"minutes": 60, "statistic": "accumulation"}),
     (_SATELLITE, {"missing_code": 255}),
     (When(((0, 6, 8),), data_type=6), {"codes": _CLOUD_TYPES}),
@@ -177,7 +177,7 @@ PRODUCTS = [
     (When(subcentre=241, process=141),
      Product("jra3q", "JRA-3Q reanalysis", "気象庁第3次長期再解析")),
     (When(((0, 1, 200),), template=50009),
-     Product("precipitation_forecast", "Very short-range precipitation forecast", "降水短時間予報")),
+     Product("precipitation_forecast", "Short-range precipitation forecast", "降水短時間予報")),
     (When(((0, 1, 200),)),
      Product("precipitation_analysis", "Radar and rain gauge analysis", "解析雨量")),
     (When(((0, 1, 201), (0, 1, 203), (0, 15, 192))),
@@ -189,10 +189,12 @@ PRODUCTS = [
     (When(((0, 1, 215),)), Product("surface_rain", "Surface rain index", "表面雨量指数")),
     (When(((0, 1, 216), (0, 1, 217), (0, 1, 218))),
      Product("flood", "Inundation and flood risk", "浸水害・洪水の危険度分布")),
-    (When(((0, 193, 0),)), Product("tornado_nowcast", "Tornado nowcast", "竜巻発生確度ナウキャスト")),
+    (When(((0, 193, 0),)),
+     Product("tornado_nowcast", "Tornado nowcast", "竜巻発生確度ナウキャスト")),
     (When(((0, 193, 1),)), Product("lightning_nowcast", "Lightning nowcast", "雷ナウキャスト")),
     (When(((0, 13, 192), (0, 13, 193))), Product("dust", "Aeolian dust forecast", "黄砂予測")),
-    (When(process=31, forecast_process=40), Product("msm_guidance", "MSM guidance", "MSMガイダンス")),
+    (When(process=31, forecast_process=40),
+     Product("msm_guidance", "MSM guidance", "MSMガイダンス")),
     (When(process=61), Product("meps", "Meso-scale ensemble (MEPS)", "メソアンサンブル予報")),
     (When(lattice="msm_surface"),
      Product("msm_surface", "Meso-scale model (MSM), surface", "メソ数値予報モデル(地上)")),

@@ -17,7 +17,7 @@ from jmafast.grib._unpack import RUN_LENGTH, SIMPLE, Array, Packed, allocate, le
 if TYPE_CHECKING:
     from jmafast._kernels.scan import Record
 
-_FLOAT32 = np.dtype(np.float32)
+_FLOAT32: np.dtype[Any] = np.dtype(np.float32)
 _FLOATS = (_FLOAT32, np.dtype(np.float64))
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
 
@@ -70,7 +70,7 @@ class Field(Header):
             raise self._locate(error) from None
 
     @overload
-    def sample(self, lat: float, lon: float, method: Method = ...) -> float: ...  # type: ignore[overload-overlap]
+    def sample(self, lat: float, lon: float, method: Method = ...) -> float: ...
     @overload
     def sample(
         self, lat: ArrayLike, lon: ArrayLike, method: Method = ...
@@ -120,7 +120,7 @@ class Field(Header):
             bitmap = self._storage[offset : offset + size]
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self._quantity.missing_code if section5[10] == SIMPLE else -1
-        return Packed(self.grid, section5, bitmap, self._storage[start:end], missing_code)
+        return Packed(self._grid(), section5, bitmap, self._storage[start:end], missing_code)
 
     def _warn_of_test(self, stacklevel: int) -> None:
         warnings.warn(

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from jmafast.errors import FormatError, SelectionError, UnsupportedError
+from jmafast.errors import FormatError, JmafastError, SelectionError, UnsupportedError
 from jmafast.grib._axes import Axis, Floats, read_axes
 from jmafast.grib._octets import require, unsigned
 
@@ -45,7 +45,17 @@ class Window(NamedTuple):
 class Grid:
     """Where a field's values lie: `values[r, c]` is at `latitudes[r]`, `longitudes[c]`."""
 
-    __slots__ = ("_axes", "_reordered", "_section", "kind", "scanning_mode", "shape", "size")
+    __slots__ = (
+        "_alternate",
+        "_axes",
+        "_column_major",
+        "_owner",
+        "_section",
+        "kind",
+        "scanning_mode",
+        "shape",
+        "size",
+    )
 
     #: (rows, columns). A grid without rows of equal length is one row.
     shape: tuple[int, int]
@@ -63,15 +73,15 @@ class Grid:
         scanning_mode: int = 0,
         section: bytes | None = None,
         axes: tuple[Axis, Axis] | None = None,
+        owner: str = "",
     ) -> None:
         """Private: grids come from fields and results."""
         self.kind, self.shape, self.scanning_mode = kind, shape, scanning_mode
         self.size = shape[0] * shape[1]
-        self._section, self._axes = section, axes
+        self._section, self._axes, self._owner = section, axes, owner
         # Where there are coordinates, the values are put in the order that they describe.
-        self._reordered = self.has_coordinates and bool(
-            scanning_mode & (_COLUMN_MAJOR | _ALTERNATE)
-        )
+        self._column_major = bool(scanning_mode & _COLUMN_MAJOR) and self.has_coordinates
+        self._alternate = bool(scanning_mode & _ALTERNATE) and self.has_coordinates
 
     @property
     def has_coordinates(self) -> bool:
@@ -138,11 +148,18 @@ class Grid:
         if self._axes is None:
             if self._section is None or not self.has_coordinates:
                 raise UnsupportedError(
-                    f"section 3: jmafast gives no coordinates for a {self.kind} grid; "
+                    f"{self._owner}section 3: jmafast gives no coordinates for a {self.kind} grid; "
                     "its values can still be read, in stored order"
                 )
-            self._axes = read_axes(self._section)
+            try:
+                self._axes = read_axes(self._section)
+            except JmafastError as error:
+                raise type(error)(f"{self._owner}{error}") from None
         return self._axes
+
+    def _owned_by(self, owner: str) -> "Grid":
+        """The same grid, naming a field in its errors."""
+        return Grid(self.kind, self.shape, self.scanning_mode, self._section, self._axes, owner)
 
     def _is_cyclic(self) -> bool:
         step = abs(self._read_axes()[1].step)
@@ -162,6 +179,8 @@ class Grid:
         latitudes, longitudes = (axis.centres for axis in self._read_axes())
         rows = np.flatnonzero((latitudes >= south - TOLERANCE) & (latitudes <= north + TOLERANCE))
         inside = (longitudes - west + TOLERANCE) % 360 <= east - west + 2 * TOLERANCE
+        if longitudes.min() <= west and east <= longitudes.max():  # not a repeated seam column
+            inside &= (longitudes >= west - TOLERANCE) & (longitudes <= east + TOLERANCE)
         columns = np.flatnonzero(inside)
         if not len(rows) or not len(columns):
             return None
@@ -174,13 +193,10 @@ class Grid:
 
     def _stored_index(self, rows: Indices, columns: Indices) -> Indices:
         """Where the cells stand in the data section."""
-        mode = self.scanning_mode if self._reordered else 0
         line, place, length = (
-            (columns, rows, self.shape[0])
-            if mode & _COLUMN_MAJOR
-            else (rows, columns, self.shape[1])
+            (columns, rows, self.shape[0]) if self._column_major else (rows, columns, self.shape[1])
         )
-        if mode & _ALTERNATE:
+        if self._alternate:
             place = np.where(line % 2, length - 1 - place, place)
         return line * length + place
 
@@ -210,7 +226,7 @@ def from_axes(rows: Axis, columns: Axis, kind: str = "latitude_longitude") -> Gr
 
 @lru_cache(maxsize=256)
 def read_grid(section: bytes) -> Grid:
-    """Fields with the same section 3 share one Grid, and so one set of coordinates."""
+    """Fields with the same section 3 share this description."""
     points, template = unsigned(section, 7, 4), unsigned(section, 13, 2)
     if points == 0:
         raise FormatError("section 3: the grid has 0 points")

@@ -148,6 +148,9 @@ class Header:
 
     @property
     def grid(self) -> Grid:
+        return self._grid()._owned_by(f"{self.source}, field {self.index}, ")
+
+    def _grid(self) -> Grid:
         try:
             grid = read_grid(self._record[4])
         except JmafastError as error:
@@ -169,6 +172,8 @@ class Header:
         start = definition.forecast_time(timestamp(self._record[2], 13))
         end = definition.interval_end()
         if end is not None:
+            if end < start:
+                raise FormatError(f"section 4: the interval from {start} ends before it, at {end}")
             return start, end
         try:
             return start - timedelta(minutes=self._quantity.minutes), start

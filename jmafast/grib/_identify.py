@@ -1,7 +1,7 @@
 """Looks a field up in the catalogue."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jmafast.grib import _catalogue as catalogue
 from jmafast.grib._catalogue import Product, Quantity, When
@@ -56,7 +56,6 @@ def quantity(field: Traits) -> Quantity:
     if found is None:
         name = "parameter_{}_{}_{}".format(*parameter)
         found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None)
-    changes: dict[str, Any]
     for when, changes in catalogue.VARIANTS:
         if _holds(when, field):
             found = found._replace(**changes)

@@ -3,7 +3,7 @@
 import io
 import os
 from collections.abc import Callable, Iterator
-from typing import IO, Any, Protocol, TypeAlias
+from typing import IO, Any, Protocol, TypeAlias, cast
 
 from jmafast._limits import exceeded, limits
 from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
@@ -48,11 +48,11 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Storag
     except TypeError:
         if not hasattr(source, "read"):
             raise TypeError(
-                f"expected a path, a bytes-like object or a binary file, not {type(source).__name__}"
+                f"expected a path, bytes or a binary file, not {type(source).__name__}"
             ) from None
     name = getattr(source, "name", None)
     name = name if isinstance(name, str) else "<file>"
-    return name, _read_at_most(source, limits.decompressed_bytes, name)
+    return name, _read_at_most(cast(Readable, source), limits.decompressed_bytes, name)
 
 
 def _read_at_most(file: Readable, allowed: int, name: str) -> memoryview:

@@ -89,32 +89,36 @@ class Packed:
     ) -> None:
         """Fill a C-contiguous array of the window's shape. `reused` says it has been written."""
         grid = self.grid
-        if window is None and not grid._reordered:
+        if window is None and not grid._column_major:
             if self.bitmap is None:
                 self._values(out, None, table, reused and out.nbytes >= _STREAM_BYTES)
             else:
                 self._values(out.reshape(-1)[grid.size - self.count :], None, table)
                 bitmap_kernel.spread(self.bitmap, out)
+            if grid._alternate:
+                for row in out[1::2]:
+                    row[:] = row[::-1]
             return
-        row, rows, column, columns = window or Window(0, grid.shape[0], 0, grid.shape[1])
-        seekable = self.template in (SIMPLE, RUN_LENGTH)
-        plain = self.bitmap is None and not grid._reordered and column + columns <= grid.shape[1]
-        if seekable and plain:
-            self._values(out, (grid.shape[1], row, rows, column, columns), table)
-            return
-        whole = None if seekable and window is not None else self._stored(out.dtype, table)
-        across = (column + np.arange(columns)) % grid.shape[1]
-        band = max(1, _GATHER_CELLS // columns)
-        for top in range(0, rows, band):
-            down = row + np.arange(top, min(top + band, rows))
-            cells = grid._stored_index(down[:, None], across[None, :])
-            if whole is not None:
-                out[top : top + band] = whole[cells]
-            else:
-                indices, picks = np.unique(cells, return_inverse=True)
-                found = self.take(indices, None if table is None else table.astype(np.float64))
-                if out.dtype.kind == "u":
-                    np.nan_to_num(found, copy=False)
+        window = window or Window(0, grid.shape[0], 0, grid.shape[1])
+        plain = self.bitmap is None and not (grid._column_major or grid._alternate)
+        if plain and window.column + window.columns <= grid.shape[1]:
+            self._values(out, (grid.shape[1], *window), table)
+        else:
+            self._gather(out, window, table)
+
+    def _gather(self, out: Array, window: Window, table: Array | None) -> None:
+        """A window cell by cell, in bands so that the positions take little memory."""
+        across = (window.column + np.arange(window.columns)) % self.grid.shape[1]
+        band = max(1, _GATHER_CELLS // window.columns)
+        doubles = None if table is None else table.astype(np.float64)
+        for top in range(0, window.rows, band):
+            down = window.row + np.arange(top, min(top + band, window.rows))
+            cells = self.grid._stored_index(down[:, None], across[None, :])
+            indices, picks = np.unique(cells, return_inverse=True)
+            found = self.take(indices, doubles)
+            if out.dtype.kind == "u":
+                np.nan_to_num(found, copy=False)
+            with np.errstate(over="ignore"):  # to infinity, as the kernels do
                 out[top : top + band] = found[picks.reshape(cells.shape)]
 
     def take(self, indices: Indices, table: Floats | None = None) -> Floats:
@@ -126,13 +130,6 @@ class Packed:
         result = np.full(len(indices), np.nan)
         result[ranks >= 0] = self._take(ranks[ranks >= 0], table)
         return result
-
-    def _stored(self, dtype: DTypeLike, table: Array | None) -> Array:
-        out = allocate(self.grid.size, dtype)
-        self._values(out[self.grid.size - self.count :], None, table)
-        if self.bitmap is not None:
-            bitmap_kernel.spread(self.bitmap, out)
-        return out
 
     def _values(
         self,
@@ -148,7 +145,7 @@ class Packed:
         elif self.template == SIMPLE:
             check(simple.unpack(section5, data, out, simd, self.missing_code, window))
         else:
-            check(complex_kernel.unpack(section5, data, out, simd))
+            check(complex_kernel.unpack(section5, data, out, simd, window))
 
     def _take(self, indices: Indices, table: Floats | None) -> Floats:
         out = np.empty(len(indices))
@@ -157,8 +154,6 @@ class Packed:
             check(runlength.take(self.section5, self.data, table, indices, out, _kernels.SIMD))
         elif self.template == SIMPLE:
             check(simple.take(self.section5, self.data, indices, out, self.missing_code))
-        else:  # each value depends on all before it
-            values = allocate(self.count, np.float64)
-            self._values(values, None, None)
-            values.take(indices, out=out)
+        else:
+            check(complex_kernel.take(self.section5, self.data, indices, out, _kernels.SIMD))
         return out

@@ -1,0 +1,35 @@
+# Each target makes its own virtual environment, and remakes it when its inputs change.
+PYTHON ?= python3
+KERNELS := $(wildcard $(addprefix jmafast/_kernels/*.,pyx pxd h)) pyproject.toml setup.py
+SOURCES := $(shell find jmafast -name '*.py')
+DEV := .venv-dev/bin
+
+.PHONY: demo test lint bench clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/jmafast demo
+
+test: .venv-dev/installed
+	$(DEV)/python -m pytest -q
+
+lint: .venv-dev/installed
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	PATH="$(CURDIR)/$(DEV):$$PATH" cython-lint $(filter %.pyx %.pxd,$(KERNELS))
+	$(DEV)/mypy
+
+bench: .venv-dev/installed
+	$(DEV)/python -m benchmarks $(SUITES)
+
+clean:
+	rm -rf .venv-* build dist *.egg-info jmafast/_kernels/*.so
+
+.venv-demo/installed: $(KERNELS) $(SOURCES)
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python -m pip install -q .
+	touch $@
+
+.venv-dev/installed: $(KERNELS)
+	$(PYTHON) -m venv .venv-dev
+	$(DEV)/python -m pip install -q -e '.[test,lint,bench]'
+	touch $@

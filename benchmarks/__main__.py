@@ -1,0 +1,25 @@
+"""Times jmafast beside its peers: `python -m benchmarks [SUITE...]`. See docs/benchmarks.md."""
+
+import argparse
+import platform
+from importlib import import_module
+
+import numpy as np
+
+import jmafast
+from jmafast import _kernels
+
+SUITES = ["decode"]
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
+chosen = parser.parse_args().suites or SUITES
+if unknown := set(chosen) - set(SUITES):
+    parser.error(f"no such suite: {', '.join(unknown)}")
+
+print(
+    f"jmafast {jmafast.__version__} ({'AVX2' if _kernels.SIMD else 'portable'}), "
+    f"NumPy {np.__version__}, Python {platform.python_version()}, {platform.machine()}"
+)
+for suite in chosen:
+    import_module(f"benchmarks.{suite}").main()

@@ -1,0 +1,66 @@
+"""The other readers, each by its quickest public route from bytes to an array."""
+
+import ctypes
+import ctypes.util
+import struct
+
+import eccodes
+import numpy as np
+
+
+def single_messages(data):
+    """One message for each field, with template 4.500xx cut down to 4.0 for ecCodes."""
+    messages, start = [], data.find(b"GRIB")
+    while start >= 0:
+        end, offset, latest = start + int.from_bytes(data[start + 8 : start + 16]), start + 16, {}
+        while offset < end - 4:
+            length, number = struct.unpack_from(">IB", data, offset)
+            section = data[offset : offset + length]
+            if number == 4 and int.from_bytes(section[7:9]) >= 50000:
+                section = struct.pack(">IBHH", 34, 4, 0, 0) + section[9:34]
+            latest[number] = section
+            if number == 7:
+                body = b"".join(latest[n] for n in sorted(latest)) + b"7777"
+                messages.append(data[start : start + 8] + (16 + len(body)).to_bytes(8) + body)
+            offset += length
+        start = data.find(b"GRIB", end)
+    return messages
+
+
+def eccodes_values(message, dtype=np.float64):
+    """Missing points come back as 9999. Its float32 getter crashes on template 5.200."""
+    handle = eccodes.codes_new_from_message(message)
+    try:
+        return eccodes.codes_get_values(handle, dtype)
+    finally:
+        eccodes.codes_release(handle)
+
+
+def with_nan(values):
+    return np.where(values == 9999, np.nan, values)
+
+
+class _GribField(ctypes.Structure):
+    """g2c's `gribfield`: 30 members of 8 bytes, of which two are needed."""
+
+    _fields_ = (
+        ("before", ctypes.c_int64 * 8),
+        ("ngrdpts", ctypes.c_int64),
+        ("between", ctypes.c_int64 * 20),
+        ("fld", ctypes.POINTER(ctypes.c_float)),
+    )
+
+
+_library = ctypes.util.find_library("g2c")
+_g2c = _library and ctypes.CDLL(_library)
+HAS_G2C = bool(_g2c)
+
+
+def g2c_values(message, keep=False):
+    """Decode and free. The array is copied out only with `keep`, so g2c is not charged for it."""
+    field, one = ctypes.POINTER(_GribField)(), ctypes.c_int64(1)
+    if status := _g2c.g2_getfld(message, one, one, one, ctypes.byref(field)):
+        raise RuntimeError(f"g2_getfld returned {status}")
+    values = np.ctypeslib.as_array(field[0].fld, (field[0].ngrdpts,)).copy() if keep else None
+    _g2c.g2_free(field)
+    return values

@@ -1,0 +1,5 @@
+import sys
+
+from jmafast.cli import main
+
+sys.exit(main())

@@ -1,0 +1,73 @@
+"""The `jmafast` command. Each module parses, calls the library and prints."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from jmafast import JmafastError, __version__
+from jmafast.cli._console import UsageError, report
+
+__all__ = ["main"]
+
+_COMMANDS = {
+    "demo": "write synthetic data, read it back and print the result",
+    "info": "list the fields of GRIB2 files",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jmafast", description="Read Japan Meteorological Agency GRIB2 products."
+    )
+    parser.add_argument("--version", action="version", version=f"jmafast {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        # No abbreviations: one that works today would break when a later option shares it.
+        command = commands.add_parser(name, help=summary, allow_abbrev=False)
+        if name == chosen:  # the other commands' imports would only delay this one
+            module = import_module(f"jmafast.cli._{name.replace('-', '_')}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run, parser=command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 for bad data, 2 for bad usage, 130 for Ctrl-C."""
+    argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = _parser(argv[0] if argv else None).parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: report(message, "warning")
+            status: int = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except UsageError as error:
+        arguments.parser.print_usage(sys.stderr)
+        report(error)
+        return 2
+    except BrokenPipeError:  # as in `jmafast info FILE | head`: the reader has what it wanted
+        _discard_output()
+        return 0
+    except (JmafastError, OSError, ImportError, MemoryError) as error:
+        report(error)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+        return 1
+    except KeyboardInterrupt:
+        report("interrupted")
+        return 130
+
+
+def _discard_output() -> None:
+    """Or Python's own flush at exit would fail again, with a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,61 @@
+"""Write a synthetic hour of 1 km sunshine, decode it and print a summary. Needs no network."""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jmafast
+from jmafast import testing
+from jmafast.cli._console import print_table
+
+_CITIES = {
+    "Sapporo": (43.062, 141.354),
+    "Sendai": (38.268, 140.872),
+    "Tokyo": (35.690, 139.752),
+    "Osaka": (34.686, 135.520),
+    "Fukuoka": (33.590, 130.402),
+    "Naha": (26.212, 127.681),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="DIR", help="keep the files in this folder"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    print("All data below is SYNTHETIC: invented weather in JMA's layout.\n")
+    with tempfile.TemporaryDirectory(prefix="jmafast-") as scratch:
+        folder = arguments.output or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        _sunshine(folder)
+    return 0
+
+
+def _sunshine(folder: Path) -> None:
+    path = testing.sunshine("2024-03-26T03:00").write(folder)
+    started = time.perf_counter()
+    with jmafast.open(path) as grib:
+        field, quality = grib["sunshine_duration"], grib["sunshine_quality"]
+        seconds = field.values()
+    elapsed = time.perf_counter() - started
+
+    print(f"{path.name} ({path.stat().st_size // 1000} kB)")
+    print(f"  {field.long_name}, {field.start_time:%Y-%m-%d %H:%M} to {field.valid_time:%H:%M} UTC")
+    print(f"  {seconds.size:,} points opened and decoded in {1000 * elapsed:.1f} ms")
+    land = seconds[~np.isnan(seconds)]
+    print(f"  {land.size:,} have a value; their mean is {land.mean() / 60:.1f} minutes\n")
+
+    lat, lon = zip(*_CITIES.values(), strict=True)
+    meanings = quality.codes or {}
+    rows = [
+        [city, f"{value / 60:.1f}", meanings[int(code)]]
+        for city, value, code in zip(
+            _CITIES, field.sample(lat, lon), quality.sample(lat, lon), strict=True
+        )
+    ]
+    print_table(["city", "minutes", "quality"], rows, ["minutes"])

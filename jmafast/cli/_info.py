@@ -1,0 +1,157 @@
+"""List the fields of GRIB2 files. A file that cannot be read is reported, and the rest go on."""
+
+import argparse
+import json
+import math
+import sys
+import warnings
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+import jmafast
+from jmafast import Field, GribFile, JmafastError, UnsupportedError
+from jmafast.cli._console import print_table, report
+
+Entry = dict[str, Any]
+
+_ATTRIBUTES = (
+    *("index", "source", "name", "long_name", "long_name_ja", "units", "standard_name"),
+    *("parameter", "reference_time", "start_time", "valid_time", "statistic", "level_type"),
+    *("level", "level_units", "member", "threshold", "is_test", "product_template", "packing"),
+)
+_STATISTICS = ("missing", "min", "mean", "max")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="'-' is standard input")
+    parser.add_argument("--stats", action="store_true", help="decode, and add min, mean and max")
+    parser.add_argument("--json", action="store_true", help="print a JSON list, an item a file")
+    parser.add_argument(
+        "--errors",
+        choices=["raise", "skip"],
+        default="raise",
+        help="'skip' lists the good messages of a damaged file",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    warnings.simplefilter("ignore", jmafast.TestTransmissionWarning)  # the inventory says it
+    problems: list[Exception] = []
+    files = []
+    for path in arguments.files:
+        known = len(problems)
+        try:
+            grib = jmafast.open(sys.stdin.buffer if path == "-" else path, errors=arguments.errors)
+        except (JmafastError, OSError) as error:
+            problems.append(error)
+        else:
+            entries = [_describe(field, arguments.stats, problems) for field in grib]
+            if arguments.json:
+                products = [product.name for product in grib.products]
+                skipped = [item._asdict() for item in grib.skipped]
+                files.append(
+                    {"file": grib.name, "products": products, "fields": entries, "skipped": skipped}
+                )
+            else:
+                _print_inventory(grib, entries)
+        for problem in {str(problem): problem for problem in problems[known:]}.values():
+            report(problem)
+    if arguments.json:
+        print(json.dumps(files, indent=2, default=lambda time: time.isoformat()[:19] + "Z"))
+    return 1 if problems else 0
+
+
+def _describe(field: Field, stats: bool, problems: list[Exception]) -> Entry:
+    """What cannot be known is None. Damage is a problem; an unknown template is not."""
+    entry: Entry = dict.fromkeys(_ATTRIBUTES)
+    entry |= {"product": field.product and field.product.name, "grid": None}
+    for key in entry:
+        try:
+            if key == "grid":
+                grid = field.grid
+                entry[key] = {"kind": grid.kind, "shape": grid.shape, "bounds": None}
+                entry[key]["bounds"] = grid.bounds
+            elif key != "product":
+                entry[key] = getattr(field, key)
+        except UnsupportedError:
+            pass
+        except JmafastError as error:
+            problems.append(error)
+    if stats:
+        entry |= dict.fromkeys(_STATISTICS)
+        try:
+            entry |= _statistics(field)
+        except JmafastError as error:
+            problems.append(error)
+    return entry
+
+
+def _statistics(field: Field) -> Entry:
+    values = field.values(np.float64)
+    present = values[~np.isnan(values)]
+    found: Entry = {"missing": values.size - present.size}
+    if present.size:
+        with np.errstate(all="ignore"):
+            figures = {"min": present.min(), "mean": present.mean(), "max": present.max()}
+        found |= {key: float(value) for key, value in figures.items() if math.isfinite(value)}
+    return found
+
+
+def _print_inventory(grib: GribFile, entries: list[Entry]) -> None:
+    print(grib.name)
+    for product in grib.products:
+        print(f"  product    {product.long_name}  {product.long_name_ja}")
+    if any(entry["is_test"] for entry in entries):
+        print("  status     TEST TRANSMISSION")
+    references = sorted({entry["reference_time"] for entry in entries} - {None})
+    if references:
+        last = f" to {_time(references[-1])}" if len(references) > 1 else ""
+        print(f"  reference  {_time(references[0])}{last} UTC")
+    grids = list(dict.fromkeys(_grid(entry["grid"]) for entry in entries))
+    for text in grids if len(grids) <= 4 else [f"{len(grids)} different grids"]:
+        print(f"  grid       {text}")
+    header = ("#", "name", "units", "level", "member", "valid (UTC)", "covers", "shape", "packing")
+    rows = [_row(entry) for entry in entries]
+    print_table((*header, *_STATISTICS), rows, ("#", "member", *_STATISTICS))
+    print()
+
+
+def _time(time: datetime | None) -> str:
+    return "?" if time is None else f"{time:%Y-%m-%d %H:%M}"
+
+
+def _grid(grid: Entry | None) -> str:
+    if grid is None:
+        return "damaged"
+    text = "{} x {}, {}".format(*grid["shape"], grid["kind"].replace("_", " "))
+    if grid["bounds"] is None:
+        return f"{text}, no coordinates"
+    west, south, east, north = grid["bounds"]
+    return f"{text}, {south:g} to {north:g} N, {west:g} to {east:g} E"
+
+
+def _row(entry: Entry) -> list[str]:
+    level = (entry["level_type"] or "?").replace("_", " ")
+    if entry["level"] is not None:
+        units = entry["level_units"]
+        level = f"{entry['level']:g} {units}" if units else f"{level} {entry['level']:g}"
+    covers = ""
+    if entry["start_time"] != entry["valid_time"]:
+        minutes = (entry["valid_time"] - entry["start_time"]).total_seconds() / 60
+        length = f"{minutes:g} min" if minutes % 60 else f"{minutes / 60:g} h"
+        covers = f"{length} {entry['statistic'] or ''}".rstrip()
+    return [
+        str(entry["index"]),
+        entry["name"],
+        entry["units"] or "",
+        level,
+        "" if entry["member"] is None else str(entry["member"]),
+        _time(entry["valid_time"]),
+        covers,
+        "{}x{}".format(*entry["grid"]["shape"]) if entry["grid"] else "?",
+        entry["packing"],
+        str(entry["missing"]) if entry.get("missing") is not None else "",
+        *("" if entry.get(key) is None else f"{entry[key]:.6g}" for key in _STATISTICS[1:]),
+    ]

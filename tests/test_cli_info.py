@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from jmafast import testing
+from jmafast.cli import main
+
+
+@pytest.fixture
+def snow(tmp_path):
+    values = [[0.0, 0.25, float("nan")], [0.5, 1.0, 0.25]]
+    file = testing.snowfall("2024-01-24T06:00", values=values, window=(0, 0, 2, 3))
+    return str(file.write(tmp_path / "renamed.dat"))
+
+
+def test_inventory_names_the_product_from_content(snow, capsys):
+    assert main(["info", "--stats", snow]) == 0
+    out, err = capsys.readouterr()
+    assert "解析降雪量" in out
+    assert " ".join(out.split()).endswith(
+        "0 snowfall m surface 2024-01-24 06:00 1 h accumulation 2x3 run_length 1 0 0.4 1"
+    )
+    assert err == ""
+
+
+def test_json(snow, capsys):
+    assert main(["info", "--json", "--stats", snow]) == 0
+    (file,) = json.loads(capsys.readouterr().out)
+    (field,) = file["fields"]
+    assert file["products"] == ["snowfall"]
+    assert field["start_time"] == "2024-01-24T05:00:00Z"
+    assert field["grid"]["bounds"] == [118, 47.9, 118.1875, 48]
+    assert (field["missing"], field["mean"]) == (1, 0.4)
+
+
+def test_a_bad_file_is_reported_and_the_rest_listed(snow, tmp_path, capsys):
+    page = tmp_path / "page.bin"
+    page.write_text("<html>404</html>")
+    assert main(["info", str(page), str(tmp_path / "absent"), snow]) == 1
+    out, err = capsys.readouterr()
+    assert "snowfall" in out
+    assert "page.bin: this is an HTML" in err
+    assert "absent: No such file" in err
+
+
+def test_every_corpus_file_is_listed(shared, capsys):
+    paths = [str(path) for path in (shared / "corpus").glob("*/**/*") if path.is_file()]
+    assert main(["info", "--json", *paths]) == 0
+    rows = (shared / "corpus" / "expected.tsv").read_text().count("\n") - 1
+    listed = sum(len(file["fields"]) for file in json.loads(capsys.readouterr().out))
+    assert listed == rows + 1  # the JPEG 2000 file has no row
+
+
+@pytest.mark.parametrize("argv", [[], ["info"], ["nothing"], ["info", "--stat", "x"]])
+def test_bad_usage(argv, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(argv)
+    assert stop.value.code == 2
+    assert "usage:" in capsys.readouterr().err
+
+
+def test_standard_input(snow):
+    with open(snow, "rb") as file:
+        command = [sys.executable, "-m", "jmafast", "info", "-"]
+        assert b"snowfall" in subprocess.check_output(command, stdin=file)
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    for expected in ("SYNTHETIC", "8,601,600 points", " ms", "Tokyo"):
+        assert expected in out
+    assert "nan" not in out
