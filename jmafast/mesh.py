@@ -1,0 +1,151 @@
+"""JIS X 0410 mesh codes (地域メッシュコード), to and from coordinates.
+
+| Level | Digits | Cell  | Example    |
+|-------|--------|-------|------------|
+| 1     | 4      | 80 km | 5339       |
+| 2     | 6      | 10 km | 533945     |
+| 3     | 8      | 1 km  | 53394599   |
+| 4     | 9      | 500 m | 533945991  |
+| 5     | 10     | 250 m | 5339459914 |
+
+Codes are integers or strings of digits, with or without hyphens, and one array may mix levels.
+Arrays give arrays of the same shape, and scalars give scalars.
+"""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+__all__ = ["bounds", "centre", "encode", "level"]
+
+_Integers = NDArray[np.int64]
+
+# Positions are whole numbers of level-5 cells from 0° N, 0° E, so that nothing is rounded.
+_ROWS_PER_DEGREE, _COLUMNS_PER_DEGREE = 480, 320
+_SIDES = np.array([320, 40, 4, 2, 1], dtype=np.int64)
+_DIGITS = np.array([4, 6, 8, 9, 10], dtype=np.int64)
+_TOLERANCE = 1e-9  # degrees, or 0.1 mm: the same as in sampling a grid
+_CODE = re.compile(r"[1-9][0-9][0-7][0-9]([0-7]{2}([0-9]{2}[1-4]{0,2})?)?")
+
+
+def encode(lat: ArrayLike, lon: ArrayLike, level: int = 3) -> Any:
+    """The int64 codes of the cells that hold the points.
+
+    A point on an edge, or within 1e-9 degree of it, belongs to the cell to its north or east.
+    """
+    if isinstance(level, bool) or level not in (1, 2, 3, 4, 5):
+        raise ValueError(f"level is {level!r}; use 1, 2, 3, 4 (500 m) or 5 (250 m)")
+    y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
+    outside = ~_inside(y, x)
+    if outside.any():
+        a, b = y[outside][0], x[outside][0]
+        hint = "; latitude and longitude look swapped" if _inside(b, a) else ""
+        raise ValueError(
+            f"latitude {a}, longitude {b} is outside the mesh, "
+            f"which covers 6°40' to 66°40' N and 100° to 180° E{hint}"
+        )
+    row = np.floor((y + _TOLERANCE) * _ROWS_PER_DEGREE).astype(np.int64)
+    column = np.floor((x + _TOLERANCE) * _COLUMNS_PER_DEGREE).astype(np.int64)
+    code = row // 320 * 100 + column // 320 - 100
+    code = code * 100 + row // 40 % 8 * 10 + column // 40 % 8
+    code = code * 100 + row // 4 % 10 * 10 + column // 4 % 10
+    for side in (2, 1):
+        code = code * 10 + row // side % 2 * 2 + column // side % 2 + 1
+    return _result(code // 10 ** (10 - _DIGITS[int(level) - 1]))
+
+
+def centre(codes: ArrayLike) -> tuple[Any, Any]:
+    """(latitude, longitude) of the cells' centres, each the double nearest the true value."""
+    row, column, levels = _cells(codes)
+    side = _SIDES[levels - 1]
+    return (
+        _result((2 * row + side) / (2 * _ROWS_PER_DEGREE)),
+        _result((2 * column + side) / (2 * _COLUMNS_PER_DEGREE)),
+    )
+
+
+def bounds(codes: ArrayLike) -> tuple[Any, Any, Any, Any]:
+    """(west, south, east, north) of the cells. For one code, this serves as a `bbox`."""
+    row, column, levels = _cells(codes)
+    side = _SIDES[levels - 1]
+    return (
+        _result(column / _COLUMNS_PER_DEGREE),
+        _result(row / _ROWS_PER_DEGREE),
+        _result((column + side) / _COLUMNS_PER_DEGREE),
+        _result((row + side) / _ROWS_PER_DEGREE),
+    )
+
+
+def level(codes: ArrayLike) -> Any:
+    """The level of each code, from 1 to 5."""
+    return _result(_cells(codes)[2])
+
+
+def parse(code: object) -> int:
+    """One code as an integer, checked. For readers that need to say which row is wrong."""
+    # pandas holds a column of codes as floats once any value is missing.
+    whole = int(code) if isinstance(code, float) and code.is_integer() else code
+    text = whole.decode("latin-1") if isinstance(whole, bytes) else str(whole)
+    digits = unicodedata.normalize("NFKC", text.strip()[:32])
+    digits = re.sub(r"(?<=[0-9])[-‐−](?=[0-9])", "", digits)
+    digits = re.sub(r"\.0+$", "", digits)
+    # A spreadsheet's 5.3394599E+07 is a code, but its 5.34E+07 has lost digits.
+    if (match := re.fullmatch(r"(\d)\.(\d+)[Ee]\+?(\d+)", digits)) and len(match[2]) == int(
+        match[3]
+    ):
+        digits = match[1] + match[2]
+    if _CODE.fullmatch(digits):
+        return int(digits)
+    if not (digits.isascii() and digits.isdigit()):
+        reason = "it must be a positive whole number"
+    elif len(digits) not in (4, 6, 8, 9, 10):
+        reason = "it must have 4, 6, 8, 9 or 10 digits"
+    elif not _CODE.fullmatch(digits[:4]):
+        reason = "digits 1-2 must be 10 to 99, and digits 3-4 must be 00 to 79"
+    elif not _CODE.fullmatch(digits[:6]):
+        reason = "digits 5 and 6 must be 0 to 7"
+    else:
+        reason = "digits 9 and 10 are quadrants, 1 to 4"
+    raise ValueError(f"{text[:40]!r} is not a mesh code: {reason}")
+
+
+def _inside(lat: Any, lon: Any) -> Any:
+    # Further south a code would begin with a zero, and an integer would lose its length.
+    with np.errstate(over="ignore"):
+        row = (lat + _TOLERANCE) * _ROWS_PER_DEGREE
+        column = (lon + _TOLERANCE) * _COLUMNS_PER_DEGREE
+    return (row >= 10 * 320) & (row < 100 * 320) & (column >= 100 * 320) & (column < 180 * 320)
+
+
+def _cells(codes: ArrayLike) -> tuple[_Integers, _Integers, _Integers]:
+    """The row and column of each south-west corner, and the level."""
+    given = np.asarray(codes)
+    if given.dtype.kind in "iu":
+        number = given.astype(np.int64)
+    else:
+        # Converted again, because NumPy spells the numbers of a mixed list as text.
+        items = np.asarray(codes, dtype=object).ravel().tolist()
+        number = np.array([parse(item) for item in items], np.int64).reshape(given.shape)
+    levels = np.searchsorted(10 ** _DIGITS[:-1], number, side="right").astype(np.int64) + 1
+    digits = _DIGITS[levels - 1]
+    bad = (number < 10 ** (digits - 1)) | (number >= 10**digits)
+    full = np.where(bad, 0, number) * 10 ** (10 - digits)
+    first, row2, column2 = full // 10**6, full // 10**5 % 10, full // 10**4 % 10
+    bad |= (first % 100 > 79) | (row2 > 7) | (column2 > 7)
+    row = first // 100 * 320 + row2 * 40 + full // 1000 % 10 * 4
+    column = (first % 100 + 100) * 320 + column2 * 40 + full // 100 % 10 * 4
+    for depth, side, digit in ((4, 2, full // 10 % 10), (5, 1, full % 10)):
+        quadrant = np.where(levels >= depth, digit - 1, 0)
+        bad |= (quadrant < 0) | (quadrant > 3)
+        row = row + quadrant // 2 * side
+        column = column + quadrant % 2 * side
+    if bad.any():
+        parse(given[bad][0])  # raises, with the reason
+    return row, column, levels
+
+
+def _result(values: NDArray[Any]) -> Any:
+    return values if values.ndim else values.item()
