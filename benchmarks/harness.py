@@ -2,6 +2,8 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -50,3 +52,16 @@ def header(*titles):
 
 def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def peak_memory(command):
+    """The peak resident megabytes of a command (Linux).
+
+    A small process starts it, because a child inherits its parent's peak.
+    """
+    script = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script, *map(str, command)])
+    return int(output.split()[-1]) * 1024 / 1e6

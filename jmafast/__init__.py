@@ -22,32 +22,64 @@ from jmafast.grib._grid import Grid
 __version__ = "0.1.0"
 
 __all__ = [
+    "Aggregate",
     "Field",
     "FormatError",
+    "Frame",
     "GribFile",
     "Grid",
     "JmafastError",
     "JmafastWarning",
     "LimitError",
+    "Mosaic",
+    "Points",
     "Product",
     "SelectionError",
+    "Series",
     "Skipped",
+    "Stack",
+    "Stream",
     "TestTransmissionWarning",
     "UnsupportedError",
+    "aggregate",
+    "extract",
+    "jra3q",
     "limits",
+    "mesh",
+    "mosaic",
     "open",
+    "read_points",
+    "stack",
+    "stream",
     "testing",
 ]
 
 if _TYPE_CHECKING:
-    from jmafast import testing
+    from jmafast import jra3q, mesh, testing
+    from jmafast._points import Points, read_points
+    from jmafast.batch._aggregate import aggregate
+    from jmafast.batch._extract import extract
+    from jmafast.batch._mosaic import Mosaic, mosaic
+    from jmafast.batch._results import Aggregate, Series, Stack
+    from jmafast.batch._stack import Frame, Stream, stack, stream
 else:
     # Loaded on first use, to keep `import jmafast` quick.
-    _MODULES = ("testing",)
+    _MODULES = ("jra3q", "mesh", "testing")
+    _NAMES = {
+        "_points": ("Points", "read_points"),
+        "batch._aggregate": ("aggregate",),
+        "batch._extract": ("extract",),
+        "batch._mosaic": ("Mosaic", "mosaic"),
+        "batch._results": ("Aggregate", "Series", "Stack"),
+        "batch._stack": ("Frame", "Stream", "stack", "stream"),
+    }
 
     def __getattr__(name: str) -> object:
         if name in _MODULES:
             return _import_module(f"jmafast.{name}")
+        for module, names in _NAMES.items():
+            if name in names:
+                return getattr(_import_module(f"jmafast.{module}"), name)
         raise AttributeError(f"module 'jmafast' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ from jmafast.errors import LimitError
 class Limits:
     """Adjust by assignment, for example `jmafast.limits.points = 500_000_000`."""
 
-    __slots__ = ("decompressed_bytes", "fields", "members", "nesting", "points")
+    __slots__ = ("decompressed_bytes", "fields", "members", "nesting", "points", "result_bytes")
 
     def __init__(self) -> None:
         #: Points in one field. JMA's 1 km grid has 8.6 million.
@@ -19,6 +19,8 @@ class Limits:
         self.members = 20_000
         #: Layers of compression and archiving. A `.tar.gz` of `.gz` files has 3.
         self.nesting = 5
+        #: Bytes of a batch result and its working arrays. None is the memory now available.
+        self.result_bytes: int | None = None
 
     def __repr__(self) -> str:
         return f"Limits({', '.join(f'{name}={getattr(self, name)}' for name in self.__slots__)})"

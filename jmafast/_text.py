@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from jmafast.errors import FormatError
@@ -126,3 +127,23 @@ def _unmarked(octets: bytes, name: str) -> str:
     if sjis:
         return sjis
     raise FormatError(f"{name}: the text is not UTF-8, UTF-16, CP932 or clearly EUC-JP; {_ADVICE}")
+
+
+def as_cell(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as this text.
+
+    It would run "=A1" as a formula, drop the zeros of "007" and make a date of "1-2". A leading
+    apostrophe stops that. Plain whole numbers, such as station numbers, come to no harm.
+    """
+    plain = unicodedata.normalize("NFKC", text).strip()
+    if _NOT_TEXT.fullmatch(plain) and not re.fullmatch(r"0|[1-9][0-9]{0,10}", text):
+        text = f"'{text}"
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text
+
+
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NOT_TEXT = re.compile(
+    rf"[=+\-@].*|[(.$¥]?[0-9][0-9 .,:/%()+e年月日時分-]*|true|false"
+    rf"|{_MONTH}[ /-]?[0-9]+|[0-9]+[ /-]?{_MONTH}",
+    re.IGNORECASE | re.DOTALL,
+)

@@ -36,3 +36,13 @@ def simd(request, monkeypatch):
         pytest.skip("this CPU has no AVX2")
     monkeypatch.setattr(_kernels, "SIMD", request.param == "avx2")
     return _kernels.SIMD
+
+
+@pytest.fixture(scope="session")
+def dask_client():
+    """A real cluster of two worker processes, on loopback."""
+    from distributed import Client
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    with Client(n_workers=2, threads_per_worker=1, processes=True, **options) as client:
+        yield client

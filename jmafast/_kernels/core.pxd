@@ -35,6 +35,7 @@ cdef class View:
 
 cdef View reading(object source, const char* types=*)
 cdef View writing(object target, const char* types)
+cdef int read_window(Window* window, object spec, int64_t points) except -1
 cdef int set_window(Window* window, object spec, int64_t points, View out) except -1
 cdef int check_indices(View indices, int64_t points, View out) except -1
 

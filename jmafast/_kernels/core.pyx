@@ -54,7 +54,7 @@ cdef View writing(object target, const char* types):
     return acquire(target, PyBUF_WRITABLE, types)
 
 
-cdef int set_window(Window* window, object spec, int64_t points, View out) except -1:
+cdef int read_window(Window* window, object spec, int64_t points) except -1:
     """Check `(stride, row, rows, column, columns)`; None is the whole field as one row."""
     if spec is None:
         window[0] = Window(points, 0, 1, 0, points)
@@ -68,6 +68,12 @@ cdef int set_window(Window* window, object spec, int64_t points, View out) excep
             and 0 < window.columns <= window.stride - window.column
         ):
             raise ValueError(f"window {spec} does not lie inside {points} points")
+    return 0
+
+
+cdef int set_window(Window* window, object spec, int64_t points, View out) except -1:
+    """The same, for a window that is to fill `out`."""
+    read_window(window, spec, points)
     if out.count != window.rows * window.columns:
         raise ValueError(f"out has {out.count} items, not {window.rows * window.columns}")
     return 0

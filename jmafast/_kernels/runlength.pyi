@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jmafast._kernels.core import Octets, Status, Window
+from jmafast._kernels.core import Mask, Octets, Status, Window
 
 def expand(
     section5: Octets,
@@ -13,6 +13,7 @@ def expand(
     simd: bool,
     window: Window | None = None,
     stream: bool = False,
+    mask: Mask | None = None,
 ) -> Status: ...
 def take(
     section5: Octets,
@@ -21,5 +22,6 @@ def take(
     indices: NDArray[np.int64],
     out: NDArray[np.float64],
     simd: bool,
+    mask: Mask | None = None,
 ) -> Status: ...
 def level_values(section5: Octets, out: NDArray[Any]) -> Status: ...

@@ -1,6 +1,7 @@
 """Run-length packing (5.200): the whole field, a window or single points, from its runs.
 
 `table` gives the output item for each level, so one kernel serves values and level numbers.
+`mask` is described at `open_cursor`.
 """
 
 from libc.math cimport NAN, pow
@@ -18,7 +19,7 @@ from jmafast._kernels.core cimport (
     status,
     writing,
 )
-from jmafast._kernels.runs cimport Runs, next_runs, open_runs
+from jmafast._kernels.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
 
 
 cdef extern from "runs_avx2.h" nogil:
@@ -85,12 +86,13 @@ cdef bint expand_window(
             return False
         k = 0
         while rows and at < r.starts[r.count]:
-            while r.starts[k + 1] <= at:
+            k = find_run(r, k, at) - 1
+            while at < min(row_end, <int64_t>r.starts[r.count]):
                 k += 1
-            stop = min(<int64_t>r.starts[k + 1], row_end)
-            fill(out, stop - at, table[r.levels[k]])
-            out += stop - at
-            at = stop
+                stop = min(<int64_t>r.starts[k + 1], row_end)
+                fill(out, stop - at, table[r.levels[k]])
+                out += stop - at
+                at = stop
             if at == row_end:
                 rows -= 1
                 row_end += w.stride
@@ -112,71 +114,68 @@ cdef int check_table(const Runs* r, View table, View out) except -1:
     return 0
 
 
-def expand(section5, data, table, out, bint simd, window=None, bint stream=False):
+def expand(section5, data, table, out, bint simd, window=None, bint stream=False, mask=None):
     """Write `table[level]` for all points, or a window of them.
 
     `stream` lets long runs bypass the cache, which pays when `out` is large and not in it.
     """
-    cdef View packed = reading(data)
     cdef View items = reading(table, b"u1 u2 f4 f8"), target = writing(out, b"u1 u2 f4 f8")
     cdef void* t = items.data
     cdef void* o = target.data
-    cdef Runs r
+    cdef Cursor c = Cursor.__new__(Cursor)
+    cdef Runs* r = &c.runs
     cdef Window w
-    cdef Fault fault
     cdef bint ok
-    if not open_runs(&r, reading(section5), packed, simd, &fault):
-        return status(False, &fault)
-    check_table(&r, items, target)
+    if not open_cursor(c, section5, data, mask, simd):
+        return status(False, &c.fault)
+    check_table(r, items, target)
     set_window(&w, window, r.total, target)
     simd = simd and jf_has_avx2()
     with nogil:
         if target.itemsize == 1:
-            ok = expand_items(&r, <uint8_t*>t, &w, <uint8_t*>o, simd, stream, &fault)
+            ok = expand_items(r, <uint8_t*>t, &w, <uint8_t*>o, simd, stream, &c.fault)
         elif target.itemsize == 2:
-            ok = expand_items(&r, <uint16_t*>t, &w, <uint16_t*>o, simd, stream, &fault)
+            ok = expand_items(r, <uint16_t*>t, &w, <uint16_t*>o, simd, stream, &c.fault)
         elif target.itemsize == 4:
-            ok = expand_items(&r, <uint32_t*>t, &w, <uint32_t*>o, simd, stream, &fault)
+            ok = expand_items(r, <uint32_t*>t, &w, <uint32_t*>o, simd, stream, &c.fault)
         else:
-            ok = expand_items(&r, <uint64_t*>t, &w, <uint64_t*>o, simd, stream, &fault)
-    return status(ok, &fault)
+            ok = expand_items(r, <uint64_t*>t, &w, <uint64_t*>o, simd, stream, &c.fault)
+    return status(ok, &c.fault)
 
 
 cdef bint take_sorted(
     Runs* r, const double* table, const int64_t* index, int64_t count, double* out, Fault* fault
 ) noexcept nogil:
     cdef int64_t i = 0
-    cdef int k, step, span
+    cdef int k
     while not r.finished:
         if not next_runs(r, fault):
             return False
         k = 0
         while i < count and index[i] < r.starts[r.count]:
-            span = r.count - k if r.starts[k + 1] <= index[i] else 1
-            while span > 1:  # bisect for the last run that starts at or before the point
-                step = span >> 1
-                k += step if r.starts[k + step] <= index[i] else 0
-                span -= step
+            k = find_run(r, k, index[i])
             out[i] = table[r.levels[k]]
             i += 1
     return True
 
 
-def take(section5, data, table, indices, out, bint simd):
+def take(section5, data, table, indices, out, bint simd, mask=None):
     """Write float64 `table[level]` for the points at ascending int64 `indices`."""
-    cdef View packed = reading(data), items = reading(table, b"f8")
+    cdef View items = reading(table, b"f8")
     cdef View wanted = reading(indices, b"i8"), target = writing(out, b"f8")
     cdef const int64_t* index = <const int64_t*>wanted.data
-    cdef Runs r
-    cdef Fault fault
+    cdef Cursor c = Cursor.__new__(Cursor)
+    cdef Runs* r = &c.runs
     cdef bint ok
-    if not open_runs(&r, reading(section5), packed, simd, &fault):
-        return status(False, &fault)
-    check_table(&r, items, target)
+    if not open_cursor(c, section5, data, mask, simd):
+        return status(False, &c.fault)
+    check_table(r, items, target)
     check_indices(wanted, r.total, target)
     with nogil:
-        ok = take_sorted(&r, <double*>items.data, index, wanted.count, <double*>target.data, &fault)
-    return status(ok, &fault)
+        ok = take_sorted(
+            r, <double*>items.data, index, wanted.count, <double*>target.data, &c.fault
+        )
+    return status(ok, &c.fault)
 
 
 def level_values(section5, out):

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from jmafast._kernels.core cimport Fault, View
+from jmafast._kernels.core cimport Fault
 
 
 cdef enum:
@@ -21,7 +21,30 @@ cdef struct Runs:
     int nbit
     bint simd
     uint64_t base, weight, position
+    # If `source` is set, the runs are its runs, with level 0 where `mask` has a level that is
+    # not `accepted`. Their `run` is how far the merge has come in their current blocks.
+    Runs* source
+    Runs* mask
+    const uint8_t* accepted
+    int run
 
 
-cdef bint open_runs(Runs* r, View section5, View data, bint simd, Fault* fault) noexcept
+# Owns the runs of one call, and the buffers under them.
+cdef class Cursor:
+    cdef Runs runs, source, mask
+    cdef Fault fault
+    cdef list views
+
+
+cdef inline int find_run(const Runs* r, int k, int64_t point) noexcept nogil:
+    """The run that holds a point of this block, which is run `k` or a later one."""
+    cdef int step, span = r.count - k if r.starts[k + 1] <= point else 1
+    while span > 1:
+        step = span >> 1
+        k += step if r.starts[k + step] <= point else 0
+        span -= step
+    return k
+
+
+cdef bint open_cursor(Cursor c, section5, data, mask, bint simd) except -1
 cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil

@@ -1,8 +1,9 @@
 """The one parser of run-length codes (templates 5.200 and 7.200), a block of runs at a time."""
 
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
-from jmafast._kernels.core cimport Fault, View, bits_at, fail, jf_has_avx2, unsigned_at
+from jmafast._kernels.core cimport Fault, View, bits_at, fail, jf_has_avx2, reading, unsigned_at
 
 
 cdef extern from "runs_avx2.h" nogil:
@@ -37,6 +38,30 @@ cdef bint open_runs(Runs* r, View section5, View data, bint simd, Fault* fault) 
     r.base = max(0, (<int64_t>1 << r.nbit) - 1 - <int64_t>r.highest)
     r.simd = simd and r.nbit == 8 and r.highest <= 255 and jf_has_avx2()
     r.weight, r.position, r.count, r.finished = 1, 0, 0, False
+    r.source, r.run, r.starts[0] = NULL, 0, 0
+    return True
+
+
+cdef class Cursor:
+    pass
+
+
+cdef bint open_cursor(Cursor c, section5, data, mask, bint simd) except -1:
+    """`mask` is None, or another field's `(section5, data, accepted)`, one octet a level."""
+    cdef View accepted
+    c.views = [reading(data)]
+    if not open_runs(&c.runs, reading(section5), c.views[0], simd, &c.fault):
+        return False
+    if mask is None:
+        return True
+    accepted = reading(mask[2])
+    c.views += [reading(mask[1]), accepted]
+    if not open_runs(&c.mask, reading(mask[0]), c.views[1], simd, &c.fault):
+        return False
+    if c.mask.total != c.runs.total or accepted.size <= c.mask.highest:
+        raise ValueError("the mask must cover the same points, and rule on each of its levels")
+    c.source = c.runs
+    c.runs.source, c.runs.mask, c.runs.accepted = &c.source, &c.mask, accepted.data
     return True
 
 
@@ -77,8 +102,7 @@ cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
-cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil:
-    """Advance to the next block of runs, which may be empty, until `finished`."""
+cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
     cdef int n = 0
     # A code that lies wholly in the last seven bits may be padding.
     cdef int64_t sure = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
@@ -108,3 +132,47 @@ cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil:
     else:
         r.count = n - 1
     return True
+
+
+cdef inline bint seek(Runs* r, int64_t point, Fault* fault) noexcept nogil:
+    """Make `r.run` the run that holds `point`; at the total, check the rest of the codes."""
+    while r.starts[r.count] <= point:
+        if r.finished:
+            return True
+        if not parse_block(r, fault):
+            return False
+        r.run = 0
+    r.run = find_run(r, r.run, point)
+    return True
+
+
+cdef bint merge_block(Runs* r, Fault* fault) noexcept nogil:
+    cdef Runs* source = r.source
+    cdef Runs* mask = r.mask
+    cdef int64_t at = r.starts[r.count], stop
+    cdef int n = 0, taken
+    while n < RUNS and not r.finished:
+        if not (seek(source, at, fault) and seek(mask, at, fault)):
+            return False
+        if at == r.total:
+            r.finished = True
+            break
+        stop = min(mask.starts[mask.run + 1], source.starts[source.count])
+        if r.accepted[mask.levels[mask.run]]:
+            taken = min(find_run(source, source.run, stop - 1) + 1 - source.run, RUNS - n)
+            memcpy(r.starts + n, source.starts + source.run, 4 * taken)
+            memcpy(r.levels + n, source.levels + source.run, 4 * taken)
+            stop = min(stop, <int64_t>source.starts[source.run + taken])
+            source.run += taken - 1
+        else:
+            taken, r.levels[n] = 1, 0
+        r.starts[n] = <uint32_t>at
+        n += taken
+        at = stop
+    r.starts[n], r.count = <uint32_t>at, n
+    return True
+
+
+cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil:
+    """Advance to the next block of runs, which may be empty, until `finished`."""
+    return merge_block(r, fault) if r.source else parse_block(r, fault)

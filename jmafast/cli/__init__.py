@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from jmafast import JmafastError, __version__
-from jmafast.cli._console import UsageError, report
+from jmafast.cli._console import report
 
 __all__ = ["main"]
 
 _COMMANDS = {
     "demo": "write synthetic data, read it back and print the result",
     "info": "list the fields of GRIB2 files",
+    "extract": "write a field's series at points",
+    "aggregate": "write a field's sums, means or extremes over periods",
 }
 
 
@@ -32,7 +34,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module = import_module(f"jmafast.cli._{name.replace('-', '_')}")
             command.description = module.__doc__
             module.add_arguments(command)
-            command.set_defaults(run=module.run, parser=command)
+            command.set_defaults(run=module.run)
     return parser
 
 
@@ -49,10 +51,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
-    except UsageError as error:
-        arguments.parser.print_usage(sys.stderr)
-        report(error)
-        return 2
     except BrokenPipeError:  # as in `jmafast info FILE | head`: the reader has what it wanted
         _discard_output()
         return 0
@@ -63,6 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError:
             _discard_output()
         return 1
+    except ValueError as error:  # the library's word for a wrong argument
+        report(error)
+        return 2
     except KeyboardInterrupt:
         report("interrupted")
         return 130

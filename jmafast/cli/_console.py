@@ -1,11 +1,11 @@
-"""Messages and tables for people."""
+"""Messages, tables and arguments that the commands share."""
 
+import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
-
-class UsageError(Exception):
-    """The arguments are wrong, rather than the data."""
+T = TypeVar("T")
 
 
 def report(problem: object, kind: str = "error") -> None:
@@ -27,3 +27,34 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Seq
             columns.append([align(cell, width) for cell in [title, *cells]])
     for line in zip(*columns, strict=True):
         print("  " + "  ".join(line).rstrip())
+
+
+def checked(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """An argparse type that keeps the parser's own message."""
+
+    def parser(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(error) from None
+
+    return parser
+
+
+def add_bbox_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--bbox", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH"), help="degrees"
+    )
+
+
+def add_work_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, metavar="N", help="default: the CPUs available")
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal"
+    )
+
+
+def work_options(arguments: argparse.Namespace) -> tuple[int | None, bool]:
+    """The threads and whether to show progress."""
+    progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
+    return arguments.threads, progress

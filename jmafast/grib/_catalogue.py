@@ -45,6 +45,8 @@ LATTICES = {"msm_surface": (50_000, 62_500), "msm_pressure": (100_000, 125_000)}
 #: The classes of the sunshine quality layer, best first, with the highest number of each.
 QUALITY_CLASSES = {"normal": 1, "slightly_suspect": 15, "insufficient": 31, "suspect": 127}
 
+SUNSHINE, SUNSHINE_QUALITY = (0, 6, 33), (0, 6, 194)
+
 _QUALITY_CODES = {
     number: next((name for name, top in QUALITY_CLASSES.items() if number <= top), "no_value")
     for number in range(1, 129)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast.errors import JmafastError, TestTransmissionWarning, UnsupportedError
+from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
+from jmafast.grib._catalogue import QUALITY_CLASSES
 from jmafast.grib._grid import BBox
 from jmafast.grib._header import Header
 from jmafast.grib._sampling import Method, stencil
+from jmafast.grib._storage import Storage
 from jmafast.grib._unpack import RUN_LENGTH, SIMPLE, Array, Packed, allocate, level_table
 
 if TYPE_CHECKING:
     from jmafast._kernels.scan import Record
+
+Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
 
 _FLOAT32: np.dtype[Any] = np.dtype(np.float32)
 _FLOATS = (_FLOAT32, np.dtype(np.float64))
@@ -31,22 +35,23 @@ class Field(Header):
     __slots__ = ()
 
     def values(
-        self, dtype: DTypeLike | None = None, out: Array | None = None, bbox: BBox | None = None
+        self,
+        dtype: DTypeLike | None = None,
+        out: Array | None = None,
+        bbox: BBox | None = None,
+        *,
+        quality: Quality = "any",
     ) -> NDArray[np.floating[Any]]:
         """Decode to a 2-D array, with NaN where a value is missing.
 
         `dtype` is float32 or float64; the default is that of `out`, or else float32. `out` must
         be a writable C-contiguous array of the result's shape; after an error its content is
         undefined. `bbox` is (west, south, east, north), and keeps the cells whose centres lie
-        inside; `field.grid.crop(bbox)` has their coordinates.
+        inside; `field.grid.crop(bbox)` has their coordinates. `quality` is the worst class of
+        sunshine to keep.
         """
-        if dtype is None and out is None:
-            wanted = _FLOAT32
-        else:
-            wanted = np.dtype(getattr(out, "dtype", _FLOAT32) if dtype is None else dtype)
-            if wanted not in _FLOATS:
-                raise TypeError(f"values are float32 or float64, not {wanted}")
-        return self._decode(wanted, out, bbox, None)
+        wanted = float_type(getattr(out, "dtype", _FLOAT32) if dtype is None else dtype)
+        return self._decode(wanted, out, bbox, None, quality)
 
     def levels(self, out: Array | None = None, bbox: BBox | None = None) -> NDArray[Any]:
         """The level numbers of a run-length field, 0 where missing: `level_values[levels]`.
@@ -55,7 +60,7 @@ class Field(Header):
         """
         count = len(self.level_values)
         dtype = _LEVELS[count > 256 or getattr(out, "dtype", None) == _LEVELS[1]]
-        return self._decode(dtype, out, bbox, np.arange(count, dtype=dtype))
+        return self._decode(dtype, out, bbox, np.arange(count, dtype=dtype), "any")
 
     @property
     def level_values(self) -> NDArray[np.float64]:
@@ -70,13 +75,20 @@ class Field(Header):
             raise self._locate(error) from None
 
     @overload
-    def sample(self, lat: float, lon: float, method: Method = ...) -> float: ...
+    def sample(
+        self, lat: float, lon: float, method: Method = ..., *, quality: Quality = ...
+    ) -> float: ...
     @overload
     def sample(
-        self, lat: ArrayLike, lon: ArrayLike, method: Method = ...
+        self, lat: ArrayLike, lon: ArrayLike, method: Method = ..., *, quality: Quality = ...
     ) -> NDArray[np.float64]: ...
     def sample(
-        self, lat: ArrayLike, lon: ArrayLike, method: Method = "nearest"
+        self,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        method: Method = "nearest",
+        *,
+        quality: Quality = "any",
     ) -> float | NDArray[np.float64]:
         """The values at points, as float64: a scalar for scalars. NaN outside the grid.
 
@@ -86,7 +98,7 @@ class Field(Header):
         if method == "bilinear" and self.is_categorical:
             raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
         try:
-            packed = self._packed()
+            packed = self._packed(quality)
             points = stencil(packed.grid, lat, lon, method)
             result = points.combine(packed.take(points.indices))
         except JmafastError as error:
@@ -96,10 +108,15 @@ class Field(Header):
         return result if result.ndim else float(result)
 
     def _decode(
-        self, dtype: np.dtype[Any], out: Array | None, bbox: BBox | None, table: Array | None
+        self,
+        dtype: np.dtype[Any],
+        out: Array | None,
+        bbox: BBox | None,
+        table: Array | None,
+        quality: Quality,
     ) -> Array:
         try:
-            packed = self._packed()
+            packed = self._packed(quality)
             window = None if bbox is None else packed.grid._window(bbox)
             shape = packed.grid.shape if window is None else (window.rows, window.columns)
             target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
@@ -110,7 +127,25 @@ class Field(Header):
             self._warn_of_test(4)
         return target
 
-    def _packed(self) -> Packed:
+    @property
+    def quality(self) -> Field | None:
+        """The quality layer that comes with a sunshine field."""
+        if self._quality is None:
+            return None
+        return Field(self.source, self._storage, self._quality, self._first)
+
+    def _packed(self, quality: Quality = "any") -> Packed:
+        if quality == "any":
+            return self._unmasked()
+        check_quality(quality, self.name)
+        layer = self.quality
+        if layer is None:
+            raise FormatError("no quality layer follows this field; quality='any' does without")
+        packed = self._unmasked()
+        packed.keep_where(layer._unmasked(), QUALITY_CLASSES[quality])
+        return packed
+
+    def _unmasked(self) -> Packed:
         _, _, _, _, _, _, section5, place, start, end = self._record
         bitmap = None
         if place is not None:
@@ -130,13 +165,17 @@ class Field(Header):
             stacklevel,
         )
 
+    def _detached(self) -> tuple[bytes, Record, Record | None]:
+        """This field's octets alone, and its records pointing into them."""
+        octets, record = _detach(self._storage, self._record, b"")
+        if self._quality is None:
+            return octets, record, None
+        octets, quality = _detach(self._storage, self._quality, octets)
+        return octets, record, quality
+
     def __reduce__(self) -> tuple[Any, ...]:
-        *headers, place, start, end = self._record
-        octets = bytes(self._storage[start:end])
-        if place is not None and place[0] >= 0:
-            octets += self._storage[place[0] : place[0] + place[1]]
-            place = (end - start, place[1])
-        return _restore, (1, self.source, octets, (*headers, place, 0, end - start), self._first)
+        octets, record, quality = self._detached()
+        return _restore, (1, self.source, octets, record, self._first, quality)
 
     def __repr__(self) -> str:
         parts = [self.name + (f" [{self.units}]" if self.units else "")]
@@ -152,11 +191,37 @@ class Field(Header):
         return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
 
 
-def _restore(version: int, source: str, octets: bytes, record: Record, first: int) -> Field:
+def _detach(storage: Storage, record: Record, octets: bytes) -> tuple[bytes, Record]:
+    place, start = record[7], len(octets)
+    octets += storage[record[8] : record[9]]
+    end = len(octets)
+    if place is not None and place[0] >= 0:
+        octets += storage[place[0] : place[0] + place[1]]
+        place = (end, place[1])
+    return octets, (*record[:7], place, start, end)
+
+
+def _restore(
+    version: int, source: str, octets: bytes, record: Record, first: int, quality: Record | None
+) -> Field:
     """Stored pickles name this function, so its name, module and versions must stay."""
     if version != 1:
         raise UnsupportedError(f"this field was pickled by a later jmafast (format {version})")
-    return Field(source, memoryview(octets), record, first)
+    return Field(source, memoryview(octets), record, first, quality)
+
+
+def float_type(dtype: DTypeLike) -> np.dtype[Any]:
+    wanted = np.dtype(dtype)
+    if wanted not in _FLOATS:
+        raise TypeError(f"values are float32 or float64, not {wanted}")
+    return wanted
+
+
+def check_quality(quality: str, name: str) -> None:
+    if quality != "any" and quality not in QUALITY_CLASSES:
+        raise ValueError(f"quality must be {', '.join(QUALITY_CLASSES)} or any, not {quality!r}")
+    if quality != "any" and name != "sunshine_duration":
+        raise ValueError(f"quality applies to sunshine_duration only, not to {name}")
 
 
 def checked_out(out: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:

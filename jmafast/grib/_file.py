@@ -1,8 +1,9 @@
 """`jmafast.open`, and the list of fields that it gives."""
 
 import warnings
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from typing import Literal, Self, overload
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Literal, Self, overload
 
 from jmafast._kernels.scan import scan
 from jmafast._limits import exceeded, limits
@@ -14,11 +15,14 @@ from jmafast.errors import (
     Skipped,
     UnsupportedError,
 )
-from jmafast.grib._catalogue import Product
+from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY, Product
 from jmafast.grib._field import Field
 from jmafast.grib._select import Step, Time, choices, matcher
-from jmafast.grib._sources import NotGribError, Source, Unwrapper, acquire
+from jmafast.grib._sources import NotGribError, Source, Unwrapper, acquire, container
 from jmafast.grib._storage import Storage
+
+if TYPE_CHECKING:
+    from jmafast._kernels.scan import Record
 
 Errors = Literal["raise", "skip"]
 
@@ -107,10 +111,10 @@ class GribFile(Sequence[Field]):
         return [field for field in self._fields if matches(field)]
 
     def __repr__(self) -> str:
-        return f"<GribFile {self.name}: {len(self)} fields ({_first_few(self.names)})>"
+        return f"<GribFile {self.name}: {len(self)} fields ({first_few(self.names)})>"
 
 
-def _first_few(items: Iterable[str], most: int = 6) -> str:
+def first_few(items: Iterable[str], most: int = 6) -> str:
     listed = list(items)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
@@ -126,7 +130,7 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
     name, storage = acquire(source)
     fields, skipped = read_fields(name, storage, errors)
     if skipped:
-        reasons = _first_few((item.reason for item in skipped), 3)
+        reasons = first_few((item.reason for item in skipped), 3)
         warnings.warn(f"skipped {reasons}", JmafastWarning, stacklevel=2)
     return GribFile(name, fields, skipped)
 
@@ -149,28 +153,36 @@ def read_fields(
         skipped.append(Skipped(where, str(error)))
 
     total = 0
-    for where, stream, member in Unwrapper(report).streams(name, storage):
+    plain = container(storage) is None  # the usual case, spared the set-up
+    streams = [(name, storage, False)] if plain else Unwrapper(report).streams(name, storage)
+    for where, stream, member in streams:
         records, faults, count = scan(stream, limits.fields - total, errors == "skip", wanted)
         if total + max(count, len(faults)) > limits.fields:
             raise exceeded(name, "too many fields", "fields")
-        _report_faults(where, faults, report)
+        for offset, index, edition, text in faults:
+            kind = UnsupportedError if edition == 1 else FormatError
+            report(where, kind(f"{where}, field {total + index} (from byte {offset}): {text}"))
         if not count and not faults:
             kind = NotGribError if member else FormatError
             report(where, kind(f"{where}: {_not_grib(stream)}"))
-        fields += [Field(where, stream, record, total) for record in records]
+        for record, following in zip_longest(records, records[1:]):
+            paired = following is not None and _is_quality_of(record, following)
+            fields.append(Field(where, stream, record, total, following if paired else None))
         total += count
+    if not total and [item.source for item in skipped] == [name]:
+        raise FormatError(skipped[0].reason)
     if not total:
-        reasons = _first_few((item.reason for item in skipped), 3)
+        reasons = first_few((item.reason for item in skipped), 3)
         raise FormatError(f"{name}: no GRIB2 field could be read: {reasons or 'it is empty'}")
     return fields, skipped
 
 
-def _report_faults(
-    where: str, faults: list[tuple[int, int, int, str]], report: Callable[[str, JmafastError], None]
-) -> None:
-    for offset, index, edition, text in faults:
-        kind = UnsupportedError if edition == 1 else FormatError
-        report(where, kind(f"{where}, field {index} (from byte {offset}): {text}"))
+def _is_quality_of(record: "Record", following: "Record") -> bool:
+    return (
+        (following[1], following[5][9], following[5][10]) == SUNSHINE_QUALITY
+        and (record[1], record[5][9], record[5][10]) == SUNSHINE
+        and (record[2], record[4]) == (following[2], following[4])  # the same time and grid
+    )
 
 
 def _not_grib(stream: Storage) -> str:

@@ -40,15 +40,23 @@ def _located(read: Callable[[Any], T]) -> Callable[[Any], T]:
 class Header:
     """The descriptive half of `Field`. Nothing is parsed until it is asked for."""
 
-    __slots__ = ("_first", "_known", "_record", "_storage", "source")
+    __slots__ = ("_first", "_known", "_quality", "_record", "_storage", "source")
 
     #: The file, with the member after a colon if it is in an archive.
     source: str
 
-    def __init__(self, source: str, storage: Storage, record: Record, first: int) -> None:
+    def __init__(
+        self,
+        source: str,
+        storage: Storage,
+        record: Record,
+        first: int,
+        quality: Record | None = None,
+    ) -> None:
         """Private: fields come from `jmafast.open`."""
         self.source, self._storage, self._record, self._first = source, storage, record, first
         self._known: Quantity | None = None
+        self._quality = quality  # the layer that follows a sunshine field
 
     def _locate(self, error: JmafastError) -> JmafastError:
         where = f"{self.source}, field {self.index}"

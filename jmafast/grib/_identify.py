@@ -1,5 +1,6 @@
 """Looks a field up in the catalogue."""
 
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -102,3 +103,14 @@ def _lattice(section3: bytes) -> str | None:
         if spacing == lattice and first[0] % lattice[0] == 0 and first[1] % lattice[1] == 0:
             return name
     return None
+
+
+def parameters_named(name: str) -> set[tuple[int, int, int]]:
+    """Every parameter that can get this name, so that a scan can pass over the others."""
+    if fallback := re.match(r"parameter_([0-9]+)_([0-9]+)_([0-9]+)", name):
+        return {(int(fallback[1]), int(fallback[2]), int(fallback[3]))}
+    tables = catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED
+    names = [(parameter, entry.name) for table in tables for parameter, entry in table.items()]
+    for when, changes in catalogue.VARIANTS:
+        names += [(p, changes["name"]) for p in when.parameters or () if "name" in changes]
+    return {parameter for parameter, stem in names if name.startswith(stem)}

@@ -62,15 +62,20 @@ def matcher(
     return matches
 
 
-def choices(fields: Sequence[Field]) -> str:
+def choices(fields: Sequence[Field], by_time: bool = True) -> str:
     """What tells these fields apart, for an error message."""
     describers: dict[str, Callable[[Field], object]] = {
         "level_type": lambda field: field.level_type,
         "level": lambda field: field.level if field.level is None else f"{field.level:g}",
         "member": lambda field: field.member,
-        "step": lambda field: f"{field.step / timedelta(hours=1):g}",
-        "time": lambda field: f"{field.valid_time:%Y-%m-%dT%H:%M}",
+        "threshold": lambda field: field.threshold,
+        "statistic": lambda field: field.statistic,
     }
+    if by_time:
+        describers |= {
+            "step": lambda field: f"{field.step / timedelta(hours=1):g}",
+            "time": lambda field: f"{field.valid_time:%Y-%m-%dT%H:%M}",
+        }
     parts = []
     for key, describe in describers.items():
         try:

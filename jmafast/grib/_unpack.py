@@ -62,7 +62,7 @@ class Packed:
     For run-length packing, `table` replaces the file's level values, in the output's type.
     """
 
-    __slots__ = ("bitmap", "count", "data", "grid", "missing_code", "section5", "template")
+    __slots__ = ("bitmap", "count", "data", "grid", "mask", "missing_code", "section5", "template")
 
     def __init__(
         self, grid: Grid, section5: bytes, bitmap: Octets | None, data: Octets, missing_code: int
@@ -83,6 +83,20 @@ class Packed:
             raise FormatError(f"section 5: {count} values are not the {owner}'s {present} points")
         self.grid, self.section5, self.bitmap, self.data = grid, section5, bitmap, data
         self.template, self.count, self.missing_code = template, count, missing_code
+        self.mask: tuple[bytes, Octets, Array] | None = None
+
+    @property
+    def is_plain_runs(self) -> bool:
+        """Whether the runs go along the rows and cover every cell."""
+        reordered = self.grid._column_major or self.grid._alternate
+        return self.template == RUN_LENGTH and self.bitmap is None and not reordered
+
+    def keep_where(self, other: "Packed", highest: int) -> None:
+        """Treat as missing the cells where another field is missing or above `highest`."""
+        if not (self.is_plain_runs and other.is_plain_runs):
+            raise UnsupportedError("section 5: quality is applied to run-length fields only")
+        accepted = (level_table(other.section5) <= highest).view(np.uint8)
+        self.mask = other.section5, other.data, accepted
 
     def decode(
         self, out: Array, window: Window | None, table: Array | None = None, reused: bool = False
@@ -141,7 +155,7 @@ class Packed:
         section5, data, simd = self.section5, self.data, _kernels.SIMD
         if self.template == RUN_LENGTH:
             table = level_table(section5, out.dtype) if table is None else table
-            check(runlength.expand(section5, data, table, out, simd, window, stream))
+            check(runlength.expand(section5, data, table, out, simd, window, stream, self.mask))
         elif self.template == SIMPLE:
             check(simple.unpack(section5, data, out, simd, self.missing_code, window))
         else:
@@ -151,7 +165,8 @@ class Packed:
         out = np.empty(len(indices))
         if self.template == RUN_LENGTH:
             table = level_table(self.section5) if table is None else table
-            check(runlength.take(self.section5, self.data, table, indices, out, _kernels.SIMD))
+            simd = _kernels.SIMD
+            check(runlength.take(self.section5, self.data, table, indices, out, simd, self.mask))
         elif self.template == SIMPLE:
             check(simple.take(self.section5, self.data, indices, out, self.missing_code))
         else:

@@ -1,0 +1,153 @@
+"""Runs tasks on threads or on the caller's executor, with progress and a prompt stop."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Self, TypeAlias, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+#: True for a bar on standard error, or a function of (done, total) for each stage.
+Progress: TypeAlias = bool | Callable[[int, int], object]
+#: A task calls this after each item. It raises if the work has been abandoned.
+Tick: TypeAlias = Callable[[], None]
+
+
+def cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def split(items: Sequence[T], parts: int) -> list[Sequence[T]]:
+    """Consecutive pieces of nearly equal length, none empty."""
+    parts = max(1, min(parts, len(items)))
+    return [items[len(items) * k // parts : len(items) * (k + 1) // parts] for k in range(parts)]
+
+
+def no_tick() -> None:
+    """The tick of a task that runs where nobody can hear it."""
+
+
+class Runner:
+    """With an `executor`, `threads` says how many of its workers to keep busy."""
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress = False,
+    ) -> None:
+        if threads is not None and threads < 1:
+            raise ValueError(f"threads must be at least 1, not {threads}")
+        if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
+            threads = threads or sum(executor.nthreads().values())  # type: ignore[attr-defined]
+            executor = executor.get_executor(pure=False)
+        self.workers: int = threads or getattr(executor, "_max_workers", None) or cpus()
+        self.executor = executor
+        self._pool: ThreadPoolExecutor | None = None
+        self._progress, self._lock = progress, threading.Lock()
+        self._bar: Any = None
+        self._done = self._total = 0
+        self._abandoned = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._abandoned = True
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+        self._close_bar()
+
+    def stage(self, title: str, total: int, unit: str) -> None:
+        self._close_bar()
+        self._done, self._total = 0, total
+        if self._progress is True:
+            from tqdm import tqdm
+
+            self._bar = tqdm(desc=title, total=total, unit=f" {unit}", leave=False, delay=0.5)
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def tick(self, items: int = 1) -> None:
+        if self._abandoned:
+            raise CancelledError
+        if self._progress:
+            with self._lock:
+                self._done += items
+                if callable(self._progress):
+                    self._progress(self._done, self._total)
+                elif self._bar is not None:
+                    self._bar.update(items)
+
+    def map(
+        self,
+        function: Callable[[T, Tick], R],
+        tasks: Iterable[T],
+        size: Callable[[T], int],
+        *,
+        light: bool = False,
+        at_once: int | None = None,
+    ) -> Iterator[R]:
+        """`function(task, tick)` for each task, in order, with few results held at a time.
+
+        `size` is the number of ticks in a task. `light` tasks spend their time in the
+        interpreter, where threads would only contend; they run in this one.
+        """
+        at_once = at_once or 2 * self.workers
+        if self.executor is not None:
+            for task, result in _in_order(self.executor, function, tasks, at_once, no_tick):
+                self.tick(size(task))
+                yield result
+        elif light or self.workers == 1:
+            for task in tasks:
+                yield function(task, self.tick)
+        else:
+            for _, result in _in_order(self._threads(), function, tasks, at_once, self.tick):
+                yield result
+
+    def locally(self, function: Callable[[T], object], tasks: Sequence[T]) -> None:
+        """Run tasks that share this process's memory, whatever the executor."""
+        spread = self._threads().map if len(tasks) > 1 and self.workers > 1 else map
+        deque(spread(function, tasks), maxlen=0)
+
+    def _threads(self) -> ThreadPoolExecutor:
+        if self._pool is None:
+            workers = self.workers if self.executor is None else cpus()
+            self._pool = ThreadPoolExecutor(workers, "jmafast")
+        return self._pool
+
+
+def _in_order(
+    executor: Executor,
+    function: Callable[[T, Tick], R],
+    tasks: Iterable[T],
+    at_once: int,
+    tick: Tick,
+) -> Iterator[tuple[T, R]]:
+    pending: deque[tuple[T, Future[R]]] = deque()
+
+    def oldest() -> tuple[T, R]:
+        while not wait([pending[0][1]], timeout=0.2).done:  # Windows hears Ctrl-C only in between
+            if pending[0][1].cancelled():
+                break
+        task, future = pending.popleft()
+        return task, future.result()
+
+    try:
+        for task in tasks:
+            pending.append((task, executor.submit(function, task, tick)))
+            if len(pending) >= at_once:
+                yield oldest()
+        while pending:
+            yield oldest()
+    finally:
+        for _, future in pending:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""Work on many files. The public names are exported by `jmafast` itself."""

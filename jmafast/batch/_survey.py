@@ -1,0 +1,243 @@
+"""The first pass: which fields of which files are wanted, from their headers alone."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from typing import TYPE_CHECKING, NamedTuple
+
+from jmafast._parallel import Runner, Tick, split
+from jmafast.batch._options import Options
+from jmafast.errors import FormatError, JmafastError, Skipped
+from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY
+from jmafast.grib._field import Field
+from jmafast.grib._file import Errors, read_fields
+from jmafast.grib._identify import parameters_named
+from jmafast.grib._select import as_step, as_time, matcher
+from jmafast.grib._sources import acquire
+from jmafast.grib._storage import FilePart
+
+if TYPE_CHECKING:
+    from jmafast._kernels.scan import Record
+
+# Packed data kept from this pass, to spare the next one reopening small files and inflating
+# compressed ones. Past this much, memory stays flat and they are read again.
+_KEPT_BYTES = 32 * 2**20
+_SMALL_FILE = 2**16
+# A file that takes less than this is all interpreter time, which threads cannot share.
+_LIGHT_SECONDS = 300e-6
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Entry(NamedTuple):
+    """A wanted field. It holds little memory and pickles small. Times are seconds since 1970."""
+
+    end: int
+    start: int
+    series: tuple[object, ...]  # all but time and place: fields of one series can be combined
+    path: str
+    source: str
+    #: None if the source must be inflated again.
+    content: bytes | FilePart | None
+    record: Record
+    first: int
+    quality: Record | None
+
+    def header(self) -> Field:
+        """The field, for its attributes only."""
+        return Field(self.source, memoryview(b""), self.record, self.first, self.quality)
+
+
+class Query(NamedTuple):
+    name: str
+    wanted: frozenset[int]
+    level: float | None
+    level_type: str | None
+    member: int | None
+    steps: frozenset[int] | None
+    minute: int | None
+    start: float
+    end: float
+    errors: Errors
+
+
+def seconds(moment: datetime) -> int:
+    return int(moment.timestamp())
+
+
+def query_for(name: str, options: Options) -> Query:
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")
+    parameters = parameters_named(name)
+    if SUNSHINE in parameters:
+        parameters.add(SUNSHINE_QUALITY)
+    step, start, end = options.get("step"), options.get("start"), options.get("end")
+    steps = None if step is None else step if isinstance(step, Iterable) else [step]
+    return Query(
+        name,
+        frozenset(d << 16 | c << 8 | n for d, c, n in parameters),
+        options.get("level"),
+        options.get("level_type"),
+        options.get("member"),
+        None if steps is None else frozenset(round(as_step(s).total_seconds()) for s in steps),
+        options.get("minute"),
+        -float("inf") if start is None else seconds(as_time(start)),
+        float("inf") if end is None else seconds(as_time(end)),
+        options.get("errors", "raise"),
+    )
+
+
+class Found(NamedTuple):
+    entries: list[Entry]
+    skipped: list[Skipped]
+
+
+def survey(paths: Sequence[str], query: Query, runner: Runner) -> Found:
+    runner.stage("reading headers", len(paths), "files")
+    found = Found([], [])
+
+    def run(part: Sequence[str], pieces: int, light: bool) -> None:
+        tasks = [(query, p, _KEPT_BYTES * len(p) // len(paths)) for p in split(part, pieces)]
+        for entries, skipped in runner.map(_survey, tasks, lambda task: len(task[1]), light=light):
+            found.entries.extend(entries)
+            found.skipped.extend(skipped)
+
+    # A few files show whether the rest are worth threads, as compressed or distant ones are.
+    trial = paths[:16] if runner.executor is None and len(paths) > 64 else []
+    started = time.perf_counter()
+    run(trial, 1, True)
+    light = time.perf_counter() - started < _LIGHT_SECONDS * len(trial)
+    rest = paths[len(trial) :]
+    run(rest, 1 if light else max(4 * runner.workers, len(rest) // 256), light)
+    return found
+
+
+def _survey(task: tuple[Query, Sequence[str], int], tick: Tick) -> Found:
+    query, paths, budget = task
+    surveyor = _Surveyor(query, budget)
+    found = Found([], [])
+    for path in paths:
+        try:
+            surveyor.add(path, found)
+        except (JmafastError, OSError) as error:
+            if query.errors == "raise":
+                raise
+            found.skipped.append(failure(path, error))
+        tick()
+    return found
+
+
+def failure(source: str, error: Exception) -> Skipped:
+    if isinstance(error, OSError):
+        return Skipped(source, f"{source}: {error.strerror or error}")
+    return Skipped(source, str(error))
+
+
+def is_within(source: str, bad: Iterable[str]) -> bool:
+    """Whether a source is one of these, or a member of one."""
+    return any(source == other or source.startswith(f"{other}:") for other in bad)
+
+
+class _Surveyor:
+    def __init__(self, query: Query, budget: int) -> None:
+        self._query, self._budget = query, budget
+        self._matches = matcher(query.name, None, query.level, query.level_type, query.member)
+        # Files of an archive mostly differ in their reference time alone, so the rest of a
+        # header is interpreted once: None if unwanted, or the series and the interval's offsets.
+        self._known: dict[tuple[object, ...], tuple[tuple[object, ...], int, int] | None] = {}
+
+    def add(self, path: str, found: Found) -> None:
+        query = self._query
+        _, storage = acquire(path, _SMALL_FILE if self._budget > 0 else 0)
+        fields, skipped = read_fields(path, storage, query.errors, query.wanted)
+        entries = []
+        for field in fields:
+            try:
+                entry = self._entry(path, field)
+            except JmafastError as error:
+                if query.errors == "raise":
+                    raise
+                skipped.append(failure(field.source, error))
+            else:
+                entries += [entry] if entry else []
+        if skipped:  # nothing of a file that failed anywhere is used
+            found.skipped.extend(skipped)
+            bad = [item.source for item in skipped]
+            entries = [entry for entry in entries if not is_within(entry.source, bad)]
+        found.entries.extend(entries)
+
+    def _entry(self, path: str, field: Field) -> Entry | None:
+        query, record = self._query, field._record
+        section1, section4 = record[2], record[5]
+        key = record[1], section1[5:9], section1[20], section4, record[4]
+        known = self._known.get(key, False)
+        if known is None:
+            return None
+        if known is False or len(section4) > 42 or 3 <= section4[17] <= 7:
+            # An interval's end is a date of its own, and months vary in length.
+            known = self._interpret(field)
+            if len(self._known) < 1024:
+                self._known[key] = known
+            if known is None:
+                return None
+        assert not isinstance(known, bool)
+        series, start, end = known
+        if query.steps is not None and end not in query.steps:
+            return None
+        reference = _reference(field)
+        start, end = start + reference, end + reference
+        if start < query.start or end > query.end or start == query.end:
+            return None
+        if query.minute is not None and end % 3600 != 60 * query.minute:
+            return None
+
+        content: bytes | FilePart | None = None
+        quality = field._quality
+        if isinstance(field._storage, FilePart):
+            content = field._storage
+        elif self._budget > 0:
+            content, record, quality = field._detached()
+            self._budget -= len(content)
+        return Entry(end, start, series, path, field.source, content, record, field._first, quality)
+
+    def _interpret(self, field: Field) -> tuple[tuple[object, ...], int, int] | None:
+        if not self._matches(field):
+            return None
+        field._grid()  # a damaged grid is this file's failure, not the whole call's
+        series = field.level_type, field.level, field.second_level, field.member, field.threshold
+        start, end = field._interval()
+        reference = _reference(field)
+        return (*series, field.statistic), seconds(start) - reference, seconds(end) - reference
+
+
+def _reference(field: Field) -> int:
+    """`field.reference_time` in seconds, at a fraction of its cost."""
+    high, low, month, day, hour, minute, second = field._record[2][12:19]
+    try:
+        days = datetime(high << 8 | low, month, day, hour, minute, second).toordinal()
+    except ValueError:
+        return seconds(field.reference_time)  # which raises, with the details
+    return (days - _EPOCH) * 86400 + hour * 3600 + minute * 60 + second
+
+
+class Loader:
+    """Turns entries back into fields. It keeps the last source that it had to inflate."""
+
+    def __init__(self, query: Query) -> None:
+        self._query, self._path = query, ""
+        self._fields: dict[int, Field] = {}
+
+    def __call__(self, entry: Entry) -> Field:
+        content = entry.content
+        if content is not None:
+            storage = memoryview(content) if isinstance(content, bytes) else content
+            return Field(entry.source, storage, entry.record, entry.first, entry.quality)
+        if entry.path != self._path:
+            self._path, self._fields = "", {}
+            fields, _ = read_fields(*acquire(entry.path), self._query.errors, self._query.wanted)
+            self._path, self._fields = entry.path, {field.index: field for field in fields}
+        field = self._fields.get(entry.first + entry.record[0])
+        if field is None or field._record != entry.record:
+            raise FormatError(f"{entry.path}: the file changed after it was opened")
+        return field

@@ -1,0 +1,39 @@
+"""Write sums, means, counts or extremes of a field over periods."""
+
+import argparse
+import warnings
+
+import jmafast
+from jmafast.batch._periods import PERIODS
+from jmafast.batch._totals import HOWS
+from jmafast.cli._batch import add_batch_arguments, batch_options, report_gaps, write_table
+from jmafast.cli._console import add_bbox_argument
+from jmafast.export._tables import aggregate_blocks
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--how", choices=HOWS, default="sum", help="default: sum")
+    parser.add_argument("--period", choices=[*PERIODS, "all"], default="all", help="default: all")
+    parser.add_argument(
+        "--min-count", type=int, default=1, metavar="N", help="valid values that a cell needs"
+    )
+    add_bbox_argument(parser)
+    add_batch_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = batch_options(arguments)
+    warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
+    result = jmafast.aggregate(
+        arguments.sources,
+        arguments.name,
+        arguments.how,
+        None if arguments.period == "all" else arguments.period,
+        arguments.tz,
+        arguments.bbox,
+        min_count=arguments.min_count,
+        **options,
+    )
+    report_gaps(result)
+    write_table(aggregate_blocks(result), arguments.output, arguments.overwrite, arguments.tz)
+    return 0

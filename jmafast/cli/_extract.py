@@ -1,0 +1,52 @@
+"""Write the series of a field at points: a row for each time and point."""
+
+import argparse
+import warnings
+
+import numpy as np
+
+import jmafast
+from jmafast._points import read_points
+from jmafast.cli._batch import add_batch_arguments, batch_options, report_gaps, write_table
+from jmafast.cli._console import report
+from jmafast.export._tables import series_blocks
+from jmafast.grib._file import first_few
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument("--points", metavar="FILE", help="a table of names and coordinates")
+    where.add_argument(
+        "--at", nargs=2, type=float, action="append", metavar=("LAT", "LON"), help="repeatable"
+    )
+    where.add_argument("--mesh", action="append", metavar="CODE", help="a mesh code; repeatable")
+    parser.add_argument("--encoding", help="of the points file, if it is not recognised")
+    parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
+    parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
+    add_batch_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = batch_options(arguments)
+    names = lat = lon = None
+    if arguments.points:
+        names, lat, lon, _ = read_points(arguments.points, encoding=arguments.encoding)
+    elif arguments.at:
+        lat, lon = np.transpose(arguments.at)
+    warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
+    series = jmafast.extract(
+        arguments.sources,
+        arguments.name,
+        lat,
+        lon,
+        mesh=arguments.mesh,
+        names=names,
+        method=arguments.method,
+        with_quality=arguments.with_quality,
+        **options,
+    )
+    report_gaps(series)
+    if empty := [series.names[k] for k in np.flatnonzero(np.isnan(series.values).all(axis=0))]:
+        report(f"no value at any time for point {first_few(empty)}", "warning")
+    write_table(series_blocks(series), arguments.output, arguments.overwrite, arguments.tz)
+    return 0

@@ -1,0 +1,169 @@
+"""JRA-3Q's derived quantities, as its format sheet defines them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast._extras import require
+from jmafast._paths import Sources
+from jmafast.batch._aggregate import reduce
+from jmafast.batch._options import Options, runner_for
+from jmafast.batch._plan import Plan, make_plan
+from jmafast.batch._survey import Entry
+from jmafast.errors import SelectionError, Skipped
+from jmafast.grib import _cf
+from jmafast.grib._catalogue import Quantity
+from jmafast.grib._grid import BBox, Grid
+
+if TYPE_CHECKING:
+    import xarray
+
+__all__ = ["Normals", "daily_normals", "saturation_pressure", "smooth_daily", "terrain_height"]
+
+_GRAVITY = 9.80665  # section 6 of the sheet
+_ICE, _WATER = 258.15, 273.15  # the note to section 4.1
+_TERMS, _CUT_OFF_DAYS = 121, 60  # section 7.1
+_DAY = 86400
+_DAYS = [date.fromordinal(date(2001, 1, 1).toordinal() + n) for n in range(365)]
+_LEAP_DAY = 59  # its place among 366
+
+
+def terrain_height(geopotential: ArrayLike) -> NDArray[np.float64]:
+    """Metres, from the surface geopotential in m2 s-2."""
+    return np.asarray(geopotential, np.float64) / _GRAVITY
+
+
+def saturation_pressure(temperature: ArrayLike) -> NDArray[np.float64]:
+    """The saturation vapour pressure (Pa) to which JRA-3Q's relative humidity refers.
+
+    It is over water from 273.15 K, over ice up to 258.15 K, and a linear blend in between. The
+    sheet names no formula for either phase; these are Hyland and Wexler's (1983).
+    """
+    t = np.asarray(temperature, np.float64)
+    water = np.exp(
+        -5800.2206 / t
+        + np.polyval([-1.4452093e-8, 4.1764768e-5, -0.048640239, 1.3914993], t)
+        + 6.5459673 * np.log(t)
+    )
+    ice = np.exp(
+        -5674.5359 / t
+        + np.polyval([-9.484024e-13, 2.0747825e-9, 6.2215701e-7, -9.677843e-3, 6.3925247], t)
+        + 4.1635019 * np.log(t)
+    )
+    share = np.clip((t - _ICE) / (_WATER - _ICE), 0, 1)
+    blend: NDArray[np.float64] = share * water + (1 - share) * ice
+    return blend
+
+
+def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
+    """From 365 daily means along the first axis to 366 smoothed normals.
+
+    The filter is Duchon's (1979) Lanczos filter of 121 terms with a 60-day cut-off, scaled to a
+    sum of 1 and applied round the year. 29 February is the mean of its smoothed neighbours.
+    """
+    means = np.asarray(means, np.float64)
+    if means.shape[:1] != (365,):
+        raise ValueError(f"expected 365 days along the first axis, not shape {means.shape}")
+    lags = np.arange(_TERMS) - _TERMS // 2
+    weights = np.sinc(2 * lags / _CUT_OFF_DAYS) * np.sinc(lags / (_TERMS // 2))
+    smooth = np.zeros_like(means)
+    for lag, weight in zip(lags, weights / weights.sum(), strict=True):
+        smooth += weight * np.roll(means, lag, axis=0)
+    return np.insert(smooth, _LEAP_DAY, smooth[_LEAP_DAY - 1 : _LEAP_DAY + 1].mean(0), axis=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Normals:
+    #: (366, row, column), from 1 January, with 29 February.
+    values: NDArray[np.float64]
+    grid: Grid
+    #: The years that gave at least one day.
+    years: tuple[int, ...]
+    skipped: tuple[Skipped, ...]
+    _quantity: Quantity
+
+    @property
+    def days(self) -> list[str]:
+        """ "01-01" to "12-31"."""
+        return sorted([f"{day:%m-%d}" for day in _DAYS] + ["02-29"])
+
+    def on(self, month: int, day: int) -> NDArray[np.float64]:
+        """The normal of one calendar day."""
+        values: NDArray[np.float64] = self.values[date(2000, month, day).timetuple().tm_yday - 1]
+        return values
+
+    def to_xarray(self) -> xarray.Dataset:
+        dimensions, coordinates = _cf.grid_coordinates(self.grid)
+        variable = ("day", *dimensions), self.values, _cf.attributes(self._quantity)
+        dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
+            {self._quantity.name: variable}, {"day": self.days, **coordinates}
+        )
+        return dataset
+
+    def __repr__(self) -> str:
+        return f"<Normals {self._quantity.name}, {self.years[0]} to {self.years[-1]}, {self.grid}>"
+
+
+def daily_normals(
+    sources: Sources, name: str, bbox: BBox | None = None, **options: Unpack[Options]
+) -> Normals:
+    """Daily smoothed normals over the years given, by section 7.1 of the format sheet.
+
+    Days are UTC. Of instants, only those at 00, 06, 12 and 18 UTC count. 29 February is ignored,
+    and a day that lacks some of its fields is left out and listed in `skipped`.
+    """
+
+    def attempt(plan: Plan) -> tuple[Normals, list[Skipped]]:
+        groups, layout = _by_calendar_day(plan.entries), plan.layout(bbox)
+        means, _, failures = reduce(plan, groups, layout, "mean", 1, runner)
+        normals = Normals(
+            values=smooth_daily(means),
+            grid=layout.grid,
+            years=tuple(sorted({_date(entry).year for entry in plan.entries})),
+            skipped=plan.skipped,
+            _quantity=plan.entries[0].header()._quantity,
+        )
+        return normals, failures
+
+    with runner_for(options) as runner:
+        plan = make_plan(sources, name, options, runner)
+        return plan.complete(attempt, _whole_days)
+
+
+def _date(entry: Entry) -> date:
+    return date.fromordinal(date(1970, 1, 1).toordinal() + entry.start // _DAY)
+
+
+def _whole_days(plan: Plan) -> Plan:
+    """With whole days only, the mean of all values is the mean of the daily means."""
+    days: dict[date, list[Entry]] = defaultdict(list)
+    for entry in plan.entries:
+        day = _date(entry)
+        if (day.month, day.day) != (2, 29) and (entry.start < entry.end or not entry.end % 21600):
+            days[day].append(entry)
+    whole = max(map(len, days.values()), default=0)
+    short = [
+        Skipped(entries[0].source, f"{day}: only {len(entries)} of the day's {whole} fields")
+        for day, entries in days.items()
+        if len(entries) < whole
+    ]
+    kept = [entry for entries in days.values() if len(entries) == whole for entry in entries]
+    return replace(plan, entries=kept, problems=plan.problems + short)
+
+
+def _by_calendar_day(entries: list[Entry]) -> list[list[Entry]]:
+    groups: dict[Any, list[Entry]] = {day: [] for day in _DAYS}
+    for entry in entries:
+        groups[_date(entry).replace(year=2001)].append(entry)
+    if absent := [f"{day:%m-%d}" for day, members in groups.items() if not members]:
+        raise SelectionError(
+            f"normals need every day of the year whole at least once; {len(absent)} are not, "
+            f"the first being {absent[0]}"
+        )
+    return list(groups.values())
