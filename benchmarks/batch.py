@@ -83,7 +83,7 @@ def reanalysis(folder):
     paths = [testing.jra3q(time).write(folder) for time in times]
 
     def ours():
-        return jmafast.stack(paths, "temperature").values
+        return jmafast.stack(folder, "temperature").values
 
     compare(
         "a year of JRA-3Q `anl_surf` temperature, stacked",
@@ -97,7 +97,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         header("Work", "jmafast", "ecCodes and NumPy", "Ratio")
         paths, total, stations = sunshine(Path(folder))
-        reanalysis(Path(folder))
+        (Path(folder) / "jra3q").mkdir()
+        reanalysis(Path(folder) / "jra3q")
 
         header("Scaling", "Figure")
         for title, call in (("total", total), ("stations", stations)):

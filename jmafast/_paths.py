@@ -56,8 +56,10 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
             passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
         elif entry.is_dir():
             _walk(entry.path, paths, passed, seen)
-        else:
+        elif entry.is_file() or entry.is_symlink():  # a broken link fails when it is read
             paths.append(entry.path)
+        else:
+            passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
 
 
 def check_target(path: StrPath, overwrite: bool) -> None:

@@ -22,6 +22,5 @@ def take(
     indices: NDArray[np.int64],
     out: NDArray[np.float64],
     simd: bool,
-    mask: Mask | None = None,
 ) -> Status: ...
 def level_values(section5: Octets, out: NDArray[Any]) -> Status: ...

@@ -159,7 +159,7 @@ cdef bint take_sorted(
     return True
 
 
-def take(section5, data, table, indices, out, bint simd, mask=None):
+def take(section5, data, table, indices, out, bint simd):
     """Write float64 `table[level]` for the points at ascending int64 `indices`."""
     cdef View items = reading(table, b"f8")
     cdef View wanted = reading(indices, b"i8"), target = writing(out, b"f8")
@@ -167,7 +167,7 @@ def take(section5, data, table, indices, out, bint simd, mask=None):
     cdef Cursor c = Cursor.__new__(Cursor)
     cdef Runs* r = &c.runs
     cdef bint ok
-    if not open_cursor(c, section5, data, mask, simd):
+    if not open_cursor(c, section5, data, None, simd):
         return status(False, &c.fault)
     check_table(r, items, target)
     check_indices(wanted, r.total, target)

@@ -1,16 +1,17 @@
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from jmafast._kernels.core cimport Fault
 
 
 cdef enum:
     RUNS = 1024
+    STRIDE = 32  # this many starts after a block's end hold INT32_MAX
 
 
 # A cursor over template 7.200. After `next_runs`, run k < count has level `levels[k]`, at most
 # `highest`, and covers the points from `starts[k]` up to `starts[k + 1]`, at most `total`.
 cdef struct Runs:
-    uint32_t[RUNS + 2] starts, levels
+    uint32_t[RUNS + STRIDE + 2] starts, levels
     int count
     bint finished
     int64_t total
@@ -38,12 +39,18 @@ cdef class Cursor:
 
 cdef inline int find_run(const Runs* r, int k, int64_t point) noexcept nogil:
     """The run that holds a point of this block, which is run `k` or a later one."""
-    cdef int step, span = r.count - k if r.starts[k + 1] <= point else 1
-    while span > 1:
-        step = span >> 1
-        k += step if r.starts[k + step] <= point else 0
-        span -= step
-    return k
+    # Strides, then a count that compilers vectorise. Bisection's loads would wait on each other.
+    cdef const int32_t* starts = <const int32_t*>&r.starts[k]
+    cdef int32_t wanted = <int32_t>point
+    cdef int i, passed = 0
+    if starts[1] > wanted:
+        return k
+    while starts[STRIDE] <= wanted:
+        starts += STRIDE
+        k += STRIDE
+    for i in range(STRIDE):
+        passed += starts[i] > wanted
+    return k + STRIDE - 1 - passed
 
 
 cdef bint open_cursor(Cursor c, section5, data, mask, bint simd) except -1

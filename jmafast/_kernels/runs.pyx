@@ -102,6 +102,13 @@ cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
+cdef inline void end_block(Runs* r, int count) noexcept nogil:
+    cdef int i
+    r.count = count
+    for i in range(STRIDE):
+        r.starts[count + 1 + i] = INT32_MAX
+
+
 cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
     cdef int n = 0
     # A code that lies wholly in the last seven bits may be padding.
@@ -128,9 +135,7 @@ cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
             return fail(fault, 7, "the runs cover {} points, not the {} of section 5",
                         r.position, r.total)
         r.starts[n] = <uint32_t>r.total
-        r.count = n
-    else:
-        r.count = n - 1
+    end_block(r, n if r.finished else n - 1)
     return True
 
 
@@ -146,30 +151,49 @@ cdef inline bint seek(Runs* r, int64_t point, Fault* fault) noexcept nogil:
     return True
 
 
+cdef inline int64_t unchanged_until(const Runs* r) noexcept nogil:
+    """How far the current blocks need no masking, from an accepted run of the mask.
+
+    Most rejected runs are sea, which is missing already; passing over them keeps copies long.
+    """
+    cdef Runs* source = r.source
+    cdef Runs* mask = r.mask
+    cdef uint32_t end = source.starts[source.count]
+    cdef int k = source.run, m = mask.run + 1
+    while m < mask.count and mask.starts[m] < end:
+        if not r.accepted[mask.levels[m]]:
+            k = find_run(source, k, mask.starts[m])
+            if source.levels[k] or source.starts[k + 1] < mask.starts[m + 1]:
+                break
+        m += 1
+    return min(mask.starts[m], end)
+
+
 cdef bint merge_block(Runs* r, Fault* fault) noexcept nogil:
     cdef Runs* source = r.source
     cdef Runs* mask = r.mask
     cdef int64_t at = r.starts[r.count], stop
     cdef int n = 0, taken
-    while n < RUNS and not r.finished:
+    while n < RUNS // 8 and not r.finished:
         if not (seek(source, at, fault) and seek(mask, at, fault)):
             return False
         if at == r.total:
             r.finished = True
             break
-        stop = min(mask.starts[mask.run + 1], source.starts[source.count])
         if r.accepted[mask.levels[mask.run]]:
+            stop = unchanged_until(r)
             taken = min(find_run(source, source.run, stop - 1) + 1 - source.run, RUNS - n)
             memcpy(r.starts + n, source.starts + source.run, 4 * taken)
             memcpy(r.levels + n, source.levels + source.run, 4 * taken)
             stop = min(stop, <int64_t>source.starts[source.run + taken])
             source.run += taken - 1
         else:
-            taken, r.levels[n] = 1, 0
+            taken, r.levels[n], stop = 1, 0, mask.starts[mask.run + 1]
         r.starts[n] = <uint32_t>at
         n += taken
         at = stop
-    r.starts[n], r.count = <uint32_t>at, n
+    r.starts[n] = <uint32_t>at
+    end_block(r, n)
     return True
 
 

@@ -11,7 +11,7 @@ from jmafast._kernels.core cimport View, reading, unsigned_at
 
 
 cdef enum:
-    PAGE = 512  # octets fetched at a time from a lazy stream: one field's headers
+    PAGE = 1024  # octets fetched at a time from a lazy stream: one field's headers
     JUNK_PAGE = 65536
     JUNK = 1024  # octets other than padding that may stand between messages
 
@@ -88,7 +88,7 @@ cdef class Scanner:
         cdef int indicator = 255
         cdef bint keep = True, local_use = False
         while offset < end - 4:
-            p = self.at(offset, 5)  # "7777" follows, so five octets are there
+            p = self.at(offset, 5)  # four octets of the message follow this one
             length, number = unsigned_at(p, 4), p[4]
             if number > 7 or not NEXT[previous] >> number & 1:
                 return f"section {number} cannot follow section {previous}"
@@ -176,10 +176,10 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
                 f"section 0: the message is {length} octets long, but only {s.size - start} are "
                 "there; the file is cut short or still being written"
             )
-        elif length < 20 or memcmp(s.at(start + length - 4, 4), b"7777", 4):
-            problem = f"section 8: no 7777 ends the message of {length} octets"
         else:
             problem = s.read_message(start, start + length)
+            if length < 20 or memcmp(s.at(start + length - 4, 4), b"7777", 4):
+                problem = f"section 8: no 7777 ends the message of {length} octets"
         in_damage = problem is not None
         if in_damage:
             faults.append((start, s.count, edition, problem))

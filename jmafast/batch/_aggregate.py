@@ -1,7 +1,8 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import tzinfo
+from operator import length_hint
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -83,7 +84,7 @@ def _counted(quantity: Quantity) -> Quantity:
 
 
 class _Task(NamedTuple):
-    entries: Sequence[Entry]
+    entries: Iterable[Entry]
     reader: Reader
     recipe: Recipe
 
@@ -111,10 +112,17 @@ def reduce(
     share = total if light else max(8, -(-total // at_once))
     if runner.executor is not None:
         share, at_once = min(_SHIPPED_FIELDS, -(-total // runner.workers)), runner.workers
-    parts = [split(entries, -(-len(entries) // share)) for entries in groups]
+    parts: list[Sequence[Iterable[Entry]]]
+    parts = [split(members, -(-len(members) // share)) for members in groups]
+    if runner.executor is None and all(entry.content is not None for entry in plan.entries):
+        # Threads draw on one queue, so a slow one holds nobody up. (A compressed source is
+        # better kept to one thread, which inflates it once.)
+        parts = [[iter(members)] * len(each) for members, each in zip(groups, parts, strict=True)]
     tasks = (_Task(part, plan.reader, recipe) for each in parts for part in each)
     runner.stage("reducing", total, "fields")
-    done = runner.map(_add, tasks, lambda task: len(task.entries), light=light, at_once=at_once)
+    done = runner.map(
+        _add, tasks, lambda task: length_hint(task.entries), light=light, at_once=at_once
+    )
 
     height = max(1, _BAND_CELLS // shape[2])
     bands = [slice(top, top + height) for top in range(0, shape[1], height)]

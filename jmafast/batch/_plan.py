@@ -59,7 +59,7 @@ class Reader(NamedTuple):
 
     def each(
         self,
-        entries: Sequence[Entry],
+        entries: Iterable[Entry],
         use: Callable[[int, Field], object],
         tick: Tick,
         load: Loader | None = None,

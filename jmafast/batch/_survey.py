@@ -15,8 +15,7 @@ from jmafast.grib._field import Field
 from jmafast.grib._file import Errors, read_fields
 from jmafast.grib._identify import parameters_named
 from jmafast.grib._select import as_step, as_time, matcher
-from jmafast.grib._sources import acquire
-from jmafast.grib._storage import FilePart
+from jmafast.grib._storage import FilePart, load
 
 if TYPE_CHECKING:
     from jmafast._kernels.scan import Record
@@ -149,7 +148,7 @@ class _Surveyor:
 
     def add(self, path: str, found: Found) -> None:
         query = self._query
-        _, storage = acquire(path, _SMALL_FILE if self._budget > 0 else 0)
+        storage = load(path, _SMALL_FILE if self._budget > 0 else 0)
         fields, skipped = read_fields(path, storage, query.errors, query.wanted)
         entries = []
         for field in fields:
@@ -160,7 +159,8 @@ class _Surveyor:
                     raise
                 skipped.append(failure(field.source, error))
             else:
-                entries += [entry] if entry else []
+                if entry is not None:
+                    entries.append(entry)
         if skipped:  # nothing of a file that failed anywhere is used
             found.skipped.extend(skipped)
             bad = [item.source for item in skipped]
@@ -235,7 +235,9 @@ class Loader:
             return Field(entry.source, storage, entry.record, entry.first, entry.quality)
         if entry.path != self._path:
             self._path, self._fields = "", {}
-            fields, _ = read_fields(*acquire(entry.path), self._query.errors, self._query.wanted)
+            fields, _ = read_fields(
+                entry.path, load(entry.path), self._query.errors, self._query.wanted
+            )
             self._path, self._fields = entry.path, {field.index: field for field in fields}
         field = self._fields.get(entry.first + entry.record[0])
         if field is None or field._record != entry.record:

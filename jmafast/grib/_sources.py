@@ -3,16 +3,19 @@
 import io
 import os
 from collections.abc import Callable, Iterator
-from typing import IO, Any, Protocol, TypeAlias, cast
+from typing import IO, Any, TypeAlias, cast
 
 from jmafast._limits import exceeded, limits
 from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
-from jmafast.grib._storage import EAGER_BYTES, Storage, StorageFile, load, part_of
-
-
-class Readable(Protocol):
-    def read(self, size: int = ..., /) -> bytes: ...
-
+from jmafast.grib._storage import (
+    HEAD,
+    Readable,
+    Storage,
+    StorageFile,
+    load,
+    part_of,
+    read_at_most,
+)
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
@@ -28,15 +31,11 @@ _SIGNATURES = {
 }
 
 
-def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Storage]:
+def acquire(source: Source) -> tuple[str, Storage]:
     """The name to use in messages, and the content."""
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, (str, os.PathLike)):
         path = os.fsdecode(source)
-        storage = load(path, eager_bytes)
-        if storage is None:
-            with open(path, "rb") as file:
-                storage = _read_at_most(file, limits.decompressed_bytes, path)
-        return path, storage
+        return path, load(path)
     if isinstance(source, bytes):
         return "<bytes>", memoryview(source)
     if isinstance(source, io.TextIOBase):
@@ -52,25 +51,13 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Storag
             ) from None
     name = getattr(source, "name", None)
     name = name if isinstance(name, str) else "<file>"
-    return name, _read_at_most(cast(Readable, source), limits.decompressed_bytes, name)
-
-
-def _read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
-    content = io.BytesIO()
-    try:
-        while chunk := file.read(2**20):
-            if content.tell() + len(chunk) > allowed:
-                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
-            content.write(chunk)
-        return memoryview(content.getvalue())
-    except MemoryError:
-        raise LimitError(f"{name}: the content does not fit in memory") from None
+    return name, read_at_most(cast(Readable, source), limits.decompressed_bytes, name)
 
 
 def container(storage: Storage) -> str | None:
     """The kind of compression or archive, by content."""
-    head = bytes(storage[:262])
-    if head[:4] == b"GRIB" and head[7:8] == b"\2":
+    head = bytes(storage[:HEAD])
+    if head.startswith(b"GRIB") and head.startswith(b"\2", 7):
         return None
     if head[257:] == b"ustar":
         return "tar"
@@ -115,7 +102,7 @@ class Unwrapper:
 
     def _inflate(self, name: str, file: IO[bytes]) -> memoryview:
         with file:
-            content = _read_at_most(file, self._bytes_left, name)
+            content = read_at_most(file, self._bytes_left, name)
         self._bytes_left -= len(content)
         return content
 

@@ -1,15 +1,23 @@
 """Where a source's octets are: in memory, or in a part of a file that is read on demand."""
 
+import errno
 import io
 import os
-from typing import Any, TypeAlias
+import stat
+from typing import Any, Protocol, Self, TypeAlias
 
-from jmafast.errors import FormatError
+from jmafast._limits import exceeded, limits
+from jmafast.errors import FormatError, LimitError
 
 #: Files up to this size are read at once: that is faster than seeking through their headers.
 EAGER_BYTES = 4 * 2**20
 
+HEAD = 262  # octets: the mark of a tar file ends here
 _READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+
+
+class Readable(Protocol):
+    def read(self, size: int = ..., /) -> bytes: ...
 
 
 def _identity(status: os.stat_result) -> tuple[int, int]:
@@ -23,50 +31,106 @@ class FilePart:
     that changes underneath gives an error rather than a bus error or a mix of two versions.
     """
 
-    __slots__ = ("identity", "path", "size", "start")
+    __slots__ = ("head", "identity", "path", "size", "start")
 
-    def __init__(self, path: str, identity: tuple[int, int], start: int, size: int) -> None:
+    def __init__(
+        self, path: str, identity: tuple[int, int], start: int, size: int, head: bytes = b""
+    ) -> None:
         self.path, self.identity, self.start, self.size = path, identity, start, size
+        self.head = head  # enough to tell the kind of file without opening it again
 
     def __len__(self) -> int:
         return self.size
 
     def __getitem__(self, part: slice) -> bytes:
-        start, stop, _ = part.indices(self.size)
+        if part.start is None and 0 <= part.stop <= len(self.head):
+            return self.head[part]
+        with OpenPart(self) as opened:
+            return opened[part]
+
+
+class OpenPart:
+    """A FilePart held open by one thread for several reads. Leaving checks that it is unchanged."""
+
+    __slots__ = ("_descriptor", "_part")
+
+    def __init__(self, part: FilePart) -> None:
+        self._part = part
+
+    def __enter__(self) -> Self:
         try:
-            descriptor = os.open(self.path, _READ)
+            self._descriptor = os.open(self._part.path, _READ)
         except FileNotFoundError:
-            raise FormatError(f"{self.path}: the file was removed after it was opened") from None
+            raise FormatError(
+                f"{self._part.path}: the file was removed after it was opened"
+            ) from None
+        return self
+
+    def __exit__(self, *exception: object) -> None:
         try:
-            os.lseek(descriptor, self.start + start, os.SEEK_SET)
-            octets = _read(descriptor, max(0, stop - start))
-            if len(octets) < stop - start or _identity(os.fstat(descriptor)) != self.identity:
-                raise FormatError(f"{self.path}: the file changed after it was opened")
+            if _identity(os.fstat(self._descriptor)) != self._part.identity:
+                raise self._changed()
         finally:
-            os.close(descriptor)
+            os.close(self._descriptor)
+
+    def _changed(self) -> FormatError:
+        return FormatError(f"{self._part.path}: the file changed after it was opened")
+
+    def __len__(self) -> int:
+        return self._part.size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self._part.size)
+        octets = _read(self._descriptor, max(0, stop - start), self._part.start + start)
+        if len(octets) < stop - start:
+            raise self._changed()
         return octets
 
 
 Storage: TypeAlias = memoryview | FilePart
 
 
-def _read(descriptor: int, size: int) -> bytes:
-    octets = os.read(descriptor, size)
-    while len(octets) < size and (more := os.read(descriptor, size - len(octets))):
+def _seek_and_read(descriptor: int, size: int, offset: int, /) -> bytes:
+    os.lseek(descriptor, offset, os.SEEK_SET)
+    return os.read(descriptor, size)
+
+
+_pread = getattr(os, "pread", _seek_and_read)  # Windows has none
+
+
+def _read(descriptor: int, size: int, offset: int = 0) -> bytes:
+    octets = _pread(descriptor, size, offset)
+    while len(octets) < size and (
+        more := _pread(descriptor, size - len(octets), offset + len(octets))
+    ):
         octets += more
     return octets
 
 
-def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | None:
-    """The content of a regular file. None for anything else, such as a pipe."""
-    # Non-blocking, so that looking at a named pipe does not wait for its writer.
-    descriptor = os.open(path, _READ | getattr(os, "O_NONBLOCK", 0))
+def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
+    content = io.BytesIO()
+    try:
+        while chunk := file.read(2**20):
+            if content.tell() + len(chunk) > allowed:
+                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            content.write(chunk)
+        return memoryview(content.getvalue())
+    except MemoryError:
+        raise LimitError(f"{name}: the content does not fit in memory") from None
+
+
+def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:
+    descriptor = os.open(path, _READ)
     try:
         status = os.fstat(descriptor)
-        if status.st_mode & 0o170000 != 0o100000:
-            return None
+        if stat.S_ISDIR(status.st_mode):
+            raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
+        if not stat.S_ISREG(status.st_mode):  # a pipe
+            with open(descriptor, "rb", closefd=False) as file:
+                return read_at_most(file, limits.decompressed_bytes, path)
         if status.st_size > eager_bytes:
-            return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size)
+            head = _read(descriptor, HEAD)
+            return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size, head)
         return memoryview(_read(descriptor, status.st_size))
     finally:
         os.close(descriptor)

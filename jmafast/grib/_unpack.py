@@ -166,7 +166,12 @@ class Packed:
         if self.template == RUN_LENGTH:
             table = level_table(self.section5) if table is None else table
             simd = _kernels.SIMD
-            check(runlength.take(self.section5, self.data, table, indices, out, simd, self.mask))
+            check(runlength.take(self.section5, self.data, table, indices, out, simd))
+            if self.mask is not None:  # for a few points, quicker than merging all the runs
+                section5, data, accepted = self.mask
+                kept = np.empty(len(indices))
+                check(runlength.take(section5, data, accepted.astype(float), indices, kept, simd))
+                out[kept == 0] = np.nan
         elif self.template == SIMPLE:
             check(simple.take(self.section5, self.data, indices, out, self.missing_code))
         else:
