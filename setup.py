@@ -15,8 +15,9 @@ class BuildKernels(build_ext):
         if self.compiler.compiler_type == "msvc":
             flags = ["/O2", "/std:c11"]
         else:
-            # No contraction, so that results do not depend on the compiler or the CPU.
-            flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+            # No contraction, so that results do not depend on the compiler or the CPU. The last
+            # two flags change no result; they let loops with roots and choices be vectorised.
+            flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
         for extension in self.extensions:
             extension.extra_compile_args = flags + extension.extra_compile_args
         self.parallel = self.parallel or os.cpu_count()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from jmafast._limits import limits
 from jmafast.errors import (
+    DownloadError,
     FormatError,
     JmafastError,
     JmafastWarning,
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Aggregate",
+    "DownloadError",
     "Field",
     "FormatError",
     "Frame",
@@ -42,6 +44,7 @@ __all__ = [
     "TestTransmissionWarning",
     "UnsupportedError",
     "aggregate",
+    "climate",
     "extract",
     "jra3q",
     "limits",
@@ -55,7 +58,7 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from jmafast import jra3q, mesh, testing
+    from jmafast import climate, jra3q, mesh, testing
     from jmafast._points import Points, read_points
     from jmafast.batch._aggregate import aggregate
     from jmafast.batch._extract import extract
@@ -64,7 +67,7 @@ if _TYPE_CHECKING:
     from jmafast.batch._stack import Frame, Stream, stack, stream
 else:
     # Loaded on first use, to keep `import jmafast` quick.
-    _MODULES = ("jra3q", "mesh", "testing")
+    _MODULES = ("climate", "jra3q", "mesh", "testing")
     _NAMES = {
         "_points": ("Points", "read_points"),
         "batch._aggregate": ("aggregate",),

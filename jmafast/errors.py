@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 __all__ = [
+    "DownloadError",
     "FormatError",
     "JmafastError",
     "JmafastWarning",
@@ -28,6 +29,10 @@ class UnsupportedError(JmafastError):
 
 class LimitError(JmafastError):
     """The input or the result is past one of `jmafast.limits`, or does not fit in memory."""
+
+
+class DownloadError(JmafastError):
+    """A file that is needed is not in the cache, and could not be fetched."""
 
 
 class SelectionError(JmafastError, KeyError, ValueError):

@@ -150,7 +150,7 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
     cdef int64_t offset = 0, start, kept, counted
     cdef uint64_t length
     cdef int edition
-    cdef bint in_damage = False
+    cdef bint in_damage = False, ended = False
     cdef list faults = []
     cdef str problem
     s.stream, s.size, s.fields, s.wanted, s.most = stream, len(stream), [], wanted, most_fields
@@ -178,11 +178,12 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
             )
         else:
             problem = s.read_message(start, start + length)
-            if length < 20 or memcmp(s.at(start + length - 4, 4), b"7777", 4):
+            ended = length >= 20 and memcmp(s.at(start + length - 4, 4), b"7777", 4) == 0
+            if not ended:
                 problem = f"section 8: no 7777 ends the message of {length} octets"
         in_damage = problem is not None
         if in_damage:
-            faults.append((start, s.count, edition, problem))
+            faults.append((start, s.count if ended else counted, edition, problem))
             del s.fields[kept:]
             s.count = counted
         offset = start + (4 if in_damage else <int64_t>length)

@@ -18,6 +18,7 @@ _COMMANDS = {
     "info": "list the fields of GRIB2 files",
     "extract": "write a field's series at points",
     "aggregate": "write a field's sums, means or extremes over periods",
+    "arcclimate": "make ArcClimate design weather for a point, or many",
 }
 
 

@@ -1,14 +1,15 @@
-"""Write a synthetic hour of 1 km sunshine, decode it and print a summary. Needs no network."""
+"""Decode a synthetic hour of 1 km sunshine, and make a standard year from synthetic nodes."""
 
 import argparse
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 import jmafast
-from jmafast import testing
+from jmafast import climate, testing
 from jmafast.cli._console import print_table
 
 _CITIES = {
@@ -33,6 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         folder = arguments.output or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         _sunshine(folder)
+        _standard_year(folder)
     return 0
 
 
@@ -59,3 +61,30 @@ def _sunshine(folder: Path) -> None:
         )
     ]
     print_table(["city", "minutes", "quality"], rows, ["minutes"])
+
+
+def _standard_year(folder: Path) -> None:
+    lat, lon = _CITIES["Tokyo"]
+    inputs = testing.base_data(folder / "base_data", lat, lon, start_year=2018)
+    started = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*published table")  # they are invented too
+        weather = climate.site(
+            lat, lon, mode="EA", start_year=2018, msm_file_dir=inputs, data_dir=inputs, offline=True
+        )
+    elapsed = time.perf_counter() - started
+    weather.write(folder / "tokyo.epw")
+
+    print(f"\nArcClimate standard year for Tokyo from 2018-2020, in {1000 * elapsed:.0f} ms\n")
+    months = weather.times.astype("datetime64[M]").astype(int)
+    rows = [
+        [
+            str(month + 1),
+            str(year),
+            f"{weather['TMP'][months == month].mean():.1f}",
+            f"{24 * weather['DSWRF_est'][months == month].mean():.1f}",
+        ]
+        for month, year in enumerate(weather.years or ())
+    ]
+    header = ["month", "from", "degC", "MJ/m2 a day"]
+    print_table(header, rows, header)

@@ -1,7 +1,7 @@
 """Writers of synthetic JMA products: invented weather in the official layouts, at full size.
 
 The encoders share no code with the reader, so that each checks the other. The same arguments
-always give the same file. Every writer returns a `Synthetic` and takes:
+always give the same file. Every GRIB2 writer returns a `Synthetic` and takes:
 
 time
     An aware datetime, a naive one meaning UTC, or an ISO 8601 string.
@@ -20,6 +20,7 @@ the full grid. It holds the same weather as that part of the full file.
 [(120, 80), (120, 80)]
 """
 
+from ._base_data import base_data
 from ._cloud import cloud
 from ._jra3q import jra3q
 from ._msm import msm
@@ -27,4 +28,4 @@ from ._snow import snow_depth, snowfall
 from ._sunshine import sunshine
 from ._synthetic import Synthetic
 
-__all__ = ["Synthetic", "cloud", "jra3q", "msm", "snow_depth", "snowfall", "sunshine"]
+__all__ = ["Synthetic", "base_data", "cloud", "jra3q", "msm", "snow_depth", "snowfall", "sunshine"]

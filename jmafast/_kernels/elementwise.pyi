@@ -1,0 +1,1 @@
+# This extension is used through elementwise.pxd only; it has no Python interface.

@@ -1,0 +1,133 @@
+"""Make hourly design weather for a point in Japan, with the options of ArcClimate's programs."""
+
+import argparse
+import re
+import sys
+from dataclasses import fields
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmafast import climate
+from jmafast._paths import check_target
+from jmafast._points import read_points
+from jmafast.cli._console import add_work_arguments, checked, report, work_options
+from jmafast.climate._formulas import MODELS
+from jmafast.climate._options import Settings
+from jmafast.climate._weather import FORMATS
+
+_DEFAULT_POINT = 35.658, 139.741  # the Go program's
+
+
+def _boolean(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise ValueError(f"expected True or False, not {text!r}")
+    return text.lower() == "true"
+
+
+def _last_hour(text: str) -> datetime:
+    try:
+        return datetime.combine(date.fromisoformat(text), datetime.min.time()).replace(hour=23)
+    except ValueError:
+        return datetime.fromisoformat(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lat", nargs="?", type=float, metavar="LAT", help="default: 35.658")
+    parser.add_argument("lon", nargs="?", type=float, metavar="LON", help="default: 139.741")
+    add = parser.add_argument_group("as in ArcClimate").add_argument
+    add("-o", "--output", metavar="PATH", help="default: standard output; for --sites, a folder")
+    add("--start_year", "--start-year", type=int, default=2011, help="default: 2011")
+    add("--end_year", "--end-year", type=int, default=2020, help="default: 2020")
+    add("--mode", choices=["normal", "EA"], default="normal", help="EA is the standard year")
+    add("-f", "--file", type=str.upper, choices=FORMATS, default="CSV", help="default: CSV")
+    add("--mode_elevation", "--mode-elevation", choices=["api", "mesh"], default="api")
+    add("--mode_separate", "--mode-separate", type=str.capitalize, choices=MODELS, default="Perez")
+    add("--disable_est", "--disable-est", action="store_true", help="use MSM's own radiation")
+    add("--use_est", "--use-est", type=checked(_boolean), default=True, metavar="True|False")
+    add("--msm_file_dir", "--msm-file-dir", default=".msm_cache", metavar="DIR", help="base data")
+    levels = ["DEBUG", "INFO", "WARN", "ERROR", "CRITICAL"]
+    add("--log", type=str.upper, choices=levels, default="ERROR", help="INFO adds the nodes")
+
+    add = parser.add_argument_group("jmafast's own").add_argument
+    add("--elevation", type=float, metavar="METRES", help="in place of looking it up")
+    add("--snap-to-mesh", action="store_true", help="move the site to its 1 km mesh's centre")
+    add("--legacy", action="store_true", help="the official low-sun radiation and EPW")
+    add("--start", type=checked(datetime.fromisoformat), metavar="DATE", help="first day or hour")
+    add("--end", type=checked(_last_hour), metavar="DATE", help="last day or hour, JST")
+    add("--sites", metavar="FILE", help="a points file; writes a file a site into the -o folder")
+    add("--encoding", help="of the points file, if it is not recognised")
+    add("--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad sites")
+    add("--data-dir", metavar="DIR", help="the two height tables; default: the user's cache")
+    add("--offline", action="store_true", help="use no network")
+    add("--base-format", choices=["csv", "parquet"], help="the set to 2020, or the one to 2025")
+    for kind in ("base", "tables", "elevation"):
+        add(f"--{kind}-url", metavar="URL", help="in place of the official address")
+    add_work_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    options["disable_est"] |= not arguments.use_est
+    if arguments.sites:
+        return _many(arguments, options)
+    if arguments.lat is not None and arguments.lon is None:
+        raise ValueError("give both LAT and LON")
+    if arguments.output:
+        check_target(arguments.output, overwrite=True)
+    point = _DEFAULT_POINT if arguments.lat is None else (arguments.lat, arguments.lon)
+    progress = work_options(arguments)[1]
+    weather = climate.site(*point, elevation=arguments.elevation, progress=progress, **options)
+    _describe(weather, arguments.log)
+    weather.write(arguments.output or sys.stdout.buffer, arguments.file)
+    return 0
+
+
+def _many(arguments: argparse.Namespace, options: Any) -> int:
+    if arguments.lat is not None or not arguments.output:
+        raise ValueError("--sites takes -o FOLDER, and no LAT LON")
+    points = read_points(arguments.sites, encoding=arguments.encoding)
+    given = np.nan if arguments.elevation is None else arguments.elevation
+    threads, progress = work_options(arguments)
+    results = climate.sites(
+        points,
+        elevation=np.where(np.isnan(points.elevations), given, points.elevations),
+        order="grid",
+        errors=arguments.errors,
+        threads=threads,
+        progress=progress,
+        **options,
+    )
+    folder, stems = Path(arguments.output), _file_stems(points.names)
+    folder.mkdir(parents=True, exist_ok=True)
+    for weather in results:
+        weather.write(folder / f"{stems[weather.index]}.{arguments.file.lower()}", arguments.file)
+        _describe(weather, arguments.log)
+    return 1 if len(results.skipped) == len(stems) else 0
+
+
+def _file_stems(names: list[str]) -> list[str]:
+    """Safe on every file system, and distinct even where case is ignored."""
+    stems, taken = [], set()
+    for number, name in enumerate(names, 1):
+        stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[:60].strip(". ") or str(number)
+        while stem.casefold() in taken or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem):
+            stem = f"{stem}_{number}"
+        taken.add(stem.casefold())
+        stems.append(stem)
+    return stems
+
+
+def _describe(weather: climate.Weather, log: str) -> None:
+    if log == "CRITICAL":
+        return
+    source = {"api": "from the GSI service", "mesh": "from the 1 km mesh", "given": "as given"}
+    parts = [f"elevation {weather.elevation:g} m, {source[weather.elevation_source]}"]
+    if weather.years:
+        parts.append("years, January to December: " + " ".join(map(str, weather.years)))
+    if log in ("DEBUG", "INFO"):
+        pairs = zip(weather.nodes, weather.weights, strict=True)
+        parts.append("nodes " + ", ".join(f"{node} ({weight:.4f})" for node, weight in pairs))
+    report("; ".join(parts), weather.name or f"{weather.latitude} N, {weather.longitude} E")

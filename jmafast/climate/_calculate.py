@@ -1,0 +1,151 @@
+"""From four nodes' base data to a site's weather. Nothing here touches a file."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmafast._kernels import air
+from jmafast.climate import _formulas as formulas
+from jmafast.climate._arrays import Floats, apply, stamp
+from jmafast.climate._base import COLUMNS, BaseData
+from jmafast.climate._nodes import Surrounding
+from jmafast.climate._options import Settings
+from jmafast.climate._standard_year import assemble, choose_years
+from jmafast.climate._weather import UNITS, Weather
+from jmafast.errors import SelectionError
+
+Columns = dict[str, Floats]
+
+
+class Place(NamedTuple):
+    name: str
+    position: int
+    latitude: float
+    longitude: float
+    elevation: float
+    elevation_source: str
+    around: Surrounding
+    node_heights: tuple[float, ...]
+
+
+def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> Weather:
+    span = settings.span
+    available = range(max(node.first for node in nodes), min(node.end for node in nodes))
+    if span.start < available.start or span.stop > available.stop:
+        raise SelectionError(_outside(place, span, available))
+    # A joint reaches seven hours past the years, and Perez looks one hour further.
+    hours = range(max(span.start - 8, available.start), min(span.stop + 8, available.stop))
+    base = _interpolate(place, nodes, hours)
+    years, notes = None, []
+    if settings.mode == "EA":
+        columns, years, lacked = _standard_year(place, base, hours, settings)
+        first, following = 0, 0  # the year wraps round
+        count = len(columns["TMP"])
+        if lacked:
+            notes.append(
+                "the data lacks hours for the January joint; there, each month keeps its own"
+            )
+    else:
+        columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
+        first, count = span.start - hours.start, len(span)
+        following = first + count if span.stop < hours.stop else -1
+    keys = [key for key in UNITS if key in columns]
+    return Weather(
+        times=np.arange(count).astype("datetime64[h]").astype("datetime64[s]")
+        + np.timedelta64(0 if years else span.start, "h"),
+        columns={key: columns[key][first : first + count] for key in keys},
+        name=place.name,
+        index=place.position,
+        latitude=place.latitude,
+        longitude=place.longitude,
+        elevation=place.elevation,
+        elevation_source=place.elevation_source,
+        nodes=place.around.nodes,
+        weights=place.around.weights,
+        years=years,
+        model=formulas.model_named(settings.mode_separate),
+        legacy=settings.legacy,
+        notes=tuple(notes),
+        _radiation="msm" if settings.disable_est else "est",
+        _following={key: float(columns[key][following]) for key in keys}
+        if following >= 0
+        else None,
+    )
+
+
+def _outside(place: Place, span: range, available: range) -> str:
+    names = ", ".join(map(str, place.around.nodes))
+    covered = f"{stamp(available.start)} to {stamp(available.stop - 1)}" if available else "no time"
+    advice = "choose years within it"
+    if stamp(available.stop).startswith("2021-01-01") and span.stop > available.stop:
+        advice += ", or the published Parquet set, to 2025, with --base-format parquet"
+    return (
+        f"{stamp(span[0])} to {stamp(span[-1])} is outside the base data: together, nodes {names} "
+        f"cover {covered}; {advice}"
+    )
+
+
+def _interpolate(place: Place, nodes: Sequence[BaseData], hours: range) -> Columns:
+    corners = []
+    for node, height in zip(nodes, place.node_heights, strict=True):
+        rows = node.values[:, hours.start - node.first : hours.stop - node.first]
+        own = dict(zip(COLUMNS, rows, strict=True))
+        own["TMP"], own["PRES"], own["MR"] = formulas.correct_height(
+            own["TMP"], own["PRES"], own["MR"], place.elevation - height
+        )
+        corners.append(own)
+    return {
+        key: apply(air, "weighted", *(own[key] for own in corners), *place.around.weights)[0]
+        for key in COLUMNS
+    }
+
+
+def _derive(place: Place, base: Columns, hours: Any, settings: Settings) -> Columns:
+    c = base | {"Ld": 0.0036 * base["Ld"]}
+    c["RH"], c["Pw"] = formulas.humidity(c["TMP"], c["PRES"], c["MR"])
+    c["DT"] = formulas.dew_point(c["Pw"])
+    c["h"], c["A"], extraterrestrial = formulas.sun_at(hours, place.latitude, place.longitude)
+    for kind in ("est", "msm"):
+        c[f"DN_{kind}"], c[f"SH_{kind}"] = formulas.separate(
+            c[f"DSWRF_{kind}"],
+            c["h"],
+            extraterrestrial,
+            settings.mode_separate,
+            dew_point=c["DT"],
+            elevation=place.elevation,
+            legacy=settings.legacy,
+        )
+    c["NR"] = formulas.nocturnal_radiation(c["TMP"], c["Ld"])
+    c["w_spd"], c["w_dir"] = formulas.wind16(c["UGRD"], c["VGRD"])
+    return c
+
+
+def _standard_year(
+    place: Place, base: Columns, hours: range, settings: Settings
+) -> tuple[Columns, tuple[int, ...], bool]:
+    used, unused = ("DSWRF_msm", "DSWRF_est")[:: 1 if settings.disable_est else -1]
+    speed = formulas.wind16(base["UGRD"], base["VGRD"])[0]
+    elements = base["TMP"], base[used], base["MR"], base["APCP01"], speed
+    offset = settings.span.start - hours.start
+    years = choose_years(
+        [element[offset:] for element in elements],
+        range(settings.start_year, settings.end_year + 1),
+    )
+    assembly, lacked = assemble(years, hours)
+
+    # Only the hours that are used get the derived columns, with a neighbour on each side.
+    wanted = np.zeros(len(hours) + 2, bool)
+    for side in (assembly.before, assembly.after):
+        for shift in range(3):
+            wanted[side - hours.start + shift] = True
+    rows = np.flatnonzero(wanted[1:-1])
+    stamps = hours.start + rows
+    derived = _derive(place, {key: column[rows] for key, column in base.items()}, stamps, settings)
+    assembly = assembly._replace(
+        before=np.searchsorted(stamps, assembly.before).astype(np.int64),
+        after=np.searchsorted(stamps, assembly.after).astype(np.int64),
+    )
+    columns = {key: assembly.join(column) for key, column in derived.items() if key != unused}
+    columns["w_spd"], columns["w_dir"] = formulas.wind16(columns["UGRD"], columns["VGRD"])
+    return columns, years, lacked

@@ -1,0 +1,100 @@
+"""The keyword arguments of `site` and `sites`. The names are those of the official options."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from jmafast._paths import StrPath
+from jmafast.climate._arrays import as_hours, hour_of
+from jmafast.climate._formulas import Model, model_named
+from jmafast.errors import SelectionError
+
+BaseFormat = Literal["csv", "parquet"]
+_FIRST_MSM_YEAR = 2018  # the first with the model's own radiation throughout
+
+
+class SiteOptions(TypedDict, total=False):
+    mode: Literal["normal", "EA"]
+    start_year: int
+    end_year: int
+    #: The first and last stamp (JST), in place of whole years. Normal mode only.
+    start: Any
+    end: Any
+    mode_separate: Model
+    mode_elevation: Literal["api", "mesh"]
+    disable_est: bool
+    snap_to_mesh: bool
+    legacy: bool
+    msm_file_dir: StrPath
+    base_format: BaseFormat | None
+    data_dir: StrPath | None
+    offline: bool
+    base_url: str | None
+    tables_url: str | None
+    elevation_url: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`SiteOptions` with their defaults, checked."""
+
+    mode: str = "normal"
+    start_year: int = 2011
+    end_year: int = 2020
+    start: Any = None
+    end: Any = None
+    mode_separate: Model = "Perez"
+    mode_elevation: str = "api"
+    disable_est: bool = False
+    snap_to_mesh: bool = False
+    legacy: bool = False
+    msm_file_dir: StrPath = ".msm_cache"
+    base_format: str | None = None
+    data_dir: StrPath | None = None
+    offline: bool = False
+    base_url: str | None = None
+    tables_url: str | None = None
+    elevation_url: str | None = None
+
+    def __post_init__(self) -> None:
+        model_named(self.mode_separate)
+        allowed = {
+            "mode": ("normal", "EA"),
+            "mode_elevation": ("api", "mesh"),
+            "base_format": (None, "csv", "parquet"),
+        }
+        for key, values in allowed.items():
+            if getattr(self, key) not in values:
+                raise ValueError(f"{key} is one of {values}, not {getattr(self, key)!r}")
+        if not (1900 <= self.start_year <= 9000 and 1900 <= self.end_year <= 9000):
+            raise SelectionError(f"there is no data for {self.start_year} to {self.end_year}")
+        if self.mode == "EA" and (self.start is not None or self.end is not None):
+            raise ValueError("a standard year is chosen from whole years, not from start to end")
+        if not self.span:
+            raise ValueError("the period ends before it starts; check the start and end years")
+        if self.mode == "EA" and self.disable_est and self.start_year < _FIRST_MSM_YEAR:
+            raise SelectionError(
+                f"without the estimate, the start year must be {_FIRST_MSM_YEAR} or later: "
+                "MSM's own radiation begins on 2017-12-05"
+            )
+
+    @property
+    def span(self) -> range:
+        """The stamps asked for, in hours since 1970."""
+        first = hour_of(self.start_year) if self.start is None else int(as_hours(self.start))
+        last = hour_of(self.end_year + 1) - 1 if self.end is None else int(as_hours(self.end))
+        return range(first, last + 1)
+
+    @property
+    def tables_folder(self) -> Path:
+        if given := self.data_dir or os.environ.get("JMAFAST_DATA_DIR"):
+            return Path(given)
+        from platformdirs import user_cache_path
+
+        return user_cache_path("jmafast", appauthor=False)
+
+    def url(self, kind: str, default: str) -> str:
+        """An option, or else JMAFAST_<KIND>_URL, or else the official address."""
+        given = getattr(self, f"{kind}_url") or os.environ.get(f"JMAFAST_{kind.upper()}_URL")
+        return str(given or default).rstrip("/")

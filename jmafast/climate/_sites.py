@@ -1,0 +1,247 @@
+"""`site` and `sites`: find each site's inputs, and share the nodes between neighbours."""
+
+import math
+import threading
+import warnings
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from itertools import groupby
+from typing import Any, Literal, NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jmafast import mesh
+from jmafast._parallel import Progress, Runner, Tick
+from jmafast._points import Points
+from jmafast.climate._base import BaseData
+from jmafast.climate._calculate import Place, calculate
+from jmafast.climate._library import Library, mesh_code
+from jmafast.climate._nodes import Node, surrounding_nodes
+from jmafast.climate._options import Settings, SiteOptions
+from jmafast.climate._weather import UNITS, Weather
+from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
+from jmafast.grib._file import Errors, check_errors
+
+_NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
+_TASK_BYTES = 24 * 2**20  # the results of one task
+
+
+class _Shared:
+    """A node that the first thread to want it loads."""
+
+    def __init__(self, load: Callable[[], BaseData]) -> None:
+        self._load, self._lock = load, threading.Lock()
+        self._outcome: BaseData | JmafastError | None = None
+
+    def fill(self) -> BaseData | JmafastError:
+        with self._lock:
+            if self._outcome is None:
+                try:
+                    self._outcome = self._load()
+                except JmafastError as error:
+                    self._outcome = error
+            return self._outcome
+
+
+def _data(node: _Shared | BaseData | JmafastError) -> BaseData:
+    outcome = node.fill() if isinstance(node, _Shared) else node
+    if isinstance(outcome, JmafastError):
+        raise type(outcome)(*outcome.args)
+    return outcome
+
+
+def _locate(
+    library: Library,
+    settings: Settings,
+    name: str,
+    index: int,
+    lat: float,
+    lon: float,
+    metres: float,
+) -> Place:
+    around = surrounding_nodes(lat, lon)
+    if settings.snap_to_mesh:
+        lat, lon = mesh.centre(mesh_code(lat, lon))
+        around = surrounding_nodes(lat, lon)
+    source = "given"
+    if math.isnan(metres):
+        metres, source = library.elevation(lat, lon)
+    elif not -500 <= metres <= 9000:
+        raise SelectionError(f"an elevation of {metres} m is not between -500 and 9000")
+    heights = tuple(float(library.terrain[node]) for node in around.nodes)
+    return Place(name, index, lat, lon, metres, source, around, heights)
+
+
+def _warn_of_notes(weather: Weather, stacklevel: int) -> None:
+    for note in weather.notes:
+        warnings.warn(note, JmafastWarning, stacklevel)
+
+
+def site(
+    lat: float,
+    lon: float,
+    *,
+    elevation: float | None = None,
+    progress: bool = False,
+    **options: Unpack[SiteOptions],
+) -> Weather:
+    """ArcClimate weather for one point. `elevation` in metres overrides `mode_elevation`."""
+    settings = Settings(**options)
+    library = Library(settings, progress)
+    metres = math.nan if elevation is None else float(elevation)
+    place = _locate(library, settings, "", 0, float(lat), float(lon), metres)
+    kind = library.base_format(place.around.nodes)
+    nodes = [_Shared(partial(library.load, node, kind)) for node in place.around.nodes]
+    with Runner() as runner:
+        runner.locally(_Shared.fill, nodes)
+    weather = calculate(place, [_data(node) for node in nodes], settings)
+    _warn_of_notes(weather, 3)
+    return weather
+
+
+class _Task(NamedTuple):
+    places: Sequence[Place]  # of one cell
+    nodes: Sequence[Any]
+    settings: Settings
+
+
+def _run(task: _Task, tick: Tick) -> list[tuple[Place, Weather | JmafastError]]:
+    results: list[tuple[Place, Weather | JmafastError]] = []
+    for place in task.places:
+        try:
+            results.append((place, calculate(place, list(map(_data, task.nodes)), task.settings)))
+        except JmafastError as error:
+            results.append((place, error.with_traceback(None)))
+        tick()
+    return results
+
+
+class Sites:
+    """An iterable of `Weather`, each worked out shortly before it is wanted."""
+
+    def __init__(
+        self,
+        points: Points,
+        settings: Settings,
+        by_grid: bool,
+        errors: Errors,
+        runner: Callable[[], Runner],
+    ) -> None:
+        """Private: see `sites`."""
+        self._points, self._settings, self._by_grid = points, settings, by_grid
+        self._errors, self._runner = errors, runner
+        #: With `errors="skip"`, the sites left out so far.
+        self.skipped: list[Skipped] = []
+
+    def __iter__(self) -> Iterator[Weather]:
+        self.skipped.clear()
+        library = Library(self._settings)
+        library.terrain  # noqa: B018 (a missing table fails the run, not each site)
+        with self._runner() as runner:
+            places = self._places(library, runner)
+            runner.stage("weather", len(places), "sites")
+            tasks = self._tasks(places, library, runner)
+            for results in runner.map(_run, tasks, lambda task: len(task.places)):
+                for place, outcome in results:
+                    if isinstance(outcome, Weather):
+                        _warn_of_notes(outcome, 3)
+                        yield outcome
+                    else:
+                        self._fail(place.name, outcome)
+
+    def _fail(self, name: str, error: JmafastError) -> None:
+        if self._errors == "raise":
+            raise type(error)(f"site {name}: {error}")
+        self.skipped.append(Skipped(name, f"site {name}: {error}"))
+        warnings.warn(f"skipped site {name}: {error}", JmafastWarning, stacklevel=3)
+
+    def _places(self, library: Library, runner: Runner) -> list[Place]:
+        names, *numbers = self._points
+        runner.stage("elevations", len(names), "sites")
+        places = []
+        for index, (name, *where) in enumerate(
+            zip(names, *np.array(numbers).tolist(), strict=True)
+        ):
+            try:
+                places.append(_locate(library, self._settings, name, index, *where))
+            except SelectionError as error:
+                self._fail(name, error)
+            runner.tick()
+        if self._by_grid and places:  # sweep along the longer side, so the front is the shorter
+            rows, columns = np.ptp([place.around.nodes[0] for place in places], axis=0)
+            places.sort(key=lambda place: place.around.nodes[0][:: 1 if rows >= columns else -1])
+        return places
+
+    def _tasks(self, places: list[Place], library: Library, runner: Runner) -> Iterator[_Task]:
+        settings = self._settings
+        hours = 8760 if settings.mode == "EA" else len(settings.span)
+        size = max(1, _TASK_BYTES // (8 * len(UNITS) * hours))
+        cells = [list(cell) for _, cell in groupby(places, lambda place: place.around.nodes)]
+        uses: dict[Node, deque[int]] = defaultdict(deque)
+        for turn, cell in enumerate(cells):
+            for node in cell[0].around.nodes:
+                uses[node].append(turn)
+        most = max(8, _NODE_BYTES // (80 * max(len(settings.span), 87_687)))
+        held: dict[tuple[Node, str], _Shared] = {}
+        for cell in cells:
+            corners = cell[0].around.nodes
+            kind = library.base_format(corners)
+            nodes: list[Any] = [
+                held.setdefault((node, kind), _Shared(partial(library.load, node, kind)))
+                for node in corners
+            ]
+            if runner.executor is not None:
+                runner.locally(_Shared.fill, nodes)
+                nodes = [node.fill() for node in nodes]
+            for node in corners:
+                uses[node].popleft()
+            # A node stays until its last use. Past the budget, those wanted latest go first.
+            kept = sorted((key for key in held if uses[key[0]]), key=lambda key: uses[key[0]][0])
+            held = {key: held[key] for key in kept[:most]}
+            for start in range(0, len(cell), size):
+                yield _Task(cell[start : start + size], nodes, settings)
+
+
+def sites(
+    lat: ArrayLike | Points,
+    lon: ArrayLike | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    elevation: ArrayLike | None = None,
+    order: Literal["given", "grid"] = "given",
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
+    **options: Unpack[SiteOptions],
+) -> Sites:
+    """ArcClimate weather for many points: arrays of coordinates, or `jmafast.read_points(...)`.
+
+    Results are streamed, and nodes are shared between sites. `order="grid"` visits neighbours
+    together, so that no node is loaded twice however the points were listed; each result's
+    `index` and `name` say which it is. An `elevation` of NaN is looked up.
+    """
+    check_errors(errors)
+    if order not in ("given", "grid"):
+        raise ValueError(f"order must be 'given' or 'grid', not {order!r}")
+    if isinstance(lat, Points):
+        names = lat.names if names is None else names
+        elevation = lat.elevations if elevation is None else elevation
+        _, lat, lon, _ = lat
+    elif lon is None:
+        raise TypeError("give lat and lon, or the result of jmafast.read_points")
+    given = (
+        np.asarray(x, np.float64) for x in (lat, lon, np.nan if elevation is None else elevation)
+    )
+    lats, lons, heights = (x.ravel() for x in np.broadcast_arrays(*given))
+    labels = list(map(str, range(1, len(lats) + 1) if names is None else names))
+    if len(labels) != len(lats):
+        raise ValueError(f"there are {len(labels)} names for {len(lats)} points")
+    points, runner = (
+        Points(labels, lats, lons, heights),
+        partial(Runner, threads, executor, progress),
+    )
+    return Sites(points, Settings(**options), order == "grid", errors, runner)
