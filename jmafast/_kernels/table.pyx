@@ -1,12 +1,14 @@
 """Comma-separated numbers and time stamps, read without the GIL or the locale."""
 
-from libc.math cimport NAN, fma, isfinite, pow
+from cpython.conversion cimport PyOS_string_to_double
+from libc.math cimport NAN, fma, isfinite
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from jmafast._kernels.calendar cimport month_start
 from jmafast._kernels.core cimport View, reading, writing
 
 cdef double[23] POWERS = [float(10**_power) for _power in range(23)]  # all exact
+cdef uint64_t FULL = 900_000_000_000_000_000ULL  # from here on, further digits are dropped
 
 
 # The text ends with a line feed, which stops every loop below before it can leave the buffer.
@@ -28,18 +30,26 @@ cdef inline Text small_integer(Text p, int64_t* value) noexcept nogil:
 
 
 cdef inline double scaled(uint64_t digits, int64_t exponent) noexcept nogil:
-    cdef double high = <double>digits, low, power, quotient
-    if digits == 0 or not -22 <= exponent <= 22:
-        return high * pow(10, exponent) if digits else 0
+    """digits * 10**exponent, correctly rounded, or NaN where that cannot be assured."""
+    cdef double high = <double>digits, power, quotient, lost, doubt
+    if not -22 <= exponent <= 22:
+        return NAN
     if exponent > 0:
-        return high * POWERS[exponent]
+        return high * POWERS[exponent] if digits >> 53 == 0 else <double>NAN
     power = POWERS[-exponent]
     quotient = high / power
     if digits >> 53 == 0:
         return quotient
     # Seventeen digits do not fit a double; what the two roundings lost is put back.
-    low = <double><int64_t>(digits - <uint64_t>high)
-    return quotient + (fma(-quotient, power, high) + low) / power
+    lost = fma(-quotient, power, high) + <double><int64_t>(digits - <uint64_t>high)
+    doubt = 1e-9 if digits < FULL else 1
+    high = quotient + (lost + doubt) / power
+    return high if high == quotient + (lost - doubt) / power else <double>NAN
+
+
+cdef double by_python(Text p) noexcept with gil:
+    cdef char* end
+    return PyOS_string_to_double(<const char*>p, &end, NULL)
 
 
 cdef inline Text number(Text p, double* value) noexcept nogil:
@@ -48,10 +58,11 @@ cdef inline Text number(Text p, double* value) noexcept nogil:
     cdef uint64_t digits = 0
     cdef int64_t exponent = 0, count = 0, stated
     p += has_sign
+    cdef Text start = p
     while True:
         if is_digit(p[0]):
             count += 1
-            if digits < 900_000_000_000_000_000ULL:
+            if digits < FULL:
                 digits = 10 * digits + (p[0] - 48)
                 exponent -= fraction
             else:
@@ -70,8 +81,11 @@ cdef inline Text number(Text p, double* value) noexcept nogil:
         has_sign = p[1] == b"-"
         p = small_integer(p + 1 + (has_sign or p[1] == b"+"), &stated)
         exponent += -stated if has_sign else stated
-    value[0] = -scaled(digits, exponent) if negative else scaled(digits, exponent)
-    return p if isfinite(value[0]) else NULL
+    cdef double size = scaled(digits, exponent)
+    if size != size:
+        size = by_python(start)
+    value[0] = -size if negative else size
+    return p if isfinite(size) else NULL
 
 
 cdef inline Text stamp(Text p, double* hours) noexcept nogil:
@@ -84,7 +98,8 @@ cdef inline Text stamp(Text p, double* hours) noexcept nogil:
         p = small_integer(p + 1, &hour)
         while p and (p[0] == b":" or p[0] == b"."):
             p = small_integer(p + 1, &rest)
-            p = NULL if rest else p
+            if p and rest:
+                return NULL
     if not (p and year >= 1000 and 1 <= month <= 12 and day >= 1 and hour <= 24):
         return NULL
     day += month_start(year, month) - 1
@@ -105,7 +120,7 @@ def parse(text, targets, int64_t time_column, out):
     cdef Text p = source.data
     cdef Text end = p + source.size
     cdef double* value
-    if source.size and end[-1] != b"\n":
+    if source.size and p[source.size - 1] != b"\n":
         raise ValueError("the text must end with a line feed")
     if not places.count or max(targets) >= rows:
         raise ValueError("a target lies outside out")

@@ -41,7 +41,7 @@ def apply(module: Formulas, name: str, *inputs: ArrayLike) -> list[Floats]:
 def as_hours(times: Any) -> Floats:
     """Hours since 1970 on the JST clock. NaT gives NaN."""
     given = np.asarray(times)
-    if given.dtype.kind in "iufb":
+    if given.dtype.kind in "iufb" and given.size:
         raise TypeError("times must be datetime64, datetimes or ISO strings, not numbers")
     if given.dtype.kind != "M":
         given = np.vectorize(_wall_clock, ["datetime64[s]"])(given)
@@ -50,6 +50,8 @@ def as_hours(times: Any) -> Floats:
 
 
 def _wall_clock(time: Any) -> np.datetime64:
+    if time != time or time == "NaT":  # pandas' NaT is a datetime that NumPy cannot convert
+        return np.datetime64("NaT", "s")
     moment = datetime.fromisoformat(time) if isinstance(time, str) else time
     if getattr(moment, "tzinfo", None):
         moment = moment.astimezone(timezone(timedelta(hours=9))).replace(tzinfo=None)

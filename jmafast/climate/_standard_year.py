@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._kernels import typical
-from jmafast.climate._arrays import Floats, as_floats, as_hours, hour_of
+from jmafast.climate._arrays import Floats, as_floats, as_hours, hour_of, stamp
 from jmafast.errors import SelectionError
 
 _FACTORS = (1, 1, 1, 1.5, 1.5)  # temperature, radiation, mixing ratio, precipitation, wind speed
@@ -27,7 +27,8 @@ def standard_years(
     hours = as_hours(times)
     given = temperature, radiation, mixing_ratio, precipitation, wind_speed
     elements = [as_floats(element) for element in given]
-    first, last = (int(str(np.datetime64(int(hours[k]), "h"))[:4]) for k in (0, -1))
+    ends = np.nan_to_num(hours.flat[[0, -1]]) if hours.size else (0, 0)
+    first, last = (int(stamp(hour)[:4]) for hour in ends)
     if not np.array_equal(hours, np.arange(hour_of(first), hour_of(last + 1))):
         raise ValueError("times must be every hour from 1 January 00:00 to 31 December 23:00")
     if any(element.shape != hours.shape for element in elements):

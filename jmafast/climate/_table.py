@@ -52,8 +52,9 @@ def _parse(
     where = f"{name}, line {first_line + line}"
     if cell < 0:
         raise FormatError(f"{where}: {len(found)} cells where {len(cells)} are expected")
+    shown = found[cell].strip()[:40].replace("，", ",")  # as it was before `_plain`
     kind = "a whole hour such as 2011-01-01 00:00:00" if cell == time_column else "a number"
-    raise FormatError(f"{where}: {cells[cell]} is {found[cell].strip()[:40]!r}, not {kind}")
+    raise FormatError(f"{where}: {cells[cell]} is {shown!r}, not {kind}")
 
 
 def _read_tolerantly(text: str, name: str, columns: Sequence[str]) -> Floats:
