@@ -1,9 +1,24 @@
 import os
+import socket
 from pathlib import Path
 
 import pytest
 
 from jmafast import _kernels
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_network(tmp_path_factory):
+    """Keeps every test from the official addresses and the user's cache. Yields a closed port."""
+    with socket.socket() as held, pytest.MonkeyPatch.context() as patch:
+        held.bind(("127.0.0.1", 0))  # never listening, and no server can be given the port
+        url = f"http://127.0.0.1:{held.getsockname()[1]}"
+        for kind in ("BASE", "TABLES", "ELEVATION"):
+            patch.setenv(f"JMAFAST_{kind}_URL", url)
+        patch.setenv("JMAFAST_DATA_DIR", str(tmp_path_factory.mktemp("tables")))
+        for name in ("NO_PROXY", "no_proxy"):
+            patch.setenv(name, "127.0.0.1")
+        yield url
 
 
 @pytest.fixture(scope="session")
