@@ -9,7 +9,7 @@ import numpy as np
 import jmafast
 from jmafast import _kernels
 
-SUITES = ["decode", "batch", "climate"]
+SUITES = ["decode", "batch", "climate", "build"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")

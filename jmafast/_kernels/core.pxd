@@ -37,6 +37,7 @@ cdef View reading(object source, const char* types=*)
 cdef View writing(object target, const char* types)
 cdef int read_window(Window* window, object spec, int64_t points) except -1
 cdef int set_window(Window* window, object spec, int64_t points, View out) except -1
+cdef int check_spans(View spans, int64_t rows, int64_t columns, View out) except -1
 cdef int check_indices(View indices, int64_t points, View out) except -1
 
 

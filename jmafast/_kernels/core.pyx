@@ -30,6 +30,11 @@ cdef View acquire(object source, int flags, const char* types):
     view.data = <uint8_t*>view.buffer.buf
     view.size = view.buffer.len
     view.itemsize = <int>view.buffer.itemsize
+    if view.buffer.format[0] == b"=" and not flags and hasattr(source, "copy"):
+        # NumPy's mark of a misaligned array, such as one that came over a cluster's network.
+        PyBuffer_Release(&view.buffer)
+        PyObject_GetBuffer(source.copy(), &view.buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+        view.data = <uint8_t*>view.buffer.buf
     code = view.buffer.format
     if code[0] == 0 or code[1] != 0:  # a prefix means another byte order, or misalignment
         view.kind = b"?"
@@ -87,4 +92,18 @@ cdef int check_indices(View indices, int64_t points, View out) except -1:
     for i in range(indices.count):
         if not (index[i - 1] if i else 0) <= index[i] < points:
             raise IndexError("indices must ascend and lie inside the field")
+    return 0
+
+
+cdef int check_spans(View spans, int64_t rows, int64_t columns, View out) except -1:
+    """Spans are (row, first column, columns), and together fill `out`."""
+    cdef const int64_t* span = <const int64_t*>spans.data
+    cdef int64_t total = 0, _
+    for _ in range(spans.count // 3):
+        if not (0 <= span[0] < rows and span[1] >= 0 and 0 <= span[2] <= columns - span[1]):
+            raise ValueError("a span lies outside the grid")
+        total += span[2]
+        span += 3
+    if total != out.count:
+        raise ValueError(f"out has {out.count} items, not {total}")
     return 0

@@ -19,6 +19,7 @@ _COMMANDS = {
     "extract": "write a field's series at points",
     "aggregate": "write a field's sums, means or extremes over periods",
     "arcclimate": "make ArcClimate design weather for a point, or many",
+    "msm-build": "make ArcClimate base data from MSM files",
 }
 
 

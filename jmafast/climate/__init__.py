@@ -1,5 +1,15 @@
 """ArcClimate design weather from JMA's MSM, by the Building Research Institute's method."""
 
+from jmafast.climate._builder._build import Built, build, land_nodes
+from jmafast.climate._estimates import (
+    cloud_mean,
+    estimate_radiation,
+    longwave_estimate,
+    mixing_ratio,
+    solar_estimate,
+    solar_geometry,
+    view_factors,
+)
 from jmafast.climate._formulas import (
     correct_height,
     dew_point,
@@ -18,22 +28,32 @@ from jmafast.climate._standard_year import standard_years
 from jmafast.climate._weather import Weather
 
 __all__ = [
+    "Built",
     "Node",
     "Sites",
     "Surrounding",
     "Weather",
+    "build",
+    "cloud_mean",
     "correct_height",
     "dew_point",
     "distance",
+    "estimate_radiation",
     "extraterrestrial_normal",
     "humidity",
+    "land_nodes",
+    "longwave_estimate",
+    "mixing_ratio",
     "nocturnal_radiation",
     "saturation_pressure",
     "separate",
     "site",
     "sites",
+    "solar_estimate",
+    "solar_geometry",
     "standard_years",
     "sun_position",
     "surrounding_nodes",
+    "view_factors",
     "wind16",
 ]

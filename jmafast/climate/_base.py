@@ -17,6 +17,8 @@ from jmafast.grib._storage import read_at_most
 
 #: In the order of the official files. Ld is in W/m2 here, and the other radiation in MJ/m2.
 COLUMNS = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", "APCP01")
+#: Where a node's file is written, and where else it may lie.
+FILE_NAMES = {"csv": ("{}.csv.gz", "{}.csv"), "parquet": ("msm_2011_2025/{}.parquet", "{}.parquet")}
 _MSM = COLUMNS.index("DSWRF_msm")
 
 

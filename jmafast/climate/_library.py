@@ -11,8 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from jmafast.climate._arrays import Floats, hour_of, stamp
-from jmafast.climate._base import BaseData, DamagedFileError, read_base
+from jmafast.climate._base import FILE_NAMES, BaseData, DamagedFileError, read_base
 from jmafast.climate._download import AbsentError, ElevationService, fetch
+from jmafast.climate._manifest import Manifest
 from jmafast.climate._nodes import COLUMNS, ROWS, Node
 from jmafast.climate._options import Settings
 from jmafast.climate._table import read_columns, read_matrix
@@ -30,20 +31,11 @@ SHA256 = {
     TERRAIN: "9b5340cb25464e2c57c40e1fe3bda19a349fcdf328a0115515ba1d3c61e620ed",
     MESH: "55d9d70507296f41c01b78f0e56ed15feb0284dddafaf49bb82a794c6bb95eaa",
 }
-# The published sets: address, last year, and the place of a node's file in the cache.
+# The published sets: the address, and the last year.
 _PUBLISHED = {
-    "csv": (
-        "https://s3.ap-northeast-1.wasabisys.com/arcclimate-ja/msm_2011_2020",
-        2020,
-        "{}.csv.gz",
-    ),
-    "parquet": (
-        "https://arcclimate-ja.s3.ap-northeast-1.wasabisys.com/msm_2011_2025",
-        2025,
-        "msm_2011_2025/{}.parquet",
-    ),
+    "csv": ("https://s3.ap-northeast-1.wasabisys.com/arcclimate-ja/msm_2011_2020", 2020),
+    "parquet": ("https://arcclimate-ja.s3.ap-northeast-1.wasabisys.com/msm_2011_2025", 2025),
 }
-_LOCAL = {"csv": ("{}.csv.gz", "{}.csv"), "parquet": ("msm_2011_2025/{}.parquet", "{}.parquet")}
 
 
 def mesh_code(lat: float, lon: float) -> int:
@@ -139,8 +131,15 @@ class Library:
             warnings.warn(f"{refusal}; using the 1 km mesh's height", JmafastWarning, stacklevel=2)
         return float(heights[at]), "mesh"
 
+    @cached_property
+    def _built(self) -> Manifest | None:
+        """Nothing is downloaded into a folder that `build` made."""
+        return Manifest.load(self._folder)
+
     def base_format(self, nodes: Sequence[Node]) -> str:
         """One format for all four nodes, so that two data sets are never mixed."""
+        if self._built:
+            return self._built.format
         span, given = self._settings.span, self._settings.base_format
         later = span[-1] >= hour_of(_PUBLISHED["csv"][1] + 1)
         order = [given] if given else ["parquet", "csv"] if later else ["csv", "parquet"]
@@ -157,11 +156,13 @@ class Library:
         return order[0]
 
     def _find(self, node: Node, kind: str) -> Path | None:
-        paths = (self._folder / pattern.format(node) for pattern in _LOCAL[kind])
+        paths = (self._folder / pattern.format(node) for pattern in FILE_NAMES[kind])
         return next((path for path in paths if path.exists()), None)
 
     def load(self, node: Node, kind: str) -> BaseData:
-        address, _, pattern = _PUBLISHED[kind]
+        if self._built:
+            return self._built.read(node)
+        address, pattern = _PUBLISHED[kind][0], FILE_NAMES[kind][0]
         path = self._find(node, kind) or self._folder / pattern.format(node)
         url = f"{self._settings.url('base', address)}/{path.name}"
         try:

@@ -173,6 +173,15 @@ class Field(Header):
         octets, quality = _detach(self._storage, self._quality, octets)
         return octets, record, quality
 
+    def _message(self) -> bytes:
+        """This field as a GRIB2 message of its own."""
+        packed, sections = self._unmasked(), [section or b"" for section in self._record[2:7]]
+        bitmap = b"\xff" if packed.bitmap is None else b"\0" + packed.bitmap
+        for number, content in ((6, bitmap), (7, bytes(packed.data))):
+            sections.append((5 + len(content)).to_bytes(4) + bytes([number]) + content)
+        body = b"".join([*sections, b"7777"])
+        return b"GRIB\xff\xff" + bytes([self._record[1], 2]) + (16 + len(body)).to_bytes(8) + body
+
     def __reduce__(self) -> tuple[Any, ...]:
         octets, record, quality = self._detached()
         return _restore, (1, self.source, octets, record, self._first, quality)

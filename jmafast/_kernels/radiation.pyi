@@ -1,0 +1,22 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMULAS: dict[str, tuple[int, int, int]]
+
+def apply(
+    name: str,
+    inputs: Sequence[NDArray[np.float64]],
+    outputs: Sequence[NDArray[np.float64]],
+    simd: bool,
+) -> None: ...
+def grid_geometry(
+    orbit: Sequence[float],
+    latitudes: NDArray[np.float64],
+    west: float,
+    spans: NDArray[np.int64],
+    j0h: NDArray[np.float64],
+    am: NDArray[np.float64],
+    simd: bool,
+) -> None: ...

@@ -1,0 +1,55 @@
+"""Make ArcClimate base data from MSM surface files. Run it again to resume, or to add new runs."""
+
+import argparse
+
+from jmafast import climate
+from jmafast._points import read_points
+from jmafast.cli._console import add_bbox_argument, add_work_arguments, report, work_options
+from jmafast.climate._builder._build import STORE_FORMATS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("sources", nargs="+", metavar="FILES", help="files, folders or globs")
+    add("-o", "--output", required=True, metavar="DIR", help="for arcclimate --msm_file_dir")
+    add("--format", choices=STORE_FORMATS, help="default: csv, or what DIR already holds")
+    add_bbox_argument(parser)
+    nodes = parser.add_mutually_exclusive_group()
+    nodes.add_argument("--sites", metavar="FILE", help="only the four nodes round each point")
+    nodes.add_argument("--land", action="store_true", help="only the nodes near Japan's land")
+    add("--encoding", help="of the points file, if it is not recognised")
+    add("--data-dir", metavar="DIR", help="the height tables, which --land needs")
+    add("--offline", action="store_true", help="use no network")
+    add("--fill-gaps", action="store_true", help="take a missing run from an earlier one's leads")
+    add("--cap", action="store_true", default=None, help="no estimate above the sun's own supply")
+    add("--include-test", action="store_true", help="use test transmissions")
+    add_work_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    threads, progress = work_options(arguments)
+    sites = nodes = None
+    if arguments.sites:
+        sites = read_points(arguments.sites, encoding=arguments.encoding)
+    elif arguments.land:
+        nodes = climate.land_nodes(arguments.data_dir, offline=arguments.offline)
+    built = climate.build(
+        arguments.sources,
+        arguments.output,
+        format=arguments.format,
+        bbox=arguments.bbox,
+        sites=sites,
+        nodes=nodes,
+        fill_gaps=arguments.fill_gaps,
+        cap=arguments.cap,
+        include_test=arguments.include_test,
+        threads=threads,
+        progress=progress,
+    )
+    for missing, stand_in in built.filled.items():
+        report(f"the run of {missing} from that of {stand_in}", "filled")
+    if built.excess:
+        report(f"{built.excess} solar estimates exceeded the extraterrestrial irradiation", "note")
+    span = f"{built.first}:00 to {built.last}:00 JST"
+    report(f"{built.nodes} nodes as {built.format}, {span}; {built.added} hours new", "built")
+    return 0

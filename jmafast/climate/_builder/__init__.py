@@ -1,0 +1,1 @@
+"""Making base data from MSM's GRIB2 files."""
