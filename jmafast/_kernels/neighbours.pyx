@@ -11,10 +11,10 @@ cdef extern from "twice.h":
     Loop jf_loop_for(bint simd)
 
 
-cdef inline void fold(Column one, Column other, Column out, int n, bint add) noexcept nogil:
+cdef inline void fold(double** a, int above, int below, Column out, int n) noexcept nogil:
     cdef int i
     for i in range(n):
-        out[i] = (out[i] if add else 0.0) + (one[i] + other[i])
+        out[i] = (a[above][i] + a[5 + above][i]) + (a[below][i] + a[5 + below][i])
 
 
 cdef void run "jf_run"(int unused, double** a, int n) noexcept nogil:
@@ -25,18 +25,19 @@ cdef void run "jf_run"(int unused, double** a, int n) noexcept nogil:
     cdef double[3][BLOCK + 4] rows
     cdef double[3][3] w
     cdef double* out = a[11]
-    cdef double total
+    cdef double total, divisor = a[10][25]
     cdef int i, k
-    for k in range(5):
-        fold(a[k], a[5 + k], rows[k - 2 if k > 2 else 2 - k], n + 4, k > 2)
+    for k in range(3):
+        fold(a, 2 - k, 2 + k, rows[k], n + 4)
     for k in range(9):
-        w[k // 3][k % 3] = a[10][12 + 5 * (k // 3) + k % 3]
+        # The middle row has been added to itself.
+        w[k // 3][k % 3] = a[10][12 + 5 * (k // 3) + k % 3] / (2 if k < 3 else 1)
     for i in range(n):
         total = 0
         for k in range(3):
             total += w[k][0] * rows[k][i + 2] + w[k][1] * (rows[k][i + 1] + rows[k][i + 3])
             total += w[k][2] * (rows[k][i] + rows[k][i + 4])
-        out[i] = total / a[10][25]
+        out[i] = total / divisor
 
 
 cdef struct Fields:

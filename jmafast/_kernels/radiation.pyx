@@ -62,18 +62,22 @@ cdef double[84] REGRESSION = [
 ]
 
 
-cdef inline double air_mass(double sine) noexcept nogil:
-    """Of one sample; 0 below the horizon."""
-    cdef double s = positive(sine), altitude = atan2d(s, sqrt(positive(1 - s * s)))
-    return 0.0 if sine < 0 else 1 / (s + 0.15 * exp(-1.253 * log(altitude + 3.885)))
+cdef inline void air_masses(Column sines, Column out, int n) noexcept nogil:
+    """Of single samples; 0 below the horizon. Three short loops overlap better than one long."""
+    cdef int i
+    for i in range(n):
+        out[i] = atan2d(positive(sines[i]), sqrt(positive(1 - sines[i] * sines[i])))
+    for i in range(n):
+        out[i] = -1.253 * log(out[i] + 3.885)
+    for i in range(n):
+        out[i] = 0.0 if sines[i] < 0 else 1 / (sines[i] + 0.15 * exp(out[i]))
 
 
 cdef inline void geometry(
     Column sin_d, Column angle, Column distance, Column lat, Column lon, Column j0h, Column am,
     int n,
 ) noexcept nogil:
-    cdef double[BLOCK] level, swing
-    cdef double sine
+    cdef double[BLOCK] level, swing, sines, masses
     cdef int i, j
     for i in range(n):
         level[i] = sind(lat[i]) * sin_d[i]
@@ -81,9 +85,11 @@ cdef inline void geometry(
         j0h[i] = am[i] = 0
     for j in range(10):
         for i in range(n):
-            sine = level[i] + swing[i] * cosd(angle[i] + (lon[i] - 135) + (1.5 * j - 15))
-            j0h[i] += positive(sine)
-            am[i] += air_mass(sine)
+            sines[i] = level[i] + swing[i] * cosd(angle[i] + (lon[i] - 135) + (1.5 * j - 15))
+        air_masses(sines, masses, n)
+        for i in range(n):
+            j0h[i] += positive(sines[i])
+            am[i] += masses[i]
     for i in range(n):
         j0h[i], am[i] = 4.392 * distance[i] * j0h[i] / 10, am[i] / 10
 
@@ -105,8 +111,8 @@ cdef inline void geometry_of_row(
         for i in range(n):
             j0h[i] = am[i] = 0
         return
+    air_masses(sines, masses, n + 9 * SHIFT)
     for i in range(n + 9 * SHIFT):
-        masses[i] = air_mass(sines[i])
         sines[i] = positive(sines[i])
     for i in range(n):
         sine = mass = 0

@@ -21,7 +21,7 @@ class Formulas(Protocol):
 
 
 def as_floats(array: ArrayLike) -> Floats:
-    return np.require(array, np.float64, ["C", "A"])
+    return np.asarray(array, np.float64, order="C")
 
 
 def spread(array: ArrayLike, shape: tuple[int, ...]) -> Floats:
@@ -31,7 +31,7 @@ def spread(array: ArrayLike, shape: tuple[int, ...]) -> Floats:
 def apply(module: Formulas, name: str, *inputs: ArrayLike) -> list[Floats]:
     """The formula's outputs. Scalars give NumPy scalars."""
     arrays = [as_floats(each) for each in inputs]
-    shape = np.broadcast_shapes(*(each.shape for each in arrays))
+    shape = np.broadcast(*arrays).shape
     arrays = [x if x.size == 1 or x.shape == shape else spread(x, shape) for x in arrays]
     outputs = [np.empty(shape) for _ in range(module.FORMULAS[name][2])]
     module.apply(name, arrays, outputs, _kernels.SIMD)

@@ -14,7 +14,7 @@ from jmafast.climate._nodes import COLUMNS, COLUMNS_A_DEGREE
 
 # The regression was fitted with this in place of the solar constant, so it must stay.
 _REGRESSION_CONSTANT = 4.392
-_LOW_KM, _UPPER_KM = 0.5, 2.0
+_BAND_NODES = 16_000
 _PLAIN = np.ones((5, 5))
 #: The instant fields that the radiation estimates need.
 RADIATION_INPUTS = ("TMP", "RH", "LCDC", "MCDC", "HCDC", "TCDC")
@@ -85,6 +85,9 @@ def view_factors(height_km: float) -> Floats:
     return weights
 
 
+_LOW, _UPPER = view_factors(0.5), view_factors(2.0)
+
+
 def cloud_mean(cloud: ArrayLike, height_km: float | None = None) -> Floats:
     """The mean of the 5 x 5 nodes round each node: plain, or by `view_factors(height_km)`.
 
@@ -94,7 +97,7 @@ def cloud_mean(cloud: ArrayLike, height_km: float | None = None) -> Floats:
     if field.ndim != 2:
         raise ValueError(f"cloud must be a 2-D grid, not of shape {field.shape}")
     weights = _PLAIN if height_km is None else view_factors(height_km)
-    return Picked.all_of(field.shape).mean(field, field, weights, 1).reshape(field.shape)
+    return Picked.rows(0, *field.shape).mean(field, field, weights, 1).reshape(field.shape)
 
 
 class Picked(NamedTuple):
@@ -107,9 +110,9 @@ class Picked(NamedTuple):
     size: int
 
     @classmethod
-    def all_of(cls, shape: tuple[int, ...]) -> "Picked":
-        spans = np.array([(row, 0, shape[1]) for row in range(shape[0])], np.int64)
-        return cls(spans, slice(None), shape[0] * shape[1])
+    def rows(cls, first: int, count: int, width: int) -> "Picked":
+        spans = np.array([(row, 0, width) for row in range(first, first + count)], np.int64)
+        return cls(spans, slice(first * width, (first + count) * width), count * width)
 
     @classmethod
     def at(cls, rows: NDArray[np.int64], columns: NDArray[np.int64], width: int) -> "Picked":
@@ -158,9 +161,10 @@ def estimate_at(
     orbit = [float(term) for term in apply(sun, "orbit", hour)]
     radiation.grid_geometry(orbit, latitudes, west, nodes.spans, j0h, air_mass, _kernels.SIMD)
     air = own("TMP"), own("RH")
-    solar = solar_estimate(*map(around, ("HCDC", "MCDC", "LCDC", "TCDC")), *air, j0h, air_mass)  # type: ignore[call-arg]
-    low = own("LCDC", 100), around("LCDC", view_factors(_LOW_KM))
-    upper = own("upper", 100), around("upper", view_factors(_UPPER_KM))
+    high, middle, under, total = map(around, ("HCDC", "MCDC", "LCDC", "TCDC"))
+    solar = solar_estimate(high, middle, under, total, *air, j0h, air_mass)
+    low = own("LCDC", 100), around("LCDC", _LOW)
+    upper = own("upper", 100), around("upper", _UPPER)
     j0h *= SOLAR_CONSTANT / _REGRESSION_CONSTANT
     return solar, longwave_estimate(*air, *low, *upper, rain), j0h
 
@@ -184,14 +188,19 @@ def estimate_radiation(
         lat.ndim == lon.ndim == 1 and 0 < len(lon) <= COLUMNS and np.allclose(steps, 1, 0, 1e-9)
     ):
         raise ValueError("latitudes and longitudes must be 1-D, the longitudes 1/16 degree apart")
-    shape, hours = (len(lat), len(lon)), []
-    for given in (now, before):
-        fields = {key: as_floats(given[key]) for key in RADIATION_INPUTS}
-        if any(field.shape != shape for field in fields.values()):
-            raise ValueError(f"every field must have shape {shape}")
-        hours.append(fields | {"upper": upper_cloud(fields)})
-    rain = np.broadcast_to(as_floats(precipitation), shape).ravel()
-    solar, longwave, _ = estimate_at(
-        Picked.all_of(shape), float(as_hours(time)), lat, lon[0], hours[0], hours[1], rain
-    )
-    return solar.reshape(shape), longwave.reshape(shape)
+    shape = len(lat), len(lon)
+    hours = [{key: as_floats(given[key]) for key in RADIATION_INPUTS} for given in (now, before)]
+    if any(field.shape != shape for fields in hours for field in fields.values()):
+        raise ValueError(f"every field must have shape {shape}")
+    rain, hour = np.broadcast_to(as_floats(precipitation), shape), float(as_hours(time))
+    solar, longwave = np.empty(shape), np.empty(shape)
+    # A band of rows at a time, so that the intermediate arrays stay in the cache.
+    height = _BAND_NODES // len(lon)
+    for top in range(0, len(lat), height):
+        rows, margin = slice(top, top + height), slice(max(top - 2, 0), top + height + 2)
+        one, other = ({key: field[margin] for key, field in fields.items()} for fields in hours)
+        one["upper"], other["upper"] = upper_cloud(one), upper_cloud(other)
+        nodes = Picked.rows(top - margin.start, len(lat[rows]), len(lon))
+        found = estimate_at(nodes, hour, lat[margin], lon[0], one, other, rain[rows].ravel())
+        solar[rows].ravel()[:], longwave[rows].ravel()[:] = found[:2]
+    return solar, longwave

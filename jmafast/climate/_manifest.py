@@ -1,12 +1,12 @@
 """The record that a built folder keeps of itself, and the reading of its nodes."""
 
-import json
 from bisect import bisect_left
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Self
 
 import numpy as np
+import orjson
 
 from jmafast._extras import require
 from jmafast._paths import replacing
@@ -46,7 +46,7 @@ class Manifest:
     def load(cls, folder: Path) -> Self | None:
         path = folder / PRIVATE / "manifest.json"
         try:
-            content = json.loads(path.read_bytes())
+            content = orjson.loads(path.read_bytes())
             version = content.pop("version")
             if version == _VERSION:
                 return cls(folder, **content)
@@ -59,7 +59,7 @@ class Manifest:
     def save(self) -> None:
         content = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         with replacing(self.private / "manifest.json") as partial:
-            partial.write_text(json.dumps({"version": _VERSION, **content}), "ascii")
+            partial.write_bytes(orjson.dumps({"version": _VERSION, **content}))
 
     def read(self, node: Node) -> BaseData:
         index = bisect_left(self.nodes, list(node))

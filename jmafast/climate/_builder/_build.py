@@ -132,7 +132,7 @@ def _choose(
     if nodes is None:
         chosen = np.argwhere(np.ones(shape, bool)) + corner
     else:
-        chosen = np.unique(np.array(list(nodes), np.int64).reshape(-1, 2), axis=0)
+        chosen = np.array(sorted(set(map(tuple, nodes))), np.int64).reshape(-1, 2)
     if bbox is not None:
         west, south, east, north = np.add(checked_bbox(bbox), TOLERANCE * np.array([-1, -1, 1, 1]))
         every = Node(*chosen.T)  # its arithmetic works on arrays too
@@ -252,6 +252,6 @@ def _add_block(m: Manifest, store: Store, whole: Task, runner: Runner) -> None:
     previous = _history_path(m)
     m.computed, m.last_run = hours.stop, used[hours.stop - 3]
     with replacing(_history_path(m)) as partial:
-        partial.write_bytes(history(slots, hours.stop, whole.include_test))
+        partial.write_bytes(history(tasks[-1].slots, hours.stop, whole.include_test))
     m.save()
     previous.unlink(missing_ok=True)

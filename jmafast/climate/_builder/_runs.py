@@ -3,6 +3,7 @@
 Hours count from 1970 on the JST clock, on which the runs start at multiples of three too.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
@@ -41,12 +42,17 @@ def run_name(hour: int) -> str:
     return f"{stamp(hour - 9)} UTC"
 
 
-def _surface_fields(path: str, keys: Iterable[str]) -> list[Field]:
+def _surface_fields(path: str, keys: Iterable[str], leads: float = math.inf) -> list[Field]:
+    """Octets spare the full parsing of the later leads, which are most of a run."""
     wanted = {d << 16 | c << 8 | n for (d, c, n), key in _KEYS.items() if key in keys}
-    fields = read_fields(path, load(path), "raise", wanted)[0]
-    return [
-        f for f in fields if f.product_template in (0, 8) and f._traits().surface in _NEAR_GROUND
-    ]
+    kept = []
+    for field in read_fields(path, load(path), "raise", wanted)[0]:
+        section4 = field._record[5]
+        if len(section4) >= 34 and section4[7:9] in (b"\0\0", b"\0\x08"):  # templates 4.0 and 4.8
+            too_late = section4[17] == 1 and int.from_bytes(section4[18:22]) >= leads  # in hours
+            if section4[22] in _NEAR_GROUND and not too_late:
+                kept.append(field)
+    return kept
 
 
 def extent(field: Field) -> Window | None:
@@ -164,6 +170,7 @@ class Supply:
 
     def __init__(self, slots: dict[int, Run], include_test: bool) -> None:
         self._slots, self._include_test = slots, include_test
+        self._leads = max(slot + 3 - run.start for slot, run in slots.items())
         self._files: dict[str, dict[tuple[float, str, float], list[Field]]] = {}
 
     def field(self, key: str, hour: int) -> Field | None:
@@ -188,7 +195,7 @@ class Supply:
             if len(self._files) >= 8:
                 del self._files[next(iter(self._files))]
             index: dict[tuple[float, str, float], list[Field]] = {}
-            for field in _surface_fields(path, INSTANTS | INTERVALS):
+            for field in _surface_fields(path, INSTANTS | INTERVALS, self._leads):
                 key, (start, end) = _KEYS[field.parameter], map(_hour, field._interval())
                 if end - start == (key in INTERVALS) and (self._include_test or not field.is_test):
                     index.setdefault((_hour(field.reference_time), key, end), []).append(field)

@@ -166,7 +166,7 @@ class ZarrStore:
             self._zarr.consolidate_metadata(m.folder, zarr_format=2)
 
     def _create(self, group: Any, hours: int) -> None:
-        nodes = [Node(*node) for node in self._manifest.nodes]
+        nodes = self._manifest.nodes
         rows, columns = np.array(nodes, np.int16).T
         place = Node(rows, columns)  # its arithmetic works on arrays too
         codec = {"id": "blosc", "cname": "lz4", "clevel": 1, "shuffle": 1}
@@ -193,7 +193,7 @@ class ZarrStore:
         create("time", ["time"], time, shape=(hours,), chunks=(_YEAR,), dtype="i8", fill_value=None)
         # A chunk is as long as the first block, so that a store which grows daily stays cheap to
         # extend; and few nodes wide, because a site reads whole chunks for its four.
-        chunks = min(len(nodes), 256 if hours >= 168 else 1024), max(24, hours)
+        chunks = min(len(nodes), 256 if hours >= 168 else 2048), max(24, hours)
         for key in COLUMNS:
             units, long_name = UNITS[key]
             attributes = {
