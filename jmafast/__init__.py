@@ -24,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Aggregate",
+    "Converted",
     "DownloadError",
     "Field",
     "FormatError",
@@ -45,6 +46,7 @@ __all__ = [
     "UnsupportedError",
     "aggregate",
     "climate",
+    "convert",
     "extract",
     "jra3q",
     "limits",
@@ -65,6 +67,7 @@ if _TYPE_CHECKING:
     from jmafast.batch._mosaic import Mosaic, mosaic
     from jmafast.batch._results import Aggregate, Series, Stack
     from jmafast.batch._stack import Frame, Stream, stack, stream
+    from jmafast.export._convert import Converted, convert
 else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
@@ -75,6 +78,7 @@ else:
         "batch._mosaic": ("Mosaic", "mosaic"),
         "batch._results": ("Aggregate", "Series", "Stack"),
         "batch._stack": ("Frame", "Stream", "stack", "stream"),
+        "export._convert": ("Converted", "convert"),
     }
 
     def __getattr__(name: str) -> object:

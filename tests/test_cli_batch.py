@@ -34,7 +34,7 @@ def test_extract(folder, tmp_path, capsys):
     assert [row[1] for row in rows[:6]] == ["東京", "'=1+1", "'007", "'1-2", 'a,"b"', "47662"]
     assert rows[0] == ["2024-03-26T23:00:00+09:00", "東京", "35.68", "139.78", "1200", "normal"]
     assert rows[6][4:] == ["", "insufficient"]
-    assert "1 times have no field: 2024-03-26T16:00" in capsys.readouterr().err
+    assert "no field for 2024-03-26T16:00" in capsys.readouterr().err
 
     before = output.read_bytes()
     assert main(["extract", *folder, "--mesh", "53394611", "-o", str(output)]) == 1

@@ -38,8 +38,7 @@ def line_up(grids: dict[bytes, tuple[str, Grid]], bbox: BBox | None) -> Layout:
     """The smallest grid that holds all of these, cropped. Each comes with a file's name."""
     source, first = next(iter(grids.values()))
     if all(grid == first for _, grid in grids.values()):
-        window = Window(0, first.shape[0], 0, first.shape[1])
-        placement = Placement(window if bbox is None else first._window(bbox), 0, 0)
+        placement = Placement(first._view(bbox), 0, 0)
         return Layout(first.crop(bbox), dict.fromkeys(grids, placement))
 
     corners = {}
@@ -56,7 +55,7 @@ def line_up(grids: dict[bytes, tuple[str, Grid]], bbox: BBox | None) -> Layout:
         for k, axis in enumerate(first._read_axes())
     )
     whole = from_axes(rows[1], columns[1])
-    view = Window(0, whole.shape[0], 0, whole.shape[1]) if bbox is None else whole._window(bbox)
+    view = whole._view(bbox)
     placements = {
         section: overlap(grids[section][1].shape, row - rows[0], column - columns[0], view)
         for section, (row, column) in corners.items()

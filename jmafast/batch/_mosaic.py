@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from jmafast._memory import check_fits
-from jmafast.batch._layout import overlap
+from jmafast.batch._tiling import fit, paint
 from jmafast.errors import SelectionError
-from jmafast.grib._axes import MESH_COLUMNS, MESH_ROWS, Axis
 from jmafast.grib._field import Field, float_type
 from jmafast.grib._file import GribFile, open
-from jmafast.grib._grid import BBox, Grid, Window, from_axes
+from jmafast.grib._grid import BBox, Grid
 from jmafast.grib._select import Time, choices
 from jmafast.grib._sources import Source
 from jmafast.grib._unpack import allocate
@@ -57,35 +56,16 @@ def mosaic(
     tiles = grib.select(name, time=time)
     _check_one_picture(grib, tiles)
 
-    # In cells of the 125 m mesh: north edge, west edge, and the height and width of a cell.
-    boxes = np.array([_mesh_box(tile) for tile in tiles])
-    height, width = np.gcd.reduce(boxes[:, 2:]).tolist()
-    north, west = boxes[:, 0].max(), boxes[:, 1].min()
-    corners = (boxes[:, :2] - (north, west)) // (-height, width)
-    zooms = boxes[:, 2:] // (height, width)
-    shapes = zooms * [tile._grid().shape for tile in tiles]
-    rows, columns = (corners + shapes).max(axis=0).tolist()
-    whole = from_axes(
-        Axis(
-            (2 * north - height * (2 * np.arange(rows) + 1)) / (2 * MESH_ROWS), -height / MESH_ROWS
-        ),
-        Axis(
-            (2 * west + width * (2 * np.arange(columns) + 1)) / (2 * MESH_COLUMNS),
-            width / MESH_COLUMNS,
-        ),
-    )
-    view = Window(0, rows, 0, columns) if bbox is None else whole._window(bbox)
+    fitted = fit([tile.grid for tile in tiles])
+    if fitted is None:
+        raise SelectionError(f"{grib.name}: these are not north-first tiles of the JIS mesh")
+    whole, places = fitted
+    view = whole._view(bbox)
     check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox=")
     values = allocate((view.rows, view.columns), item)
     values.fill(np.nan)
-    for k in np.argsort(-zooms.prod(axis=1), kind="stable"):
-        placement = overlap(tuple(shapes[k]), corners[k, 0], corners[k, 1], view)
-        if placement is not None:
-            row, rows, column, columns = placement.window
-            down = np.arange(row, row + rows) // zooms[k, 0]
-            across = np.arange(column, column + columns) // zooms[k, 1]
-            part = tiles[k].values(item)[down][:, across]
-            np.copyto(values[placement.cells], part, where=part == part)
+    for k in sorted(range(len(tiles)), key=lambda k: places[k].zoom, reverse=True):
+        paint(values, view, places[k], tiles[k])
     first = tiles[0]
     return Mosaic(
         values=values,
@@ -105,18 +85,3 @@ def _check_one_picture(grib: GribFile, tiles: list[Field]) -> None:
         )
     if len({(t._interval(), t.level_type, t.level, t.member) for t in tiles}) > 1:
         raise SelectionError(f"{grib.name} holds several pictures; select by {choices(tiles)}")
-
-
-def _mesh_box(tile: Field) -> list[int]:
-    rows, columns = tile.grid._read_axes()
-    box = [
-        (rows.centres[0] - rows.step / 2) * MESH_ROWS,
-        (columns.centres[0] - columns.step / 2) * MESH_COLUMNS,
-        -rows.step * MESH_ROWS,
-        columns.step * MESH_COLUMNS,
-    ]
-    whole = [round(x) for x in box]
-    on_mesh = max(abs(x - n) for x, n in zip(box, whole, strict=True)) < 1e-6
-    if not on_mesh or min(whole[2:]) < 1 or whole[0] % whole[2] or whole[1] % whole[3]:
-        raise tile._locate(SelectionError("this is not a north-first tile of the JIS mesh"))
-    return whole

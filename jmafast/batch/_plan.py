@@ -32,7 +32,7 @@ from jmafast.grib._sources import acquire
 R = TypeVar("R")
 Times = NDArray[np.datetime64]
 
-_TEST = "a test transmission; include_test=True keeps it"
+TEST = "a test transmission; include_test=True keeps it"
 # With less packed data than this, a field's time goes to the interpreter, not the kernels.
 _LIGHT_OCTETS = 20_000
 
@@ -47,8 +47,16 @@ def stamp(seconds: int) -> str:
 
 def warn_of(problems: list[Skipped], stacklevel: int) -> None:
     for is_test, kind in ((True, TestTransmissionWarning), (False, JmafastWarning)):
-        if reasons := [item.reason for item in problems if item.reason.endswith(_TEST) == is_test]:
+        if reasons := [item.reason for item in problems if item.reason.endswith(TEST) == is_test]:
             warnings.warn(f"skipped {first_few(reasons, 3)}", kind, stacklevel)
+
+
+def quality_for(field: Field, quality: Quality | None) -> Quality:
+    """What to apply to this field: nothing, unless it is JMA's sunshine. None is JMA's advice."""
+    sunshine = (
+        field.name == "sunshine_duration" and field.product and field.product.name == "sunshine"
+    )
+    return (quality or "slightly_suspect") if sunshine else "any"
 
 
 class Reader(NamedTuple):
@@ -65,7 +73,7 @@ class Reader(NamedTuple):
         load: Loader | None = None,
     ) -> list[Skipped]:
         """Call `use(position, field)` for each entry. Returns the failures, if they are allowed."""
-        load, failures = load or Loader(self.query), []
+        load, failures = load or self.query.loader(), []
         for position, entry in enumerate(entries):
             try:
                 field = load(entry)
@@ -162,7 +170,7 @@ def make_plan(
     entries, problems = survey(paths, query, runner)
     if not options.get("include_test"):
         tests = dict.fromkeys(entry.source for entry in entries if entry.record[2][19] == 1)
-        problems += [Skipped(source, f"{source}: {_TEST}") for source in tests]
+        problems += [Skipped(source, f"{source}: {TEST}") for source in tests]
         entries = [entry for entry in entries if entry.record[2][19] != 1]
     if not entries:
         raise _nothing(query, paths, problems)
@@ -174,9 +182,7 @@ def make_plan(
             + choices([entry.header() for entry in series.values()], by_time=False)
         )
     if quality is None:
-        product = entries[0].header().product
-        sunshine = name == "sunshine_duration" and product and product.name == "sunshine"
-        quality = "any" if not sunshine else "insufficient" if summing else "slightly_suspect"
+        quality = quality_for(entries[0].header(), "insufficient" if summing else None)
     entries.sort(key=itemgetter(0))
     if len({entry.end for entry in entries}) < len(entries):
         entries = list(_one_for_each_time(entries, query, notes))
@@ -184,7 +190,7 @@ def make_plan(
 
 
 def _one_for_each_time(entries: list[Entry], query: Query, notes: list[Skipped]) -> Iterator[Entry]:
-    loaders = Loader(query), Loader(query)
+    loaders = query.loader(), query.loader()
     for end, group in groupby(entries, itemgetter(0)):
         kept, *others = group
         for other in others:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._extras import require
+from jmafast._paths import StrPath
 from jmafast.batch._plan import Plan, Times, as_times
 from jmafast.errors import Skipped
 from jmafast.grib import _cf
@@ -52,6 +54,15 @@ class Result:
             f"{len(self.missing)} times missing, {len(self.skipped)} skipped>"
         )
 
+    def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
+        """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
+
+        `tz` is the zone of the times in a CSV file.
+        """
+        from jmafast.export._write import write_result
+
+        write_result(self, path, overwrite, tz)
+
     def __reduce__(self) -> tuple[Any, ...]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         return _restore, (1, type(self), state)
@@ -60,8 +71,7 @@ class Result:
         self, dimensions: tuple[str, ...], coordinates: dict[str, Any], **others: Any
     ) -> xarray.Dataset:
         attributes = _cf.attributes(self._quantity, self.values.dtype)
-        if self._statistic in _cf.METHODS:
-            attributes["cell_methods"] = f"time: {_cf.METHODS[self._statistic]}"
+        attributes |= _cf.cell_methods(self._quantity, self._statistic)
         if others:
             attributes["ancillary_variables"] = " ".join(others)
         time = {"standard_name": "time", "long_name": "time", "axis": "T"}
@@ -73,7 +83,7 @@ class Result:
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
             {k: (("time", *dimensions), v, a | mapping) for k, (v, a) in variables.items()},
             {"time": ("time", self.times.astype("datetime64[ns]"), time), **coordinates},
-            {"Conventions": _cf.CONVENTIONS},
+            {"Conventions": _cf.CONVENTIONS, "title": self.long_name},
         )
         return dataset
 

@@ -13,7 +13,7 @@ from jmafast.batch._layout import Layout
 from jmafast.batch._options import Options, runner_for
 from jmafast.batch._plan import Plan, Reader, as_times, make_plan, warn_of
 from jmafast.batch._results import Stack, described
-from jmafast.batch._survey import Entry, Loader
+from jmafast.batch._survey import Entry
 from jmafast.errors import Skipped
 from jmafast.grib._field import Field, Quality, float_type
 from jmafast.grib._grid import BBox
@@ -125,7 +125,7 @@ class Stream:
 
     def __iter__(self) -> Iterator[Frame]:
         buffer, reader = allocate(self.grid.shape, self._dtype), self._plan.reader
-        load = Loader(reader.query)
+        load = reader.query.loader()
 
         def decode(_: int, field: Field) -> None:
             decode_into(buffer, field, self._layout, reader.quality)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # Packed data kept from this pass, to spare the next one reopening small files and inflating
 # compressed ones. Past this much, memory stays flat and they are read again.
-_KEPT_BYTES = 32 * 2**20
+KEPT_BYTES = 32 * 2**20
 _SMALL_FILE = 2**16
 # A file that takes less than this is all interpreter time, which threads cannot share.
 _LIGHT_SECONDS = 300e-6
@@ -48,6 +48,24 @@ class Entry(NamedTuple):
         return Field(self.source, memoryview(b""), self.record, self.first, self.quality)
 
 
+def entry_for(
+    field: Field,
+    path: str,
+    keep: bool,
+    end: int = 0,
+    start: int = 0,
+    series: tuple[object, ...] = (),
+) -> Entry:
+    """With `keep`, a field that is in memory stays there, apart from the rest of its source."""
+    content: bytes | FilePart | None = None
+    record, quality = field._record, field._quality
+    if isinstance(field._storage, FilePart):
+        content = field._storage
+    elif keep:
+        content, record, quality = field._detached()
+    return Entry(end, start, series, path, field.source, content, record, field._first, quality)
+
+
 class Query(NamedTuple):
     name: str
     wanted: frozenset[int]
@@ -59,6 +77,17 @@ class Query(NamedTuple):
     start: float
     end: float
     errors: Errors
+
+    def keeps(self, start: int, end: int, reference: int) -> bool:
+        return (
+            self.start <= start < self.end
+            and end <= self.end
+            and (self.steps is None or end - reference in self.steps)
+            and (self.minute is None or end % 3600 == 60 * self.minute)
+        )
+
+    def loader(self) -> Loader:
+        return Loader(self.errors, self.wanted)
 
 
 def seconds(moment: datetime) -> int:
@@ -97,7 +126,7 @@ def survey(paths: Sequence[str], query: Query, runner: Runner) -> Found:
     found = Found([], [])
 
     def run(part: Sequence[str], pieces: int, light: bool) -> None:
-        tasks = [(query, p, _KEPT_BYTES * len(p) // len(paths)) for p in split(part, pieces)]
+        tasks = [(query, p, KEPT_BYTES * len(p) // len(paths)) for p in split(part, pieces)]
         for entries, skipped in runner.map(_survey, tasks, lambda task: len(task[1]), light=light):
             found.entries.extend(entries)
             found.skipped.extend(skipped)
@@ -145,6 +174,7 @@ class _Surveyor:
         # Files of an archive mostly differ in their reference time alone, so the rest of a
         # header is interpreted once: None if unwanted, or the series and the interval's offsets.
         self._known: dict[tuple[object, ...], tuple[tuple[object, ...], int, int] | None] = {}
+        self._sections: dict[bytes, bytes] = {}
 
     def add(self, path: str, found: Found) -> None:
         query = self._query
@@ -183,23 +213,23 @@ class _Surveyor:
                 return None
         assert not isinstance(known, bool)
         series, start, end = known
-        if query.steps is not None and end not in query.steps:
-            return None
         reference = _reference(field)
         start, end = start + reference, end + reference
-        if start < query.start or end > query.end or start == query.end:
-            return None
-        if query.minute is not None and end % 3600 != 60 * query.minute:
+        if not query.keeps(start, end, reference):
             return None
 
-        content: bytes | FilePart | None = None
-        quality = field._quality
-        if isinstance(field._storage, FilePart):
-            content = field._storage
-        elif self._budget > 0:
-            content, record, quality = field._detached()
-            self._budget -= len(content)
-        return Entry(end, start, series, path, field.source, content, record, field._first, quality)
+        entry = entry_for(field, path, self._budget > 0, end, start, series)
+        if isinstance(entry.content, bytes):
+            self._budget -= len(entry.content)
+            return entry
+        quality = entry.quality and self._shared(entry.quality)
+        return entry._replace(record=self._shared(entry.record), quality=quality)
+
+    def _shared(self, record: Record) -> Record:
+        """Grids and level tables repeat from file to file, and are most of an entry's size."""
+        share = self._sections.setdefault
+        grid, product, packing = (share(section, section) for section in record[4:7])
+        return (*record[:4], grid, product, packing, *record[7:])
 
     def _interpret(self, field: Field) -> tuple[tuple[object, ...], int, int] | None:
         if not self._matches(field):
@@ -224,8 +254,8 @@ def _reference(field: Field) -> int:
 class Loader:
     """Turns entries back into fields. It keeps the last source that it had to inflate."""
 
-    def __init__(self, query: Query) -> None:
-        self._query, self._path = query, ""
+    def __init__(self, errors: Errors, wanted: frozenset[int] | None = None) -> None:
+        self._errors, self._wanted, self._path = errors, wanted, ""
         self._fields: dict[int, Field] = {}
 
     def __call__(self, entry: Entry) -> Field:
@@ -235,9 +265,7 @@ class Loader:
             return Field(entry.source, storage, entry.record, entry.first, entry.quality)
         if entry.path != self._path:
             self._path, self._fields = "", {}
-            fields, _ = read_fields(
-                entry.path, load(entry.path), self._query.errors, self._query.wanted
-            )
+            fields, _ = read_fields(entry.path, load(entry.path), self._errors, self._wanted)
             self._path, self._fields = entry.path, {field.index: field for field in fields}
         field = self._fields.get(entry.first + entry.record[0])
         if field is None or field._record != entry.record:

@@ -6,9 +6,8 @@ import warnings
 import jmafast
 from jmafast.batch._periods import PERIODS
 from jmafast.batch._totals import HOWS
-from jmafast.cli._batch import add_batch_arguments, batch_options, report_gaps, write_table
+from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import add_bbox_argument
-from jmafast.export._tables import aggregate_blocks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--min-count", type=int, default=1, metavar="N", help="valid values that a cell needs"
     )
     add_bbox_argument(parser)
-    add_batch_arguments(parser)
+    add_series_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    check_output(arguments)
     options = batch_options(arguments)
     warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
     result = jmafast.aggregate(
@@ -34,6 +34,5 @@ def run(arguments: argparse.Namespace) -> int:
         min_count=arguments.min_count,
         **options,
     )
-    report_gaps(result)
-    write_table(aggregate_blocks(result), arguments.output, arguments.overwrite, arguments.tz)
+    deliver(result, arguments)
     return 0

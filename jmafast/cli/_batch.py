@@ -1,25 +1,31 @@
 """The arguments and the output that the batch commands share."""
 
 import argparse
-import codecs
 import sys
 from collections.abc import Iterable
-from datetime import datetime, tzinfo
+from datetime import datetime
 
-from jmafast._paths import check_target, replacing
 from jmafast.batch._options import Options
 from jmafast.batch._periods import as_zone
-from jmafast.batch._results import Result
+from jmafast.batch._results import Aggregate, Series
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
 from jmafast.export._csv import write_csv
-from jmafast.export._tables import Block
+from jmafast.export._tables import result_blocks
+from jmafast.export._write import format_of
 from jmafast.grib._catalogue import QUALITY_CLASSES
+from jmafast.grib._file import first_few
+
+
+def add_series_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-n", "--name", required=True, help="the field, as `jmafast info` lists it")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="its suffix chooses; default: CSV on standard output"
+    )
+    add_batch_arguments(parser)
 
 
 def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sources", nargs="+", metavar="SOURCE", help="files, folders or globs")
-    parser.add_argument("-n", "--name", required=True, help="the field, as `jmafast info` lists it")
-    parser.add_argument("-o", "--output", metavar="FILE", help="default: CSV on standard output")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument(
         "--tz",
@@ -46,9 +52,6 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def batch_options(arguments: argparse.Namespace) -> Options:
-    if arguments.output:
-        check_target(arguments.output, arguments.overwrite)
-
     def in_zone(time: datetime | None) -> datetime | None:
         return time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
 
@@ -69,19 +72,18 @@ def batch_options(arguments: argparse.Namespace) -> Options:
     )
 
 
-def report_gaps(result: Result) -> None:
+def check_output(arguments: argparse.Namespace, refused: Iterable[str] = ()) -> None:
+    if arguments.output:
+        format_of(arguments.output, arguments.overwrite, refused)
+
+
+def deliver(result: Series | Aggregate, arguments: argparse.Namespace) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
-        shown = ", ".join(str(time)[:-3] for time in result.missing[:5])
-        more = ", ..." if len(result.missing) > 5 else ""
-        report(f"{len(result.missing)} times have no field: {shown}{more} UTC", "missing")
-
-
-def write_table(blocks: Iterable[Block], output: str | None, overwrite: bool, zone: tzinfo) -> None:
-    if output is None:
-        write_csv(blocks, sys.stdout.buffer, zone)
-        return
-    with replacing(output, overwrite) as partial, partial.open("wb") as file:
-        file.write(codecs.BOM_UTF8)
-        write_csv(blocks, file, zone)
+        times = first_few((str(time)[:-3] for time in result.missing), 5)
+        report(f"no field for {times} (UTC)", "missing")
+    if arguments.output:
+        result.write(arguments.output, overwrite=arguments.overwrite, tz=arguments.tz)
+    else:
+        write_csv(result_blocks(result), sys.stdout.buffer, arguments.tz)

@@ -7,9 +7,8 @@ import numpy as np
 
 import jmafast
 from jmafast._points import read_points
-from jmafast.cli._batch import add_batch_arguments, batch_options, report_gaps, write_table
+from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
-from jmafast.export._tables import series_blocks
 from jmafast.grib._file import first_few
 
 
@@ -23,10 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--encoding", help="of the points file, if it is not recognised")
     parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
-    add_batch_arguments(parser)
+    add_series_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    check_output(arguments, ["geotiff"])
     options = batch_options(arguments)
     names = lat = lon = None
     if arguments.points:
@@ -45,8 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
         with_quality=arguments.with_quality,
         **options,
     )
-    report_gaps(series)
     if empty := [series.names[k] for k in np.flatnonzero(np.isnan(series.values).all(axis=0))]:
         report(f"no value at any time for point {first_few(empty)}", "warning")
-    write_table(series_blocks(series), arguments.output, arguments.overwrite, arguments.tz)
+    deliver(series, arguments)
     return 0

@@ -29,7 +29,7 @@ def _cells(column: NDArray[Any], zone: tzinfo) -> list[str]:
     distinct, picks = np.unique(column, return_inverse=True)
     if column.dtype.kind == "M":
         moments = distinct.astype("datetime64[s]").tolist()
-        texts = [moment.replace(tzinfo=UTC).astimezone(zone).isoformat() for moment in moments]
+        texts = [t.replace(tzinfo=UTC).astimezone(zone).isoformat() if t else "" for t in moments]
     else:
         texts = ["" if text == "nan" else text.removesuffix(".0") for text in distinct.astype(str)]
     cells: list[str] = np.array(texts, object)[picks].tolist()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
-from jmafast.batch._results import Aggregate, Series
+from jmafast.batch._results import Aggregate, Series, Stack
 from jmafast.grib._grid import Grid
 
 Block = dict[str, NDArray[Any]]
@@ -16,7 +16,21 @@ _ROWS = 2**17
 _MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
 
 
-def series_blocks(series: Series) -> Iterator[Block]:
+def result_blocks(result: Series | Stack | Aggregate) -> Iterator[Block]:
+    if isinstance(result, Series):
+        yield from _series_blocks(result)
+        return
+    for k, values in enumerate(result.values):
+        valid, layers = values == values, {result.name: values}
+        constants = {"time": result.times[k]}
+        if isinstance(result, Aggregate):
+            constants = dict(zip(("start", "end"), result.bounds[k], strict=True))
+            valid &= result.count[k] > 0
+            layers["count"] = result.count[k]
+        yield from cell_blocks(result.grid, valid, constants, layers)
+
+
+def _series_blocks(series: Series) -> Iterator[Block]:
     """A row for each time and point, missing values included."""
     points, classes = len(series.names), series.quality_classes
     step = max(1, _ROWS // max(1, points))
@@ -33,18 +47,15 @@ def series_blocks(series: Series) -> Iterator[Block]:
         yield block if classes is None else block | {"quality": classes[part].ravel()}
 
 
-def aggregate_blocks(result: Aggregate) -> Iterator[Block]:
-    for (start, end), values, count in zip(result.bounds, result.values, result.count, strict=True):
-        valid = (count > 0) & (values == values)
-        layers = {result.name: values, "count": count}
-        yield from cell_blocks(result.grid, valid, {"start": start, "end": end}, layers)
-
-
 def cell_blocks(
-    grid: Grid, valid: NDArray[np.bool_], constants: dict[str, Any], layers: Block
+    grid: Grid,
+    valid: NDArray[np.bool_],
+    constants: dict[str, Any],
+    layers: Block,
+    with_mesh: bool = True,
 ) -> Iterator[Block]:
     """A row for each valid cell, with its mesh code if the cells are those of the JIS mesh."""
-    cells, level = np.flatnonzero(valid), _mesh_level(grid)
+    cells, level = np.flatnonzero(valid), with_mesh and mesh_level(grid)
     for top in range(0, max(1, len(cells)), _ROWS):  # an empty block still gives the columns
         rows, columns = np.divmod(cells[top : top + _ROWS], grid.shape[1])
         block: Block = {key: np.full(len(rows), value) for key, value in constants.items()}
@@ -59,7 +70,7 @@ def cell_blocks(
         yield block | {key: layer[rows, columns] for key, layer in layers.items()}
 
 
-def _mesh_level(grid: Grid) -> int | None:
+def mesh_level(grid: Grid) -> int | None:
     if grid.kind != "latitude_longitude":
         return None
     west, south, east, north = grid.bounds

@@ -64,3 +64,10 @@ def grid_coordinates(grid: Grid) -> tuple[tuple[str, str], dict[str, Any]]:
         "longitude": ("longitude", grid.longitudes, LONGITUDE | {"axis": "X"}),
         "crs": ((), np.int32(0), GRID_MAPPING),
     }
+
+
+def cell_methods(quantity: Quantity, statistic: str | None) -> Attributes:
+    # Radar files call even an intensity or an echo top an accumulation, which it cannot be.
+    mislabelled = statistic == "accumulation" and quantity.units in ("mm h-1", "km", "%", None)
+    method = None if mislabelled else METHODS.get(statistic or "")
+    return {"cell_methods": f"time: {method}"} if method else {}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
 from jmafast.grib._catalogue import QUALITY_CLASSES
-from jmafast.grib._grid import BBox
+from jmafast.grib._grid import BBox, Indices, Window
 from jmafast.grib._header import Header
 from jmafast.grib._sampling import Method, stencil
 from jmafast.grib._storage import Storage
@@ -97,14 +99,10 @@ class Field(Header):
         """
         if method == "bilinear" and self.is_categorical:
             raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
-        try:
+        with self._reading():
             packed = self._packed(quality)
             points = stencil(packed.grid, lat, lon, method)
             result = points.combine(packed.take(points.indices))
-        except JmafastError as error:
-            raise self._locate(error) from None
-        if self.is_test:
-            self._warn_of_test(3)
         return result if result.ndim else float(result)
 
     def _decode(
@@ -126,6 +124,28 @@ class Field(Header):
         if self.is_test:
             self._warn_of_test(4)
         return target
+
+    def _read(self, out: Array, window: Window, quality: Quality) -> Array:
+        with self._reading():
+            packed = self._packed(quality)
+            whole = (window.rows, window.columns) == packed.grid.shape and not window.column
+            packed.decode(out, None if whole else window)
+        return out
+
+    def _pick(self, cells: Indices, quality: Quality) -> Array:
+        """The values at positions in stored order, which may repeat."""
+        indices, picks = np.unique(cells, return_inverse=True)
+        with self._reading():
+            return self._packed(quality).take(indices)[picks.reshape(cells.shape)]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except JmafastError as error:
+            raise self._locate(error) from None
+        if self.is_test:
+            self._warn_of_test(5)
 
     @property
     def quality(self) -> Field | None:

@@ -165,6 +165,9 @@ class Grid:
         step = abs(self._read_axes()[1].step)
         return abs(step * self.shape[1] - 360) < step / 100
 
+    def _view(self, bbox: BBox | None) -> Window:
+        return Window(0, self.shape[0], 0, self.shape[1]) if bbox is None else self._window(bbox)
+
     def _window(self, bbox: BBox) -> Window:
         window = self._find_window(bbox)
         if window is None:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Callable, Iterator
 from typing import IO, Any, TypeAlias, cast
 
@@ -178,3 +179,25 @@ def _explained(name: str, kind: str, error: Exception) -> JmafastError:
     if isinstance(error, NotImplementedError):
         return UnsupportedError(f"{name}: this {kind} is not supported: {error}")
     return FormatError(f"{name}: the {kind} data is damaged or cut short: {error}")
+
+
+def looks_like_grib(head: bytes, depth: int = 0) -> bool:
+    """Whether the first part of a file, through any compression or archive, shows GRIB2."""
+    kind = container(memoryview(head))
+    if kind in (None, "tar"):
+        found = re.search(rb"GRIB...\x02\0\0\0", head if kind else head[:2048], re.DOTALL)
+        if found or kind is None:
+            return bool(found)
+    try:
+        if kind == "tar":
+            inner = head[_TAR_BLOCK:]
+        elif kind == "zip":  # the first member, after its header, name and extra field
+            import zlib
+
+            inner = head[30 + sum(int.from_bytes(head[k : k + 2], "little") for k in (26, 28)) :]
+            inner = zlib.decompressobj(-15).decompress(inner, 2**14) if head[8] else inner
+        else:
+            inner = _decompressor("", memoryview(head), str(kind)).read(2**14)
+    except Exception:  # whatever it is, it is not ours
+        return False
+    return depth < limits.nesting and looks_like_grib(inner, depth + 1)

@@ -113,7 +113,7 @@ class Packed:
                 for row in out[1::2]:
                     row[:] = row[::-1]
             return
-        window = window or Window(0, grid.shape[0], 0, grid.shape[1])
+        window = window or grid._view(None)
         plain = self.bitmap is None and not (grid._column_major or grid._alternate)
         if plain and window.column + window.columns <= grid.shape[1]:
             self._values(out, (grid.shape[1], *window), table)
