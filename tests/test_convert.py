@@ -126,6 +126,11 @@ def test_netcdf_follows_cf(hours, tmp_path):
         ]
         for name, report in reports.items()
     }
+    # CF allows a forecast's `time` to be its reference time, as in cfgrib; the checker does not.
+    assert set(errors.pop("msm.nc")) == {
+        "Coordinate variable 'time' should have standard_name='time', "
+        "found: 'forecast_reference_time'"
+    }
     assert errors == {name: [] for name in errors}
 
 

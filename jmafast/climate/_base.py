@@ -1,7 +1,5 @@
 """One node's base data, from its `.csv.gz` or Parquet file."""
 
-import gzip
-import io
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -47,12 +45,27 @@ def read_table(path: Path, name: str) -> Floats:
     return parse_parquet(octets, name) if name.endswith(".parquet") else parse_csv(octets, name)
 
 
+def _gunzip(octets: bytes, name: str) -> bytes:
+    """A member at a time: the gzip module's small steps make threads queue for the GIL."""
+    parts, room = [], limits.decompressed_bytes
+    while octets:
+        if len(parts) == limits.members:
+            raise exceeded(name, "too many gzip members", "members")
+        member = zlib.decompressobj(31)
+        parts.append(member.decompress(octets, room + 1))
+        if (room := room - len(parts[-1])) < 0:
+            raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+        if not member.eof:
+            raise EOFError("it ends before the end mark")
+        octets = member.unused_data.lstrip(b"\0")
+    return b"".join(parts)
+
+
 def parse_csv(octets: bytes, name: str) -> Floats:
     if octets.startswith(b"\x1f\x8b"):
         try:
-            with gzip.GzipFile(fileobj=io.BytesIO(octets)) as file:
-                octets = bytes(read_at_most(file, limits.decompressed_bytes, name))
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            octets = _gunzip(octets, name)
+        except (EOFError, zlib.error) as error:
             raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
     elif name.endswith(".gz") and b"dswrf" not in octets[:4096].lower().replace(b"\0", b""):
         raise DamagedFileError(f"{name} is not gzip data; it begins with {octets[:16]!r}")

@@ -139,7 +139,11 @@ def to_dataset(
         attributes["institution"] = "Japan Meteorological Agency"
     if any(layer.header.is_test for layer in layers):
         attributes["comment"] = "holds a test transmission, not operational data"
-    return xarray.Dataset(data, builder.coordinates, attributes)
+    dataset = xarray.Dataset(data, builder.coordinates, attributes)
+    if "step" in dataset.coords and not dataset["step"].values.any():
+        # Analyses are valid at their reference time, so tools may take it for the time axis.
+        dataset["time"].attrs.update(dataset["valid_time"].attrs, long_name="time", axis="T")
+    return dataset
 
 
 class _Builder:
