@@ -7,7 +7,7 @@ DEV := .venv-dev/bin
 .PHONY: demo test lint bench clean
 
 demo: .venv-demo/installed
-	.venv-demo/bin/jmafast demo
+	.venv-demo/bin/jmafast demo -o demo
 
 test: .venv-dev/installed
 	$(DEV)/python -m pytest -q
@@ -26,7 +26,7 @@ clean:
 
 .venv-demo/installed: $(KERNELS) $(SOURCES)
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/python -m pip install -q .
+	.venv-demo/bin/python -m pip install -q '.[plot]'
 	touch $@
 
 .venv-dev/installed: $(KERNELS)

@@ -1,9 +1,11 @@
 """`mosaic`: the tiles of the 250 m radar as one grid."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -18,6 +20,10 @@ from jmafast.grib._select import Time, choices
 from jmafast.grib._sources import Source
 from jmafast.grib._unpack import allocate
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mosaic:
@@ -28,6 +34,22 @@ class Mosaic:
     units: str | None
     start_time: datetime
     valid_time: datetime
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        bbox: BBox | None = None,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
+    ) -> Axes:
+        """Draw a map, as `Field.plot` does."""
+        from jmafast.export._maps import Style, plot_map
+
+        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title))
+        return axes
 
     def __repr__(self) -> str:
         return f"<Mosaic {self.name}, {self.valid_time:%Y-%m-%d %H:%M} UTC, {self.grid}>"

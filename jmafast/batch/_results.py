@@ -15,10 +15,12 @@ from jmafast.batch._plan import Plan, Times, as_times
 from jmafast.errors import Skipped
 from jmafast.grib import _cf
 from jmafast.grib._catalogue import LOCAL, SUNSHINE_QUALITY, Quantity
-from jmafast.grib._grid import Grid
+from jmafast.grib._grid import BBox, Grid
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -108,8 +110,27 @@ def described(plan: Plan) -> dict[str, Any]:
     }
 
 
+class _Maps:
+    def plot(
+        self,
+        index: int = 0,
+        ax: Axes | None = None,
+        *,
+        bbox: BBox | None = None,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
+    ) -> Axes:
+        """Draw the map of one time or period, as `Field.plot` does."""
+        from jmafast.export._maps import Style, plot_map
+
+        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title), index)
+        return axes
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Stack(Result):
+class Stack(Result, _Maps):
     """`values` is (time, row, column)."""
 
     grid: Grid
@@ -119,7 +140,7 @@ class Stack(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Aggregate(Result):
+class Aggregate(Result, _Maps):
     """`values` (float64) and `count` are (period, row, column)."""
 
     grid: Grid
@@ -149,6 +170,13 @@ class Series(Result):
         codes = LOCAL[SUNSHINE_QUALITY].codes or {}
         names = np.array([codes.get(number, "") for number in range(256)])
         return None if self.quality is None else names[self.quality]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a line for each point, against JST."""
+        from jmafast.export._series import draw_series
+
+        axes: Axes = draw_series(self, ax, on_screen=True)
+        return axes
 
     def to_xarray(self) -> xarray.Dataset:
         label = {"long_name": "name of the point", "cf_role": "timeseries_id"}

@@ -17,6 +17,7 @@ _COMMANDS = {
     "demo": "write synthetic data, read it back and print the result",
     "info": "list the fields of GRIB2 files",
     "convert": "write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV",
+    "plot": "draw a field as a map",
     "extract": "write a field's series at points",
     "aggregate": "write a field's sums, means or extremes over periods",
     "arcclimate": "make ArcClimate design weather for a point, or many",

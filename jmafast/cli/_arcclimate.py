@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--legacy", action="store_true", help="the official low-sun radiation and EPW")
     add("--start", type=checked(datetime.fromisoformat), metavar="DATE", help="first day or hour")
     add("--end", type=checked(_last_hour), metavar="DATE", help="last day or hour, JST")
+    add("--plot", metavar="FILE", help="also draw a one-page summary: .png, .pdf or .svg")
     add("--sites", metavar="FILE", help="a points file; writes a file a site into the -o folder")
     add("--encoding", help="of the points file, if it is not recognised")
     add("--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad sites")
@@ -71,6 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
     options["disable_est"] |= not arguments.use_est
+    if arguments.plot:
+        from jmafast.export._pictures import check_picture, save_picture
+
+        if arguments.sites:
+            raise ValueError("--plot draws one site, so it cannot go with --sites")
+        check_picture(arguments.plot, overwrite=True)
     if arguments.sites:
         return _many(arguments, options)
     if arguments.lat is not None and arguments.lon is None:
@@ -81,6 +88,8 @@ def run(arguments: argparse.Namespace) -> int:
     progress = work_options(arguments)[1]
     weather = climate.site(*point, elevation=arguments.elevation, progress=progress, **options)
     _describe(weather, arguments.log)
+    if arguments.plot:  # first, since a reader of standard output may stop early
+        save_picture(weather, arguments.plot, overwrite=True)
     weather.write(arguments.output or sys.stdout.buffer, arguments.file)
     return 0
 

@@ -24,7 +24,7 @@ _CITIES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIR", help="keep the files in this folder"
+        "-o", "--output", type=Path, metavar="DIR", help="keep the files here, with pictures"
     )
 
 
@@ -33,12 +33,28 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="jmafast-") as scratch:
         folder = arguments.output or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        _sunshine(folder)
-        _standard_year(folder)
+        field, weather = _sunshine(folder), _standard_year(folder)
+        if arguments.output:
+            _pictures(field, weather, folder)
     return 0
 
 
-def _sunshine(folder: Path) -> None:
+def _pictures(field: jmafast.Field, weather: climate.Weather, folder: Path) -> None:
+    from jmafast.export._figures import interval_text
+    from jmafast.export._maps import Style
+    from jmafast.export._pictures import save_picture
+
+    title = f"{field.long_name} (synthetic)\n{interval_text(field.start_time, field.valid_time)}"
+    try:
+        save_picture(field, folder / "sunshine.png", True, Style(title=title))
+        save_picture(weather, folder / "tokyo.png", True, Style(title="Tokyo (synthetic)"))
+    except ModuleNotFoundError:
+        print("\nThe 'plot' extra adds a map and a site summary: in a clone, pip install '.[plot]'")
+    else:
+        print(f"\nThe map is {folder / 'sunshine.png'}, and the summary {folder / 'tokyo.png'}")
+
+
+def _sunshine(folder: Path) -> jmafast.Field:
     path = testing.sunshine("2024-03-26T03:00").write(folder)
     started = time.perf_counter()
     with jmafast.open(path) as grib:
@@ -61,9 +77,10 @@ def _sunshine(folder: Path) -> None:
         )
     ]
     print_table(["city", "minutes", "quality"], rows, ["minutes"])
+    return field
 
 
-def _standard_year(folder: Path) -> None:
+def _standard_year(folder: Path) -> climate.Weather:
     lat, lon = _CITIES["Tokyo"]
     inputs = testing.base_data(folder / "base_data", lat, lon, start_year=2018)
     started = time.perf_counter()
@@ -88,3 +105,4 @@ def _standard_year(folder: Path) -> None:
     ]
     header = ["month", "from", "degC", "MJ/m2 a day"]
     print_table(header, rows, header)
+    return weather

@@ -22,6 +22,7 @@ from jmafast.errors import JmafastWarning, SelectionError, UnsupportedError
 if TYPE_CHECKING:
     import pandas
     import xarray
+    from matplotlib.figure import Figure
 
 Format = Literal["CSV", "EPW", "HAS"]
 FORMATS = ("CSV", "EPW", "HAS")
@@ -109,6 +110,13 @@ class Weather:
         """What `write` would write."""
         return b"".join(self._chunks(format)).decode()
 
+    def plot(self) -> Figure:
+        """Draw a summary of the climate on one A4 page."""
+        from jmafast.export._summary import draw_summary
+
+        figure: Figure = draw_summary(self, on_screen=True)
+        return figure
+
     def to_pandas(self) -> pandas.DataFrame:
         library = require("pandas", "pandas")
         frame: pandas.DataFrame = library.DataFrame(
@@ -133,7 +141,7 @@ class Weather:
         )
         return dataset
 
-    def _chunks(self, format: str) -> Iterable[bytes]:
+    def _chunks(self, format: str) -> Iterable[bytes | memoryview]:
         if format.upper() not in FORMATS:
             raise ValueError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
         if format.upper() == "CSV":

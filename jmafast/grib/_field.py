@@ -19,6 +19,9 @@ from jmafast.grib._storage import Storage
 from jmafast.grib._unpack import RUN_LENGTH, SIMPLE, Array, Packed, allocate, level_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+
     from jmafast._kernels.scan import Record
 
 Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
@@ -104,6 +107,22 @@ class Field(Header):
             points = stencil(packed.grid, lat, lon, method)
             result = points.combine(packed.take(points.indices))
         return result if result.ndim else float(result)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        bbox: BBox | None = None,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
+    ) -> Axes:
+        """Draw a map. `vmin` and `vmax` are in the units of its colour bar, such as °C."""
+        from jmafast.export._maps import Style, plot_map
+
+        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title))
+        return axes
 
     def _decode(
         self,
@@ -205,6 +224,11 @@ class Field(Header):
     def __reduce__(self) -> tuple[Any, ...]:
         octets, record, quality = self._detached()
         return _restore, (1, self.source, octets, record, self._first, quality)
+
+    def _repr_html_(self) -> str:
+        from jmafast.grib._html import field_html
+
+        return field_html(self)
 
     def __repr__(self) -> str:
         parts = [self.name + (f" [{self.units}]" if self.units else "")]

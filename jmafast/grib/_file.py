@@ -110,6 +110,11 @@ class GribFile(Sequence[Field]):
         matches = matcher(name, parameter, level, level_type, member, time, step)
         return [field for field in self._fields if matches(field)]
 
+    def _repr_html_(self) -> str:
+        from jmafast.grib._html import file_html
+
+        return file_html(self)
+
     def __repr__(self) -> str:
         return f"<GribFile {self.name}: {len(self)} fields ({first_few(self.names)})>"
 
