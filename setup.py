@@ -19,9 +19,11 @@ class BuildKernels(build_ext):
         if self.compiler.compiler_type == "msvc":
             flags = ["/O2", "/std:c11"]
         else:
+            level = os.environ.get("JMAFAST_OPTIMISE")  # set for sanitizer builds
+            optimise = [level, "-g"] if level else ["-O3", "-g0"]
             # No contraction, so that results do not depend on the compiler or the CPU. The last
             # two flags change no result; they let loops with roots and choices be vectorised.
-            flags = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+            flags = [*optimise, "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
         for extension in self.extensions:
             extension.extra_compile_args = flags + extension.extra_compile_args
         self.parallel = self.parallel or os.cpu_count()

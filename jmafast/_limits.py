@@ -14,7 +14,7 @@ class Limits:
         #: Fields in one source. The 250 m radar has 1,773; a year of JRA-3Q `anl_p` 61,320.
         self.fields = 250_000
         #: Bytes that one source may decompress to, or a stream deliver. An MSM run has 69 million.
-        self.decompressed_bytes = 256 * 2**20
+        self.decompressed_bytes = 160 * 2**20
         #: Members of the archives in one source. A year of hourly files has 8,784.
         self.members = 20_000
         #: Layers of compression and archiving. A `.tar.gz` of `.gz` files has 3.

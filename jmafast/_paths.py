@@ -101,3 +101,19 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
         for leftover in (partial, old):
             with suppress(OSError):
                 shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+
+
+@contextmanager
+def spellable(path: Path) -> Iterator[Path]:
+    """The same place, by a name that the NetCDF and GDAL bindings can encode.
+
+    They refuse the stand-ins for bytes that are not text in the locale, which Python accepts.
+    """
+    if not any("\udc80" <= character <= "\udcff" for character in str(path)):
+        yield path
+        return
+    import tempfile
+
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "folder").symlink_to(path.parent)
+        yield Path(scratch, "folder", path.name)

@@ -42,6 +42,12 @@ static inline int jf_has_avx2(void) {
 #endif
 }
 
+#if defined(__GNUC__) || defined(__clang__)
+#define jf_prefetch(address) __builtin_prefetch((const void *)(address), 1)
+#else
+#define jf_prefetch(address) ((void)0)
+#endif
+
 /* Compilers turn this into one load and a byte swap. */
 static inline uint64_t jf_load_be64(const uint8_t *p) {
     return (uint64_t)p[0] << 56 | (uint64_t)p[1] << 48 | (uint64_t)p[2] << 40 |

@@ -113,7 +113,7 @@ cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
     cdef int n = 0
     # A code that lies wholly in the last seven bits may be padding.
     cdef int64_t sure = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
-    cdef int64_t stop = min(r.code + RUNS - 8, sure)  # each code adds at most one run
+    cdef int64_t stop = min(r.code + RUNS - 32, sure)  # each code adds at most one run
     if r.code:  # the last run of the block before was still open
         r.starts[0], r.levels[0] = r.starts[r.count], r.levels[r.count]
         n = 1

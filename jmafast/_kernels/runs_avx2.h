@@ -2,7 +2,7 @@
 #ifndef JMAFAST_RUNS_AVX2_H
 #define JMAFAST_RUNS_AVX2_H
 
-#include "platform.h"
+#include "prefix_avx2.h"
 
 #if JF_X86
 
@@ -21,45 +21,50 @@ JF_AVX2_INLINE __m256i jf_codes8(const uint8_t *p) {
     return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
 }
 
-/* Append the level and first point of each run that begins in `codes`, eight codes a step and
+JF_AVX2_INLINE uint32_t jf_digits32(const uint8_t *p, int highest) {
+    __m256i codes = _mm256_loadu_si256((const __m256i *)p), top = _mm256_set1_epi8((char)highest);
+    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_min_epu8(codes, top), codes));
+}
+
+/* Append the level and first point of each run that begins in `codes`, 32 codes a step and
    without a branch on the data. A level covers one point; a digit covers its value times a power
    of the base, which the two codes before it decide. Stops at a run's fourth digit, or once past
-   `total` points: a step adds under 2**27, so the sums cannot wrap.
+   `total` points: a step adds under 2**29, so the sums cannot wrap.
    Reads codes[-3] to codes[count - 1]; writes up to `count` runs. Returns the codes used. */
 JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, uint32_t total,
                               uint32_t *position, uint32_t *starts, uint32_t *levels, int *runs) {
     const int base = 255 - highest;
     const __m256i top = _mm256_set1_epi32(highest), one = _mm256_set1_epi32(1);
-    const __m256i zero_digit = _mm256_set1_epi32(highest + 1), last = _mm256_set1_epi32(7);
+    const __m256i zero_digit = _mm256_set1_epi32(highest + 1);
     const __m256i second = _mm256_set1_epi32(base - 1);
     const __m256i third = _mm256_set1_epi32(base * base - base);
     __m256i at = _mm256_set1_epi32((int)*position);
     uint32_t reached = *position;
+    uint64_t history = (codes[-3] > highest) | (codes[-2] > highest) << 1 | (codes[-1] > highest) << 2;
     int64_t i = 0, n = *runs;
-    for (; i + 8 <= count && reached <= total; i += 8) {
-        __m256i code = jf_codes8(codes + i), digit = _mm256_cmpgt_epi32(code, top);
-        __m256i after1 = _mm256_cmpgt_epi32(jf_codes8(codes + i - 1), top);
-        __m256i after2 = _mm256_and_si256(after1, _mm256_cmpgt_epi32(jf_codes8(codes + i - 2), top));
-        __m256i after3 = _mm256_and_si256(after2, _mm256_cmpgt_epi32(jf_codes8(codes + i - 3), top));
-        __m256i weight, points, sum, order;
-        unsigned is_level;
-        if (!_mm256_testz_si256(digit, after3)) break;
-        weight = _mm256_add_epi32(_mm256_add_epi32(one, _mm256_and_si256(after1, second)),
-                                  _mm256_and_si256(after2, third));
-        points = _mm256_blendv_epi8(
-            one, _mm256_mullo_epi32(_mm256_sub_epi32(code, zero_digit), weight), digit);
-        sum = _mm256_add_epi32(points, _mm256_slli_si256(points, 4));
-        sum = _mm256_add_epi32(sum, _mm256_slli_si256(sum, 8));
-        sum = _mm256_add_epi32(
-            sum, _mm256_shuffle_epi32(_mm256_permute2x128_si256(sum, sum, 0x08), 0xff));
-        is_level = (unsigned)_mm256_movemask_ps(_mm256_castsi256_ps(digit)) ^ 255;
-        order = jf_codes8((const uint8_t *)(jf_set_bits + is_level));
-        _mm256_storeu_si256(
-            (__m256i *)(starts + n),
-            _mm256_add_epi32(_mm256_permutevar8x32_epi32(_mm256_sub_epi32(sum, points), order), at));
-        _mm256_storeu_si256((__m256i *)(levels + n), _mm256_permutevar8x32_epi32(code, order));
-        n += _mm_popcnt_u32(is_level);
-        at = _mm256_add_epi32(at, _mm256_permutevar8x32_epi32(sum, last));
+    for (; i + 32 <= count && reached <= total; i += 32) {
+        uint32_t digits = jf_digits32(codes + i, highest);
+        history |= (uint64_t)digits << 3;
+        if (history & history >> 1 & history >> 2 & history >> 3) break;
+        history >>= 32;
+        for (int k = 0; k < 32; k += 8) {
+            const uint8_t *p = codes + i + k;
+            unsigned is_level = ~digits >> k & 255;
+            __m256i code = jf_codes8(p), after1 = _mm256_cmpgt_epi32(jf_codes8(p - 1), top);
+            __m256i after2 = _mm256_and_si256(after1, _mm256_cmpgt_epi32(jf_codes8(p - 2), top));
+            __m256i weight = _mm256_add_epi32(_mm256_add_epi32(one, _mm256_and_si256(after1, second)),
+                                              _mm256_and_si256(after2, third));
+            __m256i points = _mm256_blendv_epi8(
+                one, _mm256_mullo_epi32(_mm256_sub_epi32(code, zero_digit), weight),
+                _mm256_cmpgt_epi32(code, top));
+            __m256i first = _mm256_sub_epi32(jf_prefix8(points, &at), points);
+            __m128i order = _mm_loadl_epi64((const __m128i *)(jf_set_bits + is_level));
+            __m128i kept = _mm_shuffle_epi8(_mm_loadl_epi64((const __m128i *)p), order);
+            _mm256_storeu_si256((__m256i *)(starts + n),
+                                _mm256_permutevar8x32_epi32(first, _mm256_cvtepu8_epi32(order)));
+            _mm256_storeu_si256((__m256i *)(levels + n), _mm256_cvtepu8_epi32(kept));
+            n += _mm_popcnt_u32(is_level);
+        }
         reached = (uint32_t)_mm_cvtsi128_si32(_mm256_castsi256_si128(at));
     }
     *position = reached;
@@ -72,12 +77,14 @@ JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, 
 
 JF_AVX2_INLINE void jf_fill_loop(const uint32_t *starts, const uint32_t *levels, int runs,
                                  const void *table, uint8_t *out, int stream, const int itemsize) {
+    uint8_t *end = out + (size_t)starts[0] * itemsize;
     for (int k = 0; k < runs; k++) {
-        uint8_t *p = out + (size_t)starts[k] * itemsize, *end = out + (size_t)starts[k + 1] * itemsize;
+        uint8_t *p = end;
         __m256i v = itemsize == 1   ? _mm256_set1_epi8(((const char *)table)[levels[k]])
                     : itemsize == 2 ? _mm256_set1_epi16(((const short *)table)[levels[k]])
                     : itemsize == 4 ? _mm256_set1_epi32(((const int *)table)[levels[k]])
                                     : _mm256_set1_epi64x(((const long long *)table)[levels[k]]);
+        end = out + (size_t)starts[k + 1] * itemsize;
         _mm256_storeu_si256((__m256i *)p, v);
         if (itemsize >= 4) _mm256_storeu_si256((__m256i *)(p + 32), v);
         if (end - p <= (itemsize >= 4 ? 64 : 32)) continue;

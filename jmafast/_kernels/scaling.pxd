@@ -29,7 +29,10 @@ cdef inline bint read_scaling(const uint8_t* section5, Scaling* s, Fault* fault)
     s.step = ldexp(1, binary)
     s.divisor = pow(10, decimal) if decimal > 0 else 1
     s.factor = 1 / s.divisor if decimal >= 0 else pow(10, -decimal)
-    s.single = decimal == 0 and -100 <= binary <= 100
+    # With D <= 0, the factor can go into R and 2**E beforehand if both stay exact floats.
+    s.single = -10 <= decimal <= 0 and -90 <= binary <= 90 and (
+        <float>(s.reference * s.factor) == s.reference * s.factor
+    )
     return True
 
 

@@ -180,7 +180,10 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
             problem = s.read_message(start, start + length)
             ended = length >= 20 and memcmp(s.at(start + length - 4, 4), b"7777", 4) == 0
             if not ended:
-                problem = f"section 8: no 7777 ends the message of {length} octets"
+                problem = (
+                    f"section 8: no 7777 ends the message of {length} octets; "
+                    "the file is damaged or still being written"
+                )
         in_damage = problem is not None
         if in_damage:
             faults.append((start, s.count if ended else counted, edition, problem))

@@ -17,6 +17,7 @@ def add_runs(
 ) -> Status: ...
 def integrate(
     steps: NDArray[np.int64],
+    more: NDArray[np.int64] | None,
     stride: int,
     count_bits: int,
     divisor: float,

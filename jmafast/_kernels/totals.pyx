@@ -8,8 +8,21 @@ whatever the order. Other fields are added as values, in two doubles a cell.
 from libc.math cimport NAN
 from libc.stdint cimport INT32_MIN, int32_t, int64_t, uint32_t, uint64_t
 
-from jmafast._kernels.core cimport Fault, View, Window, read_window, reading, status, writing
+from jmafast._kernels.core cimport (
+    Fault,
+    View,
+    Window,
+    jf_prefetch,
+    read_window,
+    reading,
+    status,
+    writing,
+)
 from jmafast._kernels.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
+
+
+cdef enum:
+    AHEAD = 128  # runs
 
 
 cdef struct Target:
@@ -30,12 +43,20 @@ cdef inline void add_segment(
     cdef const uint32_t* levels = &r.levels[0]
     cdef uint64_t* steps = t.steps
     cdef uint64_t weight, previous = weights[levels[first]]
-    cdef int64_t i, k, low, high
+    cdef int64_t i, k, low, high, count = r.count
+    cdef size_t origin = <size_t>steps + 8 * <size_t>shift  # of point 0; may lie outside `steps`
     cdef int32_t rank
     # A step of zero is not written, so that the pages over the sea are never touched.
     if previous:
         steps[start + shift] += previous
-    for k in range(first + 1, last + 1):
+    for k in range(first + 1, last - 2, 4):
+        # Land comes in short stretches, which the CPU's own prefetcher does not follow.
+        jf_prefetch(origin + 8 * <size_t>starts[min(k + AHEAD, count)])
+        for i in range(4):
+            weight = weights[levels[k + i]]
+            (<uint64_t*>(origin + 8 * <size_t>starts[k + i]))[0] += weight - previous
+            previous = weight
+    for k in range(last + 1 - (last - first) % 4, last + 1):
         weight = weights[levels[k]]
         steps[starts[k] + shift] += weight - previous
         previous = weight
@@ -109,27 +130,33 @@ def add_runs(
 
 
 def integrate(
-    steps, int64_t stride, int count_bits, double divisor, int64_t least, sums, counts
+    steps, more, int64_t stride, int count_bits, double divisor, int64_t least, sums, counts
 ):
-    """Sum `steps` along each row. The low bits are the count, and the rest the sum.
+    """Sum `steps`, and `more` unless None, along each row.
 
+    The low bits are the count, and the rest the sum.
     `sums` gets the sum over `divisor`, or NaN where the count is below `least`. `counts` must
     hold zeros, which are left unwritten.
     """
     cdef View source = reading(steps, b"i8")
+    cdef View second = source if more is None else reading(more, b"i8")
+    cdef const uint64_t* other = NULL
     cdef View values = writing(sums, b"f8"), numbers = writing(counts, b"i4")
     cdef const uint64_t* step = <const uint64_t*>source.data
     cdef double* value = <double*>values.data
     cdef int32_t* number = <int32_t*>numbers.data
     cdef uint64_t total
     cdef int64_t row, i, count
-    if not (source.count == values.count == numbers.count and stride > 0 and 0 < count_bits < 32):
+    if not (source.count == second.count == values.count == numbers.count
+            and stride > 0 and 0 < count_bits < 32):
         raise ValueError("the arrays differ in length, or the layout is impossible")
+    if more is not None:
+        other = <const uint64_t*>second.data
     with nogil:
         for row in range(source.count // stride):
             total = 0
             for i in range(row * stride, (row + 1) * stride):
-                total += step[i]
+                total += step[i] + (other[i] if other else 0)
                 value[i] = NAN
                 if total:
                     count = total & ((<uint64_t>1 << count_bits) - 1)

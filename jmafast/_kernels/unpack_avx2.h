@@ -7,7 +7,7 @@
 typedef struct {
     double reference, step; /* R and 2**E */
     double factor, divisor; /* 10**-D, and 10**D where D > 0 (otherwise 1) */
-    int single;             /* R + X 2**E rounds only once in float, if |X| <= 2**24 */
+    int single;             /* the whole formula rounds only once in float, if |X| <= 2**24 */
 } jf_scaling;
 
 /* A value and its offset within an octet must fit one 32-bit lane; 24 also fits a float. */
@@ -60,8 +60,9 @@ JF_AVX2_INLINE void jf_store8(void *out, int64_t i, __m256i x, const jf_scaling 
     __m256d step = _mm256_set1_pd(s.step), reference = _mm256_set1_pd(s.reference), low, high;
     if (mode == JF_SINGLE) {
         _mm256_storeu_ps((float *)out + i,
-                         _mm256_fmadd_ps(_mm256_cvtepi32_ps(x), _mm256_set1_ps((float)s.step),
-                                         _mm256_set1_ps((float)s.reference)));
+                         _mm256_fmadd_ps(_mm256_cvtepi32_ps(x),
+                                         _mm256_set1_ps((float)(s.step * s.factor)),
+                                         _mm256_set1_ps((float)(s.reference * s.factor))));
         return;
     }
     low = _mm256_fmadd_pd(_mm256_cvtepi32_pd(_mm256_castsi256_si128(x)), step, reference);

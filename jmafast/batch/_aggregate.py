@@ -154,12 +154,12 @@ class _Period:
         self.arrived: Any = None
 
     def take_band(self, rows: slice) -> None:
-        totals = self._merged or self.arrived
-        if self._merged:
-            totals.merge(self.arrived, rows)
-        if self._awaited == 1:
+        if self._awaited > 1:
+            if self._merged:
+                self._merged.merge(self.arrived, rows)
+        else:
             values, count = self._values[rows], self._count[rows]
-            totals.finish(rows, self._least, values, count)
+            self.arrived.finish(self._merged, rows, self._least, values, count)
             if self._how == "mean":
                 np.divide(values, count, out=values, where=count > 0)
             elif self._how == "count":

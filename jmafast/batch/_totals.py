@@ -72,6 +72,7 @@ class RunTotals:
         self.best = np.full(shape, _NO_RANK, np.int32) if recipe.how in ("min", "max") else None
         self._sign = -1 if recipe.how == "min" else 1
         self._unit = 10.0 ** (recipe.scale or 0)
+        self._table: bytes | None = None
 
     def add(self, field: Field) -> None:
         recipe = self.recipe
@@ -79,29 +80,37 @@ class RunTotals:
         if placement is None:
             return
         packed = field._packed(recipe.quality)
-        table = level_table(packed.section5)
-        present = table == table
-        units = np.rint(np.where(present, table, 0) * self._unit).astype(np.int64)
-        ranks = None
-        if self.best is not None:
-            ranks = np.where(present, self._sign * units, _NO_RANK).astype(np.int32)
+        if packed.section5[14:] != self._table:  # octets 15 onwards; they seldom change
+            self._table, table = packed.section5[14:], level_table(packed.section5)
+            present = table == table
+            units = np.rint(np.where(present, table, 0) * self._unit).astype(np.int64)
+            self._weights = (units << recipe.count_bits) + present
+            self._ranks = np.where(present, self._sign * units, _NO_RANK).astype(np.int32)
         window = packed.grid.shape[1], *placement.window
         place = self.steps.shape[1], placement.row, placement.column
-        weights = (units << recipe.count_bits) + present
         status = totals.add_runs(
             packed.section5, packed.data, packed.mask, window, place,
-            weights, self.steps, _kernels.SIMD, ranks, self.best,
+            self._weights, self.steps, _kernels.SIMD, self._ranks, self.best,
         )  # fmt: skip
         check(status)
 
     def merge(self, other: Self, rows: slice) -> None:
         self.steps[rows] += other.steps[rows]
+        self._merge_best(other, rows)
+
+    def _merge_best(self, other: Self, rows: slice) -> None:
         if self.best is not None and other.best is not None:
             np.maximum(self.best[rows], other.best[rows], out=self.best[rows])
 
-    def finish(self, rows: slice, least: int, values: Floats, count: NDArray[np.int32]) -> None:
-        steps, bits = self.steps[rows], self.recipe.count_bits
-        totals.integrate(steps, steps.shape[1], bits, self._unit, least, values, count)
+    def finish(
+        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
+    ) -> None:
+        """The last part's steps are only read: adding them in would touch every page of ours."""
+        steps, more, bits = self.steps[rows], None, self.recipe.count_bits
+        if other is not None:
+            more = other.steps[rows]
+            self._merge_best(other, rows)
+        totals.integrate(steps, more, steps.shape[1], bits, self._unit, least, values, count)
         if self.best is not None:
             np.divide(self._sign * self.best[rows], self._unit, out=values, where=count >= least)
 
@@ -149,7 +158,11 @@ class ValueTotals:
         self.low[rows] += other.low[rows]
         self._take_in(other.high[rows], rows)
 
-    def finish(self, rows: slice, least: int, values: Floats, count: NDArray[np.int32]) -> None:
+    def finish(
+        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
+    ) -> None:
+        if other is not None:
+            self.merge(other, rows)
         count[:] = self.count[rows]
         values[:] = np.where(count >= least, self.high[rows] + self.low[rows], np.nan)
 

@@ -47,7 +47,8 @@ def read_table(path: Path, name: str) -> Floats:
 
 def _gunzip(octets: bytes, name: str) -> bytes:
     """A member at a time: the gzip module's small steps make threads queue for the GIL."""
-    parts, room = [], limits.decompressed_bytes
+    parts: list[bytes] = []
+    room = limits.decompressed_bytes
     while octets:
         if len(parts) == limits.members:
             raise exceeded(name, "too many gzip members", "members")

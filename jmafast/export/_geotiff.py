@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jmafast._extras import require
+from jmafast._paths import spellable
 from jmafast.errors import SelectionError, UnsupportedError
 from jmafast.grib._grid import Grid
 from jmafast.grib._unpack import Array
@@ -42,10 +43,10 @@ def write_geotiff(
         "transform": rasterio.Affine(width, 0, west, 0, -height, north),
     }
     # A COG can only be copied from a finished raster; on disk, that one can be of any size.
-    draft = path.with_suffix(".draft")
     layout = {"tiled": True, "interleave": "band", "compress": "lzw", "bigtiff": "if_safer"}
     try:
-        with rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=128 * 2**20):
+        with spellable(path) as alias, rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=2**27):
+            draft = alias.with_suffix(".draft")
             with rasterio.open(draft, "w", driver="GTiff", **profile, **layout) as raster:
                 for number, band in enumerate(bands, 1):
                     raster.write(band.read()[north_first].astype(dtype, copy=False), number)
@@ -54,7 +55,7 @@ def write_geotiff(
                     raster.update_tags(number, **band.tags)
             copying.copy(
                 draft,
-                path,
+                alias,
                 driver="COG",
                 compress="deflate",
                 blocksize=512 if len(bands) <= 64 else 128,  # a block holds all bands
@@ -64,4 +65,4 @@ def write_geotiff(
     except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
         raise OSError(errno.EIO, f"{error}; the disk may be full") from None
     finally:
-        draft.unlink(missing_ok=True)
+        path.with_suffix(".draft").unlink(missing_ok=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from jmafast import __version__
 from jmafast._extras import require
+from jmafast._paths import spellable
 from jmafast.errors import SelectionError
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ def write_netcdf(dataset: xarray.Dataset, path: Path) -> None:
     require("netCDF4", "netcdf")
     prepared = _prepared(dataset, "chunksizes", zlib=True, complevel=1, shuffle=True)
     try:
-        prepared.to_netcdf(path, engine="netcdf4")
+        with spellable(path) as alias:
+            prepared.to_netcdf(alias, engine="netcdf4")
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise

@@ -15,7 +15,7 @@ from jmafast.grib._catalogue import QUALITY_CLASSES
 from jmafast.grib._grid import BBox, Indices, Window
 from jmafast.grib._header import Header
 from jmafast.grib._sampling import Method, stencil
-from jmafast.grib._storage import Storage
+from jmafast.grib._storage import OpenPart, Storage, held
 from jmafast.grib._unpack import RUN_LENGTH, SIMPLE, Array, Packed, allocate, level_table
 
 if TYPE_CHECKING:
@@ -175,26 +175,27 @@ class Field(Header):
 
     def _packed(self, quality: Quality = "any") -> Packed:
         if quality == "any":
-            return self._unmasked()
+            return self._unmasked(self._storage)
         check_quality(quality, self.name)
         layer = self.quality
         if layer is None:
             raise FormatError("no quality layer follows this field; quality='any' does without")
-        packed = self._unmasked()
-        packed.keep_where(layer._unmasked(), QUALITY_CLASSES[quality])
+        with held(self._storage) as storage:
+            packed = self._unmasked(storage)
+            packed.keep_where(layer._unmasked(storage), QUALITY_CLASSES[quality])
         return packed
 
-    def _unmasked(self) -> Packed:
+    def _unmasked(self, storage: Storage | OpenPart) -> Packed:
         _, _, _, _, _, _, section5, place, start, end = self._record
         bitmap = None
         if place is not None:
             offset, size = place
             if offset < 0:
                 raise UnsupportedError(f"section 6: predefined bitmap {size} is not in the file")
-            bitmap = self._storage[offset : offset + size]
+            bitmap = storage[offset : offset + size]
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self._quantity.missing_code if section5[10] == SIMPLE else -1
-        return Packed(self._grid(), section5, bitmap, self._storage[start:end], missing_code)
+        return Packed(self._grid(), section5, bitmap, storage[start:end], missing_code)
 
     def _warn_of_test(self, stacklevel: int) -> None:
         warnings.warn(
@@ -214,7 +215,7 @@ class Field(Header):
 
     def _message(self) -> bytes:
         """This field as a GRIB2 message of its own."""
-        packed, sections = self._unmasked(), [section or b"" for section in self._record[2:7]]
+        packed, sections = self._packed(), [section or b"" for section in self._record[2:7]]
         bitmap = b"\xff" if packed.bitmap is None else b"\0" + packed.bitmap
         for number, content in ((6, bitmap), (7, bytes(packed.data))):
             sections.append((5 + len(content)).to_bytes(4) + bytes([number]) + content)

@@ -19,7 +19,7 @@ from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY, Product
 from jmafast.grib._field import Field
 from jmafast.grib._select import Step, Time, choices, matcher
 from jmafast.grib._sources import NotGribError, Source, Unwrapper, acquire, container
-from jmafast.grib._storage import OpenPart, Storage
+from jmafast.grib._storage import Storage, held
 
 if TYPE_CHECKING:
     from jmafast._kernels.scan import Record
@@ -161,12 +161,8 @@ def read_fields(
     plain = container(storage) is None  # the usual case, spared the set-up
     streams = [(name, storage, False)] if plain else Unwrapper(report).streams(name, storage)
     for where, stream, member in streams:
-        how = limits.fields - total, errors == "skip", wanted
-        if isinstance(stream, memoryview):
-            records, faults, count = scan(stream, *how)
-        else:
-            with OpenPart(stream) as opened:
-                records, faults, count = scan(opened, *how)
+        with held(stream) as opened:
+            records, faults, count = scan(opened, limits.fields - total, errors == "skip", wanted)
         if total + max(count, len(faults)) > limits.fields:
             raise exceeded(name, "too many fields", "fields")
         for offset, index, edition, text in faults:

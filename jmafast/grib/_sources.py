@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import IO, Any, TypeAlias, cast
 
 from jmafast._limits import exceeded, limits
@@ -13,6 +14,7 @@ from jmafast.grib._storage import (
     Readable,
     Storage,
     StorageFile,
+    held,
     load,
     part_of,
     read_at_most,
@@ -115,9 +117,11 @@ class Unwrapper:
     def _tar(self, name: str, storage: Storage) -> Iterator[tuple[str, Storage]]:
         import tarfile
 
+        self._count_members(name, _tar_headers(storage, self._members_left))
         with tarfile.open(fileobj=StorageFile(storage), mode="r:") as archive:
-            for member in archive:
-                self._count_members(name, 1)
+            for count, member in enumerate(archive):
+                if count > limits.members:  # an extended header can hide some from the first count
+                    raise exceeded(name, "too many archive members", "members")
                 inner = f"{name}:{member.name}"
                 if not 0 <= member.size <= len(storage) - member.offset_data:
                     raise EOFError(f"it ends inside {member.name}")
@@ -150,6 +154,20 @@ class Unwrapper:
                     self._report(inner, _explained(inner, "zip", error))
                 else:
                     yield inner, content
+
+
+def _tar_headers(storage: Storage, most: int) -> int:
+    """Count members, up to one past `most`, at a tenth of tarfile's cost."""
+    offset = count = 0
+    with held(storage) as content, suppress(ValueError):  # tarfile will say what is wrong
+        for _ in range(3 * most + 3):
+            header = bytes(content[offset : offset + _TAR_BLOCK])
+            size = abs(int(header[124:136].strip(b"\0 "), 8))
+            count += header[156:157] not in b"xgLK"  # these only extend the next header
+            offset += _TAR_BLOCK * (1 + -(-size // _TAR_BLOCK))
+            if count > most:
+                break
+    return count
 
 
 class NotGribError(FormatError):

@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import stat
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol, Self, TypeAlias
 
 from jmafast._limits import exceeded, limits
@@ -90,6 +91,11 @@ class OpenPart:
 Storage: TypeAlias = memoryview | FilePart
 
 
+def held(storage: Storage) -> AbstractContextManager[memoryview | OpenPart]:
+    """For several reads in a row."""
+    return nullcontext(storage) if isinstance(storage, memoryview) else OpenPart(storage)
+
+
 def _seek_and_read(descriptor: int, size: int, offset: int, /) -> bytes:
     os.lseek(descriptor, offset, os.SEEK_SET)
     return os.read(descriptor, size)
@@ -117,6 +123,8 @@ def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
         return memoryview(content.getvalue())
     except MemoryError:
         raise LimitError(f"{name}: the content does not fit in memory") from None
+    finally:
+        content.close()  # or a kept exception would keep all that was read
 
 
 def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:

@@ -1,0 +1,27 @@
+"""The fuzz targets, with seeded mutations in place of a fuzzer."""
+
+import fuzzing
+import numpy as np
+import pytest
+
+import jmafast
+
+
+@pytest.fixture(autouse=True)
+def _small_limits(monkeypatch):
+    for key, value in fuzzing.LIMITS.items():
+        monkeypatch.setattr(jmafast.limits, key, value)
+
+
+@pytest.mark.filterwarnings("ignore::jmafast.JmafastWarning")
+@pytest.mark.parametrize("name", fuzzing.TARGETS)
+def test_mutations_give_a_result_or_our_error(name):
+    target, seeds = fuzzing.TARGETS[name]
+    rng = np.random.default_rng(0)
+    for seed in seeds():
+        target(seed)  # each seed is itself valid
+        for _ in range(40):
+            data = bytearray(seed)
+            for at in rng.integers(0, min(len(data), rng.choice([60, 10**6])), rng.integers(1, 4)):
+                data[at : at + rng.choice([1, 1, 1, 0])] = [rng.choice([0, 255, *rng.bytes(2)])]
+            fuzzing.run(name, bytes(data))
