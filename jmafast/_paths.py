@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import TypeAlias
 
@@ -50,7 +51,7 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
         return
     seen.add(real)
     with os.scandir(folder) as entries:
-        listed = sorted(entries, key=lambda entry: entry.name)
+        listed = sorted(entries, key=attrgetter("name"))
     for entry in listed:
         if entry.name.startswith(".") or entry.name.lower().endswith(_COMPANIONS):
             passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))

@@ -6,7 +6,7 @@ from typing import TypedDict
 
 from jmafast._parallel import Progress, Runner
 from jmafast.grib._field import Quality
-from jmafast.grib._file import Errors, check_errors
+from jmafast.grib._scan import Errors, check_errors
 from jmafast.grib._select import Step, Time
 
 

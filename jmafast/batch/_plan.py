@@ -1,6 +1,5 @@
 """From sources to one checked series of fields, and the handling of those that then fail."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from jmafast._parallel import Runner, Tick
 from jmafast._paths import Sources, expand
+from jmafast._wording import first_few, reasons, warn_skipped
 from jmafast.batch._layout import Layout, line_up
 from jmafast.batch._options import Options
 from jmafast.batch._survey import Entry, Loader, Query, failure, query_for, survey
@@ -23,9 +23,9 @@ from jmafast.errors import (
     Skipped,
     TestTransmissionWarning,
 )
-from jmafast.grib._field import Field, Quality, check_quality
-from jmafast.grib._file import first_few, read_fields
+from jmafast.grib._field import Field, Quality, check_quality, detached
 from jmafast.grib._grid import BBox
+from jmafast.grib._scan import read_fields
 from jmafast.grib._select import choices
 from jmafast.grib._sources import acquire
 
@@ -47,8 +47,8 @@ def stamp(seconds: int) -> str:
 
 def warn_of(problems: list[Skipped], stacklevel: int) -> None:
     for is_test, kind in ((True, TestTransmissionWarning), (False, JmafastWarning)):
-        if reasons := [item.reason for item in problems if item.reason.endswith(TEST) == is_test]:
-            warnings.warn(f"skipped {first_few(reasons, 3)}", kind, stacklevel)
+        alike = [item for item in problems if item.reason.endswith(TEST) == is_test]
+        warn_skipped(alike, stacklevel + 1, kind)
 
 
 def quality_for(field: Field, quality: Quality | None) -> Quality:
@@ -205,7 +205,7 @@ def _one_for_each_time(entries: list[Entry], query: Query, notes: list[Skipped])
 
 
 def _content(field: Field) -> tuple[object, ...]:
-    octets, record, quality = field._detached()
+    octets, record, quality = detached(field._storage, field._record, field._quality)
     return octets, record[1:], quality and quality[1:]
 
 
@@ -224,7 +224,7 @@ def _nothing(query: Query, paths: Sequence[str], problems: list[Skipped]) -> Sel
         with suppress(JmafastError, OSError):
             fields += read_fields(*acquire(path), "skip")[0]
     named = [field for field in fields if field.name == query.name]
-    hints = [f"skipped {first_few((item.reason for item in problems), 3)}"] if problems else []
+    hints = [f"skipped {reasons(problems)}"] if problems else []
     if fields and not named:
         hints.append(f"the files hold {first_few(dict.fromkeys(f.name for f in fields), 20)}")
     elif named and not problems:

@@ -11,9 +11,9 @@ from jmafast._parallel import Runner, Tick, split
 from jmafast.batch._options import Options
 from jmafast.errors import FormatError, JmafastError, Skipped
 from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib._field import Field
-from jmafast.grib._file import Errors, read_fields
+from jmafast.grib._field import Field, detached
 from jmafast.grib._identify import parameters_named
+from jmafast.grib._scan import Errors, Located, find_fields, read_fields
 from jmafast.grib._select import as_step, as_time, matcher
 from jmafast.grib._storage import FilePart, load
 
@@ -49,7 +49,7 @@ class Entry(NamedTuple):
 
 
 def entry_for(
-    field: Field,
+    found: Located,
     path: str,
     keep: bool,
     end: int = 0,
@@ -57,13 +57,13 @@ def entry_for(
     series: tuple[object, ...] = (),
 ) -> Entry:
     """With `keep`, a field that is in memory stays there, apart from the rest of its source."""
+    source, storage, record, first, quality = found
     content: bytes | FilePart | None = None
-    record, quality = field._record, field._quality
-    if isinstance(field._storage, FilePart):
-        content = field._storage
+    if isinstance(storage, FilePart):
+        content = storage
     elif keep:
-        content, record, quality = field._detached()
-    return Entry(end, start, series, path, field.source, content, record, field._first, quality)
+        content, record, quality = detached(storage, record, quality)
+    return Entry._make((end, start, series, path, source, content, record, first, quality))
 
 
 class Query(NamedTuple):
@@ -179,7 +179,7 @@ class _Surveyor:
     def add(self, path: str, found: Found) -> None:
         query = self._query
         storage = load(path, _SMALL_FILE if self._budget > 0 else 0)
-        fields, skipped = read_fields(path, storage, query.errors, query.wanted)
+        fields, skipped = find_fields(path, storage, query.errors, query.wanted)
         entries = []
         for field in fields:
             try:
@@ -187,7 +187,7 @@ class _Surveyor:
             except JmafastError as error:
                 if query.errors == "raise":
                     raise
-                skipped.append(failure(field.source, error))
+                skipped.append(failure(field[0], error))
             else:
                 if entry is not None:
                     entries.append(entry)
@@ -197,8 +197,8 @@ class _Surveyor:
             entries = [entry for entry in entries if not is_within(entry.source, bad)]
         found.entries.extend(entries)
 
-    def _entry(self, path: str, field: Field) -> Entry | None:
-        query, record = self._query, field._record
+    def _entry(self, path: str, field: Located) -> Entry | None:
+        query, record = self._query, field[2]
         section1, section4 = record[2], record[5]
         key = record[1], section1[5:9], section1[20], section4, record[4]
         known = self._known.get(key, False)
@@ -206,7 +206,7 @@ class _Surveyor:
             return None
         if known is False or len(section4) > 42 or 3 <= section4[17] <= 7:
             # An interval's end is a date of its own, and months vary in length.
-            known = self._interpret(field)
+            known = self._interpret(Field(*field))
             if len(self._known) < 1024:
                 self._known[key] = known
             if known is None:
@@ -237,17 +237,17 @@ class _Surveyor:
         field._grid()  # a damaged grid is this file's failure, not the whole call's
         series = field.level_type, field.level, field.second_level, field.member, field.threshold
         start, end = field._interval()
-        reference = _reference(field)
+        reference = seconds(field.reference_time)
         return (*series, field.statistic), seconds(start) - reference, seconds(end) - reference
 
 
-def _reference(field: Field) -> int:
-    """`field.reference_time` in seconds, at a fraction of its cost."""
-    high, low, month, day, hour, minute, second = field._record[2][12:19]
+def _reference(field: Located) -> int:
+    """The reference time in seconds, at a fraction of its cost."""
+    high, low, month, day, hour, minute, second = field[2][2][12:19]
     try:
         days = datetime(high << 8 | low, month, day, hour, minute, second).toordinal()
     except ValueError:
-        return seconds(field.reference_time)  # which raises, with the details
+        return seconds(Field(*field).reference_time)  # which raises, with the details
     return (days - _EPOCH) * 86400 + hour * 3600 + minute * 60 + second
 
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable
 from datetime import datetime
 
+from jmafast._wording import first_few
 from jmafast.batch._options import Options
 from jmafast.batch._periods import as_zone
 from jmafast.batch._results import Aggregate, Series
@@ -13,7 +14,6 @@ from jmafast.export._csv import write_csv
 from jmafast.export._tables import result_blocks
 from jmafast.export._write import format_of
 from jmafast.grib._catalogue import QUALITY_CLASSES
-from jmafast.grib._file import first_few
 
 
 def add_series_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 import jmafast
 from jmafast._points import read_points
+from jmafast._wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
-from jmafast.grib._file import first_few
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -23,7 +23,7 @@ from jmafast.climate._nodes import Node, surrounding_nodes
 from jmafast.climate._options import Settings, SiteOptions
 from jmafast.climate._weather import UNITS, Weather
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
-from jmafast.grib._file import Errors, check_errors
+from jmafast.grib._scan import Errors, check_errors
 
 _NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
 _TASK_BYTES = 24 * 2**20  # the results of one task

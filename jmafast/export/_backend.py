@@ -1,7 +1,6 @@
 """`engine="jmafast"` for xarray, which imports this module whenever it lists its engines."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,12 +9,14 @@ import xarray
 from numpy.typing import DTypeLike
 from xarray.backends import BackendEntrypoint
 
+from jmafast._wording import warn_skipped
 from jmafast.batch._plan import quality_for
-from jmafast.errors import JmafastWarning, SelectionError
+from jmafast.errors import SelectionError
 from jmafast.export._dataset import to_dataset
 from jmafast.export._layers import Layer, entries_of, known, make_layers
 from jmafast.grib._field import Quality, check_quality, float_type
-from jmafast.grib._file import Errors, GribFile, check_errors, first_few, read_fields
+from jmafast.grib._file import GribFile
+from jmafast.grib._scan import Errors, check_errors, read_fields
 from jmafast.grib._sources import acquire, looks_like_grib
 from jmafast.grib._storage import load
 
@@ -97,9 +98,7 @@ def _layers(
     # Of a plain file only the headers are read, so that thousands can be open at once.
     name, storage = acquire(source) if path is None else (path, load(path, 0))
     fields, skipped = read_fields(name, storage, errors)
-    if skipped:
-        reasons = first_few((item.reason for item in skipped), 3)
-        warnings.warn(f"skipped {reasons}", JmafastWarning, stacklevel=2)
+    warn_skipped(skipped, 3)
     grib = GribFile(name, fields, skipped)
     chosen = grib.select(**select or {})
     if not chosen:

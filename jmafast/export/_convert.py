@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from jmafast._extras import require
 from jmafast._parallel import Runner
 from jmafast._paths import Sources, StrPath, expand, replacing
+from jmafast._wording import first_few, reasons
 from jmafast.batch._options import Options, runner_for
 from jmafast.batch._periods import as_zone
 from jmafast.batch._plan import TEST, quality_for, warn_of
@@ -32,8 +33,8 @@ from jmafast.export._netcdf import append_zarr, write_netcdf, write_zarr
 from jmafast.export._tables import Block, cell_blocks, mesh_level
 from jmafast.export._write import format_of, write_table
 from jmafast.grib._field import Field, check_quality, float_type
-from jmafast.grib._file import first_few, read_fields
 from jmafast.grib._grid import BBox
+from jmafast.grib._scan import read_fields
 from jmafast.grib._select import matcher
 from jmafast.grib._storage import load
 
@@ -127,7 +128,7 @@ def find_layers(
     if not entries or set(names) - chosen:
         lacking = ", ".join(repr(name) for name in names if name not in chosen)
         hints = [f"the files hold {first_few(present, 20)}"] * bool(present)
-        hints += [f"skipped {first_few((item.reason for item in problems), 3)}"] * bool(problems)
+        hints += [f"skipped {reasons(problems)}"] * bool(problems)
         raise SelectionError(
             "; ".join([f"no usable field {lacking}".rstrip() + " was found", *hints])
         )

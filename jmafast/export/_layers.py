@@ -16,8 +16,8 @@ from jmafast.batch._survey import Entry, Loader, entry_for
 from jmafast.batch._tiling import Tile, any_overlap, fit, paint
 from jmafast.errors import JmafastError, UnsupportedError
 from jmafast.grib._field import Field, Quality
-from jmafast.grib._file import Errors
 from jmafast.grib._grid import Grid, Indices, Window
+from jmafast.grib._scan import Errors
 from jmafast.grib._unpack import Array, allocate
 
 _FEW_CELLS = 2**16  # scattered cells that are quicker to pick than to cut from a window
@@ -105,7 +105,8 @@ def slot_of(field: Field) -> tuple[Hashable, ...]:
 
 def entries_of(fields: Iterable[Field], path: str | None, keep: bool) -> list[Entry]:
     """`path` is where they can be read again. Without one, or with `keep`, memory holds them."""
-    return [entry_for(field, os.path.abspath(path or ""), keep or not path) for field in fields]
+    located = ((f.source, f._storage, f._record, f._first, f._quality) for f in fields)
+    return [entry_for(each, os.path.abspath(path or ""), keep or not path) for each in located]
 
 
 def make_layers(

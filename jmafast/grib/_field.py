@@ -205,14 +205,6 @@ class Field(Header):
             stacklevel,
         )
 
-    def _detached(self) -> tuple[bytes, Record, Record | None]:
-        """This field's octets alone, and its records pointing into them."""
-        octets, record = _detach(self._storage, self._record, b"")
-        if self._quality is None:
-            return octets, record, None
-        octets, quality = _detach(self._storage, self._quality, octets)
-        return octets, record, quality
-
     def _message(self) -> bytes:
         """This field as a GRIB2 message of its own."""
         packed, sections = self._packed(), [section or b"" for section in self._record[2:7]]
@@ -223,7 +215,7 @@ class Field(Header):
         return b"GRIB\xff\xff" + bytes([self._record[1], 2]) + (16 + len(body)).to_bytes(8) + body
 
     def __reduce__(self) -> tuple[Any, ...]:
-        octets, record, quality = self._detached()
+        octets, record, quality = detached(self._storage, self._record, self._quality)
         return _restore, (1, self.source, octets, record, self._first, quality)
 
     def _repr_html_(self) -> str:
@@ -245,6 +237,16 @@ class Field(Header):
         return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
 
 
+def detached(
+    storage: Storage, record: Record, quality: Record | None
+) -> tuple[bytes, Record, Record | None]:
+    """A field's octets alone, and its records pointing into them."""
+    octets, record = _detach(storage, record, b"")
+    if quality is not None:
+        octets, quality = _detach(storage, quality, octets)
+    return octets, record, quality
+
+
 def _detach(storage: Storage, record: Record, octets: bytes) -> tuple[bytes, Record]:
     place, start = record[7], len(octets)
     octets += storage[record[8] : record[9]]
@@ -252,7 +254,7 @@ def _detach(storage: Storage, record: Record, octets: bytes) -> tuple[bytes, Rec
     if place is not None and place[0] >= 0:
         octets += storage[place[0] : place[0] + place[1]]
         place = (end, place[1])
-    return octets, (*record[:7], place, start, end)
+    return octets, record[:7] + (place, start, end)  # noqa: RUF005 (quicker than unpacking)
 
 
 def _restore(

@@ -1,30 +1,18 @@
 """`jmafast.open`, and the list of fields that it gives."""
 
-import warnings
-from collections.abc import Container, Iterable, Iterator, Sequence
-from itertools import zip_longest
-from typing import TYPE_CHECKING, Literal, Self, overload
+from collections.abc import Iterator, Sequence
+from typing import Self, overload
 
-from jmafast._kernels.scan import scan
-from jmafast._limits import exceeded, limits
+from jmafast._wording import first_few, warn_skipped
 from jmafast.errors import (
-    FormatError,
-    JmafastError,
-    JmafastWarning,
     SelectionError,
     Skipped,
-    UnsupportedError,
 )
-from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY, Product
+from jmafast.grib._catalogue import Product
 from jmafast.grib._field import Field
+from jmafast.grib._scan import Errors, check_errors, read_fields
 from jmafast.grib._select import Step, Time, choices, matcher
-from jmafast.grib._sources import NotGribError, Source, Unwrapper, acquire, container
-from jmafast.grib._storage import Storage, held
-
-if TYPE_CHECKING:
-    from jmafast._kernels.scan import Record
-
-Errors = Literal["raise", "skip"]
+from jmafast.grib._sources import Source, acquire
 
 
 class GribFile(Sequence[Field]):
@@ -119,12 +107,6 @@ class GribFile(Sequence[Field]):
         return f"<GribFile {self.name}: {len(self)} fields ({first_few(self.names)})>"
 
 
-def first_few(items: Iterable[str], most: int = 6) -> str:
-    listed = list(items)
-    more = f" and {len(listed) - most} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
-
-
 def open(source: Source, *, errors: Errors = "raise") -> GribFile:
     """Read the headers of a GRIB2 source: a path, a bytes-like object or a binary file.
 
@@ -134,71 +116,5 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
     check_errors(errors)
     name, storage = acquire(source)
     fields, skipped = read_fields(name, storage, errors)
-    if skipped:
-        reasons = first_few((item.reason for item in skipped), 3)
-        warnings.warn(f"skipped {reasons}", JmafastWarning, stacklevel=2)
+    warn_skipped(skipped, 3)
     return GribFile(name, fields, skipped)
-
-
-def check_errors(errors: str) -> None:
-    if errors not in ("raise", "skip"):
-        raise ValueError(f"errors must be 'raise' or 'skip', not {errors!r}")
-
-
-def read_fields(
-    name: str, storage: Storage, errors: Errors = "raise", wanted: Container[int] | None = None
-) -> tuple[list[Field], list[Skipped]]:
-    """Scan a source. `wanted` spares the objects of other parameters: see `scan`."""
-    fields: list[Field] = []
-    skipped: list[Skipped] = []
-
-    def report(where: str, error: JmafastError) -> None:
-        if errors == "raise" and not isinstance(error, NotGribError):
-            raise error from None
-        skipped.append(Skipped(where, str(error)))
-
-    total = 0
-    plain = container(storage) is None  # the usual case, spared the set-up
-    streams = [(name, storage, False)] if plain else Unwrapper(report).streams(name, storage)
-    for where, stream, member in streams:
-        with held(stream) as opened:
-            records, faults, count = scan(opened, limits.fields - total, errors == "skip", wanted)
-        if total + max(count, len(faults)) > limits.fields:
-            raise exceeded(name, "too many fields", "fields")
-        for offset, index, edition, text in faults:
-            kind = UnsupportedError if edition == 1 else FormatError
-            report(where, kind(f"{where}, field {total + index} (from byte {offset}): {text}"))
-        if not count and not faults:
-            kind = NotGribError if member else FormatError
-            report(where, kind(f"{where}: {_not_grib(stream)}"))
-        for record, following in zip_longest(records, records[1:]):
-            paired = following is not None and _is_quality_of(record, following)
-            fields.append(Field(where, stream, record, total, following if paired else None))
-        total += count
-    if not total and [item.source for item in skipped] == [name]:
-        raise FormatError(skipped[0].reason)
-    if not total:
-        reasons = first_few((item.reason for item in skipped), 3)
-        raise FormatError(f"{name}: no GRIB2 field could be read: {reasons or 'it is empty'}")
-    return fields, skipped
-
-
-def _is_quality_of(record: "Record", following: "Record") -> bool:
-    return (
-        (following[1], following[5][9], following[5][10]) == SUNSHINE_QUALITY
-        and (record[1], record[5][9], record[5][10]) == SUNSHINE
-        and (record[2], record[4]) == (following[2], following[4])  # the same time and grid
-    )
-
-
-def _not_grib(stream: Storage) -> str:
-    head = bytes(stream[:256])
-    if not head:
-        return "the file is empty"
-    if b"<html" in head.lower() or head.lower().lstrip().startswith((b"<!doctype", b"<?xml")):
-        return "this is an HTML or XML page, not GRIB2; a download may have failed"
-    if head.startswith(b"GRIB") and len(head) >= 8:
-        return f"section 0: there is no GRIB edition {head[7]}"
-    if b"GRIB".startswith(head[:4]):
-        return "the file ends inside section 0"
-    return f"no GRIB message was found; the file begins with {head[:16]!r}"

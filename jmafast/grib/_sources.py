@@ -22,6 +22,7 @@ from jmafast.grib._storage import (
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
+_IS_GRIB2 = re.compile(rb"GRIB...\x02", re.DOTALL).match
 _TAR_BLOCK = 512
 _SIGNATURES = {
     b"\x1f\x8b\x08": "gzip",
@@ -59,9 +60,9 @@ def acquire(source: Source) -> tuple[str, Storage]:
 
 def container(storage: Storage) -> str | None:
     """The kind of compression or archive, by content."""
-    head = bytes(storage[:HEAD])
-    if head.startswith(b"GRIB") and head.startswith(b"\2", 7):
+    if _IS_GRIB2(start := storage[:HEAD]):
         return None
+    head = bytes(start)
     if head[257:] == b"ustar":
         return "tar"
     return next((kind for magic, kind in _SIGNATURES.items() if head.startswith(magic)), None)

@@ -131,10 +131,10 @@ def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:
     descriptor = os.open(path, _READ)
     try:
         status = os.fstat(descriptor)
-        if stat.S_ISDIR(status.st_mode):
-            raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
-        if not stat.S_ISREG(status.st_mode):  # a pipe
-            with open(descriptor, "rb", closefd=False) as file:
+        if not stat.S_ISREG(status.st_mode):
+            if stat.S_ISDIR(status.st_mode):
+                raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
+            with open(descriptor, "rb", closefd=False) as file:  # a pipe
                 return read_at_most(file, limits.decompressed_bytes, path)
         if status.st_size > eager_bytes:
             head = _read(descriptor, HEAD)

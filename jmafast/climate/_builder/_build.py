@@ -15,6 +15,7 @@ from jmafast import mesh
 from jmafast._parallel import Progress, Runner
 from jmafast._paths import Sources, StrPath, expand, replacing
 from jmafast._points import Points, read_points
+from jmafast._wording import first_few, warn_skipped
 from jmafast.climate import _nodes
 from jmafast.climate._arrays import stamp
 from jmafast.climate._base import COLUMNS, FILE_NAMES
@@ -26,7 +27,6 @@ from jmafast.climate._manifest import PRIVATE, Manifest
 from jmafast.climate._nodes import Node, surrounding_nodes
 from jmafast.climate._options import Settings
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
-from jmafast.grib._file import first_few
 from jmafast.grib._grid import TOLERANCE, BBox, Window, checked_bbox
 from jmafast.grib._unpack import allocate
 
@@ -103,9 +103,7 @@ def build(
     paths, passed = expand(sources)
     with Runner(threads, executor, progress) as runner:
         inventory = take_inventory(paths, include_test, runner)
-        if inventory.skipped:
-            reasons = first_few((item.reason for item in inventory.skipped), 3)
-            warnings.warn(f"skipped {reasons}", JmafastWarning, stacklevel=2)
+        warn_skipped(inventory.skipped, 3)
         chosen = None if nodes is None and bbox is None else _choose(nodes, bbox, inventory.domain)
         with _locked(Path(folder)):
             manifest = _manifest_for(Path(folder), inventory, format, chosen, cap)

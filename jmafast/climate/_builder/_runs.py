@@ -9,12 +9,13 @@ from datetime import datetime
 from typing import NamedTuple
 
 from jmafast._parallel import Runner, Tick, split
+from jmafast._wording import first_few, reasons
 from jmafast.climate import _nodes
 from jmafast.climate._arrays import stamp
 from jmafast.errors import FormatError, SelectionError, Skipped
 from jmafast.grib._field import Field
-from jmafast.grib._file import first_few, read_fields
 from jmafast.grib._grid import Window
+from jmafast.grib._scan import read_fields
 from jmafast.grib._storage import load
 
 #: The base data's names for MSM's surface parameters.
@@ -123,8 +124,7 @@ def take_inventory(paths: Sequence[str], include_test: bool, runner: Runner) -> 
             runs[run.start] = Run(run.start, max(run.last, known.last), known.paths + run.paths)
             windows.add(window)
     if not runs:
-        reasons = first_few((item.reason for item in skipped), 3)
-        raise SelectionError(f"no MSM surface run was found: {reasons}")
+        raise SelectionError(f"no MSM surface run was found: {reasons(skipped)}")
     top, left = max(w.row for w in windows), max(w.column for w in windows)
     bottom, right = min(w.row + w.rows for w in windows), min(w.column + w.columns for w in windows)
     if top >= bottom or left >= right:
