@@ -19,6 +19,7 @@ lint: .venv-dev/installed
 	$(DEV)/mypy
 
 bench: .venv-dev/installed
+	$(DEV)/python -m pip install -q -e '.[bench]'
 	$(DEV)/python -m benchmarks $(SUITES)
 
 clean:
@@ -31,5 +32,5 @@ clean:
 
 .venv-dev/installed: $(KERNELS)
 	$(PYTHON) -m venv .venv-dev
-	$(DEV)/python -m pip install -q -e '.[test,lint,bench]'
+	$(DEV)/python -m pip install -q -e '.[test,lint]'
 	touch $@

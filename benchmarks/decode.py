@@ -1,6 +1,7 @@
 """From bytes in memory to an array, on one thread."""
 
 import tracemalloc
+from functools import partial
 
 import eccodes
 import numpy as np
@@ -9,6 +10,8 @@ import jmafast
 from benchmarks import peers
 from benchmarks.harness import corpus, duration, header, race, ratio, row
 from jmafast import testing
+
+OPTIONAL = peers.optional_readers()
 
 
 def compare(title, messages, mode="new"):
@@ -46,6 +49,12 @@ def compare(title, messages, mode="new"):
         for read in readers:
             np.testing.assert_allclose(found.ravel(), read(message), rtol=3e-7)
 
+    expected = [field.values(np.float64).ravel() for field in fields]
+    verdicts = {name: peers.verdict(read, messages, expected) for name, read in OPTIONAL.items()}
+    contenders |= {
+        name: partial(each, OPTIONAL[name], messages) for name in OPTIONAL if not verdicts[name]
+    }
+
     times = race(contenders)
     times["ecCodes"] = min(times["ecCodes"], times.get("ecCodes32", np.inf))
     row(
@@ -53,6 +62,7 @@ def compare(title, messages, mode="new"):
         duration(times["jmafast"]),
         ratio(times, "ecCodes"),
         ratio(times, "g2c"),
+        *(verdicts[name] or ratio(times, name) for name in OPTIONAL),
         f"{times['jmafast'] / times['fill']:.2f}",
     )
 
@@ -74,7 +84,7 @@ def main():
     print(
         f"\necCodes {eccodes.codes_get_api_version()}; g2c {'found' if peers.HAS_G2C else 'absent'}"
     )
-    header("Work", "jmafast", "ecCodes", "g2c", "Time over that of filling the output")
+    header("Work", "jmafast", "ecCodes", "g2c", *OPTIONAL, "Time over a plain fill")
     for name, path in (("sunshine", corpus("*A202403260000*")), ("rain", rain)):
         message = first(path.read_bytes())
         compare(f"5.200, 1 km {name}, new float32 array", message)

@@ -3,6 +3,7 @@
 import ctypes
 import ctypes.util
 import struct
+from contextlib import suppress
 
 import eccodes
 import numpy as np
@@ -38,6 +39,33 @@ def eccodes_values(message, dtype=np.float64):
 
 def with_nan(values):
     return np.where(values == 9999, np.nan, values)
+
+
+def optional_readers():
+    """pygrib and gribberish, where installed. gribberish needs Python 3.12."""
+    readers = {}
+    with suppress(ImportError):
+        import pygrib
+
+        readers["pygrib"] = lambda message: pygrib.fromstring(message).values
+    with suppress(ImportError):
+        import gribberish
+
+        readers["gribberish"] = lambda message: gribberish.parse_grib_array(message, 0)
+    return readers
+
+
+def verdict(read, messages, expected):
+    """None if an optional reader gives these values; otherwise what to print in its column."""
+    try:
+        found = [np.ma.filled(read(message), np.nan).ravel() for message in messages]
+    except KeyboardInterrupt:
+        raise
+    except BaseException:  # a Rust panic is no Exception
+        return "fails"
+    pairs = zip(map(with_nan, found), expected, strict=True)
+    same = all(a.shape == b.shape and np.allclose(a, b, 3e-7, 0, True) for a, b in pairs)
+    return None if same else "differs"
 
 
 class _GribField(ctypes.Structure):
