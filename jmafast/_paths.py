@@ -18,7 +18,20 @@ Sources: TypeAlias = StrPath | Iterable[StrPath]
 # What lies beside the data in an archive's folders, or what our own commands put there.
 _COMPANIONS = (
     *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
-    *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".py", ".sh", "readme"),
+    *(
+        ".csv",
+        ".tsv",
+        ".nc",
+        ".tif",
+        ".png",
+        ".parquet",
+        ".zarr",
+        ".csv.gz",
+        ".epw",
+        ".py",
+        ".sh",
+        "readme",
+    ),
 )
 
 
@@ -55,6 +68,8 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
     for entry in listed:
         if entry.name.startswith(".") or entry.name.lower().endswith(_COMPANIONS):
             passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
+        elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
+            passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
         elif entry.is_dir():
             _walk(entry.path, paths, passed, seen)
         elif entry.is_file() or entry.is_symlink():  # a broken link fails when it is read

@@ -192,3 +192,11 @@ def test_options(tmp_path):
     layers = {"duration": 600, "quality": [[1, 16]], "window": (0, 0, 1, 2)}
     masked = xarray.open_dataset(testing.sunshine(**layers).write(tmp_path), quality="normal")
     assert_array_equal(masked["sunshine_duration"], [[[600, np.nan]]])
+
+
+def test_xarrays_own_keywords(hours):
+    path = hours[0][1]
+    habits = {"decode_timedelta": True, "decode_coords": "all", "mask_and_scale": True}
+    assert xarray.open_dataset(path, **habits).identical(xarray.open_dataset(path))
+    raw = xarray.open_dataset(path, decode_times=False)["time"]
+    assert (raw.item(), raw.units) == (1711414800, "seconds since 1970-01-01")

@@ -220,9 +220,7 @@ def test_memory_is_a_block_whatever_the_period(tmp_path, monkeypatch):
 
 def test_gaps(runs, whole, tmp_path):
     holed = runs[:2] + runs[4:6] + runs[7:9]
-    gaps = (
-        "3 runs .*2020-05-31 18:00 UTC to 2020-05-31 21:00 UTC, 2020-06-01 06:00 UTC; --fill-gaps"
-    )
+    gaps = r"\(3\): 2020-05-31 18:00 UTC to 2020-05-31 21:00 UTC, 2020-06-01 06:00 UTC; --fill-gaps"
     with pytest.raises(jmafast.SelectionError, match=gaps):
         climate.build(holed, tmp_path)
     with pytest.raises(jmafast.SelectionError, match="does not reach"):
@@ -309,3 +307,9 @@ def test_from_grib2_to_epw(runs, tmp_path, format, capsys):
     assert "outside the base data" in capsys.readouterr().err
     assert main(["arcclimate", "36.5", "139.741", *common, *days]) == 1
     assert "was not built" in capsys.readouterr().err
+
+
+def test_the_output_may_lie_among_the_inputs(runs, tmp_path):
+    for path in runs[:2]:
+        shutil.copy(path, tmp_path)
+    assert [climate.build(tmp_path, tmp_path / "base", format="zarr").added for _ in "ab"] == [3, 0]

@@ -60,3 +60,23 @@ def test_bad_files_and_arguments(folder, tmp_path, capsys):
     assert capsys.readouterr().err.count("cut.bin") == 2
     assert main(["extract", *folder, "--at", "139.78", "35.68"]) == 2
     assert "swapped" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [["--step", "inf"], ["--minute", "70"], ["--start", "2025-01-01", "--end", "2024-01-01"]],
+)
+def test_impossible_selections_are_bad_usage(folder, wrong):
+    assert main(["aggregate", *folder, *wrong]) == 2
+
+
+def test_advice_names_flags(tmp_path, capsys):
+    path = testing.sunshine(window=(0, 0, 1, 1), test=True).write(tmp_path)
+    assert main(["aggregate", str(path), "-n", "sunshine_duration"]) == 1
+    assert "; --include-test keeps it" in capsys.readouterr().err
+
+
+def test_the_sum_of_a_rate_warns(tmp_path, capsys):
+    path = testing.jra3q(kind="fcst_phy2m").write(tmp_path)
+    assert main(["aggregate", str(path), "-n", "precipitation_rate"]) == 0
+    assert "its sum is not an amount" in capsys.readouterr().err

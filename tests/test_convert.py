@@ -1,7 +1,9 @@
 import gzip
 import json
+import signal
 import subprocess
 import sys
+import time
 from datetime import datetime
 from pathlib import Path
 
@@ -29,8 +31,8 @@ def hours(tmp_path_factory):
     for hour in range(4):
         seconds, classes = 150 * rng.integers(0, 24, WINDOW[2:]), rng.choice([1, 16], WINDOW[2:])
         seconds[STATION], classes[STATION] = 3600, 1
-        time = datetime(2024, 3, 26, hour)
-        files.append(testing.sunshine(time, duration=seconds, quality=classes, window=WINDOW))
+        end = datetime(2024, 3, 26, hour)
+        files.append(testing.sunshine(end, duration=seconds, quality=classes, window=WINDOW))
     seconds, classes = np.array([file.values for file in files]).swapaxes(0, 1)
     return [str(file.write(folder)) for file in files], np.where(classes == 1, seconds, np.nan)
 
@@ -142,7 +144,8 @@ def test_appending_to_zarr(hours, tmp_path, capsys):
     assert main(["convert", *paths[1:3], *append]) == 0
     assert "had 1 of the times" in capsys.readouterr().err
     assert main(["convert", paths[0], *append]) == 1
-    assert main(["convert", paths[3], "--bbox", "139.5", "35.5", "140", "35.75", *append]) == 1
+    shifted = testing.sunshine("2024-03-26T03:00", window=(1441, 1700, 80, 80)).write(tmp_path)
+    assert main(["convert", str(shifted), *append]) == 1
     assert main(["convert", paths[3], "-n", "sunshine_quality", *append]) == 1
     (tmp_path / "bad").write_bytes(with_bad_runs(paths[3]))
     assert main(["convert", str(tmp_path / "bad"), *append]) == 1
@@ -214,3 +217,52 @@ def test_a_missing_extra_is_named(hours, tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "rasterio", None)
     assert main(["convert", hours[0][0], "-o", str(tmp_path / "a.tif")]) == 1
     assert "'.[geotiff]'" in capsys.readouterr().err
+
+
+def test_appending_snow(tmp_path):
+    store, small = tmp_path / "a.zarr", (201, 302, 2, 3)
+    first = {"time": "2024-01-24T06:00", "values": 0.25, "window": (200, 300, 4, 6)}
+    second = {"time": "2024-01-24T07:00", "values": 0.5, "window": small}
+    paths = [
+        write(**each).write(tmp_path)
+        for each in (first, second)
+        for write in (testing.snow_depth, testing.snowfall)
+    ]
+    with pytest.raises(jmafast.SelectionError, match="no snowfall for 2024-01-24 07:00"):
+        jmafast.convert(paths[:3], store, append=True)
+    jmafast.convert(paths[:2], store, append=True)
+    jmafast.convert(paths[2:], store, append=True)
+    assert_array_equal(read_back(store, "snowfall"), jmafast.stack(paths, "snowfall").values)
+
+
+def test_a_field_repeated_in_one_file_counts_once(hours, tmp_path):
+    (tmp_path / "twice").write_bytes(Path(hours[0][0]).read_bytes() * 2)
+    done = jmafast.convert(tmp_path / "twice", tmp_path / "a.csv", "sunshine_duration")
+    assert (done.layers, len(done.skipped)) == (1, 1)
+
+
+@pytest.mark.parametrize("append", [False, True])
+def test_an_interrupt_leaves_nothing_behind(hours, tmp_path, append):
+    def stop(done, total):
+        if (done, total) == (3, 6):
+            signal.raise_signal(signal.SIGINT)
+            time.sleep(0.3)  # this thread is still to write when the main one hears it
+
+    store = tmp_path / "a.zarr"
+    jmafast.convert(hours[0][0], store)
+    before = sorted(tmp_path.rglob("*"))
+    with pytest.raises(KeyboardInterrupt):
+        jmafast.convert(hours[0][1:], store, append=append, overwrite=not append, progress=stop)
+    time.sleep(0.5)
+    assert sorted(tmp_path.rglob("*")) == before
+    assert_array_equal(read_back(store), hours[1][:1])
+
+
+def test_users_can_write_the_datasets_themselves(hours, tmp_path):
+    for dataset in (
+        xarray.open_mfdataset(hours[0]),
+        jmafast.stack(hours[0], "sunshine_duration").to_xarray(),
+    ):
+        dataset.to_netcdf(tmp_path / "a.nc")
+        again = xarray.load_dataset(tmp_path / "a.nc")
+        assert_array_equal(again[again["time"].bounds][:, 1], dataset["time"])

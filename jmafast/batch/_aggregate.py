@@ -1,5 +1,6 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from operator import length_hint
@@ -18,7 +19,7 @@ from jmafast.batch._plan import Plan, Reader, as_times, make_plan
 from jmafast.batch._results import Aggregate
 from jmafast.batch._survey import Entry
 from jmafast.batch._totals import HOWS, How, Recipe, Totals, recipe_for
-from jmafast.errors import SelectionError, Skipped
+from jmafast.errors import JmafastWarning, SelectionError, Skipped
 from jmafast.grib._axes import Floats
 from jmafast.grib._catalogue import Quantity
 from jmafast.grib._grid import BBox
@@ -76,7 +77,15 @@ def aggregate(
         return result, failures
 
     with runner_for(options) as runner:
-        return make_plan(sources, name, options, runner, how == "sum").complete(attempt)
+        result = make_plan(sources, name, options, runner, how == "sum").complete(attempt)
+    if how == "sum" and (result.units or "").endswith(("h-1", "s-1", "%")):
+        warnings.warn(
+            f"{name} is in {result.units}, so its sum is not an amount and grows with the number "
+            "of fields; for a total, take the mean and multiply by the period",
+            JmafastWarning,
+            stacklevel=2,
+        )
+    return result
 
 
 def _counted(quantity: Quantity) -> Quantity:

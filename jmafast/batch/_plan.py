@@ -214,7 +214,7 @@ def _way_out(one: Field, other: Field) -> str:
         hours = sorted(f"{field.step.total_seconds() / 3600:g}" for field in (one, other))
         return f"they are forecasts {hours[0]} and {hours[1]} hours ahead, so choose with step="
     if one.source == other.source and one.grid != other.grid:
-        return "if they are tiles, join them with jmafast.mosaic"
+        return "tiles are joined by jmafast.mosaic, `jmafast convert` and the xarray backend"
     return "leave one of them out of the sources"
 
 

@@ -87,6 +87,7 @@ class Result:
             {"time": ("time", self.times.astype("datetime64[ns]"), time), **coordinates},
             {"Conventions": _cf.CONVENTIONS, "title": self.long_name},
         )
+        _cf.encode_times(dataset.variables.values())
         return dataset
 
 

@@ -102,6 +102,10 @@ def query_for(name: str, options: Options) -> Query:
         parameters.add(SUNSHINE_QUALITY)
     step, start, end = options.get("step"), options.get("start"), options.get("end")
     steps = None if step is None else step if isinstance(step, Iterable) else [step]
+    if start is not None and end is not None and as_time(start) >= as_time(end):
+        raise ValueError(f"the start, {start}, must come before the end, {end}")
+    if options.get("minute") not in (None, *range(60)):
+        raise ValueError(f"minute must be 0 to 59, not {options['minute']}")
     return Query(
         name,
         frozenset(d << 16 | c << 8 | n for d, c, n in parameters),

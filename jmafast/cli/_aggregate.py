@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
+    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     result = jmafast.aggregate(
         arguments.sources,
         arguments.name,

@@ -1,11 +1,17 @@
 """Messages, tables and arguments that the commands share."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
+_KEYWORD = r"(?<=[ (])(include_test|step|minute|quality|bbox|start|end)=(?:True|([0-9]+|'any'))?"
+
+
+def _as_flag(keyword: re.Match[str]) -> str:
+    return f"--{keyword[1].replace('_', '-')} {keyword[2] or ''}".rstrip()
 
 
 def report(problem: object, kind: str = "error") -> None:
@@ -14,6 +20,8 @@ def report(problem: object, kind: str = "error") -> None:
         problem = f"{where}{problem.strerror}"
     elif isinstance(problem, MemoryError):
         problem = "out of memory"
+    # The library names its keywords; here the reader has flags.
+    problem = re.sub(_KEYWORD, _as_flag, str(problem))
     print(f"jmafast: {kind}: {problem}", file=sys.stderr)
 
 

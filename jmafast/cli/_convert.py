@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
+    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     done = jmafast.convert(
         arguments.sources,
         arguments.output,

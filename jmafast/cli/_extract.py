@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         names, lat, lon, _ = read_points(arguments.points, encoding=arguments.encoding)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
-    warnings.simplefilter("ignore", jmafast.JmafastWarning)  # each is listed below instead
+    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     series = jmafast.extract(
         arguments.sources,
         arguments.name,

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
 from numpy.typing import DTypeLike
 from xarray.backends import BackendEntrypoint
+from xarray.conventions import encode_cf_variable
 
 from jmafast._wording import warn_skipped
 from jmafast.batch._plan import quality_for
@@ -23,9 +24,24 @@ from jmafast.grib._storage import load
 _HEAD = 2**20  # bz2 gives nothing before the end of its first block
 
 
+class _Options(NamedTuple):
+    drop_variables: str | Iterable[str] | None = None
+    select: Mapping[str, Any] | None = None
+    quality: Quality = "any"
+    dtype: DTypeLike = np.float32
+    errors: Errors = "raise"
+    decode_times: Any = True
+    decode_timedelta: Any = True
+    # xarray's other switches, for which GRIB2 leaves nothing to switch.
+    decode_coords: Any = None
+    mask_and_scale: Any = None
+    concat_characters: Any = None
+
+
 class JmafastBackend(BackendEntrypoint):
     description = "JMA and other GRIB2 files, read lazily by jmafast"
     supports_groups = True
+    open_dataset_parameters = ("filename_or_obj", *_Options._fields)
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         source = filename_or_obj
@@ -43,38 +59,21 @@ class JmafastBackend(BackendEntrypoint):
         except (AttributeError, OSError, ValueError):
             return False
 
-    def open_dataset(
-        self,
-        filename_or_obj: Any,
-        *,
-        drop_variables: str | Iterable[str] | None = None,
-        select: Mapping[str, Any] | None = None,
-        quality: Quality = "any",
-        dtype: DTypeLike = np.float32,
-        errors: Errors = "raise",
-    ) -> xarray.Dataset:
-        layers = _layers(filename_or_obj, select, quality, errors)
-        return _dataset(layers, dtype, drop_variables)
+    def open_dataset(self, filename_or_obj: Any, **given: Any) -> xarray.Dataset:
+        options = _Options(**given)
+        return _dataset(_layers(filename_or_obj, options), options)
 
-    def open_groups_as_dict(
-        self,
-        filename_or_obj: Any,
-        *,
-        drop_variables: str | Iterable[str] | None = None,
-        select: Mapping[str, Any] | None = None,
-        quality: Quality = "any",
-        dtype: DTypeLike = np.float32,
-        errors: Errors = "raise",
-    ) -> dict[str, xarray.Dataset]:
+    def open_groups_as_dict(self, filename_or_obj: Any, **given: Any) -> dict[str, xarray.Dataset]:
         """A group for each kind of level, under one for each grid if there are several."""
-        layers = _layers(filename_or_obj, select, quality, errors)
+        options = _Options(**given)
+        layers = _layers(filename_or_obj, options)
         grids = {grid: n for n, grid in enumerate(dict.fromkeys(each.grid for each in layers), 1)}
         groups: dict[str, list[Layer]] = {}
         for layer in layers:
             parent = f"/grid_{grids[layer.grid]}" if len(grids) > 1 else ""
             kind = known(layer.header, "level_type") or "unknown"
             groups.setdefault(f"{parent}/{kind}_levels", []).append(layer)
-        datasets = {path: _dataset(each, dtype, drop_variables) for path, each in groups.items()}
+        datasets = {path: _dataset(each, options) for path, each in groups.items()}
         parents = [f"/grid_{n}" for n in grids.values() if len(grids) > 1]
         return {path: xarray.Dataset() for path in ["/", *parents]} | datasets
 
@@ -82,16 +81,22 @@ class JmafastBackend(BackendEntrypoint):
         return xarray.DataTree.from_dict(self.open_groups_as_dict(filename_or_obj, **options))
 
 
-def _dataset(
-    layers: list[Layer], dtype: DTypeLike, drop: str | Iterable[str] | None
-) -> xarray.Dataset:
-    dataset = to_dataset(layers, float_type(dtype))
+def _dataset(layers: list[Layer], options: _Options) -> xarray.Dataset:
+    dataset = to_dataset(layers, float_type(options.dtype))
+    kept_raw = "M" * (options.decode_times is False) + "m" * (options.decode_timedelta is False)
+    raw = {
+        name: encode_cf_variable(variable)
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind in kept_raw
+    }
+    if raw:
+        dataset = dataset.assign_coords(raw)
+    drop = options.drop_variables
     return dataset.drop_vars(drop, errors="ignore") if drop else dataset
 
 
-def _layers(
-    source: Any, select: Mapping[str, Any] | None, quality: Quality, errors: Errors
-) -> list[Layer]:
+def _layers(source: Any, options: _Options) -> list[Layer]:
+    select, quality, errors = options.select, options.quality, options.errors
     check_errors(errors)
     check_quality(quality, "sunshine_duration")
     path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else None

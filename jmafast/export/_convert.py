@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jmafast._extras import require
 from jmafast._parallel import Runner
 from jmafast._paths import Sources, StrPath, expand, replacing
 from jmafast._wording import first_few, reasons
@@ -29,7 +28,7 @@ from jmafast.batch._survey import (
 from jmafast.errors import JmafastError, SelectionError, Skipped
 from jmafast.export._geotiff import Band, write_geotiff
 from jmafast.export._layers import Layer, entries_of, kind_of, known, make_layers, slot_of
-from jmafast.export._netcdf import append_zarr, write_netcdf, write_zarr
+from jmafast.export._netcdf import append_zarr, own_threads, write_netcdf, write_zarr
 from jmafast.export._tables import Block, cell_blocks, mesh_level
 from jmafast.export._write import format_of, write_table
 from jmafast.grib._field import Field, check_quality, float_type
@@ -71,16 +70,17 @@ def convert(
     with runner_for(options) as runner:
         layers, problems, notes = find_layers(sources, names, options, runner)
         runner.stage("converting", len(layers), "fields")
+        if append:
+            _check_no_holes(layers)
         if append and Path(output).exists():
-            with _dask(runner):
-                had = append_zarr(_dataset(layers, bbox, item, runner), Path(output))
+            had = append_zarr(_dataset(layers, bbox, item, runner), Path(output), runner.workers)
             if had:
                 notes.append(Skipped(str(output), f"{output} had {had} of the times already"))
         else:
             with replacing(output, overwrite) as target:
                 if kind in ("netcdf", "zarr"):
                     write = write_netcdf if kind == "netcdf" else write_zarr
-                    with _dask(runner):
+                    with own_threads(runner.workers):
                         write(_dataset(layers, bbox, item, runner), target)
                 elif kind == "geotiff":
                     _write_bands(layers, bbox, item, runner, target)
@@ -128,10 +128,14 @@ def find_layers(
     if not entries or set(names) - chosen:
         lacking = ", ".join(repr(name) for name in names if name not in chosen)
         hints = [f"the files hold {first_few(present, 20)}"] * bool(present)
+        if present and not problems and set(names) <= present.keys():
+            hints = ["the choice of level, member, step or time leaves out all of them"]
         hints += [f"skipped {reasons(problems)}"] * bool(problems)
         raise SelectionError(
             "; ".join([f"no usable field {lacking}".rstrip() + " was found", *hints])
         )
+    if "sunshine_duration" not in chosen:
+        check_quality(quality or "any", first_few(sorted(chosen)))
     entries = sorted(
         _distinct(entries, Loader(query.errors), notes), key=lambda e: e.record[2][12:19]
     )
@@ -164,12 +168,14 @@ def _distinct(entries: list[Entry], load: Loader, notes: list[Skipped]) -> Itera
     for entry in entries:
         field = entry.header()
         first = seen.setdefault((kind_of(field), slot_of(field), entry.record[4]), entry)
-        if first.source == entry.source:
+        if first is entry:
             yield entry
         elif load(first)._message() == load(entry)._message():
             notes.append(
                 Skipped(entry.source, f"{entry.source}: the same field as in {first.source}")
             )
+        elif first.source == entry.source:  # told apart by something that we do not read
+            yield entry
         else:
             raise SelectionError(
                 f"{first.source} and {entry.source} hold different {field.name!r} fields for the "
@@ -177,9 +183,17 @@ def _distinct(entries: list[Entry], load: Loader, notes: list[Skipped]) -> Itera
             )
 
 
-def _dask(runner: Runner) -> Any:
-    """Threads of this process, whatever scheduler the caller has set."""
-    return require("dask", "netcdf").config.set(scheduler="threads", num_workers=runner.workers)
+def _check_no_holes(layers: list[Layer]) -> None:
+    """A store's time is never written twice, so a field that came late could not be added."""
+    times: dict[tuple[Hashable, ...], set[datetime]] = {}
+    for field in (layer.header for layer in layers):
+        times.setdefault(kind_of(field), set()).add(field.reference_time)
+    for kind, own in times.items():
+        if lacking := set().union(*times.values()) - own:
+            raise SelectionError(
+                f"there is no {kind[0]} for {min(lacking):%Y-%m-%d %H:%M} UTC, and it could not be "
+                "appended later; wait for it, or leave that time out"
+            )
 
 
 def _dataset(layers: list[Layer], bbox: BBox | None, dtype: np.dtype[Any], runner: Runner) -> Any:

@@ -140,6 +140,7 @@ def to_dataset(
     if any(layer.header.is_test for layer in layers):
         attributes["comment"] = "holds a test transmission, not operational data"
     dataset = xarray.Dataset(data, builder.coordinates, attributes)
+    _cf.encode_times(dataset.variables.values())
     if "step" in dataset.coords and not dataset["step"].values.any():
         # Analyses are valid at their reference time, so tools may take it for the time axis.
         dataset["time"].attrs.update(dataset["valid_time"].attrs, long_name="time", axis="T")

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import errno
 import json
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,14 +15,14 @@ import numpy as np
 
 from jmafast import __version__
 from jmafast._extras import require
-from jmafast._paths import spellable
+from jmafast._paths import replacing, spellable
 from jmafast.errors import SelectionError
+from jmafast.grib._cf import TIME_ENCODING
 
 if TYPE_CHECKING:
     import xarray
 
 _TILE = 512  # so that a window or a point need not decompress a whole layer
-_TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "int64"}
 
 
 def _prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xarray.Dataset:
@@ -35,7 +38,7 @@ def _prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> x
         if name in dataset.coords:
             encoding["_FillValue"] = None  # CF allows none on a coordinate
             if variable.dtype.kind == "M":
-                encoding |= _TIME
+                encoding |= TIME_ENCODING
                 if name not in bounds:
                     variable.attrs["units_metadata"] = "leap_seconds: none"
             elif variable.dtype.kind == "m":
@@ -52,6 +55,17 @@ def _prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> x
         variable.encoding = encoding
     # CF's bounds and grid mappings are named by attributes, not listed among the coordinates.
     return dataset.reset_coords([name for name in (*bounds, "crs") if name in dataset.coords])
+
+
+@contextmanager
+def own_threads(count: int) -> Iterator[None]:
+    """For Dask, whatever scheduler is set. On leaving, even by Ctrl-C, none is still writing."""
+    pool = ThreadPoolExecutor(count)
+    try:
+        with require("dask", "netcdf").config.set(scheduler="threads", pool=pool):
+            yield
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def write_netcdf(dataset: xarray.Dataset, path: Path) -> None:
@@ -72,23 +86,28 @@ def write_zarr(dataset: xarray.Dataset, path: Path) -> None:
     _prepared(dataset, "chunks").to_zarr(path, mode="w-", zarr_format=2, consolidated=True)
 
 
-def append_zarr(dataset: xarray.Dataset, path: Path) -> int:
+def append_zarr(dataset: xarray.Dataset, path: Path, threads: int) -> int:
     """Add the times that come after the store's. Returns how many of the others it had already."""
     zarr, library = require("zarr", "zarr"), require("xarray", "zarr")
     if not (path / ".zmetadata").is_file():
         raise SelectionError(f"{path} is not a Zarr store that jmafast wrote")
     with library.open_zarr(path, chunks=None, consolidated=True, decode_timedelta=True) as old:
+        for axis in {"latitude", "longitude"} & dataset.sizes.keys() & old.sizes.keys():
+            # A snow file may hold a smaller rectangle than the store's.
+            if dataset.sizes[axis] < old.sizes[axis] and np.isin(dataset[axis], old[axis]).all():
+                dataset = dataset.reindex({axis: old[axis].values}).chunk({axis: -1})
         new = _prepared(dataset.isel(time=~np.isin(dataset["time"], old["time"])), "chunks")
         _check_continues(old, new, path)
     if new.sizes["time"]:
         new = new.drop_vars([k for k, each in new.variables.items() if "time" not in each.dims])
         for variable in new.variables.values():
             variable.encoding = {}  # the store's own applies
-        _roll_back(zarr, path)  # in case an earlier append was killed
+        _roll_back(path)  # in case an earlier append was killed
         try:
-            new.to_zarr(path, append_dim="time", zarr_format=2, consolidated=False)
+            with own_threads(threads):
+                new.to_zarr(path, append_dim="time", zarr_format=2, consolidated=False)
         except BaseException:
-            _roll_back(zarr, path)
+            _roll_back(path)
             raise
         zarr.consolidate_metadata(path, zarr_format=2)
     return int(dataset.sizes["time"] - new.sizes["time"])
@@ -113,10 +132,19 @@ def _check_continues(old: xarray.Dataset, new: xarray.Dataset, path: Path) -> No
         )
 
 
-def _roll_back(zarr: Any, path: Path) -> None:
-    """Make the arrays as the consolidated metadata, which readers go by, describes them."""
+def _roll_back(path: Path) -> None:
+    """Make the arrays as the consolidated metadata, which readers go by, describes them.
+
+    Zarr's own resize would try to delete every chunk that was planned, not just those written.
+    """
     for key, content in json.loads((path / ".zmetadata").read_bytes())["metadata"].items():
-        if key.endswith("/.zarray"):
-            array = zarr.open_array(path / key.removesuffix("/.zarray"), mode="r+", zarr_format=2)
-            if list(array.shape) != content["shape"]:
-                array.resize(tuple(content["shape"]))
+        file = path / key
+        if file.name == ".zarray" and json.loads(file.read_bytes())["shape"] != content["shape"]:
+            for chunk in file.parent.glob("[0-9]*"):
+                places = zip(
+                    chunk.name.split("."), content["chunks"], content["shape"], strict=False
+                )
+                if any(not k.isdigit() or int(k) * length >= size for k, length, size in places):
+                    chunk.unlink()
+            with replacing(file) as partial:
+                partial.write_text(json.dumps(content))

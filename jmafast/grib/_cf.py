@@ -1,5 +1,6 @@
 """The CF attributes of jmafast's variables and coordinates."""
 
+from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
@@ -10,6 +11,8 @@ from jmafast.grib._grid import Grid
 
 Attributes = dict[str, Any]
 
+#: One for all times, or xarray would write a coordinate and its bounds in different units.
+TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "int64"}
 CONVENTIONS = "CF-1.11"
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
@@ -53,6 +56,12 @@ def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
         found["flag_values"] = np.array(list(quantity.codes), dtype)
         found["flag_meanings"] = " ".join(meanings)
     return found
+
+
+def encode_times(variables: Iterable[Any]) -> None:
+    for variable in variables:
+        if variable.dtype.kind == "M":
+            variable.encoding.update(TIME_ENCODING)
 
 
 def grid_coordinates(grid: Grid) -> tuple[tuple[str, str], dict[str, Any]]:

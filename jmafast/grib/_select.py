@@ -28,7 +28,11 @@ def as_time(time: Time) -> datetime:
 def as_step(step: Step) -> timedelta:
     if isinstance(step, np.timedelta64):
         return timedelta(seconds=float(step / np.timedelta64(1, "s")))
-    return step if isinstance(step, timedelta) else timedelta(hours=float(step))
+    if isinstance(step, timedelta):
+        return step
+    if not abs(float(step)) < 1e9:
+        raise ValueError(f"step must be a timedelta or a number of hours, not {step}")
+    return timedelta(hours=float(step))
 
 
 def matcher(

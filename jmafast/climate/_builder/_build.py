@@ -143,7 +143,7 @@ def _choose(
         raise SelectionError(
             (f"the input lacks nodes {names}" if names else "no node was chosen")
             + f"; it covers {last.latitude} to {first.latitude} N, "
-            f"{first.longitude} to {last.longitude} E"
+            f"{first.longitude} to {last.longitude} E, and bbox= can keep to that"
         )
     return chosen
 

@@ -150,7 +150,8 @@ def schedule(runs: dict[int, Run], slots: range, fill_gaps: bool) -> dict[int, R
             else "--fill-gaps, or fill_gaps=True, takes an earlier run's longer leads"
         )
         raise SelectionError(
-            f"{len(gaps)} runs are missing or lack their first 3 hours: {_ranges(gaps)}; {advice}"
+            f"runs that are missing or lack their first 3 hours ({len(gaps)}): "
+            f"{_ranges(gaps)}; {advice}"
         )
     return chosen
 
