@@ -53,9 +53,12 @@ def simd(request, monkeypatch):
     return _kernels.SIMD
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def dask_client():
-    """A real cluster of two worker processes, on loopback."""
+    """A real cluster of two worker processes, on loopback.
+
+    It ends with the module, because its threads would count in other tests' memory figures.
+    """
     from distributed import Client
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}

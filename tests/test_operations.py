@@ -5,10 +5,12 @@ import gc
 import gzip
 import json
 import lzma
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -144,13 +146,7 @@ def test_a_file_that_is_still_arriving(hour):
             jmafast.open(hour)
 
 
-def test_100_000_opens_leak_nothing(tmp_path):
-    good, bad, large = tmp_path / "good", tmp_path / "bad", tmp_path / "large"
-    data = b"".join(message(sections(pack(p, [1] * 6), (2, 3))) for p in ("simple", "run_length"))
-    good.write_bytes(data)
-    bad.write_bytes(data[:-1])
-    large.write_bytes(data + testing.msm(leads=1).data)
-
+def growth_over_opens(good, bad, large):
     def usage():
         resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
         return np.array([len(os.listdir("/proc/self/fd")), sys.getallocatedblocks(), resident])
@@ -165,7 +161,18 @@ def test_100_000_opens_leak_nothing(tmp_path):
         return usage()
 
     before = work(1000)
-    descriptors, objects, resident = work(100_000) - before
-    assert descriptors <= 0
+    return work(100_000) - before
+
+
+def test_100_000_opens_leak_nothing(tmp_path):
+    good, bad, large = tmp_path / "good", tmp_path / "bad", tmp_path / "large"
+    data = b"".join(message(sections(pack(p, [1] * 6), (2, 3))) for p in ("simple", "run_length"))
+    good.write_bytes(data)
+    bad.write_bytes(data[:-1])
+    large.write_bytes(data + testing.msm(leads=1).data)
+    # In a new process, where nothing that other tests left behind opens or frees anything.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        descriptors, objects, resident = pool.submit(growth_over_opens, good, bad, large).result()
+    assert descriptors == 0
     assert objects < 500
     assert resident < 2_000_000
