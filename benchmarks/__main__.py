@@ -21,7 +21,7 @@ if unknown := set(chosen) - set(SUITES):
 # As pip does on installing, so that timed commands do not compile their source each time.
 compileall.compile_dir(jmafast.__path__[0], quiet=1)
 print(
-    f"jmafast {jmafast.__version__} ({'AVX2' if _kernels.SIMD else 'portable'}), "
+    f"jmafast {jmafast.__version__} ({_kernels.PATHS[_kernels.SIMD]}), "
     f"NumPy {np.__version__}, Python {platform.python_version()}, {platform.machine()}"
 )
 for suite in chosen:

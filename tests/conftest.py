@@ -44,12 +44,12 @@ def corpus(shared):
     return find
 
 
-@pytest.fixture(params=["portable", "avx2"])
+@pytest.fixture(params=_kernels.PATHS)
 def simd(request, monkeypatch):
     """Runs a test on each code path. Its value is the kernels' `simd` argument."""
-    if request.param == "avx2" and not _kernels.HAS_AVX2:
-        pytest.skip("this CPU has no AVX2")
-    monkeypatch.setattr(_kernels, "SIMD", request.param == "avx2")
+    if _kernels.PATHS.index(request.param) > _kernels.WIDEST:
+        pytest.skip(f"this CPU or build has no {request.param}")
+    monkeypatch.setattr(_kernels, "SIMD", _kernels.PATHS.index(request.param))
     return _kernels.SIMD
 
 

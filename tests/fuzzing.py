@@ -31,10 +31,10 @@ ATTRIBUTES = [
 ]
 
 
-def on_both_paths(decode):
+def on_every_path(decode):
     outcomes, chosen = [], _kernels.SIMD
     try:
-        for simd in (False, _kernels.HAS_AVX2):
+        for simd in range(_kernels.WIDEST + 1):
             _kernels.SIMD = simd
             try:
                 outcomes.append(decode())
@@ -42,9 +42,11 @@ def on_both_paths(decode):
                 outcomes.append(None)
     finally:
         _kernels.SIMD = chosen
-    assert (outcomes[0] is None) == (outcomes[1] is None)
-    assert outcomes[0] is None or np.array_equal(*outcomes, equal_nan=True)
-    return outcomes[0]
+    portable, *others = outcomes
+    for other in others:
+        assert (portable is None) == (other is None)
+        assert portable is None or np.array_equal(portable, other, equal_nan=True)
+    return portable
 
 
 def scan(data):
@@ -57,10 +59,10 @@ def scan(data):
         for name in ATTRIBUTES:
             with suppress(JmafastError):
                 getattr(field, name)
-        on_both_paths(field.values)
-        on_both_paths(field.levels)
+        on_every_path(field.values)
+        on_every_path(field.levels)
         if field.name == "sunshine_duration":
-            on_both_paths(lambda field=field: field.values(quality="normal"))
+            on_every_path(lambda field=field: field.values(quality="normal"))
         with suppress(JmafastError):
             lat, lon = field.grid.latitudes[-1], field.grid.longitudes[0]
             field.sample(lat, lon, "nearest" if field.is_categorical else "bilinear")
@@ -90,10 +92,10 @@ def packing(template):
             packed.decode(out, part)
             return out
 
-        single = on_both_paths(lambda: decode(np.float32))
-        double = on_both_paths(lambda: decode(np.float64))
-        cut = on_both_paths(lambda: decode(np.float64, window))
-        picked = on_both_paths(lambda: packed.take(np.arange(0, count, 7)))
+        single = on_every_path(lambda: decode(np.float32))
+        double = on_every_path(lambda: decode(np.float64))
+        cut = on_every_path(lambda: decode(np.float64, window))
+        picked = on_every_path(lambda: packed.take(np.arange(0, count, 7)))
         assert len({each is None for each in (single, double, cut, picked)}) == 1
         if double is not None:
             same(cut, double[cells][: window.rows, : window.columns])
@@ -111,12 +113,12 @@ def same(found, expected):
 def check_totals(packed, values, decode):
     """The field serves as its own quality layer."""
     packed.keep_where(packed, 15)
-    same(on_both_paths(lambda: decode(np.float64)), np.where(values <= 15, values, np.nan))
+    same(on_every_path(lambda: decode(np.float64)), np.where(values <= 15, values, np.nan))
     rows, columns = values.shape
     steps, weights = np.zeros(values.shape, np.int64), level_table(packed.section5) > 0
     place = (columns, 0, rows, 0, columns), (columns, 0, 0)
     arguments = packed.section5, packed.data, packed.mask, *place, weights.astype(np.int64), steps
-    check(totals.add_runs(*arguments, True))
+    check(totals.add_runs(*arguments, _kernels.WIDEST))
     same(steps.cumsum(axis=1), (values > 0) & (values <= 15))
 
 

@@ -132,7 +132,7 @@ def test_separation_refuses_what_it_cannot_do():
         climate.separate(np.ones((2, 2)), 40, 4.9)
 
 
-@pytest.mark.skipif(not _kernels.HAS_AVX2, reason="this CPU has no AVX2")
+@pytest.mark.skipif(not _kernels.WIDEST, reason="this CPU has no AVX2")
 def test_both_code_paths_give_the_same_bits(monkeypatch):
     def everything(simd):
         monkeypatch.setattr(_kernels, "SIMD", simd)

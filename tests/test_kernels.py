@@ -292,6 +292,18 @@ def test_run_length_digits_at_every_offset_round_a_block(digits, simd):
         check_runs(from_codes(codes, 8, 250, len(levels)), levels, simd, [np.uint8])
 
 
+@pytest.mark.parametrize("digits", [[200], [7, 3], [0, 0, 1]])
+def test_run_length_digits_at_every_offset_in_a_vector(digits, simd):
+    length = 1 + sum(digit * 215**k for k, digit in enumerate(digits))
+    for before, after in itertools.product([*range(56, 70), *range(955, 997)], (0, 2, 64, 1100)):
+        codes = np.concatenate([np.arange(before) % 40, [40], np.add(digits, 41), np.ones(after)])
+        points = [before - 1, before, before + length - 1, before + length][: 3 + bool(after)]
+        section5, data = from_codes(codes.astype(int), 8, 40, before + length + after)
+        table, out = np.arange(41.0), np.empty(len(points))
+        assert runlength.take(section5, guarded(data), table, np.int64(points), out, simd) is None
+        assert_array_equal(out, [(before - 1) % 40, 40, 40, 1][: len(points)])
+
+
 @pytest.mark.parametrize(("nbit", "highest"), [(8, 3), (8, 254), (4, 3), (16, 3), (32, 3)])
 @pytest.mark.parametrize("zeros", [1, 4, 70, 3000])
 def test_run_length_trailing_zero_digits_add_nothing(nbit, highest, zeros, simd):

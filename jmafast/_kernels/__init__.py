@@ -6,7 +6,11 @@ One that reads file content returns a status: None, or `(section, what is wrong)
 
 import os
 
-from jmafast._kernels.core import HAS_AVX2
+from jmafast._kernels.core import WIDEST
 
-#: Passed to each kernel as `simd`. A kernel ignores it on a CPU without AVX2.
-SIMD: bool = HAS_AVX2 and os.environ.get("JMAFAST_SIMD", "").lower() != "off"
+PATHS = ("portable", "avx2", "avx512")
+_CAPS = {"off": 0, "avx2": 1}
+
+#: An index into PATHS, passed to each kernel as `simd`. A kernel takes the widest path up to that
+#: one which both it and the CPU have.
+SIMD: int = min(WIDEST, _CAPS.get(os.environ.get("JMAFAST_SIMD", "").lower(), WIDEST))

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from jmafast._kernels.core import Octets, Status, Window
 
 def unpack(
-    section5: Octets, data: Octets, out: NDArray[Any], simd: bool, window: Window | None = None
+    section5: Octets, data: Octets, out: NDArray[Any], simd: int, window: Window | None = None
 ) -> Status: ...
 def take(
-    section5: Octets, data: Octets, indices: NDArray[np.int64], out: NDArray[np.float64], simd: bool
+    section5: Octets, data: Octets, indices: NDArray[np.int64], out: NDArray[np.float64], simd: int
 ) -> Status: ...

@@ -6,13 +6,15 @@ from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memmove, memset
 
 from jmafast._kernels.core cimport (
+    JF_PORTABLE,
+    JF_USE_AVX512,
     Fault,
     View,
     Window,
     bits_at,
     check_indices,
     fail,
-    jf_has_avx2,
+    jf_path,
     reading,
     real,
     set_window,
@@ -42,9 +44,22 @@ cdef extern from "complex_avx2.h" nogil:
     )
 
 
+cdef extern from "complex_avx512.h" nogil:
+    int jf_groups_avx512(
+        const uint8_t* data, int64_t* bit, int64_t last_bit, const uint32_t* references,
+        const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
+        uint32_t* out, int64_t* filled, int64_t capacity,
+    )
+    bint jf_integrate_avx512(
+        const uint32_t* differences, int64_t count, int order, uint32_t* state,
+        const Scaling* s, void* out, int itemsize,
+    )
+
+
 cdef enum:
     GROUPS = 256  # descriptors unpacked at a time
     BLOCK = 2048  # values held between unpacking and scaling; small enough for the L1 cache
+    LANES = 16  # in the widest vector
     SLACK = 32  # the vector code writes whole sets of 32
 
 
@@ -153,7 +168,7 @@ cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noex
 
 cdef inline void read_integers(
     const Complex* p, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
-    bint simd,
+    int simd,
 ) noexcept nogil:
     """`out` has room for `count` rounded up to a multiple of 32."""
     cdef int64_t i, safe = 0, room = 8 * (p.size - JF_GROUP_READ) - bit
@@ -165,7 +180,7 @@ cdef inline void read_integers(
         out[i] = bits_at(p.data, p.size, bit + i * width, width) + offset
 
 
-cdef bint next_groups(const Complex* p, Groups* g, bint simd, Fault* fault) noexcept nogil:
+cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexcept nogil:
     """Read the next descriptors. On success their values lie within the field and the data."""
     cdef int i, n = <int>min(p.groups - g.read, <int64_t>GROUPS)
     cdef int regular = n - (g.read + n == p.groups)  # the last group's length is in section 5
@@ -219,7 +234,7 @@ cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault
     cdef int k, width, order = p.order
     g.read = g.values = g.bits = 0
     while g.read < p.groups:
-        if not next_groups(p, &g, False, fault):
+        if not next_groups(p, &g, JF_PORTABLE, fault):
             return False
         for k in range(g.count):
             width, length = g.widths[k], g.lengths[k]
@@ -271,8 +286,17 @@ cdef inline bint fits_vectors(const Complex* p) noexcept nogil:
     )
 
 
-cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nogil:
-    """The AVX2 path. False leaves the field, whether too wide or damaged, to the portable one."""
+cdef inline bint integrate(
+    const Complex* p, const uint32_t* block, int64_t count, uint32_t* state, void* out,
+    int itemsize, int simd,
+) noexcept nogil:
+    if simd == JF_USE_AVX512:
+        return jf_integrate_avx512(block, count, p.order, state, &p.scaling, out, itemsize)
+    return jf_integrate_avx2(block, count, p.order, state, &p.scaling, out, itemsize)
+
+
+cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) noexcept nogil:
+    """False leaves the field, whether too wide or damaged, to the portable path."""
     cdef Groups g
     cdef Fault unused
     cdef uint32_t[BLOCK + SLACK] block
@@ -287,16 +311,20 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nog
     while done < p.count:
         while filled < BLOCK // 2 and done + filled < p.count:
             if k == g.count:
-                if not next_groups(p, &g, True, &unused) or g.widest > JF_VECTOR_WIDTH:
+                if not next_groups(p, &g, simd, &unused) or g.widest > JF_VECTOR_WIDTH:
                     return False
                 k = 0
-            n = jf_groups_avx2(p.data, &bit, last_bit, g.references + k, g.widths + k,
-                               g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
+            if simd == JF_USE_AVX512:
+                n = jf_groups_avx512(p.data, &bit, last_bit, g.references + k, g.widths + k,
+                                     g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
+            else:
+                n = jf_groups_avx2(p.data, &bit, last_bit, g.references + k, g.widths + k,
+                                   g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
             k += n
             if n == 0:  # a group longer than the block, or one at the end of the data
                 n = min(<int64_t>g.lengths[k], BLOCK - filled)
                 read_integers(p, bit, g.widths[k], n, g.references[k] + minimum,
-                              block + filled, True)
+                              block + filled, simd)
                 bit += n * g.widths[k]
                 filled += n
                 g.lengths[k] -= <uint32_t>n
@@ -306,9 +334,9 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nog
             block[0] = <uint32_t>p.first[0]
             if p.order == 2:
                 block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])
-        n = filled // 8 * 8
+        n = filled // LANES * LANES
         target = sink.out + done * sink.itemsize if sink.whole else scaled
-        if not jf_integrate_avx2(block, n, p.order, state, &p.scaling, target, sink.itemsize):
+        if not integrate(p, block, n, state, target, sink.itemsize, simd):
             return False
         if not sink.whole:
             deliver(&sink, scaled, done, n)
@@ -316,8 +344,8 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nog
         filled -= n
         memmove(block, block + n, 4 * filled)
         if filled and done + filled == p.count:
-            memset(block + filled, 0, 4 * 8)
-            if not jf_integrate_avx2(block, 8, p.order, state, &p.scaling, scaled, sink.itemsize):
+            memset(block + filled, 0, 4 * LANES)
+            if not integrate(p, block, LANES, state, scaled, sink.itemsize, simd):
                 return False
             if sink.whole:
                 memcpy(sink.out + done * sink.itemsize, scaled, filled * sink.itemsize)
@@ -328,7 +356,7 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled) noexcept nog
 
 
 cdef bint unpack_field(
-    const Complex* p, Sink sink, real* block, bint simd, Fault* fault
+    const Complex* p, Sink sink, real* block, int simd, Fault* fault
 ) noexcept nogil:
     cdef int64_t i
     if p.groups == 0:
@@ -337,18 +365,18 @@ cdef bint unpack_field(
         for i in range((p.count + BLOCK - 1) // BLOCK):
             deliver(&sink, block, i * BLOCK, min(<int64_t>BLOCK, p.count - i * BLOCK))
         return True
-    if simd and fits_vectors(p) and unpack_vectors(p, sink, block):
+    if simd and fits_vectors(p) and unpack_vectors(p, sink, block, simd):
         return True
     return unpack_portable(p, sink, block, fault)
 
 
-cdef object run(const Complex* p, Sink* sink, View target, bint simd):
+cdef object run(const Complex* p, Sink* sink, View target, int simd):
     cdef float[BLOCK] floats
     cdef double[BLOCK] doubles
     cdef Fault fault
     cdef bint ok
     sink.out, sink.itemsize = target.data, target.itemsize
-    simd = simd and jf_has_avx2()
+    simd = jf_path(simd)
     with nogil:
         if sink.itemsize == 4:
             ok = unpack_field(p, sink[0], &floats[0], simd, &fault)
@@ -357,7 +385,7 @@ cdef object run(const Complex* p, Sink* sink, View target, bint simd):
     return status(ok, &fault)
 
 
-def unpack(section5, data, out, bint simd, window=None):
+def unpack(section5, data, out, int simd, window=None):
     """Decode all values, or a window, into a float32 or float64 buffer. Missing ones are NaN."""
     cdef View packed = reading(data), target = writing(out, b"f4 f8")
     cdef Complex p
@@ -372,7 +400,7 @@ def unpack(section5, data, out, bint simd, window=None):
     return run(&p, &sink, target, simd)
 
 
-def take(section5, data, indices, out, bint simd):
+def take(section5, data, indices, out, int simd):
     """Decode the values at ascending int64 `indices` into a float64 buffer."""
     cdef View packed = reading(data), wanted = reading(indices, b"i8"), target = writing(out, b"f8")
     cdef Complex p

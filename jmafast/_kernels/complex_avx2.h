@@ -91,6 +91,7 @@ JF_AVX2 int jf_integrate_avx2(const uint32_t *in, int64_t count, int order, uint
 #define jf_integrate_avx2(...) 0
 #endif
 
-#define JF_GROUP_READ (3 * JF_VECTOR_WIDTH + JF_VECTOR_READ)
+/* The last load of a set of 32 values is 64 octets from the 17th, or 32 from the 25th. */
+#define JF_GROUP_READ (2 * JF_VECTOR_WIDTH + 64)
 
 #endif

@@ -7,4 +7,4 @@ Status: TypeAlias = tuple[int, str] | None
 Window: TypeAlias = tuple[int, int, int, int, int]
 Mask: TypeAlias = tuple[Octets, Octets, Octets]
 
-HAS_AVX2: bool
+WIDEST: int

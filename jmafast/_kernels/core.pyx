@@ -10,7 +10,7 @@ from cpython.buffer cimport (
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport strchr, strstr
 
-HAS_AVX2 = bool(jf_has_avx2())
+WIDEST = jf_path(JF_USE_AVX512)
 
 
 cdef class View:

@@ -8,6 +8,6 @@ def mean(
     unit: float,
     spans: NDArray[np.int64],
     out: NDArray[np.float64],
-    simd: bool,
+    simd: int,
 ) -> None: ...
 def view_factors(height: float, out: NDArray[np.float64]) -> None: ...

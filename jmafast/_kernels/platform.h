@@ -25,6 +25,17 @@
 #define JF_AVX2_INLINE static __forceinline
 #endif
 
+/* AVX-512 is used from Ice Lake and Zen 4 on. They have VBMI2, and unlike earlier CPUs they do not
+   slow their clock much for wide vectors. */
+#if JF_X86 && !defined(_MSC_VER) && (__GNUC__ >= 8 || __clang_major__ >= 12)
+#define JF_WIDE 1
+#define JF_AVX512 \
+    static inline __attribute__((target("avx512f,avx512bw,avx512vbmi,avx512vbmi2,fma,popcnt")))
+#define JF_AVX512_INLINE JF_AVX512 __attribute__((always_inline))
+#else
+#define JF_WIDE 0
+#endif
+
 static inline int jf_has_avx2(void) {
 #if JF_X86 && defined(_MSC_VER) && !defined(__clang__)
     const int fma_popcnt_osxsave_avx = 1 << 12 | 1 << 23 | 1 << 27 | 1 << 28;
@@ -40,6 +51,19 @@ static inline int jf_has_avx2(void) {
 #else
     return 0;
 #endif
+}
+
+enum { JF_PORTABLE, JF_USE_AVX2, JF_USE_AVX512 };
+
+/* The widest path, up to the one wanted, that this CPU can take. */
+static inline int jf_path(int wanted) {
+    if (wanted < JF_USE_AVX2 || !jf_has_avx2()) return JF_PORTABLE;
+#if JF_WIDE
+    if (wanted >= JF_USE_AVX512 && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512vbmi2"))
+        return JF_USE_AVX512;
+#endif
+    return JF_USE_AVX2;
 }
 
 #if defined(__GNUC__) || defined(__clang__)

@@ -9,7 +9,7 @@ def apply(
     name: str,
     inputs: Sequence[NDArray[np.float64]],
     outputs: Sequence[NDArray[np.float64]],
-    simd: bool,
+    simd: int,
 ) -> None: ...
 def grid_geometry(
     orbit: Sequence[float],
@@ -18,5 +18,5 @@ def grid_geometry(
     spans: NDArray[np.int64],
     j0h: NDArray[np.float64],
     am: NDArray[np.float64],
-    simd: bool,
+    simd: int,
 ) -> None: ...

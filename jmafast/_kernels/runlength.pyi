@@ -10,7 +10,7 @@ def expand(
     data: Octets,
     table: NDArray[Any],
     out: NDArray[Any],
-    simd: bool,
+    simd: int,
     window: Window | None = None,
     stream: bool = False,
     mask: Mask | None = None,
@@ -21,6 +21,6 @@ def take(
     table: NDArray[np.float64],
     indices: NDArray[np.int64],
     out: NDArray[np.float64],
-    simd: bool,
+    simd: int,
 ) -> Status: ...
 def level_values(section5: Octets, out: NDArray[Any]) -> Status: ...

@@ -12,7 +12,7 @@ from jmafast._kernels.core cimport (
     View,
     Window,
     check_indices,
-    jf_has_avx2,
+    jf_path,
     reading,
     set_window,
     signed_at,
@@ -48,7 +48,7 @@ cdef inline void fill(item* out, int64_t count, item value) noexcept nogil:
 
 
 cdef bint expand_all(
-    Runs* r, const item* table, item* out, bint simd, bint stream, Fault* fault
+    Runs* r, const item* table, item* out, int simd, bint stream, Fault* fault
 ) noexcept nogil:
     cdef int64_t margin = r.total - <int64_t>(OVERSHOOT // sizeof(item)), length
     cdef int64_t head = max(4, <int64_t>(32 // sizeof(item)))
@@ -101,7 +101,7 @@ cdef bint expand_window(
 
 
 cdef bint expand_items(
-    Runs* r, const item* table, const Window* w, item* out, bint simd, bint stream, Fault* fault
+    Runs* r, const item* table, const Window* w, item* out, int simd, bint stream, Fault* fault
 ) noexcept nogil:
     if w.rows * w.columns == r.total:
         return expand_all(r, table, out, simd, stream, fault)
@@ -114,7 +114,7 @@ cdef int check_table(const Runs* r, View table, View out) except -1:
     return 0
 
 
-def expand(section5, data, table, out, bint simd, window=None, bint stream=False, mask=None):
+def expand(section5, data, table, out, int simd, window=None, bint stream=False, mask=None):
     """Write `table[level]` for all points, or a window of them.
 
     `stream` lets long runs bypass the cache, which pays when `out` is large and not in it.
@@ -130,7 +130,7 @@ def expand(section5, data, table, out, bint simd, window=None, bint stream=False
         return status(False, &c.fault)
     check_table(r, items, target)
     set_window(&w, window, r.total, target)
-    simd = simd and jf_has_avx2()
+    simd = jf_path(simd)
     with nogil:
         if target.itemsize == 1:
             ok = expand_items(r, <uint8_t*>t, &w, <uint8_t*>o, simd, stream, &c.fault)
@@ -159,7 +159,7 @@ cdef bint take_sorted(
     return True
 
 
-def take(section5, data, table, indices, out, bint simd):
+def take(section5, data, table, indices, out, int simd):
     """Write float64 `table[level]` for the points at ascending int64 `indices`."""
     cdef View items = reading(table, b"f8")
     cdef View wanted = reading(indices, b"i8"), target = writing(out, b"f8")

@@ -20,7 +20,7 @@ cdef struct Runs:
     const uint8_t* data
     int64_t size, codes, code
     int nbit
-    bint simd
+    int simd
     uint64_t base, weight, position
     # If `source` is set, the runs are its runs, with level 0 where `mask` has a level that is
     # not `accepted`. Their `run` is how far the merge has come in their current blocks.
@@ -53,5 +53,5 @@ cdef inline int find_run(const Runs* r, int k, int64_t point) noexcept nogil:
     return k + STRIDE - 1 - passed
 
 
-cdef bint open_cursor(Cursor c, section5, data, mask, bint simd) except -1
+cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1
 cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil

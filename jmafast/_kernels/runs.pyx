@@ -3,7 +3,17 @@
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from jmafast._kernels.core cimport Fault, View, bits_at, fail, jf_has_avx2, reading, unsigned_at
+from jmafast._kernels.core cimport (
+    JF_PORTABLE,
+    JF_USE_AVX512,
+    Fault,
+    View,
+    bits_at,
+    fail,
+    jf_path,
+    reading,
+    unsigned_at,
+)
 
 
 cdef extern from "runs_avx2.h" nogil:
@@ -13,7 +23,14 @@ cdef extern from "runs_avx2.h" nogil:
     )
 
 
-cdef bint open_runs(Runs* r, View section5, View data, bint simd, Fault* fault) noexcept:
+cdef extern from "runs_avx512.h" nogil:
+    int64_t jf_parse_avx512(
+        const uint8_t* codes, int64_t count, int highest, uint32_t total,
+        uint32_t* position, uint32_t* starts, uint32_t* levels, int* runs,
+    )
+
+
+cdef bint open_runs(Runs* r, View section5, View data, int simd, Fault* fault) noexcept:
     cdef const uint8_t* octet = section5.data - 1  # octet[n] is the format's octet n
     if section5.size < 17:
         return fail(fault, 5, "{} octets are too few for template 5.200 ({})", section5.size, 17)
@@ -36,7 +53,7 @@ cdef bint open_runs(Runs* r, View section5, View data, bint simd, Fault* fault) 
         return fail(fault, 7, "the first code {} is a run length, not a level up to {}",
                     bits_at(r.data, r.size, 0, r.nbit), r.highest)
     r.base = max(0, (<int64_t>1 << r.nbit) - 1 - <int64_t>r.highest)
-    r.simd = simd and r.nbit == 8 and r.highest <= 255 and jf_has_avx2()
+    r.simd = jf_path(simd) if r.nbit == 8 and r.highest <= 255 else JF_PORTABLE
     r.weight, r.position, r.count, r.finished = 1, 0, 0, False
     r.source, r.run, r.starts[0] = NULL, 0, 0
     return True
@@ -46,7 +63,7 @@ cdef class Cursor:
     pass
 
 
-cdef bint open_cursor(Cursor c, section5, data, mask, bint simd) except -1:
+cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1:
     """`mask` is None, or another field's `(section5, data, accepted)`, one octet a level."""
     cdef View accepted
     c.views = [reading(data)]
@@ -102,6 +119,21 @@ cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
+cdef inline int parse_wide_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
+    while r.code < stop and r.data[r.code] > r.highest and r.position <= <uint64_t>r.total:
+        parse_codes(r, n, r.code + 1)  # a digit, which adds no run
+    if r.position > <uint64_t>r.total:
+        return n
+    cdef uint32_t position = <uint32_t>r.position
+    # `r.weight` can stay: a level comes next, and resets it.
+    r.code += jf_parse_avx512(
+        r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
+        r.starts, r.levels, &n,
+    )
+    r.position = position
+    return n
+
+
 cdef inline void end_block(Runs* r, int count) noexcept nogil:
     cdef int i
     r.count = count
@@ -118,7 +150,11 @@ cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
         r.starts[0], r.levels[0] = r.starts[r.count], r.levels[r.count]
         n = 1
     while r.code < stop and r.position <= <uint64_t>r.total:
-        if r.simd and r.code >= 3:
+        if r.simd == JF_USE_AVX512:
+            n = parse_wide_vectors(r, n, stop)
+            if stop < sure and stop - r.code < 67:
+                break  # the next block takes the rest at full width
+        if r.simd and r.code >= 3 and r.position <= <uint64_t>r.total:
             n = parse_vectors(r, n, stop)
         n = parse_codes(r, n, min(r.code + 8, stop) if r.simd else stop)
     if r.code == sure:

@@ -9,7 +9,7 @@ def apply(
     name: str,
     inputs: Sequence[NDArray[np.float64]],
     outputs: Sequence[NDArray[np.float64]],
-    simd: bool,
+    simd: int,
 ) -> None: ...
 def perez(
     inputs: Sequence[NDArray[np.float64]], table: NDArray[np.float64], out: NDArray[np.float64]

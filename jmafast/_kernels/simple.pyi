@@ -9,7 +9,7 @@ def unpack(
     section5: Octets,
     data: Octets,
     out: NDArray[Any],
-    simd: bool,
+    simd: int,
     missing_code: int = -1,
     window: Window | None = None,
 ) -> Status: ...

@@ -9,5 +9,5 @@ def apply(
     name: str,
     inputs: Sequence[NDArray[np.float64]],
     outputs: Sequence[NDArray[np.float64]],
-    simd: bool,
+    simd: int,
 ) -> None: ...

@@ -11,7 +11,7 @@ def add_runs(
     place: tuple[int, int, int],
     weights: NDArray[np.int64],
     steps: NDArray[np.int64],
-    simd: bool,
+    simd: int,
     ranks: NDArray[np.int32] | None = None,
     best: NDArray[np.int32] | None = None,
 ) -> Status: ...

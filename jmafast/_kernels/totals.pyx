@@ -95,7 +95,7 @@ cdef bint add_window(Runs* r, const Window* w, const Target* t, Fault* fault) no
 
 
 def add_runs(
-    section5, data, mask, window, place, weights, steps, bint simd, ranks=None, best=None
+    section5, data, mask, window, place, weights, steps, int simd, ranks=None, best=None
 ):
     """Add `weights[level]` (int64) of a window to `steps`, and raise `best` to `ranks[level]`.
 

@@ -16,7 +16,7 @@ class Formulas(Protocol):
     FORMULAS: dict[str, tuple[int, int, int]]
 
     def apply(
-        self, name: str, inputs: Sequence[Floats], outputs: Sequence[Floats], simd: bool
+        self, name: str, inputs: Sequence[Floats], outputs: Sequence[Floats], simd: int
     ) -> None: ...
 
 
