@@ -5,6 +5,7 @@ import itertools
 import mmap
 import os
 import struct
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from numpy.random import default_rng
 from numpy.testing import assert_array_equal
 from twins import packing as twin
 
-from jmafast._kernels import bitmap, runlength, simple
+from jmafast._kernels import bitmap, records, runlength, simple
 from jmafast._kernels import complex as complex_kernel
 from jmafast.testing import _packing
 from jmafast.testing._octets import section, signed
@@ -390,6 +391,18 @@ def test_bitmap(density, dtype):
             ranks = np.empty_like(indices)
             bitmap.rank(octets, indices, ranks)
             assert_array_equal(ranks, twin.rank(octets, indices))
+
+
+@pytest.mark.parametrize("year", [0, 1, 1900, 1969, 2000, 2023, 2024, 9999, 10_000])
+def test_reference_seconds(year):
+    clocks = [(0, 0, 0), (23, 59, 59), (24, 0, 0), (0, 60, 0), (0, 0, 60)]
+    for month, day, clock in itertools.product(range(14), [0, 1, 28, 29, 30, 31, 32], clocks):
+        try:
+            expected = datetime(year, month, day, *clock, tzinfo=UTC).timestamp()
+        except ValueError:
+            expected = None
+        section1 = bytes(12) + year.to_bytes(2) + bytes([month, day, *clock, 0, 0])
+        assert records.reference_seconds(section1) == expected
 
 
 FLAT = _packing.simple(np.arange(12), 8)

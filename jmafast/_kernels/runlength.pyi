@@ -22,5 +22,6 @@ def take(
     indices: NDArray[np.int64],
     out: NDArray[np.float64],
     simd: int,
+    mask: Mask | None = None,
 ) -> Status: ...
 def level_values(section5: Octets, out: NDArray[Any]) -> Status: ...

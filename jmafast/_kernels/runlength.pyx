@@ -144,8 +144,10 @@ def expand(section5, data, table, out, int simd, window=None, bint stream=False,
 
 
 cdef bint take_sorted(
-    Runs* r, const double* table, const int64_t* index, int64_t count, double* out, Fault* fault
+    Runs* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
+    double* out, Fault* fault,
 ) noexcept nogil:
+    """Write the points' values, or without a `table`, NaN where the level is not `accepted`."""
     cdef int64_t i = 0
     cdef int k
     while not r.finished:
@@ -154,27 +156,32 @@ cdef bint take_sorted(
         k = 0
         while i < count and index[i] < r.starts[r.count]:
             k = find_run(r, k, index[i])
-            out[i] = table[r.levels[k]]
+            if table:
+                out[i] = table[r.levels[k]]
+            elif not accepted[r.levels[k]]:
+                out[i] = NAN
             i += 1
     return True
 
 
-def take(section5, data, table, indices, out, int simd):
+def take(section5, data, table, indices, out, int simd, mask=None):
     """Write float64 `table[level]` for the points at ascending int64 `indices`."""
     cdef View items = reading(table, b"f8")
     cdef View wanted = reading(indices, b"i8"), target = writing(out, b"f8")
     cdef const int64_t* index = <const int64_t*>wanted.data
     cdef Cursor c = Cursor.__new__(Cursor)
-    cdef Runs* r = &c.runs
+    # For a few points, two passes are quicker than merging all the runs with the mask's.
+    cdef Runs* r = &c.runs if mask is None else &c.source
+    cdef double* values = <double*>target.data
     cdef bint ok
-    if not open_cursor(c, section5, data, None, simd):
+    if not open_cursor(c, section5, data, mask, simd):
         return status(False, &c.fault)
     check_table(r, items, target)
     check_indices(wanted, r.total, target)
     with nogil:
-        ok = take_sorted(
-            r, <double*>items.data, index, wanted.count, <double*>target.data, &c.fault
-        )
+        ok = take_sorted(r, <double*>items.data, NULL, index, wanted.count, values, &c.fault)
+        if ok and c.runs.source:
+            ok = take_sorted(&c.mask, NULL, c.runs.accepted, index, wanted.count, values, &c.fault)
     return status(ok, &c.fault)
 
 

@@ -1,5 +1,6 @@
 """`extract`: series at points, without expanding any grid."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple, Unpack
 
@@ -20,6 +21,8 @@ from jmafast.grib._axes import Floats
 from jmafast.grib._field import Field
 from jmafast.grib._sampling import Method, Stencil, check_method, stencil
 from jmafast.grib._unpack import allocate
+
+_COMBINED_POINTS = 2**15  # few enough to stay in the cache
 
 
 class _Request(NamedTuple):
@@ -118,13 +121,27 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
     shape = len(entries), next(iter(stencils.values()))[0].inside.size
     values, classes = np.empty(shape), np.zeros(shape, np.uint8)
 
+    # Fields are combined many at a time: each NumPy call would hand the GIL to another thread.
+    decoded: dict[bytes, dict[int, Floats]] = defaultdict(dict)
+
+    def combine() -> None:
+        for section, rows in decoded.items():
+            values[list(rows)] = stencils[section][0].combine(np.array(list(rows.values())))
+        decoded.clear()
+
     def sample(k: int, field: Field) -> None:
         points, nearest = stencils[field._record[4]]
-        values[k] = points.combine(field._packed(reader.quality).take(points.indices))
+        cells = field._packed(reader.quality).take(points.indices)
+        decoded[field._record[4]][k] = cells
+        if k % at_once == at_once - 1:
+            combine()
         if nearest is not None:
             if (layer := field.quality) is None:
                 raise FormatError("no quality layer follows this field")
             numbers = nearest.combine(layer._packed().take(nearest.indices))
             classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
 
-    return values, classes, reader.each(entries, sample, tick)
+    at_once = 1 + _COMBINED_POINTS // (shape[1] + 1)
+    failures = reader.each(entries, sample, tick)
+    combine()
+    return values, classes, failures

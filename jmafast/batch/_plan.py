@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._kernels.records import detached
 from jmafast._parallel import Runner, Tick
 from jmafast._paths import Sources, expand
 from jmafast._wording import first_few, reasons, warn_skipped
@@ -23,7 +24,7 @@ from jmafast.errors import (
     Skipped,
     TestTransmissionWarning,
 )
-from jmafast.grib._field import Field, Quality, check_quality, detached
+from jmafast.grib._field import Field, Quality, check_quality
 from jmafast.grib._grid import BBox
 from jmafast.grib._scan import read_fields
 from jmafast.grib._select import choices

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime
+from datetime import datetime
+from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
+from jmafast._kernels.records import detached, reference_seconds
 from jmafast._parallel import Runner, Tick, split
 from jmafast.batch._options import Options
 from jmafast.errors import FormatError, JmafastError, Skipped
 from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib._field import Field, detached
+from jmafast.grib._field import Field
 from jmafast.grib._identify import parameters_named
 from jmafast.grib._scan import Errors, Located, find_fields, read_fields
 from jmafast.grib._select import as_step, as_time, matcher
@@ -26,7 +28,6 @@ KEPT_BYTES = 32 * 2**20
 _SMALL_FILE = 2**16
 # A file that takes less than this is all interpreter time, which threads cannot share.
 _LIGHT_SECONDS = 300e-6
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Entry(NamedTuple):
@@ -63,7 +64,7 @@ def entry_for(
         content = storage
     elif keep:
         content, record, quality = detached(storage, record, quality)
-    return Entry._make((end, start, series, path, source, content, record, first, quality))
+    return tuple.__new__(Entry, (end, start, series, path, source, content, record, first, quality))
 
 
 class Query(NamedTuple):
@@ -77,6 +78,10 @@ class Query(NamedTuple):
     start: float
     end: float
     errors: Errors
+
+    @property
+    def selects_times(self) -> bool:
+        return (self.steps, self.minute, self.start, self.end) != (None, None, -inf, inf)
 
     def keeps(self, start: int, end: int, reference: int) -> bool:
         return (
@@ -114,8 +119,8 @@ def query_for(name: str, options: Options) -> Query:
         options.get("member"),
         None if steps is None else frozenset(round(as_step(s).total_seconds()) for s in steps),
         options.get("minute"),
-        -float("inf") if start is None else seconds(as_time(start)),
-        float("inf") if end is None else seconds(as_time(end)),
+        -inf if start is None else seconds(as_time(start)),
+        inf if end is None else seconds(as_time(end)),
         options.get("errors", "raise"),
     )
 
@@ -178,6 +183,7 @@ class _Surveyor:
         # Files of an archive mostly differ in their reference time alone, so the rest of a
         # header is interpreted once: None if unwanted, or the series and the interval's offsets.
         self._known: dict[tuple[object, ...], tuple[tuple[object, ...], int, int] | None] = {}
+        self._by_time = query.selects_times
         self._sections: dict[bytes, bytes] = {}
 
     def add(self, path: str, found: Found) -> None:
@@ -217,9 +223,11 @@ class _Surveyor:
                 return None
         assert not isinstance(known, bool)
         series, start, end = known
-        reference = _reference(field)
+        reference = reference_seconds(section1)
+        if reference is None:
+            reference = seconds(Field(*field).reference_time)  # which raises, with the details
         start, end = start + reference, end + reference
-        if not query.keeps(start, end, reference):
+        if self._by_time and not query.keeps(start, end, reference):
             return None
 
         entry = entry_for(field, path, self._budget > 0, end, start, series)
@@ -243,16 +251,6 @@ class _Surveyor:
         start, end = field._interval()
         reference = seconds(field.reference_time)
         return (*series, field.statistic), seconds(start) - reference, seconds(end) - reference
-
-
-def _reference(field: Located) -> int:
-    """The reference time in seconds, at a fraction of its cost."""
-    high, low, month, day, hour, minute, second = field[2][2][12:19]
-    try:
-        days = datetime(high << 8 | low, month, day, hour, minute, second).toordinal()
-    except ValueError:
-        return seconds(Field(*field).reference_time)  # which raises, with the details
-    return (days - _EPOCH) * 86400 + hour * 3600 + minute * 60 + second
 
 
 class Loader:

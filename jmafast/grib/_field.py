@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from jmafast._kernels.records import detached
 from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
 from jmafast.grib._catalogue import QUALITY_CLASSES
 from jmafast.grib._grid import BBox, Indices, Window
@@ -235,26 +236,6 @@ class Field(Header):
         except JmafastError:
             parts.append("not fully described")
         return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
-
-
-def detached(
-    storage: Storage, record: Record, quality: Record | None
-) -> tuple[bytes, Record, Record | None]:
-    """A field's octets alone, and its records pointing into them."""
-    octets, record = _detach(storage, record, b"")
-    if quality is not None:
-        octets, quality = _detach(storage, quality, octets)
-    return octets, record, quality
-
-
-def _detach(storage: Storage, record: Record, octets: bytes) -> tuple[bytes, Record]:
-    place, start = record[7], len(octets)
-    octets += storage[record[8] : record[9]]
-    end = len(octets)
-    if place is not None and place[0] >= 0:
-        octets += storage[place[0] : place[0] + place[1]]
-        place = (end, place[1])
-    return octets, record[:7] + (place, start, end)  # noqa: RUF005 (quicker than unpacking)
 
 
 def _restore(

@@ -20,10 +20,17 @@ class Stencil(NamedTuple):
     inside: NDArray[np.bool_]
 
     def combine(self, decoded: Floats) -> Floats:
-        """From the values at `indices` to the values at the points."""
-        result = np.full(self.inside.shape, np.nan)
-        cells = decoded[self.picks]
-        result[self.inside] = cells[0] if self.weights is None else (cells * self.weights).sum(0)
+        """From the values at `indices`, along the last axis, to the values at the points."""
+        values: Floats = decoded.take(self.picks[0], -1)
+        if self.weights is not None:
+            values *= self.weights[0]
+            for picks, weights in zip(self.picks[1:], self.weights[1:], strict=True):
+                values += decoded.take(picks, -1) * weights
+        shape = (*decoded.shape[:-1], *self.inside.shape)
+        if self.picks.shape[1] == self.inside.size:
+            return values.reshape(shape)
+        result = np.full(shape, np.nan)
+        result[..., self.inside] = values
         return result
 
 

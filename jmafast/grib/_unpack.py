@@ -1,5 +1,6 @@
 """From sections 5, 6 and 7 to arrays, through the kernels."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,12 @@ def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:
     return table
 
 
+@lru_cache(maxsize=16)
+def _accepted(section5: bytes, highest: int) -> bytes:
+    """An octet for each level of a quality layer: 1 if its value is at most `highest`."""
+    return (level_table(section5) <= highest).tobytes()
+
+
 class Packed:
     """One field's packed values, checked against its grid.
 
@@ -83,7 +90,7 @@ class Packed:
             raise FormatError(f"section 5: {count} values are not the {owner}'s {present} points")
         self.grid, self.section5, self.bitmap, self.data = grid, section5, bitmap, data
         self.template, self.count, self.missing_code = template, count, missing_code
-        self.mask: tuple[bytes, Octets, Array] | None = None
+        self.mask: tuple[bytes, Octets, bytes] | None = None
 
     @property
     def is_plain_runs(self) -> bool:
@@ -95,8 +102,7 @@ class Packed:
         """Treat as missing the cells where another field is missing or above `highest`."""
         if not (self.is_plain_runs and other.is_plain_runs):
             raise UnsupportedError("section 5: quality is applied to run-length fields only")
-        accepted = (level_table(other.section5) <= highest).view(np.uint8)
-        self.mask = other.section5, other.data, accepted
+        self.mask = other.section5, other.data, _accepted(other.section5, highest)
 
     def decode(
         self, out: Array, window: Window | None, table: Array | None = None, reused: bool = False
@@ -166,12 +172,7 @@ class Packed:
         if self.template == RUN_LENGTH:
             table = level_table(self.section5) if table is None else table
             simd = _kernels.SIMD
-            check(runlength.take(self.section5, self.data, table, indices, out, simd))
-            if self.mask is not None:  # for a few points, quicker than merging all the runs
-                section5, data, accepted = self.mask
-                kept = np.empty(len(indices))
-                check(runlength.take(section5, data, accepted.astype(float), indices, kept, simd))
-                out[kept == 0] = np.nan
+            check(runlength.take(self.section5, self.data, table, indices, out, simd, self.mask))
         elif self.template == SIMPLE:
             check(simple.take(self.section5, self.data, indices, out, self.missing_code))
         else:
