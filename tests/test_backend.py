@@ -80,6 +80,16 @@ def test_many_files_need_no_arguments(hours, dask_client):
     assert_array_equal(total, np.nansum(expected[:, 0], axis=0))
 
 
+def test_different_rectangles_join_on_their_exact_centres(tmp_path):
+    windows = (200, 300, 5, 7), (202, 298, 6, 5)
+    files = [testing.snow_depth(f"2024-01-24T0{k}:00", window=w) for k, w in enumerate(windows)]
+    paths = [file.write(tmp_path) for file in files]
+    dataset = xarray.open_mfdataset(paths, combine="nested", concat_dim="time", join="outer")
+    expected = np.full((2, 8, 9), np.nan, np.float32)
+    expected[0, :5, 2:], expected[1, 2:, :5] = (file.values[0] for file in files)
+    assert_array_equal(dataset["snow_depth"].sortby("latitude", ascending=False), expected)
+
+
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
 def test_pickle(hours, tmp_path, compress):
     (tmp_path / "a").write_bytes(compress(hours[0][0].read_bytes()))

@@ -133,7 +133,7 @@ def test_separation_refuses_what_it_cannot_do():
 
 
 @pytest.mark.skipif(not _kernels.WIDEST, reason="this CPU has no AVX2")
-def test_both_code_paths_give_the_same_bits(monkeypatch):
+def test_all_code_paths_give_the_same_bits(monkeypatch):
     def everything(simd):
         monkeypatch.setattr(_kernels, "SIMD", simd)
         rng, times = np.random.default_rng(5), hours("1969-09-01T00", "1970-03-01T03")
@@ -149,7 +149,8 @@ def test_both_code_paths_give_the_same_bits(monkeypatch):
         table = np.vstack(found)
         return np.where(np.isnan(table), np.nan, table).view(np.uint64)  # NaN's sign means nothing
 
-    assert_array_equal(everything(True), everything(False))
+    for simd in range(1, _kernels.WIDEST + 1):
+        assert_array_equal(everything(simd), everything(0))
 
 
 def test_distance():

@@ -12,13 +12,14 @@ from jmafast._kernels.elementwise cimport (
     drive,
     exp,
     log,
+    log_saturation,
     nearest,
     saturation,
 )
 
 
-cdef extern from "twice.h":
-    Loop jf_loop_for(bint simd)
+cdef extern from "variants.h":
+    Loop jf_loop_for(int simd)
 
 
 cdef enum:
@@ -33,9 +34,13 @@ cdef inline void correct_height(
     for i in range(n):
         new_t[i] = t[i] - 0.0065 * rise[i]
         # The corrected temperature, where physics wants the original: kept for compatibility.
-        new_p[i] = p[i] * exp(5.257 * log(1 - 0.0065 * rise[i] / (new_t[i] + 273.15)))
+        new_p[i] = 5.257 * log(1 - 0.0065 * rise[i] / (new_t[i] + 273.15))
     for i in range(n):
-        most = 62279 * saturation(new_t[i]) / new_p[i]
+        new_p[i] = p[i] * exp(new_p[i])
+    for i in range(n):
+        new_mr[i] = log_saturation(new_t[i])
+    for i in range(n):
+        most = 622.79 * exp(new_mr[i]) / new_p[i]
         new_mr[i] = at_most(mr[i], most) if most == most else <double>NAN
 
 
@@ -131,5 +136,5 @@ FORMULAS = {
 }
 
 
-def apply(str name, inputs, outputs, bint simd):
+def apply(str name, inputs, outputs, int simd):
     drive(jf_loop_for(simd), FORMULAS[name], inputs, outputs)

@@ -1,6 +1,6 @@
 # What the formula kernels share. Each formula is a plain loop over BLOCK doubles or fewer, which
-# its module compiles twice: for AVX2, and for any CPU. Neither fuses a multiplication with an
-# addition, so the two give the same bits.
+# its module compiles once for each path. None fuses a multiplication with an addition, so all
+# give the same bits. Short loops overlap better than one with a long chain of logs and powers.
 
 cdef extern from "elementary.h" nogil:
     ctypedef double* Column "double* __restrict"
@@ -32,11 +32,16 @@ cdef inline double at_most(double x, double limit) noexcept nogil:
     return limit if x > limit else x
 
 
-cdef inline double saturation(double celsius) noexcept nogil:
-    """Wexler and Hyland's pressure over liquid water, in hPa."""
+cdef inline double log_saturation(double celsius) noexcept nogil:
+    """The logarithm of Wexler and Hyland's pressure over liquid water, in Pa."""
     cdef double k = celsius + 273.15
     cdef double series = 1.3914993 + k * (-0.048640239 + k * (4.1764768e-5 - k * 1.4452093e-8))
-    return 0.01 * exp(-5800.2206 / k + series + 6.5459673 * log(k))
+    return -5800.2206 / k + series + 6.5459673 * log(k)
+
+
+cdef inline double saturation(double celsius) noexcept nogil:
+    """hPa."""
+    return 0.01 * exp(log_saturation(celsius))
 
 
 cdef inline double black_body(double celsius) noexcept nogil:

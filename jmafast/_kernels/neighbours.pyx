@@ -7,8 +7,8 @@ from jmafast._kernels.core cimport View, check_spans, reading, writing
 from jmafast._kernels.elementwise cimport BLOCK, Column, Loop
 
 
-cdef extern from "twice.h":
-    Loop jf_loop_for(bint simd)
+cdef extern from "variants.h":
+    Loop jf_loop_for(int simd)
 
 
 cdef inline void fold(double** a, int above, int below, Column out, int n) noexcept nogil:
@@ -79,7 +79,7 @@ cdef void mean_of_span(Fields* f, const int64_t* span, double* out, Loop loop) n
         column += n
 
 
-def mean(one, other, weights, double unit, spans, out, bint simd):
+def mean(one, other, weights, double unit, spans, out, int simd):
     """The weighted mean of two 2-D fields' average, over `unit`, at the nodes of `spans`.
 
     `weights` is 5 x 5 and symmetric about both axes; its sum need not be 1. `spans` are int64

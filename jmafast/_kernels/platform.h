@@ -60,6 +60,7 @@ static inline int jf_path(int wanted) {
     if (wanted < JF_USE_AVX2 || !jf_has_avx2()) return JF_PORTABLE;
 #if JF_WIDE
     if (wanted >= JF_USE_AVX512 && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
         __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512vbmi2"))
         return JF_USE_AVX512;
 #endif

@@ -14,14 +14,15 @@ from jmafast._kernels.elementwise cimport (
     drive,
     exp,
     log,
+    log_saturation,
     positive,
     saturation,
     sind,
 )
 
 
-cdef extern from "twice.h":
-    Loop jf_loop_for(bint simd)
+cdef extern from "variants.h":
+    Loop jf_loop_for(int simd)
 
 
 cdef enum:
@@ -63,7 +64,7 @@ cdef double[84] REGRESSION = [
 
 
 cdef inline void air_masses(Column sines, Column out, int n) noexcept nogil:
-    """Of single samples; 0 below the horizon. Three short loops overlap better than one long."""
+    """Of single samples; 0 below the horizon."""
     cdef int i
     for i in range(n):
         out[i] = atan2d(positive(sines[i]), sqrt(positive(1 - sines[i] * sines[i])))
@@ -145,13 +146,17 @@ cdef inline void longwave(
     Column rain, Column out, int n,
 ) noexcept nogil:
     """Under rain, a node's own cloud counts; otherwise the view-weighted cloud round it."""
+    cdef double[BLOCK] logs
     cdef double e, q, x, dry, wet, cloud
     cdef int i
     for i in range(n):
-        out[i] = saturation(t[i]) * rh[i] / 100
+        out[i] = log_saturation(t[i])
     for i in range(n):
-        e = out[i]
-        q = log(e / 6.11) * 0.4342944819032518  # log10
+        out[i] = 1e-4 * exp(out[i]) * rh[i]  # hPa
+    for i in range(n):
+        logs[i] = log(out[i] * (1 / 6.11)) * 0.4342944819032518  # log10
+    for i in range(n):
+        e, q = out[i], logs[i]
         x = 0.0315 * (237.3 * q / (7.5 - q)) - 0.1836
         dry = (-1.422461728 + 0.007434701 * e) * low_around[i]
         dry += (-0.62125031 + 0.007592256 * e) * upper_around[i]
@@ -188,11 +193,11 @@ FORMULAS = {
 }
 
 
-def apply(str name, inputs, outputs, bint simd):
+def apply(str name, inputs, outputs, int simd):
     drive(jf_loop_for(simd), FORMULAS[name], inputs, outputs)
 
 
-def grid_geometry(orbit, latitudes, double west, spans, j0h, am, bint simd):
+def grid_geometry(orbit, latitudes, double west, spans, j0h, am, int simd):
     """J0h and air mass at the nodes of `spans`: int64 rows of (row, first column, columns).
 
     `orbit` is the three outputs of the formula of that name. Column 0 is at longitude `west`,

@@ -8,6 +8,7 @@ from libc.stdint cimport int64_t
 
 from jmafast._kernels.core cimport View, reading, writing
 from jmafast._kernels.elementwise cimport (
+    BLOCK,
     Column,
     Loop,
     at_most,
@@ -19,8 +20,8 @@ from jmafast._kernels.elementwise cimport (
 )
 
 
-cdef extern from "twice.h":
-    Loop jf_loop_for(bint simd)
+cdef extern from "variants.h":
+    Loop jf_loop_for(int simd)
 
 
 cdef enum:
@@ -103,15 +104,22 @@ cdef inline void perez_terms(
     Column g, Column h, Column i0, Column height, Column disc, Column clearness, int n
 ) noexcept nogil:
     """DN before the table's factor, and k' times i0, which is NaN for an absent neighbour."""
-    cdef double cz, k, m, a, b, c, clear
+    cdef double[BLOCK] cz, mass
+    cdef double k, m, a, b, c, clear
     cdef int i
     for i in range(n):
-        cz = sind(h[i])
-        cz = 0.065 if cz < 0.065 else cz
-        k = g[i] / (i0[i] * cz)
-        m = at_most(1 / (cz + 0.15 * exp(-1.253 * log(3.9 + positive(h[i])))), 15.25)
-        clear = 1.031 * exp(-1.4 / (0.9 + 9.4 / (m * exp(-0.0001184 * height[i])))) + 0.1
-        clearness[i] = g[i] / (cz * clear) if h[i] >= 0 else <double>NAN
+        cz[i] = sind(h[i])
+        cz[i] = 0.065 if cz[i] < 0.065 else cz[i]
+        mass[i] = -1.253 * log(3.9 + positive(h[i]))
+    for i in range(n):
+        mass[i] = at_most(1 / (cz[i] + 0.15 * exp(mass[i])), 15.25)
+    for i in range(n):
+        clearness[i] = -1.4 / (0.9 + 9.4 / (mass[i] * exp(-0.0001184 * height[i])))
+    for i in range(n):
+        clear = 1.031 * exp(clearness[i]) + 0.1
+        clearness[i] = g[i] / (cz[i] * clear) if h[i] >= 0 else <double>NAN
+    for i in range(n):
+        k, m = g[i] / (i0[i] * cz[i]), mass[i]
         if k <= 0.6:
             a = 0.512 + k * (-1.56 + k * (2.286 - k * 2.22))
             b = 0.37 + 0.962 * k
@@ -174,7 +182,7 @@ FORMULAS = {
 }
 
 
-def apply(str name, inputs, outputs, bint simd):
+def apply(str name, inputs, outputs, int simd):
     drive(jf_loop_for(simd), FORMULAS[name], inputs, outputs)
 
 

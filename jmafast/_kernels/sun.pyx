@@ -15,8 +15,8 @@ from jmafast._kernels.elementwise cimport (
 )
 
 
-cdef extern from "twice.h":
-    Loop jf_loop_for(bint simd)
+cdef extern from "variants.h":
+    Loop jf_loop_for(int simd)
 
 
 cdef enum:
@@ -90,5 +90,5 @@ cdef void run "jf_run"(int formula, double** a, int n) noexcept nogil:
 FORMULAS = {"orbit": (ORBIT, 1, 3), "position": (POSITION, 4, 2)}
 
 
-def apply(str name, inputs, outputs, bint simd):
+def apply(str name, inputs, outputs, int simd):
     drive(jf_loop_for(simd), FORMULAS[name], inputs, outputs)

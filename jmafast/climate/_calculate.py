@@ -50,10 +50,10 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
         first, count = span.start - hours.start, len(span)
         following = first + count if span.stop < hours.stop else -1
+    start = 0 if years else span.start
     keys = [key for key in UNITS if key in columns]
     return Weather(
-        times=np.arange(count).astype("datetime64[h]").astype("datetime64[s]")
-        + np.timedelta64(0 if years else span.start, "h"),
+        times=(3600 * np.arange(start, start + count, dtype=np.int64)).view("datetime64[s]"),
         columns={key: columns[key][first : first + count] for key in keys},
         name=place.name,
         index=place.position,

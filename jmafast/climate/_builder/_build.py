@@ -130,7 +130,10 @@ def _choose(
     if nodes is None:
         chosen = np.argwhere(np.ones(shape, bool)) + corner
     else:
-        chosen = np.array(sorted(set(map(tuple, nodes))), np.int64).reshape(-1, 2)
+        pairs = (number for row, column in nodes for number in (row, column))
+        chosen = np.fromiter(pairs, np.int64).reshape(-1, 2)
+        chosen = chosen[np.lexsort(chosen.T[::-1])]
+        chosen = np.delete(chosen, np.flatnonzero((chosen[1:] == chosen[:-1]).all(axis=1)), 0)
     if bbox is not None:
         west, south, east, north = np.add(checked_bbox(bbox), TOLERANCE * np.array([-1, -1, 1, 1]))
         every = Node(*chosen.T)  # its arithmetic works on arrays too

@@ -1,6 +1,6 @@
-/* Compiles a module's `jf_run`, with all that it calls, once for AVX2 and once for any CPU. */
-#ifndef JMAFAST_TWICE_H
-#define JMAFAST_TWICE_H
+/* Compiles a module's `jf_run`, with all that it calls, once for each path. */
+#ifndef JMAFAST_VARIANTS_H
+#define JMAFAST_VARIANTS_H
 
 #include "platform.h"
 
@@ -19,6 +19,16 @@ static void jf_run_avx2(int formula, double **columns, int n) { jf_run(formula, 
 #define jf_run_avx2 jf_run_portable
 #endif
 
-static jf_loop jf_loop_for(int simd) { return simd && jf_has_avx2() ? jf_run_avx2 : jf_run_portable; }
+#if JF_WIDE
+__attribute__((target("avx512f,avx512bw,avx512dq,avx512vl"), flatten))
+static void jf_run_avx512(int formula, double **columns, int n) { jf_run(formula, columns, n); }
+#else
+#define jf_run_avx512 jf_run_avx2
+#endif
+
+static jf_loop jf_loop_for(int simd) {
+    const jf_loop loops[] = {jf_run_portable, jf_run_avx2, jf_run_avx512};
+    return loops[jf_path(simd)];
+}
 
 #endif
