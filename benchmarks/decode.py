@@ -2,6 +2,7 @@
 
 import tracemalloc
 from functools import partial
+from itertools import cycle
 
 import eccodes
 import numpy as np
@@ -21,9 +22,11 @@ def compare(title, messages, mode="new"):
     run_length = fields[0].packing == "run_length"
     shape = fields[0].grid.shape
     out = np.zeros(shape, np.float32)
+    ring = cycle([np.ones(shape, np.float32) for _ in range(8 * (mode == "ring"))])
     ours, limit = {
         "new": (lambda f: f.values(), lambda: np.full(shape, 1, np.float32)),
         "out": (lambda f: f.values(out=out), lambda: out.fill(1)),
+        "ring": (lambda f: f.values(out=next(ring)), lambda: next(ring).fill(1)),
         "levels": (lambda f: f.levels(), lambda: np.full(shape, 1, np.uint8)),
     }[mode]
 
@@ -89,6 +92,7 @@ def main():
         message = first(path.read_bytes())
         compare(f"5.200, 1 km {name}, new float32 array", message)
         compare("the same into `out=`", message, "out")
+        compare("the same into eight arrays in turn", message, "ring")
         compare("the same as `levels()`", message, "levels")
     compare("5.3, MEPS, 20 fields", peers.single_messages(corpus("*MEPS*").read_bytes()))
     compare("5.3, GDAS 0.25°", first(corpus("*0p25.f000.12").read_bytes()))

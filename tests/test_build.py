@@ -279,6 +279,13 @@ def test_on_a_cluster(runs, whole, tmp_path, dask_client):
     assert_same(read(tmp_path, "csv"), whole, "csv")
 
 
+def test_nodes_are_sorted_and_built_once(runs, tmp_path):
+    climate.build(runs[:2], tmp_path, format="zarr", nodes=[(240, 314), (239, 315), (240, 314)])
+    store = xarray.open_zarr(tmp_path)
+    assert store["row"].values.tolist() == [239, 240]
+    assert store["column"].values.tolist() == [315, 314]
+
+
 def test_land_nodes_include_the_published_ones(shared):
     published = set((shared / "arcclimate/tables/published_cells.csv").read_text().split()[1:])
     found = set(map(str, climate.land_nodes(shared / "arcclimate/tables", offline=True)))
