@@ -18,20 +18,8 @@ Sources: TypeAlias = StrPath | Iterable[StrPath]
 # What lies beside the data in an archive's folders, or what our own commands put there.
 _COMPANIONS = (
     *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
-    *(
-        ".csv",
-        ".tsv",
-        ".nc",
-        ".tif",
-        ".png",
-        ".parquet",
-        ".zarr",
-        ".csv.gz",
-        ".epw",
-        ".py",
-        ".sh",
-        "readme",
-    ),
+    *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
+    *(".py", ".sh", "readme"),
 )
 
 

@@ -6,7 +6,6 @@ cdef extern from "platform.h" nogil:
     enum:
         JF_PORTABLE
         JF_USE_AVX512
-    bint jf_has_avx2()
     int jf_path(int wanted)
     void jf_prefetch(size_t address)
     uint64_t jf_load_be64(const uint8_t* p)

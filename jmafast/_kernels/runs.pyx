@@ -24,6 +24,8 @@ cdef extern from "runs_avx2.h" nogil:
 
 
 cdef extern from "runs_avx512.h" nogil:
+    enum:
+        JF_WIDE_READ
     int64_t jf_parse_avx512(
         const uint8_t* codes, int64_t count, int highest, uint32_t total,
         uint32_t* position, uint32_t* starts, uint32_t* levels, int* runs,
@@ -152,7 +154,7 @@ cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
     while r.code < stop and r.position <= <uint64_t>r.total:
         if r.simd == JF_USE_AVX512:
             n = parse_wide_vectors(r, n, stop)
-            if stop < sure and stop - r.code < 67:
+            if stop < sure and stop - r.code < JF_WIDE_READ:
                 break  # the next block takes the rest at full width
         if r.simd and r.code >= 3 and r.position <= <uint64_t>r.total:
             n = parse_vectors(r, n, stop)

@@ -4,6 +4,9 @@
 
 #include "prefix_avx512.h"
 
+/* A step takes 64 codes, and looks at the next three. */
+#define JF_WIDE_READ 67
+
 #if JF_WIDE
 
 /* Append the level and first point of each run that begins in `codes`. The levels, first digits
@@ -23,7 +26,7 @@ JF_AVX512 int64_t jf_parse_avx512(const uint8_t *codes, int64_t count, int highe
     __m512i at = _mm512_set1_epi32((int)*position);
     uint32_t reached = *position;
     int64_t i = 0, n = *runs;
-    for (; i + 67 <= count && reached <= total; i += 64) {
+    for (; i + JF_WIDE_READ <= count && reached <= total; i += 64) {
         __m512i code = _mm512_loadu_si512(codes + i);
         __m512i next = _mm512_loadu_si512(codes + i + 1), then = _mm512_loadu_si512(codes + i + 2);
         __mmask64 is_level = _mm512_cmple_epu8_mask(code, top);

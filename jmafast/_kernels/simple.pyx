@@ -9,7 +9,7 @@ from jmafast._kernels.core cimport (
     Window,
     bits_at,
     fail,
-    jf_has_avx2,
+    jf_path,
     reading,
     real,
     set_window,
@@ -106,7 +106,7 @@ cdef void unpack_window(const Simple* p, const Window* w, real* out, bint simd) 
         out += w.columns
 
 
-def unpack(section5, data, out, bint simd, int64_t missing_code=-1, window=None):
+def unpack(section5, data, out, int simd, int64_t missing_code=-1, window=None):
     """Decode all values, or a window of them, into a float32 or float64 buffer."""
     cdef View packed = reading(data), target = writing(out, b"f4 f8")
     cdef Simple p
@@ -115,7 +115,7 @@ def unpack(section5, data, out, bint simd, int64_t missing_code=-1, window=None)
     if not read_template(reading(section5), packed, missing_code, &p, &fault):
         return status(False, &fault)
     set_window(&w, window, p.count, target)
-    simd = simd and jf_has_avx2()
+    simd = jf_path(simd)
     with nogil:
         if target.itemsize == 4:
             unpack_window(&p, &w, <float*>target.data, simd)

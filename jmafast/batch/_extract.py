@@ -123,6 +123,7 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
 
     # Fields are combined many at a time: each NumPy call would hand the GIL to another thread.
     decoded: dict[bytes, dict[int, Floats]] = defaultdict(dict)
+    at_once = 1 + _COMBINED_POINTS // (shape[1] + 1)
 
     def combine() -> None:
         for section, rows in decoded.items():
@@ -141,7 +142,6 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
             numbers = nearest.combine(layer._packed().take(nearest.indices))
             classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
 
-    at_once = 1 + _COMBINED_POINTS // (shape[1] + 1)
     failures = reader.each(entries, sample, tick)
     combine()
     return values, classes, failures

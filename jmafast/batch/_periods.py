@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 from jmafast.batch._plan import stamp
 from jmafast.batch._survey import Entry, seconds
 from jmafast.errors import SelectionError
+from jmafast.grib._select import JST
 
 Period = Literal["hour", "day", "month", "year"]
 PERIODS = ("hour", "day", "month", "year")
-JST = timezone(timedelta(hours=9), "JST")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 

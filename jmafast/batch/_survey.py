@@ -15,7 +15,7 @@ from jmafast.errors import FormatError, JmafastError, Skipped
 from jmafast.grib._catalogue import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib._field import Field
 from jmafast.grib._identify import parameters_named
-from jmafast.grib._scan import Errors, Located, find_fields, read_fields
+from jmafast.grib._scan import Errors, Located, as_wanted, find_fields, read_fields
 from jmafast.grib._select import as_step, as_time, matcher
 from jmafast.grib._storage import FilePart, load
 
@@ -113,7 +113,7 @@ def query_for(name: str, options: Options) -> Query:
         raise ValueError(f"minute must be 0 to 59, not {options['minute']}")
     return Query(
         name,
-        frozenset(d << 16 | c << 8 | n for d, c, n in parameters),
+        as_wanted(parameters),
         options.get("level"),
         options.get("level_type"),
         options.get("member"),

@@ -1,13 +1,14 @@
 """Calling the formula kernels with NumPy's rules for shapes."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import _kernels
+from jmafast.grib._select import JST
 
 Floats = NDArray[np.float64]
 
@@ -54,7 +55,7 @@ def _wall_clock(time: Any) -> np.datetime64:
         return np.datetime64("NaT", "s")
     moment = datetime.fromisoformat(time) if isinstance(time, str) else time
     if getattr(moment, "tzinfo", None):
-        moment = moment.astimezone(timezone(timedelta(hours=9))).replace(tzinfo=None)
+        moment = moment.astimezone(JST).replace(tzinfo=None)
     return np.datetime64(moment, "s")
 
 

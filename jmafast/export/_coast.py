@@ -4,11 +4,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jmafast._extras import require
-
-Floats = NDArray[np.float64]
+from jmafast.grib._axes import Floats
 
 
 @cache

@@ -144,11 +144,7 @@ def find_layers(
 
 def _in_time(field: Field, query: Query) -> bool:
     if known(field, "valid_time") is None:
-        return (
-            query.steps is None
-            and query.minute is None
-            and (query.start, query.end) == (-np.inf, np.inf)
-        )
+        return not query.selects_times
     start, end = map(seconds, field._interval())
     return query.keeps(start, end, seconds(field.reference_time))
 

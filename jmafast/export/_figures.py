@@ -1,6 +1,6 @@
 """What all pictures share: figures, the font for Japanese, and times in JST."""
 
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from jmafast._extras import require
-from jmafast.grib._select import as_time
-
-JST = timezone(timedelta(hours=9), "JST")
+from jmafast.grib._select import JST, as_time
 
 
 def library(module: str) -> Any:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from jmafast.batch._results import Series
-from jmafast.export._figures import JST, interval_text, library, literal, new_figure
+from jmafast.export._figures import interval_text, library, literal, new_figure
 from jmafast.export._scales import scale_for
+from jmafast.grib._select import JST
 
 _NAMED = 12
 

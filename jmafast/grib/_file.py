@@ -4,10 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
 from jmafast._wording import first_few, warn_skipped
-from jmafast.errors import (
-    SelectionError,
-    Skipped,
-)
+from jmafast.errors import SelectionError, Skipped
 from jmafast.grib._catalogue import Product
 from jmafast.grib._field import Field
 from jmafast.grib._scan import Errors, check_errors, read_fields

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -26,6 +26,11 @@ Located: TypeAlias = "tuple[str, Storage, Record, int, Record | None]"
 def check_errors(errors: str) -> None:
     if errors not in ("raise", "skip"):
         raise ValueError(f"errors must be 'raise' or 'skip', not {errors!r}")
+
+
+def as_wanted(parameters: Iterable[tuple[int, int, int]]) -> frozenset[int]:
+    """Each (discipline, category, number) in the form that `scan` looks up."""
+    return frozenset(d << 16 | c << 8 | n for d, c, n in parameters)
 
 
 def read_fields(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +12,8 @@ from jmafast.grib._field import Field
 
 Time: TypeAlias = datetime | np.datetime64 | str
 Step: TypeAlias = timedelta | np.timedelta64 | float
+
+JST = timezone(timedelta(hours=9), "JST")
 
 
 def as_time(time: Time) -> datetime:

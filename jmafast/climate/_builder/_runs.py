@@ -15,7 +15,7 @@ from jmafast.climate._arrays import stamp
 from jmafast.errors import FormatError, SelectionError, Skipped
 from jmafast.grib._field import Field
 from jmafast.grib._grid import Window
-from jmafast.grib._scan import read_fields
+from jmafast.grib._scan import as_wanted, read_fields
 from jmafast.grib._storage import load
 
 #: The base data's names for MSM's surface parameters.
@@ -45,7 +45,7 @@ def run_name(hour: int) -> str:
 
 def _surface_fields(path: str, keys: Iterable[str], leads: float = math.inf) -> list[Field]:
     """Octets spare the full parsing of the later leads, which are most of a run."""
-    wanted = {d << 16 | c << 8 | n for (d, c, n), key in _KEYS.items() if key in keys}
+    wanted = as_wanted(parameter for parameter, key in _KEYS.items() if key in keys)
     kept = []
     for field in read_fields(path, load(path), "raise", wanted)[0]:
         section4 = field._record[5]
