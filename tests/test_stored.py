@@ -2,20 +2,32 @@
 
 import pickle
 import zipfile
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+import xarray
+from builders import PACKINGS, meaning
+from interface import is_ours, members
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
+import jmafast
 from jmafast import climate, testing
 from jmafast.climate._manifest import Manifest
+
+STORED = Path(__file__).parent / "stored"
+OBJECTS = STORED / "version1_objects.zip"
+with zipfile.ZipFile(OBJECTS) as objects:
+    PICKLES = [Path(name).stem for name in objects.namelist() if name.endswith(".pickle")]
+#: Hours 1, 2 and 4 of 26 March 2024 at two meshes. The file of hour 3 was cut short.
+SUNSHINE = [[600, 300], [1200, 600], [2400, 1200]]
+HOURS = np.datetime64("2024-03-26T00") + np.array([1, 2, 4])
 
 
 @pytest.fixture
 def stored(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parent / "stored" / "version1.zip") as archive:
+    with zipfile.ZipFile(STORED / "version1.zip") as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
@@ -44,3 +56,209 @@ def test_a_built_folder_is_read_and_extended(stored, format):
     old, new = (Manifest.load(stored / name).read(node) for name in (format, "fresh"))
     assert old.first == new.first
     assert_allclose(old.values, new.values, rtol=1e-7)
+
+
+def load(name):
+    with zipfile.ZipFile(OBJECTS) as archive:
+        return pickle.loads(archive.read(f"{name}.pickle"))
+
+
+@pytest.fixture
+def unpacked(tmp_path):
+    with zipfile.ZipFile(OBJECTS) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def content(value):
+    """All that an object shows in public, as plain data."""
+    if isinstance(value, BaseException):
+        return type(value), value.args
+    if isinstance(value, tuple | list):
+        return type(value), [content(each) for each in value]
+    if not is_ours(type(value)):
+        return value
+    found = {"type": type(value), "repr": repr(value)}
+    for name in members(type(value)):
+        try:
+            if not callable(member := getattr(value, name)):
+                found[name] = content(member)
+        except jmafast.UnsupportedError as error:  # such as the levels of a simple packing
+            found[name] = str(error)
+    if isinstance(value, jmafast.Field):
+        found["values"] = value.values()
+    if isinstance(value, jmafast.GribFile):
+        found["fields"] = content([value.name, value.skipped, *value])
+    return found
+
+
+@pytest.mark.parametrize("name", PICKLES)
+def test_a_loaded_object_pickles_again(name):
+    assert_equal(content(pickle.loads(pickle.dumps(load(name)))), content(load(name)))
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_fields(packing):
+    integers = np.arange(12).reshape(3, 4)
+    whole, masked = load(f"field_{packing}"), load(f"field_{packing}_bitmap")
+    assert type(whole) is jmafast.Field
+    assert (whole.name, whole.units, whole.source) == ("temperature", "K", "<bytes>")
+    assert whole.valid_time == datetime(2024, 1, 1, tzinfo=UTC)
+    assert_array_equal(whole.values(), meaning(integers))
+    assert_array_equal(masked.values(), np.where(integers % 5, meaning(integers), np.nan))
+    assert masked.sample(39.95, 130.125) == meaning(6)
+
+
+def test_sunshine_keeps_its_quality():
+    frame = load("frame")
+    assert (type(frame), frame.time) == (jmafast.Frame, HOURS[0])
+    assert_array_equal(frame.values, [SUNSHINE[0]])
+    for field in (load("field_sunshine"), load("file")["sunshine_duration"], frame.field):
+        assert_array_equal(field.values(), [SUNSHINE[0]])
+        assert_array_equal(field.values(quality="normal"), [[600, np.nan]])
+        assert_array_equal(field.quality.values(), [[1, 32]])
+    assert load("field_quality").index == 1
+    assert load("field_quality").codes[32] == "suspect"
+
+
+def test_files():
+    file = load("file_archive")
+    assert (type(file), file.name, len(file)) == (jmafast.GribFile, "day.tar", 4)
+    assert file.names == ["sunshine_duration", "sunshine_quality"]
+    assert [each.source for each in file.skipped] == ["day.tar:notes.txt"]
+    (field,) = file.select("sunshine_duration", time="2024-03-26T02:00")
+    assert (field.source, field.index) == ("day.tar:b.bin", 2)
+    assert_array_equal(field.values(), [SUNSHINE[1]])
+    assert file.products == [load("product")]
+    assert (type(load("product")), load("product").name) == (jmafast.Product, "sunshine")
+
+
+@pytest.mark.parametrize("name", ["grid", "grid_used"])
+def test_a_grid_before_and_after_its_coordinates_were_read(name):
+    grid = load(name)
+    assert type(grid) is jmafast.Grid
+    assert_allclose(grid.latitudes, [40, 39.95, 39.9], rtol=1e-14)
+    assert_array_equal(grid.longitudes, [130, 130.0625, 130.125, 130.1875])
+    assert {grid} == {load("field_simple").grid}
+    assert grid.crop((130.05, 39.87, 130.15, 39.97)) == load("grid_cropped")
+
+
+def test_other_grids():
+    assert load("grid_cropped").bounds == (130.03125, 39.875, 130.15625, 39.975)
+    gaussian, lambert = load("grid_gaussian"), load("grid_lambert")
+    roots = np.polynomial.legendre.leggauss(4)[0][::-1]
+    assert_allclose(gaussian.latitudes, np.degrees(np.arcsin(roots)), rtol=1e-12)
+    assert gaussian.kind == "gaussian"
+    assert gaussian.crop((-100, 0, 10, 90)).longitudes.tolist() == [-90, 0]
+    assert (lambert.kind, lambert.shape, lambert.size) == ("lambert_conformal", (3, 4), 12)
+    assert not lambert.has_coordinates
+    with pytest.raises(jmafast.UnsupportedError, match="lambert_conformal"):
+        _ = lambert.latitudes
+
+
+def test_batch_results():
+    stack, total, series = map(load, ["stack", "aggregate", "series"])
+    for result, kind in ((stack, "Stack"), (total, "Aggregate"), (series, "Series")):
+        assert type(result) is getattr(jmafast, kind)
+        assert (result.name, result.units) == ("sunshine_duration", "s")
+        assert_array_equal(result.missing, [np.datetime64("2024-03-26T03")])
+        assert result.skipped == (load("skipped"),)
+        assert_array_equal(result.to_xarray()["sunshine_duration"], result.values)
+    assert (type(load("skipped")), load("skipped").source) == (jmafast.Skipped, "in/cut.bin")
+    assert_array_equal(stack.values[:, 0], SUNSHINE)
+    assert_array_equal(stack.bounds, np.c_[HOURS - 1, HOURS])
+    assert total.how == "sum"
+    assert_array_equal([total.values, total.count], [[[[4200, 2100]]], [[[3, 3]]]])
+    assert_array_equal(series.values, SUNSHINE)
+    assert series.names == ("west", "east")
+    assert series.quality_classes.tolist() == [["normal", "suspect"]] * 3
+    assert type(load("converted")) is jmafast.Converted
+    assert load("converted") == (3, (load("skipped"),))
+
+
+def test_mosaic():
+    mosaic = load("mosaic")
+    assert (type(mosaic), mosaic.name, mosaic.units) == (jmafast.Mosaic, "temperature", "K")
+    assert_array_equal(mosaic.values, meaning(np.arange(24).reshape(6, 4)))
+    assert mosaic.grid.bounds == (130, 39.7, 130.25, 40)
+
+
+def test_normals():
+    """From a year at a steady 280 and 290 K, and one field of the next year."""
+    normals = load("normals")
+    assert (type(normals), normals.years) == (jmafast.jra3q.Normals, (2019,))
+    assert_allclose(normals.on(2, 29), [[280, 290]], rtol=1e-13)
+    assert normals.to_xarray()["temperature"].attrs["units"] == "K"
+    assert [each.source for each in normals.skipped] == ["year.bin"]
+
+
+def test_points():
+    points = load("points")
+    assert (type(points), points.names) == (jmafast.Points, ["東京", "Naha"])
+    assert_array_equal(points[1:], [[35.658, 26.2], [139.741, 127.7], [25, np.nan]])
+
+
+def test_climate(unpacked):
+    built, node, around, weather = map(load, ["built", "node", "surrounding", "weather"])
+    assert (type(built), built.folder, built.format) == (climate.Built, Path("built"), "csv")
+    assert (built.nodes, built.added, len(built.skipped)) == (1, 6, 1)
+    assert (str(built.first), str(built.last)) == ("2020-06-01T12", "2020-06-01T17")
+    assert type(node) is climate.Node
+    assert (node.latitude, node.longitude) == pytest.approx((35.65, 139.6875))
+    assert type(around) is climate.Surrounding
+    assert around.nodes == weather.nodes == ((239, 315), (239, 316), (238, 315), (238, 316))
+    assert_allclose(around.weights, climate.surrounding_nodes(35.658, 139.741).weights)
+    assert type(weather) is climate.Weather
+    assert weather.to_text() == (unpacked / "weather.csv").read_text()
+
+
+@pytest.mark.parametrize("name", [name for name in PICKLES if name.startswith("synthetic")])
+def test_synthetic_files(name, tmp_path):
+    file = load(name)
+    assert type(file) is testing.Synthetic
+    read = [field.values(np.float64) for field in jmafast.open(file.write(tmp_path))]
+    assert_allclose(read, file.values, rtol=1e-12)
+
+
+def test_limits():
+    assert type(load("limits")) is type(jmafast.limits)
+    assert (load("limits").points, load("limits").nesting) == (500_000_000, 5)
+
+
+def test_errors():
+    kinds = {name: name[6:] for name in PICKLES if name.startswith("error_")}
+    assert len(kinds) == 8
+    # Calls also raise these private subclasses, which a caught and stored error then names.
+    kinds["raised_NotGribError"] = kinds["raised_DamagedFileError"] = "FormatError"
+    kinds["raised_AbsentError"] = "DownloadError"
+    for name, kind in kinds.items():
+        assert isinstance(load(name), getattr(jmafast, kind))
+        assert str(load(name)) == "what went wrong"
+
+
+def test_a_store_of_analyses_is_read_and_extended(unpacked):
+    store = unpacked / "analysis.zarr"
+    last = testing.sunshine(
+        "2024-03-26T04:00", duration=[SUNSHINE[2]], quality=[[1, 32]], window=(1478, 1741, 1, 2)
+    )
+    assert_array_equal(xarray.load_dataset(store)["sunshine_duration"][:, 0], SUNSHINE[:2])
+    jmafast.convert(last.write(unpacked), store, append=True, quality="any")
+    dataset = xarray.load_dataset(store)
+    assert_array_equal(dataset["sunshine_duration"][:, 0], SUNSHINE)
+    assert_array_equal(dataset["sunshine_quality"][:, 0], [[1, 32]] * 3)
+    assert_array_equal(dataset["valid_time_bounds"], np.c_[HOURS - 1, HOURS])
+
+
+@pytest.mark.parametrize(("name", "had"), [("run", 1), ("forecast", 2)])
+def test_a_store_of_forecasts_is_read_and_extended(unpacked, name, had):
+    """It was made from the first one or two of the three runs."""
+    store, runs = unpacked / f"{name}.zarr", sorted((unpacked / "msm").iterdir())
+    assert xarray.load_dataset(store).sizes["time"] == had
+    assert jmafast.convert(runs[had:], store, append=True) == (46 * (3 - had), ())
+    dataset = xarray.load_dataset(store)
+    for time, run in enumerate(runs):
+        for field in jmafast.open(run):
+            assert_array_equal(dataset[field.name][time].sel(step=field.step), field.values())
+    assert dataset["precipitation"][:, 0].isnull().all()
+    ends = np.datetime64("2020-06-01T01") + np.arange(9).reshape(3, 3)
+    assert_array_equal(dataset["valid_time_1h_bounds"][:, 1:], np.stack([ends - 1, ends], axis=2))
