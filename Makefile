@@ -1,6 +1,6 @@
 # Each target makes its own virtual environment, and remakes it when its inputs change.
 PYTHON ?= python3
-KERNELS := $(wildcard $(addprefix jmafast/_kernels/*.,pyx pxd h)) pyproject.toml setup.py
+KERNELS := $(wildcard $(addprefix jmafast/_kernels/*/*.,pyx pxd h)) pyproject.toml setup.py
 SOURCES := $(shell find jmafast -name '*.py')
 DEV := .venv-dev/bin
 
@@ -23,7 +23,7 @@ bench: .venv-dev/installed
 	$(DEV)/python -m benchmarks $(SUITES)
 
 clean:
-	rm -rf .venv-* build dist *.egg-info jmafast/_kernels/*.so
+	rm -rf .venv-* build dist *.egg-info jmafast/_kernels/*/*.so
 
 .venv-demo/installed: $(KERNELS) $(SOURCES)
 	$(PYTHON) -m venv .venv-demo

@@ -32,14 +32,14 @@ class BuildKernels(build_ext):
 
 extensions = [
     Extension(
-        f"jmafast._kernels.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in KERNELS.glob("*.h")],
+        include_dirs=[source.parent.as_posix(), (KERNELS / "common").as_posix()],
+        depends=[header.as_posix() for header in KERNELS.rglob("*.h")],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         py_limited_api=STABLE_ABI,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.rglob("*.pyx"))
 ]
 
 setup(

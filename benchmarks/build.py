@@ -12,8 +12,8 @@ import xarray
 
 from benchmarks.harness import SHARED, duration, header, peak_memory, race, ratio, row
 from jmafast import climate, testing
-from jmafast.climate._base import COLUMNS
-from jmafast.climate._builder._runs import INSTANTS, INTERVALS
+from jmafast.climate.builder.runs import INSTANTS, INTERVALS
+from jmafast.climate.inputs.base import COLUMNS
 from tests.twins import builder as twin
 
 LAT, LON = (952 - np.arange(505)) / 20, 120 + np.arange(481) / 16

@@ -14,9 +14,9 @@ import pandas as pd
 from benchmarks.harness import SHARED, duration, header, peak_memory, race, ratio, row
 from jmafast import climate
 from jmafast.climate._calculate import calculate
-from jmafast.climate._library import Library
 from jmafast.climate._options import Settings
 from jmafast.climate._sites import _locate
+from jmafast.climate.inputs.library import Library
 from tests.twins import climate as twin
 
 LAT, LON = 36.1290111, 140.0754174

@@ -3,7 +3,9 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from jmafast._limits import limits
+from jmafast import _pickles  # noqa: F401
+from jmafast._file import GribFile, open
+from jmafast._util.limits import limits
 from jmafast.errors import (
     DownloadError,
     FormatError,
@@ -15,10 +17,9 @@ from jmafast.errors import (
     TestTransmissionWarning,
     UnsupportedError,
 )
-from jmafast.grib._catalogue import Product
-from jmafast.grib._field import Field
-from jmafast.grib._file import GribFile, open
-from jmafast.grib._grid import Grid
+from jmafast.grib.catalogue.parameters import Product
+from jmafast.grib.field import Field
+from jmafast.grib.grids.grid import Grid
 
 __version__ = "0.1.0"
 
@@ -61,24 +62,24 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from jmafast import climate, jra3q, mesh, testing
-    from jmafast._points import Points, read_points
-    from jmafast.batch._aggregate import aggregate
-    from jmafast.batch._extract import extract
-    from jmafast.batch._mosaic import Mosaic, mosaic
-    from jmafast.batch._results import Aggregate, Series, Stack
-    from jmafast.batch._stack import Frame, Stream, stack, stream
-    from jmafast.export._convert import Converted, convert
+    from jmafast._convert import Converted, convert
+    from jmafast._util.points import Points, read_points
+    from jmafast.batch.aggregate import aggregate
+    from jmafast.batch.extract import extract
+    from jmafast.batch.mosaic import Mosaic, mosaic
+    from jmafast.batch.results import Aggregate, Series, Stack
+    from jmafast.batch.stack import Frame, Stream, stack, stream
 else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
     _NAMES = {
-        "_points": ("Points", "read_points"),
-        "batch._aggregate": ("aggregate",),
-        "batch._extract": ("extract",),
-        "batch._mosaic": ("Mosaic", "mosaic"),
-        "batch._results": ("Aggregate", "Series", "Stack"),
-        "batch._stack": ("Frame", "Stream", "stack", "stream"),
-        "export._convert": ("Converted", "convert"),
+        "_util.points": ("Points", "read_points"),
+        "batch.aggregate": ("aggregate",),
+        "batch.extract": ("extract",),
+        "batch.mosaic": ("Mosaic", "mosaic"),
+        "batch.results": ("Aggregate", "Series", "Stack"),
+        "batch.stack": ("Frame", "Stream", "stack", "stream"),
+        "_convert": ("Converted", "convert"),
     }
 
     def __getattr__(name: str) -> object:

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jmafast._extras import require
-from jmafast._paths import Sources
-from jmafast.batch._aggregate import reduce
-from jmafast.batch._options import Options, runner_for
-from jmafast.batch._plan import Plan, make_plan
-from jmafast.batch._survey import Entry
+from jmafast._util.extras import require
+from jmafast._util.paths import Sources
+from jmafast._writers import cf as _cf
+from jmafast.batch.aggregate import reduce
+from jmafast.batch.options import Options, runner_for
+from jmafast.batch.plan import Plan, make_plan
+from jmafast.batch.survey import Entry
 from jmafast.errors import SelectionError, Skipped
-from jmafast.grib import _cf
-from jmafast.grib._catalogue import Quantity
-from jmafast.grib._grid import BBox, Grid
+from jmafast.grib.catalogue.parameters import Quantity
+from jmafast.grib.grids.grid import BBox, Grid
 
 if TYPE_CHECKING:
     import xarray

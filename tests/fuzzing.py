@@ -18,11 +18,11 @@ from builders import PACKINGS, example, message, patch, tar, zip_
 
 import jmafast
 from jmafast import JmafastError, _kernels, testing
-from jmafast._kernels import totals
-from jmafast._points import parse_points
-from jmafast.climate._base import checked, parse_csv
-from jmafast.grib._grid import Grid, Window
-from jmafast.grib._unpack import RUN_LENGTH, Packed, check, level_table
+from jmafast._kernels.grib import totals
+from jmafast._util.points import parse_points
+from jmafast.climate.inputs.base import checked, parse_csv
+from jmafast.grib.grids.grid import Grid, Window
+from jmafast.grib.packing.packed import RUN_LENGTH, Packed, check, level_table
 from jmafast.testing import _packing
 
 LIMITS = {"points": 100_000, "fields": 64, "decompressed_bytes": 2**20, "members": 64}

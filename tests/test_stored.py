@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import jmafast
 from jmafast import climate, testing
-from jmafast.climate._manifest import Manifest
+from jmafast.climate.inputs.manifest import Manifest
 
 STORED = Path(__file__).parent / "stored"
 OBJECTS = STORED / "version1_objects.zip"

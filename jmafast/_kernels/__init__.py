@@ -6,7 +6,7 @@ One that reads file content returns a status: None, or `(section, what is wrong)
 
 import os
 
-from jmafast._kernels.core import WIDEST
+from jmafast._kernels.common.core import WIDEST
 
 PATHS = ("portable", "avx2", "avx512")
 _CAPS = {"off": 0, "avx2": 1}

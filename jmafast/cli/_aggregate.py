@@ -4,8 +4,8 @@ import argparse
 import warnings
 
 import jmafast
-from jmafast.batch._periods import PERIODS
-from jmafast.batch._totals import HOWS
+from jmafast.batch.periods import PERIODS
+from jmafast.batch.totals import HOWS
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import add_bbox_argument
 

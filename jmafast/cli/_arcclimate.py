@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from jmafast import climate
-from jmafast._paths import check_target
-from jmafast._points import read_points
+from jmafast._util.paths import check_target
+from jmafast._util.points import read_points
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
-from jmafast.climate._formulas import MODELS
 from jmafast.climate._options import Settings
-from jmafast.climate._weather import FORMATS
+from jmafast.climate._results import FORMATS
+from jmafast.climate.physics.formulas import MODELS
 
 _DEFAULT_POINT = 35.658, 139.741  # the Go program's
 
@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
     options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
     options["disable_est"] |= not arguments.use_est
     if arguments.plot:
-        from jmafast.export._pictures import check_picture, save_picture
+        from jmafast._plot.pictures import check_picture, save_picture
 
         if arguments.sites:
             raise ValueError("--plot draws one site, so it cannot go with --sites")

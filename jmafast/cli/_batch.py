@@ -5,15 +5,15 @@ import sys
 from collections.abc import Iterable
 from datetime import datetime
 
-from jmafast._wording import first_few
-from jmafast.batch._options import Options
-from jmafast.batch._periods import as_zone
-from jmafast.batch._results import Aggregate, Series
+from jmafast._util.wording import first_few
+from jmafast._writers.csv import write_csv
+from jmafast._writers.tables import result_blocks
+from jmafast._writers.write import format_of
+from jmafast.batch.options import Options
+from jmafast.batch.periods import as_zone
+from jmafast.batch.results import Aggregate, Series
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
-from jmafast.export._csv import write_csv
-from jmafast.export._tables import result_blocks
-from jmafast.export._write import format_of
-from jmafast.grib._catalogue import QUALITY_CLASSES
+from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 
 
 def add_series_arguments(parser: argparse.ArgumentParser) -> None:

@@ -40,9 +40,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _pictures(field: jmafast.Field, weather: climate.Weather, folder: Path) -> None:
-    from jmafast.export._figures import interval_text
-    from jmafast.export._maps import Style
-    from jmafast.export._pictures import save_picture
+    from jmafast._plot.figures import interval_text
+    from jmafast._plot.maps import Style
+    from jmafast._plot.pictures import save_picture
 
     title = f"{field.long_name} (synthetic)\n{interval_text(field.start_time, field.valid_time)}"
     try:

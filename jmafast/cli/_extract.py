@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 
 import jmafast
-from jmafast._points import read_points
-from jmafast._wording import first_few
+from jmafast._util.points import read_points
+from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
 

@@ -3,9 +3,9 @@
 import argparse
 
 from jmafast import climate
-from jmafast._points import read_points
+from jmafast._util.points import read_points
 from jmafast.cli._console import add_bbox_argument, add_work_arguments, report, work_options
-from jmafast.climate._builder._build import STORE_FORMATS
+from jmafast.climate.builder.build import STORE_FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

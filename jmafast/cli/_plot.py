@@ -4,14 +4,14 @@ import argparse
 import warnings
 
 from jmafast import JmafastWarning, SelectionError
-from jmafast._wording import first_few
-from jmafast.batch._options import Options, runner_for
+from jmafast._convert import find_layers
+from jmafast._index.selection import as_time, choices, matcher
+from jmafast._layers import Layer
+from jmafast._plot.maps import Style
+from jmafast._plot.pictures import check_picture, save_picture
+from jmafast._util.wording import first_few
+from jmafast.batch.options import Options, runner_for
 from jmafast.cli._console import add_bbox_argument, checked, report
-from jmafast.export._convert import find_layers
-from jmafast.export._layers import Layer
-from jmafast.export._maps import Style
-from jmafast.export._pictures import check_picture, save_picture
-from jmafast.grib._select import as_time, choices, matcher
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,7 +1,10 @@
 """ArcClimate design weather from JMA's MSM, by the Building Research Institute's method."""
 
-from jmafast.climate._builder._build import Built, build, land_nodes
-from jmafast.climate._estimates import (
+from jmafast.climate._results import Weather
+from jmafast.climate._sites import Sites, site, sites
+from jmafast.climate.builder.build import Built, build, land_nodes
+from jmafast.climate.inputs.nodes import Node, Surrounding, surrounding_nodes
+from jmafast.climate.physics.estimates import (
     cloud_mean,
     estimate_radiation,
     longwave_estimate,
@@ -10,7 +13,7 @@ from jmafast.climate._estimates import (
     solar_geometry,
     view_factors,
 )
-from jmafast.climate._formulas import (
+from jmafast.climate.physics.formulas import (
     correct_height,
     dew_point,
     distance,
@@ -22,10 +25,7 @@ from jmafast.climate._formulas import (
     sun_position,
     wind16,
 )
-from jmafast.climate._nodes import Node, Surrounding, surrounding_nodes
-from jmafast.climate._sites import Sites, site, sites
-from jmafast.climate._standard_year import standard_years
-from jmafast.climate._weather import Weather
+from jmafast.climate.physics.standard_year import standard_years
 
 __all__ = [
     "Built",

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._kernels import air
-from jmafast.climate import _formulas as formulas
-from jmafast.climate._arrays import Floats, apply, stamp
-from jmafast.climate._base import COLUMNS, BaseData
-from jmafast.climate._nodes import Surrounding
+from jmafast._kernels.climate import air
 from jmafast.climate._options import Settings
-from jmafast.climate._standard_year import assemble, choose_years
-from jmafast.climate._weather import UNITS, Weather
+from jmafast.climate._results import UNITS, Weather
+from jmafast.climate.inputs.base import COLUMNS, BaseData
+from jmafast.climate.inputs.nodes import Surrounding
+from jmafast.climate.physics import formulas
+from jmafast.climate.physics.arrays import Floats, apply, stamp
+from jmafast.climate.physics.standard_year import assemble, choose_years
 from jmafast.errors import SelectionError
 
 Columns = dict[str, Floats]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
-from jmafast._paths import StrPath
-from jmafast.climate._arrays import as_hours, hour_of
-from jmafast.climate._formulas import Model, model_named
+from jmafast._util.paths import StrPath
+from jmafast.climate.physics.arrays import as_hours, hour_of
+from jmafast.climate.physics.formulas import Model, model_named
 from jmafast.errors import SelectionError
 
 BaseFormat = Literal["csv", "parquet"]

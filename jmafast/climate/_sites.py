@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast import mesh
-from jmafast._parallel import Progress, Runner, Tick
-from jmafast._points import Points
-from jmafast.climate._base import BaseData
+from jmafast._index.scan import Errors, check_errors
+from jmafast._util.parallel import Progress, Runner, Tick
+from jmafast._util.points import Points
 from jmafast.climate._calculate import Place, calculate
-from jmafast.climate._library import Library, mesh_code
-from jmafast.climate._nodes import Node, surrounding_nodes
 from jmafast.climate._options import Settings, SiteOptions
-from jmafast.climate._weather import UNITS, Weather
+from jmafast.climate._results import UNITS, Weather
+from jmafast.climate.inputs.base import BaseData
+from jmafast.climate.inputs.library import Library, mesh_code
+from jmafast.climate.inputs.nodes import Node, surrounding_nodes
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
-from jmafast.grib._scan import Errors, check_errors
 
 _NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
 _TASK_BYTES = 24 * 2**20  # the results of one task

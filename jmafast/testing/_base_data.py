@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
-from jmafast._paths import replacing
+from jmafast._util.paths import replacing
 
 _HEADER = "date,TMP,MR,DSWRF_est,DSWRF_msm,Ld,VGRD,UGRD,PRES,APCP01"
 _TERRAIN, _MESH_HEIGHT = 30, 25.0  # metres, everywhere

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jmafast.climate._perez import FACTORS
+from jmafast.climate.physics.perez import FACTORS
 
 BASE = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", "APCP01")
 

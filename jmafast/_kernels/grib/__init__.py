@@ -1,0 +1,1 @@
+"""Scanning and unpacking GRIB2, and computing on its runs."""

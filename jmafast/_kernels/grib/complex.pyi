@@ -1,0 +1,13 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jmafast._kernels.common.core import Octets, Status, Window
+
+def unpack(
+    section5: Octets, data: Octets, out: NDArray[Any], simd: int, window: Window | None = None
+) -> Status: ...
+def take(
+    section5: Octets, data: Octets, indices: NDArray[np.int64], out: NDArray[np.float64], simd: int
+) -> Status: ...

@@ -1,0 +1,13 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+
+@cython.final
+@cython.no_gc
+cdef class Record:
+    cdef readonly int64_t index, data_start, data_end
+    cdef readonly int discipline
+    cdef readonly bytes section1, section2, section3, section4, section5
+    cdef readonly tuple bitmap
+
+    cdef Record moved(self, int64_t data_start, tuple bitmap)

@@ -1,0 +1,60 @@
+from typing import Any, final
+
+from jmafast._kernels.grib.scan import Stream
+
+@final
+class Record:
+    #: The field's position in its stream.
+    index: int
+    discipline: int
+    section1: bytes
+    section2: bytes | None
+    section3: bytes
+    section4: bytes
+    section5: bytes
+    #: (offset, size), or (-1, indicator) if the centre predefines it.
+    bitmap: tuple[int, int] | None
+    data_start: int
+    data_end: int
+
+    def __init__(
+        self,
+        index: int,
+        discipline: int,
+        section1: bytes,
+        section2: bytes | None,
+        section3: bytes,
+        section4: bytes,
+        section5: bytes,
+        bitmap: tuple[int, int] | None,
+        data_start: int,
+        data_end: int,
+    ) -> None: ...
+    def members(self) -> tuple[Any, ...]:
+        """The arguments of the constructor."""
+    @property
+    def centre(self) -> int: ...
+    @property
+    def is_test(self) -> bool: ...
+    @property
+    def reference_seconds(self) -> int | None:
+        """Since 1970; None if section 1 holds no time."""
+    @property
+    def product_template(self) -> int: ...
+    @property
+    def parameter(self) -> tuple[int, int, int]: ...
+    @property
+    def packing_template(self) -> int: ...
+    def share_sections(self, known: dict[bytes, bytes]) -> None:
+        """Swap the grid and the level table, which are most of a record, for known equals."""
+    def undated(self, end_at: int) -> tuple[object, ...] | None:
+        """A value that is equal for records whose meaning differs in the reference time alone.
+
+        `end_at` is the octet of section 4 at which the interval's end begins, or 0. None means
+        that one of the two times is damaged.
+        """
+
+def detached(
+    storage: Stream, record: Record, quality: Record | None
+) -> tuple[bytes, Record, Record | None]: ...
+def seconds_at(section: bytes, first: int) -> int | None: ...

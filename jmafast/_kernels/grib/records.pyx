@@ -1,0 +1,137 @@
+"""`Record`: what the scanner finds of one field. Like the scanner, this holds the GIL."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t
+
+from jmafast._kernels.common.calendar cimport month_start
+
+
+cdef inline const uint8_t* octets(bytes section) noexcept:
+    """Indexed from 1, as in the format's tables."""
+    return <const uint8_t*><const char*>section - 1
+
+
+@cython.final
+@cython.no_gc
+cdef class Record:
+    """A field's header sections, and where its data lies in its stream.
+
+    Sections 1, 4 and 5 have at least 21, 11 and 11 octets: the scanner and `__init__` see to
+    that, and the properties rely on it.
+    """
+
+    def __init__(
+        self, int64_t index, int discipline, bytes section1 not None, bytes section2,
+        bytes section3 not None, bytes section4 not None, bytes section5 not None, tuple bitmap,
+        int64_t data_start, int64_t data_end,
+    ):
+        if len(section1) < 21 or len(section4) < 11 or len(section5) < 11:
+            raise ValueError("a section is shorter than any template allows")
+        self.index, self.discipline, self.bitmap = index, discipline, bitmap
+        self.section1, self.section2, self.section3 = section1, section2, section3
+        self.section4, self.section5 = section4, section5
+        self.data_start, self.data_end = data_start, data_end
+
+    def members(self):
+        return (
+            self.index, self.discipline, self.section1, self.section2, self.section3,
+            self.section4, self.section5, self.bitmap, self.data_start, self.data_end,
+        )
+
+    def __reduce__(self):
+        return Record, self.members()
+
+    def __eq__(self, other):
+        return isinstance(other, Record) and self.members() == other.members()
+
+    @property
+    def centre(self):
+        cdef const uint8_t* octet = octets(self.section1)
+        return octet[6] << 8 | octet[7]
+
+    @property
+    def is_test(self):
+        return octets(self.section1)[20] == 1
+
+    @property
+    def reference_seconds(self):
+        return seconds_at(self.section1, 13)
+
+    @property
+    def product_template(self):
+        cdef const uint8_t* octet = octets(self.section4)
+        return octet[8] << 8 | octet[9]
+
+    @property
+    def parameter(self):
+        cdef const uint8_t* octet = octets(self.section4)
+        return self.discipline, octet[10], octet[11]
+
+    @property
+    def packing_template(self):
+        cdef const uint8_t* octet = octets(self.section5)
+        return octet[10] << 8 | octet[11]
+
+    def share_sections(self, dict known not None):
+        self.section3 = known.setdefault(self.section3, self.section3)
+        self.section5 = known.setdefault(self.section5, self.section5)
+
+    def undated(self, Py_ssize_t end_at):
+        cdef const uint8_t* octet = octets(self.section1)
+        cdef int64_t origin = (
+            <int64_t>self.discipline << 48 | <int64_t>octet[6] << 40 | <int64_t>octet[7] << 32
+            | <int64_t>octet[8] << 24 | octet[9] << 16 | octet[12] << 8 | octet[21]
+        )
+        if not end_at:
+            return origin, self.section3, self.section4
+        reference, end = seconds_at(self.section1, 13), seconds_at(self.section4, end_at)
+        if reference is None or end is None:
+            return None
+        before, after = self.section4[:end_at - 1], self.section4[end_at + 6:]
+        return origin, self.section3, before, after, end - reference
+
+    cdef Record moved(self, int64_t data_start, tuple bitmap):
+        cdef Record new = Record.__new__(Record)
+        new.index, new.discipline, new.bitmap = self.index, self.discipline, bitmap
+        new.section1, new.section2, new.section3 = self.section1, self.section2, self.section3
+        new.section4, new.section5 = self.section4, self.section5
+        new.data_start, new.data_end = data_start, data_start + self.data_end - self.data_start
+        return new
+
+
+cdef Record append(storage, Record record, list parts, int64_t* size):
+    cdef int64_t start = size[0]
+    cdef tuple bitmap = record.bitmap
+    parts.append(storage[record.data_start:record.data_end])
+    size[0] += record.data_end - record.data_start
+    if bitmap is not None:
+        offset, length = bitmap
+        if offset >= 0:
+            parts.append(storage[offset:offset + length])
+            bitmap = (size[0], length)
+            size[0] += length
+    return record.moved(start, bitmap)
+
+
+def detached(storage, Record record not None, Record quality):
+    """A field's octets alone, with its quality layer's, and both records pointing into them."""
+    cdef list parts = []
+    cdef int64_t size = 0
+    record = append(storage, record, parts, &size)
+    if quality is not None:
+        quality = append(storage, quality, parts, &size)
+    return b"".join(parts), record, quality
+
+
+cpdef seconds_at(bytes section, Py_ssize_t first):
+    """The time in the seven octets from `first` as seconds since 1970, or None if it is none."""
+    if section is None or first < 1 or len(section) < first + 6:
+        return None
+    cdef const uint8_t* p = octets(section) + first
+    cdef int64_t year = p[0] << 8 | p[1], month = p[2], day
+    if not (1 <= year <= 9999 and 1 <= month <= 12 and p[3] >= 1):
+        return None
+    day = month_start(year, month) + p[3] - 1
+    if day >= month_start(year, month + 1) or p[4] > 23 or max(p[5], p[6]) > 59:
+        return None
+    return day * 86400 + p[4] * 3600 + p[5] * 60 + p[6]

@@ -1,0 +1,205 @@
+"""Run-length packing (5.200): the whole field, a window or single points, from its runs.
+
+`table` gives the output item for each level, so one kernel serves values and level numbers.
+`mask` is described at `open_cursor`.
+"""
+
+from libc.math cimport NAN, pow
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+from jmafast._kernels.common.core cimport (
+    Fault,
+    View,
+    Window,
+    check_indices,
+    jf_path,
+    reading,
+    set_window,
+    signed_at,
+    status,
+    writing,
+)
+from jmafast._kernels.grib.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
+
+
+cdef extern from "runs_avx2.h" nogil:
+    void jf_fill_avx2(
+        const uint32_t* starts, const uint32_t* levels, int runs,
+        const void* table, void* out, int itemsize, bint stream,
+    )
+
+
+# Items are copied, never computed with, so their size is all that matters.
+ctypedef fused item:
+    uint8_t
+    uint16_t
+    uint32_t
+    uint64_t
+
+
+cdef enum:
+    OVERSHOOT = 64  # octets that a fill may write past its run
+
+
+cdef inline void fill(item* out, int64_t count, item value) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        out[i] = value
+
+
+cdef bint expand_all(
+    Runs* r, const item* table, item* out, int simd, bint stream, Fault* fault
+) noexcept nogil:
+    cdef int64_t margin = r.total - <int64_t>(OVERSHOOT // sizeof(item)), length
+    cdef int64_t head = max(4, <int64_t>(32 // sizeof(item)))
+    cdef int k, roomy
+    cdef item value
+    while not r.finished:
+        if not next_runs(r, fault):
+            return False
+        roomy = r.count
+        while roomy and r.starts[roomy] > margin:
+            roomy -= 1
+        if simd:
+            jf_fill_avx2(r.starts, r.levels, roomy, table, out, sizeof(item), stream)
+        else:
+            # Most runs are short. A fixed first store, overwritten by the next run, saves
+            # a mispredicted loop for each.
+            for k in range(roomy):
+                value, length = table[r.levels[k]], r.starts[k + 1] - r.starts[k]
+                fill(out + r.starts[k], head, value)
+                if length > head:
+                    fill(out + r.starts[k] + head, length - head, value)
+        for k in range(roomy, r.count):
+            fill(out + r.starts[k], r.starts[k + 1] - r.starts[k], table[r.levels[k]])
+    return True
+
+
+cdef bint expand_window(
+    Runs* r, const item* table, const Window* w, item* out, Fault* fault
+) noexcept nogil:
+    # The points from `at` up to `row_end` are what the window's current row still lacks.
+    cdef int64_t at = w.row * w.stride + w.column, row_end = at + w.columns, rows = w.rows, stop
+    cdef int k
+    while not r.finished:  # to the end, so that a wrong total is always found
+        if not next_runs(r, fault):
+            return False
+        k = 0
+        while rows and at < r.starts[r.count]:
+            k = find_run(r, k, at) - 1
+            while at < min(row_end, <int64_t>r.starts[r.count]):
+                k += 1
+                stop = min(<int64_t>r.starts[k + 1], row_end)
+                fill(out, stop - at, table[r.levels[k]])
+                out += stop - at
+                at = stop
+            if at == row_end:
+                rows -= 1
+                row_end += w.stride
+                at = row_end - w.columns
+    return True
+
+
+cdef bint expand_items(
+    Runs* r, const item* table, const Window* w, item* out, int simd, bint stream, Fault* fault
+) noexcept nogil:
+    if w.rows * w.columns == r.total:
+        return expand_all(r, table, out, simd, stream, fault)
+    return expand_window(r, table, w, out, fault)
+
+
+cdef int check_table(const Runs* r, View table, View out) except -1:
+    if table.kind != out.kind or table.itemsize != out.itemsize or table.count <= r.highest:
+        raise ValueError(f"the table needs {r.highest + 1} items of out's type")
+    return 0
+
+
+def expand(section5, data, table, out, int simd, window=None, bint stream=False, mask=None):
+    """Write `table[level]` for all points, or a window of them.
+
+    `stream` lets long runs bypass the cache, which pays when `out` is large and not in it.
+    """
+    cdef View items = reading(table, b"u1 u2 f4 f8"), target = writing(out, b"u1 u2 f4 f8")
+    cdef void* t = items.data
+    cdef void* o = target.data
+    cdef Cursor c = Cursor.__new__(Cursor)
+    cdef Runs* r = &c.runs
+    cdef Window w
+    cdef bint ok
+    if not open_cursor(c, section5, data, mask, simd):
+        return status(False, &c.fault)
+    check_table(r, items, target)
+    set_window(&w, window, r.total, target)
+    simd = jf_path(simd)
+    with nogil:
+        if target.itemsize == 1:
+            ok = expand_items(r, <uint8_t*>t, &w, <uint8_t*>o, simd, stream, &c.fault)
+        elif target.itemsize == 2:
+            ok = expand_items(r, <uint16_t*>t, &w, <uint16_t*>o, simd, stream, &c.fault)
+        elif target.itemsize == 4:
+            ok = expand_items(r, <uint32_t*>t, &w, <uint32_t*>o, simd, stream, &c.fault)
+        else:
+            ok = expand_items(r, <uint64_t*>t, &w, <uint64_t*>o, simd, stream, &c.fault)
+    return status(ok, &c.fault)
+
+
+cdef bint take_sorted(
+    Runs* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
+    double* out, Fault* fault,
+) noexcept nogil:
+    """Write the points' values, or without a `table`, NaN where the level is not `accepted`."""
+    cdef int64_t i = 0
+    cdef int k
+    while not r.finished:
+        if not next_runs(r, fault):
+            return False
+        k = 0
+        while i < count and index[i] < r.starts[r.count]:
+            k = find_run(r, k, index[i])
+            if table:
+                out[i] = table[r.levels[k]]
+            elif not accepted[r.levels[k]]:
+                out[i] = NAN
+            i += 1
+    return True
+
+
+def take(section5, data, table, indices, out, int simd, mask=None):
+    """Write float64 `table[level]` for the points at ascending int64 `indices`."""
+    cdef View items = reading(table, b"f8")
+    cdef View wanted = reading(indices, b"i8"), target = writing(out, b"f8")
+    cdef const int64_t* index = <const int64_t*>wanted.data
+    cdef Cursor c = Cursor.__new__(Cursor)
+    # For a few points, two passes are quicker than merging all the runs with the mask's.
+    cdef Runs* r = &c.runs if mask is None else &c.source
+    cdef double* values = <double*>target.data
+    cdef bint ok
+    if not open_cursor(c, section5, data, mask, simd):
+        return status(False, &c.fault)
+    check_table(r, items, target)
+    check_indices(wanted, r.total, target)
+    with nogil:
+        ok = take_sorted(r, <double*>items.data, NULL, index, wanted.count, values, &c.fault)
+        if ok and c.runs.source:
+            ok = take_sorted(&c.mask, NULL, c.runs.accepted, index, wanted.count, values, &c.fault)
+    return status(ok, &c.fault)
+
+
+def level_values(section5, out):
+    """Write the value of levels 0 (NaN) to M, from octet 17 onwards, into M + 1 floats."""
+    cdef View section = reading(section5), target = writing(out, b"f4 f8")
+    cdef int64_t level
+    cdef double value
+    if not 0 < target.count or section.size < 15 + 2 * target.count:
+        return 5, f"{section.size} octets are too few for a table of {target.count - 1} levels"
+    cdef int64_t scale = signed_at(section.data + 16, 1)
+    cdef double power = pow(10, abs(scale))
+    for level in range(target.count):
+        value = signed_at(section.data + 15 + 2 * level, 2)
+        if level == 0 or value == -0x7FFF:  # all ones is missing, not a negative number
+            value = NAN
+        value = value / power if scale > 0 else value * power
+        if target.itemsize == 4:
+            (<float*>target.data)[level] = <float>value
+        else:
+            (<double*>target.data)[level] = value

@@ -1,6 +1,0 @@
-from jmafast._kernels.scan import Record, Stream
-
-def detached(
-    storage: Stream, record: Record, quality: Record | None
-) -> tuple[bytes, Record, Record | None]: ...
-def reference_seconds(section1: bytes) -> int | None: ...

@@ -1,0 +1,1 @@
+"""Pictures, a module each. They know layers, not GRIB."""

@@ -1,0 +1,49 @@
+"""What all pictures share: figures, the font for Japanese, and times in JST."""
+
+from datetime import datetime
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jmafast._index.selection import JST, as_time
+from jmafast._util.extras import require
+
+
+def library(module: str) -> Any:
+    require("matplotlib", "plot")
+    return require(f"matplotlib.{module}", "plot")
+
+
+def new_figure(size: tuple[float, float], on_screen: bool) -> Any:
+    """Only a figure for the screen is made through pyplot, which keeps it until it is closed."""
+    make = library("pyplot").figure if on_screen else library("figure").Figure
+    return make(figsize=size, layout="constrained")
+
+
+def literal(text: Any) -> None:
+    """Makes a matplotlib Text show a user's words as they are, in a font that has them."""
+    text.set_parse_math(False)
+    if all(character < "\u2e80" for character in text.get_text()):
+        return
+    # Importing this package would change the font of every other figure in the process.
+    spec = find_spec("matplotlib_fontja") or require("matplotlib_fontja", "plot").__spec__
+    font = text.get_fontproperties().copy()
+    font.set_file(Path(spec.origin or "").parent / "fonts" / "ipaexg.ttf")
+    text.set_fontproperties(font)
+
+
+def interval_text(start: datetime | np.datetime64, end: datetime | np.datetime64) -> str:
+    first, last = (as_time(time).astimezone(JST) for time in (start, end))
+    if first == last:
+        return f"{last:%Y-%m-%d %H:%M} JST"
+    if first.date() == last.date():
+        return f"{first:%Y-%m-%d %H:%M}–{last:%H:%M} JST"
+    return f"{first:%Y-%m-%d %H:%M} – {last:%Y-%m-%d %H:%M} JST"
+
+
+def degrees_text(value: float, sides: str) -> str:
+    """`sides` is "NS" or "EW"."""
+    value = round(180 - (180 - value) % 360, 6)
+    return f"{abs(value):.7g}°{sides[int(value < 0)] if value % 180 else ''}"

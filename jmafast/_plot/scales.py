@@ -1,0 +1,91 @@
+"""The units and colours in which each quantity is shown."""
+
+from typing import NamedTuple
+
+from jmafast.grib.catalogue.parameters import Quantity
+
+
+class Scale(NamedTuple):
+    units: str | None = None
+    #: shown = factor * stored + offset
+    factor: float = 1.0
+    offset: float = 0.0
+    #: A matplotlib colour map, or colours from low to high.
+    colours: str | tuple[str, ...] = "viridis"
+    #: None follows the data.
+    low: float | None = None
+    high: float | None = None
+    #: The limits between `colours`, if they are stepped.
+    steps: tuple[float, ...] = ()
+    diverging: bool = False
+
+
+NO_DATA = "#dfe3e6"
+#: By the lowest and highest quality number.
+DOUBTFUL = {(16, 31): ("insufficient", "#e0218a"), (32, 127): ("suspect", "#00b8a9")}
+
+# fmt: off
+_SUN = ("#3b4a6b", "#7f8aa3", "#d9c9a0", "#fdc54a", "#f58a1f")
+_RAIN = ("#ffffff", "#dce9ff", "#a0d2ff", "#218cff", "#0041ff", "#faf500", "#ff9900", "#ff2800",
+         "#b40068")
+#: Millimetres, by the hours from which they apply.
+_RAIN_STEPS = {0: (0.1, 1, 5, 10, 20, 30, 50, 80), 12: (0.1, 5, 10, 25, 50, 100, 200, 300),
+               168: (1, 25, 50, 100, 200, 300, 500, 800)}
+_RISK = {"code_minus_2": "#c4d3e0", "code_minus_1": "#cfc8b8", "level_0": "#ffffff",
+         "level_1": "#f2e700", "level_2": "#ff2800", "level_3": "#aa00aa", "level_4": "#0c000c"}
+#: By a class's meaning.
+CLASSES = _RISK | {
+    "sunny": "#ffaa00", "cloudy": "#9a9a9a", "rain": "#0041ff", "rain_or_snow": "#a0d2ff",
+    "snow": "#ffffff",
+    "clear": "#ffffff", "cumulonimbus": "#d7191c", "stratocumulus": "#a6d96a", "cumulus": "#1a9641",
+    "dense": "#7b3294", "high": "#92c5de", "middle": "#2c7bb6", "fog_or_stratus": "#fdd35c",
+    "normal": "#9fd39a", "slightly_suspect": "#f2e700", "no_value": "#555555",
+    **dict(DOUBTFUL.values()),
+}
+#: By number, for classes whose meanings are not known.
+NUMBERED = ("#f7f7f7", "#a0d2ff", "#f2e700", "#ff2800", "#aa00aa", "#1a9641", "#0041ff", "#ff9900",
+            "#8c564b", "#0c000c")
+
+_WIND = Scale("m/s", colours="RdBu_r", diverging=True)
+_BY_NAME = {
+    "u_wind": _WIND,
+    "v_wind": _WIND,
+    "vertical_velocity": Scale("Pa/s", colours="BrBG_r", diverging=True),
+    "relative_humidity": Scale("%", colours="YlGnBu", low=0, high=100),
+    "shortwave_radiation": Scale("W/m²", colours=_SUN, low=0),
+    "snow_depth": Scale("cm", 100, colours=_RAIN, steps=(1, 5, 10, 20, 50, 100, 150, 200)),
+    "snowfall": Scale("cm", 100, colours=_RAIN, steps=(1, 2, 3, 5, 10, 20, 30, 50)),
+    "cloud_top_height": Scale("km", 1e-3, colours="YlGnBu", low=0),
+    "echo_top": Scale("km", colours="YlGnBu", low=0),
+    "soil_water_index": Scale(colours="YlGnBu", low=0),
+    "soil_water_tank": Scale(colours="YlGnBu", low=0),
+}
+_BY_UNITS = {
+    "K": Scale("°C", offset=-273.15, colours="RdYlBu_r"),
+    "Pa": Scale("hPa", 0.01),
+    "%": Scale("%", colours="Blues", low=0, high=100),
+    "mm h-1": Scale("mm/h", colours=_RAIN, steps=_RAIN_STEPS[0]),
+    "kg m-2 s-1": Scale("mm/h", 3600, colours=_RAIN, steps=_RAIN_STEPS[0]),
+}
+# fmt: on
+
+
+def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale:
+    """`hours` is what a value covers, and `how` is an aggregate's."""
+    if how == "count":
+        return Scale(low=0)
+    if how not in (None, "sum"):  # the mean or extreme of hours is still the size of an hour
+        hours = 1
+    if quantity.name == "sunshine_duration":
+        if hours > 1:
+            return Scale("hours", 1 / 3600, colours=_SUN, low=0)
+        return Scale("minutes", 1 / 60, colours=_SUN, low=0, high=60)
+    if quantity.units == "mm":
+        steps = _RAIN_STEPS[max(least for least in _RAIN_STEPS if least <= max(hours, 0))]
+        return Scale("mm", colours=_RAIN, steps=steps)
+    # An offset or fixed limits would be wrong for a sum or a spread.
+    is_spread = quantity.name.endswith(("_spread", "_deviation"))
+    if is_spread or (how == "sum" and quantity.name != "snowfall"):
+        return Scale(quantity.units)
+    by_units = _BY_UNITS.get(quantity.units or "", Scale(quantity.units))
+    return _BY_NAME.get(quantity.name, by_units)

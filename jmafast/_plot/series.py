@@ -1,0 +1,64 @@
+"""Drawing a `Series` against time in JST."""
+
+from typing import Any
+
+import numpy as np
+
+from jmafast._index.selection import JST
+from jmafast._plot.figures import interval_text, library, literal, new_figure
+from jmafast._plot.scales import scale_for
+from jmafast.batch.results import Series
+
+_NAMED = 12
+
+
+def draw_series(series: Series, ax: Any = None, on_screen: bool = False) -> Any:
+    dates, hour = library("dates"), np.timedelta64(1, "h")
+    ax = new_figure((9, 4.2), on_screen).add_subplot() if ax is None else ax
+    scale = scale_for(series._quantity, float(np.diff(series.bounds).max() / hour))
+    # A NaN at each missing time breaks the line there.
+    times = np.union1d(series.times, series.missing)
+    values = np.full((len(times), len(series.names)), np.nan)
+    rows = np.searchsorted(times, series.times)
+    values[rows] = series.values * scale.factor + scale.offset
+    valid = np.pad(np.isfinite(values), ((1, 1), (0, 0)))
+    marked = valid[1:-1] & (len(times) <= 100 or ~(valid[:-2] | valid[2:]))
+    is_class, named = series._quantity.categorical, len(series.names) <= _NAMED
+    handles = []
+    for k in range(len(series.names)):
+        look = {"color": f"C{k % 10}", "ls": "-" if k < 10 else "--", "lw": 1.3}
+        look = look if named else {"color": "C0", "alpha": 0.35, "lw": 0.7}
+        look["drawstyle"] = "steps-mid" if is_class else "default"
+        handles += ax.plot(times, values[:, k], marker="o", ms=3, markevery=marked[:, k], **look)
+    handles, labels = (handles, list(series.names)) if named else ([], [])
+    if series.quality is not None:
+        at, point = np.nonzero((series.quality >= 16) & np.isfinite(series.values))
+        if len(at):
+            handles += ax.plot(series.times[at], values[rows[at], point], "kx", ms=7)
+            labels.append("doubtful")
+    if handles:
+        # Labels are set afterwards, as matplotlib would hide those that start with "_".
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+        legend = ax.legend(handles, ["-"] * len(handles), fontsize=9, **place)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+            literal(text)
+
+    margin = (times[-1] - times[0]) // 40 or hour
+    ax.set_xlim(times[0] - margin, times[-1] + margin)
+    locator = dates.AutoDateLocator(tz=JST, minticks=4, maxticks=10)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=JST, show_offset=False))
+    ends = "" if (series.bounds[:, 0] == series.bounds[:, 1]).all() else ", at each interval's end"
+    ax.set(xlabel=f"JST{ends}", ylabel=scale.units or "")
+    codes = series._quantity.codes or {}
+    if 0 < len(codes) <= _NAMED:
+        ax.set_yticks(list(codes), [meaning.replace("_", " ") for meaning in codes.values()])
+    if not valid.any():
+        ax.text(0.5, 0.5, "No valid data", ha="center", transform=ax.transAxes)
+    what = series.long_name + ("" if named else f", {len(series.names)} points")
+    when = interval_text(series.bounds[0, 0], series.bounds[-1, 1])
+    ax.set_title(f"{what}\n{when}", loc="left", fontsize=11)
+    ax.grid(alpha=0.3)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax

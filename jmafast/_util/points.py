@@ -1,0 +1,349 @@
+"""Lists of places, read from tables as people save them."""
+
+import math
+import os
+import re
+import unicodedata
+from fractions import Fraction
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast import mesh
+from jmafast._util import text as _text
+from jmafast._util.limits import exceeded, limits
+from jmafast.errors import FormatError
+
+
+class Points(NamedTuple):
+    """Places in file order: degrees north and east, and metres (NaN where not given)."""
+
+    names: list[str]
+    latitudes: NDArray[np.float64]
+    longitudes: NDArray[np.float64]
+    elevations: NDArray[np.float64]
+
+
+class _Layout(NamedTuple):
+    columns: dict[str, int]  # by role
+    width: int
+    headed: bool = True
+
+
+# Of several columns that could name a point, the earliest word here is taken.
+_HEADINGS = {
+    "name": "name stationname sitename pointname placename locationname 地点名 観測所名 観測地点名 "
+    "地点名称 名称 名前 地名 station site point place location city label 地点 観測所 観測地点 "
+    "場所 都市 都市名 id stationid siteid pointid 地点番号 観測所番号 地点id 地点コード 番号 no",
+    "latitude": "lat latitude 緯度 北緯",
+    "longitude": "lon lng long longitude 経度 東経",
+    "elevation": "elevation elev altitude alt 標高 海面上の高さ 海抜",
+    "mesh": "mesh meshcode meshid メッシュ メッシュコード メッシュ番号 地域メッシュコード "
+    "3次メッシュ 3次メッシュコード 三次メッシュコード 基準地域メッシュコード",
+}
+_ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
+_RANKS = {word: rank for rank, word in enumerate(_ROLES)}
+_HEADING = re.compile(
+    f"({'|'.join(sorted(_ROLES, key=len, reverse=True))})"
+    r"(deg|degrees?|dd|min|minutes?|sec|seconds?|度|分|秒|°?[ne]?|m|ft)"
+)
+_PARTS = dict.fromkeys(("分", "min", "minute", "minutes", "'"), " minutes")
+_PARTS |= dict.fromkeys(("秒", "sec", "second", "seconds", '"'), " seconds")
+_FOREIGN_UNITS = re.compile(r"rad(ians?)?|(°|deg|degrees?)?(s|w|south|west)|ft|feet|km|cm")
+_PACKED_UNITS = re.compile(r"度分秒?|dms|d+mm(ss)?")
+_SEPARATORS = ",\t;，"
+_SEARCHED_ROWS = 200
+
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "−‐–度º˚分′’秒″”", "---°°°'''\"\"\""
+)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?", re.ASCII)
+_SIDED = re.compile(r"(北緯|南緯|東経|西経|[NSEW])?\s*(.*?)\s*([NSEW])?")
+_SEXAGESIMAL = re.compile(
+    r"""([-+]?)(\d+(?:\.\d+)?) ?°(?: ?(\d+(?:\.\d+)?) ?'(?: ?(\d+(?:\.\d+)?) ?(?:"|''))?)?""",
+    re.ASCII,
+)
+_SIDES = {"北緯": "N", "南緯": "S", "東経": "E", "西経": "W"}
+_ABSENT = ("", "-", "--", "NA", "N/A", "#N/A", "NAN", "NULL")
+_SWAPPED = "latitude and longitude look swapped"
+_ADD_HEADER = "give the columns a header such as name,lat,lon or 地点名,緯度,経度 or name,mesh"
+
+
+def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
+    """Raises ValueError for the first point that is not on the globe."""
+    y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
+    bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
+    if bad.any():
+        _check_point(float(y[bad][0]), float(x[bad][0]))
+
+
+def read_points(path: str | os.PathLike[str], *, encoding: str | None = None) -> Points:
+    """Reads a CSV file of places: coordinates or mesh codes, and perhaps names and elevations.
+
+    The encoding, the separator and the columns are recognised from the content. A row that
+    cannot be read is a FormatError; none is dropped.
+    """
+    octets = bytearray()
+    with open(path, "rb") as file:
+        # In pieces, because a pipe has no size and one read would reserve the whole limit.
+        while len(octets) <= limits.decompressed_bytes and (piece := file.read(2**20)):
+            octets += piece
+    return parse_points(bytes(octets), os.fspath(path), encoding)
+
+
+def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Points:
+    """As `read_points`, from the content of a file. `name` is for messages."""
+    if len(octets) > limits.decompressed_bytes:
+        raise exceeded(name, f"at least {len(octets):,} bytes of points", "decompressed_bytes")
+    text = _text.decode(octets, name, encoding)
+    separators = _SEPARATORS
+    if declared := re.match(r'(?i)"?sep=([^\w\r\n".])"?[,;\t ]*+(?=[\r\n])', text):
+        separators, text = declared[1], text[declared.end() :]
+    start, separator, layout = _survey(text, separators, name)
+    points: list[tuple[str, int, float, float, float]] = []
+    for line, cells in _text.rows(text, separator):
+        try:
+            if line < start:
+                if not cells[0].startswith("#") and _is_point(cells, layout):
+                    raise ValueError("this point is above the header; move the header to the top")
+            elif not _is_comment(cells):
+                try:
+                    points.append(_point(cells, layout))
+                except ValueError:
+                    # Files that were joined repeat the header, not always in the same order.
+                    if not _is_header(cells):
+                        raise
+                    layout = _header(cells)
+        except ValueError as error:
+            raise FormatError(f"{name}, line {line}: {error}") from None
+    if not points:
+        raise FormatError(f"{name}: there are no points; add a row for each below the header")
+    names, codes, *numbers = zip(*points, strict=True)
+    lat, lon, elevations = (np.array(column, np.float64) for column in numbers)
+    coded = np.array(codes, np.int64)
+    lat[coded > 0], lon[coded > 0] = mesh.centre(coded[coded > 0])
+    return Points([label or str(n) for n, label in enumerate(names, 1)], lat, lon, elevations)
+
+
+def _survey(text: str, separators: str, name: str) -> tuple[int, str, _Layout]:
+    """The line on which the table starts, its separator and its columns."""
+    tops = {each: list(islice(_text.rows(text, each), _SEARCHED_ROWS)) for each in separators}
+    headers = [
+        (line, each, cells)
+        for each, top in tops.items()
+        for line, cells in top
+        if _is_header(cells)
+    ]
+    if headers:
+        # A title of one word, such as "Mesh", must not win over a header with more to it.
+        line, separator, cells = min(headers, key=lambda h: (sum(map(bool, h[2])) < 2, h[0]))
+        try:
+            return line, separator, _header(cells)
+        except ValueError as error:
+            raise FormatError(f"{name}, line {line}: {error}") from None
+    firsts = {
+        each: next((r for r in top if not _is_comment(r[1])), None) for each, top in tops.items()
+    }
+    # The comma is tried last, since it may be a decimal one.
+    for separator in sorted(separators, key=lambda each: each in ",，"):
+        if (first := firsts[separator]) and (layout := _headless(first[1])):
+            return first[0], separator, layout
+    if not (first := firsts[separators[0]]):
+        raise FormatError(f"{name}: there are no points; {_ADD_HEADER}, and a row for each point")
+    raise FormatError(
+        f"{name}, line {first[0]}: cannot tell which columns are the latitude and longitude in "
+        f"{_shown(separators[0].join(first[1]))}; {_ADD_HEADER}"
+    )
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """The known word in a header cell, or "", and its unit or note."""
+    if len(cell) > 100:
+        return "", ""
+    plain = re.sub(r"[\s_.#:*-]", "", unicodedata.normalize("NFKC", cell).casefold())
+    word, *notes = re.split(r"[][(){}【】〔〕<>/]", plain)
+    match = _HEADING.fullmatch(word)
+    if not match or (match[2] and _ROLES[match[1]] in ("name", "mesh")):
+        return "", ""
+    return match[1], match[2] or "".join(notes[:1])
+
+
+def _is_header(cells: list[str]) -> bool:
+    roles = {_ROLES.get(_heading(cell)[0]) for cell in cells if cell}
+    numbers = any(_NUMBER.fullmatch(cell) for cell in cells if len(cell) < 40)
+    # A point may be called "mesh", so that word is not enough in a row with numbers.
+    return {"latitude", "longitude"} <= roles or ("mesh" in roles and not numbers)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    # With more cells it could be a point whose name begins with the sign.
+    return len(cells) == 1 and cells[0].startswith("# ") and not re.search(r"\d[,;\t]", cells[0])
+
+
+def _header(cells: list[str]) -> _Layout:
+    columns: dict[str, int] = {}
+    known = [(*_heading(cell), index) for index, cell in enumerate(cells)]
+    for word, unit, index in sorted((k for k in known if k[0]), key=lambda k: _RANKS[k[0]]):
+        role = _ROLES[word]
+        if role in ("latitude", "longitude", "elevation") and _FOREIGN_UNITS.fullmatch(unit):
+            raise ValueError(
+                f"the column {_shown(cells[index])} has another unit; "
+                "convert it to degrees north, degrees east or metres"
+            )
+        if role in ("latitude", "longitude"):
+            role += _PARTS.get(unit, "")
+            if _PACKED_UNITS.fullmatch(unit):
+                columns[f"{role} packed"] = index
+        if columns.setdefault(role, index) != index and role != "name":
+            raise ValueError(
+                f"both {_shown(cells[columns[role]])} and {_shown(cells[index])} "
+                f"could be the {role}; rename one of these columns"
+            )
+    if "mesh" not in columns and not {"latitude", "longitude"} <= columns.keys():
+        raise ValueError(f"a column of degrees is missing; {_ADD_HEADER}")
+    return _Layout(columns, len(cells))
+
+
+def _headless(cells: list[str]) -> _Layout | None:
+    """The layout of lat,lon or name,lat,lon, if the row can be nothing else."""
+    width = max(index for index, cell in enumerate(cells) if cell) + 1
+    if width not in (2, 3) or any(_angle(cell) is None for cell in cells[width - 2 : width]):
+        return None
+    if width == 2:
+        return _Layout({"latitude": 0, "longitude": 1}, 2, headed=False)
+    layout = _Layout({"name": 0, "latitude": 1, "longitude": 2}, 3, headed=False)
+    # Three numbers may be lat,lon,elevation, unless the first is a serial number.
+    serial = cells[0].isdigit() and _is_point(cells, layout)
+    return layout if serial or _angle(cells[0]) is None else None
+
+
+def _is_point(cells: list[str], layout: _Layout) -> bool:
+    try:
+        _point(cells, layout)
+    except ValueError:
+        return False
+    return True
+
+
+def _point(cells: list[str], layout: _Layout) -> tuple[str, int, float, float, float]:
+    """Name, mesh code (0 where there are coordinates), latitude, longitude and elevation."""
+    if extra := next((cell for cell in cells[layout.width :] if cell), None):
+        fix = "put quotes around a cell that contains the separator"
+        raise ValueError(
+            f"{_shown(extra)} is beyond the {layout.width} columns of the table; "
+            f"{fix if layout.headed else _ADD_HEADER}"
+        )
+    row = {role: cells[i] if i < len(cells) else "" for role, i in layout.columns.items()}
+    label, elevation = row.get("name", ""), _elevation(row)
+    if label.casefold() in ("total", "合計", "総計"):
+        raise ValueError(f"{_shown(label)} looks like a row of sums; remove it, or rename it")
+    if "mesh" in row and not (
+        {"latitude", "longitude"} <= row.keys() and (row["latitude"] or row["longitude"])
+    ):
+        if not row["mesh"]:
+            raise ValueError("the mesh code is missing; fill it in, or remove the row")
+        return label, mesh.parse(row["mesh"]), math.nan, math.nan, elevation
+    lat, lon = _coordinate(row, "latitude", "NS"), _coordinate(row, "longitude", "EW")
+    _check_point(lat, lon)
+    return label, 0, lat, lon, elevation
+
+
+def _plain(cell: str) -> str:
+    """A numeric cell in ASCII. One too long to be a number is not worth matching."""
+    return " ".join(cell.translate(_PLAIN).upper().split()) if len(cell) <= 64 else "?"
+
+
+def _angle(cell: str) -> tuple[float, str] | None:
+    """Degrees, and the letter of the hemisphere if the cell has one."""
+    text = _plain(cell).replace(",", ".")
+    if _NUMBER.fullmatch(text):
+        return float(text), ""
+    sided = _SIDED.fullmatch(text)
+    if not sided or (sided[1] and sided[3]):
+        return None
+    side, text = sided[1] or sided[3] or "", sided[2]
+    if side and text.startswith("-"):
+        return None
+    side = _SIDES.get(side, side)
+    if _NUMBER.fullmatch(text):
+        return float(text), side
+    if match := _SEXAGESIMAL.fullmatch(text):
+        degrees = _sum_parts([part for part in match.groups()[1:] if part])
+        if degrees is not None:
+            return -degrees if match[1] == "-" else degrees, side
+    return None
+
+
+def _sum_parts(parts: list[str]) -> float | None:
+    """Degrees from unsigned degrees, minutes and seconds, rounded once."""
+    if not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", part) for part in parts):
+        return None
+    values = [Fraction(part) for part in parts]
+    if any(v.denominator > 1 for v in values[:-1]) or any(v >= 60 for v in values[1:]):
+        return None
+    return float(sum(value / 60**place for place, value in enumerate(values)))
+
+
+def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
+    cell = row[role]
+    if not cell:
+        raise ValueError(f"the {role} is missing; fill it in, or remove the row")
+    if f"{role} minutes" in row or f"{role} seconds" in row:
+        parts = [cell, row.get(f"{role} minutes", "")]
+        if f"{role} seconds" in row:
+            parts.append(row[f"{role} seconds"])
+        first, *rest = (_plain(part).replace(",", ".") for part in parts)
+        total = _sum_parts([first.removeprefix("-"), *rest])
+        if total is None:
+            raise ValueError(
+                f"the {role} is {' '.join(map(_shown, parts))}; "
+                "give whole degrees, and minutes and seconds below 60"
+            )
+        return -total if first.startswith("-") else total
+    angle = _angle(cell)
+    # Under a heading such as 緯度(度分), 35.41 may mean 35°41'.
+    if angle is None or (f"{role} packed" in row and "°" not in _plain(cell)):
+        raise ValueError(
+            f"cannot read the {role} {_shown(cell)}; write it as 35°41'22\", "
+            "or as 35.6894 in a column of decimal degrees"
+        )
+    degrees, side = angle
+    if side not in sides:
+        raise ValueError(f"the {role} is {_shown(cell)}; {_SWAPPED}")
+    return -degrees if side == sides[1] else degrees
+
+
+def _elevation(row: dict[str, str]) -> float:
+    cell = row.get("elevation", "")
+    text = _plain(cell)
+    if text in _ABSENT:
+        return math.nan
+    text = text.removesuffix("M").rstrip()
+    if grouped := re.fullmatch(r"-?[1-9][0-9]?([,.])[0-9]{3}(\.[0-9]+)?", text):
+        # 1,234 and 1.234 are read by the decimal sign of the coordinates beside them.
+        beside = "".join(_plain(v) for k, v in row.items() if k.startswith(("lat", "lon")))
+        if grouped[1] == "," and (grouped[2] or ("." in beside and "," not in beside)):
+            text = text.replace(",", "")
+        elif (grouped[1] == ",") != ("," in beside):
+            raise ValueError(
+                f"the elevation {_shown(cell)} is ambiguous; write it with no thousands "
+                "separator, and with the decimal sign of the coordinates"
+            )
+    text = text.replace(",", ".")
+    if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+        raise ValueError(f"cannot read the elevation {_shown(cell)}; give metres, or nothing")
+    return float(text)
+
+
+def _check_point(lat: float, lon: float) -> None:
+    if abs(lat) <= 90 and -180 <= lon <= 360:
+        return
+    swapped = abs(lon) <= 90 and -180 <= lat <= 360
+    fix = _SWAPPED if swapped else "give decimal degrees, from -90 to 90 and from -180 to 360"
+    raise ValueError(f"latitude {lat}, longitude {lon} is out of range; {fix}")
+
+
+def _shown(cell: str) -> str:
+    return repr(cell if len(cell) <= 60 else cell[:60] + "...")

@@ -1,0 +1,1 @@
+"""Output formats, a module each. They know layers, not GRIB."""

@@ -1,0 +1,82 @@
+"""The CF attributes of jmafast's variables and coordinates."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from jmafast.grib.catalogue.parameters import Quantity
+from jmafast.grib.grids.grid import Grid
+
+Attributes = dict[str, Any]
+
+#: One for all times, or xarray would write a coordinate and its bounds in different units.
+TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "int64"}
+CONVENTIONS = "CF-1.11"
+LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
+LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
+# JGD2000, on which the mesh lies, is WGS 84 to within centimetres; and the latitudes on JMA's
+# model spheres are meant as geodetic ones.
+GRID_MAPPING = {
+    "grid_mapping_name": "latitude_longitude",
+    "long_name": "coordinate reference system",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "longitude_of_prime_meridian": 0.0,
+    "crs_wkt": (
+        'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
+    ),
+}
+#: CF's cell method for each of our statistics and reductions.
+METHODS = {
+    "accumulation": "sum",
+    "average": "mean",
+    "maximum": "maximum",
+    "minimum": "minimum",
+    "standard_deviation": "standard_deviation",
+    "root_mean_square": "root_mean_square",
+    "sum": "sum",
+    "mean": "mean",
+    "max": "maximum",
+    "min": "minimum",
+}
+
+
+def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
+    keys = "long_name", "long_name_ja", "units", "standard_name"
+    found: Attributes = {key: getattr(quantity, key) for key in keys if getattr(quantity, key)}
+    if quantity.codes:
+        # CF wants one word a value, so a class that spans several numbers is numbered.
+        meanings = []
+        for meaning, group in groupby(quantity.codes.items(), lambda item: item[1]):
+            numbers = [number for number, _ in group]
+            meanings += [meaning] if len(numbers) == 1 else [f"{meaning}_{n}" for n in numbers]
+        found["flag_values"] = np.array(list(quantity.codes), dtype)
+        found["flag_meanings"] = " ".join(meanings)
+    return found
+
+
+def encode_times(variables: Iterable[Any]) -> None:
+    for variable in variables:
+        if variable.dtype.kind == "M":
+            variable.encoding.update(TIME_ENCODING)
+
+
+def grid_coordinates(grid: Grid) -> tuple[tuple[str, str], dict[str, Any]]:
+    """The dimensions of a field on this grid, and its coordinates in xarray's tuple form."""
+    if not grid.has_coordinates:
+        return ("y", "x"), {}
+    return ("latitude", "longitude"), {
+        "latitude": ("latitude", grid.latitudes, LATITUDE | {"axis": "Y"}),
+        "longitude": ("longitude", grid.longitudes, LONGITUDE | {"axis": "X"}),
+        "crs": ((), np.int32(0), GRID_MAPPING),
+    }
+
+
+def cell_methods(quantity: Quantity, statistic: str | None) -> Attributes:
+    # Radar files call even an intensity or an echo top an accumulation, which it cannot be.
+    mislabelled = statistic == "accumulation" and quantity.units in ("mm h-1", "km", "%", None)
+    method = None if mislabelled else METHODS.get(statistic or "")
+    return {"cell_methods": f"time: {method}"} if method else {}

@@ -1,0 +1,1 @@
+"""Lazy xarray datasets, and the backend."""

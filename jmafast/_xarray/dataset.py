@@ -1,0 +1,296 @@
+"""Layers as a lazy xarray Dataset, with cfgrib's coordinate names. No layer is left out."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from datetime import datetime
+from itertools import count
+from typing import Any
+
+import numpy as np
+import xarray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from jmafast._layers import Layer, kind_of, known
+from jmafast._util.memory import check_fits
+from jmafast._util.parallel import Tick, no_tick
+from jmafast._writers import cf as _cf
+from jmafast.grib.field import Field
+from jmafast.grib.grids.grid import BBox, Grid, Window
+from jmafast.grib.packing.packed import Array, allocate
+
+# cfgrib's name for a kind of level, and what CF wants said of it.
+_LEVELS = {
+    "isobaric": ("isobaricInhPa", {"standard_name": "air_pressure", "positive": "down"}),
+    "height_above_ground": ("heightAboveGround", {"standard_name": "height", "positive": "up"}),
+    "height_above_sea": ("heightAboveSea", {"standard_name": "altitude", "positive": "up"}),
+    "depth_below_land": ("depthBelowLand", {"standard_name": "depth", "positive": "down"}),
+    "depth_below_sea": ("depthBelowSea", {"standard_name": "depth", "positive": "down"}),
+    "isentropic": ("theta", {"standard_name": "air_potential_temperature"}),
+}
+_ATTRIBUTES = {
+    "time": {"standard_name": "forecast_reference_time", "long_name": "reference time"},
+    "step": {"standard_name": "forecast_period", "long_name": "time since the reference time"},
+    "valid_time": {"standard_name": "time", "long_name": "valid time"},
+    "number": {"standard_name": "realization", "long_name": "ensemble member", "units": "1"},
+}
+
+
+class LazyLayers(BackendArray):
+    """Indexing decodes only the layers asked for, and of each only the cells."""
+
+    def __init__(
+        self, layers: list[Layer], places: Array, dtype: np.dtype[Any], view: Window, tick: Tick
+    ) -> None:
+        self.layers, self.places = layers, places  # an index into `layers`, or -1
+        self.shape, self.dtype = (*places.shape, view.rows, view.columns), dtype
+        self.view, self.tick = view, tick
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        picks = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        *outer, rows, columns = (np.atleast_1d(pick) for pick in picks)
+        rows = rows + self.view.row
+        columns = (columns + self.view.column) % self.layers[0].grid.shape[1]
+        places = self.places[np.ix_(*outer)]
+        size = places.size * len(rows) * len(columns) * self.dtype.itemsize
+        check_fits(size, "this variable", "select a part first, or open it with chunks={}")
+        out = allocate((*places.shape, len(rows), len(columns)), self.dtype)
+        for at, place in np.ndenumerate(places):
+            if place < 0:
+                out[at] = np.nan
+            else:
+                self.layers[place].read(rows, columns, self.dtype, out[at])
+                self.tick()
+        return out.reshape([len(pick) for pick in picks if pick.ndim])
+
+
+def _moment(time: datetime) -> np.datetime64:
+    return np.datetime64(time.replace(tzinfo=None), "s")
+
+
+class _Variable:
+    """Layers of one kind on one grid, at most one for each (number, time, step, level)."""
+
+    def __init__(self, first: Layer) -> None:
+        self.header, self.grid = first.header, first.grid
+        self.layers: dict[tuple[Any, ...], Layer] = {}
+        self.starts: dict[tuple[Any, ...], np.datetime64] = {}
+
+    def take(self, layer: Layer, field: Field) -> bool:
+        step = known(field, "step")
+        time = _moment(field.reference_time), None if step is None else np.timedelta64(step, "s")
+        slot = known(field, "member"), *time, known(field, "level")
+        start = _moment(known(field, "start_time") or field.reference_time)
+        alike = [x is None for x in next(iter(self.layers), slot)] == [x is None for x in slot]
+        if slot in self.layers or not alike or self.starts.setdefault(time, start) != start:
+            return False
+        self.layers[slot] = layer
+        return True
+
+    def labels(self, axis: int) -> set[Any]:
+        return {slot[axis] for slot in self.layers} - {None}
+
+
+def _variables(layers: Sequence[Layer]) -> dict[str, _Variable]:
+    kinds: dict[Hashable, list[_Variable]] = {}
+    for layer in layers:
+        field = layer.header
+        same = kinds.setdefault((kind_of(field), layer.grid, known(field, "second_level")), [])
+        if not any(variable.take(layer, field) for variable in same):
+            same.append(_Variable(layer))
+            same[-1].take(layer, field)
+    found = [variable for same in kinds.values() for variable in same]
+    named: dict[str, _Variable] = {}
+    for variable in found:
+        name = variable.header.name
+        namesakes = [other.header for other in found if other.header.name == name]
+        for key in ("level_type", "statistic"):
+            if len({known(other, key) for other in namesakes}) > 1:
+                name += f"_{known(variable.header, key) or 'instant'}"
+        named[_unused(name, named)] = variable
+    return named
+
+
+def _unused(name: str, taken: Any) -> str:
+    return next(each for each in _numbered(name) if each not in taken)
+
+
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}_{n}" for n in count(2))
+
+
+def to_dataset(
+    layers: Sequence[Layer], dtype: np.dtype[Any], bbox: BBox | None = None, tick: Tick = no_tick
+) -> xarray.Dataset:
+    variables = _variables(layers)
+    builder = _Builder(list(variables.values()), dtype)
+    data = {name: builder.variable(variable, bbox, tick) for name, variable in variables.items()}
+    if {"sunshine_duration", "sunshine_quality"} <= data.keys():
+        data["sunshine_duration"].attrs["ancillary_variables"] = "sunshine_quality"
+    headers = [variable.header for variable in variables.values()]
+    products = dict.fromkeys(field.product.long_name for field in headers if field.product)
+    attributes = {"Conventions": _cf.CONVENTIONS, "title": "; ".join(products) or "GRIB2 fields"}
+    if all(field.centre == 34 for field in headers):
+        attributes["institution"] = "Japan Meteorological Agency"
+    if any(layer.header.is_test for layer in layers):
+        attributes["comment"] = "holds a test transmission, not operational data"
+    dataset = xarray.Dataset(data, builder.coordinates, attributes)
+    _cf.encode_times(dataset.variables.values())
+    if "step" in dataset.coords and not dataset["step"].values.any():
+        # Analyses are valid at their reference time, so tools may take it for the time axis.
+        dataset["time"].attrs.update(dataset["valid_time"].attrs, long_name="time", axis="T")
+    return dataset
+
+
+class _Builder:
+    """Holds the axes that all variables share. A slot that a variable lacks reads as NaN."""
+
+    def __init__(self, variables: list[_Variable], dtype: np.dtype[Any]) -> None:
+        self._variables, self._dtype = variables, dtype
+        self.coordinates: dict[str, Any] = {}
+        self._grids: dict[Grid, tuple[str, str]] = {}
+        self._axes = {
+            name: sorted(set().union(*(variable.labels(axis) for variable in variables)))
+            for axis, name in enumerate(("number", "time", "step"))
+        }
+        types = {"number": "int32", "time": "datetime64[ns]", "step": "timedelta64[ns]"}
+        for name, labels in self._axes.items():
+            if labels:
+                self._add_axis(name, np.array(labels, types[name]), _ATTRIBUTES[name])
+        self._intervals: dict[bytes, str] = {}
+        if self._axes["step"]:
+            self._valid = np.add.outer(np.array(self._axes["time"]), np.array(self._axes["step"]))
+            self._add_times("valid_time", self._valid, _ATTRIBUTES["valid_time"])
+            self._one_interval = len({self._starts(each).tobytes() for each in variables}) == 1
+
+    def _is_dimension(self, name: str) -> bool:
+        # Time always is, so that open_mfdataset can order files by it.
+        return name == "time" or len(self._axes[name]) > 1
+
+    def _add_axis(self, name: str, values: Array, attributes: Any) -> None:
+        along = ((name,), values) if self._is_dimension(name) else ((), values[0])
+        self.coordinates[name] = (*along, attributes)
+
+    def _add_times(self, name: str, times: Array, attributes: Any) -> None:
+        dimensions = ("time", "step", "bounds")[: times.ndim]
+        if not self._is_dimension("step"):
+            times, dimensions = times[:, 0], (dimensions[0], *dimensions[2:])
+        self.coordinates[name] = dimensions, times.astype("datetime64[ns]"), dict(attributes)
+
+    def _starts(self, variable: _Variable) -> Array:
+        """In the slots that it lacks, intervals are taken to be of its usual length."""
+        timed = {key: start for key, start in variable.starts.items() if key[1] is not None}
+        lengths = Counter(time + step - start for (time, step), start in timed.items())
+        starts: Array = self._valid - (lengths.most_common(1)[0][0] if lengths else 0)
+        times, steps = (_positions(self._axes[name]) for name in ("time", "step"))
+        for (time, step), start in timed.items():
+            starts[times[time], steps[step]] = start
+        return starts
+
+    def _time_coordinate(self, variable: _Variable) -> str:
+        """CF hangs bounds on a coordinate, so intervals of another length get one of their own."""
+        starts = self._starts(variable)
+        if (starts == self._valid).all():
+            return "valid_time"
+        if starts.tobytes() not in self._intervals:
+            minutes = int((self._valid - starts).max() // np.timedelta64(1, "m"))
+            length = f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
+            name = (
+                "valid_time"
+                if self._one_interval
+                else _unused(f"valid_time_{length}", self.coordinates)
+            )
+            bounds = f"{name}_bounds"
+            self._add_times(name, self._valid, _ATTRIBUTES["valid_time"] | {"bounds": bounds})
+            self._add_times(bounds, np.stack([starts, self._valid], axis=-1), {})
+            self._intervals[starts.tobytes()] = name
+        return self._intervals[starts.tobytes()]
+
+    def _level_axis(self, variable: _Variable) -> str | None:
+        """None if variables have one level each, but not the same: 2 m and 10 m, say."""
+        if not variable.labels(3):
+            return None
+        kind = variable.header.level_type
+        peers = [
+            each.labels(3) for each in self._variables if known(each.header, "level_type") == kind
+        ]
+        levels = sorted(set().union(*peers), reverse=kind == "isobaric")
+        units = variable.header.level_units
+        if max(map(len, peers)) == 1 and (len(levels) > 1 or kind not in _LEVELS):
+            return None
+        name, attributes = _LEVELS.get(kind, (kind, {}))
+        self._axes[name] = levels
+        described = {"long_name": kind.replace("_", " "), "units": units or "1"} | attributes
+        self._add_axis(name, np.array(levels), described)
+        return name
+
+    def _grid_dimensions(self, grid: Grid) -> tuple[str, str]:
+        if grid not in self._grids:
+            suffix = f"_{len(self._grids) + 1}" if self._grids else ""
+            (rows, columns), coordinates = _cf.grid_coordinates(grid)
+            for name, (along, *rest) in coordinates.items():
+                self.coordinates[name + suffix if along else name] = (
+                    along and along + suffix,
+                    *rest,
+                )
+            self._grids[grid] = rows + suffix, columns + suffix
+        return self._grids[grid]
+
+    def variable(self, variable: _Variable, bbox: BBox | None, tick: Tick) -> xarray.Variable:
+        field, names = variable.header, ("number", "time", "step", self._level_axis(variable))
+        used = {axis: name for axis, name in enumerate(names) if name and variable.labels(axis)}
+        along = {axis: name for axis, name in used.items() if self._is_dimension(name)}
+        shape = [len(self._axes[name]) for name in along.values()]
+        check_fits(
+            4 * int(np.prod(shape, dtype=float)), "the index of this variable", "select fewer"
+        )
+        places = np.full(shape, -1, np.int32)
+        positions = {axis: _positions(self._axes[name]) for axis, name in along.items()}
+        for place, slot in enumerate(variable.layers):
+            places[tuple(position[slot[axis]] for axis, position in positions.items())] = place
+
+        attributes = _attributes(
+            field, self._dtype, variable.labels(3) if 3 not in along else set()
+        )
+        extra = [name for axis, name in used.items() if axis not in along]
+        if 2 in used:
+            extra.append(self._time_coordinate(variable))
+        grid = variable.grid.crop(bbox)
+        plane = self._grid_dimensions(grid)
+        encoding = {
+            "preferred_chunks": dict.fromkeys(along.values(), 1)
+            | dict(zip(plane, grid.shape, strict=True)),
+            "coordinates": " ".join(extra) or None,
+        }
+        if grid.has_coordinates:
+            attributes["grid_mapping"] = "crs"
+        lazy = LazyLayers(
+            list(variable.layers.values()), places, self._dtype, variable.grid._view(bbox), tick
+        )
+        data = indexing.LazilyIndexedArray(lazy)
+        return xarray.Variable((*along.values(), *plane), data, attributes, encoding)
+
+
+def _positions(labels: list[Any]) -> dict[Any, int]:
+    return {label: position for position, label in enumerate(labels)}
+
+
+def _attributes(field: Field, dtype: np.dtype[Any], levels: set[float]) -> dict[str, Any]:
+    attributes = _cf.attributes(field._quantity, dtype)
+    attributes |= _cf.cell_methods(field._quantity, known(field, "statistic"))
+    above, below = known(field, "threshold") or (None, None)
+    described = {
+        "parameter": "/".join(map(str, field.parameter)),
+        "level_type": known(field, "level_type"),
+        "level": next(iter(levels), None),
+        "second_level": known(field, "second_level"),
+        "level_units": known(field, "level_units") if levels else None,
+        "threshold_above": above,
+        "threshold_below": below,
+    }
+    return attributes | {key: value for key, value in described.items() if value is not None}

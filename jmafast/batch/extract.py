@@ -1,0 +1,147 @@
+"""`extract`: series at points, without expanding any grid."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast import mesh as mesh_codes
+from jmafast._util.memory import check_fits
+from jmafast._util.parallel import Runner, Tick, split
+from jmafast._util.paths import Sources
+from jmafast._util.points import check_coordinates
+from jmafast.batch.options import Options, runner_for
+from jmafast.batch.plan import Plan, Reader, make_plan
+from jmafast.batch.results import Series, described
+from jmafast.batch.survey import Entry
+from jmafast.errors import FormatError, SelectionError, Skipped
+from jmafast.grib.field import Field
+from jmafast.grib.grids.axes import Floats
+from jmafast.grib.grids.sampling import Method, Stencil, check_method, stencil
+from jmafast.grib.packing.packed import allocate
+
+_COMBINED_POINTS = 2**15  # few enough to stay in the cache
+
+
+class _Request(NamedTuple):
+    lat: Floats
+    lon: Floats
+    names: tuple[str, ...]
+    method: Method
+    with_quality: bool
+
+
+def extract(
+    sources: Sources,
+    name: str,
+    lat: ArrayLike | None = None,
+    lon: ArrayLike | None = None,
+    *,
+    mesh: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    method: Method = "nearest",
+    with_quality: bool = False,
+    **options: Unpack[Options],
+) -> Series:
+    """The series at points, as a (time, point) array in order of valid time.
+
+    Give `lat` and `lon`, or JIS X 0410 codes as `mesh` for their centres. A point outside the
+    grid is NaN. `method` is as in `Field.sample`. `with_quality` adds the sunshine quality.
+    """
+    check_method(method)
+    if (mesh is None) == (lat is None) or (lat is None) != (lon is None):
+        raise TypeError("give lat and lon, or mesh")
+    if mesh is not None:
+        lat, lon = mesh_codes.centre(np.ravel(mesh))
+        names = [str(code) for code in np.ravel(mesh)] if names is None else names
+    lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
+    lat, lon = lat.flatten(), lon.flatten()
+    check_coordinates(lat, lon)
+    labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
+    if len(labels) != len(lat):
+        raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
+    if with_quality and name != "sunshine_duration":
+        raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
+    request = _Request(lat, lon, labels, method, with_quality)
+    with runner_for(options) as runner:
+        plan = make_plan(sources, name, options, runner)
+        if method == "bilinear" and plan.entries[0].header().is_categorical:
+            raise SelectionError(f"{name} holds classes, which cannot be interpolated")
+        return plan.complete(lambda plan: _extract(plan, request, runner))
+
+
+class _Task(NamedTuple):
+    entries: Sequence[Entry]
+    reader: Reader
+    #: By section 3: for the values, and for the quality.
+    stencils: dict[bytes, tuple[Stencil, Stencil | None]]
+
+
+def _extract(plan: Plan, request: _Request, runner: Runner) -> tuple[Series, list[Skipped]]:
+    lat, lon, names, method, with_quality = request
+    shape = len(plan.entries), len(lat)
+    advice = "take fewer points at a time, or use start= and end="
+    check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
+    plan.layout(None)  # refuses a mixture of grids
+    stencils = {}
+    for section, entry in {entry.record.section3: entry for entry in plan.entries}.items():
+        grid = entry.header().grid
+        nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
+        stencils[section] = stencil(grid, lat, lon, method), nearest
+
+    values = allocate(shape, np.float64)
+    quality = allocate(shape, np.uint8) if with_quality else None
+    parts = split(plan.entries, max(4 * runner.workers, values.nbytes // 2**23))
+    tasks = [_Task(part, plan.reader, stencils) for part in parts]
+    runner.stage("sampling", shape[0], "fields")
+    failures, row = [], 0
+    for block, classes, failed in runner.map(
+        _sample, tasks, lambda task: len(task.entries), light=plan.is_light
+    ):
+        values[row : row + len(block)] = block
+        if quality is not None:
+            quality[row : row + len(block)] = classes
+        row += len(block)
+        failures += failed
+    series = Series(
+        values=values,
+        latitudes=lat,
+        longitudes=lon,
+        names=names,
+        quality=quality,
+        **described(plan),
+    )
+    return series, failures
+
+
+def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Skipped]]:
+    entries, reader, stencils = task
+    shape = len(entries), next(iter(stencils.values()))[0].inside.size
+    values, classes = np.empty(shape), np.zeros(shape, np.uint8)
+
+    # Fields are combined many at a time: each NumPy call would hand the GIL to another thread.
+    decoded: dict[bytes, dict[int, Floats]] = defaultdict(dict)
+    at_once = 1 + _COMBINED_POINTS // (shape[1] + 1)
+
+    def combine() -> None:
+        for section, rows in decoded.items():
+            values[list(rows)] = stencils[section][0].combine(np.array(list(rows.values())))
+        decoded.clear()
+
+    def sample(k: int, field: Field) -> None:
+        points, nearest = stencils[field._record.section3]
+        cells = field._packed(reader.quality).take(points.indices)
+        decoded[field._record.section3][k] = cells
+        if k % at_once == at_once - 1:
+            combine()
+        if nearest is not None:
+            if (layer := field.quality) is None:
+                raise FormatError("no quality layer follows this field")
+            numbers = nearest.combine(layer._packed().take(nearest.indices))
+            classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
+
+    failures = reader.each(entries, sample, tick)
+    combine()
+    return values, classes, failures

@@ -1,0 +1,173 @@
+"""Partial totals of one period. Any split of the fields merges to the same result."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jmafast import _kernels
+from jmafast._kernels.grib import totals
+from jmafast.batch.layout import Layout
+from jmafast.batch.stack import decode_into
+from jmafast.batch.survey import Entry
+from jmafast.errors import JmafastError
+from jmafast.grib.field import Field, Quality
+from jmafast.grib.grids.axes import Floats
+from jmafast.grib.packing.packed import RUN_LENGTH, Array, allocate, check, level_table
+from jmafast.grib.sections.octets import signed, unsigned
+
+How = Literal["sum", "mean", "count", "min", "max"]
+HOWS = ("sum", "mean", "count", "min", "max")
+_NO_RANK = np.iinfo(np.int32).min
+
+
+class Recipe(NamedTuple):
+    how: How
+    layout: Layout
+    quality: Quality
+    #: On the runs: values are counted in units of 10**-scale, above a count of `count_bits`.
+    scale: int | None
+    count_bits: int
+
+    @property
+    def bytes_per_cell(self) -> int:
+        return 28 if self.scale is None else 12 if self.how in ("min", "max") else 8
+
+    def start(self) -> "Totals":
+        return ValueTotals(self) if self.scale is None else RunTotals(self)
+
+
+def recipe_for(entries: Sequence[Entry], how: How, layout: Layout, quality: Quality) -> Recipe:
+    count_bits = len(entries).bit_length()
+    return Recipe(how, layout, quality, _common_scale(entries, layout, count_bits), count_bits)
+
+
+def _common_scale(entries: Sequence[Entry], layout: Layout, count_bits: int) -> int | None:
+    """The finest decimal scale, if all are plain runs and no integer sum can overflow."""
+    for section, entry in {entry.record.section3: entry for entry in entries}.items():
+        grid, placement = entry.header()._grid(), layout.placements[section]
+        wraps = placement and placement.window.column + placement.window.columns > grid.shape[1]
+        if wraps or grid._column_major or grid._alternate:
+            return None
+    sections = {entry.record.section5 for entry in entries}
+    if any(entry.record.bitmap for entry in entries) or any(
+        unsigned(section, 10, 2) != RUN_LENGTH for section in sections
+    ):
+        return None
+    scale = max(0, *(signed(section, 17) or 0 for section in sections))
+    try:
+        largest = max(np.nanmax(np.abs(level_table(s)), initial=0) for s in sections) * 10.0**scale
+    except JmafastError:
+        return None
+    return scale if scale <= 22 and largest < 2 ** min(31, 62 - 2 * count_bits) else None
+
+
+class RunTotals:
+    """Steps at run edges; for an extreme, also the highest rank so far."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, shape = recipe, recipe.layout.grid.shape
+        self.steps = np.zeros(shape, np.int64)
+        self.best = np.full(shape, _NO_RANK, np.int32) if recipe.how in ("min", "max") else None
+        self._sign = -1 if recipe.how == "min" else 1
+        self._unit = 10.0 ** (recipe.scale or 0)
+        self._table: bytes | None = None
+
+    def add(self, field: Field) -> None:
+        recipe = self.recipe
+        placement = recipe.layout.placements[field._record.section3]
+        if placement is None:
+            return
+        packed = field._packed(recipe.quality)
+        if packed.section5[14:] != self._table:  # octets 15 onwards; they seldom change
+            self._table, table = packed.section5[14:], level_table(packed.section5)
+            present = table == table
+            units = np.rint(np.where(present, table, 0) * self._unit).astype(np.int64)
+            self._weights = (units << recipe.count_bits) + present
+            self._ranks = np.where(present, self._sign * units, _NO_RANK).astype(np.int32)
+        window = packed.grid.shape[1], *placement.window
+        place = self.steps.shape[1], placement.row, placement.column
+        status = totals.add_runs(
+            packed.section5, packed.data, packed.mask, window, place,
+            self._weights, self.steps, _kernels.SIMD, self._ranks, self.best,
+        )  # fmt: skip
+        check(status)
+
+    def merge(self, other: Self, rows: slice) -> None:
+        self.steps[rows] += other.steps[rows]
+        self._merge_best(other, rows)
+
+    def _merge_best(self, other: Self, rows: slice) -> None:
+        if self.best is not None and other.best is not None:
+            np.maximum(self.best[rows], other.best[rows], out=self.best[rows])
+
+    def finish(
+        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
+    ) -> None:
+        """The last part's steps are only read: adding them in would touch every page of ours."""
+        steps, more, bits = self.steps[rows], None, self.recipe.count_bits
+        if other is not None:
+            more = other.steps[rows]
+            self._merge_best(other, rows)
+        totals.integrate(steps, more, steps.shape[1], bits, self._unit, least, values, count)
+        if self.best is not None:
+            np.divide(self._sign * self.best[rows], self._unit, out=values, where=count >= least)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """An executor ships only the cells that were touched: for sunshine, one in twenty."""
+        cells = np.flatnonzero(self.steps)
+        ranked = None if self.best is None else np.flatnonzero(self.best != _NO_RANK)
+        ranks = None if self.best is None else self.best.ravel()[ranked]
+        return self.recipe, cells, self.steps.ravel()[cells], ranked, ranks
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        recipe, cells, steps, ranked, ranks = state
+        RunTotals.__init__(self, recipe)
+        self.steps.ravel()[cells] = steps
+        if self.best is not None:
+            self.best.ravel()[ranked] = ranks
+
+
+class ValueTotals:
+    """Decoded values, summed in 106 bits. That is exact unless a cell spans some 12 decades."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, shape = recipe, recipe.layout.grid.shape
+        self._pick = {"min": np.fmin, "max": np.fmax}.get(recipe.how)
+        self.high = np.full(shape, np.nan) if self._pick else np.zeros(shape)
+        self.low, self.count = np.zeros(shape), np.zeros(shape, np.int32)
+        self._buffer: Array | None = None
+
+    def add(self, field: Field) -> None:
+        if self._buffer is None:
+            self._buffer = allocate(self.high.shape, np.float64)
+        values = self._buffer
+        decode_into(values, field, self.recipe.layout, self.recipe.quality)
+        self.count += values == values
+        self._take_in(values, slice(None))
+
+    def _take_in(self, values: Floats, rows: slice) -> None:
+        if self._pick:
+            self._pick(self.high[rows], values, out=self.high[rows])
+        else:
+            totals.add_values(values, self.high[rows], self.low[rows])
+
+    def merge(self, other: Self, rows: slice) -> None:
+        self.count[rows] += other.count[rows]
+        self.low[rows] += other.low[rows]
+        self._take_in(other.high[rows], rows)
+
+    def finish(
+        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
+    ) -> None:
+        if other is not None:
+            self.merge(other, rows)
+        count[:] = self.count[rows]
+        values[:] = np.where(count >= least, self.high[rows] + self.low[rows], np.nan)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_buffer": None}
+
+
+Totals = RunTotals | ValueTotals

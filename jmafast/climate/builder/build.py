@@ -1,0 +1,258 @@
+"""`build`: choose the nodes and hours, then compute and store a block of hours at a time."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jmafast import mesh
+from jmafast._util.parallel import Progress, Runner
+from jmafast._util.paths import Sources, StrPath, expand, replacing
+from jmafast._util.points import Points, read_points
+from jmafast._util.wording import first_few, warn_skipped
+from jmafast.climate._options import Settings
+from jmafast.climate.builder.hours import Area, Task, compute, history
+from jmafast.climate.builder.runs import Inventory, Run, run_name, schedule, take_inventory
+from jmafast.climate.builder.stores import Store, open_store
+from jmafast.climate.inputs import nodes as _nodes
+from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES
+from jmafast.climate.inputs.library import Library
+from jmafast.climate.inputs.manifest import PRIVATE, Manifest
+from jmafast.climate.inputs.nodes import Node, surrounding_nodes
+from jmafast.climate.physics.arrays import stamp
+from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
+from jmafast.grib.grids.grid import TOLERANCE, BBox, Window, checked_bbox
+from jmafast.grib.packing.packed import allocate
+
+StoreFormat = Literal["csv", "parquet", "zarr"]
+STORE_FORMATS = ("csv", "parquet", "zarr")
+_BLOCK_BYTES = 600 * 2**20  # hours held in memory; for the land nodes, 21 days
+_TASK_BYTES = 32 * 2**20
+_MOST_TASKS = 8  # at once, whatever the cores: each holds its own grids
+
+
+@dataclass(frozen=True, kw_only=True)
+class Built:
+    """What a folder holds after `build`. Stamps are JST, and runs UTC."""
+
+    folder: Path
+    format: str
+    nodes: int
+    first: np.datetime64
+    last: np.datetime64
+    #: The hours that this call added.
+    added: int
+    #: Each missing run, with the earlier run that stood in for it.
+    filled: dict[str, str]
+    #: Estimates above the extraterrestrial irradiation, counted before any cap.
+    excess: int
+    skipped: tuple[Skipped, ...]
+
+
+def land_nodes(data_dir: StrPath | None = None, *, offline: bool = False) -> list[Node]:
+    """The corners of the MSM cells that hold a 1 km land mesh, from the mesh height table."""
+    codes = Library(Settings(data_dir=data_dir, offline=offline)).meshes[0]
+    lat, lon = mesh.centre(codes.astype(np.int64))
+    wanted = np.zeros((_nodes.ROWS + 1, _nodes.COLUMNS + 1), bool)
+    rows = np.floor((_nodes.NORTH - lat) * _nodes.ROWS_A_DEGREE).astype(int)
+    columns = np.floor((lon - _nodes.WEST) * _nodes.COLUMNS_A_DEGREE).astype(int)
+    inside = (
+        (rows >= 0) & (rows < _nodes.ROWS - 1) & (columns >= 0) & (columns < _nodes.COLUMNS - 1)
+    )
+    for down, right in np.ndindex(2, 2):
+        wanted[rows[inside] + down, columns[inside] + right] = True
+    return [Node(*node) for node in np.argwhere(wanted).tolist()]
+
+
+def build(
+    sources: Sources,
+    folder: StrPath,
+    *,
+    format: StoreFormat | None = None,
+    bbox: BBox | None = None,
+    sites: Points | StrPath | None = None,
+    nodes: Iterable[tuple[int, int]] | None = None,
+    fill_gaps: bool = False,
+    cap: bool | None = None,
+    include_test: bool = False,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> Built:
+    """Make ArcClimate base data from MSM surface files, or resume or extend what `folder` holds.
+
+    The nodes are the four round each of `sites`, or the (row, column) `nodes`, or else all that
+    the input has; `bbox` keeps those inside it. The earliest run only gives the next its history.
+    `format` defaults to "csv". `cap` limits the solar estimate to the extraterrestrial
+    irradiation. An existing folder keeps its own format, nodes and cap.
+    """
+    if format not in (None, *STORE_FORMATS):
+        raise ValueError(f"format is one of {', '.join(STORE_FORMATS)}, not {format!r}")
+    if sites is not None:
+        if nodes is not None:
+            raise TypeError("give sites or nodes, not both")
+        points = sites if isinstance(sites, Points) else read_points(sites)
+        pairs = zip(points.latitudes.tolist(), points.longitudes.tolist(), strict=True)
+        nodes = [node for point in pairs for node in surrounding_nodes(*point).nodes]
+    paths, passed = expand(sources)
+    with Runner(threads, executor, progress) as runner:
+        inventory = take_inventory(paths, include_test, runner)
+        warn_skipped(inventory.skipped, 3)
+        chosen = None if nodes is None and bbox is None else _choose(nodes, bbox, inventory.domain)
+        with _locked(Path(folder)):
+            manifest = _manifest_for(Path(folder), inventory, format, chosen, cap)
+            before = manifest.published
+            _extend(manifest, inventory, fill_gaps, include_test, runner)
+    return Built(
+        folder=manifest.folder,
+        format=manifest.format,
+        nodes=len(manifest.nodes),
+        first=np.datetime64(manifest.first, "h"),
+        last=np.datetime64(manifest.published - 1, "h"),
+        added=manifest.published - before,
+        filled=manifest.filled,
+        excess=manifest.excess,
+        skipped=(*inventory.skipped, *passed),
+    )
+
+
+def _choose(
+    nodes: Iterable[Sequence[int]] | None, bbox: BBox | None, domain: Window
+) -> NDArray[np.int64]:
+    """Sorted (row, column) pairs, all within the input."""
+    corner, shape = (domain.row, domain.column), (domain.rows, domain.columns)
+    if nodes is None:
+        chosen = np.argwhere(np.ones(shape, bool)) + corner
+    else:
+        pairs = (number for row, column in nodes for number in (row, column))
+        chosen = np.fromiter(pairs, np.int64).reshape(-1, 2)
+        chosen = chosen[np.lexsort(chosen.T[::-1])]
+        chosen = np.delete(chosen, np.flatnonzero((chosen[1:] == chosen[:-1]).all(axis=1)), 0)
+    if bbox is not None:
+        west, south, east, north = np.add(checked_bbox(bbox), TOLERANCE * np.array([-1, -1, 1, 1]))
+        every = Node(*chosen.T)  # its arithmetic works on arrays too
+        lat, lon = every.latitude, every.longitude
+        chosen = chosen[(south <= lat) & (lat <= north) & (west <= lon) & (lon <= east)]
+    outside = chosen[((chosen < corner) | (chosen >= np.add(corner, shape))).any(axis=1)]
+    if len(outside) or not len(chosen):
+        first, last = Node(*corner), Node(*(np.add(corner, shape) - 1).tolist())
+        names = first_few(str(Node(*node)) for node in outside.tolist())
+        raise SelectionError(
+            (f"the input lacks nodes {names}" if names else "no node was chosen")
+            + f"; it covers {last.latitude} to {first.latitude} N, "
+            f"{first.longitude} to {last.longitude} E, and bbox= can keep to that"
+        )
+    return chosen
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock of a killed build, whose half-written files can then go."""
+    from filelock import FileLock, Timeout
+
+    private = folder / PRIVATE
+    private.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(private / "lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise JmafastError(f"{folder}: another build is writing here") from None
+    try:
+        if Manifest.load(folder):
+            for place in (folder, private, (folder / FILE_NAMES["parquet"][0]).parent):
+                for leftover in place.glob(".*.part"):
+                    leftover.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _manifest_for(
+    folder: Path,
+    inventory: Inventory,
+    format: str | None,
+    chosen: NDArray[np.int64] | None,
+    cap: bool | None,
+) -> Manifest:
+    known, first = Manifest.load(folder), min(inventory.runs) + 3
+    if known is None or known.computed == known.first:
+        if len(inventory.runs) < 2:
+            raise SelectionError("a build needs two runs or more: the first only gives history")
+        patterns = [name.format("*-*") for names in FILE_NAMES.values() for name in names]
+        for pattern in [] if known else [*patterns, ".zgroup", "zarr.json"]:
+            for path in folder.glob(pattern):
+                raise SelectionError(f"{path} was not built here; choose another output folder")
+        nodes = _choose(None, None, inventory.domain) if chosen is None else chosen
+        return Manifest(folder, format or "csv", nodes.tolist(), bool(cap), first, first, first)
+
+    asked = {"format": format, "cap": cap, "nodes": None if chosen is None else chosen.tolist()}
+    for key, value in asked.items():
+        if value is not None and value != getattr(known, key):
+            raise SelectionError(f"{folder} was built with other {key}; choose another folder")
+    if first < known.first:
+        message = f"{folder} begins at {stamp(known.first)} JST; earlier runs cannot be added to it"
+        warnings.warn(message, JmafastWarning, stacklevel=3)
+    return known
+
+
+def _extend(
+    m: Manifest, inventory: Inventory, fill_gaps: bool, include_test: bool, runner: Runner
+) -> None:
+    end = max(inventory.runs) + 3
+    area = Area.round(_choose(m.nodes, None, inventory.domain), inventory.domain)
+    resumed = m.computed > m.first
+    slots = schedule(inventory.runs, range(m.computed - 3 * (not resumed), end, 3), fill_gaps)
+    if resumed:  # the folder keeps the end of its last run, so only the new files are needed
+        slots[m.computed - 3] = Run(m.last_run, m.computed, (str(_history_path(m).resolve()),))
+    store = open_store(m, runner)
+    m.save()
+    store.publish(final=False)
+
+    hour_bytes = 8 * len(COLUMNS) * len(m.nodes)
+    length = max(3, min(720, _BLOCK_BYTES // hour_bytes) // 3 * 3)
+    start = m.computed
+    while m.computed < end:
+        runner.stage("computing", end - start, "hours")
+        runner.tick(m.computed - start)
+        # Blocks keep in step with the first hour, and so with a Zarr store's chunks.
+        hours = range(m.computed, min(end, m.computed + length - (m.computed - m.first) % length))
+        _add_block(m, store, Task(hours, slots, area, m.cap, include_test), runner)
+        store.publish(final=False)
+    store.publish(final=True)
+
+
+def _history_path(m: Manifest) -> Path:
+    return m.private / f"history-{m.computed}.grib2"
+
+
+def _add_block(m: Manifest, store: Store, whole: Task, runner: Runner) -> None:
+    hours, slots = whole.hours, whole.slots
+    block = allocate((len(COLUMNS), len(m.nodes), len(hours)), np.float64)
+    runs = min(_TASK_BYTES // (3 * block[..., 0].nbytes), -(-len(hours) // (3 * runner.workers)))
+    size = 3 * max(1, runs)
+    tasks = [
+        whole._replace(hours=part, slots={s: slots[s] for s in range(part[0] - 3, part.stop, 3)})
+        for part in (hours[k : k + size] for k in range(0, len(hours), size))
+    ]
+    at_once = None if runner.executor else min(runner.workers + 1, _MOST_TASKS)
+    done = runner.map(compute, tasks, lambda task: len(task.hours), at_once=at_once)
+    for offset, (values, excess) in zip(range(0, len(hours), size), done, strict=True):
+        block[:, :, offset : offset + size] = values.transpose(1, 2, 0)
+        m.excess += excess
+    store.add(block)
+
+    # The manifest is the commit: until it is saved, a new start computes this block again.
+    used = {slot: slots[slot].start for slot in hours[::3]}
+    m.filled |= {run_name(slot): run_name(run) for slot, run in used.items() if run != slot}
+    previous = _history_path(m)
+    m.computed, m.last_run = hours.stop, used[hours.stop - 3]
+    with replacing(_history_path(m)) as partial:
+        partial.write_bytes(history(tasks[-1].slots, hours.stop, whole.include_test))
+    m.save()
+    previous.unlink(missing_ok=True)

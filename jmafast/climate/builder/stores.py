@@ -1,0 +1,209 @@
+"""The three forms of built base data. After a kill at any moment, each is still readable."""
+
+import gzip
+import shutil
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from jmafast._util.extras import require
+from jmafast._util.parallel import Runner
+from jmafast._util.paths import replacing
+from jmafast.climate._results import UNITS
+from jmafast.climate.formats.csv import csv_chunks
+from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES, read_table
+from jmafast.climate.inputs.manifest import Manifest
+from jmafast.climate.inputs.nodes import Node
+from jmafast.climate.physics.arrays import Floats
+from jmafast.errors import FormatError
+
+_GROUP_BYTES = 64 * 2**20  # of staged data that one thread turns into files at a time
+_YEAR = 8760
+
+
+class Store(Protocol):
+    def add(self, block: Floats) -> None:
+        """Take the (column, node, hour) block that begins at the manifest's `computed`."""
+
+    def publish(self, final: bool) -> None:
+        """Make the computed hours readable, if that is due."""
+
+
+def open_store(manifest: Manifest, runner: Runner) -> Store:
+    return ZarrStore(manifest, runner) if manifest.format == "zarr" else NodeFiles(manifest, runner)
+
+
+class NodeFiles:
+    """A file a node. Blocks wait on disk, because each file must be replaced whole."""
+
+    def __init__(self, manifest: Manifest, runner: Runner) -> None:
+        self._manifest, self._runner = manifest, runner
+        if manifest.format == "parquet":
+            require("pyarrow.parquet", "parquet")  # before hours of work, not after
+
+    def _staged(self) -> list[tuple[int, Path]]:
+        return sorted((int(path.stem), path) for path in self._manifest.private.glob("*.npy"))
+
+    def add(self, block: Floats) -> None:
+        path = self._manifest.private / f"{self._manifest.computed}.npy"
+        with replacing(path) as partial_file, partial_file.open("wb") as file:
+            np.save(file, block)
+
+    def publish(self, final: bool) -> None:
+        m = self._manifest
+        waiting = m.computed - m.published
+        # Publishing copies what is there, so doing it at each doubling keeps the total linear.
+        if waiting and (final or m.publishing or waiting >= max(_YEAR, m.published - m.first)):
+            interrupted, m.publishing = m.publishing, True
+            m.save()
+            blocks = [path for start, path in self._staged() if m.published <= start < m.computed]
+            size = max(1, min(256, _GROUP_BYTES // (8 * len(COLUMNS) * waiting)))
+            groups = [range(k, min(k + size, len(m.nodes))) for k in range(0, len(m.nodes), size)]
+            (m.folder / FILE_NAMES[m.format][0]).parent.mkdir(exist_ok=True)
+            self._runner.stage("writing", len(m.nodes), "nodes")
+            self._runner.locally(partial(self._write_group, blocks, interrupted), groups)
+            m.published, m.publishing = m.computed, False
+            m.save()
+        for start, path in self._staged():
+            if start < m.published:
+                path.unlink()
+
+    def _write_group(self, blocks: Sequence[Path], interrupted: bool, group: range) -> None:
+        m = self._manifest
+        try:
+            staged = np.concatenate([_read_nodes(path, group) for path in blocks], axis=2)
+        except (ValueError, EOFError):
+            staged = np.empty((0, 0, 0))
+        if staged.shape[2] != m.computed - m.published:
+            raise FormatError(f"{m.private}: the staged hours are damaged; build in a new folder")
+        for k, index in enumerate(group):
+            path = m.folder / FILE_NAMES[m.format][0].format(Node(*m.nodes[index]))
+            # Only an interrupted publication can have left a file ahead of the manifest.
+            old, end = None, m.published
+            if (m.format == "parquet" or interrupted) and (m.published > m.first or path.exists()):
+                old = read_table(path, str(path))
+                end = int(old[0].max(initial=0)) + 1
+            if end not in (m.published, m.computed):
+                raise FormatError(f"{path} has been changed since it was built")
+            if end == m.published:
+                hours = np.arange(m.published, m.computed)
+                with replacing(path) as new:
+                    if m.format == "parquet":
+                        _write_parquet(new, old, hours, staged[:, k])
+                    else:
+                        _write_csv(new, path if end > m.first else None, hours, staged[:, k])
+            self._runner.tick()
+
+
+def _read_nodes(path: Path, group: range) -> Floats:
+    """Read, not mapped, so that the pages of earlier groups do not count as our memory."""
+    with path.open("rb") as file:
+        np.lib.format.read_magic(file)
+        columns, nodes, hours = np.lib.format.read_array_header_1_0(file)[0]
+        start, part = file.tell(), np.empty((columns, len(group), hours))
+        for column, rows in enumerate(part):
+            file.seek(start + 8 * hours * (column * nodes + group.start))
+            if file.readinto(rows.data) < rows.nbytes:
+                raise EOFError
+    return part
+
+
+def _write_csv(path: Path, old: Path | None, hours: Any, values: Floats) -> None:
+    """New hours are a further gzip member, which every gzip reader joins to the first."""
+    times = hours.astype("datetime64[h]").astype("datetime64[s]")
+    text = b"".join(csv_chunks(times, dict(zip(COLUMNS, values, strict=True)), header=not old))
+    if old:
+        shutil.copyfile(old, path)
+    with path.open("ab") as file:
+        file.write(gzip.compress(text, 1, mtime=0))  # digits hardly repay a higher level
+
+
+def _write_parquet(path: Path, old: Floats | None, hours: Any, values: Floats) -> None:
+    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    table = np.vstack([hours, values])
+    table = table if old is None else np.hstack([old, table])
+    fields = [("date", arrow.int64()), *((key, arrow.float32()) for key in COLUMNS)]
+    schema = arrow.schema(arrow.field(name, kind, nullable=False) for name, kind in fields)
+    columns = [table[0].astype(np.int64) * 3600 * 10**9, *table[1:].astype(np.float32)]
+    parquet.write_table(
+        arrow.table(columns, schema=schema),
+        path,
+        compression="zstd",
+        use_dictionary=False,
+        column_encoding={"date": "DELTA_BINARY_PACKED"}
+        | dict.fromkeys(COLUMNS, "BYTE_STREAM_SPLIT"),
+        write_page_checksum=True,
+    )
+
+
+class ZarrStore:
+    """One (node, time) array a column. Readers see the consolidated metadata, written last."""
+
+    def __init__(self, manifest: Manifest, runner: Runner) -> None:
+        self._manifest, self._runner, self._zarr = manifest, runner, require("zarr", "zarr")
+
+    def add(self, block: Floats) -> None:
+        m = self._manifest
+        group = self._zarr.open_group(m.folder, mode="a", zarr_format=2, use_consolidated=False)
+        start, end = m.computed - m.first, m.computed - m.first + block.shape[2]
+        if start == 0:
+            self._create(group, block.shape[2])
+
+        def extend(item: tuple[str, Any]) -> None:
+            array = group[item[0]]
+            if array.shape[-1] < end:
+                array.resize((*array.shape[:-1], end))
+            array.with_config({"write_empty_chunks": True})[..., start:end] = item[1]
+
+        hours = np.arange(m.first + start, m.first + end)
+        self._runner.locally(extend, [*zip(COLUMNS, block, strict=True), ("time", hours)])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our own folder
+            self._zarr.consolidate_metadata(m.folder, zarr_format=2)
+
+    def _create(self, group: Any, hours: int) -> None:
+        nodes = self._manifest.nodes
+        rows, columns = np.array(nodes, np.int16).T
+        place = Node(rows, columns)  # its arithmetic works on arrays too
+        codec = {"id": "blosc", "cname": "lz4", "clevel": 1, "shuffle": 1}
+
+        def create(name: str, dimensions: list[str], attributes: Any, **layout: Any) -> None:
+            attributes = {"_ARRAY_DIMENSIONS": dimensions, **attributes}
+            group.create_array(
+                name, attributes=attributes, compressors=codec, overwrite=True, **layout
+            )
+
+        coordinates = {
+            "row": (rows, {}),
+            "column": (columns, {}),
+            "latitude": (place.latitude, {"units": "degrees_north"}),
+            "longitude": (place.longitude, {"units": "degrees_east"}),
+        }
+        for name, (data, attributes) in coordinates.items():
+            create(name, ["node"], attributes, data=data, chunks=(len(nodes),), fill_value=None)
+        time = {
+            "units": "hours since 1970-01-01",
+            "long_name": "time (JST)",
+            "calendar": "standard",
+        }
+        create("time", ["time"], time, shape=(hours,), chunks=(_YEAR,), dtype="i8", fill_value=None)
+        # A chunk is as long as the first block, so that a store which grows daily stays cheap to
+        # extend; and few nodes wide, because a site reads whole chunks for its four.
+        chunks = min(len(nodes), 256 if hours >= 168 else 2048), max(24, hours)
+        for key in COLUMNS:
+            units, long_name = UNITS[key]
+            attributes = {
+                "units": "W m-2" if key == "Ld" else units,
+                "long_name": long_name,
+                "coordinates": " ".join(coordinates),
+            }
+            layout = {"shape": (len(nodes), hours), "chunks": chunks, "fill_value": np.nan}
+            create(key, ["node", "time"], attributes, dtype="f8", **layout)
+
+    def publish(self, final: bool) -> None:
+        self._manifest.published = self._manifest.computed
+        self._manifest.save()

@@ -1,0 +1,1 @@
+"""The weather files that a site is written as, a module each."""

@@ -1,0 +1,88 @@
+"""EnergyPlus weather files."""
+
+from __future__ import annotations
+
+import re
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.formulas import dew_point
+
+if TYPE_CHECKING:
+    from jmafast.climate._results import Weather
+
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+# The fields that ArcClimate lacks hold the format's missing codes.
+_ROW = (
+    "%d,%d,%d,%d,60,-,%.1f,%.1f,{humidity},%d,{top},9999,%d,%d,%d,%d,999999,999999,999999,9999,"
+    "%d,%.1f,99,99,9999,99999,9,999999999,999,0.999,999,99,999,%.1f,{rain_hours}"
+)
+_EMPTY = ["DESIGN CONDITIONS,0", "TYPICAL/EXTREME PERIODS,0", "GROUND TEMPERATURES,0"]
+
+
+def epw_text(weather: Weather) -> str:
+    return _official(weather) if weather.legacy else _corrected(weather)
+
+
+def _corrected(weather: Weather) -> str:
+    starts, c = weather._whole_days("EPW")
+    first, last = starts[0].item().date(), starts[-1].item().date()
+    days = np.unique(starts.astype("datetime64[D]")).astype(str)
+    leap = "Yes" if np.char.endswith(days, "02-29").any() else "No"
+    period = ",".join(_day(day, first.year != last.year) for day in (first, last))
+    source = "months from " + " ".join(map(str, weather.years)) if weather.years else "actual years"
+    name = re.sub(r"[,\x00-\x1f]", " ", weather.name) or "-"
+    header = [
+        f"LOCATION,{name},-,JPN,ArcClimate,-,{weather.latitude:.4f},{weather.longitude:.4f},9.0,"
+        f"{weather.elevation:.1f}",
+        *_EMPTY,
+        f"HOLIDAYS/DAYLIGHT SAVINGS,{leap},0,0,0",
+        "COMMENTS 1,Made by jmafast with the ArcClimate method from JMA's MSM",
+        f"COMMENTS 2,DSWRF_{weather._radiation} split by {weather.model}; {source}",
+        f"DATA PERIODS,1,1,Data,{_WEEKDAYS[first.weekday()]},{period}",
+    ]
+    dew = np.minimum(dew_point(c["Pw"], over_water=True), c["TMP"])
+    tenths = [np.round(x, 1) + 0.0 for x in (c["TMP"], np.nan_to_num(dew, nan=99.9))]  # no -0.0
+    direction = np.where(np.round(c["w_spd"], 1) > 0, c["w_dir"], 0)
+    whole = [np.minimum(c["RH"], 100), c["PRES"], *_watt_hours(weather, c), direction]
+    fields = [*tenths, *(np.floor(x + 0.5) for x in whole), c["w_spd"], c["APCP01"]]
+    return _lines(header, _ROW.format(humidity="%d", top=9999, rain_hours=1), starts, fields)
+
+
+def _official(weather: Weather) -> str:
+    """The Go program's file, faults included: an hour late, and cut rather than rounded."""
+    c = weather.columns
+    weather._require_radiation(c, "EPW")
+    header = [
+        f"LOCATION,-,-,JPN,-,-,{weather.latitude:.2f},{weather.longitude:.2f},9.0,0.0",
+        *_EMPTY,
+        "HOLIDAYS/DAYLIGHT SAVINGS,No,0,0,0",
+        "COMMENTS 1",
+        "COMMENTS 2",
+        "DATA PERIODS,1,1,Data,Sunday,1/1,12/31",
+    ]
+    fields = [c["TMP"], c["DT"], c["RH"], c["PRES"], *_watt_hours(weather, c)]
+    fields += [c["w_dir"], c["w_spd"], c["APCP01"]]
+    return _lines(
+        header, _ROW.format(humidity="%.1f", top=999, rain_hours=99), weather.times, fields
+    )
+
+
+def _day(day: date, with_year: bool) -> str:
+    return f"{day.month}/{day.day}" + (f"/{day.year}" if with_year else "")
+
+
+def _watt_hours(weather: Weather, columns: Any) -> list[Floats]:
+    keys = "Ld", *(f"{key}_{weather._radiation}" for key in ("DSWRF", "DN", "SH"))
+    return [columns[key] * 1000 / 3.6 for key in keys]
+
+
+def _lines(header: list[str], row: str, starts: Any, fields: list[Floats]) -> str:
+    """EPW's hour n begins at n - 1 o'clock."""
+    times: list[datetime] = starts.tolist()
+    rows = zip(times, np.stack(fields, axis=1).tolist(), strict=True)
+    lines = [row % (t.year, t.month, t.day, t.hour + 1, *values) for t, values in rows]
+    return "\n".join([*header, *lines, ""])

@@ -1,0 +1,43 @@
+"""HASP weather files, in SI units: seven lines of 80 characters a day."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jmafast.errors import SelectionError
+
+if TYPE_CHECKING:
+    from jmafast.climate._results import Weather
+
+_LINE = "%3d" * 24 + "%2d%2d%2d%d%d"
+
+
+def has_text(weather: Weather) -> str:
+    starts, c = weather._whole_days("HAS")
+    direct, diffuse = (f"{key}_{weather._radiation}" for key in ("DN", "SH"))
+    point = np.rint(c["w_dir"] / 22.5)
+    lines = {
+        "TMP": 10 * c["TMP"] + 500,
+        "MR": 10 * c["MR"],
+        direct: 100 * c[direct],
+        diffuse: 100 * c[diffuse],
+        "NR": 100 * np.maximum(c["NR"], 0),  # the format has no net gain from the sky
+        "w_dir": np.where(c["w_spd"] < 0.05, 0, np.where(point == 0, 16, point)),
+        "w_spd": 10 * c["w_spd"],
+    }
+    table = np.floor(np.array(list(lines.values())) + 0.5)
+    if len(wide := np.argwhere(~((table >= -99) & (table <= 999)))):
+        key, hour = list(lines)[wide[0, 0]], wide[0, 1]
+        raise SelectionError(
+            f"{key} is {c[key][hour]:.4g} in the hour from {starts[hour]}, which does not fit "
+            "HAS's three digits" + ("; leave out the legacy option" if weather.legacy else "")
+        )
+    days = table.astype(int).reshape(7, -1, 24).swapaxes(0, 1).tolist()
+    return "".join(
+        _LINE % (*hours, day.year % 100, day.month, day.day, day.isoweekday() % 7 + 1, number)
+        + "\n"
+        for day, seven in zip(starts[::24].tolist(), days, strict=True)
+        for number, hours in enumerate(seven, 1)
+    )

@@ -1,0 +1,1 @@
+"""Base data, height tables, and where they come from."""

@@ -1,0 +1,118 @@
+"""One node's base data, from its `.csv.gz` or Parquet file."""
+
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._util.extras import require
+from jmafast._util.limits import exceeded, limits
+from jmafast.climate.inputs.table import read_columns
+from jmafast.climate.physics.arrays import Floats, stamp
+from jmafast.errors import FormatError
+from jmafast.grib.io.storage import read_at_most
+
+#: In the order of the official files. Ld is in W/m2 here, and the other radiation in MJ/m2.
+COLUMNS = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", "APCP01")
+#: Where a node's file is written, and where else it may lie.
+FILE_NAMES = {"csv": ("{}.csv.gz", "{}.csv"), "parquet": ("msm_2011_2025/{}.parquet", "{}.parquet")}
+_MSM = COLUMNS.index("DSWRF_msm")
+
+
+class DamagedFileError(FormatError):
+    """The container is cut or corrupt, so fetching the file again may help."""
+
+
+class BaseData(NamedTuple):
+    first: int  # hours since 1970, JST
+    values: Floats  # (column, hour)
+
+    @property
+    def end(self) -> int:
+        return self.first + int(self.values.shape[1])
+
+
+def read_base(path: Path, name: str | None = None) -> BaseData:
+    """`name` is the file's own, if `path` is a temporary one."""
+    return checked(read_table(path, name or str(path)), name or str(path))
+
+
+def read_table(path: Path, name: str) -> Floats:
+    """The hours and then the COLUMNS, as rows, just as the file has them."""
+    with path.open("rb") as file:
+        octets = bytes(read_at_most(file, limits.decompressed_bytes, name))
+    return parse_parquet(octets, name) if name.endswith(".parquet") else parse_csv(octets, name)
+
+
+def _gunzip(octets: bytes, name: str) -> bytes:
+    """A member at a time: the gzip module's small steps make threads queue for the GIL."""
+    parts: list[bytes] = []
+    room = limits.decompressed_bytes
+    while octets:
+        if len(parts) == limits.members:
+            raise exceeded(name, "too many gzip members", "members")
+        member = zlib.decompressobj(31)
+        parts.append(member.decompress(octets, room + 1))
+        if (room := room - len(parts[-1])) < 0:
+            raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+        if not member.eof:
+            raise EOFError("it ends before the end mark")
+        octets = member.unused_data.lstrip(b"\0")
+    return b"".join(parts)
+
+
+def parse_csv(octets: bytes, name: str) -> Floats:
+    if octets.startswith(b"\x1f\x8b"):
+        try:
+            octets = _gunzip(octets, name)
+        except (EOFError, zlib.error) as error:
+            raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
+    elif name.endswith(".gz") and b"dswrf" not in octets[:4096].lower().replace(b"\0", b""):
+        raise DamagedFileError(f"{name} is not gzip data; it begins with {octets[:16]!r}")
+    return read_columns(octets, name, ("date", *COLUMNS))
+
+
+def parse_parquet(octets: bytes, name: str) -> Floats:
+    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    try:
+        file = parquet.ParquetFile(arrow.BufferReader(octets), page_checksum_verification=True)
+        if absent := [key for key in ("date", *COLUMNS) if key not in file.schema_arrow.names]:
+            raise FormatError(f"{name} has no column {', '.join(absent)}")
+        if 80 * file.metadata.num_rows > limits.decompressed_bytes:
+            raise exceeded(name, f"{file.metadata.num_rows:,} rows in bytes", "decompressed_bytes")
+        table = file.read(["date", *COLUMNS], use_threads=False)
+    except (arrow.ArrowException, OSError) as error:
+        raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
+    try:
+        dates = table["date"].to_numpy().astype("datetime64[ns]")
+        hours = (dates - np.datetime64(0, "h")) / np.timedelta64(1, "h")
+        hours += 9 if getattr(table["date"].type, "tz", None) else 0  # zoned times are held in UTC
+        return np.array([hours, *(table[key].to_numpy() for key in COLUMNS)], np.float64)
+    except (TypeError, ValueError) as error:
+        raise FormatError(f"{name}: a column is not numbers or times: {error}") from None
+
+
+def checked(table: Floats, name: str) -> BaseData:
+    """Sorted, without gaps, and with negative radiation set to 0, as the method asks."""
+    if not table.shape[1]:
+        raise FormatError(f"{name} has no rows")
+    if not ((table[0] == np.floor(table[0])) & (np.abs(table[0]) < 7e7)).all():
+        raise FormatError(f"{name}: a date is missing or not on the hour")
+    if (np.diff(table[0]) != 1).any():
+        table = table[:, np.argsort(table[0], kind="stable")].copy()
+    hours, values = table[0], table[1:]
+    if len(jumps := np.flatnonzero(np.diff(hours) != 1)):
+        before, after = hours[jumps[0] : jumps[0] + 2]
+        if before == after:
+            raise FormatError(f"{name} has a duplicate: {stamp(before)} appears twice")
+        raise FormatError(
+            f"{name} has a gap: no rows from {stamp(before + 1)} to {stamp(after - 1)}"
+        )
+    for row, key in enumerate(COLUMNS):
+        bad = np.isinf(values[row]) if row == _MSM else ~np.isfinite(values[row])
+        if bad.any():
+            raise FormatError(f"{name} has a gap: no {key} at {stamp(hours[bad.argmax()])}")
+    solar = values[_MSM - 1 : _MSM + 1]
+    solar[solar < 0] = 0
+    return BaseData(int(hours[0]), values)

@@ -1,0 +1,174 @@
+"""Where a site's inputs come from: the cache folders, and the addresses that fill them."""
+
+import hashlib
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from jmafast.climate._options import Settings
+from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, read_base
+from jmafast.climate.inputs.download import AbsentError, ElevationService, fetch
+from jmafast.climate.inputs.manifest import Manifest
+from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node
+from jmafast.climate.inputs.table import read_columns, read_matrix
+from jmafast.climate.physics.arrays import Floats, hour_of, stamp
+from jmafast.errors import DownloadError, FormatError, JmafastWarning, SelectionError
+
+T = TypeVar("T")
+
+_ELEVATION_URL = "https://cyberjapandata2.gsi.go.jp/general/dem/scripts/getelevation.php"
+_TABLES_URL = (
+    "https://raw.githubusercontent.com/DEE-BRI/arcclimate/"
+    "ff345ac9eeac601cd20541b3d5dbfc59e18a5a67/src/arcclimate/data"
+)
+TERRAIN, MESH = "MSM_elevation.csv", "mesh_3d_elevation.csv"
+SHA256 = {
+    TERRAIN: "9b5340cb25464e2c57c40e1fe3bda19a349fcdf328a0115515ba1d3c61e620ed",
+    MESH: "55d9d70507296f41c01b78f0e56ed15feb0284dddafaf49bb82a794c6bb95eaa",
+}
+# The published sets: the address, and the last year.
+_PUBLISHED = {
+    "csv": ("https://s3.ap-northeast-1.wasabisys.com/arcclimate-ja/msm_2011_2020", 2020),
+    "parquet": ("https://arcclimate-ja.s3.ap-northeast-1.wasabisys.com/msm_2011_2025", 2025),
+}
+
+
+def mesh_code(lat: float, lon: float) -> int:
+    """In the official programs' arithmetic, which on some edges takes the mesh to the south."""
+    y, x = lat * 3 / 2, lon
+    p, u = math.floor(y), math.floor(x)
+    y, x = (y - p) * 8, (x - u) * 8
+    q, v = math.floor(y), math.floor(x)
+    r, w = math.floor((y - q) * 10), math.floor((x - v) * 10)
+    return int(f"{p}{u - 100:02}{q}{v}{r}{w}")
+
+
+class Library:
+    def __init__(self, settings: Settings, progress: bool = False) -> None:
+        self._settings, self._progress = settings, progress
+        self._folder = Path(settings.msm_file_dir)
+        self._service = ElevationService(settings.url("elevation", _ELEVATION_URL))
+
+    def _cached(
+        self, path: Path, url: str, read: Callable[[Path], T], verify: Callable[[Path], T]
+    ) -> T:
+        """`read` a cached file, or download it, with `verify` in its place."""
+        try:
+            return read(path)
+        except FileNotFoundError:
+            if self._settings.offline:
+                raise DownloadError(
+                    f"{path} is not there, and offline it cannot be fetched"
+                ) from None
+        except DamagedFileError as error:
+            if self._settings.offline:
+                raise FormatError(f"{error}; offline, it cannot be fetched again") from None
+            warnings.warn(f"{error}; fetching it again", JmafastWarning, stacklevel=2)
+        return fetch(url, path, verify, self._progress)
+
+    def _table(self, name: str, parse: Callable[[bytes, str], Floats]) -> Floats:
+        settings = self._settings
+        path = settings.tables_folder / name
+
+        def read(file: Path, own: bool) -> Floats:
+            octets = file.read_bytes()
+            if hashlib.sha256(octets).hexdigest() == SHA256[name]:
+                return parse(octets, str(path))
+            problem = f"{path} does not have the published table's checksum"
+            if not own or not octets.endswith(b"\n"):
+                raise DamagedFileError(f"{problem}; it is cut short or corrupt")
+            try:
+                table = parse(octets, str(path))
+            except FormatError as error:
+                raise DamagedFileError(str(error)) from None
+            warnings.warn(f"{problem}; using it as it is", JmafastWarning, stacklevel=2)
+            return table
+
+        # A whole table in a folder that the caller named may be their own: it is not replaced.
+        url = f"{settings.url('tables', _TABLES_URL)}/{name}"
+        own = settings.data_dir is not None
+        return self._cached(path, url, partial(read, own=own), partial(read, own=False))
+
+    @cached_property
+    def terrain(self) -> Floats:
+        """The model's ground height at each node."""
+
+        def parse(octets: bytes, name: str) -> Floats:
+            heights = read_matrix(octets, name, COLUMNS)
+            if len(heights) != ROWS or np.isnan(heights).any():
+                raise FormatError(f"{name} does not hold {ROWS} full lines of heights")
+            return heights
+
+        return self._table(TERRAIN, parse)
+
+    @cached_property
+    def meshes(self) -> Floats:
+        """The codes of the 1 km land meshes, ascending, and their mean heights."""
+        table = self._table(MESH, partial(read_columns, columns=("meshcode", "elevation")))
+        return table if (np.diff(table[0]) > 0).all() else table[:, np.argsort(table[0])].copy()
+
+    def elevation(self, lat: float, lon: float) -> tuple[float, str]:
+        """Metres, and "api" or "mesh"."""
+        refusal = ""
+        if self._settings.mode_elevation == "api" and not self._settings.offline:
+            answer = self._service.ask(lat, lon)
+            if isinstance(answer, float):
+                return answer, "api"
+            refusal = f"the elevation service {answer}"
+        code, (codes, heights) = mesh_code(lat, lon), self.meshes
+        at = np.searchsorted(codes, code)
+        if at == len(codes) or codes[at] != code or np.isnan(heights[at]):
+            raise SelectionError(
+                f"{lat} N, {lon} E is at sea or outside Japan: mesh {code} has no land height"
+                f"{refusal and ', and '}{refusal}; for a point near land, give the elevation"
+            )
+        if refusal:
+            warnings.warn(f"{refusal}; using the 1 km mesh's height", JmafastWarning, stacklevel=2)
+        return float(heights[at]), "mesh"
+
+    @cached_property
+    def _built(self) -> Manifest | None:
+        """Nothing is downloaded into a folder that `build` made."""
+        return Manifest.load(self._folder)
+
+    def base_format(self, nodes: Sequence[Node]) -> str:
+        """One format for all four nodes, so that two data sets are never mixed."""
+        if self._built:
+            return self._built.format
+        span, given = self._settings.span, self._settings.base_format
+        later = span[-1] >= hour_of(_PUBLISHED["csv"][1] + 1)
+        order = [given] if given else ["parquet", "csv"] if later else ["csv", "parquet"]
+        for kind in order:
+            if all(self._find(node, kind) for node in nodes):
+                return kind
+        last_year = _PUBLISHED[order[0]][1]
+        outside = span[0] < hour_of(2011) or span[-1] >= hour_of(last_year + 1)
+        if outside and not self._settings.url("base", ""):
+            raise SelectionError(
+                f"the published base data covers the years 2011 to {last_year}, "
+                f"not {stamp(span[0])} to {stamp(span[-1])}"
+            )
+        return order[0]
+
+    def _find(self, node: Node, kind: str) -> Path | None:
+        paths = (self._folder / pattern.format(node) for pattern in FILE_NAMES[kind])
+        return next((path for path in paths if path.exists()), None)
+
+    def load(self, node: Node, kind: str) -> BaseData:
+        if self._built:
+            return self._built.read(node)
+        address, pattern = _PUBLISHED[kind][0], FILE_NAMES[kind][0]
+        path = self._find(node, kind) or self._folder / pattern.format(node)
+        url = f"{self._settings.url('base', address)}/{path.name}"
+        try:
+            return self._cached(path, url, read_base, partial(read_base, name=str(path)))
+        except AbsentError as error:
+            raise SelectionError(
+                f"there is no base data for node {node} ({error}); only nodes near Japan's land "
+                "have any, so the point is probably at sea"
+            ) from None

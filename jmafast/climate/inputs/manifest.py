@@ -1,0 +1,82 @@
+"""The record that a built folder keeps of itself, and the reading of its nodes."""
+
+from bisect import bisect_left
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import orjson
+
+from jmafast._util.extras import require
+from jmafast._util.paths import replacing
+from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES, BaseData, checked, read_base
+from jmafast.climate.inputs.nodes import Node
+from jmafast.errors import FormatError, SelectionError, UnsupportedError
+
+PRIVATE = ".jmafast"
+_VERSION = 1
+
+
+@dataclass
+class Manifest:
+    """Hours count from 1970 on the JST clock. The ends are exclusive."""
+
+    folder: Path
+    format: str
+    #: (row, column), ascending.
+    nodes: list[list[int]]
+    cap: bool
+    first: int
+    #: The end of what is readable, and of what is at least staged.
+    published: int
+    computed: int
+    #: Whether node files were being replaced, so that some may end at `computed`.
+    publishing: bool = False
+    #: The run from which the kept history comes.
+    last_run: int = 0
+    filled: dict[str, str] = field(default_factory=dict)
+    excess: int = 0
+
+    @property
+    def private(self) -> Path:
+        return self.folder / PRIVATE
+
+    @classmethod
+    def load(cls, folder: Path) -> Self | None:
+        path = folder / PRIVATE / "manifest.json"
+        try:
+            content = orjson.loads(path.read_bytes())
+            version = content.pop("version")
+            if version == _VERSION:
+                return cls(folder, **content)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise FormatError(f"{path} is damaged: {error}") from None
+        raise UnsupportedError(f"{path} is of format {version}, from a later jmafast")
+
+    def save(self) -> None:
+        content = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        with replacing(self.private / "manifest.json") as partial:
+            partial.write_bytes(orjson.dumps({"version": _VERSION, **content}))
+
+    def read(self, node: Node) -> BaseData:
+        index = bisect_left(self.nodes, list(node))
+        if self.nodes[index : index + 1] != [list(node)]:
+            raise SelectionError(
+                f"node {node} was not built in {self.folder}; a site needs all four"
+            )
+        if self.published == self.first:
+            raise SelectionError(f"the build in {self.folder} has not finished; run it again")
+        if self.format != "zarr":
+            return read_base(self.folder / FILE_NAMES[self.format][0].format(node))
+        zarr, hours = require("zarr", "zarr"), self.published - self.first
+        name = f"node {node} of {self.folder}"
+        try:
+            group = zarr.open_group(self.folder, mode="r", zarr_format=2)
+            rows = [group["time"][:hours], *(group[key][index, :hours] for key in COLUMNS)]
+            table = np.array(rows, np.float64)
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            raise FormatError(f"{name} cannot be read: {error}") from None
+        return checked(table, name)

@@ -1,0 +1,101 @@
+"""Tables of numbers in text files, as programs write them or as spreadsheets save them again."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from jmafast._kernels.text import table
+from jmafast._util import text as _text
+from jmafast.climate.physics.arrays import Floats
+from jmafast.errors import FormatError
+
+_MISSING = {"na", "n/a", "#n/a", "null", "none"}
+_TITLE_LINES = 20
+
+
+def read_columns(octets: bytes, name: str, columns: Sequence[str]) -> Floats:
+    """The named columns as rows of an array. One called "date" becomes hours since 1970."""
+    if octets.endswith(b"\n") and octets.isascii() and b'"' not in octets:
+        header = octets[: octets.index(b"\n")].decode()
+        if set(columns) <= set(cells := header.rstrip("\r").split(",")):
+            try:
+                return _parse(octets, len(header) + 1, cells, columns, name, 2)
+            except FormatError:
+                pass  # spaces, perhaps; the tolerant reader has the last word
+    return _read_tolerantly(_text.decode(octets, name), name, columns)
+
+
+def read_matrix(octets: bytes, name: str, width: int) -> Floats:
+    """A table without a header."""
+    cells = [f"column {k + 1}" for k in range(width)]
+    return _parse(octets if octets.endswith(b"\n") else octets + b"\n", 0, cells, cells, name, 1).T
+
+
+def _parse(
+    octets: bytes, start: int, cells: list[str], columns: Sequence[str], name: str, first_line: int
+) -> Floats:
+    for column in columns:
+        if cells.count(column) > 1:
+            raise FormatError(f"{name}: two columns are named {column}")
+    rows = {column: row for row, column in enumerate(columns)}
+    targets = np.array([rows.get(cell, -1) for cell in cells], np.int64)
+    # A line that is read has a separator for each cell, which bounds the array by the text.
+    out = np.empty((len(columns), min(octets.count(b"\n"), len(octets) // len(cells) + 1)))
+    time_column = cells.index("date") if "date" in columns else -1
+    count, fault = table.parse(memoryview(octets)[start:], targets, time_column, out)
+    if fault is None:
+        return out[:, :count]
+    line, cell = fault
+    found = octets[start:].split(b"\n", line + 1)[line].decode(errors="replace").split(",")
+    where = f"{name}, line {first_line + line}"
+    if cell < 0:
+        raise FormatError(f"{where}: {len(found)} cells where {len(cells)} are expected")
+    shown = found[cell].strip()[:40].replace("，", ",")  # as it was before `_plain`
+    kind = "a whole hour such as 2011-01-01 00:00:00" if cell == time_column else "a number"
+    raise FormatError(f"{where}: {cells[cell]} is {shown!r}, not {kind}")
+
+
+def _read_tolerantly(text: str, name: str, columns: Sequence[str]) -> Floats:
+    """Rewrite as plain CSV, line for line so that messages keep their numbers."""
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    spelling = {column.lower(): column for column in columns}
+    separator, header_line, header = _find_header(text, name, spelling)
+    lines: list[str] = []
+    for number, cells in _text.rows(text, separator):
+        cells = [cell.strip() for cell in cells]
+        if number <= header_line or not any(cells):
+            continue
+        if [spelling.get(cell.lower(), cell) for cell in cells] == header:
+            continue
+        while len(cells) > len(header) and not cells[-1]:
+            cells.pop()
+        plain = ",".join(_plain(cell, separator) for cell in cells)
+        lines += [""] * (number - header_line - 1 - len(lines)) + [plain]
+    return _parse("\n".join([*lines, ""]).encode(), 0, header, columns, name, header_line + 1)
+
+
+def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, int, list[str]]:
+    lacking = list(spelling.values())
+    for separator in ",\t;":
+        for number, cells in _text.rows(text, separator):
+            header = [spelling.get(cell.strip().lower(), cell.strip()) for cell in cells]
+            absent = [column for column in spelling.values() if column not in header]
+            if not absent:
+                return separator, number, header
+            lacking = min(lacking, absent, key=len)
+            if number >= _TITLE_LINES:
+                break
+    raise FormatError(f"{name}: the header has no column {', '.join(lacking)}")
+
+
+def _plain(cell: str, separator: str) -> str:
+    if cell.lower() in _MISSING:
+        return ""
+    if "," in cell and "." not in cell and not re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+", cell):
+        return cell.replace(",", ".")
+    if "," in cell and "." not in cell and separator == ";":  # here 2,391 is a decimal
+        return cell.replace(",", ".")
+    # Anything else with a comma could mean two things; it is left for the parser to refuse.
+    return re.sub(r"[,\r\n]", "，", cell).removesuffix("+09:00")

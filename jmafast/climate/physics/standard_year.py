@@ -1,0 +1,110 @@
+"""The Expanded AMeDAS standard year: which year each month comes from, and how they join."""
+
+from calendar import isleap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast._kernels.climate import typical
+from jmafast.climate.physics.arrays import Floats, as_floats, as_hours, hour_of, stamp
+from jmafast.errors import SelectionError
+
+_FACTORS = (1, 1, 1, 1.5, 1.5)  # temperature, radiation, mixing ratio, precipitation, wind speed
+_HOURS = 8760
+
+
+def standard_years(
+    times: Any,
+    temperature: ArrayLike,
+    radiation: ArrayLike,
+    mixing_ratio: ArrayLike,
+    precipitation: ArrayLike,
+    wind_speed: ArrayLike,
+) -> tuple[int, ...]:
+    """The source year of each month, January first, from hourly series of whole years."""
+    hours = as_hours(times)
+    given = temperature, radiation, mixing_ratio, precipitation, wind_speed
+    elements = [as_floats(element) for element in given]
+    ends = np.nan_to_num(hours.flat[[0, -1]]) if hours.size else (0, 0)
+    first, last = (int(stamp(hour)[:4]) for hour in ends)
+    if not np.array_equal(hours, np.arange(hour_of(first), hour_of(last + 1))):
+        raise ValueError("times must be every hour from 1 January 00:00 to 31 December 23:00")
+    if any(element.shape != hours.shape for element in elements):
+        raise ValueError("each series must have a value for each time")
+    return choose_years(elements, range(first, last + 1))
+
+
+def choose_years(elements: Sequence[Floats], years: range) -> tuple[int, ...]:
+    """The series begin with the first hour of the first year."""
+    months = np.arange(12 * len(years) + 1) + np.datetime64(f"{years[0]}-01")
+    starts = (months.astype("datetime64[D]") - months[0].astype("datetime64[D]")).astype(np.int64)
+    spans = np.stack([24 * starts[:-1], np.diff(starts)], axis=1)
+    return tuple(_choose(elements, spans[month::12].copy(), years) for month in range(12))
+
+
+def _choose(elements: Sequence[Floats], spans: NDArray[np.int64], years: range) -> int:
+    deviations, fs = np.empty((2, len(elements), len(years)))
+    spreads = [
+        typical.month_statistics(x, spans, deviations[k], fs[k]) for k, x in enumerate(elements)
+    ]
+    if not np.isfinite(spreads).all():
+        raise SelectionError("a standard year cannot be chosen from series with missing values")
+    factors = np.array(_FACTORS)[:, None]
+    mean_tests = deviations <= factors * np.array(spreads)[:, None]
+    fs_tests = fs <= factors * np.sqrt((fs**2).mean(axis=1, keepdims=True))
+    left = np.ones(len(years), bool)
+    for passed in (*mean_tests, *fs_tests):
+        if left.sum() == 1 or not (left & passed).any():
+            break
+        left &= passed
+    middle = (years[0] + years[-1]) / 2
+    ranked = [
+        (deviations[0, k], abs(year - middle), year) for k, year in enumerate(years) if left[k]
+    ]
+    return min(ranked)[2]
+
+
+class Assembly(NamedTuple):
+    """For each of the 8,760 hours, the two source hours and the second one's share."""
+
+    before: NDArray[np.int64]
+    after: NDArray[np.int64]
+    share: Floats
+
+    def join(self, column: Floats) -> Floats:
+        joined = np.empty(_HOURS)
+        typical.join(column, self.before, self.after, self.share, joined)
+        return joined
+
+
+def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
+    """Also says whether the January joint lacked hours, where each month then keeps its own."""
+    starts = [hour_of(1970, month) for month in range(1, 14)]
+    own = np.concatenate(
+        [
+            hour_of(year, m + 1) + np.arange(starts[m + 1] - starts[m])
+            for m, year in enumerate(years)
+        ]
+    )
+    before, after, share, whole = own.copy(), own.copy(), np.zeros(_HOURS), True
+    for month, (earlier, later) in enumerate(zip([years[-1], *years], years, strict=False), 1):
+        if earlier == later and not (month == 3 and isleap(earlier)):
+            continue
+        at = (starts[month - 1] + np.arange(-6, 7)) % _HOURS
+        sides = _stretch(earlier + (month == 1), month), _stretch(later, month)
+        for target, hours in zip((before, after), sides, strict=True):
+            inside = (hours >= available.start) & (hours < available.stop)
+            target[at] = np.where(inside, hours, own[at])
+            whole &= bool(inside.all())
+        share[at] = np.arange(13) / 12
+    return Assembly(before, after, share), not whole
+
+
+def _stretch(year: int, month: int) -> NDArray[np.int64]:
+    """18:00 before the first of a month to 06:00 on it, passing over 29 February."""
+    hours = hour_of(year, month) + np.arange(-6, 7, dtype=np.int64)
+    if month == 3 and isleap(year):
+        hours[:6] -= 24
+    return hours

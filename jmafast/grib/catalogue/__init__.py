@@ -1,0 +1,1 @@
+"""What parameters and products are called, and how each is recognised."""

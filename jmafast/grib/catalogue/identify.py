@@ -1,0 +1,116 @@
+"""Looks a field up in the catalogue."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from jmafast.grib.catalogue import parameters as catalogue
+from jmafast.grib.catalogue.parameters import Product, Quantity, When
+from jmafast.grib.sections.octets import signed, unsigned
+from jmafast.grib.sections.product import JMA, LAYOUTS, is_known
+
+
+class Traits(NamedTuple):
+    """All that the catalogue may ask about a field. The names match those of `When`."""
+
+    parameter: tuple[int, int, int]
+    centre: int
+    subcentre: int
+    data_type: int
+    template: int
+    process: int | None = None
+    forecast_process: int | None = None
+    surface: int | None = None
+    accumulated: bool = False
+    derived: int | None = None
+    lattice: str | None = None
+
+
+def traits(discipline: int, section1: bytes, section4: bytes) -> Traits:
+    # Every product template begins with the parameter, in octets 10 and 11.
+    parameter = (discipline, section4[9], section4[10])
+    centre, subcentre = section1[5] << 8 | section1[6], section1[7] << 8 | section1[8]
+    template = section4[7] << 8 | section4[8]
+    common = (parameter, centre, subcentre, section1[20], template)
+    if not is_known(template, centre) or len(section4) < LAYOUTS[template].octets:
+        return Traits(*common)
+    interval_at = LAYOUTS[template].interval_at
+    accumulated = interval_at is not None and section4[interval_at + 11] == 1
+    derived = section4[34] if template == 12 else None
+    return Traits(*common, section4[12], section4[13], section4[22], accumulated, derived)
+
+
+def _holds(when: When, field: Traits) -> bool:
+    if field.centre != JMA or (when.parameters and field.parameter not in when.parameters):
+        return False
+    return all(getattr(when, key) in (None, getattr(field, key)) for key in When._fields[1:])
+
+
+@lru_cache(maxsize=1024)
+def quantity(field: Traits) -> Quantity:
+    parameter = field.parameter
+    found = catalogue.WMO.get(parameter)
+    if field.centre == JMA:
+        found = catalogue.LOCAL.get(parameter, found)
+    if field.accumulated:
+        found = catalogue.ACCUMULATED.get(parameter, found)
+    if found is None:
+        name = "parameter_{}_{}_{}".format(*parameter)
+        found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None)
+    for when, changes in catalogue.VARIANTS:
+        if _holds(when, field):
+            found = found._replace(**changes)
+
+    # These templates hold something about the parameter, which must not pass for it.
+    if field.template == 9:
+        japanese = found.long_name_ja and f"{found.long_name_ja}の確率"
+        return Quantity(
+            f"{found.name}_probability", f"{found.long_name} probability", japanese, "%"
+        )
+    if field.derived is not None:
+        suffix, same = catalogue.DERIVED.get(field.derived, (f"derived_{field.derived}", False))
+        return found._replace(
+            name=f"{found.name}_{suffix}",
+            long_name=f"{found.long_name}, {suffix.replace('_', ' ')}",
+            units=found.units if field.derived in catalogue.DERIVED else None,
+            standard_name=found.standard_name if same else None,
+        )
+    if not is_known(field.template, field.centre):
+        return Quantity(
+            f"{found.name}_template_{field.template}",
+            f"{found.long_name} (product template 4.{field.template})",
+            found.long_name_ja,
+            missing_code=found.missing_code,
+        )
+    return found
+
+
+def product(field: Traits, section3: bytes) -> Product | None:
+    return _product(field._replace(lattice=_lattice(section3)))
+
+
+@lru_cache(maxsize=1024)
+def _product(field: Traits) -> Product | None:
+    return next((found for when, found in catalogue.PRODUCTS if _holds(when, field)), None)
+
+
+def _lattice(section3: bytes) -> str | None:
+    if len(section3) < 72 or unsigned(section3, 13, 2) != 0:
+        return None
+    spacing = unsigned(section3, 68, 4), unsigned(section3, 64, 4)
+    first = signed(section3, 47, 4) or 0, signed(section3, 51, 4) or 0
+    for name, lattice in catalogue.LATTICES.items():
+        if spacing == lattice and first[0] % lattice[0] == 0 and first[1] % lattice[1] == 0:
+            return name
+    return None
+
+
+def parameters_named(name: str) -> set[tuple[int, int, int]]:
+    """Every parameter that can get this name, so that a scan can pass over the others."""
+    if fallback := re.match(r"parameter_([0-9]+)_([0-9]+)_([0-9]+)", name):
+        return {(int(fallback[1]), int(fallback[2]), int(fallback[3]))}
+    tables = catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED
+    names = [(parameter, entry.name) for table in tables for parameter, entry in table.items()]
+    for when, changes in catalogue.VARIANTS:
+        names += [(p, changes["name"]) for p in when.parameters or () if "name" in changes]
+    return {parameter for parameter, stem in names if name.startswith(stem)}

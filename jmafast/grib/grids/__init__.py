@@ -1,0 +1,1 @@
+"""Grids: section 3's templates, a module each."""

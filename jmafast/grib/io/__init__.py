@@ -1,0 +1,1 @@
+"""Where the octets are: files, compression and archives."""

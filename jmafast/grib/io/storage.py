@@ -1,0 +1,183 @@
+"""Where a source's octets are: in memory, or in a part of a file that is read on demand."""
+
+import errno
+import io
+import os
+import stat
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, Protocol, Self, TypeAlias
+
+from jmafast._util.limits import exceeded, limits
+from jmafast.errors import FormatError, LimitError
+
+#: Files up to this size are read at once: that is faster than seeking through their headers.
+EAGER_BYTES = 4 * 2**20
+
+HEAD = 262  # octets: the mark of a tar file ends here
+_READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+
+
+class Readable(Protocol):
+    def read(self, size: int = ..., /) -> bytes: ...
+
+
+def _identity(status: os.stat_result) -> tuple[int, int]:
+    return status.st_size, status.st_mtime_ns
+
+
+class FilePart:
+    """A range of a file. Slicing reads from it.
+
+    No descriptor is held and nothing is mapped, so any number of these can exist, and a file
+    that changes underneath gives an error rather than a bus error or a mix of two versions.
+    """
+
+    __slots__ = ("head", "identity", "path", "size", "start")
+
+    def __init__(
+        self, path: str, identity: tuple[int, int], start: int, size: int, head: bytes = b""
+    ) -> None:
+        self.path, self.identity, self.start, self.size = path, identity, start, size
+        self.head = head  # enough to tell the kind of file without opening it again
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, part: slice) -> bytes:
+        if part.start is None and 0 <= part.stop <= len(self.head):
+            return self.head[part]
+        with OpenPart(self) as opened:
+            return opened[part]
+
+
+class OpenPart:
+    """A FilePart held open by one thread for several reads. Leaving checks that it is unchanged."""
+
+    __slots__ = ("_descriptor", "_part")
+
+    def __init__(self, part: FilePart) -> None:
+        self._part = part
+
+    def __enter__(self) -> Self:
+        try:
+            self._descriptor = os.open(self._part.path, _READ)
+        except FileNotFoundError:
+            raise FormatError(
+                f"{self._part.path}: the file was removed after it was opened"
+            ) from None
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            if _identity(os.fstat(self._descriptor)) != self._part.identity:
+                raise self._changed()
+        finally:
+            os.close(self._descriptor)
+
+    def _changed(self) -> FormatError:
+        return FormatError(f"{self._part.path}: the file changed after it was opened")
+
+    def __len__(self) -> int:
+        return self._part.size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(self._part.size)
+        octets = _read(self._descriptor, max(0, stop - start), self._part.start + start)
+        if len(octets) < stop - start:
+            raise self._changed()
+        return octets
+
+
+Storage: TypeAlias = memoryview | FilePart
+
+
+def held(storage: Storage) -> AbstractContextManager[memoryview | OpenPart]:
+    """For several reads in a row."""
+    return nullcontext(storage) if isinstance(storage, memoryview) else OpenPart(storage)
+
+
+def _seek_and_read(descriptor: int, size: int, offset: int, /) -> bytes:
+    os.lseek(descriptor, offset, os.SEEK_SET)
+    return os.read(descriptor, size)
+
+
+_pread = getattr(os, "pread", _seek_and_read)  # Windows has none
+
+
+def _read(descriptor: int, size: int, offset: int = 0) -> bytes:
+    octets = _pread(descriptor, size, offset)
+    while len(octets) < size and (
+        more := _pread(descriptor, size - len(octets), offset + len(octets))
+    ):
+        octets += more
+    return octets
+
+
+def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
+    content = io.BytesIO()
+    try:
+        while chunk := file.read(2**20):
+            if content.tell() + len(chunk) > allowed:
+                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            content.write(chunk)
+        return memoryview(content.getvalue())
+    except MemoryError:
+        raise LimitError(f"{name}: the content does not fit in memory") from None
+    finally:
+        content.close()  # or a kept exception would keep all that was read
+
+
+def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:
+    descriptor = os.open(path, _READ)
+    try:
+        status = os.fstat(descriptor)
+        if not stat.S_ISREG(status.st_mode):
+            if stat.S_ISDIR(status.st_mode):
+                raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
+            with open(descriptor, "rb", closefd=False) as file:  # a pipe
+                return read_at_most(file, limits.decompressed_bytes, path)
+        if status.st_size > eager_bytes:
+            head = _read(descriptor, HEAD)
+            return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size, head)
+        return memoryview(_read(descriptor, status.st_size))
+    finally:
+        os.close(descriptor)
+
+
+def part_of(storage: Storage, start: int, size: int) -> Storage:
+    """A range of a storage, without reading it."""
+    if isinstance(storage, memoryview):
+        return storage[start : start + size]
+    return FilePart(storage.path, storage.identity, storage.start + start, size)
+
+
+class StorageFile(io.RawIOBase):
+    """A storage as a binary file, for the standard library's archive readers."""
+
+    def __init__(self, storage: Storage) -> None:
+        self._storage, self._position = storage, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        position = offset + (0, self._position, len(self._storage))[whence]
+        if position < 0:
+            raise OSError("seek before the start of the file")
+        self._position = position
+        return position
+
+    def read(self, size: int | None = -1) -> bytes:
+        # Not through readinto: a length from a damaged header must not size a buffer.
+        stop = len(self._storage) if size is None or size < 0 else self._position + size
+        octets = bytes(self._storage[self._position : stop])
+        self._position += len(octets)
+        return octets
+
+    def readinto(self, buffer: Any) -> int:
+        octets = self.read(len(buffer))
+        buffer[: len(octets)] = octets
+        return len(octets)

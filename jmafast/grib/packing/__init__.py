@@ -1,0 +1,1 @@
+"""Packings: section 5's templates, a module each."""
