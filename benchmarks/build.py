@@ -14,7 +14,7 @@ from benchmarks.harness import SHARED, duration, header, peak_memory, race, rati
 from jmafast import climate, testing
 from jmafast.climate.builder.runs import INSTANTS, INTERVALS
 from jmafast.climate.inputs.base import COLUMNS
-from tests.twins import builder as twin
+from tests.twins.climate import radiation as twin
 
 LAT, LON = (952 - np.arange(505)) / 20, 120 + np.arange(481) / 16
 KEYS = {parameter[1:]: key for key, parameter in (INSTANTS | INTERVALS).items()}

@@ -17,7 +17,7 @@ from jmafast.climate._calculate import calculate
 from jmafast.climate._options import Settings
 from jmafast.climate._sites import _locate
 from jmafast.climate.inputs.library import Library
-from tests.twins import climate as twin
+from tests.twins.climate import site as twin
 
 LAT, LON = 36.1290111, 140.0754174
 GOLDEN, TABLES = SHARED / "arcclimate/golden", SHARED / "arcclimate/tables"

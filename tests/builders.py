@@ -53,6 +53,27 @@ def example(packing="simple", shape=(9, 13), bitmap=False, seed=0, **grid):
     return parts, np.where(present, meaning(integers), np.nan).reshape(shape)
 
 
+def random_stream(rng, messages=12):
+    """Messages of several fields that repeat, reuse and leave out sections in every legal way."""
+    stream = b""
+    for _ in range(messages):
+        fields, has_bitmap = [], False
+        for first in rng.integers(2, 5, rng.integers(1, 6)):  # the section that a field begins with
+            shape = rng.integers(1, 60, 2).tolist()
+            parts = sections(pack("simple", rng.integers(0, 41, shape).ravel()), shape)
+            parts[1] = _sections.section1(status=int(rng.integers(2)))
+            parts[2] = _sections.section2(rng.bytes(rng.integers(9)))
+            parts[4] = _sections.section4(*rng.integers(0, 2, 2).tolist())
+            indicator = int(rng.choice([0, 7, 255, 254][: 3 + has_bitmap]))
+            parts[6] = patch(resized(parts[6], 6 if indicator else 40), 6, indicator)
+            has_bitmap |= indicator < 254
+            numbers = range(first, 8) if fields else [1, *range(min(first, 3), 8)]
+            fields.append({number: parts[number] for number in numbers})
+        gap = [b"", bytes(1500), b"HTXA50 RJTD 010000\r\r\n"][rng.integers(3)]
+        stream += gap + message(*fields, discipline=int(rng.choice([0, 10])))
+    return stream
+
+
 def only_field(parts, discipline=0):
     (field,) = jmafast.open(message(parts, discipline=discipline))
     return field

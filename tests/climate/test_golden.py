@@ -11,7 +11,10 @@ import pytest
 from ladybug.epw import EPW
 from numpy.testing import assert_allclose, assert_array_equal
 from pvlib.iotools import read_epw
-from twins import climate as twin
+from twins.climate import site as twin
+from twins.climate.air import saturation_pressure
+from twins.climate.angles import sin
+from twins.climate.sun import orbit
 
 from jmafast import climate, mesh
 from jmafast.climate._options import Settings
@@ -117,7 +120,7 @@ def test_standard_year_without_the_estimate(site, table):
 def test_separation(model, site, table):
     go = table("golden/separation_2020_go.csv.gz")
     legacy, default = (site(mode_separate=model, legacy=x, **YEAR_2020) for x in (True, False))
-    h, i0 = go["h"].to_numpy(), twin.orbit(go.index.to_numpy())[2]
+    h, i0 = go["h"].to_numpy(), orbit(go.index.to_numpy())[2]
     for key in ("h", "DT", "DSWRF_est", "DSWRF_msm"):
         close(legacy[key], go[key])
     for kind in ("est", "msm"):
@@ -128,7 +131,7 @@ def test_separation(model, site, table):
         if model in GIVE_SH:
             assert (dn > i0).any()
             dn = np.where(h <= 0, 0, np.minimum(dn, i0))
-            sh = g - dn * twin.sin(h)
+            sh = g - dn * sin(h)
         close(default[f"DN_{kind}"], dn, rtol=relative)
         close(default[f"SH_{kind}"], sh)
         assert default[f"SH_{kind}"].min() >= 0
@@ -229,7 +232,7 @@ def test_epw_read_by_pvlib(options, leap, period, site):
     for field, values in whole.items():
         close(data[field], values, atol=0.5 + 1e-9, err_msg=field)
     grid = np.arange(-40, 40, 0.001)
-    dew = np.minimum(np.interp(c["Pw"], twin.saturation_pressure(grid), grid), c["TMP"])
+    dew = np.minimum(np.interp(c["Pw"], saturation_pressure(grid), grid), c["TMP"])
     close(data["temp_dew"], dew, atol=0.05 + 1e-6)
     assert (data[["etr", "etrn"]] == 9999).all(axis=None)
     # Solar noon here is at about 11:40, so the day's radiation centres on it.

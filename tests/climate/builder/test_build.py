@@ -15,7 +15,7 @@ import xarray
 from builders import message, sections, traced
 from filelock import FileLock
 from numpy.testing import assert_allclose, assert_array_equal
-from twins import builder as twin
+from twins.climate import radiation as twin
 
 import jmafast
 from jmafast import climate, testing

@@ -1,0 +1,136 @@
+"""Complex packing against its twin, on each code path."""
+
+import itertools
+import struct
+
+import numpy as np
+import pytest
+from buffers import LENGTHS, SCALINGS, ascending, check_floats, filled, guarded, windows
+from builders import patch
+from numpy.random import default_rng
+from numpy.testing import assert_array_equal
+from twins.grib import complex as twin
+from twins.grib import octets
+
+from jmafast._kernels.grib import complex as complex_kernel
+from jmafast.testing import _packing
+from jmafast.testing._octets import section, signed
+from jmafast.testing._packing import Packed, pack_bits
+
+
+@pytest.mark.parametrize("management", range(3))
+@pytest.mark.parametrize("order", range(3))
+def test_complex_round_trip(order, management, simd):
+    rng = default_rng([order, management])
+    groups = itertools.cycle([32, 1, 7, 33, 5000])
+    for count, scaling in zip([*LENGTHS, 8191, 8193, 20_001], itertools.cycle(SCALINGS)):
+        # With differences, the first values and the minimum are negative.
+        integers = np.cumsum(rng.integers(-50, 51, count) * (rng.random(count) < 0.3))
+        integers += -70_000 if order else 70_000
+        kinds = np.repeat(rng.integers(0, management + 1, count), rng.integers(1, 50, count))
+        packed = _packing.complex_(
+            integers,
+            order=order,
+            group_lengths=next(groups),
+            missing=kinds[:count],
+            management=management,
+            **dict(zip(("reference", "binary_scale", "decimal_scale"), scaling, strict=True)),
+        )
+        expected = twin.unpack(*packed)
+        source = np.where(kinds[:count], np.nan, octets.scale(packed.section5, integers))
+        assert_array_equal(expected, source)
+        check_floats(complex_kernel.unpack, packed, expected, simd)
+
+
+def from_groups(rng, lengths, widths, reference_bits, order, management=0, increment=1):
+    """Random values in groups that no sensible encoder would choose."""
+    lengths, widths = np.array(lengths), np.array(widths)
+    least = int(lengths.min())
+    lists = [
+        (rng.integers(0, 2**reference_bits, len(widths)), reference_bits),
+        (widths - widths.min(), int(np.ptp(widths)).bit_length()),
+        (lengths - least, int(np.ptp(lengths)).bit_length()),
+    ]
+    lengths = least + (lengths - least) * increment
+    point_widths = np.repeat(widths, lengths)
+    codes = rng.integers(0, 2**point_widths)
+    shifts = np.arange(31, -1, -1)
+    bits = (codes[:, None] >> shifts & 1)[shifts < point_widths[:, None]]
+    # A minimum that centres the differences keeps narrow fields on the vector path.
+    minimum = -int((codes + np.repeat(lists[0][0], lengths)).mean())
+    descriptors = [*(-1234, -1230)[:order], minimum] if order else []
+    section5 = section(
+        5,
+        struct.pack(">IHfHH", len(codes), 3 if order else 2, 1.5, 0x8001, 0),
+        bytes([reference_bits, 0, 1, management]) + bytes(8),
+        struct.pack(">IBB", len(widths), widths.min(), lists[1][1]),
+        struct.pack(">IBIB", least, increment, lengths[-1], lists[2][1]),
+        bytes([order, 5]) if order else b"",
+    )
+    parts = [signed(value, 5) for value in descriptors] + [pack_bits(*each) for each in lists]
+    return Packed(section5, b"".join(parts) + np.packbits(bits).tobytes())
+
+
+@pytest.mark.parametrize("width", range(33))
+def test_complex_widths(width, simd):
+    rng = default_rng(width)
+    for order, management in itertools.product(range(3), range(3)):
+        widths = np.append(rng.integers(0, width + 1, 20), width)
+        reference_bits = (0, width, 32 - width)[(order + management + width) % 3]
+        packed = from_groups(
+            rng, rng.integers(1, 70, 21), widths, reference_bits, order, management
+        )
+        check_floats(complex_kernel.unpack, packed, twin.unpack(*packed), simd)
+
+
+GROUPS = {
+    "empty first": ([0, 0, 40, 9], [3, 0, 2, 4]),
+    "empty last": ([40, 9, 0, 0], [3, 2, 0, 4]),
+    "a block of empty ones": ([500] + [0] * 600 + [500], [2] * 602),
+    "a block of empty ones last": ([1024] + [0] * 300, [1] * 301),
+    "all constant": ([30] * 50, [0] * 50),
+    "long and constant": ([3, 9001, 5], [2, 0, 3]),
+    "long": ([1023, 2049, 6000, 2048, 1], [1, 3, 2, 1, 5]),
+    "one": ([4097], [3]),
+    "wide after the first block": ([8] * 300, [1] * 299 + [30]),
+    **{f"{n} groups": ([3] * n, np.arange(n) % 4) for n in (255, 256, 257, 513)},
+}
+
+
+@pytest.mark.parametrize("groups", GROUPS)
+@pytest.mark.parametrize("reference_bits", [0, 2])
+def test_complex_groups(groups, reference_bits, simd):
+    rng = default_rng(0)
+    for order, (management, increment) in itertools.product(range(3), [(0, 1), (0, 3), (2, 1)]):
+        packed = from_groups(rng, *GROUPS[groups], reference_bits, order, management, increment)
+        check_floats(complex_kernel.unpack, packed, twin.unpack(*packed), simd)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("end", [2**24 - 1, 2**24 + 1, 2**31 + 1, 2**32 + 5, 2**40])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_complex_sums_beyond_the_vector_lanes(order, end, sign, simd):
+    ramp = sign * (np.arange(5003) ** 2 * (end / 5002**2)).astype(np.int64)
+    for integers in (ramp, ramp[::-1]):
+        packed = _packing.complex_(integers, order=order)
+        check_floats(complex_kernel.unpack, packed, integers.astype(float), simd)
+
+
+def test_complex_without_groups_is_constant(simd):
+    section5 = _packing.complex_(np.zeros(50, int), reference=25.0, decimal_scale=1).section5
+    check_floats(complex_kernel.unpack, (patch(section5, 32, 0, 4), b""), np.full(50, 2.5), simd)
+
+
+@pytest.mark.parametrize("order", range(3))
+def test_complex_windows_and_points(order, simd):
+    rng = default_rng(order)
+    packed = from_groups(rng, [75] * 61, rng.integers(0, 9, 61), 6, order, management=order % 2)
+    expected = twin.unpack(*packed).reshape(75, 61)
+    for window, part in windows(rng, *expected.shape):
+        check_floats(complex_kernel.unpack, packed, expected[part], simd, window=window)
+    indices = ascending(rng, expected.size)
+    section5, data = map(guarded, packed)
+    found = filled(
+        lambda out: complex_kernel.take(section5, data, indices, out, simd), len(indices), float
+    )
+    assert_array_equal(found, expected.ravel()[indices])

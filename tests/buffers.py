@@ -1,0 +1,79 @@
+"""Buffers that show when a kernel reads or writes outside them, and awkward sizes for them."""
+
+import ctypes
+import mmap
+import os
+
+import numpy as np
+from numpy.testing import assert_array_equal
+
+ITEMS = [np.uint8, np.uint16, np.float32, np.float64]
+# Either side of the vector length and of each kernel's block.
+LENGTHS = [0, 1, 2, 3] + [n + d for n in (8, 32, 64, 256, 512, 1024, 2048) for d in (-1, 0, 1)]
+# R, E and D: every way to scale, and a binary scale beyond the range of float32.
+SCALINGS = [(0, 0, 0), (-273.15, -7, 0), (0.1, 3, 2), (-1e5, -2, -3), (1e-3, -140, 0), (7, 0, 1)]
+CANARY = 0xA5
+LIBC = ctypes.CDLL(None) if os.name == "posix" else None
+
+
+def guarded(octets, at_start=False):
+    """A read-only copy that ends, or starts, against a page which cannot be read."""
+    if LIBC is None:
+        return bytes(octets)
+    page = mmap.PAGESIZE
+    end = page + -(-len(octets) // page) * page
+    memory = np.frombuffer(mmap.mmap(-1, end + page), np.uint8)
+    start = page if at_start else end - len(octets)
+    view = memory[start : start + len(octets)]
+    view[:] = np.frombuffer(octets, np.uint8)
+    view.flags.writeable = False
+    for offset in (0, end):
+        assert LIBC.mprotect(ctypes.c_void_p(memory.ctypes.data + offset), page, 0) == 0
+    return view
+
+
+def filled(call, count, dtype):
+    """What `call(out)` writes. `out` lies between canaries, at an alignment that varies."""
+    size = np.dtype(dtype).itemsize
+    start = 256 + count % 13 * size
+    memory = np.full(start + count * size + 256, CANARY, np.uint8)
+    out = memory[start:-256].view(dtype)
+    assert call(out) is None
+    assert (memory[:start] == CANARY).all()
+    assert (memory[-256:] == CANARY).all()
+    return out
+
+
+def check_floats(kernel, packed, expected, simd, **options):
+    """float64 is the twin's, float32 within one ulp of it, and both the portable path's bits."""
+    section5, data = map(guarded, packed)
+
+    def decode(dtype, simd):
+        return filled(
+            lambda out: kernel(section5, data, out, simd, **options), expected.size, dtype
+        )
+
+    double, single = decode(np.float64, simd), decode(np.float32, simd)
+    assert_array_equal(double, expected.ravel())
+    assert_array_equal(np.isnan(single), np.isnan(double))
+    assert not (np.abs(single - double) > np.abs(np.spacing(single))).any()
+    if simd:
+        assert double.tobytes() == decode(np.float64, False).tobytes()
+        assert single.tobytes() == decode(np.float32, False).tobytes()
+
+
+def windows(rng, rows, columns):
+    """Each window as the kernels take it, and as slices."""
+    fixed = [(0, rows, 0, columns), (0, 1, 0, 1), (rows - 1, rows, columns - 1, columns)]
+    fixed += [(1, rows, 0, columns), (0, rows, 1, columns), (0, rows, 3, 4)]
+    drawn = [
+        [int(k) for n in (rows, columns) for k in np.sort(rng.choice(n + 1, 2, replace=False))]
+        for _ in range(4)
+    ]
+    for top, bottom, left, right in fixed + drawn:
+        yield (columns, top, bottom - top, left, right - left), np.s_[top:bottom, left:right]
+
+
+def ascending(rng, count):
+    """Both ends, and repeats."""
+    return np.sort(np.append(rng.integers(0, count, 200), [0, 0, count - 1]))

@@ -1,0 +1,1 @@
+"""ArcClimate's formulas, from the method's description."""

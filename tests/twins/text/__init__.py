@@ -1,0 +1,1 @@
+"""Text tables, by Python's own conversions. The input must be valid."""
