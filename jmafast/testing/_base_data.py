@@ -2,21 +2,20 @@
 
 import gzip
 import math
-import os
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
-from jmafast._util.paths import replacing
+from jmafast._util.paths import StrPath, replacing
 
 _HEADER = "date,TMP,MR,DSWRF_est,DSWRF_msm,Ld,VGRD,UGRD,PRES,APCP01"
 _TERRAIN, _MESH_HEIGHT = 30, 25.0  # metres, everywhere
 
 
 def base_data(
-    folder: str | os.PathLike[str],
+    folder: StrPath,
     lat: float = 35.658,
     lon: float = 139.741,
     *,

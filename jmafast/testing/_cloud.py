@@ -8,7 +8,7 @@ from ._arguments import Time, check_seed, utc
 from ._grids import CLOUD
 from ._noise import generator
 from ._packing import Integers, simple
-from ._sections import message, section1, section4, section6, section7
+from ._sections import data_sections, message, section1, section4
 from ._synthetic import Floats, Synthetic
 from ._weather import Weather
 
@@ -52,9 +52,7 @@ def cloud(
         section1(time, significance=3, status=int(test), data_type=6),
         CLOUD.section3(),
         section4(6, number, cutoff=(0, 10), surface=_CLOUD_TOP),
-        packed.section5,
-        section6(),
-        section7(packed.data),
+        data_sections(packed),
     )
     filename = f"Z__C_RJTD_{time:%Y%m%d%H%M%S}_OBS_SAT_{code}_RDnwp_grib2.bin"
     return Synthetic(data, filename, [partial(_values, integers, decimal_scale)])

@@ -2,58 +2,38 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import NamedTuple
 
 from ._arguments import Time, check_seed, utc
+from ._elements import PER_CENT, Element
 from ._grids import JRA3Q
 from ._packing import complex_, simple
 from ._quantise import scale
-from ._sections import (
-    AVERAGE,
-    GROUND,
-    HOUR,
-    MEAN_SEA_LEVEL,
-    NO_SURFACE,
-    Surface,
-    message,
-    section1,
-    section2,
-    section4,
-    section6,
-    section7,
-    time_interval,
-    time_range,
-)
+from ._sections import AVERAGE, MEAN_SEA_LEVEL, data_sections, message, section1, section2
 from ._synthetic import Floats, Synthetic
 from ._weather import Weather
 
-
-class _Element(NamedTuple):
-    name: str  # an attribute of Weather
-    parameter: tuple[int, int, int]
-    surface: Surface = GROUND
-    second_surface: Surface = NO_SURFACE
-
-
 _NEAR_GROUND = (
-    _Element("sea_level_pressure", (0, 3, 1), MEAN_SEA_LEVEL),
-    _Element("temperature", (0, 0, 0), (103, 0, 2)),
-    _Element("relative_humidity", (0, 1, 1), (103, 0, 2)),
-    _Element("u_wind", (0, 2, 2), (103, 0, 10)),
-    _Element("v_wind", (0, 2, 3), (103, 0, 10)),
+    Element("sea_level_pressure", (0, 3, 1), MEAN_SEA_LEVEL),
+    Element("temperature", (0, 0, 0), (103, 0, 2)),
+    Element("relative_humidity", (0, 1, 1), (103, 0, 2)),
+    Element("u_wind", (0, 2, 2), (103, 0, 10)),
+    Element("v_wind", (0, 2, 3), (103, 0, 10)),
 )
-_KINDS: dict[str, tuple[_Element, ...]] = {
+_KINDS: dict[str, tuple[Element, ...]] = {
     "anl_surf": _NEAR_GROUND,
-    "anl_snow": (_Element("snow_depth", (0, 1, 11)),),
+    "anl_snow": (Element("snow_depth", (0, 1, 11)),),
     "anl_p": (),
     "fcst_surf": (
-        _Element("total_cloud", (0, 6, 1), (100, -2, 90), (100, -2, 1100)),
+        Element("total_cloud", (0, 6, 1), (100, -2, 90), (100, -2, 1100)),
         *_NEAR_GROUND,
     ),
-    "bnd_ocean": (_Element("ice_cover", (10, 2, 0)), _Element("sea_temperature", (10, 3, 0))),
-    "fcst_phy2m": (_Element("rain_rate", (0, 1, 52)), _Element("shortwave", (0, 4, 7))),
-    "surf": (_Element("geopotential", (0, 3, 4)),),
-    "land": (_Element("land_cover", (2, 0, 0)),),
+    "bnd_ocean": (Element("ice_cover", (10, 2, 0)), Element("sea_temperature", (10, 3, 0))),
+    "fcst_phy2m": (
+        Element("rain_rate", (0, 1, 52), statistic=AVERAGE),
+        Element("shortwave", (0, 4, 7), statistic=AVERAGE),
+    ),
+    "surf": (Element("geopotential", (0, 3, 4)),),
+    "land": (Element("land_cover", (2, 0, 0)),),
 }
 _PRESSURE_LEVELS = (925, 850, 700, 500, 300, 200, 100)
 _ALOFT = ((0, 0, 0), (0, 1, 1), (0, 2, 2), (0, 2, 3), (0, 2, 8), (0, 3, 5))
@@ -81,14 +61,11 @@ def jra3q(
     check_seed(seed)
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {', '.join(_KINDS)}, not {kind!r}")
-    lead = {"fcst_surf": (time.hour - 1) % 6 + 1, "fcst_phy2m": time.hour % 6}.get(kind, 0)
+    lead = {"fcst_surf": (time.hour - 1) % 6 + 1, "fcst_phy2m": time.hour % 6 + 1}.get(kind, 0)
     forecast = int(kind.startswith("fcst"))
-    valid, interval = time, b""
-    if kind == "fcst_phy2m":
-        valid += timedelta(hours=1)
-        interval = time_interval(valid, time_range(1, HOUR, statistic=AVERAGE))
+    valid = time + timedelta(hours=1) if kind == "fcst_phy2m" else time
     identification = section1(
-        time - timedelta(hours=lead),
+        valid - timedelta(hours=lead),
         sub_centre=241,
         master_table=21,
         significance=forecast,
@@ -99,27 +76,17 @@ def jra3q(
 
     messages, fields = [], []
     for element, values in _fields(kind, Weather(JRA3Q, valid, seed)):
-        discipline, category, number = element.parameter
-        product = section4(
-            category,
-            number,
-            process=2 if forecast else 0,
-            background=141,
-            cutoff=(65534, 0),
-            time_unit=HOUR,
-            forecast_time=lead,
-            surface=element.surface,
-            second_surface=element.second_surface,
-            interval=interval,
+        product = element.section4(
+            lead, valid, process=2 * forecast, background=141, cutoff=(65534, 0)
         )
-        field = scale(values, _BITS, (0, 100) if element.parameter == (0, 1, 1) else None)
+        field = scale(values, _BITS, PER_CENT if element.parameter == (0, 1, 1) else None)
         integers, reference, binary_scale, present = field
         if normal:
             packed = simple(integers, _BITS, reference, binary_scale)
         else:
             packed = complex_(integers, reference=reference, binary_scale=binary_scale)
-        data = packed.section5, section6(None if present.all() else present), section7(packed.data)
-        messages.append(message(discipline, *head, product, *data))
+        data = data_sections(packed, None if present.all() else present)
+        messages.append(message(element.parameter[0], *head, product, data))
         fields.append(field.values)
 
     if kind in ("surf", "land"):
@@ -131,10 +98,10 @@ def jra3q(
     return Synthetic(b"".join(messages), filename, fields)
 
 
-def _fields(kind: str, weather: Weather) -> Iterator[tuple[_Element, Floats]]:
+def _fields(kind: str, weather: Weather) -> Iterator[tuple[Element, Floats]]:
     for element in _KINDS[kind]:
         yield element, getattr(weather, element.name)
     if kind == "anl_p":
         for level in _PRESSURE_LEVELS:
             for parameter, values in zip(_ALOFT, weather.aloft(level), strict=True):
-                yield _Element("aloft", parameter, (100, -2, level)), values
+                yield Element("aloft", parameter, (100, -2, level)), values

@@ -1,55 +1,30 @@
 """Surface fields of the meso-scale model (MSM)."""
 
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
 
 from ._arguments import Time, check_integer, check_seed, utc
+from ._elements import PER_CENT, Element
 from ._grids import MSM, Window
 from ._packing import simple
 from ._quantise import scale
-from ._sections import (
-    ACCUMULATION,
-    AVERAGE,
-    GROUND,
-    HOUR,
-    MEAN_SEA_LEVEL,
-    Surface,
-    message,
-    section1,
-    section4,
-    section6,
-    section7,
-    time_interval,
-    time_range,
-)
+from ._sections import ACCUMULATION, AVERAGE, MEAN_SEA_LEVEL, data_sections, message, section1
 from ._synthetic import Synthetic
 from ._weather import Weather
 
-
-class _Element(NamedTuple):
-    name: str  # an attribute of Weather
-    category: int
-    number: int
-    surface: Surface = GROUND
-    span: tuple[float, float] | None = None
-    statistic: int | None = None
-
-
-_PER_CENT = (0, 100)
 _INSTANT = (
-    _Element("sea_level_pressure", 3, 1, MEAN_SEA_LEVEL),
-    _Element("surface_pressure", 3, 0),
-    _Element("u_wind", 2, 2, (103, 0, 10)),
-    _Element("v_wind", 2, 3, (103, 0, 10)),
-    _Element("temperature", 0, 0, (103, 1, 15)),
-    _Element("relative_humidity", 1, 1, (103, 1, 15), _PER_CENT),
-    _Element("low_cloud", 6, 3, span=_PER_CENT),
-    _Element("middle_cloud", 6, 4, span=_PER_CENT),
-    _Element("high_cloud", 6, 5, span=_PER_CENT),
-    _Element("total_cloud", 6, 1, span=_PER_CENT),
+    Element("sea_level_pressure", (0, 3, 1), MEAN_SEA_LEVEL),
+    Element("surface_pressure", (0, 3, 0)),
+    Element("u_wind", (0, 2, 2), (103, 0, 10)),
+    Element("v_wind", (0, 2, 3), (103, 0, 10)),
+    Element("temperature", (0, 0, 0), (103, 1, 15)),
+    Element("relative_humidity", (0, 1, 1), (103, 1, 15), span=PER_CENT),
+    Element("low_cloud", (0, 6, 3), span=PER_CENT),
+    Element("middle_cloud", (0, 6, 4), span=PER_CENT),
+    Element("high_cloud", (0, 6, 5), span=PER_CENT),
+    Element("total_cloud", (0, 6, 1), span=PER_CENT),
 )
-_RAIN = _Element("rain", 1, 8, statistic=ACCUMULATION)
-_SHORTWAVE = _Element("shortwave", 4, 7, statistic=AVERAGE)
+_RAIN = Element("rain", (0, 1, 8), statistic=ACCUMULATION)
+_SHORTWAVE = Element("shortwave", (0, 4, 7), statistic=AVERAGE)
 _FIRST_SHORTWAVE = datetime(2017, 12, 5, tzinfo=UTC)
 _LONGEST_FORECAST = 78
 _BITS = 12
@@ -86,25 +61,8 @@ def msm(
         for element in _INSTANT + hourly if lead else _INSTANT:
             field = scale(getattr(weather, element.name), _BITS, element.span)
             packed = simple(field.integers, _BITS, field.reference, field.binary_scale)
-            product = _product(element, lead, valid)
-            sections += [product, packed.section5, section6(), section7(packed.data)]
+            product = element.section4(lead, valid, process=2, background=31, cutoff=(0, 50))
+            sections += [product, data_sections(packed)]
             fields.append(field.values)
     filename = f"Z__C_RJTD_{time:%Y%m%d%H%M%S}_MSM_GPV_Rjp_Lsurf_FH00-{leads:02d}_grib2.bin"
     return Synthetic(message(0, *sections), filename, fields)
-
-
-def _product(element: _Element, lead: int, valid: datetime) -> bytes:
-    interval = b""
-    if element.statistic is not None:
-        interval = time_interval(valid, time_range(1, HOUR, statistic=element.statistic))
-    return section4(
-        element.category,
-        element.number,
-        process=2,
-        background=31,
-        cutoff=(0, 50),
-        time_unit=HOUR,
-        forecast_time=lead - 1 if interval else lead,
-        surface=element.surface,
-        interval=interval,
-    )

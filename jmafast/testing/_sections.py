@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import Time, utc
 from ._octets import section, signed, unsigned
+from ._packing import Packed
 
 # Type of fixed surface (code table 4.5), scale factor, scaled value.
 Surface = tuple[int | None, int | None, int | None]
@@ -166,6 +167,11 @@ def section6(present: ArrayLike | None = None, *, indicator: int | None = None) 
 def section7(data: bytes = b"") -> bytes:
     """Build the data section."""
     return section(7, data)
+
+
+def data_sections(packed: Packed, present: ArrayLike | None = None) -> bytes:
+    """Build sections 5 to 7 of a field."""
+    return packed.section5 + section6(present) + section7(packed.data)
 
 
 def message(discipline: int, *sections: bytes) -> bytes:

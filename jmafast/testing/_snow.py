@@ -1,16 +1,21 @@
 """Analysed snow depth and snowfall on the 5 km mesh (JMA's technical information No. 513)."""
 
-from datetime import datetime
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import Time, check_seed, utc
-from ._grids import MESH_5KM, Grid, Window
+from ._grids import MESH_5KM, Window
 from ._land import land
 from ._packing import Integers
 from ._quantise import LevelField
-from ._sections import message, section1, section4, section6, section7, time_interval, time_range
+from ._sections import (
+    data_sections,
+    message,
+    section1,
+    section4,
+    time_interval,
+    time_range,
+)
 from ._synthetic import Synthetic
 from ._weather import Weather
 
@@ -33,13 +38,8 @@ def snow_depth(
     of what is written. `table` lists the rising values of levels 1 to M in metres. Each point
     takes the nearest level.
     """
-    time = utc(time)
-    check_seed(seed)
-    grid = MESH_5KM.cut(window)
-    if values is None:
-        values = np.where(land(grid), Weather(grid, time, seed).snow_depth, np.nan)
     product = section4(1, 232, background=150, cutoff=(0, 10))
-    return _file("Psdlv", product, time, test, grid, values, table)
+    return _file("snow_depth", "Psdlv", product, time, seed, test, values, window, table)
 
 
 def snowfall(
@@ -52,35 +52,35 @@ def snowfall(
     table: ArrayLike | None = None,
 ) -> Synthetic:
     """Make the snowfall of the hour before `time`. The arguments are those of `snow_depth`."""
+    hour = time_interval(time, time_range(60))
+    product = section4(1, 233, background=150, cutoff=(0, 10), forecast_time=-60, interval=hour)
+    return _file("snowfall", "Psflv", product, time, seed, test, values, window, table)
+
+
+def _file(
+    element: str,  # an attribute of Weather
+    code: str,  # in the file name
+    product: bytes,
+    time: Time,
+    seed: int,
+    test: bool,
+    values: ArrayLike | None,
+    window: Window | None,
+    table: ArrayLike | None,
+) -> Synthetic:
     time = utc(time)
     check_seed(seed)
     grid = MESH_5KM.cut(window)
     if values is None:
-        values = np.where(land(grid), Weather(grid, time, seed).snowfall, np.nan)
-    hour = time_interval(time, time_range(60))
-    product = section4(1, 233, background=150, cutoff=(0, 10), forecast_time=-60, interval=hour)
-    return _file("Psflv", product, time, test, grid, values, table)
-
-
-def _file(
-    code: str,
-    product: bytes,
-    time: datetime,
-    test: bool,
-    grid: Grid,
-    values: ArrayLike,
-    table: ArrayLike | None,
-) -> Synthetic:
+        values = np.where(land(grid), getattr(Weather(grid, time, seed), element), np.nan)
     metres = grid.field("values", values, 0, np.inf)
     entries, decimal_scale = _scale_table(_TABLE if table is None else table)
     boundaries = (entries[:-1] + entries[1:]) / 2 / 10**decimal_scale
     levels = np.where(np.isnan(metres), 0, np.searchsorted(boundaries, metres) + 1)
     field = LevelField(levels, entries, decimal_scale)
-    packed = field.pack()
     identification = section1(time, master_table=19, status=int(test))
-    data = packed.section5, section6(), section7(packed.data)
     return Synthetic(
-        message(0, identification, grid.section3(), product, *data),
+        message(0, identification, grid.section3(), product, data_sections(field.pack())),
         f"Z__C_RJTD_{time:%Y%m%d%H%M%S}_SRF_GPV_Gll5km_{code}_ANAL_grib2.bin",
         [field.values],
     )

@@ -13,7 +13,7 @@ from ._land import land
 from ._noise import generator, speckle, waves
 from ._packing import Integers
 from ._quantise import LevelField
-from ._sections import message, section1, section4, section6, section7
+from ._sections import data_sections, message, section1, section4
 from ._synthetic import Floats, Synthetic
 
 Levels = NDArray[np.uint8]
@@ -64,9 +64,8 @@ def sunshine(
     fields = {33: LevelField(durations, _DURATIONS), 194: LevelField(qualities, _QUALITIES)}
     sections = [section1(time, master_table=12, local_table=0, status=int(test)), grid.section3()]
     for number, field in fields.items():
-        packed = field.pack()
         product = section4(6, number, background=205, cutoff=(0, 10))
-        sections += [product, packed.section5, section6(), section7(packed.data)]
+        sections += [product, data_sections(field.pack())]
     return Synthetic(
         message(0, *sections),
         f"Z__C_RJTD_{time:%Y%m%d%H%M%S}_OBS_GPV_Rjp_Ggis1km_Pds60_A{time:%Y%m%d%H%M}_grib2.bin",

@@ -1,7 +1,5 @@
 """The file that every writer returns."""
 
-import os
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+
+from jmafast._util.paths import StrPath, replacing
 
 Floats = NDArray[np.float64]
 
@@ -29,7 +29,7 @@ class Synthetic:
         """
         return [expand() for expand in self._fields]
 
-    def write(self, folder_or_path: str | os.PathLike[str]) -> Path:
+    def write(self, folder_or_path: StrPath) -> Path:
         """Write the file, whole or not at all, and return its path.
 
         Inside an existing folder it is named `filename`.
@@ -37,10 +37,6 @@ class Synthetic:
         path = Path(folder_or_path)
         if path.is_dir():
             path /= self.filename
-        unfinished = path.with_name(f".{uuid.uuid4().hex}.tmp")
-        try:
-            unfinished.write_bytes(self.data)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        with replacing(path) as partial:
+            partial.write_bytes(self.data)
         return path
