@@ -4,7 +4,6 @@ import math
 import os
 import re
 import unicodedata
-from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,8 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh
-from jmafast._util import text as _text
+from jmafast._util.angles import NUMBER, as_ascii, parse_angle, sexagesimal
+from jmafast._util.decoding import decode
 from jmafast._util.limits import exceeded, limits
+from jmafast._util.paths import StrPath
+from jmafast._util.text import rows
 from jmafast.errors import FormatError
 
 
@@ -56,16 +58,6 @@ _PACKED_UNITS = re.compile(r"度分秒?|dms|d+mm(ss)?")
 _SEPARATORS = ",\t;，"
 _SEARCHED_ROWS = 200
 
-_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
-    "−‐–度º˚分′’秒″”", "---°°°'''\"\"\""
-)
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?", re.ASCII)
-_SIDED = re.compile(r"(北緯|南緯|東経|西経|[NSEW])?\s*(.*?)\s*([NSEW])?")
-_SEXAGESIMAL = re.compile(
-    r"""([-+]?)(\d+(?:\.\d+)?) ?°(?: ?(\d+(?:\.\d+)?) ?'(?: ?(\d+(?:\.\d+)?) ?(?:"|''))?)?""",
-    re.ASCII,
-)
-_SIDES = {"北緯": "N", "南緯": "S", "東経": "E", "西経": "W"}
 _ABSENT = ("", "-", "--", "NA", "N/A", "#N/A", "NAN", "NULL")
 _SWAPPED = "latitude and longitude look swapped"
 _ADD_HEADER = "give the columns a header such as name,lat,lon or 地点名,緯度,経度 or name,mesh"
@@ -79,7 +71,7 @@ def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
         _check_point(float(y[bad][0]), float(x[bad][0]))
 
 
-def read_points(path: str | os.PathLike[str], *, encoding: str | None = None) -> Points:
+def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
     """Reads a CSV file of places: coordinates or mesh codes, and perhaps names and elevations.
 
     The encoding, the separator and the columns are recognised from the content. A row that
@@ -97,13 +89,13 @@ def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Point
     """As `read_points`, from the content of a file. `name` is for messages."""
     if len(octets) > limits.decompressed_bytes:
         raise exceeded(name, f"at least {len(octets):,} bytes of points", "decompressed_bytes")
-    text = _text.decode(octets, name, encoding)
+    text = decode(octets, name, encoding)
     separators = _SEPARATORS
     if declared := re.match(r'(?i)"?sep=([^\w\r\n".])"?[,;\t ]*+(?=[\r\n])', text):
         separators, text = declared[1], text[declared.end() :]
-    start, separator, layout = _survey(text, separators, name)
+    start, separator, layout = _find_table(text, separators, name)
     points: list[tuple[str, int, float, float, float]] = []
-    for line, cells in _text.rows(text, separator):
+    for line, cells in rows(text, separator):
         try:
             if line < start:
                 if not cells[0].startswith("#") and _is_point(cells, layout):
@@ -127,9 +119,9 @@ def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Point
     return Points([label or str(n) for n, label in enumerate(names, 1)], lat, lon, elevations)
 
 
-def _survey(text: str, separators: str, name: str) -> tuple[int, str, _Layout]:
+def _find_table(text: str, separators: str, name: str) -> tuple[int, str, _Layout]:
     """The line on which the table starts, its separator and its columns."""
-    tops = {each: list(islice(_text.rows(text, each), _SEARCHED_ROWS)) for each in separators}
+    tops = {each: list(islice(rows(text, each), _SEARCHED_ROWS)) for each in separators}
     headers = [
         (line, each, cells)
         for each, top in tops.items()
@@ -159,7 +151,7 @@ def _survey(text: str, separators: str, name: str) -> tuple[int, str, _Layout]:
 
 
 def _heading(cell: str) -> tuple[str, str]:
-    """The known word in a header cell, or "", and its unit or note."""
+    """The recognised word in a header cell, or "", and its unit or note."""
     if len(cell) > 100:
         return "", ""
     plain = re.sub(r"[\s_.#:*-]", "", unicodedata.normalize("NFKC", cell).casefold())
@@ -172,7 +164,7 @@ def _heading(cell: str) -> tuple[str, str]:
 
 def _is_header(cells: list[str]) -> bool:
     roles = {_ROLES.get(_heading(cell)[0]) for cell in cells if cell}
-    numbers = any(_NUMBER.fullmatch(cell) for cell in cells if len(cell) < 40)
+    numbers = any(NUMBER.fullmatch(cell) for cell in cells if len(cell) < 40)
     # A point may be called "mesh", so that word is not enough in a row with numbers.
     return {"latitude", "longitude"} <= roles or ("mesh" in roles and not numbers)
 
@@ -184,8 +176,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _header(cells: list[str]) -> _Layout:
     columns: dict[str, int] = {}
-    known = [(*_heading(cell), index) for index, cell in enumerate(cells)]
-    for word, unit, index in sorted((k for k in known if k[0]), key=lambda k: _RANKS[k[0]]):
+    headings = [(*_heading(cell), index) for index, cell in enumerate(cells)]
+    for word, unit, index in sorted((k for k in headings if k[0]), key=lambda k: _RANKS[k[0]]):
         role = _ROLES[word]
         if role in ("latitude", "longitude", "elevation") and _FOREIGN_UNITS.fullmatch(unit):
             raise ValueError(
@@ -209,14 +201,14 @@ def _header(cells: list[str]) -> _Layout:
 def _headless(cells: list[str]) -> _Layout | None:
     """The layout of lat,lon or name,lat,lon, if the row can be nothing else."""
     width = max(index for index, cell in enumerate(cells) if cell) + 1
-    if width not in (2, 3) or any(_angle(cell) is None for cell in cells[width - 2 : width]):
+    if width not in (2, 3) or any(parse_angle(cell) is None for cell in cells[width - 2 : width]):
         return None
     if width == 2:
         return _Layout({"latitude": 0, "longitude": 1}, 2, headed=False)
     layout = _Layout({"name": 0, "latitude": 1, "longitude": 2}, 3, headed=False)
     # Three numbers may be lat,lon,elevation, unless the first is a serial number.
     serial = cells[0].isdigit() and _is_point(cells, layout)
-    return layout if serial or _angle(cells[0]) is None else None
+    return layout if serial or parse_angle(cells[0]) is None else None
 
 
 def _is_point(cells: list[str], layout: _Layout) -> bool:
@@ -250,42 +242,6 @@ def _point(cells: list[str], layout: _Layout) -> tuple[str, int, float, float, f
     return label, 0, lat, lon, elevation
 
 
-def _plain(cell: str) -> str:
-    """A numeric cell in ASCII. One too long to be a number is not worth matching."""
-    return " ".join(cell.translate(_PLAIN).upper().split()) if len(cell) <= 64 else "?"
-
-
-def _angle(cell: str) -> tuple[float, str] | None:
-    """Degrees, and the letter of the hemisphere if the cell has one."""
-    text = _plain(cell).replace(",", ".")
-    if _NUMBER.fullmatch(text):
-        return float(text), ""
-    sided = _SIDED.fullmatch(text)
-    if not sided or (sided[1] and sided[3]):
-        return None
-    side, text = sided[1] or sided[3] or "", sided[2]
-    if side and text.startswith("-"):
-        return None
-    side = _SIDES.get(side, side)
-    if _NUMBER.fullmatch(text):
-        return float(text), side
-    if match := _SEXAGESIMAL.fullmatch(text):
-        degrees = _sum_parts([part for part in match.groups()[1:] if part])
-        if degrees is not None:
-            return -degrees if match[1] == "-" else degrees, side
-    return None
-
-
-def _sum_parts(parts: list[str]) -> float | None:
-    """Degrees from unsigned degrees, minutes and seconds, rounded once."""
-    if not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", part) for part in parts):
-        return None
-    values = [Fraction(part) for part in parts]
-    if any(v.denominator > 1 for v in values[:-1]) or any(v >= 60 for v in values[1:]):
-        return None
-    return float(sum(value / 60**place for place, value in enumerate(values)))
-
-
 def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
     cell = row[role]
     if not cell:
@@ -294,17 +250,17 @@ def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
         parts = [cell, row.get(f"{role} minutes", "")]
         if f"{role} seconds" in row:
             parts.append(row[f"{role} seconds"])
-        first, *rest = (_plain(part).replace(",", ".") for part in parts)
-        total = _sum_parts([first.removeprefix("-"), *rest])
+        first, *rest = (as_ascii(part).replace(",", ".") for part in parts)
+        total = sexagesimal([first.removeprefix("-"), *rest])
         if total is None:
             raise ValueError(
                 f"the {role} is {' '.join(map(_shown, parts))}; "
                 "give whole degrees, and minutes and seconds below 60"
             )
         return -total if first.startswith("-") else total
-    angle = _angle(cell)
+    angle = parse_angle(cell)
     # Under a heading such as 緯度(度分), 35.41 may mean 35°41'.
-    if angle is None or (f"{role} packed" in row and "°" not in _plain(cell)):
+    if angle is None or (f"{role} packed" in row and "°" not in as_ascii(cell)):
         raise ValueError(
             f"cannot read the {role} {_shown(cell)}; write it as 35°41'22\", "
             "or as 35.6894 in a column of decimal degrees"
@@ -317,13 +273,13 @@ def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
 
 def _elevation(row: dict[str, str]) -> float:
     cell = row.get("elevation", "")
-    text = _plain(cell)
+    text = as_ascii(cell)
     if text in _ABSENT:
         return math.nan
     text = text.removesuffix("M").rstrip()
     if grouped := re.fullmatch(r"-?[1-9][0-9]?([,.])[0-9]{3}(\.[0-9]+)?", text):
         # 1,234 and 1.234 are read by the decimal sign of the coordinates beside them.
-        beside = "".join(_plain(v) for k, v in row.items() if k.startswith(("lat", "lon")))
+        beside = "".join(as_ascii(v) for k, v in row.items() if k.startswith(("lat", "lon")))
         if grouped[1] == "," and (grouped[2] or ("." in beside and "," not in beside)):
             text = text.replace(",", "")
         elif (grouped[1] == ",") != ("," in beside):
@@ -332,7 +288,7 @@ def _elevation(row: dict[str, str]) -> float:
                 "separator, and with the decimal sign of the coordinates"
             )
     text = text.replace(",", ".")
-    if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
+    if not (NUMBER.fullmatch(text) and math.isfinite(float(text))):
         raise ValueError(f"cannot read the elevation {_shown(cell)}; give metres, or nothing")
     return float(text)
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from jmafast._kernels.text import table
 from jmafast._util import text as _text
+from jmafast._util.decoding import decode
 from jmafast.climate.physics.arrays import Floats
 from jmafast.errors import FormatError
 
 _MISSING = {"na", "n/a", "#n/a", "null", "none"}
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+")
 _TITLE_LINES = 20
 
 
@@ -24,7 +26,7 @@ def read_columns(octets: bytes, name: str, columns: Sequence[str]) -> Floats:
                 return _parse(octets, len(header) + 1, cells, columns, name, 2)
             except FormatError:
                 pass  # spaces, perhaps; the tolerant reader has the last word
-    return _read_tolerantly(_text.decode(octets, name), name, columns)
+    return _read_tolerantly(decode(octets, name), name, columns)
 
 
 def read_matrix(octets: bytes, name: str, width: int) -> Floats:
@@ -93,9 +95,7 @@ def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, i
 def _plain(cell: str, separator: str) -> str:
     if cell.lower() in _MISSING:
         return ""
-    if "," in cell and "." not in cell and not re.fullmatch(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+", cell):
-        return cell.replace(",", ".")
-    if "," in cell and "." not in cell and separator == ";":  # here 2,391 is a decimal
-        return cell.replace(",", ".")
+    if "," in cell and "." not in cell and (separator == ";" or not _THOUSANDS.fullmatch(cell)):
+        return cell.replace(",", ".")  # between semicolons, even 2,391 is a decimal
     # Anything else with a comma could mean two things; it is left for the parser to refuse.
     return re.sub(r"[,\r\n]", "，", cell).removesuffix("+09:00")
