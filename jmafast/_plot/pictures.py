@@ -10,7 +10,7 @@ from jmafast._plot.summary import draw_summary
 from jmafast._util.paths import StrPath, replacing
 from jmafast._writers.write import format_of
 from jmafast.batch.results import Aggregate, Series, Stack
-from jmafast.climate._results import Weather
+from jmafast.climate._results import Weather, summary_of
 from jmafast.errors import SelectionError
 
 _PANELS = 12
@@ -22,7 +22,7 @@ def check_picture(path: StrPath, overwrite: bool) -> None:
 
 def figure_of(result: Any, style: Style) -> Any:
     if isinstance(result, Weather):
-        return draw_summary(result, title=style.title)
+        return draw_summary(summary_of(result), title=style.title)
     if isinstance(result, Series):
         return draw_series(result).figure
     count = len(result.times) if isinstance(result, Stack | Aggregate) else 1

@@ -1,30 +1,49 @@
 """A site's climate on one A4 page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
-from jmafast.climate._results import Weather
-from jmafast.climate.physics.arrays import Floats
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Floats = NDArray[np.float64]
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 _X = np.arange(12)
 _SPEEDS = (0.3, 2, 4, 6, 8)  # m/s; below the first is calm
 _KEY = {"fontsize": 7, "frameon": False, "loc": "upper left", "ncols": 3, "columnspacing": 1}
 
 
-def draw_summary(weather: Weather, on_screen: bool = False, title: str | None = None) -> Any:
+class Summary(NamedTuple):
+    """What the page shows."""
+
+    #: Hourly, in JST.
+    times: NDArray[np.datetime64]
+    #: TMP, RH, APCP01, w_spd, w_dir, DSWRF_<radiation> and SH_<radiation>.
+    columns: Mapping[str, Floats]
+    radiation: str
+    name: str
+    latitude: float
+    longitude: float
+    elevation: float
+    #: The source year of each month, if this is a standard year.
+    years: tuple[int, ...] | None
+
+
+def draw_summary(data: Summary, on_screen: bool = False, title: str | None = None) -> "Figure":
     figure = new_figure((8.27, 11.69), on_screen)
     figure.get_layout_engine().set(rect=(0.04, 0.03, 0.92, 0.885), hspace=0.06, wspace=0.05)
     cells = figure.add_gridspec(4, 2, height_ratios=(1, 1, 1.15, 0.9))
-    heading = title or weather.name or "Climate summary"
+    heading = title or data.name or "Climate summary"
     literal(figure.text(0.06, 0.965, heading, fontsize=16, va="center"))
-    figure.text(0.06, 0.95, _description(weather), fontsize=8, va="top", linespacing=1.5)
+    figure.text(0.06, 0.95, _description(data), fontsize=8, va="top", linespacing=1.5)
 
-    days, day = np.unique(weather.times.astype("datetime64[D]"), return_inverse=True)
+    days, day = np.unique(data.times.astype("datetime64[D]"), return_inverse=True)
     day_month = days.astype("datetime64[M]").astype(np.int64) % 12
     month = day_month[day]
 
@@ -52,46 +71,46 @@ def draw_summary(weather: Weather, on_screen: bool = False, title: str | None = 
         ax.plot(_X, monthly(values), "k.-", lw=1, label="mean")
         ax.legend(**_KEY)
 
-    ranges(panel(cells[0, 0], "Temperature (°C)"), weather["TMP"], "#f4a261")
-    ranges(ax := panel(cells[0, 1], "Relative humidity (%)"), weather["RH"], "#7fc8c0")
+    ranges(panel(cells[0, 0], "Temperature (°C)"), data.columns["TMP"], "#f4a261")
+    ranges(ax := panel(cells[0, 1], "Relative humidity (%)"), data.columns["RH"], "#7fc8c0")
     ax.set(ylim=(0, 115), yticks=range(0, 101, 20))
 
     ax = panel(cells[1, 0], "Radiation on the horizontal (MJ/m² a day)")
-    total, diffuse = (24 * monthly(weather[f"{k}_{weather._radiation}"]) for k in ("DSWRF", "SH"))
+    total, diffuse = (24 * monthly(data.columns[f"{k}_{data.radiation}"]) for k in ("DSWRF", "SH"))
     ax.bar(_X, diffuse, color="#8fa8c8", label="diffuse")
     ax.bar(_X, total - diffuse, bottom=diffuse, color="#fdc54a", label="direct")
     ax.legend(**_KEY)
 
     # The mean of the years' totals, so that a month that is partly covered is not inflated.
-    stamps = np.unique(weather.times.astype("datetime64[M]")).astype(np.int64)
-    rain = monthly(weather["APCP01"], np.sum) / np.maximum(np.bincount(stamps % 12, None, 12), 1)
+    covered = np.unique(data.times.astype("datetime64[M]")).astype(np.int64) % 12
+    rain = monthly(data.columns["APCP01"], np.sum) / np.maximum(np.bincount(covered, None, 12), 1)
     ax = panel(cells[1, 1], f"Precipitation (mm; {np.nansum(rain):,.0f} in all)")
     ax.bar(_X, rain, color="#3a7fc4")
     ax.set_ylim(bottom=0)
 
-    _wind_rose(figure.add_subplot(cells[2, 0], projection="polar"), weather)
-    ranges(ax := panel(cells[2, 1], "Wind speed (m/s)"), weather["w_spd"], "#b3a2d4")
+    _wind_rose(figure.add_subplot(cells[2, 0], projection="polar"), data)
+    ranges(ax := panel(cells[2, 1], "Wind speed (m/s)"), data.columns["w_spd"], "#b3a2d4")
     ax.set_ylim(bottom=0)
-    _hours(figure.add_subplot(cells[3, :]), weather, days, day)
+    _hours(figure.add_subplot(cells[3, :]), data, days, day)
     for ax in figure.axes:
         ax.tick_params(labelsize=8)
         ax.title.set_fontsize(10)
-    return figure
+    return cast("Figure", figure)
 
 
-def _description(weather: Weather) -> str:
-    where = f"{degrees_text(weather.latitude, 'NS')}, {degrees_text(weather.longitude, 'EW')}"
-    first, last = (str(time)[:16].replace("T", " ") for time in weather.times[[0, -1]])
+def _description(data: Summary) -> str:
+    where = f"{degrees_text(data.latitude, 'NS')}, {degrees_text(data.longitude, 'EW')}"
+    first, last = (str(time)[:16].replace("T", " ") for time in data.times[[0, -1]])
     span = f"{first} to {last} JST"
-    if weather.years:
-        pairs = zip(_MONTHS, weather.years, strict=True)
+    if data.years:
+        pairs = zip(_MONTHS, data.years, strict=True)
         span = ", ".join(f"{month} {year}" for month, year in pairs)
-    kind = "standard year" if weather.years else "hourly weather"
-    return f"{where}, elevation {weather.elevation:g} m. ArcClimate {kind}, from\n{span}"
+    kind = "standard year" if data.years else "hourly weather"
+    return f"{where}, elevation {data.elevation:g} m. ArcClimate {kind}, from\n{span}"
 
 
-def _wind_rose(ax: Any, weather: Weather) -> None:
-    speed, sector = weather["w_spd"], np.round(weather["w_dir"] / 22.5) % 16
+def _wind_rose(ax: Any, data: Summary) -> None:
+    speed, sector = data.columns["w_spd"], np.round(data.columns["w_dir"] / 22.5) % 16
     counts = np.histogram2d(speed, sector, ([*_SPEEDS, np.inf], np.arange(17)))[0]
     shares = 100 * counts / len(speed)
     labels = [f"{low:g}–{high:g}" for low, high in pairwise(_SPEEDS)]
@@ -110,16 +129,16 @@ def _wind_rose(ax: Any, weather: Weather) -> None:
     ax.legend(title="m/s", fontsize=7, title_fontsize=7, **place)
 
 
-def _hours(ax: Any, weather: Weather, days: Any, day: Any) -> None:
+def _hours(ax: Any, data: Summary, days: Any, day: Any) -> None:
     table = np.full((24, len(days)), np.nan)
-    table[weather.times.astype("datetime64[h]").astype(np.int64) % 24, day] = weather["TMP"]
+    table[data.times.astype("datetime64[h]").astype(np.int64) % 24, day] = data.columns["TMP"]
     dates = library("dates")
     extent = (*dates.date2num([days[0], days[-1] + np.timedelta64(1, "D")]), -0.5, 23.5)
     image = ax.imshow(table, "RdYlBu_r", aspect="auto", origin="lower", extent=extent)
-    locator = dates.AutoDateLocator(tz="UTC", minticks=3, maxticks=13)  # the stamps have no zone
+    locator = dates.AutoDateLocator(tz="UTC", minticks=3, maxticks=13)  # the times have no zone
     ax.xaxis.set_major_locator(locator)
     concise = dates.ConciseDateFormatter(locator, tz="UTC", show_offset=False)
     by_month = dates.DateFormatter("%b" if len(days) > 120 else "%d %b", tz="UTC")
-    ax.xaxis.set_major_formatter(by_month if weather.years else concise)
+    ax.xaxis.set_major_formatter(by_month if data.years else concise)
     ax.set(title="Temperature by day and hour (°C, JST)", yticks=range(0, 24, 6))
     ax.figure.colorbar(image, ax=ax, pad=0.015, aspect=15)

@@ -3,10 +3,10 @@
 import argparse
 import re
 import sys
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from jmafast import climate
 from jmafast._util.paths import check_target
 from jmafast._util.points import read_points
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
-from jmafast.climate._options import Settings
+from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import FORMATS
 from jmafast.climate.physics.formulas import MODELS
 
@@ -39,15 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("lon", nargs="?", type=float, metavar="LON", help="default: 139.741")
     add = parser.add_argument_group("as in ArcClimate").add_argument
     add("-o", "--output", metavar="PATH", help="default: standard output; for --sites, a folder")
-    add("--start_year", "--start-year", type=int, default=2011, help="default: 2011")
-    add("--end_year", "--end-year", type=int, default=2020, help="default: 2020")
-    add("--mode", choices=["normal", "EA"], default="normal", help="EA is the standard year")
+    add("--start_year", "--start-year", type=int, help="default: %(default)s")
+    add("--end_year", "--end-year", type=int, help="default: %(default)s")
+    add("--mode", choices=get_args(Mode), help="EA is the standard year")
     add("-f", "--file", type=str.upper, choices=FORMATS, default="CSV", help="default: CSV")
-    add("--mode_elevation", "--mode-elevation", choices=["api", "mesh"], default="api")
-    add("--mode_separate", "--mode-separate", type=str.capitalize, choices=MODELS, default="Perez")
+    add("--mode_elevation", "--mode-elevation", choices=get_args(ElevationMode))
+    add("--mode_separate", "--mode-separate", type=str.capitalize, choices=MODELS)
     add("--disable_est", "--disable-est", action="store_true", help="use MSM's own radiation")
     add("--use_est", "--use-est", type=checked(_boolean), default=True, metavar="True|False")
-    add("--msm_file_dir", "--msm-file-dir", default=".msm_cache", metavar="DIR", help="base data")
+    add("--msm_file_dir", "--msm-file-dir", metavar="DIR", help="base data")
     levels = ["DEBUG", "INFO", "WARN", "ERROR", "CRITICAL"]
     add("--log", type=str.upper, choices=levels, default="ERROR", help="INFO adds the nodes")
 
@@ -63,10 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad sites")
     add("--data-dir", metavar="DIR", help="the two height tables; default: the user's cache")
     add("--offline", action="store_true", help="use no network")
-    add("--base-format", choices=["csv", "parquet"], help="the set to 2020, or the one to 2025")
+    add("--base-format", choices=get_args(BaseFormat), help="the set to 2020, or the one to 2025")
     for kind in ("base", "tables", "elevation"):
         add(f"--{kind}-url", metavar="URL", help="in place of the official address")
     add_work_arguments(parser)
+    parser.set_defaults(**asdict(Settings()))
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -11,8 +11,9 @@ from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.inputs.base import COLUMNS, BaseData
 from jmafast.climate.inputs.nodes import Surrounding
 from jmafast.climate.physics import formulas
-from jmafast.climate.physics.arrays import Floats, apply, stamp
+from jmafast.climate.physics.arrays import Floats, apply
 from jmafast.climate.physics.standard_year import assemble, choose_years
+from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import SelectionError
 
 Columns = dict[str, Floats]
@@ -34,7 +35,7 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
     available = range(max(node.first for node in nodes), min(node.end for node in nodes))
     if span.start < available.start or span.stop > available.stop:
         raise SelectionError(_outside(place, span, available))
-    # A joint reaches seven hours past the years, and Perez looks one hour further.
+    # A month boundary's blend reaches seven hours past the years, and Perez looks one hour further.
     hours = range(max(span.start - 8, available.start), min(span.stop + 8, available.stop))
     base = _interpolate(place, nodes, hours)
     years, notes = None, []
@@ -43,9 +44,7 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         first, following = 0, 0  # the year wraps round
         count = len(columns["TMP"])
         if lacked:
-            notes.append(
-                "the data lacks hours for the January joint; there, each month keeps its own"
-            )
+            notes.append("the data lacks the hours round New Year; each month keeps its own")
     else:
         columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
         first, count = span.start - hours.start, len(span)
@@ -76,12 +75,12 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
 
 def _outside(place: Place, span: range, available: range) -> str:
     names = ", ".join(map(str, place.around.nodes))
-    covered = f"{stamp(available.start)} to {stamp(available.stop - 1)}" if available else "no time"
+    covered = span_text(available) if available else "no time"
     advice = "choose years within it"
-    if stamp(available.stop).startswith("2021-01-01") and span.stop > available.stop:
+    if 0 <= available.stop - hour_of(2021) < 24 and span.stop > available.stop:
         advice += ", or the published Parquet set, to 2025, with --base-format parquet"
     return (
-        f"{stamp(span[0])} to {stamp(span[-1])} is outside the base data: together, nodes {names} "
+        f"{span_text(span)} is outside the base data: together, nodes {names} "
         f"cover {covered}; {advice}"
     )
 
@@ -140,11 +139,11 @@ def _standard_year(
         for shift in range(3):
             wanted[side - hours.start + shift] = True
     rows = np.flatnonzero(wanted[1:-1])
-    stamps = hours.start + rows
-    derived = _derive(place, {key: column[rows] for key, column in base.items()}, stamps, settings)
+    needed = hours.start + rows
+    derived = _derive(place, {key: column[rows] for key, column in base.items()}, needed, settings)
     assembly = assembly._replace(
-        before=np.searchsorted(stamps, assembly.before).astype(np.int64),
-        after=np.searchsorted(stamps, assembly.after).astype(np.int64),
+        before=np.searchsorted(needed, assembly.before).astype(np.int64),
+        after=np.searchsorted(needed, assembly.after).astype(np.int64),
     )
     columns = {key: assembly.join(column) for key, column in derived.items() if key != unused}
     columns["w_spd"], columns["w_dir"] = formulas.wind16(columns["UGRD"], columns["VGRD"])

@@ -1,68 +1,55 @@
 """The keyword arguments of `site` and `sites`. The names are those of the official options."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Self, get_args
 
 from jmafast._util.paths import StrPath
-from jmafast.climate.physics.arrays import as_hours, hour_of
 from jmafast.climate.physics.formulas import Model, model_named
+from jmafast.climate.physics.times import as_hours, hour_of
 from jmafast.errors import SelectionError
 
+Mode = Literal["normal", "EA"]
+ElevationMode = Literal["api", "mesh"]
 BaseFormat = Literal["csv", "parquet"]
 _FIRST_MSM_YEAR = 2018  # the first with the model's own radiation throughout
 
 
-class SiteOptions(TypedDict, total=False):
-    mode: Literal["normal", "EA"]
-    start_year: int
-    end_year: int
-    #: The first and last stamp (JST), in place of whole years. Normal mode only.
-    start: Any
-    end: Any
-    mode_separate: Model
-    mode_elevation: Literal["api", "mesh"]
-    disable_est: bool
-    snap_to_mesh: bool
-    legacy: bool
-    msm_file_dir: StrPath
-    base_format: BaseFormat | None
-    data_dir: StrPath | None
-    offline: bool
-    base_url: str | None
-    tables_url: str | None
-    elevation_url: str | None
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """`SiteOptions` with their defaults, checked."""
+    """The options with their defaults, checked. `site` describes them."""
 
-    mode: str = "normal"
+    mode: Mode = "normal"
     start_year: int = 2011
     end_year: int = 2020
     start: Any = None
     end: Any = None
     mode_separate: Model = "Perez"
-    mode_elevation: str = "api"
+    mode_elevation: ElevationMode = "api"
     disable_est: bool = False
     snap_to_mesh: bool = False
     legacy: bool = False
     msm_file_dir: StrPath = ".msm_cache"
-    base_format: str | None = None
+    base_format: BaseFormat | None = None
     data_dir: StrPath | None = None
     offline: bool = False
     base_url: str | None = None
     tables_url: str | None = None
     elevation_url: str | None = None
 
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        """From all the arguments of a call, of which the options are some."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
     def __post_init__(self) -> None:
         model_named(self.mode_separate)
         allowed = {
-            "mode": ("normal", "EA"),
-            "mode_elevation": ("api", "mesh"),
-            "base_format": (None, "csv", "parquet"),
+            "mode": get_args(Mode),
+            "mode_elevation": get_args(ElevationMode),
+            "base_format": (None, *get_args(BaseFormat)),
         }
         for key, values in allowed.items():
             if getattr(self, key) not in values:
@@ -81,7 +68,7 @@ class Settings:
 
     @property
     def span(self) -> range:
-        """The stamps asked for, in hours since 1970."""
+        """The times asked for, in hours since 1970."""
         first = hour_of(self.start_year) if self.start is None else int(as_hours(self.start))
         last = hour_of(self.end_year + 1) - 1 if self.end is None else int(as_hours(self.end))
         return range(first, last + 1)

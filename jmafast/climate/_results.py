@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import IO, TYPE_CHECKING, Any, Literal
@@ -10,6 +9,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._plot.summary import Summary, draw_summary
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath, replacing
 from jmafast.climate.formats.csv import csv_chunks
@@ -17,7 +17,7 @@ from jmafast.climate.formats.epw import epw_text
 from jmafast.climate.formats.has import has_text
 from jmafast.climate.inputs.nodes import Node
 from jmafast.climate.physics.arrays import Floats
-from jmafast.errors import JmafastWarning, SelectionError, UnsupportedError
+from jmafast.errors import UnsupportedError
 
 if TYPE_CHECKING:
     import pandas
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Format = Literal["CSV", "EPW", "HAS"]
-FORMATS = ("CSV", "EPW", "HAS")
+_DAY_FORMATS = {"EPW": epw_text, "HAS": has_text}
+FORMATS = ("CSV", *_DAY_FORMATS)
 _MJ = "MJ m-2"
 #: The official columns, in their order.
 UNITS = {
@@ -57,26 +58,21 @@ UNITS = {
 class Weather:
     """`weather["TMP"]` is a column. Radiation, rain and sun are for the hour before the stamp."""
 
-    #: JST, without a zone. A standard year is labelled 1970.
     times: NDArray[np.datetime64]
     columns: Mapping[str, Floats]
     name: str
-    #: The site's position among those given to `sites`.
     index: int
     latitude: float
     longitude: float
     elevation: float
-    #: "api", "mesh" or "given".
     elevation_source: str
-    #: SW, SE, NW, NE.
     nodes: tuple[Node, ...]
     weights: tuple[float, ...]
-    #: The source year of each month of a standard year; None in normal mode.
     years: tuple[int, ...] | None
     model: str
     legacy: bool
     notes: tuple[str, ...]
-    _radiation: str
+    _radiation: str  # "est" or "msm": the one that EPW, HAS and the summary use
     _following: dict[str, float] | None  # the hour after the last: 24:00 of the last day
 
     def __getitem__(self, key: str) -> Floats:
@@ -112,10 +108,7 @@ class Weather:
 
     def plot(self) -> Figure:
         """Draw a summary of the climate on one A4 page."""
-        from jmafast._plot.summary import draw_summary
-
-        figure: Figure = draw_summary(self, on_screen=True)
-        return figure
+        return draw_summary(summary_of(self), on_screen=True)
 
     def to_pandas(self) -> pandas.DataFrame:
         library = require("pandas", "pandas")
@@ -142,34 +135,17 @@ class Weather:
         return dataset
 
     def _chunks(self, format: str) -> Iterable[bytes | memoryview]:
-        if format.upper() not in FORMATS:
-            raise ValueError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
         if format.upper() == "CSV":
             return csv_chunks(self.times, self.columns)
-        return [(epw_text if format.upper() == "EPW" else has_text)(self).encode()]
+        if format.upper() not in _DAY_FORMATS:
+            raise ValueError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
+        return [_DAY_FORMATS[format.upper()](self, self._radiation, self._following).encode()]
 
-    def _whole_days(self, format: str) -> tuple[NDArray[np.datetime64], dict[str, Floats]]:
-        """For formats whose day is the hours 1 to 24: each hour's start, and its values."""
-        hours = self.times[[0, -1]].astype("datetime64[h]").astype(np.int64)
-        if hours[0] % 24 or hours[1] % 24 != 23:
-            raise SelectionError(f"{format} holds whole days: start at 00:00 and end at 23:00")
-        if self._following is None:
-            message = (
-                f"the base data ends at {self.times[-1]}; {format}'s last hour repeats that one"
-            )
-            warnings.warn(message, JmafastWarning, stacklevel=2)
-        last = self._following or {key: column[-1] for key, column in self.columns.items()}
-        columns = {key: np.append(column[1:], last[key]) for key, column in self.columns.items()}
-        self._require_radiation(columns, format)
-        return self.times, columns
 
-    def _require_radiation(self, columns: Mapping[str, Floats], format: str) -> None:
-        for key in ("DSWRF", "DN", "SH"):
-            if (absent := ~np.isfinite(columns[f"{key}_{self._radiation}"])).any():
-                raise SelectionError(
-                    f"{format} needs radiation for every hour, and {key}_{self._radiation} is "
-                    f"missing on {str(self.times[absent.argmax()])[:10]}; MSM's own begins in 2018"
-                )
+def summary_of(weather: Weather) -> Summary:
+    """What `draw_summary` draws."""
+    place = weather.name, weather.latitude, weather.longitude, weather.elevation
+    return Summary(weather.times, weather.columns, weather._radiation, *place, weather.years)
 
 
 def _restore(version: int, state: dict[str, Any]) -> Weather:

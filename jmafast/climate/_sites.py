@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from itertools import groupby
-from typing import Any, Literal, NamedTuple, Unpack
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,20 +16,22 @@ from numpy.typing import ArrayLike
 from jmafast import mesh
 from jmafast._index.scan import Errors, check_errors
 from jmafast._util.parallel import Progress, Runner, Tick
+from jmafast._util.paths import StrPath
 from jmafast._util.points import Points
 from jmafast.climate._calculate import Place, calculate
-from jmafast.climate._options import Settings, SiteOptions
+from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.inputs.base import BaseData
 from jmafast.climate.inputs.library import Library, mesh_code
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
+from jmafast.climate.physics.formulas import Model
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
 
 _NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
 _TASK_BYTES = 24 * 2**20  # the results of one task
 
 
-class _Shared:
+class _SharedNode:
     """A node that the first thread to want it loads."""
 
     def __init__(self, load: Callable[[], BaseData]) -> None:
@@ -46,8 +48,8 @@ class _Shared:
             return self._outcome
 
 
-def _data(node: _Shared | BaseData | JmafastError) -> BaseData:
-    outcome = node.fill() if isinstance(node, _Shared) else node
+def _base_data(node: _SharedNode | BaseData | JmafastError) -> BaseData:
+    outcome = node.fill() if isinstance(node, _SharedNode) else node
     if isinstance(outcome, JmafastError):
         raise type(outcome)(*outcome.args)
     return outcome
@@ -75,9 +77,9 @@ def _locate(
     return Place(name, index, lat, lon, metres, source, around, heights)
 
 
-def _warn_of_notes(weather: Weather, stacklevel: int) -> None:
+def _warn_of_notes(weather: Weather) -> None:
     for note in weather.notes:
-        warnings.warn(note, JmafastWarning, stacklevel)
+        warnings.warn(note, JmafastWarning, stacklevel=3)
 
 
 def site(
@@ -86,19 +88,35 @@ def site(
     *,
     elevation: float | None = None,
     progress: bool = False,
-    **options: Unpack[SiteOptions],
+    mode: Mode = Settings.mode,
+    start_year: int = Settings.start_year,
+    end_year: int = Settings.end_year,
+    start: Any = Settings.start,
+    end: Any = Settings.end,
+    mode_separate: Model = Settings.mode_separate,
+    mode_elevation: ElevationMode = Settings.mode_elevation,
+    disable_est: bool = Settings.disable_est,
+    snap_to_mesh: bool = Settings.snap_to_mesh,
+    legacy: bool = Settings.legacy,
+    msm_file_dir: StrPath = Settings.msm_file_dir,
+    base_format: BaseFormat | None = Settings.base_format,
+    data_dir: StrPath | None = Settings.data_dir,
+    offline: bool = Settings.offline,
+    base_url: str | None = Settings.base_url,
+    tables_url: str | None = Settings.tables_url,
+    elevation_url: str | None = Settings.elevation_url,
 ) -> Weather:
     """ArcClimate weather for one point. `elevation` in metres overrides `mode_elevation`."""
-    settings = Settings(**options)
+    settings = Settings.from_arguments(locals())
     library = Library(settings, progress)
     metres = math.nan if elevation is None else float(elevation)
     place = _locate(library, settings, "", 0, float(lat), float(lon), metres)
     kind = library.base_format(place.around.nodes)
-    nodes = [_Shared(partial(library.load, node, kind)) for node in place.around.nodes]
+    nodes = [_SharedNode(partial(library.load, node, kind)) for node in place.around.nodes]
     with Runner() as runner:
-        runner.locally(_Shared.fill, nodes)
-    weather = calculate(place, [_data(node) for node in nodes], settings)
-    _warn_of_notes(weather, 3)
+        runner.locally(_SharedNode.fill, nodes)
+    weather = calculate(place, [_base_data(node) for node in nodes], settings)
+    _warn_of_notes(weather)
     return weather
 
 
@@ -108,11 +126,13 @@ class _Task(NamedTuple):
     settings: Settings
 
 
-def _run(task: _Task, tick: Tick) -> list[tuple[Place, Weather | JmafastError]]:
+def _calculate_cell(task: _Task, tick: Tick) -> list[tuple[Place, Weather | JmafastError]]:
     results: list[tuple[Place, Weather | JmafastError]] = []
     for place in task.places:
         try:
-            results.append((place, calculate(place, list(map(_data, task.nodes)), task.settings)))
+            results.append(
+                (place, calculate(place, list(map(_base_data, task.nodes)), task.settings))
+            )
         except JmafastError as error:
             results.append((place, error.with_traceback(None)))
         tick()
@@ -144,10 +164,10 @@ class Sites:
             places = self._places(library, runner)
             runner.stage("weather", len(places), "sites")
             tasks = self._tasks(places, library, runner)
-            for results in runner.map(_run, tasks, lambda task: len(task.places)):
+            for results in runner.map(_calculate_cell, tasks, lambda task: len(task.places)):
                 for place, outcome in results:
                     if isinstance(outcome, Weather):
-                        _warn_of_notes(outcome, 3)
+                        _warn_of_notes(outcome)
                         yield outcome
                     else:
                         self._fail(place.name, outcome)
@@ -185,16 +205,16 @@ class Sites:
             for node in cell[0].around.nodes:
                 uses[node].append(turn)
         most = max(8, _NODE_BYTES // (80 * max(len(settings.span), 87_687)))
-        held: dict[tuple[Node, str], _Shared] = {}
+        held: dict[tuple[Node, str], _SharedNode] = {}
         for cell in cells:
             corners = cell[0].around.nodes
             kind = library.base_format(corners)
             nodes: list[Any] = [
-                held.setdefault((node, kind), _Shared(partial(library.load, node, kind)))
+                held.setdefault((node, kind), _SharedNode(partial(library.load, node, kind)))
                 for node in corners
             ]
             if runner.executor is not None:
-                runner.locally(_Shared.fill, nodes)
+                runner.locally(_SharedNode.fill, nodes)
                 nodes = [node.fill() for node in nodes]
             for node in corners:
                 uses[node].popleft()
@@ -216,7 +236,23 @@ def sites(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
-    **options: Unpack[SiteOptions],
+    mode: Mode = Settings.mode,
+    start_year: int = Settings.start_year,
+    end_year: int = Settings.end_year,
+    start: Any = Settings.start,
+    end: Any = Settings.end,
+    mode_separate: Model = Settings.mode_separate,
+    mode_elevation: ElevationMode = Settings.mode_elevation,
+    disable_est: bool = Settings.disable_est,
+    snap_to_mesh: bool = Settings.snap_to_mesh,
+    legacy: bool = Settings.legacy,
+    msm_file_dir: StrPath = Settings.msm_file_dir,
+    base_format: BaseFormat | None = Settings.base_format,
+    data_dir: StrPath | None = Settings.data_dir,
+    offline: bool = Settings.offline,
+    base_url: str | None = Settings.base_url,
+    tables_url: str | None = Settings.tables_url,
+    elevation_url: str | None = Settings.elevation_url,
 ) -> Sites:
     """ArcClimate weather for many points: arrays of coordinates, or `jmafast.read_points(...)`.
 
@@ -224,6 +260,7 @@ def sites(
     together, so that no node is loaded twice however the points were listed; each result's
     `index` and `name` say which it is. An `elevation` of NaN is looked up.
     """
+    settings = Settings.from_arguments(locals())
     check_errors(errors)
     if order not in ("given", "grid"):
         raise ValueError(f"order must be 'given' or 'grid', not {order!r}")
@@ -240,8 +277,5 @@ def sites(
     labels = list(map(str, range(1, len(lats) + 1) if names is None else names))
     if len(labels) != len(lats):
         raise ValueError(f"there are {len(labels)} names for {len(lats)} points")
-    points, runner = (
-        Points(labels, lats, lons, heights),
-        partial(Runner, threads, executor, progress),
-    )
-    return Sites(points, Settings(**options), order == "grid", errors, runner)
+    runner = partial(Runner, threads, executor, progress)
+    return Sites(Points(labels, lats, lons, heights), settings, order == "grid", errors, runner)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from datetime import date, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jmafast.climate.formats.days import Following, Times, solar_keys, whole_days
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.formulas import dew_point
 
@@ -23,12 +25,11 @@ _ROW = (
 _EMPTY = ["DESIGN CONDITIONS,0", "TYPICAL/EXTREME PERIODS,0", "GROUND TEMPERATURES,0"]
 
 
-def epw_text(weather: Weather) -> str:
-    return _official(weather) if weather.legacy else _corrected(weather)
-
-
-def _corrected(weather: Weather) -> str:
-    starts, c = weather._whole_days("EPW")
+def epw_text(weather: Weather, radiation: str, following: Following) -> str:
+    if weather.legacy:
+        return _official(weather, radiation)
+    starts, c = weather.times, whole_days(weather.times, weather.columns, following, "EPW")
+    energies = _watt_hours(starts, c, radiation)
     first, last = starts[0].item().date(), starts[-1].item().date()
     days = np.unique(starts.astype("datetime64[D]")).astype(str)
     leap = "Yes" if np.char.endswith(days, "02-29").any() else "No"
@@ -41,21 +42,20 @@ def _corrected(weather: Weather) -> str:
         *_EMPTY,
         f"HOLIDAYS/DAYLIGHT SAVINGS,{leap},0,0,0",
         "COMMENTS 1,Made by jmafast with the ArcClimate method from JMA's MSM",
-        f"COMMENTS 2,DSWRF_{weather._radiation} split by {weather.model}; {source}",
+        f"COMMENTS 2,DSWRF_{radiation} split by {weather.model}; {source}",
         f"DATA PERIODS,1,1,Data,{_WEEKDAYS[first.weekday()]},{period}",
     ]
     dew = np.minimum(dew_point(c["Pw"], over_water=True), c["TMP"])
     tenths = [np.round(x, 1) + 0.0 for x in (c["TMP"], np.nan_to_num(dew, nan=99.9))]  # no -0.0
     direction = np.where(np.round(c["w_spd"], 1) > 0, c["w_dir"], 0)
-    whole = [np.minimum(c["RH"], 100), c["PRES"], *_watt_hours(weather, c), direction]
+    whole = [np.minimum(c["RH"], 100), c["PRES"], *energies, direction]
     fields = [*tenths, *(np.floor(x + 0.5) for x in whole), c["w_spd"], c["APCP01"]]
     return _lines(header, _ROW.format(humidity="%d", top=9999, rain_hours=1), starts, fields)
 
 
-def _official(weather: Weather) -> str:
+def _official(weather: Weather, radiation: str) -> str:
     """The Go program's file, faults included: an hour late, and cut rather than rounded."""
     c = weather.columns
-    weather._require_radiation(c, "EPW")
     header = [
         f"LOCATION,-,-,JPN,-,-,{weather.latitude:.2f},{weather.longitude:.2f},9.0,0.0",
         *_EMPTY,
@@ -64,7 +64,7 @@ def _official(weather: Weather) -> str:
         "COMMENTS 2",
         "DATA PERIODS,1,1,Data,Sunday,1/1,12/31",
     ]
-    fields = [c["TMP"], c["DT"], c["RH"], c["PRES"], *_watt_hours(weather, c)]
+    fields = [c["TMP"], c["DT"], c["RH"], c["PRES"], *_watt_hours(weather.times, c, radiation)]
     fields += [c["w_dir"], c["w_spd"], c["APCP01"]]
     return _lines(
         header, _ROW.format(humidity="%.1f", top=999, rain_hours=99), weather.times, fields
@@ -75,12 +75,12 @@ def _day(day: date, with_year: bool) -> str:
     return f"{day.month}/{day.day}" + (f"/{day.year}" if with_year else "")
 
 
-def _watt_hours(weather: Weather, columns: Any) -> list[Floats]:
-    keys = "Ld", *(f"{key}_{weather._radiation}" for key in ("DSWRF", "DN", "SH"))
+def _watt_hours(times: Times, columns: Mapping[str, Floats], radiation: str) -> list[Floats]:
+    keys = "Ld", *solar_keys(times, columns, radiation, "EPW")
     return [columns[key] * 1000 / 3.6 for key in keys]
 
 
-def _lines(header: list[str], row: str, starts: Any, fields: list[Floats]) -> str:
+def _lines(header: list[str], row: str, starts: Times, fields: list[Floats]) -> str:
     """EPW's hour n begins at n - 1 o'clock."""
     times: list[datetime] = starts.tolist()
     rows = zip(times, np.stack(fields, axis=1).tolist(), strict=True)

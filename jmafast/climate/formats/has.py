@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jmafast.climate.formats.days import Following, solar_keys, whole_days
 from jmafast.errors import SelectionError
 
 if TYPE_CHECKING:
@@ -14,9 +15,9 @@ if TYPE_CHECKING:
 _LINE = "%3d" * 24 + "%2d%2d%2d%d%d"
 
 
-def has_text(weather: Weather) -> str:
-    starts, c = weather._whole_days("HAS")
-    direct, diffuse = (f"{key}_{weather._radiation}" for key in ("DN", "SH"))
+def has_text(weather: Weather, radiation: str, following: Following) -> str:
+    starts, c = weather.times, whole_days(weather.times, weather.columns, following, "HAS")
+    _, direct, diffuse = solar_keys(starts, c, radiation, "HAS")
     point = np.rint(c["w_dir"] / 22.5)
     lines = {
         "TMP": 10 * c["TMP"] + 500,

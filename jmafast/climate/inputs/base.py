@@ -9,7 +9,8 @@ import numpy as np
 from jmafast._util.extras import require
 from jmafast._util.limits import exceeded, limits
 from jmafast.climate.inputs.table import read_columns
-from jmafast.climate.physics.arrays import Floats, stamp
+from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.times import as_hours, hour_text
 from jmafast.errors import FormatError
 from jmafast.grib.io.storage import read_at_most
 
@@ -85,8 +86,7 @@ def parse_parquet(octets: bytes, name: str) -> Floats:
     except (arrow.ArrowException, OSError) as error:
         raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
     try:
-        dates = table["date"].to_numpy().astype("datetime64[ns]")
-        hours = (dates - np.datetime64(0, "h")) / np.timedelta64(1, "h")
+        hours = as_hours(table["date"].to_numpy().astype("datetime64[ns]"))
         hours += 9 if getattr(table["date"].type, "tz", None) else 0  # zoned times are held in UTC
         return np.array([hours, *(table[key].to_numpy() for key in COLUMNS)], np.float64)
     except (TypeError, ValueError) as error:
@@ -105,14 +105,14 @@ def checked(table: Floats, name: str) -> BaseData:
     if len(jumps := np.flatnonzero(np.diff(hours) != 1)):
         before, after = hours[jumps[0] : jumps[0] + 2]
         if before == after:
-            raise FormatError(f"{name} has a duplicate: {stamp(before)} appears twice")
+            raise FormatError(f"{name} has a duplicate: {hour_text(before)} appears twice")
         raise FormatError(
-            f"{name} has a gap: no rows from {stamp(before + 1)} to {stamp(after - 1)}"
+            f"{name} has a gap: no rows from {hour_text(before + 1)} to {hour_text(after - 1)}"
         )
     for row, key in enumerate(COLUMNS):
         bad = np.isinf(values[row]) if row == _MSM else ~np.isfinite(values[row])
         if bad.any():
-            raise FormatError(f"{name} has a gap: no {key} at {stamp(hours[bad.argmax()])}")
+            raise FormatError(f"{name} has a gap: no {key} at {hour_text(hours[bad.argmax()])}")
     solar = values[_MSM - 1 : _MSM + 1]
     solar[solar < 0] = 0
     return BaseData(int(hours[0]), values)

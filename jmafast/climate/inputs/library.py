@@ -16,7 +16,8 @@ from jmafast.climate.inputs.download import AbsentError, ElevationService, fetch
 from jmafast.climate.inputs.manifest import Manifest
 from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node
 from jmafast.climate.inputs.table import read_columns, read_matrix
-from jmafast.climate.physics.arrays import Floats, hour_of, stamp
+from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import DownloadError, FormatError, JmafastWarning, SelectionError
 
 T = TypeVar("T")
@@ -151,7 +152,7 @@ class Library:
         if outside and not self._settings.url("base", ""):
             raise SelectionError(
                 f"the published base data covers the years 2011 to {last_year}, "
-                f"not {stamp(span[0])} to {stamp(span[-1])}"
+                f"not {span_text(span)}"
             )
         return order[0]
 

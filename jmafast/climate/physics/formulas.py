@@ -4,17 +4,18 @@ Temperatures are in degC, pressures in Pa, vapour pressures in hPa, mixing ratio
 radiation in MJ/m2 an hour. Times without a zone are JST.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast._kernels.climate import air, geodesy, separation, sun
-from jmafast.climate.physics.arrays import Floats, apply, as_hours, spread
+from jmafast.climate.physics.arrays import Floats, apply, spread
 from jmafast.climate.physics.perez import FACTORS
+from jmafast.climate.physics.times import as_hours
 
 Model = Literal["Nagata", "Watanabe", "Erbs", "Udagawa", "Perez"]
-MODELS = ("Nagata", "Watanabe", "Erbs", "Udagawa", "Perez")
+MODELS = get_args(Model)
 SOLAR_CONSTANT = 4.921  # MJ/m2 an hour
 
 
@@ -114,12 +115,13 @@ def separate(
         separation.perez([g, h, i0, dew_point, clearness], FACTORS, direct)
         diffuse = apply(separation, "diffuse", g, h, direct)[0]
         return direct.reshape(shape)[()], diffuse.reshape(shape)[()]
-    (known,) = apply(separation, model, g, h, i0)
+    # Udagawa's model gives the direct part, and the others the diffuse.
+    (modelled,) = apply(separation, model, g, h, i0)
     if model == "Udagawa":
-        return known, apply(separation, "diffuse", g, h, known)[0]
+        return modelled, apply(separation, "diffuse", g, h, modelled)[0]
     if legacy:
-        return apply(separation, "direct", g, h, known)[0], known
-    direct, diffuse = apply(separation, "limited", g, h, i0, known)
+        return apply(separation, "direct", g, h, modelled)[0], modelled
+    direct, diffuse = apply(separation, "limited", g, h, i0, modelled)
     return direct, diffuse
 
 

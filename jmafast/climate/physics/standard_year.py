@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._kernels.climate import typical
-from jmafast.climate.physics.arrays import Floats, as_floats, as_hours, hour_of, stamp
+from jmafast.climate.physics.arrays import Floats, as_floats
+from jmafast.climate.physics.times import as_hours, hour_of, hour_text
 from jmafast.errors import SelectionError
 
 _FACTORS = (1, 1, 1, 1.5, 1.5)  # temperature, radiation, mixing ratio, precipitation, wind speed
@@ -28,7 +29,7 @@ def standard_years(
     given = temperature, radiation, mixing_ratio, precipitation, wind_speed
     elements = [as_floats(element) for element in given]
     ends = np.nan_to_num(hours.flat[[0, -1]]) if hours.size else (0, 0)
-    first, last = (int(stamp(hour)[:4]) for hour in ends)
+    first, last = (int(hour_text(hour)[:4]) for hour in ends)
     if not np.array_equal(hours, np.arange(hour_of(first), hour_of(last + 1))):
         raise ValueError("times must be every hour from 1 January 00:00 to 31 December 23:00")
     if any(element.shape != hours.shape for element in elements):
@@ -80,7 +81,7 @@ class Assembly(NamedTuple):
 
 
 def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
-    """Also says whether the January joint lacked hours, where each month then keeps its own."""
+    """Also says whether hours to blend December into January were lacking."""
     starts = [hour_of(1970, month) for month in range(1, 14)]
     own = np.concatenate(
         [
@@ -93,7 +94,7 @@ def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
         if earlier == later and not (month == 3 and isleap(earlier)):
             continue
         at = (starts[month - 1] + np.arange(-6, 7)) % _HOURS
-        sides = _stretch(earlier + (month == 1), month), _stretch(later, month)
+        sides = _boundary_hours(earlier + (month == 1), month), _boundary_hours(later, month)
         for target, hours in zip((before, after), sides, strict=True):
             inside = (hours >= available.start) & (hours < available.stop)
             target[at] = np.where(inside, hours, own[at])
@@ -102,7 +103,7 @@ def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
     return Assembly(before, after, share), not whole
 
 
-def _stretch(year: int, month: int) -> NDArray[np.int64]:
+def _boundary_hours(year: int, month: int) -> NDArray[np.int64]:
     """18:00 before the first of a month to 06:00 on it, passing over 29 February."""
     hours = hour_of(year, month) + np.arange(-6, 7, dtype=np.int64)
     if month == 3 and isleap(year):
