@@ -43,7 +43,7 @@ def command(title, mode, reference, output):
     ours = partial(python, *argv, "--log", "CRITICAL")
     ours()
     found, expected = (pd.read_csv(path, index_col="date") for path in (output, GOLDEN / reference))
-    if mode == "EA":  # Go writes 0 for these in the joints, where they are missing
+    if mode == "EA":  # Go writes 0 for these at the month boundaries, where they are missing
         expected = expected.drop(columns=["DN_msm", "SH_msm"])
     close(found.loc[expected.index, expected.columns], expected)
     times = race({"jmafast": ours, "peer": partial(python, "-c", YARDSTICK, *CELLS)}, 9, 0)

@@ -32,9 +32,32 @@ _CODE = re.compile(r"[1-9][0-9][0-7][0-9]([0-7]{2}([0-9]{2}[1-4]{0,2})?)?")
 
 
 def encode(lat: ArrayLike, lon: ArrayLike, level: int = 3) -> Any:
-    """The int64 codes of the cells that hold the points.
+    """Find the codes of the cells that hold the points.
 
     A point on an edge, or within 1e-9 degree of it, belongs to the cell to its north or east.
+
+    Parameters
+    ----------
+    lat, lon : array_like
+        Degrees north and east.
+    level : {1, 2, 3, 4, 5}
+        Cells of about 80 km, 10 km, 1 km, 500 m or 250 m.
+
+    Returns
+    -------
+    int or ndarray of int64
+        A code for each point.
+
+    Raises
+    ------
+    ValueError
+        If a point is outside the mesh, or there is no such level.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> jmafast.mesh.encode(35.681, 139.767)
+    53394611
     """
     if isinstance(level, bool) or level not in (1, 2, 3, 4, 5):
         raise ValueError(f"level is {level!r}; use 1, 2, 3, 4 (500 m) or 5 (250 m)")
@@ -58,7 +81,29 @@ def encode(lat: ArrayLike, lon: ArrayLike, level: int = 3) -> Any:
 
 
 def centre(codes: ArrayLike) -> tuple[Any, Any]:
-    """(latitude, longitude) of the cells' centres, each the double nearest the true value."""
+    """Find the centres of cells.
+
+    Parameters
+    ----------
+    codes : array_like
+        Integers or strings of digits, with or without hyphens. Levels may be mixed.
+
+    Returns
+    -------
+    latitude, longitude : float or ndarray
+        In degrees, each the double nearest the true value.
+
+    Raises
+    ------
+    ValueError
+        If a code is not valid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> jmafast.mesh.centre(5339)
+    (35.666666666666664, 139.5)
+    """
     row, column, levels = _cells(codes)
     side = _SIDES[levels - 1]
     return (
@@ -68,7 +113,29 @@ def centre(codes: ArrayLike) -> tuple[Any, Any]:
 
 
 def bounds(codes: ArrayLike) -> tuple[Any, Any, Any, Any]:
-    """(west, south, east, north) of the cells. For one code, this serves as a `bbox`."""
+    """Find the edges of cells. For one code, the result serves as a `bbox`.
+
+    Parameters
+    ----------
+    codes : array_like
+        Integers or strings of digits, with or without hyphens. Levels may be mixed.
+
+    Returns
+    -------
+    west, south, east, north : float or ndarray
+        In degrees.
+
+    Raises
+    ------
+    ValueError
+        If a code is not valid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> jmafast.mesh.bounds("5339-46-11")
+    (139.7625, 35.675, 139.775, 35.68333333333333)
+    """
     row, column, levels = _cells(codes)
     side = _SIDES[levels - 1]
     return (
@@ -80,7 +147,29 @@ def bounds(codes: ArrayLike) -> tuple[Any, Any, Any, Any]:
 
 
 def level(codes: ArrayLike) -> Any:
-    """The level of each code, from 1 to 5."""
+    """Find the level of each code.
+
+    Parameters
+    ----------
+    codes : array_like
+        Integers or strings of digits, with or without hyphens. Levels may be mixed.
+
+    Returns
+    -------
+    int or ndarray of int64
+        From 1 (80 km) to 5 (250 m).
+
+    Raises
+    ------
+    ValueError
+        If a code is not valid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> jmafast.mesh.level([5339, 53394611]).tolist()
+    [1, 3]
+    """
     return _result(_cells(codes)[2])
 
 

@@ -20,7 +20,17 @@ from jmafast.errors import FormatError
 
 
 class Points(NamedTuple):
-    """Places in file order: degrees north and east, and metres (NaN where not given)."""
+    """Places in file order, from `read_points`.
+
+    Attributes
+    ----------
+    names : list of str
+        A point without a name has its number, from "1".
+    latitudes, longitudes : ndarray
+        Degrees north and east.
+    elevations : ndarray
+        Metres; NaN where not given.
+    """
 
     names: list[str]
     latitudes: NDArray[np.float64]
@@ -72,10 +82,38 @@ def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
 
 
 def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
-    """Reads a CSV file of places: coordinates or mesh codes, and perhaps names and elevations.
+    """Read a CSV file of places: coordinates or mesh codes, and perhaps names and elevations.
 
-    The encoding, the separator and the columns are recognised from the content. A row that
-    cannot be read is a FormatError; none is dropped.
+    The encoding, the separator and the columns are recognised from the content.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    encoding : str, optional
+        For a file whose encoding is not recognised.
+
+    Returns
+    -------
+    Points
+        Every row; none is dropped.
+
+    Raises
+    ------
+    FormatError
+        If the text, the header or a row cannot be read.
+    LimitError
+        If the file is larger than ``jmafast.limits.decompressed_bytes``.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> with open("points.csv", "w") as file:
+    ...     for line in ("name,lat,lon", "Tokyo,35.69,139.75", "Osaka,34.69,135.52"):
+    ...         print(line, file=file)
+    >>> points = jmafast.read_points("points.csv")
+    >>> points.names, points.latitudes.tolist()
+    (['Tokyo', 'Osaka'], [35.69, 34.69])
     """
     octets = bytearray()
     with open(path, "rb") as file:

@@ -56,7 +56,38 @@ UNITS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Weather:
-    """`weather["TMP"]` is a column. Radiation, rain and sun are for the hour before the stamp."""
+    """One site's hourly table, from `site` or `sites`. ``weather["TMP"]`` is a column.
+
+    Attributes
+    ----------
+    times : ndarray of datetime64
+        JST, without a zone. A standard year is labelled 1970. Radiation, rain and the sun's angles
+        are for the hour that ends at each time.
+    columns : mapping of str to ndarray
+        The official columns, in their order. `to_xarray` gives their units.
+    name : str
+        The site's name in `sites`; empty from `site`.
+    index : int
+        The site's position among those given to `sites`.
+    latitude, longitude : float
+        Degrees north and east.
+    elevation : float
+        Metres.
+    elevation_source : {"api", "mesh", "given"}
+        Where the elevation came from.
+    nodes : tuple of Node
+        South-west, south-east, north-west and north-east of the site.
+    weights : tuple of float
+        Each node's share.
+    years : tuple of int or None
+        The source year of each month of a standard year; None in normal mode.
+    model : str
+        The model that split the radiation.
+    legacy : bool
+        Whether the official radiation at low sun and the official EPW are kept.
+    notes : tuple of str
+        What the calculation warned of.
+    """
 
     times: NDArray[np.datetime64]
     columns: Mapping[str, Floats]
@@ -90,9 +121,19 @@ class Weather:
         return _restore, (1, {field.name: getattr(self, field.name) for field in fields(self)})
 
     def write(self, target: StrPath | IO[bytes], format: Format | None = None) -> None:
-        """Write to a path, whole or not at all, or to a binary file.
+        """Write the table as a weather file.
 
-        The default format is that of the suffix, or else CSV.
+        Parameters
+        ----------
+        target : path or binary file
+            A path is replaced whole or not at all.
+        format : {"CSV", "EPW", "HAS"}, optional
+            By default that of the suffix, or else CSV.
+
+        Raises
+        ------
+        SelectionError
+            If EPW or HAS would lack whole days or an hour's radiation, or a value does not fit HAS.
         """
         suffix = str(target).rpartition(".")[2].upper()
         chunks = self._chunks(format or (suffix if suffix in FORMATS else "CSV"))
@@ -103,14 +144,38 @@ class Weather:
                 file.writelines(chunks)
 
     def to_text(self, format: Format = "CSV") -> str:
-        """What `write` would write."""
+        """Return what `write` would write, or raise as it would.
+
+        Parameters
+        ----------
+        format : {"CSV", "EPW", "HAS"}
+            The kind of weather file.
+
+        Returns
+        -------
+        str
+            The whole file.
+        """
         return b"".join(self._chunks(format)).decode()
 
     def plot(self) -> Figure:
-        """Draw a summary of the climate on one A4 page."""
+        """Draw a summary of the climate on one A4 page. Needs the `plot` extra.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Made through pyplot, which keeps it until it is closed.
+        """
         return draw_summary(summary_of(self), on_screen=True)
 
     def to_pandas(self) -> pandas.DataFrame:
+        """Convert to a data frame. Needs the `pandas` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns, indexed by "date" in JST.
+        """
         library = require("pandas", "pandas")
         frame: pandas.DataFrame = library.DataFrame(
             dict(self.columns), library.DatetimeIndex(self.times, name="date")
@@ -118,6 +183,13 @@ class Weather:
         return frame
 
     def to_xarray(self) -> xarray.Dataset:
+        """Convert to a dataset. Needs the `xarray` extra.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable for each column, with its units, along "time" in JST.
+        """
         variables = {
             key: ("time", column, {"units": UNITS[key][0], "long_name": UNITS[key][1]})
             for key, column in self.columns.items()

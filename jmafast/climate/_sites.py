@@ -106,7 +106,74 @@ def site(
     tables_url: str | None = Settings.tables_url,
     elevation_url: str | None = Settings.elevation_url,
 ) -> Weather:
-    """ArcClimate weather for one point. `elevation` in metres overrides `mode_elevation`."""
+    """Make ArcClimate's hourly weather for one point.
+
+    Parameters
+    ----------
+    lat, lon : float
+        Degrees north and east.
+    elevation : float, optional
+        Metres, in place of looking it up by `mode_elevation`.
+    progress : bool
+        Show a bar for each download.
+    mode : {"normal", "EA"}
+        Every hour of the period, or the Expanded AMeDAS standard year chosen from it.
+    start_year, end_year : int
+        The first and last year of the period.
+    start, end : datetime, datetime64 or str, optional
+        The first and last hour, in place of whole years; JST unless it has a zone. Normal mode
+        only.
+    mode_separate : {"Perez", "Nagata", "Watanabe", "Erbs", "Udagawa"}
+        The model that splits global radiation into direct and diffuse.
+    mode_elevation : {"api", "mesh"}
+        Ask the Geospatial Information Authority's service, or take the 1 km mesh's mean height. The
+        mesh also serves offline, and with a warning if the service fails.
+    disable_est : bool
+        Use MSM's own radiation, whole from 2018, to choose the standard year and in EPW and HAS.
+    snap_to_mesh : bool
+        Move the site to the centre of its 1 km mesh.
+    legacy : bool
+        Keep the official programs' radiation at low sun, and their EPW.
+    msm_file_dir : path
+        The folder of base data: a cache of the published files, or what `build` made.
+    base_format : {"csv", "parquet"}, optional
+        The published set for 2011 to 2020, or that to 2025. By default the one that is in the
+        cache, or else the one that has the years.
+    data_dir : path, optional
+        The folder of the two height tables. By default $JMAFAST_DATA_DIR, or the user's cache.
+    offline : bool
+        Use no network.
+    base_url, tables_url, elevation_url : str, optional
+        By default $JMAFAST_BASE_URL and so on, or else the official addresses.
+
+    Returns
+    -------
+    Weather
+        The hourly table, with the nodes and elevation that it was made from.
+
+    Raises
+    ------
+    SelectionError
+        If the point is at sea or outside MSM's grid, or the period is outside the base data.
+    DownloadError
+        If an input is not in its folder and cannot be fetched.
+    FormatError
+        If an input is damaged or has a gap.
+    ValueError
+        If an option has no such value, or the period ends before it starts.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> folder = jmafast.testing.base_data("inputs", start_year=2020)  # invented; its tables warn
+    >>> options = dict(start_year=2020, msm_file_dir=folder, data_dir=folder, offline=True)
+    >>> weather = jmafast.climate.site(35.658, 139.741, mode="EA", **options)
+    >>> weather
+    <Weather 35.658 N, 139.741 E, 25 m, standard year>
+    >>> weather["TMP"].shape
+    (8760,)
+    >>> weather.write("tokyo.epw")
+    """
     settings = Settings.from_arguments(locals())
     library = Library(settings, progress)
     metres = math.nan if elevation is None else float(elevation)
@@ -140,7 +207,13 @@ def _calculate_cell(task: _Task, tick: Tick) -> list[tuple[Place, Weather | Jmaf
 
 
 class Sites:
-    """An iterable of `Weather`, each worked out shortly before it is wanted."""
+    """An iterable of `Weather`, each worked out shortly before it is wanted. See `sites`.
+
+    Attributes
+    ----------
+    skipped : list of Skipped
+        With ``errors="skip"``, the sites left out so far.
+    """
 
     def __init__(
         self,
@@ -153,7 +226,6 @@ class Sites:
         """Private: see `sites`."""
         self._points, self._settings, self._by_grid = points, settings, by_grid
         self._errors, self._runner = errors, runner
-        #: With `errors="skip"`, the sites left out so far.
         self.skipped: list[Skipped] = []
 
     def __iter__(self) -> Iterator[Weather]:
@@ -254,11 +326,56 @@ def sites(
     tables_url: str | None = Settings.tables_url,
     elevation_url: str | None = Settings.elevation_url,
 ) -> Sites:
-    """ArcClimate weather for many points: arrays of coordinates, or `jmafast.read_points(...)`.
+    """Make ArcClimate's hourly weather for many points, sharing nodes between neighbours.
 
-    Results are streamed, and nodes are shared between sites. `order="grid"` visits neighbours
-    together, so that no node is loaded twice however the points were listed; each result's
-    `index` and `name` say which it is. An `elevation` of NaN is looked up.
+    Parameters
+    ----------
+    lat, lon : array_like
+        Degrees north and east, which broadcast. Or give the `Points` of `jmafast.read_points`
+        alone, with their names and elevations.
+    names : sequence of str, optional
+        By default "1", "2" and so on.
+    elevation : array_like, optional
+        Metres. Where it is NaN, it is looked up.
+    order : {"given", "grid"}
+        "grid" visits neighbours together, so that no node is loaded twice however the points were
+        listed. Each result's `index` and `name` say which it is.
+    errors : {"raise", "skip"}
+        "skip" warns of a site that fails, and lists it in the result's `skipped`.
+    threads : int, optional
+        By default the CPUs available.
+    executor : concurrent.futures.Executor, optional
+        Runs the calculation in place of jmafast's own threads.
+    progress : bool or callable
+        True for a bar on standard error, or a function of (done, total) for each stage.
+    mode, start_year, end_year, start, end, mode_separate, mode_elevation, disable_est
+        As in `site`.
+    snap_to_mesh, legacy, msm_file_dir, base_format, data_dir, offline
+        As in `site`.
+    base_url, tables_url, elevation_url
+        As in `site`.
+
+    Returns
+    -------
+    Sites
+        An iterable of `Weather`. Nothing is read until it is iterated.
+
+    Raises
+    ------
+    ValueError
+        If an option has no such value, or the names are not as many as the points.
+    JmafastError
+        During iteration, as `site` does, with the site's name.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> folder = jmafast.testing.base_data("inputs", start_year=2020)  # invented; its tables warn
+    >>> options = dict(start_year=2020, msm_file_dir=folder, data_dir=folder, offline=True)
+    >>> for weather in jmafast.climate.sites([35.66, 35.67], 139.74, **options):
+    ...     print(weather.name, weather.latitude, len(weather))
+    1 35.66 8784
+    2 35.67 8784
     """
     settings = Settings.from_arguments(locals())
     check_errors(errors)

@@ -25,8 +25,35 @@ def base_data(
 ) -> Path:
     """Write invented inputs for one site, to serve as both `msm_file_dir` and `data_dir`.
 
-    As in the published files, the hours run a little past both ends of the years. The height
-    tables are flat, and jmafast warns that they are not the published ones.
+    The height tables are flat, and jmafast warns that they are not the published ones.
+
+    Parameters
+    ----------
+    folder : path
+        It is made if need be.
+    lat, lon : float
+        The site, in degrees north and east.
+    start_year, end_year : int
+        As in the published files, the hours run a little past both ends of these years.
+    seed : int
+        A non-negative integer that chooses the weather.
+
+    Returns
+    -------
+    Path
+        The folder, with four nodes and the two height tables.
+
+    Raises
+    ------
+    ValueError
+        If the site is outside the area of the mesh codes.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> folder = jmafast.testing.base_data("inputs", start_year=2020)
+    >>> sorted(path.name for path in folder.glob("*.gz"))
+    ['238-315.csv.gz', '238-316.csv.gz', '239-315.csv.gz', '239-316.csv.gz']
     """
     target = Path(folder)
     target.mkdir(parents=True, exist_ok=True)

@@ -33,8 +33,33 @@ def cloud(
 ) -> Synthetic:
     """Make one satellite cloud element: 261 rows of 265 columns, two of the rows missing.
 
-    `element` is total_cloud_cover, high_cloud_cover, convective_cloud_cover, cloud_type or
-    cloud_top_height.
+    Parameters
+    ----------
+    time : datetime or str
+        The time of the observation; UTC unless it has a zone.
+    element : str
+        total_cloud_cover, high_cloud_cover, convective_cloud_cover, cloud_type or cloud_top_height.
+    seed : int
+        A non-negative integer that chooses the weather.
+    test : bool
+        Mark the file as a test transmission (production status 1).
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If the time, the element or the seed is not valid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.cloud(element="cloud_type")
+    >>> jmafast.open(file.data)[0].values().shape
+    (261, 265)
     """
     time = utc(time)
     check_seed(seed)

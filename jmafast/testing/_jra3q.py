@@ -52,10 +52,38 @@ def jra3q(
 ) -> Synthetic:
     """Make a JRA-3Q file: 55 rows of 55 columns, one message a field.
 
-    `kind` is anl_surf, anl_snow, anl_p, fcst_surf, bnd_ocean, fcst_phy2m, surf or land. `time` is
-    the hour in the file name: the valid time, except that fcst_phy2m averages the hour that begins
-    then. Forecasts start every six hours. `normal` makes a daily normal, which has simple packing.
     The format sheet gives only the stem of the file names; their endings are invented.
+
+    Parameters
+    ----------
+    time : datetime or str
+        The hour in the file name; UTC unless it has a zone. It is the valid time, except that
+        fcst_phy2m averages the hour that begins then. Forecasts start every six hours.
+    kind : str
+        anl_surf, anl_snow, anl_p, fcst_surf, bnd_ocean, fcst_phy2m, surf or land.
+    seed : int
+        A non-negative integer that chooses the weather.
+    test : bool
+        Mark the file as a test transmission (production status 1).
+    normal : bool
+        Make a daily normal, which has simple packing.
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If the time is not a whole hour, or the kind or the seed is not valid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.jra3q("2020-01-01T06:00")
+    >>> file.filename, len(jmafast.open(file.data))
+    ('anl_surfJ05625.2020010106', 5)
     """
     time = utc(time, on_the_hour=True)
     check_seed(seed)

@@ -39,11 +39,40 @@ def msm(
     leads: int = 15,
     shortwave: bool | None = None,
 ) -> Synthetic:
-    """Make the MSM run that starts at `time`: one message, 505 rows of 481 columns.
+    """Make the surface fields of an MSM run: one message, 505 rows of 481 columns.
 
-    Each hour from 0 to `leads` has ten fields. From hour 1 on, the rain and the short-wave
-    radiation of the past hour follow them. Unless `shortwave` says otherwise, runs before
-    2017-12-05 have no short-wave field.
+    Parameters
+    ----------
+    time : datetime or str
+        The start of the run; UTC unless it has a zone.
+    seed : int
+        A non-negative integer that chooses the weather.
+    test : bool
+        Mark the file as a test transmission (production status 1).
+    window : tuple of int, optional
+        ``(first_row, first_column, rows, columns)`` from the north-west corner of the full grid.
+    leads : int
+        The last hour, at most 78. Each hour from 0 has ten fields. From hour 1 on, the rain and the
+        short-wave radiation of the past hour follow them.
+    shortwave : bool, optional
+        Whether there are short-wave fields. By default there are from 2017-12-05.
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If the time is not a whole hour, or the seed, the window or `leads` is out of range.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.msm(window=(230, 310, 16, 16), leads=1)
+    >>> len(jmafast.open(file.data))
+    22
     """
     time = utc(time, on_the_hour=True)
     check_seed(seed)

@@ -32,11 +32,40 @@ def snow_depth(
     window: Window | None = None,
     table: ArrayLike | None = None,
 ) -> Synthetic:
-    """Make the snow depth at `time`: 560 rows of 512 columns.
+    """Make the analysed snow depth: 560 rows of 512 columns.
 
-    `values` (metres, NaN for missing) replaces the invented field; it is a scalar or has the shape
-    of what is written. `table` lists the rising values of levels 1 to M in metres. Each point
-    takes the nearest level.
+    Parameters
+    ----------
+    time : datetime or str
+        The valid time; UTC unless it has a zone.
+    seed : int
+        A non-negative integer that chooses the weather.
+    test : bool
+        Mark the file as a test transmission (production status 1).
+    values : array_like, optional
+        Metres, with NaN for missing, in place of the invented field. A scalar, or of the shape of
+        what is written.
+    window : tuple of int, optional
+        ``(first_row, first_column, rows, columns)`` from the north-west corner of the full grid.
+    table : array_like, optional
+        The rising values of levels 1 to M, in metres. Each point takes the nearest level.
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range or of the wrong shape.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.snow_depth(values=[[0.25, 0.5]], window=(200, 340, 1, 2))
+    >>> jmafast.open(file.data)[0].values().tolist()
+    [[0.25, 0.5]]
     """
     product = section4(1, 232, background=150, cutoff=(0, 10))
     return _file("snow_depth", "Psdlv", product, time, seed, test, values, window, table)
@@ -51,7 +80,32 @@ def snowfall(
     window: Window | None = None,
     table: ArrayLike | None = None,
 ) -> Synthetic:
-    """Make the snowfall of the hour before `time`. The arguments are those of `snow_depth`."""
+    """Make the analysed snowfall of an hour: 560 rows of 512 columns.
+
+    Parameters
+    ----------
+    time : datetime or str
+        The end of the hour; UTC unless it has a zone.
+    seed, test, values, window, table
+        As in `snow_depth`.
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range or of the wrong shape.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.snowfall("2024-01-24T06:00", window=(200, 340, 8, 8))
+    >>> print(jmafast.open(file.data)[0].start_time)
+    2024-01-24 05:00:00+00:00
+    """
     hour = time_interval(time, time_range(60))
     product = section4(1, 233, background=150, cutoff=(0, 10), forecast_time=-60, interval=hour)
     return _file("snowfall", "Psflv", product, time, seed, test, values, window, table)

@@ -37,12 +37,40 @@ def sunshine(
     quality: ArrayLike | None = None,
     window: Window | None = None,
 ) -> Synthetic:
-    """Make the sunshine of the hour before `time`, and its quality: 3360 rows of 2560 columns.
+    """Make the sunshine of an hour, and its quality: 3360 rows of 2560 columns.
 
-    `duration` (seconds, rounded to 30) and `quality` (class numbers) replace the invented fields.
-    Each is a scalar or has the shape of what is written, with NaN for missing. With only
-    `duration`, quality is 1 wherever there is a value. With only `quality`, the invented duration
-    is dropped wherever the class is missing or 128.
+    Parameters
+    ----------
+    time : datetime or str
+        The end of the hour; UTC unless it has a zone.
+    seed : int
+        A non-negative integer that chooses the weather.
+    test : bool
+        Mark the file as a test transmission (production status 1).
+    duration, quality : array_like, optional
+        Seconds (rounded to 30) and class numbers, with NaN for missing, in place of the invented
+        fields. Each is a scalar or has the shape of what is written. With only `duration`, quality
+        is 1 wherever there is a value. With only `quality`, the invented duration is dropped
+        wherever the class is missing or 128.
+    window : tuple of int, optional
+        ``(first_row, first_column, rows, columns)`` from the north-west corner of the full grid.
+
+    Returns
+    -------
+    Synthetic
+        The file, and the values that it holds.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range or of the wrong shape.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> file = jmafast.testing.sunshine(duration=[[600, 3600]], window=(1400, 1700, 1, 2))
+    >>> jmafast.open(file.data)["sunshine_duration"].values().tolist()
+    [[600.0, 3600.0]]
     """
     time = utc(time)
     check_seed(seed)

@@ -15,7 +15,17 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Synthetic:
-    """A GRIB2 file in memory: its bytes in `data`, and JMA's name for it in `filename`."""
+    """A GRIB2 file in memory.
+
+    Attributes
+    ----------
+    data : bytes
+        The whole file.
+    filename : str
+        JMA's name for it.
+    values : list of ndarray
+        What a correct reader returns for each field.
+    """
 
     data: bytes = field(repr=False)
     filename: str
@@ -30,9 +40,17 @@ class Synthetic:
         return [expand() for expand in self._fields]
 
     def write(self, folder_or_path: StrPath) -> Path:
-        """Write the file, whole or not at all, and return its path.
+        """Write the file, whole or not at all.
 
-        Inside an existing folder it is named `filename`.
+        Parameters
+        ----------
+        folder_or_path : path
+            Inside an existing folder, the file is named `filename`.
+
+        Returns
+        -------
+        Path
+            The file's path.
         """
         path = Path(folder_or_path)
         if path.is_dir():

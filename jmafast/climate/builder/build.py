@@ -39,24 +39,69 @@ _MOST_TASKS = 8  # at once, whatever the cores: each holds its own grids
 
 @dataclass(frozen=True, kw_only=True)
 class Built:
-    """What a folder holds after `build`. Stamps are JST, and runs UTC."""
+    """What a folder holds after `build`.
+
+    Attributes
+    ----------
+    folder : Path
+        To be given as `msm_file_dir`.
+    format : {"csv", "parquet", "zarr"}
+        How the nodes are stored.
+    nodes : int
+        How many nodes it has.
+    first, last : datetime64
+        Its first and last hour, in JST.
+    added : int
+        The hours that this call added.
+    filled : dict of str to str
+        Each missing run, with the earlier run that stood in for it, in UTC.
+    excess : int
+        Estimates above the extraterrestrial irradiation, counted before any cap.
+    skipped : tuple of Skipped
+        The inputs that were left out, and why.
+    """
 
     folder: Path
     format: str
     nodes: int
     first: np.datetime64
     last: np.datetime64
-    #: The hours that this call added.
     added: int
-    #: Each missing run, with the earlier run that stood in for it.
     filled: dict[str, str]
-    #: Estimates above the extraterrestrial irradiation, counted before any cap.
     excess: int
     skipped: tuple[Skipped, ...]
 
 
 def land_nodes(data_dir: StrPath | None = None, *, offline: bool = False) -> list[Node]:
-    """The corners of the MSM cells that hold a 1 km land mesh, from the mesh height table."""
+    """List the corners of the MSM cells that hold a 1 km land mesh, for `build`.
+
+    Parameters
+    ----------
+    data_dir : path, optional
+        The folder of the mesh height table. By default $JMAFAST_DATA_DIR, or the user's cache.
+    offline : bool
+        Use no network.
+
+    Returns
+    -------
+    list of Node
+        In row order.
+
+    Raises
+    ------
+    DownloadError
+        If the table is not in its folder and cannot be fetched.
+    FormatError
+        If the table is damaged, and offline cannot be fetched again.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> folder = jmafast.testing.base_data("inputs", start_year=2020)  # invented; its tables warn
+    >>> nodes = jmafast.climate.land_nodes(folder, offline=True)
+    >>> jmafast.climate.Node(239, 315) in nodes
+    True
+    """
     codes = Library(Settings(data_dir=data_dir, offline=offline)).meshes[0]
     lat, lon = mesh.centre(codes.astype(np.int64))
     wanted = np.zeros((_nodes.ROWS + 1, _nodes.COLUMNS + 1), bool)
@@ -85,12 +130,61 @@ def build(
     executor: Executor | None = None,
     progress: Progress = False,
 ) -> Built:
-    """Make ArcClimate base data from MSM surface files, or resume or extend what `folder` holds.
+    """Make ArcClimate base data from MSM surface files, or resume or extend a folder of it.
 
-    The nodes are the four round each of `sites`, or the (row, column) `nodes`, or else all that
-    the input has; `bbox` keeps those inside it. The earliest run only gives the next its history.
-    `format` defaults to "csv". `cap` limits the solar estimate to the extraterrestrial
-    irradiation. An existing folder keeps its own format, nodes and cap.
+    An existing folder keeps its own format, nodes and cap.
+
+    Parameters
+    ----------
+    sources : path or iterable of paths
+        Files, folders or globs. The earliest run only gives the next its history.
+    folder : path
+        Where the base data goes.
+    format : {"csv", "parquet", "zarr"}, optional
+        By default "csv".
+    bbox : tuple of float, optional
+        (west, south, east, north). Only the nodes inside are built.
+    sites : Points or path, optional
+        Build the four nodes round each of these points.
+    nodes : iterable of (row, column), optional
+        Build these nodes. Without `sites` or `nodes`, all that the input has are built.
+    fill_gaps : bool
+        Take a missing run from the longer leads of an earlier one.
+    cap : bool, optional
+        Limit the solar estimate to the extraterrestrial irradiation.
+    include_test : bool
+        Use test transmissions.
+    threads : int, optional
+        By default the CPUs available.
+    executor : concurrent.futures.Executor, optional
+        Runs the calculation in place of jmafast's own threads.
+    progress : bool or callable
+        True for a bar on standard error, or a function of (done, total) for each stage.
+
+    Returns
+    -------
+    Built
+        What the folder now holds.
+
+    Raises
+    ------
+    SelectionError
+        If a run or a chosen node is missing, or the folder was built with other choices.
+    FormatError
+        If an input or the folder is damaged.
+    JmafastError
+        If another build is writing to the folder.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> runs = [
+    ...     jmafast.testing.msm(time, window=(237, 314, 4, 4), leads=3).write(".")
+    ...     for time in ("2020-06-01T00:00", "2020-06-01T03:00")
+    ... ]
+    >>> built = jmafast.climate.build(runs, "base")
+    >>> print(built.nodes, built.first, built.last)
+    16 2020-06-01T12 2020-06-01T14
     """
     if format not in (None, *STORE_FORMATS):
         raise ValueError(f"format is one of {', '.join(STORE_FORMATS)}, not {format!r}")

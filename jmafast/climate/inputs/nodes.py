@@ -11,7 +11,15 @@ ROWS_A_DEGREE, COLUMNS_A_DEGREE = 20, 16
 
 
 class Node(NamedTuple):
-    """Row 0 is at 47.6 N and column 0 at 120 E. `str(node)` is its file's stem, as "230-321"."""
+    """A point of MSM's grid. ``str(node)`` is its file's stem, as "230-321".
+
+    Attributes
+    ----------
+    row, column : int
+        Row 0 is at 47.6 N and column 0 at 120 E.
+    latitude, longitude : float
+        Degrees north and east.
+    """
 
     row: int
     column: int
@@ -29,12 +37,20 @@ class Node(NamedTuple):
 
 
 class Surrounding(NamedTuple):
-    """In the order SW, SE, NW, NE."""
+    """The four nodes round a point: south-west, south-east, north-west and north-east.
+
+    Attributes
+    ----------
+    nodes : tuple of Node
+        The corners of the point's cell.
+    distances : tuple of float
+        Metres from the point.
+    weights : tuple of float
+        In inverse proportion to the distances.
+    """
 
     nodes: tuple[Node, ...]
-    #: Metres.
     distances: tuple[float, ...]
-    #: In inverse proportion to the distances.
     weights: tuple[float, ...]
 
 
@@ -43,7 +59,29 @@ def _inside(lat: float, lon: float) -> bool:
 
 
 def surrounding_nodes(lat: float, lon: float) -> Surrounding:
-    """The corners of the MSM cell that holds a point, as the official programs choose them."""
+    """Find the corners of the MSM cell that holds a point, as the official programs do.
+
+    Parameters
+    ----------
+    lat, lon : float
+        Degrees north and east.
+
+    Returns
+    -------
+    Surrounding
+        The four nodes, their distances and their weights.
+
+    Raises
+    ------
+    SelectionError
+        If the point is outside MSM's grid.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> [str(node) for node in jmafast.climate.surrounding_nodes(35.658, 139.741).nodes]
+    ['239-315', '239-316', '238-315', '238-316']
+    """
     if _inside(lon, lat):
         raise SelectionError(f"latitude {lat} and longitude {lon} look swapped; latitude is first")
     if _inside(lat, lon):

@@ -24,15 +24,67 @@ RADIATION_INPUTS = ("TMP", "RH", "LCDC", "MCDC", "HCDC", "TCDC")
 def mixing_ratio(
     temperature: ArrayLike, relative_humidity: ArrayLike, pressure: ArrayLike
 ) -> Floats:
-    """Grams of vapour in a kilogram of air at the total pressure, as ArcClimate defines it."""
+    """The mixing ratio as ArcClimate defines it, with the air at the total pressure.
+
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+    relative_humidity : array_like
+        In per cent.
+    pressure : array_like
+        In Pa.
+
+    Returns
+    -------
+    ndarray
+        Grams of vapour in a kilogram of air.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.mixing_ratio(20, 50, 101325).round(1))
+    7.2
+    """
     return apply(radiation, "mixing_ratio", temperature, relative_humidity, pressure)[0]
 
 
 def solar_geometry(times: Any, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-    """The regression's extraterrestrial irradiation J0h (MJ/m2) and air mass, for each hour.
+    """The sun's terms in `solar_estimate`, for the hour to each time.
 
-    Both are means of ten samples, in which the sun below the horizon counts as 0. J0h uses the
-    regression's own constant, 4.392; times 4.921 / 4.392 it is the physical value.
+    Both are means of ten samples, in which the sun below the horizon counts as 0.
+
+    Parameters
+    ----------
+    times : array_like
+        datetime64, datetimes or ISO 8601 strings. Without a zone they are JST.
+    lat, lon : array_like
+        Degrees north and east.
+
+    Returns
+    -------
+    j0h : ndarray
+        The extraterrestrial irradiation on the horizontal in MJ/m2, with the regression's own
+        constant of 4.392. Times 4.921 / 4.392, it is the physical value.
+    air_mass : ndarray
+        The relative optical air mass.
+
+    Raises
+    ------
+    TypeError
+        If the times are numbers.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> j0h, air_mass = jmafast.climate.solar_geometry("2020-06-21T12:30", 35, 135)
+    >>> print(f"{j0h:.0f} {air_mass:.1f}")
+    4 1.0
     """
     j0h, air_mass = apply(radiation, "geometry", *apply(sun, "orbit", as_hours(times)), lat, lon)
     return j0h, air_mass
@@ -48,9 +100,37 @@ def solar_estimate(
     j0h: ArrayLike,
     air_mass: ArrayLike,
 ) -> Floats:
-    """Global radiation by the twelve-class regression, from cloud fractions of 0 to 1.
+    """Estimate global radiation by the twelve-class regression on cloud.
 
-    It is not clipped: it can be negative, or exceed the extraterrestrial irradiation.
+    Parameters
+    ----------
+    high, middle, low, total : array_like
+        Cloud fractions from 0 to 1, each a plain `cloud_mean`.
+    temperature : array_like
+        In degC.
+    relative_humidity : array_like
+        In per cent.
+    j0h, air_mass : array_like
+        From `solar_geometry`.
+
+    Returns
+    -------
+    ndarray
+        In MJ/m2 an hour. It is not clipped: it can be negative, or exceed the extraterrestrial
+        irradiation.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> cloud = [0, 0.5]
+    >>> clear, cloudy = jmafast.climate.solar_estimate(*[cloud] * 4, 20, 60, 4.1, 1.0)
+    >>> print(0 < cloudy < clear < 4.1)
+    True
     """
     inputs = high, middle, low, total, temperature, relative_humidity, j0h, air_mass
     return apply(radiation, "solar", *inputs)[0]
@@ -67,10 +147,39 @@ def longwave_estimate(
     *,
     legacy: bool = False,
 ) -> Floats:
-    """Downward long-wave radiation in W/m2, from cloud fractions of 0 to 1.
+    """Estimate downward long-wave radiation by the regression on cloud.
 
-    `upper` is total cloud less low cloud. The weighted ones are from `cloud_mean`, and count in
-    dry hours. `legacy` takes negative precipitation for rain, as the official builder does.
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+    relative_humidity : array_like
+        In per cent.
+    low, upper : array_like
+        Low cloud, and total cloud less low cloud, from 0 to 1.
+    low_weighted, upper_weighted : array_like
+        Their `cloud_mean` at 0.5 km and at 2 km. These count in dry hours.
+    precipitation : array_like
+        In mm an hour.
+    legacy : bool
+        Take negative precipitation for rain, as the official builder does.
+
+    Returns
+    -------
+    ndarray
+        In W/m2.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> clear, overcast = jmafast.climate.longwave_estimate(20, 60, [0, 1], [0, 1], 0, 0, 0)
+    >>> print(300 < clear < overcast < 450)
+    True
     """
     rain = np.abs(precipitation) if legacy else precipitation
     inputs = temperature, relative_humidity, low, low_weighted, upper, upper_weighted, rain
@@ -78,7 +187,30 @@ def longwave_estimate(
 
 
 def view_factors(height_km: float) -> Floats:
-    """The 5 x 5 weights of cloud at a height, seen from the ground below the middle node."""
+    """The weights of cloud over 5 x 5 nodes, seen from the ground below the middle one.
+
+    Parameters
+    ----------
+    height_km : float
+        The height of the cloud.
+
+    Returns
+    -------
+    ndarray
+        Of shape (5, 5).
+
+    Raises
+    ------
+    ValueError
+        If the height is not positive.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> weights = jmafast.climate.view_factors(2.0)
+    >>> print(weights.shape, weights[2, 2] == weights.max())
+    (5, 5) True
+    """
     if not height_km > 0:
         raise ValueError(f"the height must be positive, not {height_km}")
     weights = np.empty((5, 5))
@@ -90,9 +222,32 @@ _LOW, _UPPER = view_factors(0.5), view_factors(2.0)
 
 
 def cloud_mean(cloud: ArrayLike, height_km: float | None = None) -> Floats:
-    """The mean of the 5 x 5 nodes round each node: plain, or by `view_factors(height_km)`.
+    """The mean of the 5 x 5 nodes round each node.
 
     Near an edge, the nodes that exist share the whole weight.
+
+    Parameters
+    ----------
+    cloud : array_like
+        A 2-D grid.
+    height_km : float, optional
+        Weight the nodes by ``view_factors(height_km)``, rather than equally.
+
+    Returns
+    -------
+    ndarray
+        Of the same shape and units.
+
+    Raises
+    ------
+    ValueError
+        If `cloud` is not 2-D, or the height is not positive.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.cloud_mean([[0, 0, 0, 0, 60]]).round())
+    [[ 0.  0. 12. 15. 20.]]
     """
     field = as_floats(cloud)
     if field.ndim != 2:
@@ -178,10 +333,42 @@ def estimate_radiation(
     before: Mapping[str, ArrayLike],
     precipitation: ArrayLike,
 ) -> tuple[Floats, Floats]:
-    """DSWRF_est (MJ/m2) and Ld (W/m2) for the hour to `time`, on MSM's grid or a cut-out of it.
+    """Estimate global and long-wave radiation for one hour, on MSM's grid or a cut-out of it.
 
-    `now` and `before` are the 2-D instant fields at that time and an hour earlier: TMP (degC),
-    RH, and LCDC, MCDC, HCDC and TCDC (%).
+    Parameters
+    ----------
+    time : datetime, datetime64 or str
+        The end of the hour; JST unless it has a zone.
+    latitudes, longitudes : array_like
+        The 1-D axes, in degrees north and east.
+    now, before : mapping of str to array_like
+        The 2-D instant fields at `time` and an hour earlier: TMP (degC), RH, and LCDC, MCDC, HCDC
+        and TCDC (%).
+    precipitation : array_like
+        Millimetres in the hour.
+
+    Returns
+    -------
+    solar : ndarray
+        DSWRF_est, in MJ/m2.
+    longwave : ndarray
+        Ld, in W/m2.
+
+    Raises
+    ------
+    ValueError
+        If the longitudes are not 1/16 degree apart, or a field does not match the axes.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> clear = dict.fromkeys(["LCDC", "MCDC", "HCDC", "TCDC"], [[0, 0]])
+    >>> fields = {"TMP": [[20, 20]], "RH": [[60, 60]], **clear}
+    >>> solar, longwave = jmafast.climate.estimate_radiation(
+    ...     "2020-06-21T12:00", [35.0], [135.0, 135.0625], fields, fields, 0
+    ... )
+    >>> solar.shape
+    (1, 2)
     """
     lat, lon = as_floats(latitudes), as_floats(longitudes)
     steps = np.diff(lon.ravel()) * COLUMNS_A_DEGREE

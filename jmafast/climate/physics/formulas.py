@@ -20,14 +20,60 @@ SOLAR_CONSTANT = 4.921  # MJ/m2 an hour
 
 
 def saturation_pressure(temperature: ArrayLike) -> Floats:
-    """Wexler and Hyland's saturation pressure in hPa, over liquid water even below freezing."""
+    """Wexler and Hyland's saturation pressure, over liquid water even below freezing.
+
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+
+    Returns
+    -------
+    ndarray
+        In hPa.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.saturation_pressure([0, 20]).round(1))
+    [ 6.1 23.4]
+    """
     return apply(air, "saturation", temperature)[0]
 
 
 def correct_height(
     temperature: ArrayLike, pressure: ArrayLike, mixing_ratio: ArrayLike, rise: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
-    """The same three, `rise` metres higher: 6.5 K/km cooler, and at most saturated."""
+    """Move air to another height: 6.5 K cooler a kilometre up, and at most saturated.
+
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+    pressure : array_like
+        In Pa.
+    mixing_ratio : array_like
+        In g/kg.
+    rise : array_like
+        Metres; negative is down.
+
+    Returns
+    -------
+    temperature, pressure, mixing_ratio : ndarray
+        At the new height, in the same units.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> temperature, pressure, _ = jmafast.climate.correct_height(20, 101325, 8, rise=1000)
+    >>> print(f"{temperature:.1f} degC, {pressure / 100:.0f} hPa")
+    13.5 degC, 898 hPa
+    """
     t, p, mr = apply(air, "height", temperature, pressure, mixing_ratio, rise)
     return t, p, mr
 
@@ -35,37 +81,150 @@ def correct_height(
 def humidity(
     temperature: ArrayLike, pressure: ArrayLike, mixing_ratio: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """Relative humidity (%, not capped at 100) and vapour pressure (hPa)."""
+    """Relative humidity and vapour pressure, from the mixing ratio.
+
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+    pressure : array_like
+        In Pa.
+    mixing_ratio : array_like
+        In g/kg.
+
+    Returns
+    -------
+    relative_humidity : ndarray
+        In per cent, not capped at 100.
+    vapour_pressure : ndarray
+        In hPa.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> relative, vapour = jmafast.climate.humidity(20, 101325, 8)
+    >>> print(f"{relative:.0f} %, {vapour:.0f} hPa")
+    56 %, 13 hPa
+    """
     relative, vapour = apply(air, "humidity", temperature, pressure, mixing_ratio)
     return relative, vapour
 
 
 def dew_point(vapour_pressure: ArrayLike, *, over_water: bool = False) -> Floats:
-    """By Udagawa's fits: a frost point below freezing, and NaN outside 0.039 to 123.5 hPa.
+    """The dew point by Udagawa's fits, which give the frost point below freezing.
 
-    `over_water` gives the inverse of `saturation_pressure` instead.
+    Parameters
+    ----------
+    vapour_pressure : array_like
+        In hPa. The fits give NaN outside 0.039 to 123.5.
+    over_water : bool
+        Give the inverse of `saturation_pressure` instead.
+
+    Returns
+    -------
+    ndarray
+        In degC.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.dew_point(23.39, over_water=True).round(1))
+    20.0
     """
     return apply(air, "water_dew_point" if over_water else "dew_point", vapour_pressure)[0]
 
 
 def nocturnal_radiation(temperature: ArrayLike, longwave: ArrayLike) -> Floats:
-    """A black body's emission at the air temperature, less the downward long-wave (MJ/m2)."""
+    """A black body's emission at the air temperature, less the downward long-wave radiation.
+
+    Parameters
+    ----------
+    temperature : array_like
+        In degC.
+    longwave : array_like
+        In MJ/m2 an hour.
+
+    Returns
+    -------
+    ndarray
+        In MJ/m2 an hour.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.nocturnal_radiation(20, 1.2).round(2))
+    0.31
+    """
     return apply(air, "nocturnal", temperature, longwave)[0]
 
 
 def wind16(u: ArrayLike, v: ArrayLike) -> tuple[Floats, Floats]:
-    """The speed along the nearest of 16 points, and that point: degrees from which it blows.
+    """The wind along the nearest of the 16 points of the compass.
 
-    North is 0 or 360, and a calm is 180.
+    Parameters
+    ----------
+    u, v : array_like
+        The eastward and northward components, in m/s.
+
+    Returns
+    -------
+    speed : ndarray
+        In m/s, along that point.
+    direction : ndarray
+        Degrees from which it blows. North is 0 or 360, and a calm is 180.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> speed, direction = jmafast.climate.wind16(3, 0)
+    >>> print(f"{speed:.1f} m/s from {direction:.0f} degrees")
+    3.0 m/s from 270 degrees
     """
     speed, direction = apply(air, "wind", u, v)
     return speed, direction
 
 
 def sun_position(times: Any, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-    """Altitude and azimuth (clockwise from north) in degrees, by Akasaka's method.
+    """The sun's position by Akasaka's method: the mean of ten samples in the hour to each time.
 
-    Each is the plain mean of ten samples in the hour that ends at the time.
+    Parameters
+    ----------
+    times : array_like
+        datetime64, datetimes or ISO 8601 strings. Without a zone they are JST.
+    lat, lon : array_like
+        Degrees north and east.
+
+    Returns
+    -------
+    altitude, azimuth : ndarray
+        In degrees. The azimuth is clockwise from north.
+
+    Raises
+    ------
+    TypeError
+        If the times are numbers.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> altitude, azimuth = jmafast.climate.sun_position("2020-12-21T12:30", 35, 135)
+    >>> print(f"{altitude:.0f}")
+    31
     """
     return sun_at(as_hours(times), lat, lon)[:2]
 
@@ -78,7 +237,29 @@ def sun_at(hours: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Fl
 
 
 def extraterrestrial_normal(times: Any) -> Floats:
-    """The irradiation facing the sun above the atmosphere: 4.921 MJ/m2 at the mean distance."""
+    """The irradiation facing the sun above the atmosphere.
+
+    Parameters
+    ----------
+    times : array_like
+        datetime64, datetimes or ISO 8601 strings. Without a zone they are JST.
+
+    Returns
+    -------
+    ndarray
+        In MJ/m2 an hour; 4.921 at the sun's mean distance.
+
+    Raises
+    ------
+    TypeError
+        If the times are numbers.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.extraterrestrial_normal(["2020-01-03", "2020-07-04"]).round(2))
+    [5.08 4.76]
+    """
     return SOLAR_CONSTANT * apply(sun, "orbit", as_hours(times))[2]
 
 
@@ -100,10 +281,38 @@ def separate(
 ) -> tuple[Floats, Floats]:
     """Split global radiation into direct-normal and diffuse-horizontal.
 
-    `altitude` is from `sun_position`, and `extraterrestrial` from `extraterrestrial_normal`.
-    Perez also uses `dew_point`, `elevation` (m) and the neighbouring hours, so its arrays are one
-    series of consecutive hours. `legacy` keeps the official programs' impossible direct radiation
-    at low sun with Nagata, Watanabe and Erbs.
+    Parameters
+    ----------
+    radiation : array_like
+        Global radiation, in MJ/m2 an hour.
+    altitude : array_like
+        The sun's, from `sun_position`.
+    extraterrestrial : array_like
+        From `extraterrestrial_normal`.
+    model : {"Perez", "Nagata", "Watanabe", "Erbs", "Udagawa"}
+        Perez uses the neighbouring hours, so its arrays are one series of consecutive hours.
+    dew_point, elevation : array_like
+        In degC and metres. Only Perez uses them.
+    legacy : bool
+        With Nagata, Watanabe and Erbs, keep the official programs' impossible direct radiation at
+        low sun.
+
+    Returns
+    -------
+    direct, diffuse : ndarray
+        In MJ/m2 an hour.
+
+    Raises
+    ------
+    ValueError
+        If there is no such model, or Perez is given more than one dimension.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> direct, diffuse = jmafast.climate.separate(1.5, 30, 4.921, "Erbs")
+    >>> print(f"{direct / 2 + diffuse:.2f}")  # the sine of 30 degrees is a half
+    1.50
     """
     model, g, h, i0 = model_named(model), radiation, altitude, extraterrestrial
     if model == "Perez":
@@ -126,7 +335,29 @@ def separate(
 
 
 def distance(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
-    """Metres along the GRS80 ellipsoid, by Vincenty's method. NaN near the antipode."""
+    """The distance along the GRS80 ellipsoid, by Vincenty's method.
+
+    Parameters
+    ----------
+    lat1, lon1, lat2, lon2 : array_like
+        Degrees north and east.
+
+    Returns
+    -------
+    ndarray
+        In metres; NaN near the antipode.
+
+    Raises
+    ------
+    ValueError
+        If the arguments' shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> print(jmafast.climate.distance(0, 135, 0, 136).round())
+    111319.0
+    """
     pairs = np.stack(np.broadcast_arrays(lat1, lon1, lat2, lon2), axis=-1).astype(np.float64, "C")
     metres = np.empty(pairs.shape[:-1])
     geodesy.distances(pairs, metres)

@@ -24,7 +24,36 @@ def standard_years(
     precipitation: ArrayLike,
     wind_speed: ArrayLike,
 ) -> tuple[int, ...]:
-    """The source year of each month, January first, from hourly series of whole years."""
+    """Choose the year that each month of the Expanded AMeDAS standard year comes from.
+
+    Parameters
+    ----------
+    times : array_like
+        Every hour of whole years. Without a zone they are JST.
+    temperature, radiation, mixing_ratio, precipitation, wind_speed : array_like
+        A value for each time.
+
+    Returns
+    -------
+    tuple of int
+        Twelve years, January's first.
+
+    Raises
+    ------
+    ValueError
+        If the times are not whole years, or a series has another length.
+    SelectionError
+        If a series has missing values.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> import numpy as np
+    >>> times = np.arange("2017", "2020", dtype="datetime64[h]")
+    >>> series = np.repeat([5.0, 1.0, 9.0], 8760)  # the first year is the average one
+    >>> set(jmafast.climate.standard_years(times, *[series] * 5))
+    {2017}
+    """
     hours = as_hours(times)
     given = temperature, radiation, mixing_ratio, precipitation, wind_speed
     elements = [as_floats(element) for element in given]
