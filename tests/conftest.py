@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 from pathlib import Path
 
@@ -51,6 +52,14 @@ def simd(request, monkeypatch):
         pytest.skip(f"this CPU or build has no {request.param}")
     monkeypatch.setattr(_kernels, "SIMD", _kernels.PATHS.index(request.param))
     return _kernels.SIMD
+
+
+@pytest.fixture
+def interruptible():
+    """Makes SIGINT raise KeyboardInterrupt. A shell starts background jobs with it ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture(scope="module")

@@ -242,6 +242,7 @@ def test_a_field_repeated_in_one_file_counts_once(hours, tmp_path):
 
 
 @pytest.mark.parametrize("append", [False, True])
+@pytest.mark.usefixtures("interruptible")
 def test_an_interrupt_leaves_nothing_behind(hours, tmp_path, append):
     def stop(done, total):
         if (done, total) == (3, 6):

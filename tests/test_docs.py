@@ -1,4 +1,4 @@
-"""The manual's examples run, its commands parse, and its links lead somewhere."""
+"""The manual: examples give the right results, commands parse, and links lead somewhere."""
 
 import re
 import shlex
@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from examples import CHECKS, blocks
 
 from jmafast.cli import _parser
 
@@ -14,15 +15,12 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = sorted([*ROOT.glob("README*.md"), *ROOT.glob("docs/*.md")])
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
-
-
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
+    assert page.name in CHECKS, "say in tests/examples.py what this page's examples should give"
+    argv = [sys.executable, ROOT / "tests" / "examples.py", page]
+    done = subprocess.run(argv, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
 
 

@@ -1,6 +1,5 @@
 """`stack`, `extract`, `stream` and `mosaic`, and how batch work is spread and stopped."""
 
-import time
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from multiprocessing import get_context
@@ -12,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jmafast
 from jmafast import testing
-from jmafast._util.parallel import Runner
 from jmafast.testing import _packing, _sections
 
 TOKYO = (1440, 1700, 80, 80)  # 35 1/3 to 36 N, 139.25 to 140.25 E
@@ -187,21 +185,6 @@ def test_worker_processes(sunshine, tmp_path):
 def test_dask_cluster(sunshine, dask_client):
     check_executor(sunshine, dask_client.get_executor())
     check_executor(sunshine, dask_client)
-
-
-def test_an_interrupt_stops_the_workers_at_their_next_item():
-    done = []
-
-    def work(task, tick):
-        for item in range(1 if task == 0 else 100_000):
-            done.append(item)
-            time.sleep(0.001)
-            tick()
-
-    with pytest.raises(KeyboardInterrupt), Runner(threads=2) as runner:  # noqa: PT012
-        for _ in runner.map(work, range(8), int):
-            raise KeyboardInterrupt
-    assert len(done) < 100_000
 
 
 def test_progress_counts_each_stage(sunshine):

@@ -187,13 +187,19 @@ def test_legacy_epw(program, site, root):
     assert ours[:8] == theirs[:8]
     a, b = (np.array([line.split(",") for line in lines[8:]]) for lines in (ours, theirs))
     if program == "python":  # it has no diffuse radiation
+        assert set(b[:, 15]) == {"0"}
         b[:, 15] = a[:, 15]
-    cut = [9, 12, 13, 14, 15]
-    assert_array_equal(np.delete(a, cut, axis=1), np.delete(b, cut, axis=1))
-    # A change in the last digit can move a cut integer by one, but hardly ever.
-    differences = np.abs(a[:, cut].astype(int) - b[:, cut].astype(int))
-    assert differences.max() <= 1
-    assert np.count_nonzero(differences) < 10
+    # The file cuts to whole numbers. One twilight hour has 0.018 MJ, all diffuse, which is just
+    # 5 Wh: there alone the last bit of the nodes' weights, and so the CPU, chooses 4 or 5.
+    weather = site(mode="EA", legacy=True)
+    watt_hours = [weather[key] / 0.0036 for key in ("Ld", "DSWRF_est", "DN_est", "SH_est")]
+    cut = np.transpose([weather["PRES"], *watt_hours])
+    rows, columns = np.nonzero((cut > 0.5) & (np.abs(cut - np.rint(cut)) < 1e-12 * cut))
+    ties = rows, np.array([9, 12, 13, 14, 15])[columns]
+    assert_array_equal(ties, [[3197, 3197], [13, 15]])
+    assert {*a[ties], *b[ties]} <= {"4", "5"}
+    b[ties] = a[ties]
+    assert_array_equal(a, b)
 
 
 def hours_ending(weather, site):

@@ -2,9 +2,12 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import pickle
+import tarfile
 import warnings
+import zipfile
 from contextlib import suppress
 
 import numpy as np
@@ -222,14 +225,20 @@ def use_everything(content):
     return decoded
 
 
-def check_mutations(content, rounds, seed):
-    rng, decoded = np.random.default_rng(seed), 0
+def mutants(content, rounds, seed):
+    rng = np.random.default_rng(seed)
     for _ in range(rounds):
         mutant = content
         for octet in rng.integers(1, len(content) - 3, rng.integers(1, 4)):
             flipped = bytes([content[octet - 1] ^ 1 << int(rng.integers(8))])
             options = [flipped, rng.bytes(1), b"\0", b"\xff", b"\x80", bytes(4), b"\xff" * 4]
             mutant = patch(mutant, octet, options[rng.integers(len(options))])
+        yield mutant
+
+
+def check_mutations(content, rounds, seed):
+    decoded = 0
+    for mutant in mutants(content, rounds, seed):
         try:
             decoded += use_everything(mutant)
         except Exception as error:
@@ -249,10 +258,39 @@ def test_mutations(packing, bitmap, simd):
     assert check_mutations(message(parts), 150, [bitmap, simd]) > 25
 
 
+def reading(content):
+    """The bits of each field's values, or None if the content is refused."""
+    with suppress(JmafastError):
+        return [field.values().tobytes() for field in jmafast.open(content)]
+
+
+def only_member(content, kind):
+    if kind == "zip":
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return archive.read(*archive.infolist())
+    if any(content[-512:]):  # tarfile takes a damaged end mark for the end
+        return b""
+    with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as archive:
+        return archive.extractfile(archive.next()).read()
+
+
+def unwrapped(content, kind):
+    """By the standard library. Nothing, if it finds the container damaged."""
+    streams = {"gzip": gzip, "xz": lzma, "bz2": bz2}
+    with suppress(Exception):  # it has no one class for damage
+        return streams[kind].decompress(content) if kind in streams else only_member(content, kind)
+    return b""
+
+
 @pytest.mark.filterwarnings("ignore::jmafast.JmafastWarning")
 @pytest.mark.parametrize("kind", WRAPPERS)
 def test_mutations_of_a_container(kind):
-    assert check_mutations(WRAPPERS[kind](GOOD), 100, 0) < 100
+    """A damaged container is refused, or gives just what is in it: never other values."""
+    content = WRAPPERS[kind](GOOD)
+    assert reading(content) == [VALUES.astype(np.float32).tobytes()]
+    for mutant in mutants(content, 100, 0):
+        use_everything(mutant)
+        assert reading(mutant) == reading(unwrapped(mutant, kind)), mutant.hex()
 
 
 @pytest.mark.parametrize("decimal_scale", [-50, -300])

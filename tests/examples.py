@@ -1,0 +1,134 @@
+"""Runs the Python examples of one page of the manual, and checks what they print and make.
+
+Usage: python tests/examples.py PAGE, in an empty folder. Expected values come from the synthetic
+files' own arrays, which the reader has no part in, and from other libraries' readers.
+"""
+
+import io
+import re
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+
+from jmafast import testing
+
+#: The 1 km cell that holds 35.69 N, 139.75 E: 120 rows a degree from 48 N, 80 columns from 118 E.
+TOKYO = (1477, 1740)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def sunshine(hours, window=(*TOKYO, 1, 1)):
+    """Seconds and quality numbers, each as (hour, row, column)."""
+    files = [testing.sunshine(f"2024-03-26T0{hour}:00", window=window) for hour in hours]
+    return np.array([file.values for file in files]).swapaxes(0, 1)
+
+
+def readme(lines, made):
+    seconds = sunshine([3])[0].item()
+    assert_equal(lines, [f"2024-03-26 03:00:00+00:00 {seconds}"])
+    assert_equal((made.seconds.shape, made.seconds.dtype), ((3360, 2560), np.float32))
+    assert np.isnan(made.seconds[0, 0])
+    assert_equal(made.monthly.times.astype(str).tolist(), ["2024-02-29T15:00:00"])  # March in JST
+    assert_equal(made.monthly.values[0][TOKYO], seconds)
+
+
+def arcclimate(lines, made):
+    import pandas as pd
+    from pvlib.iotools import read_epw
+
+    years, rest = lines[0][1:].split(") ")
+    mean, source = rest.split()
+    assert_equal(len(years.split(", ")), 12)
+    assert_equal((set(years.split(", ")), source), ({"2019", "2020"}, "mesh"))
+    epw, place = read_epw("tokyo.epw")
+    assert_equal((len(epw), place["latitude"], place["longitude"]), (8760, 35.658, 139.741))
+    assert_allclose(epw["temp_air"].mean(), float(mean), atol=0.005)
+    # A site's radiation is a weighted mean of its four nodes'.
+    nodes = [pd.read_csv(path, index_col="date") for path in Path("inputs").glob("*.csv.gz")]
+    sums = [node["DSWRF_est"][node.index.str.startswith("2020")].sum() for node in nodes]
+    assert_equal([line.split()[0] for line in lines[1:]], ["0", "1"])
+    assert all(min(sums) < float(line.split()[1]) < max(sums) for line in lines[1:]), sums
+
+
+def base_data(lines, made):
+    import pandas as pd
+
+    # The first run is only history. The others, from 12 and 15 JST, give three hours each.
+    assert_equal(lines, ["9 2020-06-01T12 2020-06-01T17"])
+    names = [f"{row}-{column}.csv.gz" for row in (238, 239, 240) for column in (314, 315, 316)]
+    assert_equal(sorted(path.name for path in Path("base").glob("*.gz")), names)
+    dates = pd.read_csv("base/239-315.csv.gz")["date"]
+    assert_equal(dates.tolist(), [f"2020-06-01 {hour}:00:00" for hour in range(12, 18)])
+
+
+def batch(lines, made):
+    seconds, quality = sunshine(range(4)).reshape(2, 4)
+    assert_array_equal(quality, 1)
+    assert lines[0].startswith("(1, 3360, 2560) ['2024-03-25T16:00:00' "), lines[0]
+    assert lines[-6].endswith(f"{seconds} {np.array(['normal'] * 4)}"), lines[-6]
+    assert_equal(len(made.daily.missing), 24 - 4)
+    assert_equal([made.daily.values[0][TOKYO], made.total.values[0][TOKYO]], [seconds.sum()] * 2)
+    assert_equal(lines[-5:-1], [f"2024-03-26T0{hour}:00:00 (120, 80)" for hour in range(4)])
+    assert_equal(made.code, 53394611)
+    south, west = 53 / 1.5 + 4 / 12 + 1 / 120, 139 + 6 / 8 + 1 / 80  # from the code's digits
+    expected = [south + 1 / 240, west + 1 / 160, west, south, west + 1 / 80, south + 1 / 120, 3]
+    assert_allclose(list(map(float, re.findall(r"[\d.]+", lines[-1]))), expected, rtol=1e-14)
+
+
+def pictures(lines, made):
+    from matplotlib.image import imread
+
+    assert_allclose([made.ax.get_xlim(), made.ax.get_ylim()], [(138, 142), (34, 38)])
+    assert_array_equal(made.ax.lines[-1].get_xydata(), [[139.75, 35.69]])
+    picture = imread("kanto.png")
+    assert_allclose(picture.shape[1::-1], 150 * made.ax.figure.get_size_inches(), atol=1)
+    assert np.mean(np.ptp(picture[..., :3], axis=2) > 0.2) > 0.05  # the land is in colour
+
+
+def python(lines, made):
+    count, rest = lines[0].split(" ", 1)
+    fields = testing.jra3q("2020-01-01T00:00", "anl_p").values
+    assert_equal(int(count), len(fields))
+    assert rest.startswith("['temperature', "), rest
+    assert "Product(name='jra3q'" in rest, rest
+    assert_equal((made.field.name, made.field.level), ("temperature", 850))
+    assert_allclose(made.field.values(np.float64), fields[made.field.index], rtol=1e-12)
+
+
+def xarray(lines, made):
+    import pandas as pd
+    import rasterio
+
+    seconds, quality = sunshine(range(3), (1440, 1680, 120, 80))  # 139 to 140 E, 35 to 36 N
+    tokyo = seconds[:, TOKYO[0] - 1440, TOKYO[1] - 1680]
+    assert_equal(lines, [str(tokyo)])
+    with rasterio.open("kanto.tif") as raster:
+        assert_allclose(raster.bounds, (138.4, 34.8, 140.9, 37.2))
+        assert_array_equal(next(raster.sample([(139.755, 35.69)])), tokyo)
+    total = pd.read_parquet("total.parquet")["sunshine_duration"].sum()
+    assert_equal(total, np.nansum(seconds[quality < 32]))  # a sum leaves out suspect values
+
+
+CHECKS = {
+    "README.md": readme,
+    "README.ja.md": readme,
+    "arcclimate.md": arcclimate,
+    "base-data.md": base_data,
+    "batch.md": batch,
+    "pictures.md": pictures,
+    "python.md": python,
+    "xarray.md": xarray,
+}
+
+if __name__ == "__main__":
+    page, names = Path(sys.argv[1]), {"__name__": "__main__"}
+    with redirect_stdout(io.StringIO()) as printed:
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+    CHECKS[page.name](printed.getvalue().splitlines(), SimpleNamespace(**names))
