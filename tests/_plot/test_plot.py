@@ -1,7 +1,5 @@
 """Pictures, by what their figures hold."""
 
-import subprocess
-import sys
 import warnings
 from dataclasses import replace
 
@@ -9,21 +7,18 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from PIL import Image
+from pictures import NAME, sunshine, write_hours
 
 import jmafast
 from jmafast import climate, testing
 from jmafast._plot.coast import coastline
 from jmafast._plot.maps import Style
 from jmafast._plot.pictures import figure_of
-from jmafast.cli import main
-
-WINDOW = (1440, 1700, 60, 80)  # 35.5 to 36 N, 139.25 to 140.25 E
-NAME = "sunshine_duration"
 
 
-def sunshine(time="2024-03-26T03:00", duration=1800, **options):
-    return testing.sunshine(time, duration=duration, window=WINDOW, **options)
+@pytest.fixture(scope="module")
+def hours(tmp_path_factory):
+    return write_hours(tmp_path_factory.mktemp("hours"))
 
 
 def draw(item, **options):
@@ -36,20 +31,6 @@ def legend(ax):
 
 def shown(ax):
     return ax.images[0].get_array().filled(np.nan)
-
-
-def is_picture(path):
-    with Image.open(path) as image:
-        return image.format == "PNG" and image.width > 600 and np.asarray(image).std() > 10
-
-
-@pytest.fixture(scope="module")
-def hours(tmp_path_factory):
-    """Thirteen hours, with 03:00 UTC absent."""
-    folder = tmp_path_factory.mktemp("hours")
-    for hour in {*range(14)} - {3}:
-        sunshine(f"2024-03-26T{hour:02}:00", 120 * hour).write(folder)
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -171,52 +152,3 @@ def test_summary_of_part_of_a_year(inputs):
     rain = [bar.get_height() for bar in figure.axes[3].patches]
     assert np.nansum(rain) == pytest.approx(weather["APCP01"].sum())
     assert shown(figure.axes[6])[5, 1] == pytest.approx(weather["TMP"][29])
-
-
-def test_commands(hours, inputs, tmp_path, capsys):
-    def run(*words):
-        return main([str(word) for word in words])
-
-    out = tmp_path / "map.png"
-    assert run("plot", hours, "-n", NAME, "-o", out) == 1
-    assert "13 fields match; choose by time (2024-03-26T00:00" in capsys.readouterr().err
-    assert run("plot", hours, "-o", tmp_path / "map.nc") == 2
-    assert run("plot", hours, "--time", "2024-03-26T11:00+09:00", "-o", out) == 0
-    assert run("plot", hours, "--time", "2024-03-26T02:00", "-o", out) == 1
-    assert "--overwrite" in capsys.readouterr().err
-    assert run("extract", hours, "-n", NAME, "--at", 35.7, 139.7, "-o", tmp_path / "line.png") == 0
-    assert run("aggregate", hours, "-n", NAME, "-o", tmp_path / "sum.png") == 0
-    site = "--offline", "--start-year", 2020, "--msm-file-dir", inputs, "--data-dir", inputs
-    assert run("arcclimate", *site, "--end", "2020-01-02", "--plot", tmp_path / "site.png") == 0
-    assert [is_picture(path) for path in tmp_path.iterdir()] == [True] * 4
-
-
-def test_demo_draws_without_pyplot(tmp_path):
-    code = (
-        "import sys, jmafast.cli._arcclimate; assert 'matplotlib' not in sys.modules;"
-        "jmafast.cli.main(sys.argv[1:]); assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code, "demo", "-o", tmp_path], check=True)
-    assert [is_picture(path) for path in tmp_path.glob("*.png")] == [True] * 2
-
-
-def test_without_matplotlib(tmp_path, monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ModuleNotFoundError, match="'plot' extra"):
-        jmafast.open(sunshine().data)[0].plot()
-    assert main(["demo", "-o", str(tmp_path)]) == 0
-    assert "'plot' extra adds" in capsys.readouterr().out
-
-
-def test_notebook_tables():
-    data = sunshine().data
-    grib = jmafast.open(data * 20)
-    html = grib._repr_html_()
-    assert "&lt;bytes&gt;" in html
-    assert (html.count("<tr>"), "15 more" in html) == (27, True)
-    assert "日照時間" in grib[0]._repr_html_()
-    damaged = bytearray(data)
-    damaged[16 + 14] = 13  # the month, in section 1
-    grib = jmafast.open(damaged)
-    assert ">?<" in grib._repr_html_()
-    assert ">?<" in grib[0]._repr_html_()
