@@ -16,6 +16,7 @@ lint: .venv-dev/installed
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	PATH="$(CURDIR)/$(DEV):$$PATH" cython-lint $(filter %.pyx %.pxd,$(KERNELS))
+	$(DEV)/lint-imports
 	$(DEV)/mypy
 
 bench: .venv-dev/installed

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from jmafast import _pickles  # noqa: F401
 from jmafast._file import GribFile, open
 from jmafast._util.limits import limits
+from jmafast._version import __version__ as __version__
 from jmafast.errors import (
     DownloadError,
     FormatError,
@@ -20,8 +21,6 @@ from jmafast.errors import (
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.grids.grid import Grid
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Aggregate",

@@ -1,49 +1,47 @@
-"""`convert`: GRIB2 files to one file of another format, a layer at a time."""
+"""`convert`: GRIB2 files to one file of another format, a field at a time."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from datetime import datetime, tzinfo
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from datetime import tzinfo
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jmafast._index.scan import read_fields
-from jmafast._index.selection import matcher
-from jmafast._layers import Layer, entries_of, kind_of, known, make_layers, slot_of
-from jmafast._util.parallel import Runner
-from jmafast._util.paths import Sources, StrPath, expand, replacing
-from jmafast._util.wording import first_few, reasons
-from jmafast._writers.geotiff import Band, write_geotiff
-from jmafast._writers.netcdf import append_zarr, own_threads, write_netcdf, write_zarr
-from jmafast._writers.tables import Block, cell_blocks, mesh_level
-from jmafast._writers.write import format_of, write_table
-from jmafast.batch.options import Options, runner_for
-from jmafast.batch.periods import as_zone
-from jmafast.batch.plan import TEST, quality_for, warn_of
-from jmafast.batch.survey import (
-    KEPT_BYTES,
-    Entry,
-    Loader,
-    Query,
-    failure,
-    is_within,
-    query_for,
-    seconds,
-)
-from jmafast.errors import JmafastError, SelectionError, Skipped
-from jmafast.grib.field import Field, check_quality, float_type
-from jmafast.grib.grids.grid import BBox
-from jmafast.grib.io.storage import load
+from jmafast._geometry.cells import BBox
+from jmafast._index.index import Index, Query, read_index
+from jmafast._index.key import Entry, geometries_of, keys_of
+from jmafast._index.options import documented, read_options
+from jmafast._index.series import without_repeats
+from jmafast._index.tiles import joined
+from jmafast._layers import cropped, read_window
+from jmafast._util.arrays import float_type
+from jmafast._util.parallel import Progress, Runner
+from jmafast._util.paths import Sources, StrPath
+from jmafast._util.public import public
+from jmafast._util.times import Steps, Time, as_zone, from_seconds
+from jmafast._util.wording import first_few
+from jmafast._writers.formats import Band, Block, Views, format_of, write
+from jmafast._writers.tables import cell_blocks, mesh_level
+from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.raw import Quality, check_quality
+from jmafast.grib.scan import Errors
 
 
+@public()
 class Converted(NamedTuple):
+    """What `jmafast.convert` did."""
+
     #: Fields, or joined pictures of tiles, that were read.
     layers: int
     skipped: tuple[Skipped, ...]
 
 
+@documented
 def convert(
     sources: Sources,
     output: StrPath,
@@ -54,220 +52,165 @@ def convert(
     append: bool = False,
     dtype: DTypeLike = np.float32,
     tz: str | tzinfo = "UTC",
-    **options: Unpack[Options],
+    level: float | None = None,
+    level_type: str | None = None,
+    member: int | None = None,
+    step: Steps | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
 ) -> Converted:
-    """Write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV, by the suffix of `output`.
+    """Write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV.
 
-    `name` chooses one field or several; the default is all. `append` adds later times to a Zarr
-    store, which it makes if need be. `tz` is the zone of the times in a CSV file.
+    Parameters
+    ----------
+    {sources}
+    output : path
+        Its suffix chooses the format. It appears whole or not at all.
+    name : str or iterable of str, optional
+        One field or several. The default is all.
+    bbox : (west, south, east, north), optional
+        Keeps the cells whose centres lie inside.
+    overwrite : bool
+        Replace an output that is there.
+    append : bool
+        Add later times to a Zarr store, which is made if need be.
+    dtype : float32 or float64
+    tz : str or tzinfo
+        The zone of the times in a CSV file.
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Converted
+
+    Raises
+    ------
+    FileExistsError
+        If the output is there, and is neither to be replaced nor appended to.
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> hours = [jmafast.testing.snowfall(f"2024-01-24T0{h}:00").write(".") for h in range(3)]
+    >>> jmafast.convert(hours, "snowfall.csv", bbox=(139, 36, 140, 37))
+    Converted(layers=3, skipped=())
     """
-    kind, item = format_of(output, overwrite or append, ["plot"]), float_type(dtype)
+    query, runner = read_options(locals(), several=True)
+    kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands")).name
     if append and (kind != "zarr" or overwrite):
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")
-    if options.get("executor") is not None:
+    if executor is not None:
         raise TypeError("convert takes no executor; for a cluster, use xarray.open_mfdataset")
-    zone, names = as_zone(tz), [name] if isinstance(name, str) else list(name or ())
-    with runner_for(options) as runner:
-        layers, problems, notes = find_layers(sources, names, options, runner)
-        runner.stage("converting", len(layers), "fields")
+    zone, item = as_zone(tz), float_type(dtype)
+    with runner:
+        index = read_pictures(sources, query._replace(verify=errors == "skip"), runner)
+        entries = [entry._replace(cells=cropped(entry.cells, bbox)) for entry in index.entries]
+        runner.stage("converting", len(entries), "fields")
+        blocks = partial(_blocks, entries, item, runner)
+        dataset = partial(_dataset, entries, item, runner)
         if append:
-            _check_no_holes(layers)
+            _check_no_holes(entries)
         if append and Path(output).exists():
-            had = append_zarr(_dataset(layers, bbox, item, runner), Path(output), runner.workers)
-            if had:
-                notes.append(Skipped(str(output), f"{output} had {had} of the times already"))
+            from jmafast._writers.zarr import append_zarr
+
+            if had := append_zarr(dataset(), Path(output), runner.workers):
+                index.notes.append(Skipped(str(output), f"{output} had {had} of the times already"))
         else:
-            with replacing(output, overwrite) as target:
-                if kind in ("netcdf", "zarr"):
-                    write = write_netcdf if kind == "netcdf" else write_zarr
-                    with own_threads(runner.workers):
-                        write(_dataset(layers, bbox, item, runner), target)
-                elif kind == "geotiff":
-                    _write_bands(layers, bbox, item, runner, target)
-                else:
-                    write_table(_blocks(layers, bbox, item, runner), kind, target, zone)
-    warn_of(problems, 3)
-    return Converted(len(layers), (*problems, *notes))
+            views = Views(blocks, dataset, partial(_bands, entries), dtype=item)
+            write(views, output, overwrite, zone, runner)
+    index.warn(2)
+    return Converted(len(entries), index.skipped)
 
 
-def find_layers(
-    sources: Sources, names: Sequence[str], options: Options, runner: Runner
-) -> tuple[list[Layer], list[Skipped], list[Skipped]]:
-    """The chosen layers in order of time, the problems, and what was passed over."""
-    query, quality = query_for("", options), options.get("quality")
-    check_quality(quality or "any", "sunshine_duration")
-    matches = matcher(None, None, query.level, query.level_type, query.member)
-    paths, notes = expand(sources)
-    entries: list[Entry] = []
-    problems: list[Skipped] = []
-    present: dict[str, None] = {}
-    budget = KEPT_BYTES
-    runner.stage("reading headers", len(paths), "files")
-    for path in paths:
-        try:
-            fields, bad = read_fields(path, load(path, 0), query.errors)
-            present |= dict.fromkeys(field.name for field in fields)
-            fields = [f for f in fields if (not names or f.name in names) and matches(f)]
-            fields = [field for field in fields if _in_time(field, query)]
-            if query.errors == "skip":  # a writer cannot take back half a file
-                bad += filter(None, map(_damage, fields))
-        except (JmafastError, OSError) as error:
-            if query.errors == "raise":
-                raise
-            fields, bad = [], [failure(path, error)]
-        if not options.get("include_test"):
-            tests = dict.fromkeys(field.source for field in fields if field.is_test)
-            bad += [Skipped(source, f"{source}: {TEST}") for source in tests]
-        good = [field for field in fields if not is_within(field.source, (s.source for s in bad))]
-        found = entries_of(good, path, budget > 0)
-        budget -= sum(len(each.content) for each in found if isinstance(each.content, bytes))
-        entries += found
-        problems += bad
-        runner.tick()
-    chosen = {entry.header().name for entry in entries}
-    if not entries or set(names) - chosen:
-        lacking = ", ".join(repr(name) for name in names if name not in chosen)
-        hints = [f"the files hold {first_few(present, 20)}"] * bool(present)
-        if present and not problems and set(names) <= present.keys():
-            hints = ["the choice of level, member, step or time leaves out all of them"]
-        hints += [f"skipped {reasons(problems)}"] * bool(problems)
-        raise SelectionError(
-            "; ".join([f"no usable field {lacking}".rstrip() + " was found", *hints])
-        )
-    if "sunshine_duration" not in chosen:
-        check_quality(quality or "any", first_few(sorted(chosen)))
-    entries = sorted(
-        _distinct(entries, Loader(query.errors), notes), key=lambda e: e.record.section1[12:19]
-    )
-    return make_layers(entries, lambda f: quality_for(f, quality), query.errors), problems, notes
+def read_pictures(sources: Sources, query: Query, runner: Runner) -> Index:
+    """Any number of variables in order of reference time, each field once, and tiles joined."""
+    index = read_index(sources, query, runner)
+    found = {key.name for key in keys_of(index.entries)}
+    lacking = [name for name in query.selection.names if name not in found]
+    if lacking or not found:
+        raise index.lacking(lacking)
+    if "sunshine_duration" not in found:
+        check_quality(query.quality or "any", first_few(sorted(found)))
+    distinct = without_repeats(index.entries, index.notes)
+    index.entries = joined(sorted(distinct, key=attrgetter("reference")))
+    return index
 
 
-def _in_time(field: Field, query: Query) -> bool:
-    if known(field, "valid_time") is None:
-        return not query.selects_times
-    start, end = map(seconds, field._interval())
-    return query.keeps(start, end, seconds(field.reference_time))
-
-
-def _damage(field: Field) -> Skipped | None:
-    try:
-        for each in filter(None, (field, field.quality)):
-            each._packed().take(np.empty(0, np.int64))
-    except JmafastError as error:
-        return failure(field.source, field._locate(error))
-    return None
-
-
-def _distinct(entries: list[Entry], load: Loader, notes: list[Skipped]) -> Iterator[Entry]:
-    """A field delivered twice counts once. Two that differ, from two files, are refused."""
-    seen: dict[Hashable, Entry] = {}
-    for entry in entries:
-        field = entry.header()
-        first = seen.setdefault((kind_of(field), slot_of(field), entry.record.section3), entry)
-        if first is entry:
-            yield entry
-        elif load(first)._message() == load(entry)._message():
-            notes.append(
-                Skipped(entry.source, f"{entry.source}: the same field as in {first.source}")
-            )
-        elif first.source == entry.source:  # told apart by something that we do not read
-            yield entry
-        else:
-            raise SelectionError(
-                f"{first.source} and {entry.source} hold different {field.name!r} fields for the "
-                "same time; leave one of them out of the sources"
-            )
-
-
-def _check_no_holes(layers: list[Layer]) -> None:
+def _check_no_holes(entries: list[Entry]) -> None:
     """A store's time is never written twice, so a field that came late could not be added."""
-    times: dict[tuple[Hashable, ...], set[datetime]] = {}
-    for field in (layer.header for layer in layers):
-        times.setdefault(kind_of(field), set()).add(field.reference_time)
-    for kind, own in times.items():
+    times = defaultdict(set)
+    for entry in entries:
+        times[entry.key.variable].add(entry.reference)
+    for key, own in times.items():
         if lacking := set().union(*times.values()) - own:
             raise SelectionError(
-                f"there is no {kind[0]} for {min(lacking):%Y-%m-%d %H:%M} UTC, and it could not be "
-                "appended later; wait for it, or leave that time out"
+                f"there is no {key.name} for {from_seconds(min(lacking)):%Y-%m-%d %H:%M} UTC, "
+                "and it could not be appended later; wait for it, or leave that time out"
             )
 
 
-def _dataset(layers: list[Layer], bbox: BBox | None, dtype: np.dtype[Any], runner: Runner) -> Any:
+def _dataset(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Any:
     from jmafast._xarray.dataset import to_dataset
 
-    dataset = to_dataset(layers, dtype, bbox, runner.tick)
+    dataset = to_dataset(entries, dtype, runner.tick)
     for variable in dataset.data_vars.values():
         chunks = variable.encoding["preferred_chunks"]
-        # A name of our own spares Dask hashing every layer.
+        # A name of our own spares Dask hashing every field.
         variable.data = variable.variable.chunk(chunks, name=f"{variable.name}-{id(dataset)}").data
     return dataset
 
 
-def _read(layer: Layer, bbox: BBox | None, dtype: np.dtype[Any], runner: Runner) -> Any:
-    values = layer.window(layer.grid._view(bbox), dtype)
-    runner.tick()
-    return values
+def _times(entry: Entry) -> dict[str, np.datetime64]:
+    own = {"start_time": entry.start, "valid_time": entry.end} if entry.has_times else {}
+    times = {"reference_time": entry.reference, **own}
+    return {key: np.datetime64(seconds, "s") for key, seconds in times.items()}
 
 
-def _labels(field: Field) -> dict[str, Any]:
-    keys = "reference_time", "start_time", "valid_time", "level_type", "level", "member"
-    return {key: known(field, key) for key in keys}
-
-
-def _write_bands(
-    layers: list[Layer], bbox: BBox | None, dtype: np.dtype[Any], runner: Runner, path: Path
-) -> None:
-    if len({layer.grid for layer in layers}) > 1:
-        names = first_few(dict.fromkeys(layer.header.name for layer in layers), 20)
+def _bands(entries: list[Entry]) -> list[Band]:
+    if len(set(geometries_of(entries).values())) > 1:
+        names = first_few(dict.fromkeys(entry.key.name for entry in entries), 20)
         raise SelectionError(f"a GeoTIFF has one grid, and these have several; choose from {names}")
     bands = []
-    for layer in layers:
-        field = layer.header
-        tags = {
-            key: f"{value:%Y-%m-%dT%H:%M:%SZ}" if isinstance(value, datetime) else str(value)
-            for key, value in _labels(field).items()
-            if value is not None
-        }
-        parts = [
-            field.name,
-            *(tags[key] for key in ("valid_time", "level", "member") if key in tags),
-        ]
-        bands.append(
-            Band(" ".join(parts), field.units, tags, partial(_read, layer, bbox, dtype, runner))
-        )
-    categorical = any(layer.header.is_categorical for layer in layers)
-    write_geotiff(bands, layers[0].grid.crop(bbox), dtype, categorical, path)
+    for entry in entries:
+        labels = {key: getattr(entry.key, key) for key in ("level_type", "level", "member")}
+        tags = {key: f"{time}Z" for key, time in _times(entry).items()}
+        tags |= {key: str(value) for key, value in labels.items() if value is not None}
+        parts = [entry.key.name, *(tags[k] for k in ("valid_time", "level", "member") if k in tags)]
+        quantity = entry.field.quantity
+        bands.append(Band(" ".join(parts), quantity.units, tags, entry.cells, quantity.categorical))
+    return bands
 
 
-def _blocks(
-    layers: list[Layer], bbox: BBox | None, dtype: np.dtype[Any], runner: Runner
-) -> Iterator[Block]:
-    """Every block has the same columns: those that tell these layers apart."""
-    grids = {layer.grid for layer in layers}
+def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Iterator[Block]:
+    """Every block has the same columns: those that tell these fields apart."""
+    grids, keys = geometries_of(entries).values(), keys_of(entries)
     if len({grid.has_coordinates for grid in grids}) > 1:
         raise SelectionError("some of these fields have coordinates and some not; choose by name")
     with_mesh = all(mesh_level(grid) for grid in grids)
-    labels: list[dict[str, Any]] = [
-        _labels(layer.header) | {"name": layer.header.name} for layer in layers
+    columns = [
+        column
+        for column in ("name", "level_type", "level", "member")
+        if len({getattr(key, column) for key in keys}) > 1
     ]
-    keys = [
-        key
-        for key in ("name", "level_type", "level", "member")
-        if len({each[key] for each in labels}) > 1
-    ]
-    forecast = any(each["reference_time"] != each["valid_time"] for each in labels)
-    for layer, each in zip(layers, labels, strict=True):
-        times = {"time": each["valid_time"]} | (
-            {"reference_time": each["reference_time"]} if forecast else {}
-        )
-        constants: dict[str, Any] = {
-            key: np.datetime64(time and time.replace(tzinfo=None), "s")
-            for key, time in times.items()
-        }
-        for key in keys:
-            is_text = key in ("name", "level_type")
-            constants[key] = np.array(each[key] or "", object) if is_text else np.float64(each[key])
-        values = _read(layer, bbox, dtype, runner)
-        column = "value" if "name" in keys else each["name"]
-        grid = layer.grid.crop(bbox)
-        yield from cell_blocks(grid, values == values, constants, {column: values}, with_mesh)
+    forecast = any(entry.reference != entry.end or not entry.has_times for entry in entries)
+    for entry in entries:
+        times = _times(entry)
+        constants: dict[str, Any] = {"time": times.get("valid_time", np.datetime64("NaT", "s"))}
+        if forecast:
+            constants["reference_time"] = times["reference_time"]
+        for column in columns:
+            label, is_text = getattr(entry.key, column), column in ("name", "level_type")
+            constants[column] = np.array(label or "", object) if is_text else np.float64(label)
+        values = read_window(entry.cells, dtype)
+        runner.tick()
+        layers = {"value" if "name" in columns else entry.key.name: values}
+        yield from cell_blocks(entry.cells.geometry, values == values, constants, layers, with_mesh)

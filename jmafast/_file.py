@@ -3,25 +3,35 @@
 from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
-from jmafast._index.scan import Errors, check_errors, read_fields
-from jmafast._index.selection import Step, Time, choices, matcher
+from jmafast._index.options import documented
+from jmafast._index.selection import choices, read_selection
+from jmafast._util.public import Stored, public
+from jmafast._util.times import Steps, Time
 from jmafast._util.wording import first_few, warn_skipped
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Source, acquire
+from jmafast.grib.scan import Errors, check_errors, find_fields
 
 
-class GribFile(Sequence[Field]):
-    """Every field of every message of a source, in file order.
+@public()
+class GribFile(Sequence[Field], Stored):
+    """Every field of every message of a source, in file order, from `jmafast.open`.
 
-    It holds no descriptor, and its fields stay usable after it is closed.
+    Index it by position or by name. It holds no descriptor, and its fields stay usable after it
+    is closed.
+
+    Attributes
+    ----------
+    name : str
+        The path, or a stand-in such as "<bytes>".
+    skipped : tuple of Skipped
+        What was left out: archive members that are not GRIB and, if asked, damaged messages.
     """
 
     def __init__(self, name: str, fields: list[Field], skipped: list[Skipped]) -> None:
-        #: The path, or a stand-in such as "<bytes>".
         self.name = name
-        #: What was left out: archive members that are not GRIB and, if asked, damaged messages.
         self.skipped = tuple(skipped)
         self._fields = fields
 
@@ -60,9 +70,12 @@ class GribFile(Sequence[Field]):
             return found[0]
         if not found:
             raise SelectionError(f"{self.name} has no {key!r}; it has {', '.join(self.names)}")
+        by = choices(found) or "position: their names, levels and times are the same"
+        if not choices(found) and len({field.grid for field in found}) > 1:
+            by = "grid: they are tiles or other grids of one quantity"
         raise SelectionError(
             f"{self.name} has {len(found)} fields named {key!r}; "
-            f"use select() or an index to choose by {choices(found)}"
+            f"use select() or an index to choose by {by}"
         )
 
     @property
@@ -76,6 +89,7 @@ class GribFile(Sequence[Field]):
         found = (field.product for field in self._fields)
         return list(dict.fromkeys(product for product in found if product))
 
+    @documented
     def select(
         self,
         name: str | None = None,
@@ -85,33 +99,80 @@ class GribFile(Sequence[Field]):
         level_type: str | None = None,
         member: int | None = None,
         time: Time | None = None,
-        step: Step | None = None,
+        step: Steps | None = None,
     ) -> list[Field]:
         """The fields that match all that is given.
 
-        `level` is in the field's `level_units` (hPa on isobaric surfaces). `time` is the valid
-        time, in UTC unless it says otherwise. `step` is a timedelta, or hours.
+        Parameters
+        ----------
+        name : str, optional
+        parameter : (discipline, category, number), optional
+        time : datetime, datetime64 or str, optional
+            The valid time, in UTC unless it has a zone.
+        {selection}
+
+        Returns
+        -------
+        list of Field
+            In file order; empty if none matches.
+
+        Raises
+        ------
+        ValueError
+            If a time or a step cannot be read.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> grib = jmafast.open(jmafast.testing.jra3q("2020-01-01", "anl_p").data)
+        >>> [field.level for field in grib.select("temperature", level=850)]
+        [850.0]
         """
-        matches = matcher(name, parameter, level, level_type, member, time, step)
-        return [field for field in self._fields if matches(field)]
+        return list(filter(read_selection(locals()).matches, self._fields))
 
     def _repr_html_(self) -> str:
-        from jmafast._html import file_html
+        from jmafast.grib.html import file_html
 
-        return file_html(self)
+        return file_html(self.name, self)
 
     def __repr__(self) -> str:
         return f"<GribFile {self.name}: {len(self)} fields ({first_few(self.names)})>"
 
 
 def open(source: Source, *, errors: Errors = "raise") -> GribFile:
-    """Read the headers of a GRIB2 source: a path, a bytes-like object or a binary file.
+    """Read the headers of a GRIB2 source. Values are decoded when they are asked for.
 
-    gzip, xz, bz2, tar and zip are recognised by content. With `errors="skip"`, damaged messages
-    and archive members are left out, with a warning, and listed in `skipped`.
+    Parameters
+    ----------
+    source : path, bytes-like or binary file
+        gzip, xz, bz2, tar and zip are recognised by content.
+    errors : {"raise", "skip"}
+        "skip" leaves out damaged messages and archive members, warns, and lists them in `skipped`.
+
+    Returns
+    -------
+    GribFile
+
+    Raises
+    ------
+    FormatError
+        If the source is damaged, or is not GRIB2.
+    UnsupportedError
+        If it is GRIB edition 1.
+    LimitError
+        If it is past one of `jmafast.limits`.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> grib = jmafast.open(jmafast.testing.sunshine().data)
+    >>> grib.names
+    ['sunshine_duration', 'sunshine_quality']
+    >>> grib["sunshine_duration"].values().shape
+    (3360, 2560)
     """
     check_errors(errors)
     name, storage = acquire(source)
-    fields, skipped = read_fields(name, storage, errors)
+    fields, skipped = find_fields(name, storage, errors)
     warn_skipped(skipped, 3)
-    return GribFile(name, fields, skipped)
+    return GribFile(name, list(map(Field, fields)), skipped)

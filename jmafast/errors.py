@@ -18,6 +18,9 @@ __all__ = [
 class JmafastError(Exception):
     """The base of every error that the content of an input can cause."""
 
+    #: The file and field that the message begins with, where the fault lies in one field.
+    where: str | None = None
+
 
 class FormatError(JmafastError, ValueError):
     """The input is damaged, or is not what it should be."""
@@ -43,6 +46,9 @@ class SelectionError(JmafastError, KeyError, ValueError):
 
 class JmafastWarning(UserWarning):
     """Something was left out, or deserves a look."""
+
+    #: The inputs that were left out, if that is what the warning tells.
+    skipped: "tuple[Skipped, ...]" = ()
 
 
 class TestTransmissionWarning(JmafastWarning):

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jmafast._geometry.cells import BBox
+from jmafast._index.key import Entry
+from jmafast._index.options import documented, read_options
+from jmafast._layers import Quantity
 from jmafast._util.extras import require
+from jmafast._util.parallel import Progress
 from jmafast._util.paths import Sources
+from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
-from jmafast.batch.aggregate import reduce
-from jmafast.batch.options import Options, runner_for
 from jmafast.batch.plan import Plan, make_plan
-from jmafast.batch.survey import Entry
+from jmafast.batch.reduction import reduce
+from jmafast.batch.results import OfQuantity
 from jmafast.errors import SelectionError, Skipped
-from jmafast.grib.catalogue.parameters import Quantity
-from jmafast.grib.grids.grid import BBox, Grid
+from jmafast.grib.grids.grid import Grid, geometry_of
+from jmafast.grib.raw import Quality
+from jmafast.grib.scan import Errors
 
 if TYPE_CHECKING:
     import xarray
@@ -35,7 +42,23 @@ _LEAP_DAY = 59  # its place among 366
 
 
 def terrain_height(geopotential: ArrayLike) -> NDArray[np.float64]:
-    """Metres, from the surface geopotential in m2 s-2."""
+    """Metres, from the surface geopotential.
+
+    Parameters
+    ----------
+    geopotential : array_like
+        m2 s-2.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> float(jmafast.jra3q.terrain_height(980.665).round(6))
+    100.0
+    """
     return np.asarray(geopotential, np.float64) / _GRAVITY
 
 
@@ -44,6 +67,21 @@ def saturation_pressure(temperature: ArrayLike) -> NDArray[np.float64]:
 
     It is over water from 273.15 K, over ice up to 258.15 K, and a linear blend in between. The
     sheet names no formula for either phase; these are Hyland and Wexler's (1983).
+
+    Parameters
+    ----------
+    temperature : array_like
+        Kelvin.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> round(float(jmafast.jra3q.saturation_pressure(293.15)))
+    2339
     """
     t = np.asarray(temperature, np.float64)
     water = np.exp(
@@ -66,6 +104,26 @@ def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
 
     The filter is Duchon's (1979) Lanczos filter of 121 terms with a 60-day cut-off, scaled to a
     sum of 1 and applied round the year. 29 February is the mean of its smoothed neighbours.
+
+    Parameters
+    ----------
+    means : array_like
+        From 1 January, without 29 February.
+
+    Returns
+    -------
+    ndarray
+
+    Raises
+    ------
+    ValueError
+        If the first axis does not have 365 days.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> jmafast.jra3q.smooth_daily([[1.0, 2.0]] * 365).shape
+    (366, 2)
     """
     means = np.asarray(means, np.float64)
     if means.shape[:1] != (365,):
@@ -79,7 +137,9 @@ def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Normals:
+class Normals(OfQuantity):
+    """Daily smoothed normals, from `daily_normals`."""
+
     #: (366, row, column), from 1 January, with 29 February.
     values: NDArray[np.float64]
     grid: Grid
@@ -90,7 +150,7 @@ class Normals:
 
     @property
     def days(self) -> list[str]:
-        """ "01-01" to "12-31"."""
+        """The days, as "01-01" to "12-31"."""
         return sorted([f"{day:%m-%d}" for day in _DAYS] + ["02-29"])
 
     def on(self, month: int, day: int) -> NDArray[np.float64]:
@@ -99,7 +159,7 @@ class Normals:
         return values
 
     def to_xarray(self) -> xarray.Dataset:
-        dimensions, coordinates = _cf.grid_coordinates(self.grid)
+        dimensions, coordinates = _cf.grid_coordinates(geometry_of(self.grid))
         variable = ("day", *dimensions), self.values, _cf.attributes(self._quantity)
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
             {self._quantity.name: variable}, {"day": self.days, **coordinates}
@@ -110,30 +170,76 @@ class Normals:
         return f"<Normals {self._quantity.name}, {self.years[0]} to {self.years[-1]}, {self.grid}>"
 
 
+@documented
 def daily_normals(
-    sources: Sources, name: str, bbox: BBox | None = None, **options: Unpack[Options]
+    sources: Sources,
+    name: str,
+    bbox: BBox | None = None,
+    *,
+    level: float | None = None,
+    level_type: str | None = None,
+    member: int | None = None,
+    step: Steps | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
 ) -> Normals:
     """Daily smoothed normals over the years given, by section 7.1 of the format sheet.
 
     Days are UTC. Of instants, only those at 00, 06, 12 and 18 UTC count. 29 February is ignored,
     and a day that lacks some of its fields is left out and listed in `skipped`.
+
+    Parameters
+    ----------
+    {sources}
+    name : str
+        The field, as `jmafast info` lists it.
+    bbox : (west, south, east, north), optional
+        Keeps the cells whose centres lie inside.
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Normals
+
+    Raises
+    ------
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast, numpy as np
+    >>> times = np.arange("2021", "2022", 6, dtype="datetime64[h]").tolist()
+    >>> cell = {"values": 0.25, "window": (200, 300, 1, 1)}
+    >>> files = [jmafast.testing.snow_depth(time, **cell).write(".") for time in times]
+    >>> jmafast.jra3q.daily_normals(files, "snow_depth").on(2, 29).round(6).tolist()
+    [[0.25]]
     """
+    query, runner = read_options(locals())
 
     def attempt(plan: Plan) -> tuple[Normals, list[Skipped]]:
-        groups, layout = _by_calendar_day(plan.entries), plan.layout(bbox)
-        means, _, failures = reduce(plan, groups, layout, "mean", 1, runner)
+        _by_calendar_day(plan.entries)  # which refuses a year that is not whole
+        entries, geometry = plan.on_one_grid()
+        groups, view = _by_calendar_day(entries), geometry.view(bbox)
+        means, _, failures = reduce(plan, groups, view, "mean", 1, runner)
         normals = Normals(
             values=smooth_daily(means),
-            grid=layout.grid,
+            grid=Grid(geometry.crop(bbox)),
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
-            skipped=plan.skipped,
-            _quantity=plan.entries[0].header()._quantity,
+            skipped=plan.index.skipped,
+            _quantity=plan.entries[0].field.quantity,
         )
         return normals, failures
 
-    with runner_for(options) as runner:
-        plan = make_plan(sources, name, options, runner)
-        return plan.complete(attempt, _whole_days)
+    with runner:
+        return make_plan(sources, query, runner).complete(attempt, _whole_days)
 
 
 def _date(entry: Entry) -> date:
@@ -154,7 +260,7 @@ def _whole_days(plan: Plan) -> Plan:
         if len(entries) < whole
     ]
     kept = [entry for entries in days.values() if len(entries) == whole for entry in entries]
-    return replace(plan, entries=kept, problems=plan.problems + short)
+    return plan.keeping(kept, short)
 
 
 def _by_calendar_day(entries: list[Entry]) -> list[list[Entry]]:

@@ -71,5 +71,7 @@ def dask_client():
     from distributed import Client
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    # Even without a dashboard, the scheduler would take port 8787 of every interface.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=2, threads_per_worker=1, processes=True, **options) as client:
         yield client

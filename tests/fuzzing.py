@@ -18,11 +18,14 @@ from builders import PACKINGS, example, message, patch, tar, zip_
 
 import jmafast
 from jmafast import JmafastError, _kernels, testing
+from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib import totals
 from jmafast._util.points import parse_points
 from jmafast.climate.inputs.base import checked, parse_csv
-from jmafast.grib.grids.grid import Grid, Window
-from jmafast.grib.packing.packed import RUN_LENGTH, Packed, check, level_table
+from jmafast.grib.packing.base import check
+from jmafast.grib.packing.packed import Packed
+from jmafast.grib.packing.run_length import level_table
+from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.testing import _packing
 
 LIMITS = {"points": 100_000, "fields": 64, "decompressed_bytes": 2**20, "members": 64}
@@ -83,7 +86,7 @@ def packing(template):
             return
         shape = (count // columns, columns) if count % columns == 0 else (1, count)
         octets = np.frombuffer(data[2 + data[1] :], np.uint8).copy()
-        packed = Packed(Grid("latitude_longitude", shape), section5, None, octets, -1)
+        packed = Packed(Geometry("latitude_longitude", shape), section5, None, octets, -1)
         window = Window(shape[0] // 3, -(-shape[0] // 2), shape[1] // 4, -(-shape[1] // 2))
         cells = np.s_[window.row :, window.column :]
 

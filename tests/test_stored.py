@@ -1,8 +1,10 @@
 """What a release stored still opens. The archives of synthetic data in `stored/` never change."""
 
+import io
 import pickle
 import zipfile
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -262,3 +264,35 @@ def test_a_store_of_forecasts_is_read_and_extended(unpacked, name, had):
     assert dataset["precipitation"][:, 0].isnull().all()
     ends = np.datetime64("2020-06-01T01") + np.arange(9).reshape(3, 3)
     assert_array_equal(dataset["valid_time_1h_bounds"][:, 1:], np.stack([ends - 1, ends], axis=2))
+
+
+@pytest.mark.parametrize("name", [n for n in PICKLES if not n.startswith(("raised", "limits"))])
+def test_new_pickles_name_public_paths_only(name):
+    named = []
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, attribute):
+            named.append((module, attribute))
+            return super().find_class(module, attribute)
+
+    Spy(io.BytesIO(pickle.dumps(load(name)))).load()
+    ours = [(module, attribute) for module, attribute in named if module.startswith("jmafast")]
+    assert ours
+    for module, attribute in ours:
+        assert module.removeprefix("jmafast") in ("", ".climate", ".errors", ".jra3q", ".testing")
+        assert attribute in import_module(module).__all__
+
+
+def test_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        field = load("field_simple")
+        patch.setattr("jmafast._util.public.PICKLE_FORMAT", 3)
+        octets = pickle.dumps(field)
+    with pytest.raises(jmafast.UnsupportedError, match=r"later jmafast \(format 3"):
+        pickle.loads(octets)
+
+
+def test_codes_pickle():
+    codes = load("field_quality").codes
+    assert pickle.loads(pickle.dumps(codes)) == codes
+    assert codes[1] == "normal"

@@ -1,75 +1,112 @@
-"""Choosing fields by what their headers say."""
+"""`Selection`: choosing fields by what their headers say, for every call and command."""
 
 import math
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta, timezone
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import timedelta
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from jmafast._util.times import as_step, as_time, to_seconds
 from jmafast.errors import UnsupportedError
+from jmafast.grib.catalogue.identify import parameters_named
+from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib.field import Field
-
-Time: TypeAlias = datetime | np.datetime64 | str
-Step: TypeAlias = timedelta | np.timedelta64 | float
-
-JST = timezone(timedelta(hours=9), "JST")
+from jmafast.grib.scan import as_wanted
 
 
-def as_time(time: Time) -> datetime:
-    """An aware datetime. A time without a zone is UTC, never the machine's local time."""
-    if isinstance(time, np.datetime64):
-        time = str(time.astype("datetime64[s]"))
-    if isinstance(time, str):
-        time = datetime.fromisoformat(time)
-    if not isinstance(time, datetime):
-        raise TypeError(f"expected a datetime, a datetime64 or an ISO string, not {time!r}")
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
+class Selection(NamedTuple):
+    """What is empty or None keeps all. Times and steps are seconds."""
 
+    names: tuple[str, ...] = ()
+    parameters: tuple[tuple[int, ...], ...] = ()
+    #: Values that the field's attributes must have.
+    equal: tuple[tuple[str, Any], ...] = ()
+    time: float | None = None
+    steps: frozenset[int] | None = None
+    minute: int | None = None
+    start: float = -math.inf
+    end: float = math.inf
 
-def as_step(step: Step) -> timedelta:
-    if isinstance(step, np.timedelta64):
-        return timedelta(seconds=float(step / np.timedelta64(1, "s")))
-    if isinstance(step, timedelta):
-        return step
-    if not abs(float(step)) < 1e9:
-        raise ValueError(f"step must be a timedelta or a number of hours, not {step}")
-    return timedelta(hours=float(step))
+    @property
+    def wanted(self) -> frozenset[int] | None:
+        """The parameters for which the scanner need make records."""
+        parameters = {each for name in self.names for each in parameters_named(name)}
+        if not self.names:
+            parameters = {each for each in self.parameters if len(each) == 3}
+        if SUNSHINE in parameters:
+            parameters.add(SUNSHINE_QUALITY)
+        return as_wanted(parameters) if self.names or self.parameters else None
 
+    @property
+    def selects_times(self) -> bool:
+        return self[3:] != Selection()[3:]
 
-def matcher(
-    name: str | None = None,
-    parameter: tuple[int, int, int] | None = None,
-    level: float | None = None,
-    level_type: str | None = None,
-    member: int | None = None,
-    time: Time | None = None,
-    step: Step | None = None,
-) -> Callable[[Field], bool]:
-    given = {
-        "parameter": None if parameter is None else tuple(parameter),
-        "name": name,
-        "level_type": level_type,
-        "member": member,
-        "valid_time": None if time is None else as_time(time),
-        "step": None if step is None else as_step(step),
-    }
-    wanted = [(key, value) for key, value in given.items() if value is not None]
-
-    def matches(field: Field) -> bool:
+    def describes(self, field: Field) -> bool:
+        """Whether all but the field's times are as asked."""
+        if self.names and field.name not in self.names:
+            return False
+        if self.parameters and field.parameter not in self.parameters:
+            return False
         try:
-            for key, value in wanted:
-                if getattr(field, key) != value:
-                    return False
-            return level is None or (field.level is not None and math.isclose(field.level, level))
-        except UnsupportedError:  # an unknown template has no level or time to match
+            return all(_is_equal(getattr(field, name), value) for name, value in self.equal)
+        except UnsupportedError:  # an unknown template has no level to match
             return False
 
-    return matches
+    def covers(self, start: int, end: int, reference: int) -> bool:
+        return (
+            self.start <= start < self.end
+            and end <= self.end
+            and (self.time is None or end == self.time)
+            and (self.steps is None or end - reference in self.steps)
+            and (self.minute is None or end % 3600 == 60 * self.minute)
+        )
+
+    def matches(self, field: Field) -> bool:
+        try:
+            return self.describes(field) and (
+                not self.selects_times or self.covers(*times_of(field))
+            )
+        except UnsupportedError:
+            return False
+
+
+def times_of(field: Field) -> tuple[int, int, int]:
+    """The start, the valid time and the reference time."""
+    return (
+        to_seconds(field.start_time),
+        to_seconds(field.valid_time),
+        to_seconds(field.reference_time),
+    )
+
+
+def _is_equal(value: Any, asked: Any) -> bool:
+    return bool(math.isclose(value, asked) if isinstance(value, float) else value == asked)
+
+
+def read_selection(given: Mapping[str, Any]) -> Selection:
+    """From the keyword arguments of a call. It passes over those that select nothing."""
+    name, parameter, time, step, minute, start, end = map(
+        given.get, ("name", "parameter", "time", "step", "minute", "start", "end")
+    )
+    if start is not None and end is not None and as_time(start) >= as_time(end):
+        raise ValueError(f"the start, {start}, must come before the end, {end}")
+    if minute not in (None, *range(60)):
+        raise ValueError(f"minute must be 0 to 59, not {minute}")
+    steps: Any = step if isinstance(step, Iterable) and not isinstance(step, str) else [step]
+    equal = ((key, given.get(key)) for key in ("level_type", "level", "member"))
+    return Selection(
+        (name,) if isinstance(name, str) else tuple(name or ()),
+        () if parameter is None else (tuple(parameter),),
+        tuple((key, value) for key, value in equal if value is not None),
+        None if time is None else as_time(time).timestamp(),
+        None if step is None else frozenset(round(as_step(each).total_seconds()) for each in steps),
+        minute,
+        -math.inf if start is None else to_seconds(as_time(start)),
+        math.inf if end is None else to_seconds(as_time(end)),
+    )
 
 
 def choices(fields: Sequence[Field], by_time: bool = True) -> str:
-    """What tells these fields apart, for an error message."""
+    """What tells these fields apart, for an error message; empty if no keyword does."""
     describers: dict[str, Callable[[Field], object]] = {
         "level_type": lambda field: field.level_type,
         "level": lambda field: field.level if field.level is None else f"{field.level:g}",
@@ -91,6 +128,4 @@ def choices(fields: Sequence[Field], by_time: bool = True) -> str:
         if len(values) > 1:
             shown = values if len(values) <= 12 else [*values[:10], "...", values[-1]]
             parts.append(f"{key} ({', '.join(shown)})")
-    if not parts and len({field.grid for field in fields}) > 1:
-        return "grid: they are tiles or other grids of one quantity"
-    return " or ".join(parts) or "position: their names, levels and times are the same"
+    return " or ".join(parts)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from jmafast._util.arrays import Floats
 from jmafast._util.extras import require
-from jmafast.grib.grids.axes import Floats
 
 
 @cache

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jmafast._index.selection import JST, as_time
 from jmafast._util.extras import require
+from jmafast._util.times import JST, as_time
 
 
 def library(module: str) -> Any:

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jmafast._geometry.cells import NORTHWARDS, BBox, Geometry, Window
+from jmafast._layers import Layer
 from jmafast._plot.coast import coastline
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
 from jmafast._plot.scales import CLASSES, DOUBTFUL, NO_DATA, NUMBERED, Scale
-from jmafast._plot.subjects import Subject, subject_of
+from jmafast._plot.subjects import Subject, read_drawn, subject_of
+from jmafast._util.arrays import Array, Indices
 from jmafast._util.extras import require
-from jmafast.errors import UnsupportedError
-from jmafast.grib.grids.grid import BBox, Grid, Indices, Window
-from jmafast.grib.packing.packed import Array
+from jmafast.errors import SelectionError, UnsupportedError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PANELS = 12
 # Cells along a side. The search for data sees every cell of the 1 km grid.
 _SEARCHED, _DRAWN = 3400, 1700
 
@@ -27,8 +32,19 @@ class Style(NamedTuple):
     title: str | None = None
 
 
-def plot_map(item: Any, ax: Any, style: Style, index: int = 0) -> Any:
-    return draw_maps([subject_of(item, index)], style, ax, on_screen=True)[0]
+def plot_map(layer: Layer, ax: Any, style: Style) -> "Axes":
+    axes: Axes = draw_maps([subject_of(layer)], style, ax, on_screen=True)[0]
+    return axes
+
+
+def figure_of(layers: Sequence[Layer], style: Style | None = None) -> Any:
+    """A panel for each. pyplot is never imported."""
+    if len(layers) > _PANELS:
+        raise SelectionError(
+            f"a picture holds at most {_PANELS} maps, and this result has {len(layers)} times; "
+            "choose a longer period, a start and an end, or another format such as .nc"
+        )
+    return draw_maps([subject_of(layer) for layer in layers], style or Style())[0].figure
 
 
 def draw_maps(
@@ -37,13 +53,13 @@ def draw_maps(
     """The Axes of each subject. They have one grid and one quantity."""
     library("figure")  # fail before the reading
     first, several = subjects[0], len(subjects) > 1
-    grid = first.grid
+    grid = first.cells.geometry
     if not grid.has_coordinates and grid.shape[0] == 1:
         raise UnsupportedError(f"a {grid.kind} grid has no rows and columns to draw as a map")
     scale = max((each.scale for each in subjects), key=lambda scale: scale.steps)
-    view = grid._view(style.bbox) if style.bbox is not None else _around_data(subjects)
+    view = grid.view(style.bbox) if style.bbox is not None else _around_data(subjects)
     cells = _thinned(grid, view, _DRAWN // math.isqrt(len(subjects)))
-    pictures = [each.read(*cells) * scale.factor + scale.offset for each in subjects]
+    pictures = [read_drawn(each.cells, *cells) * scale.factor + scale.offset for each in subjects]
     if first.quantity.categorical:
         pictures, colours, keys = _classes(pictures, first, style)
         extend = None
@@ -60,7 +76,7 @@ def draw_maps(
     for each, subject, picture in zip(axes, subjects, pictures, strict=True):
         image = each.imshow(picture, interpolation_stage="data", **colours, **drawn)
         if subject.quality is not None:
-            keys |= _mark_doubtful(each, subject.quality(*cells), drawn)
+            keys |= _mark_doubtful(each, read_drawn(subject.quality, *cells), drawn)
         _frame(each, grid, extent, 5 if several else 7, np.isnan(picture).mean() < 0.1)
         if np.isnan(picture).all():
             box = {"facecolor": "white", "edgecolor": "0.6", "pad": 6}
@@ -91,7 +107,7 @@ def draw_maps(
     return axes
 
 
-def _thinned(grid: Grid, view: Window, most: int) -> tuple[Indices, Indices]:
+def _thinned(grid: Geometry, view: Window, most: int) -> tuple[Indices, Indices]:
     """The rows and columns under the centres of at most `most` equal parts of each side."""
     rows, columns = (
         start + ((np.arange(min(count, most)) + 0.5) * count / min(count, most)).astype(np.int64)
@@ -101,13 +117,13 @@ def _thinned(grid: Grid, view: Window, most: int) -> tuple[Indices, Indices]:
 
 
 def _around_data(subjects: Sequence[Subject]) -> Window:
-    grid = subjects[0].grid
-    cells = _thinned(grid, grid._view(None), _SEARCHED)
+    grid = subjects[0].cells.geometry
+    cells = _thinned(grid, grid.whole, _SEARCHED)
     valid = np.zeros([len(each) for each in cells], bool)
     for subject in subjects:
-        valid |= np.isfinite(subject.read(*cells))
+        valid |= np.isfinite(read_drawn(subject.cells, *cells))
     if not valid.any():
-        return grid._view(None)
+        return grid.whole
     spans = []
     for axis in (0, 1):
         first, last = map(int, cells[axis][valid.any(axis=1 - axis)][[0, -1]])
@@ -117,14 +133,14 @@ def _around_data(subjects: Sequence[Subject]) -> Window:
     return Window(*spans)
 
 
-def _extent(grid: Grid, view: Window, bbox: BBox | None) -> tuple[float, float, float, float]:
+def _extent(grid: Geometry, view: Window, bbox: BBox | None) -> tuple[float, float, float, float]:
     """The outer edges of the first and last column, then of the last and first row."""
     if not grid.has_coordinates:
         left, top = view.column - 0.5, view.row - 0.5
         return left, left + view.columns, top + view.rows, top
     if bbox is not None:
         grid, view = grid.crop(bbox), view._replace(row=0, column=0)
-    y, x = (axis.edges()[:: 1 if axis.step > 0 else -1] for axis in grid._read_axes())
+    y, x = (axis.edges()[:: 1 if axis.step > 0 else -1] for axis in grid.axes())
     return x[view.column], x[view.column + view.columns], y[view.row + view.rows], y[view.row]
 
 
@@ -138,13 +154,13 @@ def _panels(count: int, tallness: float, on_screen: bool) -> list[Any]:
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def _frame(ax: Any, grid: Grid, extent: Sequence[float], ticks: int, is_full: bool) -> None:
+def _frame(ax: Any, grid: Geometry, extent: Sequence[float], ticks: int, is_full: bool) -> None:
     (west, east), (south, north) = sorted(extent[:2]), sorted(extent[2:])
     ax.set(facecolor=NO_DATA, xlim=(west, east), ylim=(south, north))
     ax.tick_params(labelsize=9 if ticks > 5 else 7)
     if not grid.has_coordinates:
         ax.set(xlabel="column", ylabel="row")
-        if not grid.scanning_mode & 0x40:  # the rows run southwards
+        if not grid.scanning_mode & NORTHWARDS:  # the rows run southwards
             ax.invert_yaxis()
         return
     x, y = coastline(west, south, east, north).T

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jmafast.grib.catalogue.parameters import Quantity
+from jmafast._layers import Quantity
 
 
 class Scale(NamedTuple):

@@ -1,21 +1,38 @@
-"""Drawing a `Series` against time in JST."""
+"""Drawing series against time in JST."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._index.selection import JST
+from jmafast._layers import Quantity
 from jmafast._plot.figures import interval_text, library, literal, new_figure
 from jmafast._plot.scales import scale_for
-from jmafast.batch.results import Series
+from jmafast._util.arrays import Array, Times
+from jmafast._util.times import JST
 
 _NAMED = 12
 
 
-def draw_series(series: Series, ax: Any = None, on_screen: bool = False) -> Any:
+class Lines(NamedTuple):
+    #: (time, line).
+    values: Array
+    names: tuple[str, ...]
+    quantity: Quantity
+    #: (time, 2): the start and end of what each value covers.
+    bounds: Times
+    missing: Times
+    #: The sunshine quality number of each value.
+    quality: Array | None = None
+
+    @property
+    def times(self) -> Times:
+        return self.bounds[:, 1]
+
+
+def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
     dates, hour = library("dates"), np.timedelta64(1, "h")
     ax = new_figure((9, 4.2), on_screen).add_subplot() if ax is None else ax
-    scale = scale_for(series._quantity, float(np.diff(series.bounds).max() / hour))
+    scale = scale_for(series.quantity, float(np.diff(series.bounds).max() / hour))
     # A NaN at each missing time breaks the line there.
     times = np.union1d(series.times, series.missing)
     values = np.full((len(times), len(series.names)), np.nan)
@@ -23,7 +40,7 @@ def draw_series(series: Series, ax: Any = None, on_screen: bool = False) -> Any:
     values[rows] = series.values * scale.factor + scale.offset
     valid = np.pad(np.isfinite(values), ((1, 1), (0, 0)))
     marked = valid[1:-1] & (len(times) <= 100 or ~(valid[:-2] | valid[2:]))
-    is_class, named = series._quantity.categorical, len(series.names) <= _NAMED
+    is_class, named = series.quantity.categorical, len(series.names) <= _NAMED
     handles = []
     for k in range(len(series.names)):
         look = {"color": f"C{k % 10}", "ls": "-" if k < 10 else "--", "lw": 1.3}
@@ -51,12 +68,12 @@ def draw_series(series: Series, ax: Any = None, on_screen: bool = False) -> Any:
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=JST, show_offset=False))
     ends = "" if (series.bounds[:, 0] == series.bounds[:, 1]).all() else ", at each interval's end"
     ax.set(xlabel=f"JST{ends}", ylabel=scale.units or "")
-    codes = series._quantity.codes or {}
+    codes = series.quantity.codes or {}
     if 0 < len(codes) <= _NAMED:
         ax.set_yticks(list(codes), [meaning.replace("_", " ") for meaning in codes.values()])
     if not valid.any():
         ax.text(0.5, 0.5, "No valid data", ha="center", transform=ax.transAxes)
-    what = series.long_name + ("" if named else f", {len(series.names)} points")
+    what = series.quantity.long_name + ("" if named else f", {len(series.names)} points")
     when = interval_text(series.bounds[0, 0], series.bounds[-1, 1])
     ax.set_title(f"{what}\n{when}", loc="left", fontsize=11)
     ax.grid(alpha=0.3)

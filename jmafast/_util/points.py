@@ -15,10 +15,12 @@ from jmafast._util.angles import NUMBER, as_ascii, parse_angle, sexagesimal
 from jmafast._util.decoding import decode
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
+from jmafast._util.public import public
 from jmafast._util.text import rows
 from jmafast.errors import FormatError
 
 
+@public()
 class Points(NamedTuple):
     """Places in file order, from `read_points`.
 

@@ -1,9 +1,9 @@
-"""Lists in messages."""
+"""Lists and places in messages."""
 
 import warnings
 from collections.abc import Iterable, Sequence
 
-from jmafast.errors import JmafastWarning, Skipped
+from jmafast.errors import JmafastError, JmafastWarning, Skipped
 
 
 def first_few(items: Iterable[str], most: int = 6) -> str:
@@ -17,7 +17,23 @@ def reasons(skipped: Iterable[Skipped]) -> str:
 
 
 def warn_skipped(
-    skipped: Sequence[Skipped], stacklevel: int, kind: type[Warning] = JmafastWarning
+    skipped: Sequence[Skipped], stacklevel: int, kind: type[JmafastWarning] = JmafastWarning
 ) -> None:
     if skipped:
-        warnings.warn(f"skipped {reasons(skipped)}", kind, stacklevel)
+        warning = kind(f"skipped {reasons(skipped)}")
+        warning.skipped = tuple(skipped)
+        warnings.warn(warning, stacklevel=stacklevel)
+
+
+def failure(source: str, error: Exception) -> Skipped:
+    if isinstance(error, OSError):
+        return Skipped(source, f"{source}: {error.strerror or error}")
+    return Skipped(source, str(error))
+
+
+def located(error: JmafastError, where: str) -> JmafastError:
+    """The error with its file and field, which the parsers and kernels do not know."""
+    if where and error.where is None:
+        error = type(error)(f"{where}, {error}")
+        error.where = where
+    return error

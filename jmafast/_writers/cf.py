@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jmafast.grib.catalogue.parameters import Quantity
-from jmafast.grib.grids.grid import Grid
+from jmafast._geometry.cells import Geometry
+from jmafast._layers import Quantity
 
 Attributes = dict[str, Any]
 
@@ -64,13 +64,14 @@ def encode_times(variables: Iterable[Any]) -> None:
             variable.encoding.update(TIME_ENCODING)
 
 
-def grid_coordinates(grid: Grid) -> tuple[tuple[str, str], dict[str, Any]]:
+def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
     """The dimensions of a field on this grid, and its coordinates in xarray's tuple form."""
     if not grid.has_coordinates:
         return ("y", "x"), {}
+    rows, columns = (axis.centres.copy() for axis in grid.axes())
     return ("latitude", "longitude"), {
-        "latitude": ("latitude", grid.latitudes, LATITUDE | {"axis": "Y"}),
-        "longitude": ("longitude", grid.longitudes, LONGITUDE | {"axis": "X"}),
+        "latitude": ("latitude", rows, LATITUDE | {"axis": "Y"}),
+        "longitude": ("longitude", columns, LONGITUDE | {"axis": "X"}),
         "crs": ((), np.int32(0), GRID_MAPPING),
     }
 

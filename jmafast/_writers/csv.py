@@ -1,14 +1,22 @@
 """Tables as CSV that both programs and spreadsheets read rightly."""
 
+import codecs
 from collections.abc import Iterable
 from datetime import UTC, tzinfo
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._util.text import as_cell
-from jmafast._writers.tables import Block
+from jmafast._writers.formats import Block, Settings, Views
+
+
+def write(views: Views, path: Path, settings: Settings) -> None:
+    with path.open("wb") as file:
+        file.write(codecs.BOM_UTF8)  # without it, Excel takes Japanese names for CP932
+        write_csv(views.blocks(), file, settings.zone)
 
 
 def write_csv(blocks: Iterable[Block], file: IO[bytes], zone: tzinfo = UTC) -> None:

@@ -1,35 +1,26 @@
 """Cloud-optimised GeoTIFF, a band for each layer."""
 
 import errno
-from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from jmafast._layers import read_window
 from jmafast._util.extras import require
 from jmafast._util.paths import spellable
+from jmafast._writers.formats import Settings, Views
 from jmafast.errors import SelectionError, UnsupportedError
-from jmafast.grib.grids.grid import Grid
-from jmafast.grib.packing.packed import Array
 
 
-class Band(NamedTuple):
-    description: str
-    units: str | None
-    tags: dict[str, str]
-    read: Callable[[], Array]
-
-
-def write_geotiff(
-    bands: Sequence[Band], grid: Grid, dtype: np.dtype[Any], categorical: bool, path: Path
-) -> None:
+def write(views: Views, path: Path, settings: Settings) -> None:
+    bands, dtype = views.bands(), views.dtype
+    grid, categorical = bands[0].cells.geometry, any(band.categorical for band in bands)
     rasterio, copying = require("rasterio", "geotiff"), require("rasterio.shutil", "geotiff")
     if grid.kind != "latitude_longitude":
         raise UnsupportedError(f"GeoTIFF needs evenly spaced degrees, not a {grid.kind} grid")
     if len(bands) > 65_535:
         raise SelectionError(f"GeoTIFF holds 65,535 bands, not {len(bands):,}; use NetCDF or Zarr")
-    rows, columns = grid._read_axes()
+    rows, columns = grid.axes()
     height, width = abs(rows.step), abs(columns.step)
     west, north = columns.centres.min() - width / 2, rows.centres.max() + height / 2
     north_first = np.s_[:: -1 if rows.step > 0 else 1, :: 1 if columns.step > 0 else -1]
@@ -49,7 +40,8 @@ def write_geotiff(
             draft = alias.with_suffix(".draft")
             with rasterio.open(draft, "w", driver="GTiff", **profile, **layout) as raster:
                 for number, band in enumerate(bands, 1):
-                    raster.write(band.read()[north_first].astype(dtype, copy=False), number)
+                    raster.write(read_window(band.cells, dtype)[north_first], number)
+                    settings.runner.tick()
                     raster.set_band_description(number, band.description)
                     raster.set_band_unit(number, band.units or "")
                     raster.update_tags(number, **band.tags)

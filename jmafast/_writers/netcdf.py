@@ -1,150 +1,21 @@
-"""Datasets as NetCDF-4 or Zarr, written by xarray one layer at a time."""
+"""Datasets as NetCDF-4."""
 
 from __future__ import annotations
 
 import errno
-import json
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from jmafast import __version__
-from jmafast._util.extras import require
-from jmafast._util.paths import replacing, spellable
-from jmafast._writers.cf import TIME_ENCODING
-from jmafast.errors import SelectionError
-
-if TYPE_CHECKING:
-    import xarray
-
-_TILE = 512  # so that a window or a point need not decompress a whole layer
+from jmafast._util.paths import spellable
+from jmafast._writers.datasets import own_threads, prepared
+from jmafast._writers.formats import Settings, Views
 
 
-def _prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xarray.Dataset:
-    history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by jmafast {__version__}"
-    dataset = dataset.copy().assign_attrs(history=history)
-    bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
-    for name, variable in dataset.variables.items():
-        encoding = (
-            {"coordinates": variable.encoding["coordinates"]}
-            if "coordinates" in variable.encoding
-            else {}
-        )
-        if name in dataset.coords:
-            encoding["_FillValue"] = None  # CF allows none on a coordinate
-            if variable.dtype.kind == "M":
-                encoding |= TIME_ENCODING
-                if name not in bounds:
-                    variable.attrs["units_metadata"] = "leap_seconds: none"
-            elif variable.dtype.kind == "m":
-                encoding |= {"units": "seconds", "dtype": "int64"}
-            if "time" in variable.dims and chunks_key == "chunks":  # room to append
-                encoding[chunks_key] = tuple(
-                    4096 if d == "time" else n for d, n in variable.sizes.items()
-                )
-        else:
-            plane = [min(size, _TILE) for size in variable.shape[-2:]]
-            encoding |= {chunks_key: (*[1] * (variable.ndim - 2), *plane), **compression}
-            if variable.attrs.get("units") == "K":
-                variable.attrs["units_metadata"] = "temperature: unknown"
-        variable.encoding = encoding
-    # CF's bounds and grid mappings are named by attributes, not listed among the coordinates.
-    return dataset.reset_coords([name for name in (*bounds, "crs") if name in dataset.coords])
-
-
-@contextmanager
-def own_threads(count: int) -> Iterator[None]:
-    """For Dask, whatever scheduler is set. On leaving, even by Ctrl-C, none is still writing."""
-    pool = ThreadPoolExecutor(count)
+def write(views: Views, path: Path, settings: Settings) -> None:
+    dataset = prepared(views.dataset(), "chunksizes", zlib=True, complevel=1, shuffle=True)
     try:
-        with require("dask", "netcdf").config.set(scheduler="threads", pool=pool):
-            yield
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def write_netcdf(dataset: xarray.Dataset, path: Path) -> None:
-    require("netCDF4", "netcdf")
-    prepared = _prepared(dataset, "chunksizes", zlib=True, complevel=1, shuffle=True)
-    try:
-        with spellable(path) as alias:
-            prepared.to_netcdf(alias, engine="netcdf4")
+        with spellable(path) as alias, own_threads(settings.runner.workers):
+            dataset.to_netcdf(alias, engine="netcdf4")
     except RuntimeError as error:
-        if not str(error).startswith("NetCDF"):
+        if type(error) is not RuntimeError:  # the library's own class for a failed write
             raise
         raise OSError(errno.EIO, f"{error}; the disk may be full") from None
-
-
-def write_zarr(dataset: xarray.Dataset, path: Path) -> None:
-    require("zarr", "zarr")
-    # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
-    _prepared(dataset, "chunks").to_zarr(path, mode="w-", zarr_format=2, consolidated=True)
-
-
-def append_zarr(dataset: xarray.Dataset, path: Path, threads: int) -> int:
-    """Add the times that come after the store's. Returns how many of the others it had already."""
-    zarr, library = require("zarr", "zarr"), require("xarray", "zarr")
-    if not (path / ".zmetadata").is_file():
-        raise SelectionError(f"{path} is not a Zarr store that jmafast wrote")
-    with library.open_zarr(path, chunks=None, consolidated=True, decode_timedelta=True) as old:
-        for axis in {"latitude", "longitude"} & dataset.sizes.keys() & old.sizes.keys():
-            # A snow file may hold a smaller rectangle than the store's.
-            if dataset.sizes[axis] < old.sizes[axis] and np.isin(dataset[axis], old[axis]).all():
-                dataset = dataset.reindex({axis: old[axis].values}).chunk({axis: -1})
-        new = _prepared(dataset.isel(time=~np.isin(dataset["time"], old["time"])), "chunks")
-        _check_continues(old, new, path)
-    if new.sizes["time"]:
-        new = new.drop_vars([k for k, each in new.variables.items() if "time" not in each.dims])
-        for variable in new.variables.values():
-            variable.encoding = {}  # the store's own applies
-        _roll_back(path)  # in case an earlier append was killed
-        try:
-            with own_threads(threads):
-                new.to_zarr(path, append_dim="time", zarr_format=2, consolidated=False)
-        except BaseException:
-            _roll_back(path)
-            raise
-        zarr.consolidate_metadata(path, zarr_format=2)
-    return int(dataset.sizes["time"] - new.sizes["time"])
-
-
-def _check_continues(old: xarray.Dataset, new: xarray.Dataset, path: Path) -> None:
-    if differing := set(map(str, old.variables)) ^ set(map(str, new.variables)):
-        raise SelectionError(f"{path} and the new fields differ in {', '.join(sorted(differing))}")
-    for name, variable in new.variables.items():
-        stored = old.variables[name]
-        if "time" in variable.dims:
-            same = {**variable.sizes, "time": 0} == {**stored.sizes, "time": 0}
-            same &= variable.attrs.get("level") == stored.attrs.get("level")
-        else:
-            same = np.array_equal(variable, stored)
-        if not same:
-            raise SelectionError(f"{path} has another {name}; select the same fields and bbox")
-    if new.sizes["time"] and new["time"].min() < old["time"].max():
-        raise SelectionError(
-            f"{path} already reaches {str(old['time'].values[-1])[:16]}; "
-            f"{str(new['time'].values[0])[:16]} cannot be appended after that"
-        )
-
-
-def _roll_back(path: Path) -> None:
-    """Make the arrays as the consolidated metadata, which readers go by, describes them.
-
-    Zarr's own resize would try to delete every chunk that was planned, not just those written.
-    """
-    for key, content in json.loads((path / ".zmetadata").read_bytes())["metadata"].items():
-        file = path / key
-        if file.name == ".zarray" and json.loads(file.read_bytes())["shape"] != content["shape"]:
-            for chunk in file.parent.glob("[0-9]*"):
-                places = zip(
-                    chunk.name.split("."), content["chunks"], content["shape"], strict=False
-                )
-                if any(not k.isdigit() or int(k) * length >= size for k, length, size in places):
-                    chunk.unlink()
-            with replacing(file) as partial:
-                partial.write_text(json.dumps(content))

@@ -7,48 +7,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
-from jmafast.batch.results import Aggregate, Series, Stack
-from jmafast.grib.grids.grid import Grid
+from jmafast._geometry.cells import Geometry
+from jmafast._util.arrays import Times
+from jmafast._writers.formats import Block
 
-Block = dict[str, NDArray[Any]]
 _ROWS = 2**17
 # Rows and columns to a degree, for each level of JIS X 0410.
 _MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
 
 
-def result_blocks(result: Series | Stack | Aggregate) -> Iterator[Block]:
-    if isinstance(result, Series):
-        yield from _series_blocks(result)
-        return
-    for k, values in enumerate(result.values):
-        valid, layers = values == values, {result.name: values}
-        constants = {"time": result.times[k]}
-        if isinstance(result, Aggregate):
-            constants = dict(zip(("start", "end"), result.bounds[k], strict=True))
-            valid &= result.count[k] > 0
-            layers["count"] = result.count[k]
-        yield from cell_blocks(result.grid, valid, constants, layers)
-
-
-def _series_blocks(series: Series) -> Iterator[Block]:
-    """A row for each time and point, missing values included."""
-    points, classes = len(series.names), series.quality_classes
-    step = max(1, _ROWS // max(1, points))
-    for top in range(0, len(series.times), step):
+def point_blocks(times: Times, points: Block, columns: Block) -> Iterator[Block]:
+    """A row for each time and point, missing values included. `columns` are (time, point)."""
+    count = len(points["name"])
+    step = max(1, _ROWS // max(1, count))
+    for top in range(0, len(times), step):
         part = slice(top, top + step)
-        times = series.times[part]
-        block: Block = {
-            "time": np.repeat(times, points),
-            "name": np.tile(np.array(series.names, object), len(times)),
-            "latitude": np.tile(series.latitudes, len(times)),
-            "longitude": np.tile(series.longitudes, len(times)),
-            series.name: series.values[part].ravel(),
-        }
-        yield block if classes is None else block | {"quality": classes[part].ravel()}
+        block = {"time": np.repeat(times[part], count)}
+        block |= {key: np.tile(each, len(times[part])) for key, each in points.items()}
+        yield block | {key: each[part].ravel() for key, each in columns.items()}
 
 
 def cell_blocks(
-    grid: Grid,
+    grid: Geometry,
     valid: NDArray[np.bool_],
     constants: dict[str, Any],
     layers: Block,
@@ -62,7 +42,8 @@ def cell_blocks(
         if not grid.has_coordinates:
             block |= {"row": rows, "column": columns}
         else:
-            block |= {"latitude": grid.latitudes[rows], "longitude": grid.longitudes[columns]}
+            down, across = grid.axes()
+            block |= {"latitude": down.centres[rows], "longitude": across.centres[columns]}
             if level:
                 block["mesh"] = np.asarray(
                     mesh.encode(block["latitude"], block["longitude"], level)
@@ -70,10 +51,10 @@ def cell_blocks(
         yield block | {key: layer[rows, columns] for key, layer in layers.items()}
 
 
-def mesh_level(grid: Grid) -> int | None:
+def mesh_level(grid: Geometry) -> int | None:
     if grid.kind != "latitude_longitude":
         return None
-    west, south, east, north = grid.bounds
+    west, south, east, north = grid.bounds()
     per_degree = np.divide(grid.shape, (north - south, east - west))
     edges = per_degree * (south, west)
     whole = np.abs(np.r_[per_degree, edges] - np.rint(np.r_[per_degree, edges])).max() < 1e-3

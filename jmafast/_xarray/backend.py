@@ -11,15 +11,17 @@ from xarray.backends import BackendEntrypoint
 from xarray.conventions import encode_cf_variable
 
 from jmafast._file import GribFile
-from jmafast._index.scan import Errors, check_errors, read_fields
-from jmafast._layers import Layer, entries_of, known, make_layers
-from jmafast._util.wording import warn_skipped
+from jmafast._index.index import Index, Query, Scanner
+from jmafast._index.key import Entry, geometries_of
+from jmafast._index.selection import read_selection
+from jmafast._index.tiles import joined
+from jmafast._util.arrays import float_type
 from jmafast._xarray.dataset import to_dataset
-from jmafast.batch.plan import quality_for
 from jmafast.errors import SelectionError
-from jmafast.grib.field import Quality, check_quality, float_type
 from jmafast.grib.io.sources import acquire, looks_like_grib
 from jmafast.grib.io.storage import load
+from jmafast.grib.raw import Quality, check_quality
+from jmafast.grib.scan import Errors, check_errors, find_fields
 
 _HEAD = 2**20  # bz2 gives nothing before the end of its first block
 
@@ -61,18 +63,19 @@ class JmafastBackend(BackendEntrypoint):
 
     def open_dataset(self, filename_or_obj: Any, **given: Any) -> xarray.Dataset:
         options = _Options(**given)
-        return _dataset(_layers(filename_or_obj, options), options)
+        return _dataset(_entries(filename_or_obj, options), options)
 
     def open_groups_as_dict(self, filename_or_obj: Any, **given: Any) -> dict[str, xarray.Dataset]:
         """A group for each kind of level, under one for each grid if there are several."""
         options = _Options(**given)
-        layers = _layers(filename_or_obj, options)
-        grids = {grid: n for n, grid in enumerate(dict.fromkeys(each.grid for each in layers), 1)}
-        groups: dict[str, list[Layer]] = {}
-        for layer in layers:
-            parent = f"/grid_{grids[layer.grid]}" if len(grids) > 1 else ""
-            kind = known(layer.header, "level_type") or "unknown"
-            groups.setdefault(f"{parent}/{kind}_levels", []).append(layer)
+        entries = _entries(filename_or_obj, options)
+        geometries = geometries_of(entries)
+        grids = {grid: n for n, grid in enumerate(dict.fromkeys(geometries.values()), 1)}
+        groups: dict[str, list[Entry]] = {}
+        for entry in entries:
+            parent = f"/grid_{grids[geometries[entry.key.grid]]}" if len(grids) > 1 else ""
+            kind = entry.key.level_type or "unknown"
+            groups.setdefault(f"{parent}/{kind}_levels", []).append(entry)
         datasets = {path: _dataset(each, options) for path, each in groups.items()}
         parents = [f"/grid_{n}" for n in grids.values() if len(grids) > 1]
         return {path: xarray.Dataset() for path in ["/", *parents]} | datasets
@@ -81,8 +84,8 @@ class JmafastBackend(BackendEntrypoint):
         return xarray.DataTree.from_dict(self.open_groups_as_dict(filename_or_obj, **options))
 
 
-def _dataset(layers: list[Layer], options: _Options) -> xarray.Dataset:
-    dataset = to_dataset(layers, float_type(options.dtype))
+def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
+    dataset = to_dataset(entries, float_type(options.dtype))
     kept_raw = "M" * (options.decode_times is False) + "m" * (options.decode_timedelta is False)
     raw = {
         name: encode_cf_variable(variable)
@@ -95,17 +98,18 @@ def _dataset(layers: list[Layer], options: _Options) -> xarray.Dataset:
     return dataset.drop_vars(drop, errors="ignore") if drop else dataset
 
 
-def _layers(source: Any, options: _Options) -> list[Layer]:
-    select, quality, errors = options.select, options.quality, options.errors
+def _entries(source: Any, options: _Options) -> list[Entry]:
+    select, quality, errors = options.select or {}, options.quality, options.errors
     check_errors(errors)
     check_quality(quality, "sunshine_duration")
+    GribFile("", [], []).select(**select)  # which refuses a keyword that it does not have
     path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else None
     # Of a plain file only the headers are read, so that thousands can be open at once.
     name, storage = acquire(source) if path is None else (path, load(path, 0))
-    fields, skipped = read_fields(name, storage, errors)
-    warn_skipped(skipped, 3)
-    grib = GribFile(name, fields, skipped)
-    chosen = grib.select(**select or {})
-    if not chosen:
-        raise SelectionError(f"{name} has no field that matches {select}; it has {grib.names}")
-    return make_layers(entries_of(chosen, path, True), lambda f: quality_for(f, quality), errors)
+    index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
+    Scanner(query).add(name, storage, index)
+    index.warn(2)
+    if not index.entries:
+        names = dict.fromkeys(raw.quantity.name for raw in find_fields(name, storage, errors)[0])
+        raise SelectionError(f"{name} has no field that matches {select}; it has {list(names)}")
+    return joined(index.entries)

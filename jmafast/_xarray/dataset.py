@@ -1,23 +1,22 @@
-"""Layers as a lazy xarray Dataset, with cfgrib's coordinate names. No layer is left out."""
+"""Entries as a lazy xarray Dataset, with cfgrib's coordinate names. No field is left out."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from datetime import datetime
 from itertools import count
 from typing import Any
 
 import numpy as np
 import xarray
-from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from jmafast._layers import Layer, kind_of, known
+from jmafast._geometry.cells import Geometry
+from jmafast._index.key import Entry, geometries_of
+from jmafast._util.arrays import Array
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Tick, no_tick
 from jmafast._writers import cf as _cf
-from jmafast.grib.field import Field
-from jmafast.grib.grids.grid import BBox, Grid, Window
-from jmafast.grib.packing.packed import Array, allocate
+from jmafast._xarray.lazy import LazyFields
+from jmafast.grib.header import if_known
 
 # cfgrib's name for a kind of level, and what CF wants said of it.
 _LEVELS = {
@@ -36,81 +35,49 @@ _ATTRIBUTES = {
 }
 
 
-class LazyLayers(BackendArray):
-    """Indexing decodes only the layers asked for, and of each only the cells."""
-
-    def __init__(
-        self, layers: list[Layer], places: Array, dtype: np.dtype[Any], view: Window, tick: Tick
-    ) -> None:
-        self.layers, self.places = layers, places  # an index into `layers`, or -1
-        self.shape, self.dtype = (*places.shape, view.rows, view.columns), dtype
-        self.view, self.tick = view, tick
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        picks = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        *outer, rows, columns = (np.atleast_1d(pick) for pick in picks)
-        rows = rows + self.view.row
-        columns = (columns + self.view.column) % self.layers[0].grid.shape[1]
-        places = self.places[np.ix_(*outer)]
-        size = places.size * len(rows) * len(columns) * self.dtype.itemsize
-        check_fits(size, "this variable", "select a part first, or open it with chunks={}")
-        out = allocate((*places.shape, len(rows), len(columns)), self.dtype)
-        for at, place in np.ndenumerate(places):
-            if place < 0:
-                out[at] = np.nan
-            else:
-                self.layers[place].read(rows, columns, self.dtype, out[at])
-                self.tick()
-        return out.reshape([len(pick) for pick in picks if pick.ndim])
-
-
-def _moment(time: datetime) -> np.datetime64:
-    return np.datetime64(time.replace(tzinfo=None), "s")
-
-
 class _Variable:
-    """Layers of one kind on one grid, at most one for each (number, time, step, level)."""
+    """Entries of one kind on one grid, at most one for each (number, time, step, level)."""
 
-    def __init__(self, first: Layer) -> None:
-        self.header, self.grid = first.header, first.grid
-        self.layers: dict[tuple[Any, ...], Layer] = {}
-        self.starts: dict[tuple[Any, ...], np.datetime64] = {}
+    def __init__(self, first: Entry, grid: Geometry) -> None:
+        self.first, self.key, self.grid = first, first.key, grid
+        self.entries: dict[tuple[Any, ...], Entry] = {}
+        self.starts: dict[tuple[Any, ...], int] = {}
 
-    def take(self, layer: Layer, field: Field) -> bool:
-        step = known(field, "step")
-        time = _moment(field.reference_time), None if step is None else np.timedelta64(step, "s")
-        slot = known(field, "member"), *time, known(field, "level")
-        start = _moment(known(field, "start_time") or field.reference_time)
-        alike = [x is None for x in next(iter(self.layers), slot)] == [x is None for x in slot]
-        if slot in self.layers or not alike or self.starts.setdefault(time, start) != start:
+    def take(self, entry: Entry) -> bool:
+        time = entry.reference, entry.end - entry.reference if entry.has_times else None
+        slot = entry.key.member, *time, entry.key.level
+        alike = [x is None for x in next(iter(self.entries), slot)] == [x is None for x in slot]
+        if (
+            slot in self.entries
+            or not alike
+            or self.starts.setdefault(time, entry.start) != entry.start
+        ):
             return False
-        self.layers[slot] = layer
+        self.entries[slot] = entry
         return True
 
     def labels(self, axis: int) -> set[Any]:
-        return {slot[axis] for slot in self.layers} - {None}
+        return {slot[axis] for slot in self.entries} - {None}
 
 
-def _variables(layers: Sequence[Layer]) -> dict[str, _Variable]:
+def _variables(entries: Sequence[Entry]) -> dict[str, _Variable]:
     kinds: dict[Hashable, list[_Variable]] = {}
-    for layer in layers:
-        field = layer.header
-        same = kinds.setdefault((kind_of(field), layer.grid, known(field, "second_level")), [])
-        if not any(variable.take(layer, field) for variable in same):
-            same.append(_Variable(layer))
-            same[-1].take(layer, field)
+    grids = geometries_of(entries)
+    numbers = {grid: n for n, grid in enumerate(grids.values())}  # equal grids get one
+    alike = {definition: numbers[grid] for definition, grid in grids.items()}
+    for entry in entries:
+        same = kinds.setdefault((entry.key.variable, alike[entry.key.grid]), [])
+        if not any(variable.take(entry) for variable in same):
+            same.append(_Variable(entry, grids[entry.key.grid]))
+            same[-1].take(entry)
     found = [variable for same in kinds.values() for variable in same]
     named: dict[str, _Variable] = {}
     for variable in found:
-        name = variable.header.name
-        namesakes = [other.header for other in found if other.header.name == name]
-        for key in ("level_type", "statistic"):
-            if len({known(other, key) for other in namesakes}) > 1:
-                name += f"_{known(variable.header, key) or 'instant'}"
+        name = variable.key.name
+        namesakes = [other.key for other in found if other.key.name == name]
+        for part in ("level_type", "statistic"):
+            if len({getattr(other, part) for other in namesakes}) > 1:
+                name += f"_{getattr(variable.key, part) or 'instant'}"
         named[_unused(name, named)] = variable
     return named
 
@@ -125,19 +92,19 @@ def _numbered(name: str) -> Iterator[str]:
 
 
 def to_dataset(
-    layers: Sequence[Layer], dtype: np.dtype[Any], bbox: BBox | None = None, tick: Tick = no_tick
+    entries: Sequence[Entry], dtype: np.dtype[Any], tick: Tick = no_tick
 ) -> xarray.Dataset:
-    variables = _variables(layers)
+    variables = _variables(entries)
     builder = _Builder(list(variables.values()), dtype)
-    data = {name: builder.variable(variable, bbox, tick) for name, variable in variables.items()}
+    data = {name: builder.variable(variable, tick) for name, variable in variables.items()}
     if {"sunshine_duration", "sunshine_quality"} <= data.keys():
         data["sunshine_duration"].attrs["ancillary_variables"] = "sunshine_quality"
-    headers = [variable.header for variable in variables.values()]
+    headers = [variable.first.header() for variable in variables.values()]
     products = dict.fromkeys(field.product.long_name for field in headers if field.product)
     attributes = {"Conventions": _cf.CONVENTIONS, "title": "; ".join(products) or "GRIB2 fields"}
     if all(field.centre == 34 for field in headers):
         attributes["institution"] = "Japan Meteorological Agency"
-    if any(layer.header.is_test for layer in layers):
+    if any(entry.field.record.is_test for entry in entries):
         attributes["comment"] = "holds a test transmission, not operational data"
     dataset = xarray.Dataset(data, builder.coordinates, attributes)
     _cf.encode_times(dataset.variables.values())
@@ -153,15 +120,16 @@ class _Builder:
     def __init__(self, variables: list[_Variable], dtype: np.dtype[Any]) -> None:
         self._variables, self._dtype = variables, dtype
         self.coordinates: dict[str, Any] = {}
-        self._grids: dict[Grid, tuple[str, str]] = {}
+        self._grids: dict[Geometry, tuple[str, str]] = {}
         self._axes = {
             name: sorted(set().union(*(variable.labels(axis) for variable in variables)))
             for axis, name in enumerate(("number", "time", "step"))
         }
-        types = {"number": "int32", "time": "datetime64[ns]", "step": "timedelta64[ns]"}
+        types = {"number": "int32", "time": "datetime64[s]", "step": "timedelta64[s]"}
         for name, labels in self._axes.items():
             if labels:
-                self._add_axis(name, np.array(labels, types[name]), _ATTRIBUTES[name])
+                values = np.array(labels, types[name]).astype(types[name].replace("[s]", "[ns]"))
+                self._add_axis(name, values, _ATTRIBUTES[name])
         self._intervals: dict[bytes, str] = {}
         if self._axes["step"]:
             self._valid = np.add.outer(np.array(self._axes["time"]), np.array(self._axes["step"]))
@@ -180,7 +148,8 @@ class _Builder:
         dimensions = ("time", "step", "bounds")[: times.ndim]
         if not self._is_dimension("step"):
             times, dimensions = times[:, 0], (dimensions[0], *dimensions[2:])
-        self.coordinates[name] = dimensions, times.astype("datetime64[ns]"), dict(attributes)
+        values = times.astype("datetime64[s]").astype("datetime64[ns]")
+        self.coordinates[name] = dimensions, values, dict(attributes)
 
     def _starts(self, variable: _Variable) -> Array:
         """In the slots that it lacks, intervals are taken to be of its usual length."""
@@ -198,7 +167,7 @@ class _Builder:
         if (starts == self._valid).all():
             return "valid_time"
         if starts.tobytes() not in self._intervals:
-            minutes = int((self._valid - starts).max() // np.timedelta64(1, "m"))
+            minutes = int((self._valid - starts).max()) // 60
             length = f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
             name = (
                 "valid_time"
@@ -215,12 +184,10 @@ class _Builder:
         """None if variables have one level each, but not the same: 2 m and 10 m, say."""
         if not variable.labels(3):
             return None
-        kind = variable.header.level_type
-        peers = [
-            each.labels(3) for each in self._variables if known(each.header, "level_type") == kind
-        ]
+        kind = variable.key.level_type or ""
+        peers = [each.labels(3) for each in self._variables if each.key.level_type == kind]
         levels = sorted(set().union(*peers), reverse=kind == "isobaric")
-        units = variable.header.level_units
+        units = variable.first.header().level_units
         if max(map(len, peers)) == 1 and (len(levels) > 1 or kind not in _LEVELS):
             return None
         name, attributes = _LEVELS.get(kind, (kind, {}))
@@ -229,7 +196,7 @@ class _Builder:
         self._add_axis(name, np.array(levels), described)
         return name
 
-    def _grid_dimensions(self, grid: Grid) -> tuple[str, str]:
+    def _grid_dimensions(self, grid: Geometry) -> tuple[str, str]:
         if grid not in self._grids:
             suffix = f"_{len(self._grids) + 1}" if self._grids else ""
             (rows, columns), coordinates = _cf.grid_coordinates(grid)
@@ -241,8 +208,8 @@ class _Builder:
             self._grids[grid] = rows + suffix, columns + suffix
         return self._grids[grid]
 
-    def variable(self, variable: _Variable, bbox: BBox | None, tick: Tick) -> xarray.Variable:
-        field, names = variable.header, ("number", "time", "step", self._level_axis(variable))
+    def variable(self, variable: _Variable, tick: Tick) -> xarray.Variable:
+        names = "number", "time", "step", self._level_axis(variable)
         used = {axis: name for axis, name in enumerate(names) if name and variable.labels(axis)}
         along = {axis: name for axis, name in used.items() if self._is_dimension(name)}
         shape = [len(self._axes[name]) for name in along.values()]
@@ -251,16 +218,16 @@ class _Builder:
         )
         places = np.full(shape, -1, np.int32)
         positions = {axis: _positions(self._axes[name]) for axis, name in along.items()}
-        for place, slot in enumerate(variable.layers):
+        for place, slot in enumerate(variable.entries):
             places[tuple(position[slot[axis]] for axis, position in positions.items())] = place
 
         attributes = _attributes(
-            field, self._dtype, variable.labels(3) if 3 not in along else set()
+            variable.first, self._dtype, variable.labels(3) if 3 not in along else set()
         )
         extra = [name for axis, name in used.items() if axis not in along]
         if 2 in used:
             extra.append(self._time_coordinate(variable))
-        grid = variable.grid.crop(bbox)
+        grid = variable.grid
         plane = self._grid_dimensions(grid)
         encoding = {
             "preferred_chunks": dict.fromkeys(along.values(), 1)
@@ -269,9 +236,7 @@ class _Builder:
         }
         if grid.has_coordinates:
             attributes["grid_mapping"] = "crs"
-        lazy = LazyLayers(
-            list(variable.layers.values()), places, self._dtype, variable.grid._view(bbox), tick
-        )
+        lazy = LazyFields(list(variable.entries.values()), places, self._dtype, tick)
         data = indexing.LazilyIndexedArray(lazy)
         return xarray.Variable((*along.values(), *plane), data, attributes, encoding)
 
@@ -280,16 +245,16 @@ def _positions(labels: list[Any]) -> dict[Any, int]:
     return {label: position for position, label in enumerate(labels)}
 
 
-def _attributes(field: Field, dtype: np.dtype[Any], levels: set[float]) -> dict[str, Any]:
-    attributes = _cf.attributes(field._quantity, dtype)
-    attributes |= _cf.cell_methods(field._quantity, known(field, "statistic"))
-    above, below = known(field, "threshold") or (None, None)
+def _attributes(entry: Entry, dtype: np.dtype[Any], levels: set[float]) -> dict[str, Any]:
+    field, key, quantity = entry.header(), entry.key, entry.field.quantity
+    attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
+    above, below = key.threshold or (None, None)
     described = {
         "parameter": "/".join(map(str, field.parameter)),
-        "level_type": known(field, "level_type"),
+        "level_type": key.level_type,
         "level": next(iter(levels), None),
-        "second_level": known(field, "second_level"),
-        "level_units": known(field, "level_units") if levels else None,
+        "second_level": key.second_level,
+        "level_units": if_known(field, "level_units") if levels else None,
         "threshold_above": above,
         "threshold_below": below,
     }

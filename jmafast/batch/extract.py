@@ -2,25 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple, Unpack
+from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh as mesh_codes
+from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
+from jmafast._index.key import Entry, geometries_of
+from jmafast._index.options import documented, read_options
+from jmafast._util.arrays import Floats, allocate
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Runner, Tick, split
+from jmafast._util.parallel import Progress, Runner, Tick, split
 from jmafast._util.paths import Sources
 from jmafast._util.points import check_coordinates
-from jmafast.batch.options import Options, runner_for
-from jmafast.batch.plan import Plan, Reader, make_plan
+from jmafast._util.times import Steps, Time
+from jmafast.batch.plan import Plan, for_each, make_plan
 from jmafast.batch.results import Series, described
-from jmafast.batch.survey import Entry
 from jmafast.errors import FormatError, SelectionError, Skipped
-from jmafast.grib.field import Field
-from jmafast.grib.grids.axes import Floats
-from jmafast.grib.grids.sampling import Method, Stencil, check_method, stencil
-from jmafast.grib.packing.packed import allocate
+from jmafast.grib.raw import Quality
+from jmafast.grib.scan import Errors
 
 _COMBINED_POINTS = 2**15  # few enough to stay in the cache
 
@@ -33,6 +35,7 @@ class _Request(NamedTuple):
     with_quality: bool
 
 
+@documented
 def extract(
     sources: Sources,
     name: str,
@@ -43,13 +46,58 @@ def extract(
     names: Sequence[str] | None = None,
     method: Method = "nearest",
     with_quality: bool = False,
-    **options: Unpack[Options],
+    level: float | None = None,
+    level_type: str | None = None,
+    member: int | None = None,
+    step: Steps | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
 ) -> Series:
     """The series at points, as a (time, point) array in order of valid time.
 
-    Give `lat` and `lon`, or JIS X 0410 codes as `mesh` for their centres. A point outside the
-    grid is NaN. `method` is as in `Field.sample`. `with_quality` adds the sunshine quality.
+    No grid is expanded. A point outside the grid is NaN.
+
+    Parameters
+    ----------
+    {sources}
+    name : str
+        The field, as `jmafast info` lists it.
+    lat, lon : array_like
+        Degrees north and east.
+    mesh : array_like, optional
+        JIS X 0410 codes, whose centres take the place of `lat` and `lon`.
+    names : sequence of str, optional
+        The points' names. The default is their numbers, or their mesh codes.
+    method : {"nearest", "bilinear"}
+        As in `Field.sample`.
+    with_quality : bool
+        Add the quality number of each sunshine value.
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Series
+
+    Raises
+    ------
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
+    >>> jmafast.extract(path, "snow_depth", [36.7, 10.0], [137.2, 130.0]).values.tolist()
+    [[0.25, nan]]
     """
+    query, runner = read_options(locals())
     check_method(method)
     if (mesh is None) == (lat is None) or (lat is None) != (lon is None):
         raise TypeError("give lat and lon, or mesh")
@@ -65,8 +113,8 @@ def extract(
     if with_quality and name != "sunshine_duration":
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     request = _Request(lat, lon, labels, method, with_quality)
-    with runner_for(options) as runner:
-        plan = make_plan(sources, name, options, runner)
+    with runner:
+        plan = make_plan(sources, query, runner)
         if method == "bilinear" and plan.entries[0].header().is_categorical:
             raise SelectionError(f"{name} holds classes, which cannot be interpolated")
         return plan.complete(lambda plan: _extract(plan, request, runner))
@@ -74,8 +122,8 @@ def extract(
 
 class _Task(NamedTuple):
     entries: Sequence[Entry]
-    reader: Reader
-    #: By section 3: for the values, and for the quality.
+    errors: Errors
+    #: By the keys' grid: for the values, and for the quality.
     stencils: dict[bytes, tuple[Stencil, Stencil | None]]
 
 
@@ -84,17 +132,16 @@ def _extract(plan: Plan, request: _Request, runner: Runner) -> tuple[Series, lis
     shape = len(plan.entries), len(lat)
     advice = "take fewer points at a time, or use start= and end="
     check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
-    plan.layout(None)  # refuses a mixture of grids
+    plan.on_one_grid()  # refuses a mixture of grids
     stencils = {}
-    for section, entry in {entry.record.section3: entry for entry in plan.entries}.items():
-        grid = entry.header().grid
+    for section, grid in geometries_of(plan.entries).items():
         nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
         stencils[section] = stencil(grid, lat, lon, method), nearest
 
     values = allocate(shape, np.float64)
     quality = allocate(shape, np.uint8) if with_quality else None
     parts = split(plan.entries, max(4 * runner.workers, values.nbytes // 2**23))
-    tasks = [_Task(part, plan.reader, stencils) for part in parts]
+    tasks = [_Task(part, plan.errors, stencils) for part in parts]
     runner.stage("sampling", shape[0], "fields")
     failures, row = [], 0
     for block, classes, failed in runner.map(
@@ -117,7 +164,7 @@ def _extract(plan: Plan, request: _Request, runner: Runner) -> tuple[Series, lis
 
 
 def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Skipped]]:
-    entries, reader, stencils = task
+    entries, errors, stencils = task
     shape = len(entries), next(iter(stencils.values()))[0].inside.size
     values, classes = np.empty(shape), np.zeros(shape, np.uint8)
 
@@ -130,18 +177,17 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
             values[list(rows)] = stencils[section][0].combine(np.array(list(rows.values())))
         decoded.clear()
 
-    def sample(k: int, field: Field) -> None:
-        points, nearest = stencils[field._record.section3]
-        cells = field._packed(reader.quality).take(points.indices)
-        decoded[field._record.section3][k] = cells
+    def sample(k: int, entry: Entry) -> None:
+        points, nearest = stencils[entry.key.grid]
+        decoded[entry.key.grid][k] = entry.cells.take(points.indices)
         if k % at_once == at_once - 1:
             combine()
         if nearest is not None:
-            if (layer := field.quality) is None:
+            if (layer := entry.field.quality_layer()) is None:
                 raise FormatError("no quality layer follows this field")
-            numbers = nearest.combine(layer._packed().take(nearest.indices))
+            numbers = nearest.combine(layer.take(nearest.indices))
             classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
 
-    failures = reader.each(entries, sample, tick)
+    failures = for_each(entries, sample, errors, tick)
     combine()
     return values, classes, failures

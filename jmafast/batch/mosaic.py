@@ -11,22 +11,32 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from jmafast._file import GribFile, open
-from jmafast._index.selection import Time, choices
+from jmafast._geometry.cells import BBox
+from jmafast._geometry.fitting import fit_mesh
+from jmafast._index.key import key_of
+from jmafast._index.selection import choices, times_of
+from jmafast._index.tiles import Tiles
+from jmafast._layers import InMemory, Layer, Quantity, read_window
+from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
-from jmafast.batch.tiling import fit, paint
+from jmafast._util.public import Stored, public
+from jmafast._util.times import Time, to_seconds
 from jmafast.errors import SelectionError
-from jmafast.grib.field import Field, float_type
-from jmafast.grib.grids.grid import BBox, Grid
+from jmafast.grib.catalogue.parameters import LOCAL, WMO
+from jmafast.grib.field import Field, raw_of
+from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.io.sources import Source
-from jmafast.grib.packing.packed import allocate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
 
+@public()
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Mosaic:
+class Mosaic(Stored):
+    """The tiles of one time as one grid, from `jmafast.mosaic`."""
+
     #: (row, column), north to south and west to east, at the finest tile's resolution.
     values: NDArray[np.floating[Any]]
     grid: Grid
@@ -48,11 +58,17 @@ class Mosaic:
         """Draw a map, as `Field.plot` does."""
         from jmafast._plot.maps import Style, plot_map
 
-        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title))
-        return axes
+        return plot_map(layer_of_mosaic(self), ax, Style(bbox, cmap, vmin, vmax, title))
 
     def __repr__(self) -> str:
         return f"<Mosaic {self.name}, {self.valid_time:%Y-%m-%d %H:%M} UTC, {self.grid}>"
+
+
+def layer_of_mosaic(joined: Mosaic) -> Layer:
+    named = (each for each in (*WMO.values(), *LOCAL.values()) if each.name == joined.name)
+    quantity = next(named, Quantity(joined.name, joined.name, None, joined.units))
+    cells = InMemory(joined.values, geometry_of(joined.grid))
+    return Layer(cells, quantity, to_seconds(joined.start_time), to_seconds(joined.valid_time))
 
 
 def mosaic(
@@ -63,10 +79,37 @@ def mosaic(
     time: Time | None = None,
     dtype: DTypeLike = np.float32,
 ) -> Mosaic:
-    """Join tiles on the JIS mesh. `source` is what `open` takes, or fields.
+    """Join tiles on the JIS mesh, such as the 250 m radar's.
 
     A coarser tile's cells are repeated. Where tiles overlap, the finer valid value wins. Cells
-    outside every tile are NaN. `name` and `time` choose, if there are several.
+    outside every tile are NaN.
+
+    Parameters
+    ----------
+    source : path, bytes, binary file, GribFile or iterable of Field
+    name : str, optional
+    bbox : (west, south, east, north), optional
+        Keeps the cells whose centres lie inside.
+    time : datetime, datetime64 or str, optional
+        The valid time. `name` and `time` choose, if the source holds several pictures.
+    dtype : float32 or float64
+
+    Returns
+    -------
+    Mosaic
+
+    Raises
+    ------
+    SelectionError
+        If the fields are not the tiles of one picture.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> windows = (200, 300, 2, 2), (200, 302, 2, 3)
+    >>> tiles = [jmafast.testing.snow_depth(window=window).data for window in windows]
+    >>> jmafast.mosaic(b"".join(tiles)).values.shape
+    (2, 5)
     """
     item = float_type(dtype)
     if isinstance(source, GribFile):
@@ -78,20 +121,21 @@ def mosaic(
     tiles = grib.select(name, time=time)
     _check_one_picture(grib, tiles)
 
-    fitted = fit([tile.grid for tile in tiles])
+    fitted = fit_mesh([raw_of(tile).geometry for tile in tiles])
     if fitted is None:
         raise SelectionError(f"{grib.name}: these are not north-first tiles of the JIS mesh")
     whole, places = fitted
-    view = whole._view(bbox)
+    view = whole.view(bbox)
     check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox=")
-    values = allocate((view.rows, view.columns), item)
-    values.fill(np.nan)
-    for k in sorted(range(len(tiles)), key=lambda k: places[k].zoom, reverse=True):
-        paint(values, view, places[k], tiles[k])
+    pieces = sorted(
+        zip(map(raw_of, tiles), places, strict=True), key=lambda p: p[1].zoom, reverse=True
+    )
+    values = read_window(Tiles(whole, tuple(pieces)), item, view)
+    raw_of(tiles[0]).warn_if_test(2)
     first = tiles[0]
     return Mosaic(
         values=values,
-        grid=whole.crop(bbox),
+        grid=Grid(whole.crop(bbox)),
         name=first.name,
         units=first.units,
         start_time=first.start_time,
@@ -105,5 +149,5 @@ def _check_one_picture(grib: GribFile, tiles: list[Field]) -> None:
             f"{grib.name}: a mosaic needs the tiles of one name and time; "
             f"the names are {', '.join(grib.names)}"
         )
-    if len({(t._interval(), t.level_type, t.level, t.member) for t in tiles}) > 1:
+    if len({(times_of(tile)[:2], key_of(tile, None, b"")) for tile in tiles}) > 1:
         raise SelectionError(f"{grib.name} holds several pictures; select by {choices(tiles)}")

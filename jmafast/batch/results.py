@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._geometry.cells import BBox
+from jmafast._index.series import missing_times
+from jmafast._layers import InMemory, Layer, Quantity
+from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
+from jmafast._util.public import Stored, public
+from jmafast._util.times import as_times, as_zone
 from jmafast._writers import cf as _cf
-from jmafast.batch.plan import Plan, Times, as_times
-from jmafast.errors import Skipped
-from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY, Quantity
-from jmafast.grib.grids.grid import BBox, Grid
+from jmafast._writers.formats import Band, Block, Views, write
+from jmafast._writers.tables import cell_blocks, point_blocks
+from jmafast.batch.plan import Plan
+from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
+from jmafast.grib.grids.grid import Grid, geometry_of
 
 if TYPE_CHECKING:
     import xarray
@@ -23,14 +32,26 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 
+class OfQuantity(Stored):
+    """A result whose pickle holds its quantity as plain members."""
+
+    _quantity: Quantity
+
+    def _members(self) -> dict[str, Any]:
+        return vars(self) | {"_quantity": tuple(self._quantity)}
+
+    def _restore(self, members: dict[str, Any]) -> None:
+        vars(self).update(members, _quantity=Quantity(*members["_quantity"]))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(OfQuantity):
     values: NDArray[np.floating[Any]]
     #: Valid times; for an aggregate, the starts of the periods.
     times: Times
     #: (time, 2): the start and end of what each time covers.
     bounds: Times
-    #: Valid times at which the series' rhythm expects a field and there was none.
+    #: Valid times at which the series' time step expects a field and there was none.
     missing: Times
     skipped: tuple[Skipped, ...]
     _quantity: Quantity
@@ -59,15 +80,35 @@ class Result:
     def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
         """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
 
-        `tz` is the zone of the times in a CSV file.
+        Parameters
+        ----------
+        path : path
+            The file appears whole or not at all.
+        overwrite : bool
+            Replace a file that is there.
+        tz : str or tzinfo
+            The zone of the times in a CSV file.
+
+        Raises
+        ------
+        FileExistsError
+            If the file is there and `overwrite` is false.
+        ValueError
+            If the suffix names no format that can hold this result.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
+        >>> jmafast.extract(path, "snow_depth", 36.7, 137.2).write("snow.csv", tz="JST")
+        >>> with open("snow.csv") as file:
+        ...     file.read().splitlines()[1]
+        '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
         """
-        from jmafast._writers.write import write_result
+        write(self._views(), path, overwrite, as_zone(tz))
 
-        write_result(self, path, overwrite, tz)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return _restore, (1, type(self), state)
+    def _views(self) -> Views:
+        raise NotImplementedError
 
     def _dataset(
         self, dimensions: tuple[str, ...], coordinates: dict[str, Any], **others: Any
@@ -91,27 +132,27 @@ class Result:
         return dataset
 
 
-def _restore(version: int, kind: type[Result], state: dict[str, Any]) -> Result:
-    """Stored pickles name this function and the classes, so they must stay where they are."""
-    if version != 1:
-        raise ValueError(f"this result was pickled by a later jmafast (format {version})")
-    return kind(**state)
+def views_of(result: Result) -> Views:
+    return result._views()
 
 
 def described(plan: Plan) -> dict[str, Any]:
     """The members of a result that has one time for each field."""
-    header, times = plan.entries[0].header(), as_times(entry.end for entry in plan.entries)
+    first, times = plan.entries[0], as_times(entry.end for entry in plan.entries)
     return {
         "times": times,
         "bounds": np.stack([as_times(entry.start for entry in plan.entries), times], axis=1),
-        "missing": plan.missing(),
-        "skipped": plan.skipped,
-        "_quantity": header._quantity,
-        "_statistic": header.statistic,
+        "missing": missing_times(plan.entries),
+        "skipped": plan.index.skipped,
+        "_quantity": first.field.quantity,
+        "_statistic": first.key.statistic,
     }
 
 
-class _Maps:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Maps(Result):
+    grid: Grid
+
     def plot(
         self,
         index: int = 0,
@@ -126,43 +167,123 @@ class _Maps:
         """Draw the map of one time or period, as `Field.plot` does."""
         from jmafast._plot.maps import Style, plot_map
 
-        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title), index)
-        return axes
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Stack(Result, _Maps):
-    """`values` is (time, row, column)."""
-
-    grid: Grid
+        if not -len(self.times) <= index < len(self.times):
+            raise SelectionError(f"there is no index {index} among {len(self.times)} times")
+        return plot_map(self._layer(index), ax, Style(bbox, cmap, vmin, vmax, title))
 
     def to_xarray(self) -> xarray.Dataset:
-        return self._dataset(*_cf.grid_coordinates(self.grid))
+        """The values with CF coordinates and attributes. It needs the `xarray` extra."""
+        dimensions, coordinates = _cf.grid_coordinates(geometry_of(self.grid))
+        return self._dataset(dimensions, coordinates, **self._others())
+
+    def _others(self) -> dict[str, tuple[Array, dict[str, Any]]]:
+        """The arrays that go with the values, and their attributes."""
+        return {}
+
+    def _layer(self, index: int) -> Layer:
+        cells = InMemory(self.values[index], geometry_of(self.grid))
+        start, end = self.bounds[index].astype(np.int64).tolist()
+        return Layer(cells, self._quantity, start, end, how=getattr(self, "how", None))
+
+    def _bands(self) -> list[Band]:
+        """Each time's values, then each time's other arrays."""
+        arrays = {self.name: (self.values, {"units": self.units})} | self._others()
+        return [
+            Band(
+                f"{name} {time}Z",
+                attributes["units"],
+                {"start": f"{start}Z", "end": f"{end}Z"},
+                InMemory(values, geometry_of(self.grid)),
+                self._quantity.categorical,
+            )
+            for name, (array, attributes) in arrays.items()
+            for time, (start, end), values in zip(self.times, self.bounds, array, strict=True)
+        ]
+
+    def _blocks(self) -> Iterator[Block]:
+        for k, values in enumerate(self.values):
+            others = {name: array[k] for name, (array, _) in self._others().items()}
+            valid, constants = values == values, {"time": self.times[k]}
+            if "count" in others:
+                constants = dict(zip(("start", "end"), self.bounds[k], strict=True))
+                valid &= others["count"] > 0
+            yield from cell_blocks(
+                geometry_of(self.grid), valid, constants, {self.name: values} | others
+            )
+
+    def _figure(self) -> Any:
+        from jmafast._plot.maps import figure_of
+
+        return figure_of([self._layer(k) for k in range(len(self.times))])
+
+    def _views(self) -> Views:
+        return Views(self._blocks, self.to_xarray, self._bands, self._figure, self.values.dtype)
 
 
+@public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Aggregate(Result, _Maps):
-    """`values` (float64) and `count` are (period, row, column)."""
+class Stack(_Maps):
+    """The fields of one series, from `jmafast.stack`.
 
-    grid: Grid
-    #: How many valid values each cell had.
+    Attributes
+    ----------
+    values : ndarray
+        (time, row, column).
+    grid : Grid
+    times : ndarray of datetime64[s]
+        The valid times, in UTC, ascending.
+    bounds : ndarray of datetime64[s]
+        (time, 2): the start and end of each interval.
+    missing : ndarray of datetime64[s]
+        The valid times at which the series' time step expects a field and there was none.
+    skipped : tuple of Skipped
+        What was left out, and why.
+    """
+
+
+@public()
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Aggregate(_Maps):
+    """A reduction for each period, from `jmafast.aggregate`.
+
+    Attributes
+    ----------
+    values, count : ndarray
+        (period, row, column): the result as float64, and how many valid values each cell had.
+    how : str
+    times : ndarray of datetime64[s]
+        The starts of the periods, in UTC.
+    grid, bounds, missing, skipped
+        As in `Stack`.
+    """
+
     count: NDArray[np.int32]
     how: str
 
-    def to_xarray(self) -> xarray.Dataset:
-        count = self.count, {"long_name": "number of valid values", "units": "1"}
-        dimensions, coordinates = _cf.grid_coordinates(self.grid)
-        return self._dataset(dimensions, coordinates, count=count)
+    def _others(self) -> dict[str, tuple[Array, dict[str, Any]]]:
+        return {"count": (self.count, {"long_name": "number of valid values", "units": "1"})}
 
 
+@public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Series(Result):
-    """`values` (float64) is (time, point)."""
+    """A series at points, from `jmafast.extract`.
+
+    Attributes
+    ----------
+    values : ndarray
+        (time, point), as float64.
+    names, latitudes, longitudes
+        The points.
+    quality : ndarray or None
+        With `with_quality=True`, the sunshine quality number of each value's cell; 0 outside.
+    times, bounds, missing, skipped
+        As in `Stack`.
+    """
 
     latitudes: NDArray[np.float64]
     longitudes: NDArray[np.float64]
     names: tuple[str, ...]
-    #: With `with_quality=True`, the sunshine quality number of each value's cell; 0 outside.
     quality: NDArray[np.uint8] | None
 
     @property
@@ -174,12 +295,31 @@ class Series(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a line for each point, against JST."""
-        from jmafast._plot.series import draw_series
-
-        axes: Axes = draw_series(self, ax, on_screen=True)
+        axes: Axes = self._draw(ax, on_screen=True)
         return axes
 
+    def _draw(self, ax: Any = None, on_screen: bool = False) -> Any:
+        from jmafast._plot.series import Lines, draw_series
+
+        lines = Lines(
+            self.values, self.names, self._quantity, self.bounds, self.missing, self.quality
+        )
+        return draw_series(lines, ax, on_screen)
+
+    def _blocks(self) -> Iterator[Block]:
+        points = {
+            "name": np.array(self.names, object),
+            "latitude": self.latitudes,
+            "longitude": self.longitudes,
+        }
+        classes = {} if (names := self.quality_classes) is None else {"quality": names}
+        return point_blocks(self.times, points, {self.name: self.values, **classes})
+
+    def _views(self) -> Views:
+        return Views(self._blocks, self.to_xarray, figure=lambda: self._draw().figure)
+
     def to_xarray(self) -> xarray.Dataset:
+        """The values as a CF time series. It needs the `xarray` extra."""
         label = {"long_name": "name of the point", "cf_role": "timeseries_id"}
         coordinates = {
             "name": ("point", np.array(self.names, object), label),

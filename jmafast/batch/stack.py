@@ -1,77 +1,108 @@
 """`stack` and `stream`: the fields themselves, all at once or one after another."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Unpack
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jmafast._geometry.cells import BBox, Window
+from jmafast._index.key import Entry
+from jmafast._index.options import documented, read_options
+from jmafast._index.series import missing_times
+from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Runner, Tick, no_tick, split
+from jmafast._util.parallel import Progress, Runner, Tick, no_tick, split
 from jmafast._util.paths import Sources
-from jmafast.batch.layout import Layout
-from jmafast.batch.options import Options, runner_for
-from jmafast.batch.plan import Plan, Reader, as_times, make_plan, warn_of
+from jmafast._util.public import public
+from jmafast._util.times import Steps, Time, as_times
+from jmafast._util.wording import warn_skipped
+from jmafast.batch.plan import Plan, for_each, make_plan
 from jmafast.batch.results import Stack, described
-from jmafast.batch.survey import Entry
 from jmafast.errors import Skipped
-from jmafast.grib.field import Field, Quality, float_type
-from jmafast.grib.grids.grid import BBox
-from jmafast.grib.packing.packed import Array, allocate
+from jmafast.grib.field import Field
+from jmafast.grib.grids.grid import Grid
+from jmafast.grib.raw import Quality
+from jmafast.grib.scan import Errors
 
 _SHIPPED_BYTES = 64 * 2**20  # the most that one task sends back from an executor
 
 
-def decode_into(out: Array, field: Field, layout: Layout, quality: Quality) -> None:
-    """Fill an array of the layout's shape, with NaN outside the field's own rectangle."""
-    placement = layout.placements[field._record.section3]
-    if placement is None:
-        out.fill(np.nan)
-        return
-    packed, window = field._packed(quality), placement.window
-    shape = window.rows, window.columns
-    part = None if shape == packed.grid.shape and not window.column else window
-    if shape == out.shape:
-        packed.decode(out, part)
-    else:
-        values = allocate(shape, out.dtype)
-        packed.decode(values, part)
-        out.fill(np.nan)
-        out[placement.cells] = values
-
-
+@documented
 def stack(
     sources: Sources,
     name: str,
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    **options: Unpack[Options],
+    level: float | None = None,
+    level_type: str | None = None,
+    member: int | None = None,
+    step: Steps | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
 ) -> Stack:
-    """Every field of that name, as one (time, row, column) array in order of valid time.
+    """Every field of one series, as a (time, row, column) array in order of valid time.
 
-    `sources` is a path, folder or glob, or an iterable of these. Rectangles cut from one grid
-    are lined up on the smallest that holds them all.
+    Rectangles cut from one grid are lined up on the smallest that holds them all.
+
+    Parameters
+    ----------
+    {sources}
+    name : str
+        The field, as `jmafast info` lists it.
+    bbox : (west, south, east, north), optional
+        Keeps the cells whose centres lie inside.
+    dtype : float32 or float64
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Stack
+
+    Raises
+    ------
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> hours = [jmafast.testing.snowfall(f"2024-01-24T0{h}:00").write(".") for h in range(3)]
+    >>> jmafast.stack(hours, "snowfall", bbox=(139, 36, 140, 37)).values.shape
+    (3, 20, 16)
     """
+    query, runner = read_options(locals())
     item = float_type(dtype)
-    with runner_for(options) as runner:
-        plan = make_plan(sources, name, options, runner)
-        return plan.complete(lambda plan: _stack(plan, plan.layout(bbox), item, runner))
+    with runner:
+        return make_plan(sources, query, runner).complete(
+            lambda plan: _stack(plan, bbox, item, runner)
+        )
 
 
 class _Task(NamedTuple):
     entries: Sequence[Entry]
-    reader: Reader
-    layout: Layout
+    errors: Errors
+    view: Window
     dtype: np.dtype[Any]
     out: Array | None  # None where the worker does not share our memory
 
 
 def _stack(
-    plan: Plan, layout: Layout, dtype: np.dtype[Any], runner: Runner
+    plan: Plan, bbox: BBox | None, dtype: np.dtype[Any], runner: Runner
 ) -> tuple[Stack, list[Skipped]]:
-    shape = len(plan.entries), *layout.grid.shape
-    size = shape[0] * layout.grid.size * dtype.itemsize
+    entries, geometry = plan.on_one_grid()
+    view, grid = geometry.view(bbox), Grid(geometry.crop(bbox))
+    shape = len(entries), *grid.shape
+    size = shape[0] * grid.size * dtype.itemsize
     advice = "use bbox= or start= and end=, or jmafast.extract, aggregate or stream"
     check_fits(size, f"a stack of shape {shape}", advice)
     values = allocate(shape, dtype)
@@ -79,7 +110,7 @@ def _stack(
     parts = split(range(shape[0]), max(4 * runner.workers, 0 if local else size // _SHIPPED_BYTES))
     slices = [slice(part[0], part[-1] + 1) for part in parts]
     tasks = [
-        _Task(plan.entries[part], plan.reader, layout, dtype, values[part] if local else None)
+        _Task(entries[part], plan.errors, view, dtype, values[part] if local else None)
         for part in slices
     ]
     runner.stage("decoding", shape[0], "fields")
@@ -89,18 +120,19 @@ def _stack(
         failures += failed
         if not local:
             values[part] = block
-    return Stack(values=values, grid=layout.grid, **described(plan)), failures
+    return Stack(values=values, grid=grid, **described(plan)), failures
 
 
 def _decode(task: _Task, tick: Tick) -> tuple[Array, list[Skipped]]:
-    entries, reader, layout, dtype, given = task
-    out = allocate((len(entries), *layout.grid.shape), dtype) if given is None else given
-    return out, reader.each(
-        entries, lambda k, field: decode_into(out[k], field, layout, reader.quality), tick
-    )
+    entries, errors, view, dtype, given = task
+    out = allocate((len(entries), view.rows, view.columns), dtype) if given is None else given
+    return out, for_each(entries, lambda k, entry: entry.cells.read(out[k], view), errors, tick)
 
 
+@public()
 class Frame(NamedTuple):
+    """One time of a `Stream`."""
+
     time: np.datetime64
     #: The stream's one buffer: copy it to keep it past the next frame.
     values: Array
@@ -108,47 +140,95 @@ class Frame(NamedTuple):
     field: Field
 
 
+@public()
 class Stream:
-    """Frames in order of valid time. `times`, `grid` and `len()` are known from the start."""
+    """Frames in order of valid time, from `jmafast.stream`. `len()` is known from the start.
 
-    def __init__(self, plan: Plan, layout: Layout, dtype: np.dtype[Any]) -> None:
-        """Private: see `jmafast.stream`."""
-        self._plan, self._layout, self._dtype = plan, layout, dtype
-        self.grid = layout.grid
+    It pickles only to reach a worker of the same version.
+
+    Attributes
+    ----------
+    grid : Grid
+    times, missing : ndarray of datetime64[s]
+        As in `Stack`.
+    skipped : list of Skipped
+        It grows as frames fail, if `errors="skip"`.
+    """
+
+    def __init__(self, plan: Plan, bbox: BBox | None, dtype: np.dtype[Any]) -> None:
+        self._entries, geometry = plan.on_one_grid()
+        self._errors, self._view, self._dtype = plan.errors, geometry.view(bbox), dtype
+        self.grid = Grid(geometry.crop(bbox))
         self.times = as_times(entry.end for entry in plan.entries)
-        self.missing = plan.missing()
-        #: Grows as frames fail, if `errors="skip"`.
-        self.skipped = list(plan.skipped)
+        self.missing = missing_times(plan.entries)
+        self.skipped = list(plan.index.skipped)
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __iter__(self) -> Iterator[Frame]:
-        buffer, reader = allocate(self.grid.shape, self._dtype), self._plan.reader
-        load = reader.query.loader()
-
-        def decode(_: int, field: Field) -> None:
-            decode_into(buffer, field, self._layout, reader.quality)
-
-        for time, entry in zip(self.times, self._plan.entries, strict=True):
-            if failures := reader.each([entry], decode, no_tick, load):
+        buffer = allocate((1, *self.grid.shape), self._dtype)
+        values = buffer[0]
+        for time, entry in zip(self.times, self._entries, strict=True):
+            task = _Task([entry], self._errors, self._view, self._dtype, buffer)
+            if failures := _decode(task, no_tick)[1]:
                 self.skipped += failures
-                warn_of(failures, 3)
+                warn_skipped(failures, 3)
             else:
-                yield Frame(time, buffer, load(entry))
+                yield Frame(time, values, Field(entry.field.keeping("any")))
 
 
+@documented
 def stream(
     sources: Sources,
     name: str,
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    **options: Unpack[Options],
+    level: float | None = None,
+    level_type: str | None = None,
+    member: int | None = None,
+    step: Steps | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
 ) -> Stream:
-    """As `stack`, but one field at a time into a reused buffer, for your own loop."""
+    """As `stack`, but one field at a time into a reused buffer, for your own loop.
+
+    Parameters
+    ----------
+    {sources}
+    name, bbox, dtype
+        As in `stack`.
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Stream
+
+    Raises
+    ------
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> hours = [jmafast.testing.snowfall(f"2024-01-24T0{h}:00").write(".") for h in range(2)]
+    >>> for frame in jmafast.stream(hours, "snowfall", bbox=(139, 36, 140, 37)):
+    ...     print(frame.time, frame.values.shape)
+    2024-01-24T00:00:00 (20, 16)
+    2024-01-24T01:00:00 (20, 16)
+    """
+    query, runner = read_options(locals())
     item = float_type(dtype)
-    with runner_for(options) as runner:
-        plan = make_plan(sources, name, options, runner)
-    warn_of(plan.problems, 3)
-    return Stream(plan, plan.layout(bbox), item)
+    with runner:
+        plan = make_plan(sources, query, runner)
+    plan.index.warn(2)
+    return Stream(plan, bbox, item)

@@ -7,15 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import _kernels
+from jmafast._geometry.cells import Window
+from jmafast._geometry.fitting import Tile
+from jmafast._index.key import Entry
+from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import totals
-from jmafast.batch.layout import Layout
-from jmafast.batch.stack import decode_into
-from jmafast.batch.survey import Entry
+from jmafast._layers import Cells
+from jmafast._util.arrays import Array, Floats, allocate
 from jmafast.errors import JmafastError
-from jmafast.grib.field import Field, Quality
-from jmafast.grib.grids.axes import Floats
-from jmafast.grib.packing.packed import RUN_LENGTH, Array, allocate, check, level_table
-from jmafast.grib.sections.octets import signed, unsigned
+from jmafast.grib.grids.templates import read_geometry
+from jmafast.grib.packing.base import check
+from jmafast.grib.packing.run_length import level_table
+from jmafast.grib.packing.templates import RUN_LENGTH
+from jmafast.grib.raw import RawField
+from jmafast.grib.sections.octets import signed
 
 How = Literal["sum", "mean", "count", "min", "max"]
 HOWS = ("sum", "mean", "count", "min", "max")
@@ -24,8 +29,7 @@ _NO_RANK = np.iinfo(np.int32).min
 
 class Recipe(NamedTuple):
     how: How
-    layout: Layout
-    quality: Quality
+    view: Window
     #: On the runs: values are counted in units of 10**-scale, above a count of `count_bits`.
     scale: int | None
     count_bits: int
@@ -38,22 +42,28 @@ class Recipe(NamedTuple):
         return ValueTotals(self) if self.scale is None else RunTotals(self)
 
 
-def recipe_for(entries: Sequence[Entry], how: How, layout: Layout, quality: Quality) -> Recipe:
+def recipe_for(entries: Sequence[Entry], how: How, view: Window) -> Recipe:
     count_bits = len(entries).bit_length()
-    return Recipe(how, layout, quality, _common_scale(entries, layout, count_bits), count_bits)
+    wraps = view.column + view.columns > entries[0].cells.geometry.shape[1]
+    return Recipe(how, view, None if wraps else _common_scale(entries, count_bits), count_bits)
 
 
-def _common_scale(entries: Sequence[Entry], layout: Layout, count_bits: int) -> int | None:
+def _pieces(cells: Cells) -> Sequence[tuple[Any, Tile | None]]:
+    return cells.pieces if isinstance(cells, Tiles) else [(cells, None)]
+
+
+def _common_scale(entries: Sequence[Entry], count_bits: int) -> int | None:
     """The finest decimal scale, if all are plain runs and no integer sum can overflow."""
-    for section, entry in {entry.record.section3: entry for entry in entries}.items():
-        grid, placement = entry.header()._grid(), layout.placements[section]
-        wraps = placement and placement.window.column + placement.window.columns > grid.shape[1]
-        if wraps or grid._column_major or grid._alternate:
-            return None
-    sections = {entry.record.section5 for entry in entries}
-    if any(entry.record.bitmap for entry in entries) or any(
-        unsigned(section, 10, 2) != RUN_LENGTH for section in sections
-    ):
+    grids, sections = set(), set()
+    for entry in entries:
+        for raw, tile in _pieces(entry.cells):
+            if not isinstance(raw, RawField) or (tile and tile.zoom != (1, 1)):
+                return None
+            if raw.record.bitmap or raw.record.packing_template != RUN_LENGTH:
+                return None
+            grids.add(raw.record.section3)
+            sections.add(raw.record.section5)
+    if any(each.column_major or each.alternate for each in map(read_geometry, grids)):
         return None
     scale = max(0, *(signed(section, 17) or 0 for section in sections))
     try:
@@ -67,27 +77,29 @@ class RunTotals:
     """Steps at run edges; for an extreme, also the highest rank so far."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe, shape = recipe, recipe.layout.grid.shape
+        self.recipe, shape = recipe, recipe.view[1::2]
         self.steps = np.zeros(shape, np.int64)
         self.best = np.full(shape, _NO_RANK, np.int32) if recipe.how in ("min", "max") else None
         self._sign = -1 if recipe.how == "min" else 1
         self._unit = 10.0 ** (recipe.scale or 0)
         self._table: bytes | None = None
 
-    def add(self, field: Field) -> None:
-        recipe = self.recipe
-        placement = recipe.layout.placements[field._record.section3]
-        if placement is None:
-            return
-        packed = field._packed(recipe.quality)
+    def add(self, cells: Cells) -> None:
+        view = self.recipe.view
+        for raw, tile in _pieces(cells):
+            if shown := (tile.within(view) if tile else (view, 0, 0)):
+                self._add(raw, *shown)
+
+    def _add(self, raw: RawField, part: Window, top: int, left: int) -> None:
+        recipe, packed = self.recipe, raw.packed()
         if packed.section5[14:] != self._table:  # octets 15 onwards; they seldom change
             self._table, table = packed.section5[14:], level_table(packed.section5)
             present = table == table
             units = np.rint(np.where(present, table, 0) * self._unit).astype(np.int64)
             self._weights = (units << recipe.count_bits) + present
             self._ranks = np.where(present, self._sign * units, _NO_RANK).astype(np.int32)
-        window = packed.grid.shape[1], *placement.window
-        place = self.steps.shape[1], placement.row, placement.column
+        window = packed.grid.shape[1], *part
+        place = self.steps.shape[1], top, left
         status = totals.add_runs(
             packed.section5, packed.data, packed.mask, window, place,
             self._weights, self.steps, _kernels.SIMD, self._ranks, self.best,
@@ -133,17 +145,17 @@ class ValueTotals:
     """Decoded values, summed in 106 bits. That is exact unless a cell spans some 12 decades."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self.recipe, shape = recipe, recipe.layout.grid.shape
+        self.recipe, shape = recipe, recipe.view[1::2]
         self._pick = {"min": np.fmin, "max": np.fmax}.get(recipe.how)
         self.high = np.full(shape, np.nan) if self._pick else np.zeros(shape)
         self.low, self.count = np.zeros(shape), np.zeros(shape, np.int32)
         self._buffer: Array | None = None
 
-    def add(self, field: Field) -> None:
+    def add(self, cells: Cells) -> None:
         if self._buffer is None:
             self._buffer = allocate(self.high.shape, np.float64)
         values = self._buffer
-        decode_into(values, field, self.recipe.layout, self.recipe.quality)
+        cells.read(values, self.recipe.view)
         self.count += values == values
         self._take_in(values, slice(None))
 

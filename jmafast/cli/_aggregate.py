@@ -1,7 +1,6 @@
 """Write sums, means, counts or extremes of a field over periods."""
 
 import argparse
-import warnings
 
 import jmafast
 from jmafast.batch.periods import PERIODS
@@ -23,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     result = jmafast.aggregate(
         arguments.sources,
         arguments.name,

@@ -11,11 +11,13 @@ from typing import Any, get_args
 import numpy as np
 
 from jmafast import climate
+from jmafast._plot.summary import draw_summary
 from jmafast._util.paths import check_target
 from jmafast._util.points import read_points
+from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
-from jmafast.climate._results import FORMATS
+from jmafast.climate._results import FORMATS, summary_of
 from jmafast.climate.physics.formulas import MODELS
 
 _DEFAULT_POINT = 35.658, 139.741  # the Go program's
@@ -74,11 +76,9 @@ def run(arguments: argparse.Namespace) -> int:
     options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
     options["disable_est"] |= not arguments.use_est
     if arguments.plot:
-        from jmafast._plot.pictures import check_picture, save_picture
-
         if arguments.sites:
             raise ValueError("--plot draws one site, so it cannot go with --sites")
-        check_picture(arguments.plot, overwrite=True)
+        format_of(arguments.plot, True, ["figure"])
     if arguments.sites:
         return _many(arguments, options)
     if arguments.lat is not None and arguments.lon is None:
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
     weather = climate.site(*point, elevation=arguments.elevation, progress=progress, **options)
     _describe(weather, arguments.log)
     if arguments.plot:  # first, since a reader of standard output may stop early
-        save_picture(weather, arguments.plot, overwrite=True)
+        write(Views(figure=lambda: draw_summary(summary_of(weather))), arguments.plot, True)
     weather.write(arguments.output or sys.stdout.buffer, arguments.file)
     return 0
 

@@ -2,17 +2,24 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterable
 from datetime import datetime
+from typing import Any
 
+from jmafast._util.times import as_zone
 from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
-from jmafast._writers.tables import result_blocks
-from jmafast._writers.write import format_of
-from jmafast.batch.options import Options
-from jmafast.batch.periods import as_zone
-from jmafast.batch.results import Aggregate, Series
-from jmafast.cli._console import add_work_arguments, checked, report, work_options
+from jmafast._writers.formats import Views, format_of
+from jmafast.batch.results import Result, views_of
+from jmafast.cli._console import (
+    add_selection_arguments,
+    add_work_arguments,
+    checked,
+    report,
+    selection_options,
+    work_options,
+)
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 
 
@@ -33,12 +40,8 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
         default="UTC",
         help="UTC (default), JST, Asia/Tokyo, +09:00...: for periods, --start, --end and CSV times",
     )
-    group = parser.add_argument_group("selection")
-    group.add_argument("--level", type=float, help="hPa on isobaric surfaces, m above ground")
-    group.add_argument("--level-type", help="such as isobaric or height_above_ground")
-    group.add_argument("--member", type=int)
-    group.add_argument("--step", type=float, action="append", metavar="HOURS", help="repeatable")
-    group.add_argument("--minute", type=int, help="only the fields stamped at this minute")
+    group = add_selection_arguments(parser)
+    group.add_argument("--minute", type=int, help="only the fields valid at this minute")
     for flag in ("--start", "--end"):
         group.add_argument(flag, type=checked(datetime.fromisoformat), metavar="TIME")
     group.add_argument(
@@ -51,33 +54,31 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     add_work_arguments(parser)
 
 
-def batch_options(arguments: argparse.Namespace) -> Options:
-    def in_zone(time: datetime | None) -> datetime | None:
-        return time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
+def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of a batch call. From here on, what is skipped is listed and not warned of."""
+    show = warnings.showwarning
 
-    threads, progress = work_options(arguments)
-    return Options(
-        level=arguments.level,
-        level_type=arguments.level_type,
-        member=arguments.member,
-        step=arguments.step,
-        minute=arguments.minute,
-        start=in_zone(arguments.start),
-        end=in_zone(arguments.end),
-        quality=arguments.quality,
-        include_test=arguments.include_test,
-        errors=arguments.errors,
-        threads=threads,
-        progress=progress,
-    )
+    def unless_listed(message: Warning | str, *rest: Any, **more: Any) -> None:
+        if not getattr(message, "skipped", ()):
+            show(message, *rest, **more)
+
+    warnings.showwarning = unless_listed
+    options = selection_options(arguments)
+    for key in ("minute", "quality", "include_test", "errors"):
+        options[key] = getattr(arguments, key)
+    for key in ("start", "end"):
+        time = getattr(arguments, key)
+        options[key] = time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
+    options["threads"], options["progress"] = work_options(arguments)
+    return options
 
 
-def check_output(arguments: argparse.Namespace, refused: Iterable[str] = ()) -> None:
+def check_output(arguments: argparse.Namespace, views: Iterable[str] = Views._fields) -> None:
     if arguments.output:
-        format_of(arguments.output, arguments.overwrite, refused)
+        format_of(arguments.output, arguments.overwrite, views)
 
 
-def deliver(result: Series | Aggregate, arguments: argparse.Namespace) -> None:
+def deliver(result: Result, arguments: argparse.Namespace) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
@@ -86,4 +87,4 @@ def deliver(result: Series | Aggregate, arguments: argparse.Namespace) -> None:
     if arguments.output:
         result.write(arguments.output, overwrite=arguments.overwrite, tz=arguments.tz)
     else:
-        write_csv(result_blocks(result), sys.stdout.buffer, arguments.tz)
+        write_csv(views_of(result).blocks(), sys.stdout.buffer, arguments.tz)

@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 _KEYWORD = r"(?<=[ (])(include_test|step|minute|quality|bbox|start|end)=(?:True|([0-9]+|'any'))?"
@@ -53,6 +53,26 @@ def add_bbox_argument(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--bbox", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH"), help="degrees"
     )
+
+
+#: The flags that choose a series, by the library's keywords.
+_SELECTION: dict[str, dict[str, Any]] = {
+    "level": {"type": float, "help": "hPa on isobaric surfaces, m above ground"},
+    "level_type": {"help": "such as isobaric or height_above_ground"},
+    "member": {"type": int},
+    "step": {"type": float, "action": "append", "metavar": "HOURS", "help": "repeatable"},
+}
+
+
+def add_selection_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("selection")
+    for keyword, settings in _SELECTION.items():
+        group.add_argument(f"--{keyword.replace('_', '-')}", **settings)
+    return group
+
+
+def selection_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {keyword: getattr(arguments, keyword) for keyword in _SELECTION}
 
 
 def add_work_arguments(parser: argparse.ArgumentParser) -> None:

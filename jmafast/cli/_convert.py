@@ -1,7 +1,6 @@
 """Write GRIB2 fields as NetCDF (.nc), Zarr (.zarr), GeoTIFF (.tif), Parquet or CSV."""
 
 import argparse
-import warnings
 
 import jmafast
 from jmafast.cli._batch import add_batch_arguments, batch_options
@@ -18,7 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     done = jmafast.convert(
         arguments.sources,
         arguments.output,

@@ -4,13 +4,20 @@ import argparse
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import jmafast
 from jmafast import climate, testing
+from jmafast._plot.figures import interval_text
+from jmafast._plot.maps import Style, figure_of
+from jmafast._plot.summary import draw_summary
+from jmafast._writers.formats import Views, write
 from jmafast.cli._console import print_table
+from jmafast.climate._results import summary_of
+from jmafast.grib.field import layer_of
 
 _CITIES = {
     "Sapporo": (43.062, 141.354),
@@ -40,14 +47,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _pictures(field: jmafast.Field, weather: climate.Weather, folder: Path) -> None:
-    from jmafast._plot.figures import interval_text
-    from jmafast._plot.maps import Style
-    from jmafast._plot.pictures import save_picture
-
     title = f"{field.long_name} (synthetic)\n{interval_text(field.start_time, field.valid_time)}"
+    figures = {
+        "sunshine.png": partial(figure_of, [layer_of(field)], Style(title=title)),
+        "tokyo.png": partial(draw_summary, summary_of(weather), title="Tokyo (synthetic)"),
+    }
     try:
-        save_picture(field, folder / "sunshine.png", True, Style(title=title))
-        save_picture(weather, folder / "tokyo.png", True, Style(title="Tokyo (synthetic)"))
+        for name, figure in figures.items():
+            write(Views(figure=figure), folder / name, True)
     except ModuleNotFoundError:
         print("\nThe 'plot' extra adds a map and a site summary: in a clone, pip install '.[plot]'")
     else:
@@ -85,7 +92,7 @@ def _standard_year(folder: Path) -> climate.Weather:
     inputs = testing.base_data(folder / "base_data", lat, lon, start_year=2018)
     started = time.perf_counter()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*published table")  # they are invented too
+        warnings.simplefilter("ignore", jmafast.JmafastWarning)  # the tables are invented too
         weather = climate.site(
             lat, lon, mode="EA", start_year=2018, msm_file_dir=inputs, data_dir=inputs, offline=True
         )

@@ -1,7 +1,6 @@
 """Write the series of a field at points: a row for each time and point."""
 
 import argparse
-import warnings
 
 import numpy as np
 
@@ -26,14 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_output(arguments, ["geotiff"])
+    check_output(arguments, ("blocks", "dataset", "figure"))
     options = batch_options(arguments)
     names = lat = lon = None
     if arguments.points:
         names, lat, lon, _ = read_points(arguments.points, encoding=arguments.encoding)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
-    warnings.filterwarnings("ignore", "skipped ")  # each is listed below instead
     series = jmafast.extract(
         arguments.sources,
         arguments.name,

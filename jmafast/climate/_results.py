@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from typing import IO, TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from jmafast._plot.summary import Summary, draw_summary
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath, replacing
+from jmafast._util.public import Stored, public
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text
 from jmafast.climate.formats.has import has_text
 from jmafast.climate.inputs.nodes import Node
 from jmafast.climate.physics.arrays import Floats
-from jmafast.errors import UnsupportedError
 
 if TYPE_CHECKING:
     import pandas
@@ -54,8 +54,9 @@ UNITS = {
 }
 
 
+@public("jmafast.climate")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Weather:
+class Weather(Stored):
     """One site's hourly table, from `site` or `sites`. ``weather["TMP"]`` is a column.
 
     Attributes
@@ -116,9 +117,6 @@ class Weather:
         span = "standard year" if self.years else f"{self.times[0]} to {self.times[-1]} JST"
         where = f"{self.latitude:.6g} N, {self.longitude:.7g} E, {self.elevation:g} m"
         return f"<Weather {self.name}{self.name and ' at '}{where}, {span}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (1, {field.name: getattr(self, field.name) for field in fields(self)})
 
     def write(self, target: StrPath | IO[bytes], format: Format | None = None) -> None:
         """Write the table as a weather file.
@@ -218,10 +216,3 @@ def summary_of(weather: Weather) -> Summary:
     """What `draw_summary` draws."""
     place = weather.name, weather.latitude, weather.longitude, weather.elevation
     return Summary(weather.times, weather.columns, weather._radiation, *place, weather.years)
-
-
-def _restore(version: int, state: dict[str, Any]) -> Weather:
-    """Stored pickles name this function, so its name, module and versions must stay."""
-    if version != 1:
-        raise UnsupportedError(f"this weather was pickled by a later jmafast (format {version})")
-    return Weather(**state)

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast import mesh
-from jmafast._index.scan import Errors, check_errors
 from jmafast._util.parallel import Progress, Runner, Tick
 from jmafast._util.paths import StrPath
 from jmafast._util.points import Points
+from jmafast._util.public import public
 from jmafast.climate._calculate import Place, calculate
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import UNITS, Weather
@@ -26,6 +26,7 @@ from jmafast.climate.inputs.library import Library, mesh_code
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
 from jmafast.climate.physics.formulas import Model
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
+from jmafast.grib.scan import Errors, check_errors
 
 _NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
 _TASK_BYTES = 24 * 2**20  # the results of one task
@@ -206,6 +207,7 @@ def _calculate_cell(task: _Task, tick: Tick) -> list[tuple[Place, Weather | Jmaf
     return results
 
 
+@public("jmafast.climate")
 class Sites:
     """An iterable of `Weather`, each worked out shortly before it is wanted. See `sites`.
 

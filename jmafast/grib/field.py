@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast._kernels.grib.records import Record, detached
-from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
-from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
-from jmafast.grib.grids.grid import BBox, Indices, Window
-from jmafast.grib.grids.sampling import Method, stencil
-from jmafast.grib.header import Header
-from jmafast.grib.io.storage import OpenPart, Storage, held
-from jmafast.grib.packing.packed import RUN_LENGTH, SIMPLE, Array, Packed, allocate, level_table
+from jmafast._geometry.cells import BBox
+from jmafast._geometry.sampling import Method, stencil
+from jmafast._kernels.grib.records import Record
+from jmafast._layers import Layer
+from jmafast._util.arrays import Array, allocate, checked_out, float_type
+from jmafast._util.public import Stored, public
+from jmafast._util.times import to_seconds
+from jmafast._util.wording import located
+from jmafast.errors import JmafastError, UnsupportedError
+from jmafast.grib.header import Header, if_known
+from jmafast.grib.packing.run_length import level_table
+from jmafast.grib.packing.templates import RUN_LENGTH
+from jmafast.grib.raw import Quality, RawField
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
-Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
-
-_FLOAT32: np.dtype[Any] = np.dtype(np.float32)
-_FLOATS = (_FLOAT32, np.dtype(np.float64))
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
+_LABELS = ("level_type", "level", "level_units", "member", "threshold", "is_test")
 
 
-class Field(Header):
+@public()
+class Field(Header, Stored):
     """One field of a GRIB2 message. It never changes, so threads can share it.
 
-    A pickled field carries its own packed data, and needs no file.
+    Fields come from `jmafast.open`. A pickled field carries its own packed data, and needs no file.
     """
 
     __slots__ = ()
@@ -48,23 +48,70 @@ class Field(Header):
     ) -> NDArray[np.floating[Any]]:
         """Decode to a 2-D array, with NaN where a value is missing.
 
-        `dtype` is float32 or float64; the default is that of `out`, or else float32. `out` must
-        be a writable C-contiguous array of the result's shape; after an error its content is
-        undefined. `bbox` is (west, south, east, north), and keeps the cells whose centres lie
-        inside; `field.grid.crop(bbox)` has their coordinates. `quality` is the worst class of
-        sunshine to keep.
+        Parameters
+        ----------
+        dtype : float32 or float64, optional
+            The default is that of `out`, or else float32.
+        out : ndarray, optional
+            A writable C-contiguous array of the result's shape. After an error its content is
+            undefined.
+        bbox : (west, south, east, north), optional
+            Keeps the cells whose centres lie inside; `field.grid.crop(bbox)` has their coordinates.
+        quality : str
+            The worst class of sunshine to keep.
+
+        Returns
+        -------
+        ndarray
+            (row, column).
+
+        Raises
+        ------
+        FormatError
+            If the packed data is damaged.
+        UnsupportedError
+            If jmafast does not read this packing.
+        SelectionError
+            If `bbox` holds no cell centre.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> field = jmafast.open(jmafast.testing.snow_depth(values=0.25).data)[0]
+        >>> field.values(bbox=(139, 36, 139.125, 36.05)).tolist()
+        [[0.25, 0.25]]
         """
-        wanted = float_type(getattr(out, "dtype", _FLOAT32) if dtype is None else dtype)
-        return self._decode(wanted, out, bbox, None, quality)
+        wanted = float_type(getattr(out, "dtype", np.float32) if dtype is None else dtype)
+        return _decode(self._raw.keeping(quality), wanted, out, bbox, None)
 
     def levels(self, out: Array | None = None, bbox: BBox | None = None) -> NDArray[Any]:
-        """The level numbers of a run-length field, 0 where missing: `level_values[levels]`.
+        """The level numbers of a run-length field, 0 where missing.
 
-        They are uint8, or uint16 if the table has over 255 levels or `out` is uint16.
+        Parameters
+        ----------
+        out, bbox
+            As in `values`.
+
+        Returns
+        -------
+        ndarray
+            uint8, or uint16 if the table has over 255 levels or `out` is uint16.
+
+        Raises
+        ------
+        UnsupportedError
+            If the field has another packing.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> field = jmafast.open(jmafast.testing.snow_depth(values=0.25).data)[0]
+        >>> field.level_values[field.levels(bbox=(139, 36, 139.125, 36.05))].tolist()
+        [[0.25, 0.25]]
         """
         count = len(self.level_values)
         dtype = _LEVELS[count > 256 or getattr(out, "dtype", None) == _LEVELS[1]]
-        return self._decode(dtype, out, bbox, np.arange(count, dtype=dtype), "any")
+        return _decode(self._raw, dtype, out, bbox, np.arange(count, dtype=dtype))
 
     @property
     def level_values(self) -> NDArray[np.float64]:
@@ -74,9 +121,9 @@ class Field(Header):
                 raise UnsupportedError(
                     f"section 5: only run-length fields have levels, and this is {self.packing}"
                 )
-            return level_table(self._record.section5)
+            return level_table(self._raw.record.section5)
         except JmafastError as error:
-            raise self._locate(error) from None
+            raise located(error, self._raw.where) from None
 
     @overload
     def sample(
@@ -94,17 +141,40 @@ class Field(Header):
         *,
         quality: Quality = "any",
     ) -> float | NDArray[np.float64]:
-        """The values at points, as float64: a scalar for scalars. NaN outside the grid.
+        """The values at points, without decoding the rest.
 
-        "nearest" takes the cell that holds the point. "bilinear" weighs the four surrounding
-        centres, and is NaN if one that has weight is missing.
+        Parameters
+        ----------
+        lat, lon : array_like
+            Degrees north and east. They broadcast.
+        method : {"nearest", "bilinear"}
+            "nearest" takes the cell that holds the point. "bilinear" weighs the four surrounding
+            centres, and is NaN if one that has weight is missing.
+        quality : str
+            The worst class of sunshine to keep.
+
+        Returns
+        -------
+        float or ndarray
+            float64, and a scalar for scalars. NaN outside the grid.
+
+        Raises
+        ------
+        ValueError
+            If classes are to be interpolated.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> jmafast.open(jmafast.testing.snow_depth(values=0.25).data)[0].sample(36.7, 137.2)
+        0.25
         """
         if method == "bilinear" and self.is_categorical:
             raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
-        with self._reading():
-            packed = self._packed(quality)
-            points = stencil(packed.grid, lat, lon, method)
-            result = points.combine(packed.take(points.indices))
+        raw = self._raw.keeping(quality)
+        points = stencil(raw.geometry, lat, lon, method)
+        result = points.combine(raw.take(points.indices))
+        raw.warn_if_test(2)
         return result if result.ndim else float(result)
 
     def plot(
@@ -117,116 +187,64 @@ class Field(Header):
         vmax: float | None = None,
         title: str | None = None,
     ) -> Axes:
-        """Draw a map. `vmin` and `vmax` are in the units of its colour bar, such as °C."""
+        """Draw a map. It needs the `plot` extra.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The default is a new figure.
+        bbox : (west, south, east, north), optional
+            The default is the part that has values.
+        cmap : str or Colormap, optional
+            In place of the quantity's own colours.
+        vmin, vmax : float, optional
+            In the units of the colour bar, such as °C.
+        title : str, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Raises
+        ------
+        UnsupportedError
+            If the grid has no rows and columns.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> field = jmafast.open(jmafast.testing.snow_depth().data)[0]
+        >>> field.plot(title="Snow").get_title("left")
+        'Snow'
+        """
         from jmafast._plot.maps import Style, plot_map
 
-        axes: Axes = plot_map(self, ax, Style(bbox, cmap, vmin, vmax, title))
-        return axes
-
-    def _decode(
-        self,
-        dtype: np.dtype[Any],
-        out: Array | None,
-        bbox: BBox | None,
-        table: Array | None,
-        quality: Quality,
-    ) -> Array:
-        try:
-            packed = self._packed(quality)
-            window = None if bbox is None else packed.grid._window(bbox)
-            shape = packed.grid.shape if window is None else (window.rows, window.columns)
-            target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
-            packed.decode(target, window, table, out is not None)
-        except JmafastError as error:
-            raise self._locate(error) from None
-        if self.is_test:
-            self._warn_of_test(4)
-        return target
-
-    def _read(self, out: Array, window: Window, quality: Quality) -> Array:
-        with self._reading():
-            packed = self._packed(quality)
-            whole = (window.rows, window.columns) == packed.grid.shape and not window.column
-            packed.decode(out, None if whole else window)
-        return out
-
-    def _pick(self, cells: Indices, quality: Quality) -> Array:
-        """The values at positions in stored order, which may repeat."""
-        indices, picks = np.unique(cells, return_inverse=True)
-        with self._reading():
-            return self._packed(quality).take(indices)[picks.reshape(cells.shape)]
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except JmafastError as error:
-            raise self._locate(error) from None
-        if self.is_test:
-            self._warn_of_test(5)
+        self._raw.warn_if_test(2)
+        return plot_map(layer_of(self), ax, Style(bbox, cmap, vmin, vmax, title))
 
     @property
     def quality(self) -> Field | None:
         """The quality layer that comes with a sunshine field."""
-        if self._quality is None:
-            return None
-        return Field(self.source, self._storage, self._quality, self._first)
+        layer = self._raw.quality_layer()
+        return None if layer is None else Field(layer)
 
-    def _packed(self, quality: Quality = "any") -> Packed:
-        if quality == "any":
-            return self._unmasked(self._storage)
-        check_quality(quality, self.name)
-        layer = self.quality
-        if layer is None:
-            raise FormatError("no quality layer follows this field; quality='any' does without")
-        with held(self._storage) as storage:
-            packed = self._unmasked(storage)
-            packed.keep_where(layer._unmasked(storage), QUALITY_CLASSES[quality])
-        return packed
+    def _members(self) -> dict[str, Any]:
+        octets, record, quality = self._raw.detached()
+        records = record.members(), quality and quality.members()
+        return {
+            "source": self.source,
+            "octets": octets,
+            "first": self._raw.first,
+            "records": records,
+        }
 
-    def _unmasked(self, storage: Storage | OpenPart) -> Packed:
-        section5, place, start, end = self._record.members()[6:]
-        bitmap = None
-        if place is not None:
-            offset, size = place
-            if offset < 0:
-                raise UnsupportedError(f"section 6: predefined bitmap {size} is not in the file")
-            bitmap = storage[offset : offset + size]
-        # Only simple packing can have a product's missing code, so the others skip the look-up.
-        missing_code = self._quantity.missing_code if section5[10] == SIMPLE else -1
-        return Packed(self._grid(), section5, bitmap, storage[start:end], missing_code)
-
-    def _warn_of_test(self, stacklevel: int) -> None:
-        warnings.warn(
-            f"{self.source}, field {self.index}: this is a test transmission "
-            "(production status 1), not operational data",
-            TestTransmissionWarning,
-            stacklevel,
-        )
-
-    def _message(self) -> bytes:
-        """This field as a GRIB2 message of its own."""
-        packed, sections = (
-            self._packed(),
-            [section or b"" for section in self._record.members()[2:7]],
-        )
-        bitmap = b"\xff" if packed.bitmap is None else b"\0" + packed.bitmap
-        for number, content in ((6, bitmap), (7, bytes(packed.data))):
-            sections.append((5 + len(content)).to_bytes(4) + bytes([number]) + content)
-        body = b"".join([*sections, b"7777"])
-        return (
-            b"GRIB\xff\xff"
-            + bytes([self._record.discipline, 2])
-            + (16 + len(body)).to_bytes(8)
-            + body
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        octets, record, quality = detached(self._storage, self._record, self._quality)
-        return _restore, (1, self.source, octets, record, self._first, quality)
+    def _restore(self, members: dict[str, Any]) -> None:
+        record, quality = (each and Record(*each) for each in members["records"])
+        storage = memoryview(members["octets"])
+        self._raw = RawField(members["source"], storage, record, members["first"], quality)
 
     def _repr_html_(self) -> str:
-        from jmafast._html import field_html
+        from jmafast.grib.html import field_html
 
         return field_html(self)
 
@@ -244,39 +262,27 @@ class Field(Header):
         return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
 
 
-def _restore(
-    version: int, source: str, octets: bytes, record: Record, first: int, quality: Record | None
-) -> Field:
-    """Stored pickles name this function, so its name, module and versions must stay."""
-    if version != 1:
-        raise UnsupportedError(f"this field was pickled by a later jmafast (format {version})")
-    record, quality = (Record(*r) if isinstance(r, tuple) else r for r in (record, quality))
-    return Field(source, memoryview(octets), record, first, quality)
+def _decode(
+    raw: RawField, dtype: np.dtype[Any], out: Array | None, bbox: BBox | None, table: Array | None
+) -> Array:
+    try:
+        packed = raw.packed()
+        packed.table, window = table, packed.grid.view(bbox)
+        shape = window.rows, window.columns
+        target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
+        packed.decode(target, window, out is not None)
+    except JmafastError as error:
+        raise located(error, raw.where) from None
+    raw.warn_if_test(3)
+    return target
 
 
-def float_type(dtype: DTypeLike) -> np.dtype[Any]:
-    wanted = np.dtype(dtype)
-    if wanted not in _FLOATS:
-        raise TypeError(f"values are float32 or float64, not {wanted}")
-    return wanted
+def raw_of(field: Field) -> RawField:
+    return field._raw
 
 
-def check_quality(quality: str, name: str) -> None:
-    if quality != "any" and quality not in QUALITY_CLASSES:
-        raise ValueError(f"quality must be {', '.join(QUALITY_CLASSES)} or any, not {quality!r}")
-    if quality != "any" and name != "sunshine_duration":
-        raise ValueError(f"quality applies to sunshine_duration only, not to {name}")
-
-
-def checked_out(out: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
-    if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
-        raise TypeError(f"out must be a plain NumPy array, not {type(out).__name__}")
-    if out.dtype != dtype:
-        raise TypeError(f"out must have dtype {dtype}, not {out.dtype}")
-    if out.shape != shape:
-        raise ValueError(f"out must have shape {shape}, not {out.shape}")
-    if not out.flags.writeable:
-        raise ValueError("out is read-only")
-    if not (out.flags.c_contiguous and out.flags.aligned):
-        raise ValueError("out must be C-contiguous and aligned, not a strided view")
-    return out
+def layer_of(field: Field) -> Layer:
+    times = (if_known(field, key) for key in ("start_time", "valid_time", "reference_time"))
+    start, end, reference = (time and to_seconds(time) for time in times)
+    raw, labels = field._raw, {key: if_known(field, key) for key in _LABELS}
+    return Layer(raw, raw.quantity, start, end, reference, labels, quality=raw.quality_layer())

@@ -5,188 +5,158 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from datetime import datetime, timedelta
 from functools import wraps
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from jmafast._util.limits import exceeded, limits
-from jmafast.errors import FormatError, JmafastError
-from jmafast.grib.catalogue import identify as _identify
-from jmafast.grib.catalogue.parameters import Product, Quantity
-from jmafast.grib.grids.grid import Grid, read_grid
-from jmafast.grib.io.storage import Storage
-from jmafast.grib.packing.packed import PACKINGS
-from jmafast.grib.sections.octets import timestamp, unsigned
+from jmafast._util.wording import located
+from jmafast.errors import FormatError, JmafastError, UnsupportedError
+from jmafast.grib.catalogue import identify
+from jmafast.grib.catalogue.parameters import Product
+from jmafast.grib.grids.grid import Grid
+from jmafast.grib.packing.templates import packing_of
+from jmafast.grib.raw import RawField
+from jmafast.grib.sections.octets import timestamp
 from jmafast.grib.sections.product import Definition
-
-if TYPE_CHECKING:
-    from jmafast._kernels.grib.records import Record
 
 T = TypeVar("T")
 
 
 def _located(read: Callable[[Any], T]) -> Callable[[Any], T]:
-    """Adds the file and field to an error, which the parsers below do not know."""
-
     @wraps(read)
-    def located(self: Header) -> T:
+    def locating(self: Header) -> T:
         try:
             return read(self)
         except JmafastError as error:
-            raise self._locate(error) from None
+            raise located(error, self._raw.where) from None
 
-    return located
+    return locating
+
+
+def if_known(field: Header, attribute: str) -> Any:
+    """None where an unknown product template hides it."""
+    try:
+        return getattr(field, attribute)
+    except UnsupportedError:
+        return None
 
 
 class Header:
     """The descriptive half of `Field`. Nothing is parsed until it is asked for."""
 
-    __slots__ = ("_first", "_known", "_quality", "_record", "_storage", "source")
+    __slots__ = ("_raw",)
 
-    #: The file, with the member after a colon if it is in an archive.
-    source: str
-
-    def __init__(
-        self,
-        source: str,
-        storage: Storage,
-        record: Record,
-        first: int,
-        quality: Record | None = None,
-    ) -> None:
-        """Private: fields come from `jmafast.open`."""
-        self.source, self._storage, self._record, self._first = source, storage, record, first
-        self._known: Quantity | None = None
-        self._quality = quality  # the layer that follows a sunshine field
-
-    def _locate(self, error: JmafastError) -> JmafastError:
-        where = f"{self.source}, field {self.index}"
-        return error if str(error).startswith(where) else type(error)(f"{where}, {error}")
-
-    def _traits(self) -> _identify.Traits:
-        return _identify.traits(
-            self._record.discipline, self._record.section1, self._record.section4
-        )
-
-    @property
-    def _quantity(self) -> Quantity:
-        if self._known is None:
-            self._known = _identify.quantity(self._traits())
-        return self._known
+    def __init__(self, raw: RawField) -> None:
+        self._raw = raw
 
     def _definition(self) -> Definition:
-        return Definition(self._record.section4, self.centre)
+        return Definition(self._raw.record.section4, self.centre)
+
+    @property
+    def source(self) -> str:
+        """The file, with the member after a colon if it is in an archive."""
+        return self._raw.source
 
     @property
     def index(self) -> int:
         """The field's position in what was opened, from 0."""
-        return self._first + self._record.index
+        return self._raw.first + self._raw.record.index
 
     @property
     def name(self) -> str:
         """Such as "sunshine_duration"; "parameter_0_13_192" if not in the catalogue."""
-        return self._quantity.name
+        return self._raw.quantity.name
 
     @property
     def long_name(self) -> str:
-        return self._quantity.long_name
+        return self._raw.quantity.long_name
 
     @property
     def long_name_ja(self) -> str | None:
-        return self._quantity.long_name_ja
+        return self._raw.quantity.long_name_ja
 
     @property
     def units(self) -> str | None:
         """None for classes, and where the unit is not known."""
-        return self._quantity.units
+        return self._raw.quantity.units
 
     @property
     def standard_name(self) -> str | None:
         """The CF standard name."""
-        return self._quantity.standard_name
+        return self._raw.quantity.standard_name
 
     @property
     def is_categorical(self) -> bool:
         """Whether the values are classes, which cannot be interpolated or summed."""
-        return self._quantity.categorical
+        return self._raw.quantity.categorical
 
     @property
     def codes(self) -> Mapping[int, str] | None:
         """The meaning of each class, where known."""
-        codes = self._quantity.codes
-        return None if codes is None else MappingProxyType(codes)
+        codes = self._raw.quantity.codes
+        return None if codes is None else dict(codes)
 
     @property
     def parameter(self) -> tuple[int, int, int]:
         """(discipline, category, number)."""
-        return self._record.discipline, self._record.section4[9], self._record.section4[10]
+        return self._raw.record.parameter
 
     @property
     def product(self) -> Product | None:
         """The JMA product, recognised from the content."""
-        return _identify.product(self._traits(), self._record.section3)
+        return identify.product(self._raw.traits, self._raw.record.section3)
 
     @property
     def centre(self) -> int:
         """The originating centre: 34 for JMA."""
-        return self._record.section1[5] << 8 | self._record.section1[6]
+        return self._raw.record.centre
 
     @property
     def is_test(self) -> bool:
         """Whether this is a test transmission: production status 1."""
-        return self._record.section1[19] == 1
+        return self._raw.record.is_test
 
     @property
     def product_template(self) -> int:
         """The N of template 4.N."""
-        return unsigned(self._record.section4, 8, 2)
+        return self._raw.record.product_template
 
     @property
     def packing_template(self) -> int:
         """The N of template 5.N."""
-        return unsigned(self._record.section5, 10, 2)
+        return self._raw.record.packing_template
 
     @property
     def packing(self) -> str:
         """One of "simple", "complex", "complex_differenced" and "run_length", if readable."""
-        return PACKINGS.get(self.packing_template, f"template_{self.packing_template}")
+        return packing_of(self.packing_template).name
 
     @property
     def local_use(self) -> bytes | None:
         """Section 2 from octet 6. JRA-3Q keeps its stream in the last four octets."""
-        section = self._record.section2
+        section = self._raw.record.section2
         return None if section is None else section[5:]
 
     @property
     def grid(self) -> Grid:
-        return self._grid()._owned_by(f"{self.source}, field {self.index}, ")
-
-    def _grid(self) -> Grid:
-        try:
-            grid = read_grid(self._record.section3)
-        except JmafastError as error:
-            raise self._locate(error) from None
-        if grid.size > limits.points:
-            where = f"{self.source}, field {self.index}, section 3"
-            raise exceeded(where, f"the grid has {grid.size:,} points", "points")
-        return grid
+        """Where the values lie."""
+        return Grid(self._raw.geometry)
 
     @property
     @_located
     def reference_time(self) -> datetime:
         """The time of the analysis or observation, or the start of the forecast, in UTC."""
-        return timestamp(self._record.section1, 13)
+        return timestamp(self._raw.record.section1, 13)
 
     @_located
     def _interval(self) -> tuple[datetime, datetime]:
         definition = self._definition()
-        start = definition.forecast_time(timestamp(self._record.section1, 13))
+        start = definition.forecast_time(timestamp(self._raw.record.section1, 13))
         end = definition.interval_end()
         if end is not None:
             if end < start:
                 raise FormatError(f"section 4: the interval from {start} ends before it, at {end}")
             return start, end
         try:
-            return start - timedelta(minutes=self._quantity.minutes), start
+            return start - timedelta(minutes=self._raw.quantity.minutes), start
         except OverflowError:
             raise FormatError(f"section 1: no hour comes before {start}") from None
 
@@ -209,7 +179,7 @@ class Header:
     @_located
     def statistic(self) -> str | None:
         """What was done over the interval, such as "accumulation"; None for an instant."""
-        return self._definition().statistic() or self._quantity.statistic
+        return self._definition().statistic() or self._raw.quantity.statistic
 
     @property
     @_located

@@ -1,20 +1,24 @@
 """The file that every writer returns."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._util.paths import StrPath, replacing
+from jmafast._util.public import Stored, public
 
 Floats = NDArray[np.float64]
 
 
+@public("jmafast.testing")
 @dataclass(frozen=True)
-class Synthetic:
+class Synthetic(Stored):
     """A GRIB2 file in memory.
 
     Attributes
@@ -55,6 +59,20 @@ class Synthetic:
         path = Path(folder_or_path)
         if path.is_dir():
             path /= self.filename
-        with replacing(path) as partial:
-            partial.write_bytes(self.data)
+        with replacing(path) as draft:
+            draft.write_bytes(self.data)
         return path
+
+    def _members(self) -> dict[str, Any]:
+        arrays = (expand() for expand in self._fields)
+        values = [(each.shape, zlib.compress(each.astype("<f8").tobytes(), 1)) for each in arrays]
+        return {"data": self.data, "filename": self.filename, "deflated": values}
+
+    def _restore(self, members: dict[str, Any]) -> None:
+        if "deflated" in members:
+            members["_fields"] = [partial(_inflated, *each) for each in members.pop("deflated")]
+        super()._restore(members)
+
+
+def _inflated(shape: tuple[int, ...], octets: bytes) -> Floats:
+    return np.frombuffer(zlib.decompress(octets), "<f8").reshape(shape).astype(np.float64)

@@ -12,8 +12,9 @@ from pictures import NAME, sunshine, write_hours
 import jmafast
 from jmafast import climate, testing
 from jmafast._plot.coast import coastline
-from jmafast._plot.maps import Style
-from jmafast._plot.pictures import figure_of
+from jmafast._plot.summary import draw_summary
+from jmafast.batch.results import views_of
+from jmafast.climate._results import summary_of
 
 
 @pytest.fixture(scope="module")
@@ -120,7 +121,7 @@ def test_panels(hours, tmp_path):
         stack.write(tmp_path / "many.png")
     assert not list(tmp_path.iterdir())
     days = jmafast.aggregate(hours, NAME, period="day")
-    first, second, bar = figure_of(days, Style()).axes
+    first, second, bar = views_of(days).figure().axes
     assert shown(second) == pytest.approx(88 * 120 / 3600)
     assert first.images[0].get_clim() == second.images[0].get_clim()
     assert bar.get_ylabel() == "hours"
@@ -143,7 +144,7 @@ def test_summary_of_part_of_a_year(inputs):
     where = {"msm_file_dir": inputs, "data_dir": inputs, "offline": True, "start_year": 2020}
     with warnings.catch_warnings(action="ignore"):
         weather = climate.site(35.658, 139.741, start="2020-03-01", end="2020-04-10T05", **where)
-    figure = figure_of(weather, Style())
+    figure = draw_summary(summary_of(weather))
     assert figure.get_size_inches().tolist() == [8.27, 11.69]
     assert f"139.741°E, elevation {weather.elevation:g} m" in figure.texts[1].get_text()
     means = figure.axes[0].lines[0].get_ydata()

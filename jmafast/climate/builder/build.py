@@ -12,9 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
+from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
+from jmafast._util.arrays import allocate
 from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import Sources, StrPath, expand, replacing
 from jmafast._util.points import Points, read_points
+from jmafast._util.public import Stored, public
 from jmafast._util.wording import first_few, warn_skipped
 from jmafast.climate._options import Settings
 from jmafast.climate.builder.hours import Area, Task, compute, history
@@ -25,10 +28,8 @@ from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES
 from jmafast.climate.inputs.library import Library
 from jmafast.climate.inputs.manifest import PRIVATE, Manifest
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
-from jmafast.climate.physics.arrays import stamp
+from jmafast.climate.physics.times import hour_text
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
-from jmafast.grib.grids.grid import TOLERANCE, BBox, Window, checked_bbox
-from jmafast.grib.packing.packed import allocate
 
 StoreFormat = Literal["csv", "parquet", "zarr"]
 STORE_FORMATS = ("csv", "parquet", "zarr")
@@ -37,8 +38,9 @@ _TASK_BYTES = 32 * 2**20
 _MOST_TASKS = 8  # at once, whatever the cores: each holds its own grids
 
 
+@public("jmafast.climate")
 @dataclass(frozen=True, kw_only=True)
-class Built:
+class Built(Stored):
     """What a folder holds after `build`.
 
     Attributes
@@ -274,12 +276,12 @@ def _manifest_for(
     chosen: NDArray[np.int64] | None,
     cap: bool | None,
 ) -> Manifest:
-    known, first = Manifest.load(folder), min(inventory.runs) + 3
-    if known is None or known.computed == known.first:
+    stored, first = Manifest.load(folder), min(inventory.runs) + 3
+    if stored is None or stored.computed == stored.first:
         if len(inventory.runs) < 2:
             raise SelectionError("a build needs two runs or more: the first only gives history")
         patterns = [name.format("*-*") for names in FILE_NAMES.values() for name in names]
-        for pattern in [] if known else [*patterns, ".zgroup", "zarr.json"]:
+        for pattern in [] if stored else [*patterns, ".zgroup", "zarr.json"]:
             for path in folder.glob(pattern):
                 raise SelectionError(f"{path} was not built here; choose another output folder")
         nodes = _choose(None, None, inventory.domain) if chosen is None else chosen
@@ -287,12 +289,14 @@ def _manifest_for(
 
     asked = {"format": format, "cap": cap, "nodes": None if chosen is None else chosen.tolist()}
     for key, value in asked.items():
-        if value is not None and value != getattr(known, key):
+        if value is not None and value != getattr(stored, key):
             raise SelectionError(f"{folder} was built with other {key}; choose another folder")
-    if first < known.first:
-        message = f"{folder} begins at {stamp(known.first)} JST; earlier runs cannot be added to it"
+    if first < stored.first:
+        message = (
+            f"{folder} begins at {hour_text(stored.first)} JST; earlier runs cannot be added to it"
+        )
         warnings.warn(message, JmafastWarning, stacklevel=3)
-    return known
+    return stored
 
 
 def _extend(

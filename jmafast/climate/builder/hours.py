@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._geometry.cells import Window
 from jmafast._util.parallel import Tick
 from jmafast.climate.builder.runs import INTERVALS, Run, Supply, extent
 from jmafast.climate.inputs import nodes as _nodes
@@ -17,8 +18,7 @@ from jmafast.climate.physics.estimates import (
     mixing_ratio,
     upper_cloud,
 )
-from jmafast.errors import FormatError, JmafastError
-from jmafast.grib.grids.grid import Window
+from jmafast.errors import FormatError
 
 
 class Area(NamedTuple):
@@ -87,7 +87,7 @@ def history(slots: dict[int, Run], end: int, include_test: bool) -> bytes:
     supply = Supply(slots, include_test)
     fields = [supply.field(key, end - 1) for key in RADIATION_INPUTS]
     fields += [supply.field(key, end) for key in INTERVALS]
-    return b"".join(field._message() for field in fields if field)
+    return b"".join(field.message() for field in fields if field)
 
 
 class _Reader:
@@ -106,16 +106,15 @@ class _Reader:
         if field is None:
             out.fill(np.nan)
             return out
-        if (section := field._record.section3) not in self._extents:
-            self._extents[section] = extent(field)
+        if (section := field.record.section3) not in self._extents:
+            self._extents[section] = extent(field.geometry)
         has, (row, rows, column, columns) = self._extents[section], self._window
-        try:
-            if has is None or not (
-                has.row <= row <= has.row + has.rows - rows
-                and has.column <= column <= has.column + has.columns - columns
-            ):
-                raise FormatError(f"section 3: {key} does not cover the nodes that are built")
-            field._packed().decode(out, Window(row - has.row, rows, column - has.column, columns))
-        except JmafastError as error:
-            raise field._locate(error) from None
+        if has is None or not (
+            has.row <= row <= has.row + has.rows - rows
+            and has.column <= column <= has.column + has.columns - columns
+        ):
+            raise FormatError(
+                f"{field.where}, section 3: {key} does not cover the nodes that are built"
+            )
+        field.read(out, Window(row - has.row, rows, column - has.column, columns))
         return out

@@ -3,20 +3,20 @@
 Hours count from 1970 on the JST clock, on which the runs start at multiples of three too.
 """
 
-import math
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from jmafast._index.scan import as_wanted, read_fields
-from jmafast._util.parallel import Runner, Tick, split
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._index.index import Index, Query, Scanner, read_parts
+from jmafast._index.key import Entry
+from jmafast._index.selection import Selection
+from jmafast._util.parallel import Runner
 from jmafast._util.wording import first_few, reasons
 from jmafast.climate.inputs import nodes as _nodes
-from jmafast.climate.physics.arrays import stamp
+from jmafast.climate.physics.times import hour_text
 from jmafast.errors import FormatError, SelectionError, Skipped
-from jmafast.grib.field import Field
-from jmafast.grib.grids.grid import Window
 from jmafast.grib.io.storage import load
+from jmafast.grib.raw import RawField
 
 #: The base data's names for MSM's surface parameters.
 INSTANTS = {
@@ -32,36 +32,26 @@ INSTANTS = {
 }
 INTERVALS = {"APCP01": (0, 1, 8), "DSWRF": (0, 4, 7)}
 _KEYS = {parameter: key for key, parameter in (INSTANTS | INTERVALS).items()}
-_NEAR_GROUND = (1, 103)  # code table 4.5
+_NEAR_GROUND = "surface", "height_above_ground"
 
 
-def _hour(time: datetime) -> float:
-    return time.timestamp() / 3600 + 9
+def _hour(seconds: int) -> float:
+    return seconds / 3600 + 9
 
 
 def run_name(hour: int) -> str:
-    return f"{stamp(hour - 9)} UTC"
+    return f"{hour_text(hour - 9)} UTC"
 
 
-def _surface_fields(path: str, keys: Iterable[str], leads: float = math.inf) -> list[Field]:
-    """Octets spare the full parsing of the later leads, which are most of a run."""
-    wanted = as_wanted(parameter for parameter, key in _KEYS.items() if key in keys)
-    kept = []
-    for field in read_fields(path, load(path), "raise", wanted)[0]:
-        section4 = field._record.section4
-        if len(section4) >= 34 and section4[7:9] in (b"\0\0", b"\0\x08"):  # templates 4.0 and 4.8
-            too_late = section4[17] == 1 and int.from_bytes(section4[18:22]) >= leads  # in hours
-            if section4[22] in _NEAR_GROUND and not too_late:
-                kept.append(field)
-    return kept
+def _is_surface(entry: Entry) -> bool:
+    return entry.key.level_type in _NEAR_GROUND and entry.field.record.product_template in (0, 8)
 
 
-def extent(field: Field) -> Window | None:
-    """The field's rows and columns in the full grid, if it is MSM's grid or a cut-out."""
-    grid = field.grid
+def extent(grid: Geometry) -> Window | None:
+    """The rows and columns in the full grid, if this is MSM's grid or a cut-out."""
     if grid.kind != "latitude_longitude":
         return None
-    (rows, columns), lat, lon = grid.shape, grid.latitudes, grid.longitudes
+    (rows, columns), (lat, lon) = grid.shape, (axis.centres for axis in grid.axes())
     row = round((_nodes.NORTH - lat[0]) * _nodes.ROWS_A_DEGREE)
     column = round((lon[0] - _nodes.WEST) * _nodes.COLUMNS_A_DEGREE)
     first, last = _nodes.Node(row, column), _nodes.Node(row + rows - 1, column + columns - 1)
@@ -88,41 +78,29 @@ class Inventory(NamedTuple):
     skipped: list[Skipped]
 
 
-def _look(task: tuple[Sequence[str], bool], tick: Tick) -> list[tuple[Run, Window] | Skipped]:
-    paths, include_test = task
-    found: list[tuple[Run, Window] | Skipped] = []
-    for path in paths:
-        latest: dict[tuple[float, bytes], Field] = {}
-        for field in _surface_fields(path, ["TMP"]):
-            key = _hour(field.reference_time), field._record.section3
-            latest[key] = max(latest.get(key, field), field, key=lambda each: each.valid_time)
-        usable = [(f, start, extent(f)) for (start, _), f in latest.items() if start % 3 == 0]
-        for field, start, window in usable:
-            if window and field.is_test and not include_test:
-                found.append(Skipped(field.source, f"{field.source}: a test transmission"))
-            elif window:
-                found.append((Run(int(start), int(_hour(field.valid_time)), (path,)), window))
-        if not any(window for _, _, window in usable):
-            found.append(Skipped(path, f"{path}: not an MSM surface run"))
-        tick()
-    return found
-
-
 def take_inventory(paths: Sequence[str], include_test: bool, runner: Runner) -> Inventory:
-    runner.stage("reading headers", len(paths), "files")
-    parts = split(paths, max(4 * runner.workers, len(paths) // 64))
     runs: dict[int, Run] = {}
+    extents: dict[bytes, Window | None] = {}
     windows, skipped = set(), []
-    tasks = [(part, include_test) for part in parts]
-    for found in runner.map(_look, tasks, lambda task: len(task[0]), light=len(paths) < 64):
-        for item in found:
-            if isinstance(item, Skipped):
-                skipped.append(item)
+    query = Query(Selection(parameters=(INSTANTS["TMP"],)), include_test=True)
+    for part in read_parts(paths, query, runner):
+        unused = dict.fromkeys(part.paths, "not an MSM surface run")
+        for entry in filter(_is_surface, part.entries):
+            if entry.key.grid not in extents:
+                extents[entry.key.grid] = extent(entry.field.geometry)
+            window, start = extents[entry.key.grid], _hour(entry.reference)
+            if not window or start % 3:
                 continue
-            run, window = item
-            known = runs.get(run.start, Run(run.start, run.last, ()))
-            runs[run.start] = Run(run.start, max(run.last, known.last), known.paths + run.paths)
+            path = part.path_of(entry)
+            if entry.field.record.is_test and not include_test:
+                unused[path] = "a test transmission"
+                continue
+            unused.pop(path, None)
+            run = runs.get(int(start), Run(int(start), 0, ()))
+            files = run.paths if path in run.paths else (*run.paths, path)
+            runs[run.start] = Run(run.start, max(run.last, int(_hour(entry.end))), files)
             windows.add(window)
+        skipped += [Skipped(path, f"{path}: {reason}") for path, reason in unused.items()]
     if not runs:
         raise SelectionError(f"no MSM surface run was found: {reasons(skipped)}")
     top, left = max(w.row for w in windows), max(w.column for w in windows)
@@ -157,8 +135,8 @@ def schedule(runs: dict[int, Run], slots: range, fill_gaps: bool) -> dict[int, R
 
 
 def _ranges(slots: list[int]) -> str:
-    known = set(slots)
-    starts, ends = ([s for s in slots if s + step not in known] for step in (-3, 3))
+    present = set(slots)
+    starts, ends = ([s for s in slots if s + step not in present] for step in (-3, 3))
     texts = (
         run_name(start) + (f" to {run_name(end)}" if end > start else "")
         for start, end in zip(starts, ends, strict=True)
@@ -166,15 +144,20 @@ def _ranges(slots: list[int]) -> str:
     return first_few(texts, 50)
 
 
+#: By run, name and hour.
+_Fields = dict[tuple[float, str, float], list[RawField]]
+
+
 class Supply:
     """Gives the fields of each hour from the run that is scheduled for it."""
 
     def __init__(self, slots: dict[int, Run], include_test: bool) -> None:
-        self._slots, self._include_test = slots, include_test
-        self._leads = max(slot + 3 - run.start for slot, run in slots.items())
-        self._files: dict[str, dict[tuple[float, str, float], list[Field]]] = {}
+        leads = range(max(slot + 3 - run.start for slot, run in slots.items()) + 1)
+        selection = Selection(parameters=tuple(_KEYS), steps=frozenset(3600 * n for n in leads))
+        self._slots, self._scanner = slots, Scanner(Query(selection, include_test=include_test))
+        self._files: dict[str, _Fields] = {}
 
-    def field(self, key: str, hour: int) -> Field | None:
+    def field(self, key: str, hour: int) -> RawField | None:
         """Instants come from leads 0 to 2, and intervals from those that end at leads 1 to 3."""
         run = self._slots[(hour - (key in INTERVALS)) // 3 * 3]
         found = [f for path in run.paths for f in self._index(path).get((run.start, key, hour), [])]
@@ -184,21 +167,22 @@ class Supply:
                 f"(parameter {(INSTANTS | INTERVALS)[key]}) for lead {hour - run.start} h"
             )
         for other in found[1:]:
-            if other._message() != found[0]._message():
+            if not other.is_same_as(found[0]):
                 raise SelectionError(
                     f"{found[0].source} and {other.source} hold different {key} for the run of "
                     f"{run_name(run.start)}; leave one of them out"
                 )
         return found[0] if found else None
 
-    def _index(self, path: str) -> dict[tuple[float, str, float], list[Field]]:
+    def _index(self, path: str) -> _Fields:
         if path not in self._files:
             if len(self._files) >= 8:
                 del self._files[next(iter(self._files))]
-            index: dict[tuple[float, str, float], list[Field]] = {}
-            for field in _surface_fields(path, INSTANTS | INTERVALS, self._leads):
-                key, (start, end) = _KEYS[field.parameter], map(_hour, field._interval())
-                if end - start == (key in INTERVALS) and (self._include_test or not field.is_test):
-                    index.setdefault((_hour(field.reference_time), key, end), []).append(field)
-            self._files[path] = index
+            index, fields = Index(), self._files.setdefault(path, {})
+            self._scanner.add(path, load(path), index)
+            for entry in filter(_is_surface, index.entries):
+                key = _KEYS[entry.field.record.parameter]
+                if entry.key.duration == 3600 * (key in INTERVALS):
+                    place = _hour(entry.reference), key, _hour(entry.end)
+                    fields.setdefault(place, []).append(entry.field)
         return self._files[path]

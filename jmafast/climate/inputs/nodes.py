@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from jmafast._kernels.climate import geodesy
+from jmafast._util.public import public
 from jmafast.errors import SelectionError
 
 ROWS, COLUMNS = 505, 481
@@ -10,6 +11,7 @@ NORTH, SOUTH, WEST, EAST = 47.6, 22.4, 120, 150
 ROWS_A_DEGREE, COLUMNS_A_DEGREE = 20, 16
 
 
+@public("jmafast.climate")
 class Node(NamedTuple):
     """A point of MSM's grid. ``str(node)`` is its file's stem, as "230-321".
 
@@ -36,6 +38,7 @@ class Node(NamedTuple):
         return WEST + self.column / COLUMNS_A_DEGREE
 
 
+@public("jmafast.climate")
 class Surrounding(NamedTuple):
     """The four nodes round a point: south-west, south-east, north-west and north-east.
 

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import _kernels
-from jmafast.climate.physics.times import hour_text
 
 Floats = NDArray[np.float64]
-stamp = hour_text  # as the builder calls it
 
 
 class Formulas(Protocol):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jmafast._index.selection import JST
+from jmafast._util.times import JST
 
 
 def as_hours(times: Any) -> NDArray[np.float64]:

@@ -4,8 +4,10 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from jmafast._kernels.grib.records import Record
+from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
-from jmafast.grib.catalogue.parameters import Product, Quantity, When
+from jmafast.grib.catalogue.parameters import Product, When
 from jmafast.grib.sections.octets import signed, unsigned
 from jmafast.grib.sections.product import JMA, LAYOUTS, is_known
 
@@ -26,12 +28,10 @@ class Traits(NamedTuple):
     lattice: str | None = None
 
 
-def traits(discipline: int, section1: bytes, section4: bytes) -> Traits:
-    # Every product template begins with the parameter, in octets 10 and 11.
-    parameter = (discipline, section4[9], section4[10])
-    centre, subcentre = section1[5] << 8 | section1[6], section1[7] << 8 | section1[8]
-    template = section4[7] << 8 | section4[8]
-    common = (parameter, centre, subcentre, section1[20], template)
+def traits(record: Record) -> Traits:
+    section1, section4 = record.section1, record.section4
+    centre, template = record.centre, record.product_template
+    common = (record.parameter, centre, section1[7] << 8 | section1[8], section1[20], template)
     if not is_known(template, centre) or len(section4) < LAYOUTS[template].octets:
         return Traits(*common)
     interval_at = LAYOUTS[template].interval_at

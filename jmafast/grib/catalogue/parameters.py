@@ -1,28 +1,18 @@
 """What JMA's parameters and products are called, and how each is recognised. Data only."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from jmafast._layers import Quantity
+from jmafast._util.public import public
 
+
+@public()
 class Product(NamedTuple):
     """A JMA product, recognised from a field's headers."""
 
     name: str
     long_name: str
     long_name_ja: str
-
-
-class Quantity(NamedTuple):
-    name: str
-    long_name: str
-    long_name_ja: str | None
-    units: str | None = None  # as UDUNITS writes them; None where no source gives one
-    standard_name: str | None = None
-    codes: Mapping[int, str] | None = None
-    categorical: bool = False  # the values are classes, whether or not their meanings are known
-    minutes: int = 0  # an interval before the stamp, which template 4.0 cannot state
-    statistic: str | None = None  # of that interval
-    missing_code: int = -1  # a packed value that means missing
 
 
 class When(NamedTuple):

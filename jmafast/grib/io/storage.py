@@ -91,9 +91,16 @@ class OpenPart:
 Storage: TypeAlias = memoryview | FilePart
 
 
-def held(storage: Storage) -> AbstractContextManager[memoryview | OpenPart]:
+class Sliced(Protocol):
+    """Octets, wherever they are."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> bytes | memoryview: ...
+
+
+def held(storage: Sliced) -> AbstractContextManager[Sliced]:
     """For several reads in a row."""
-    return nullcontext(storage) if isinstance(storage, memoryview) else OpenPart(storage)
+    return OpenPart(storage) if isinstance(storage, FilePart) else nullcontext(storage)
 
 
 def _seek_and_read(descriptor: int, size: int, offset: int, /) -> bytes:

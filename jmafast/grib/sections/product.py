@@ -28,6 +28,7 @@ LAYOUTS = {
     50011: Layout(82, 35, local=True),
     50012: Layout(66, 35, local=True),
 }
+INTERVAL_AT = {number: layout.interval_at or 0 for number, layout in LAYOUTS.items()}
 JMA = 34  # common code table C-11
 
 # Code table 4.4.
@@ -75,6 +76,11 @@ class Surface(NamedTuple):
 
 def is_known(template: int, centre: int) -> bool:
     return template in LAYOUTS and (centre == JMA or not LAYOUTS[template].local)
+
+
+def counts_in_months(section: bytes) -> bool:
+    """Whether the forecast time (unit in octet 18) is of a length that depends on the date."""
+    return len(section) > 17 and section[17] in _MONTHS
 
 
 class Definition:

@@ -1,14 +1,13 @@
 """Tables of files and fields for notebooks. Nothing is decoded, and what cannot be read is "?"."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
-from jmafast._file import GribFile
 from jmafast.errors import JmafastError
-from jmafast.grib.field import Field
+from jmafast.grib.header import Header
 
 _HEAD, _TAIL = 20, 5
-_COLUMNS: dict[str, Callable[[Field], object]] = {
+_COLUMNS: dict[str, Callable[[Header], object]] = {
     "#": lambda f: f.index,
     "name": lambda f: f.name + (" (TEST)" if f.is_test else ""),
     "units": lambda f: f.units,
@@ -20,7 +19,7 @@ _COLUMNS: dict[str, Callable[[Field], object]] = {
     "covers": lambda f: f"{f.valid_time - f.start_time} {f.statistic}" if f.statistic else None,
     "shape": lambda f: "{} × {}".format(*f.grid.shape),
 }
-_DETAILS: dict[str, Callable[[Field], object]] = {
+_DETAILS: dict[str, Callable[[Header], object]] = {
     "quantity": lambda f: f"{f.long_name} {f.long_name_ja or ''}",
     "product": lambda f: f.product and f.product.long_name,
     "grid": lambda f: repr(f.grid).removeprefix("<Grid ").removesuffix(">"),
@@ -29,7 +28,7 @@ _DETAILS: dict[str, Callable[[Field], object]] = {
 }
 
 
-def _text(describe: Callable[[Field], object], field: Field) -> str:
+def _text(describe: Callable[[Header], object], field: Header) -> str:
     try:
         value = describe(field)
     except JmafastError:
@@ -42,16 +41,16 @@ def _row(cells: Iterable[str], tag: str = "td") -> str:
     return f"<tr>{inner}</tr>"
 
 
-def field_html(field: Field) -> str:
+def field_html(field: Header) -> str:
     texts = {key: _text(describe, field) for key, describe in (_COLUMNS | _DETAILS).items()}
     return f"<table>{''.join(_row(pair) for pair in texts.items() if pair[1])}</table>"
 
 
-def file_html(grib: GribFile) -> str:
+def file_html(name: str, grib: Sequence[Header]) -> str:
     hidden = len(grib) - _HEAD - _TAIL
     shown = [*grib[:_HEAD], *grib[-_TAIL:]] if hidden > 1 else grib
     rows = [_row(_text(describe, field) for describe in _COLUMNS.values()) for field in shown]
     if hidden > 1:
         rows.insert(_HEAD, f'<tr><td colspan="{len(_COLUMNS)}">… {hidden} more …</td></tr>')
-    caption = f"<p><b>{escape(grib.name)}</b>: {len(grib)} fields</p>"
+    caption = f"<p><b>{escape(name)}</b>: {len(grib)} fields</p>"
     return f"{caption}<table>{_row(_COLUMNS, 'th')}{''.join(rows)}</table>"

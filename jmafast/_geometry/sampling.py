@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jmafast.grib.grids.axes import Axis, Floats
-from jmafast.grib.grids.grid import TOLERANCE, Grid, Indices
+from jmafast._geometry.cells import TOLERANCE, Axis, Geometry
+from jmafast._geometry.rectilinear import is_cyclic
+from jmafast._util.arrays import Floats, Indices
 
 Method = Literal["nearest", "bilinear"]
 
@@ -39,12 +40,12 @@ def check_method(method: str) -> None:
         raise ValueError(f"method must be 'nearest' or 'bilinear', not {method!r}")
 
 
-def stencil(grid: Grid, lat: ArrayLike, lon: ArrayLike, method: Method) -> Stencil:
+def stencil(grid: Geometry, lat: ArrayLike, lon: ArrayLike, method: Method) -> Stencil:
     check_method(method)
     lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
-    row_axis, column_axis = grid._read_axes()
+    row_axis, column_axis = grid.axes()
     row_edges, column_edges = row_axis.edges(), column_axis.edges()
-    cyclic = grid._is_cyclic()
+    cyclic = is_cyclic(grid)
     if cyclic:  # leave no sliver between the last cell and the first, or at the poles
         column_edges[-1] = column_edges[0] + 360 + TOLERANCE
         row_edges[np.abs(row_edges) > 90 - abs(row_axis.step) / 2] *= 2
@@ -66,7 +67,7 @@ def stencil(grid: Grid, lat: ArrayLike, lon: ArrayLike, method: Method) -> Stenc
     # So far both count upwards; the grid may be stored the other way.
     rows = rows if row_axis.step > 0 else grid.shape[0] - 1 - rows
     columns = columns if column_axis.step > 0 else grid.shape[1] - 1 - columns
-    indices, picks = np.unique(grid._stored_index(rows, columns), return_inverse=True)
+    indices, picks = np.unique(grid.stored_index(rows, columns), return_inverse=True)
     return Stencil(indices.astype(np.int64), picks.reshape(rows.shape), weights, inside)
 
 

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 from jmafast._kernels.grib.scan import scan
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import reasons
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib.field import Field
 from jmafast.grib.io.sources import NotGribError, Unwrapper, container
 from jmafast.grib.io.storage import OpenPart, Storage
+from jmafast.grib.raw import RawField
 
 if TYPE_CHECKING:
     from jmafast._kernels.grib.records import Record
 
 Errors = Literal["raise", "skip"]
-#: The arguments of `Field`.
-Located: TypeAlias = "tuple[str, Storage, Record, int, Record | None]"
 
 
 def check_errors(errors: str) -> None:
@@ -33,19 +31,11 @@ def as_wanted(parameters: Iterable[tuple[int, int, int]]) -> frozenset[int]:
     return frozenset(d << 16 | c << 8 | n for d, c, n in parameters)
 
 
-def read_fields(
-    name: str, storage: Storage, errors: Errors = "raise", wanted: Container[int] | None = None
-) -> tuple[list[Field], list[Skipped]]:
-    """`wanted` spares the objects of other parameters: see `scan`."""
-    found, skipped = find_fields(name, storage, errors, wanted)
-    return [Field(*each) for each in found], skipped
-
-
 def find_fields(
-    name: str, storage: Storage, errors: Errors, wanted: Container[int] | None
-) -> tuple[list[Located], list[Skipped]]:
-    """The same as plain tuples, for batches of many small files."""
-    found: list[Located] = []
+    name: str, storage: Storage, errors: Errors, wanted: Container[int] | None = None
+) -> tuple[list[RawField], list[Skipped]]:
+    """`wanted` spares the objects of other parameters: see `scan`."""
+    found: list[RawField] = []
     skipped: list[Skipped] = []
     total, report = 0, partial(_report, errors, skipped)
     plain = container(storage) is None
@@ -67,7 +57,7 @@ def find_fields(
             report(where, kind(f"{where}: {_not_grib(stream)}"))
         for k, record in enumerate(records, 1):
             paired = k < len(records) and _is_quality_of(record, records[k])
-            found.append((where, stream, record, total, records[k] if paired else None))
+            found.append(RawField(where, stream, record, total, records[k] if paired else None))
         total += count
     if total:
         return found, skipped
@@ -84,10 +74,9 @@ def _report(errors: Errors, skipped: list[Skipped], where: str, error: JmafastEr
 
 def _is_quality_of(record: Record, following: Record) -> bool:
     return (
-        (following.discipline, following.section4[9], following.section4[10]) == SUNSHINE_QUALITY
-        and (record.discipline, record.section4[9], record.section4[10]) == SUNSHINE
-        and (record.section1, record.section3)
-        == (following.section1, following.section3)  # the same time and grid
+        following.parameter == SUNSHINE_QUALITY
+        and record.parameter == SUNSHINE
+        and (record.section1, record.section3) == (following.section1, following.section3)
     )
 
 

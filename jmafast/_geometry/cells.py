@@ -1,0 +1,151 @@
+"""`Geometry`: rows and columns of cells. Its subclasses know where on the globe they are."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from jmafast._util.arrays import Floats, Indices
+from jmafast._util.wording import located
+from jmafast.errors import JmafastError, UnsupportedError
+
+#: (west, south, east, north), in degrees.
+BBox: TypeAlias = Sequence[float]
+
+# The bits of a scanning mode.
+WESTWARDS, NORTHWARDS, COLUMN_MAJOR, ALTERNATE = 0x80, 0x40, 0x20, 0x10
+
+#: Degrees (0.1 mm) within which a point counts as on a line, whatever its rounding.
+TOLERANCE = 1e-9
+
+
+class Window(NamedTuple):
+    """A block of cells. On a grid that circles the globe, its columns may wrap round."""
+
+    row: int
+    rows: int
+    column: int
+    columns: int
+
+
+class Axis(NamedTuple):
+    """Cell centres in stored order, and the signed distance from one to the next."""
+
+    centres: Floats
+    step: float
+
+    def edges(self) -> Floats:
+        """The cells' limits, ascending."""
+        ascending = self.centres if self.step > 0 else self.centres[::-1]
+        first, last = ascending[:1] - abs(self.step) / 2, ascending[-1:] + abs(self.step) / 2
+        return np.concatenate([first, (ascending[:-1] + ascending[1:]) / 2, last])
+
+
+class Geometry:
+    """Cells whose places are not known. They can be read whole, in stored order."""
+
+    has_coordinates = False
+    #: Whether the stored order differs from that of rows and columns, and is undone on reading.
+    column_major = alternate = False
+    #: The file and field to name in errors.
+    owner = ""
+
+    def __init__(
+        self, kind: str, shape: tuple[int, int], scanning_mode: int = 0, definition: bytes = b""
+    ) -> None:
+        self.kind, self.shape, self.scanning_mode = kind, shape, scanning_mode
+        self.size = shape[0] * shape[1]
+        #: The octets that it was read from; none if it was cut or joined from others.
+        self.definition = definition
+        self.whole = Window(0, shape[0], 0, shape[1])
+
+    def owned_by(self, owner: str) -> Self:
+        owned = copy(self)
+        owned.owner = owner
+        return owned
+
+    def axes(self) -> tuple[Axis, Axis]:
+        """The latitudes of the rows and the longitudes of the columns."""
+        raise self._no_coordinates()
+
+    def view(self, bbox: BBox | None) -> Window:
+        """The cells whose centres are in a box."""
+        return self.whole if bbox is None else self._window(bbox)
+
+    def crop(self, bbox: BBox | None) -> "Geometry":
+        """Those cells as a geometry of their own."""
+        return self if bbox is None else self._crop(bbox)
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        rows, columns = (axis.edges()[[0, -1]].round(9).tolist() for axis in self.axes())
+        return columns[0], max(rows[0], -90.0), columns[1], min(rows[1], 90.0)
+
+    def stored_index(self, rows: Indices, columns: Indices) -> Indices:
+        """Where the cells stand in the data section."""
+        line, place, length = (
+            (columns, rows, self.shape[0]) if self.column_major else (rows, columns, self.shape[1])
+        )
+        if self.alternate:
+            place = np.where(line % 2, length - 1 - place, place)
+        return line * length + place
+
+    def place_of(self, indices: Indices) -> tuple[Indices, Indices]:
+        """The rows and columns of positions in the data section."""
+        length = self.shape[0] if self.column_major else self.shape[1]
+        line, place = np.divmod(indices, length)
+        if self.alternate:
+            place = np.where(line % 2, length - 1 - place, place)
+        return (place, line) if self.column_major else (line, place)
+
+    def _window(self, bbox: BBox) -> Window:
+        checked_bbox(bbox)
+        raise self._no_coordinates()
+
+    def _crop(self, bbox: BBox) -> "Geometry":
+        checked_bbox(bbox)
+        raise self._no_coordinates()
+
+    def _no_coordinates(self) -> JmafastError:
+        error = UnsupportedError(
+            f"section 3: jmafast gives no coordinates for a {self.kind} grid; "
+            "its values can still be read, in stored order"
+        )
+        return located(error, self.owner)
+
+    def _corners(self) -> list[float] | None:
+        try:
+            return [float(axis.centres[end]) for axis in self.axes() for end in (0, -1)]
+        except JmafastError:
+            return None
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Geometry):
+            return NotImplemented
+        if self.definition and self.definition == other.definition:
+            return True
+        alike = (self.kind, self.shape) == (other.kind, other.shape) and self.has_coordinates
+        return alike and all(
+            np.array_equal(mine.centres, theirs.centres)
+            for mine, theirs in zip(self.axes(), other.axes(), strict=True)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.shape, *(self._corners() or ())))
+
+    def __repr__(self) -> str:
+        corners = self._corners()
+        where = "{:.7g} to {:.7g} N, {:.8g} to {:.8g} E".format(*corners) if corners else None
+        return f"<Grid {self.kind}, {self.shape[0]} x {self.shape[1]}, {where or 'no coordinates'}>"
+
+
+def checked_bbox(bbox: BBox) -> tuple[float, float, float, float]:
+    try:
+        west, south, east, north = (float(edge) for edge in bbox)
+    except (TypeError, ValueError):
+        raise ValueError(f"bbox must be (west, south, east, north), not {bbox!r}") from None
+    if not (west <= east and south <= north and np.isfinite([west, east]).all()):
+        raise ValueError(
+            f"bbox is (west, south, east, north), with west <= east and south <= north, not {bbox}"
+        )
+    return west, south, east, north

@@ -1,0 +1,119 @@
+"""Placing rectangles on one grid: those cut from it, and tiles of the JIS mesh of any cell size."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._geometry.cells import Axis, Geometry, Window
+from jmafast._geometry.rectilinear import MESH_COLUMNS, MESH_ROWS, from_axes
+from jmafast._util.limits import exceeded, limits
+
+_MISFIT = 1e-3  # of a cell
+
+
+class Tile(NamedTuple):
+    """A rectangle's first cell and extent on the common grid, and its cell size there."""
+
+    row: int
+    column: int
+    shape: tuple[int, int]
+    zoom: tuple[int, int] = (1, 1)
+
+    def within(self, view: Window) -> tuple[Window, int, int] | None:
+        """The part of the tile that a view shows, and its first row and column in the view."""
+        row, column, shape, _ = self
+        top, bottom = max(row, view.row), min(row + shape[0], view.row + view.rows)
+        left, right = max(column, view.column), min(column + shape[1], view.column + view.columns)
+        if top >= bottom or left >= right:
+            return None
+        part = Window(top - row, bottom - top, left - column, right - left)
+        return part, top - view.row, left - view.column
+
+
+#: The smallest grid that holds all, and each one's place on it.
+Fit = tuple[Geometry, list[Tile]]
+
+
+def _mesh_box(grid: Geometry) -> list[int] | None:
+    """In cells of the 125 m mesh: the north and west edges, and a cell's height and width."""
+    if grid.kind != "latitude_longitude":
+        return None
+    rows, columns = grid.axes()
+    box = [
+        (rows.centres[0] - rows.step / 2) * MESH_ROWS,
+        (columns.centres[0] - columns.step / 2) * MESH_COLUMNS,
+        -rows.step * MESH_ROWS,
+        columns.step * MESH_COLUMNS,
+    ]
+    whole = [round(x) for x in box]
+    on_mesh = max(abs(x - n) for x, n in zip(box, whole, strict=True)) < 1e-6
+    aligned = on_mesh and min(whole[2:]) > 0 and not (whole[0] % whole[2] or whole[1] % whole[3])
+    return whole if aligned else None
+
+
+def fit_mesh(grids: Sequence[Geometry]) -> Fit | None:
+    """The smallest grid that holds them all at the finest size; None if one is off the mesh."""
+    found = [_mesh_box(grid) for grid in grids]
+    if None in found:
+        return None
+    boxes = np.array(found)
+    height, width = np.gcd.reduce(boxes[:, 2:]).tolist()
+    north, west = boxes[:, 0].max(), boxes[:, 1].min()
+    corners = (boxes[:, :2] - (north, west)) // (-height, width)
+    zooms = boxes[:, 2:] // (height, width)
+    shapes = zooms * [grid.shape for grid in grids]
+    rows, columns = (corners + shapes).max(axis=0).tolist()
+    latitudes = (2 * north - height * (2 * np.arange(rows) + 1)) / (2 * MESH_ROWS)
+    longitudes = (2 * west + width * (2 * np.arange(columns) + 1)) / (2 * MESH_COLUMNS)
+    whole = from_axes(Axis(latitudes, -height / MESH_ROWS), Axis(longitudes, width / MESH_COLUMNS))
+    places = zip(corners.tolist(), shapes.tolist(), zooms.tolist(), strict=True)
+    return whole, [Tile(row, column, (n, m), (a, b)) for (row, column), (n, m), (a, b) in places]
+
+
+def any_overlap(tiles: Sequence[Tile]) -> bool:
+    first = np.array([tile[:2] for tile in tiles])
+    end = first + [tile.shape for tile in tiles]
+    return any(
+        ((first[:k] < end[k]) & (first[k] < end[:k])).all(axis=1).any() for k in range(len(tiles))
+    )
+
+
+def fit_cuts(grids: Sequence[Geometry]) -> Fit | None:
+    """None unless they were all cut from one grid."""
+    corners = [corner for grid in grids if (corner := _corner(grids[0], grid))]
+    if len(corners) < len(grids):
+        return None
+    (top, rows), (left, columns) = (
+        _union(axis, [(at[k], grid.axes()[k]) for at, grid in zip(corners, grids, strict=True)])
+        for k, axis in enumerate(grids[0].axes())
+    )
+    tiles = [Tile(r - top, c - left, g.shape) for (r, c), g in zip(corners, grids, strict=True)]
+    return from_axes(rows, columns), tiles
+
+
+def _corner(first: Geometry, grid: Geometry) -> tuple[int, int] | None:
+    """Where a grid's first cell lies among another's rows and columns, if it is on them."""
+    if not first.kind == grid.kind == "latitude_longitude":
+        return None
+    corner = []
+    for base, axis in zip(first.axes(), grid.axes(), strict=True):
+        offset = (axis.centres[0] - base.centres[0]) / base.step
+        drift = (axis.step / base.step - 1) * len(axis.centres)
+        if max(abs(offset - round(offset)), abs(drift)) > _MISFIT:
+            return None
+        corner.append(round(offset))
+    return corner[0], corner[1]
+
+
+def _union(base: Axis, parts: Iterable[tuple[int, Axis]]) -> tuple[int, Axis]:
+    """The first index on `base` that any part has, and the axis from there to the last."""
+    parts = list(parts)
+    low = min(offset for offset, _ in parts)
+    high = max(offset + len(axis.centres) for offset, axis in parts)
+    if high - low > limits.points:
+        raise exceeded("the grids together", f"a side of {high - low:,} points", "points")
+    centres = base.centres[0] + base.step * np.arange(low, high, dtype=np.float64)
+    for offset, axis in parts:  # each file's own centres are exact
+        centres[offset - low : offset - low + len(axis.centres)] = axis.centres
+    return low, Axis(centres, base.step)

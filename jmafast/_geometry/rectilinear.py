@@ -1,0 +1,97 @@
+"""`Rectilinear`: rows along parallels and columns along meridians."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jmafast._geometry.cells import (
+    ALTERNATE,
+    COLUMN_MAJOR,
+    NORTHWARDS,
+    TOLERANCE,
+    WESTWARDS,
+    Axis,
+    BBox,
+    Geometry,
+    Window,
+    checked_bbox,
+)
+from jmafast._util.wording import located
+from jmafast.errors import JmafastError, SelectionError
+
+Axes = tuple[Axis, Axis]
+
+# The 125 m mesh, of which every coarser JIS X 0410 mesh is a multiple: cells to a degree.
+MESH_ROWS, MESH_COLUMNS = 960, 640
+
+
+class Rectilinear(Geometry):
+    has_coordinates = True
+
+    def __init__(
+        self,
+        kind: str,
+        shape: tuple[int, int],
+        scanning_mode: int,
+        definition: bytes,
+        axes: Axes | Callable[[bytes], Axes],
+    ) -> None:
+        """`axes` may be a reader of the definition, so that decoding alone never needs them."""
+        super().__init__(kind, shape, scanning_mode, definition)
+        self.column_major = bool(scanning_mode & COLUMN_MAJOR)
+        self.alternate = bool(scanning_mode & ALTERNATE)
+        self._axes = axes
+
+    def axes(self) -> Axes:
+        try:
+            return self._axes(self.definition) if callable(self._axes) else self._axes
+        except JmafastError as error:
+            raise located(error, self.owner) from None
+
+    def _crop(self, bbox: BBox) -> Geometry:
+        window = self.view(bbox)
+        rows, columns = self.axes()
+        turns, picked = np.divmod(window.column + np.arange(window.columns), self.shape[1])
+        longitudes = columns.centres[picked] + turns * np.copysign(360, columns.step)
+        if turns[-1]:  # across the seam, count as the caller does
+            longitudes -= 360 * np.floor((longitudes.min() - bbox[0] + TOLERANCE) / 360)
+        latitudes = rows.centres[window.row : window.row + window.rows]
+        return from_axes(Axis(latitudes, rows.step), Axis(longitudes, columns.step), self.kind)
+
+    def _window(self, bbox: BBox) -> Window:
+        window = self._find_window(bbox)
+        if window is None:
+            raise SelectionError(
+                f"bbox {tuple(bbox)} holds no cell centre; it is (west, south, east, north), "
+                f"and the grid covers {self.bounds()}"
+            )
+        return window
+
+    def _find_window(self, bbox: BBox) -> Window | None:
+        west, south, east, north = checked_bbox(bbox)
+        latitudes, longitudes = (axis.centres for axis in self.axes())
+        rows = np.flatnonzero((latitudes >= south - TOLERANCE) & (latitudes <= north + TOLERANCE))
+        inside = (longitudes - west + TOLERANCE) % 360 <= east - west + 2 * TOLERANCE
+        if longitudes.min() <= west and east <= longitudes.max():  # not a repeated seam column
+            inside &= (longitudes >= west - TOLERANCE) & (longitudes <= east + TOLERANCE)
+        columns = np.flatnonzero(inside)
+        if not len(rows) or not len(columns):
+            return None
+        first, count = int(columns[0]), len(columns)
+        if columns[-1] - first >= count:  # both ends of the grid
+            if not is_cyclic(self):
+                raise SelectionError(f"bbox {tuple(bbox)} holds two separate parts of the grid")
+            first = int(np.flatnonzero(~inside)[-1]) + 1
+        return Window(int(rows[0]), len(rows), first, count)
+
+
+def is_cyclic(geometry: Geometry) -> bool:
+    """Whether the columns circle the globe."""
+    step = abs(geometry.axes()[1].step)
+    return abs(step * geometry.shape[1] - 360) < step / 100
+
+
+def from_axes(rows: Axis, columns: Axis, kind: str = "latitude_longitude") -> Geometry:
+    mode = NORTHWARDS * (rows.step > 0) | WESTWARDS * (columns.step < 0)
+    shape = len(rows.centres), len(columns.centres)
+    return Rectilinear(kind, shape, int(mode), b"", (rows, columns))

@@ -1,0 +1,103 @@
+"""The registry of output formats, and what their modules are given."""
+
+import errno
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, tzinfo
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from jmafast._layers import Cells
+from jmafast._util.arrays import Array
+from jmafast._util.extras import require
+from jmafast._util.parallel import Runner
+from jmafast._util.paths import StrPath, check_target, replacing
+
+#: Some rows of a table, by column.
+Block = dict[str, Array]
+
+
+class Band(NamedTuple):
+    description: str
+    units: str | None
+    tags: dict[str, str]
+    cells: Cells
+    categorical: bool
+
+
+def _absent() -> NoReturn:
+    raise NotImplementedError("`write` offers no format that needs this view")
+
+
+class Views(NamedTuple):
+    """One result in each form that it can take. Only the one that a format needs is made."""
+
+    blocks: Callable[[], Iterator[Block]] = _absent
+    #: An xarray Dataset.
+    dataset: Callable[[], Any] = _absent
+    bands: Callable[[], list[Band]] = _absent
+    #: A matplotlib Figure.
+    figure: Callable[[], Any] = _absent
+    #: Of the bands.
+    dtype: np.dtype[Any] = np.dtype(np.float32)
+
+
+class Settings(NamedTuple):
+    suffix: str
+    #: Of the times that are written as text.
+    zone: tzinfo
+    runner: Runner
+
+
+class Format(NamedTuple):
+    #: The module here, which has `write(views, path, settings)`.
+    name: str
+    suffixes: tuple[str, ...]
+    view: str
+    #: The extra that it needs, and the modules that come with that.
+    extra: str = ""
+    libraries: tuple[str, ...] = ()
+
+
+FORMATS = [
+    Format("csv", (".csv", ".txt"), "blocks"),
+    Format("parquet", (".parquet",), "blocks", "parquet", ("pyarrow",)),
+    Format("netcdf", (".nc", ".nc4"), "dataset", "netcdf", ("xarray", "netCDF4")),
+    Format("zarr", (".zarr",), "dataset", "zarr", ("xarray", "zarr")),
+    Format("geotiff", (".tif", ".tiff"), "bands", "geotiff", ("rasterio",)),
+    Format("picture", (".png", ".jpg", ".pdf", ".svg"), "figure", "plot", ("matplotlib",)),
+]
+
+
+def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = Views._fields) -> Format:
+    """Of those that take one of these views. It checks, before any work, that it can write."""
+    target = Path(path)
+    allowed = [each for each in FORMATS if each.view in views]
+    is_device = target.exists() and not (target.is_file() or target.is_dir())
+    for each in allowed:
+        if (".csv" if is_device else target.suffix.lower()) in each.suffixes:
+            for library in each.libraries:
+                require(library, each.extra)
+            check_target(path, overwrite)
+            is_store = any((target / name).exists() for name in (".zgroup", "zarr.json"))
+            if target.is_dir() and not (
+                each.name == "zarr" and (is_store or not any(target.iterdir()))
+            ):
+                raise IsADirectoryError(
+                    errno.EISDIR, "A folder is there; it is not replaced", str(path)
+                )
+            return each
+    choices = ", ".join(each.suffixes[0] for each in allowed)
+    raise ValueError(f"the suffix of {path} chooses the format, and must be one of {choices}")
+
+
+def write(
+    views: Views, path: StrPath, overwrite: bool, zone: tzinfo = UTC, runner: Runner | None = None
+) -> None:
+    """Whole or not at all."""
+    offered = [name for name, view in views._asdict().items() if view is not _absent]
+    module = import_module(f"jmafast._writers.{format_of(path, overwrite, offered).name}")
+    with Runner() as own, replacing(path, overwrite) as target:
+        module.write(views, target, Settings(Path(path).suffix.lower(), zone, runner or own))

@@ -1,0 +1,13 @@
+"""Figures as PNG, JPEG, PDF or SVG."""
+
+from pathlib import Path
+
+from jmafast._writers.formats import Settings, Views
+
+_A4 = 8.27, 11.69  # inches
+
+
+def write(views: Views, path: Path, settings: Settings) -> None:
+    figure = views.figure()
+    trim = None if tuple(figure.get_size_inches()) == _A4 else "tight"  # a page stays a page
+    figure.savefig(path, format=settings.suffix[1:], dpi=150, bbox_inches=trim)

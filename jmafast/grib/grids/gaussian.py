@@ -1,0 +1,51 @@
+"""Template 3.40: Gaussian latitudes. It is 3.0 with the number of parallels in octets 68 to 71."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from jmafast._geometry.cells import Axis
+from jmafast._geometry.rectilinear import Axes, Rectilinear
+from jmafast._util.arrays import Floats
+from jmafast.errors import FormatError, UnsupportedError
+from jmafast.grib.grids.latlon import even_axis, read_spans
+from jmafast.grib.sections.octets import unsigned
+
+_MOST_PARALLELS = 8192
+
+
+@lru_cache(maxsize=64)
+def _read_axes(section: bytes) -> Axes:
+    rows, columns = read_spans(section)
+    longitudes, ends = even_axis(columns), (rows.first / rows.unit, rows.last / rows.unit)
+    return _gaussian_axis(unsigned(section, 68, 4), *ends, rows.sign, rows.points), longitudes
+
+
+geometry = partial(Rectilinear, axes=_read_axes)
+
+
+def _gaussian_axis(parallels: int, first: float, last: float, sign: int, count: int) -> Axis:
+    if parallels > _MOST_PARALLELS:
+        raise UnsupportedError(f"section 3: Gaussian N = {parallels} is over {_MOST_PARALLELS}")
+    if 2 * parallels >= count:
+        latitudes = _gaussian_latitudes(parallels)[::-sign]
+        start = int(np.abs(latitudes - first).argmin())
+        centres = latitudes[start : start + count].copy()
+        if len(centres) == count and np.abs(centres[[0, -1]] - (first, last)).max() < 9 / parallels:
+            return Axis(centres, sign * 90 / parallels)
+    raise FormatError(
+        f"section 3: {count} rows from {first} to {last} are not on Gaussian grid N = {parallels}"
+    )
+
+
+def _gaussian_latitudes(parallels: int) -> Floats:
+    """North to south: the roots of the Legendre polynomial of degree 2N, by Newton's method."""
+    n = 2 * parallels
+    x = (1 - (n - 1) / (8 * n**3)) * np.cos(np.pi * (np.arange(parallels) + 0.75) / (n + 0.5))
+    for _ in range(3):  # Tricomi's estimate above is close, and convergence quadratic
+        previous, value = np.ones_like(x), x
+        for k in range(2, n + 1):
+            previous, value = value, ((2 * k - 1) * x * value - (k - 1) * previous) / k
+        x = x - value * (x * x - 1) / (n * (x * value - previous))
+    northern = np.degrees(np.arcsin(x))
+    return np.concatenate([northern, -northern[::-1]])

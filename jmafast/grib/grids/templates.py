@@ -1,0 +1,52 @@
+"""The registry of grid templates (code table 3.1), and the part of section 3 that they share."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from jmafast._geometry.cells import COLUMN_MAJOR, Geometry
+from jmafast.errors import FormatError
+from jmafast.grib.grids import gaussian, latlon
+from jmafast.grib.sections.octets import require, unsigned
+
+
+class Template(NamedTuple):
+    """All of these have Ni and Nj in octets 31 to 38."""
+
+    kind: str
+    #: The octet of the scanning mode.
+    scanning_at: int
+    #: Takes the kind, shape, scanning mode and section. `Geometry` itself places no cell.
+    geometry: Callable[[str, tuple[int, int], int, bytes], Geometry] = Geometry
+
+
+TEMPLATES = {
+    0: Template("latitude_longitude", 72, latlon.geometry),
+    1: Template("rotated_latitude_longitude", 72),
+    10: Template("mercator", 60),
+    20: Template("polar_stereographic", 65),
+    30: Template("lambert_conformal", 65),
+    31: Template("albers_equal_area", 65),
+    40: Template("gaussian", 72, gaussian.geometry),
+    41: Template("rotated_gaussian", 72),
+    90: Template("space_view", 64),
+}
+
+
+@lru_cache(maxsize=256)
+def read_geometry(section: bytes) -> Geometry:
+    """Fields with the same section 3 share this description."""
+    points, number = unsigned(section, 7, 4), unsigned(section, 13, 2)
+    if points == 0:
+        raise FormatError("section 3: the grid has 0 points")
+    if number not in TEMPLATES or section[5] != 0:  # octet 6: defined by the centre alone
+        return Geometry(f"template_{number}", (1, points), 0, section)
+    kind, scanning_at, geometry = TEMPLATES[number]
+    require(section, scanning_at, number)
+    ni, nj, mode = unsigned(section, 31, 4), unsigned(section, 35, 4), section[scanning_at - 1]
+    if section[10] and 0xFFFFFFFF in (ni, nj):  # octet 11: a list of row lengths follows
+        return Geometry(f"reduced_{kind}", (1, points), mode, section)
+    if ni * nj != points:
+        raise FormatError(f"section 3: {ni} x {nj} is not the grid's {points} points")
+    as_stored = mode & COLUMN_MAJOR and geometry is Geometry
+    return geometry(kind, (ni, nj) if as_stored else (nj, ni), mode, section)

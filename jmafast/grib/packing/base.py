@@ -1,0 +1,27 @@
+"""What every packing's module is given, and how it reports a kernel's status."""
+
+from typing import Protocol
+
+from jmafast._util.arrays import Array
+from jmafast.errors import FormatError
+
+Octets = bytes | memoryview
+#: The grid's columns, then a window's first row, rows, first column and columns.
+Cut = tuple[int, int, int, int, int]
+
+
+class Data(Protocol):
+    section5: bytes
+    #: Section 7, from octet 6.
+    data: Octets
+    #: A packed value that means missing, or -1.
+    missing_code: int
+    #: A quality layer's section 5 and data, and an octet for each of its levels: 1 to keep.
+    mask: tuple[bytes, Octets, bytes] | None
+    #: Replaces the file's level values, in the output's type.
+    table: Array | None
+
+
+def check(status: tuple[int, str] | None) -> None:
+    if status is not None:
+        raise FormatError(f"section {status[0]}: {status[1]}")

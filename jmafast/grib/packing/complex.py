@@ -1,0 +1,14 @@
+"""Templates 5.2 and 5.3: groups of values, with or without spatial differencing."""
+
+from jmafast import _kernels
+from jmafast._kernels.grib import complex as kernel
+from jmafast._util.arrays import Array, Floats, Indices
+from jmafast.grib.packing.base import Cut, Data, check
+
+
+def unpack(packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
+    check(kernel.unpack(packed.section5, packed.data, out, _kernels.SIMD, cut))
+
+
+def take(packed: Data, indices: Indices, out: Floats) -> None:
+    check(kernel.take(packed.section5, packed.data, indices, out, _kernels.SIMD))

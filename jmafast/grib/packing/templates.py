@@ -1,0 +1,42 @@
+"""The registry of packings (code table 5.0)."""
+
+from typing import NamedTuple, Protocol
+
+from jmafast._util.arrays import Array, Floats, Indices
+from jmafast.grib.packing import complex, run_length, simple
+from jmafast.grib.packing.base import Cut, Data
+
+SIMPLE, RUN_LENGTH = 0, 200
+
+
+class Decoder(Protocol):
+    """A packing's module. Bitmaps and scanning modes are dealt with before it is called."""
+
+    def unpack(self, packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
+        """Fill `out` with all values, or a window of them. `stream` advises bypassing the cache."""
+
+    def take(self, packed: Data, indices: Indices, out: Floats) -> None:
+        """Fill `out` with the values at ascending positions."""
+
+
+class Packing(NamedTuple):
+    #: `Field.packing`.
+    name: str
+    title: str
+    decoder: Decoder | None = None
+
+
+PACKINGS = {
+    SIMPLE: Packing("simple", "simple", simple),
+    2: Packing("complex", "complex", complex),
+    3: Packing("complex_differenced", "complex", complex),
+    4: Packing("ieee", "IEEE"),
+    40: Packing("jpeg2000", "JPEG 2000"),
+    41: Packing("png", "PNG"),
+    42: Packing("ccsds", "CCSDS"),
+    RUN_LENGTH: Packing("run_length", "run-length", run_length),
+}
+
+
+def packing_of(template: int) -> Packing:
+    return PACKINGS.get(template) or Packing(f"template_{template}", "this")

@@ -1,0 +1,152 @@
+"""`RawField`: a record together with its octets. The rest of the package reads fields by it."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Literal
+
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._kernels.grib.records import Record, detached
+from jmafast._layers import Quantity
+from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.limits import exceeded, limits
+from jmafast._util.wording import located
+from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
+from jmafast.grib.catalogue import identify
+from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
+from jmafast.grib.grids.templates import read_geometry
+from jmafast.grib.io.storage import Sliced, held
+from jmafast.grib.packing.packed import Packed
+from jmafast.grib.packing.templates import SIMPLE
+
+Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
+
+
+class RawField:
+    __slots__ = ("_quantity", "first", "quality", "record", "source", "storage", "worst")
+
+    def __init__(
+        self,
+        source: str,
+        storage: Sliced,
+        record: Record,
+        first: int,
+        quality: Record | None = None,
+        worst: Quality = "any",
+    ) -> None:
+        self.source, self.storage, self.record = source, storage, record
+        #: The number of fields in the streams before this one's, in the same source.
+        self.first = first
+        #: The layer that follows a sunshine field, and its worst class that is not made missing.
+        self.quality, self.worst = quality, worst
+        self._quantity: Quantity | None = None
+
+    @property
+    def where(self) -> str:
+        return f"{self.source}, field {self.first + self.record.index}"
+
+    @property
+    def traits(self) -> identify.Traits:
+        return identify.traits(self.record)
+
+    @property
+    def quantity(self) -> Quantity:
+        if self._quantity is None:
+            self._quantity = identify.quantity(self.traits)
+        return self._quantity
+
+    @property
+    def geometry(self) -> Geometry:
+        try:
+            return self._shared_geometry().owned_by(self.where)
+        except JmafastError as error:
+            raise located(error, self.where) from None
+
+    def _shared_geometry(self) -> Geometry:
+        geometry = read_geometry(self.record.section3)
+        if geometry.size > limits.points:
+            raise exceeded("section 3", f"the grid has {geometry.size:,} points", "points")
+        return geometry
+
+    def keeping(self, worst: Quality) -> RawField:
+        if worst == self.worst:
+            return self
+        check_quality(worst, self.quantity.name)
+        return RawField(self.source, self.storage, self.record, self.first, self.quality, worst)
+
+    def quality_layer(self) -> RawField | None:
+        return self.quality and RawField(self.source, self.storage, self.quality, self.first)
+
+    def packed(self) -> Packed:
+        """Errors from here, and from what it returns, have yet to be `located`."""
+        if self.worst == "any":
+            return self._unmasked(self.storage)
+        layer = self.quality_layer()
+        if layer is None:
+            raise FormatError("no quality layer follows this field; quality='any' does without")
+        with held(self.storage) as storage:
+            packed = self._unmasked(storage)
+            packed.keep_where(layer._unmasked(storage), QUALITY_CLASSES[self.worst])
+        return packed
+
+    def _unmasked(self, storage: Sliced) -> Packed:
+        record, bitmap = self.record, None
+        if record.bitmap is not None:
+            offset, size = record.bitmap
+            if offset < 0:
+                raise UnsupportedError(f"section 6: predefined bitmap {size} is not in the file")
+            bitmap = storage[offset : offset + size]
+        # Only simple packing can have a product's missing code, so the others skip the look-up.
+        missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
+        geometry, data = self._shared_geometry(), storage[record.data_start : record.data_end]
+        return Packed(geometry, record.section5, bitmap, data, missing_code)
+
+    def read(self, out: Array, window: Window) -> None:
+        try:
+            self.packed().decode(out, window)
+        except JmafastError as error:
+            raise located(error, self.where) from None
+
+    def take(self, indices: Indices) -> Floats:
+        try:
+            return self.packed().take(indices)
+        except JmafastError as error:
+            raise located(error, self.where) from None
+
+    def detached(self) -> tuple[bytes, Record, Record | None]:
+        """Its own octets alone, with its quality layer's, and both records pointing into them."""
+        return detached(self.storage, self.record, self.quality)
+
+    def is_same_as(self, other: RawField) -> bool:
+        """Whether this is the other field, delivered again."""
+        layers = [(each, each.quality_layer()) for each in (self, other)]
+        mine, theirs = ([each and each.message() for each in pair] for pair in layers)
+        return mine == theirs
+
+    def message(self) -> bytes:
+        """This field as a GRIB2 message of its own."""
+        record, (offset, size) = self.record, self.record.bitmap or (-1, 255)
+        bitmap = bytes([size]) if offset < 0 else b"\0" + self.storage[offset : offset + size]
+        data = bytes(self.storage[record.data_start : record.data_end])
+        parts = [record.section1, record.section2 or b"", record.section3]
+        parts += [record.section4, record.section5]
+        for number, content in ((6, bitmap), (7, data)):
+            parts.append((5 + len(content)).to_bytes(4) + bytes([number]) + content)
+        body = b"".join([*parts, b"7777"])
+        return b"GRIB\xff\xff" + bytes([record.discipline, 2]) + (16 + len(body)).to_bytes(8) + body
+
+    def warn_if_test(self, stacklevel: int) -> None:
+        if self.record.is_test:
+            warnings.warn(
+                f"{self.where}: this is a test transmission (production status 1), "
+                "not operational data",
+                TestTransmissionWarning,
+                stacklevel + 1,
+            )
+
+
+def check_quality(quality: str, name: str) -> None:
+    if quality != "any" and quality not in QUALITY_CLASSES:
+        raise ValueError(f"quality must be {', '.join(QUALITY_CLASSES)} or any, not {quality!r}")
+    if quality != "any" and name != "sunshine_duration":
+        raise ValueError(f"quality applies to sunshine_duration only, not to {name}")
