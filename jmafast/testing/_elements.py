@@ -1,9 +1,20 @@
-"""What the files of MSM and JRA-3Q say of each field."""
+"""What the files of the models and JRA-3Q say of each field."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from ._sections import GROUND, HOUR, NO_SURFACE, Surface, section4, time_interval, time_range
+from ._sections import (
+    ACCUMULATION,
+    AVERAGE,
+    GROUND,
+    HOUR,
+    MEAN_SEA_LEVEL,
+    NO_SURFACE,
+    Surface,
+    section4,
+    time_interval,
+    time_range,
+)
 
 PER_CENT = (0, 100)
 
@@ -14,19 +25,44 @@ class Element(NamedTuple):
     surface: Surface = GROUND
     second_surface: Surface = NO_SURFACE
     span: tuple[float, float] | None = None  # packed in place of the values' own range
-    statistic: int | None = None  # over the hour before the valid time
+    statistic: int | None = None  # over an interval that ends at the valid time
 
-    def section4(self, lead: int, valid: datetime, **origin: Any) -> bytes:
-        """`lead` is the hours from the run's start to `valid`. `origin` names the model."""
+    def section4(
+        self, lead: int, valid: datetime, *, length: int = 1, unit: int = HOUR, **origin: Any
+    ) -> bytes:
+        """`lead` runs from the run's start to `valid`, and `length` is the interval's.
+
+        Both are in `unit`. `origin` names the model.
+        """
         interval = b""
         if self.statistic is not None:
-            interval = time_interval(valid, time_range(1, HOUR, statistic=self.statistic))
+            interval = time_interval(valid, time_range(length, unit, statistic=self.statistic))
         return section4(
             *self.parameter[1:],
-            time_unit=HOUR,
-            forecast_time=lead - 1 if interval else lead,
+            time_unit=unit,
+            forecast_time=lead - length if interval else lead,
             surface=self.surface,
             second_surface=self.second_surface,
             interval=interval,
             **origin,
         )
+
+
+RAIN = Element("rain", (0, 1, 8), statistic=ACCUMULATION)
+SHORTWAVE = Element("shortwave", (0, 4, 7), statistic=AVERAGE)
+
+
+def surface_elements(screen: Surface) -> tuple[Element, ...]:
+    """Return the instant fields of a surface file whose temperature is at the `screen` height."""
+    return (
+        Element("sea_level_pressure", (0, 3, 1), MEAN_SEA_LEVEL),
+        Element("surface_pressure", (0, 3, 0)),
+        Element("u_wind", (0, 2, 2), (103, 0, 10)),
+        Element("v_wind", (0, 2, 3), (103, 0, 10)),
+        Element("temperature", (0, 0, 0), screen),
+        Element("relative_humidity", (0, 1, 1), screen, span=PER_CENT),
+        Element("low_cloud", (0, 6, 3), span=PER_CENT),
+        Element("middle_cloud", (0, 6, 4), span=PER_CENT),
+        Element("high_cloud", (0, 6, 5), span=PER_CENT),
+        Element("total_cloud", (0, 6, 1), span=PER_CENT),
+    )

@@ -3,28 +3,15 @@
 from datetime import UTC, datetime, timedelta
 
 from ._arguments import Time, check_integer, check_seed, utc
-from ._elements import PER_CENT, Element
+from ._elements import RAIN, SHORTWAVE, surface_elements
 from ._grids import MSM, Window
 from ._packing import simple
 from ._quantise import scale
-from ._sections import ACCUMULATION, AVERAGE, MEAN_SEA_LEVEL, data_sections, message, section1
+from ._sections import data_sections, message, section1
 from ._synthetic import Synthetic
 from ._weather import Weather
 
-_INSTANT = (
-    Element("sea_level_pressure", (0, 3, 1), MEAN_SEA_LEVEL),
-    Element("surface_pressure", (0, 3, 0)),
-    Element("u_wind", (0, 2, 2), (103, 0, 10)),
-    Element("v_wind", (0, 2, 3), (103, 0, 10)),
-    Element("temperature", (0, 0, 0), (103, 1, 15)),
-    Element("relative_humidity", (0, 1, 1), (103, 1, 15), span=PER_CENT),
-    Element("low_cloud", (0, 6, 3), span=PER_CENT),
-    Element("middle_cloud", (0, 6, 4), span=PER_CENT),
-    Element("high_cloud", (0, 6, 5), span=PER_CENT),
-    Element("total_cloud", (0, 6, 1), span=PER_CENT),
-)
-_RAIN = Element("rain", (0, 1, 8), statistic=ACCUMULATION)
-_SHORTWAVE = Element("shortwave", (0, 4, 7), statistic=AVERAGE)
+_INSTANT = surface_elements(screen=(103, 1, 15))
 _FIRST_SHORTWAVE = datetime(2017, 12, 5, tzinfo=UTC)
 _LONGEST_FORECAST = 78
 _BITS = 12
@@ -80,7 +67,7 @@ def msm(
     grid = MSM.cut(window)
     if shortwave is None:
         shortwave = time >= _FIRST_SHORTWAVE
-    hourly = (_RAIN, _SHORTWAVE) if shortwave else (_RAIN,)
+    hourly = (RAIN, SHORTWAVE) if shortwave else (RAIN,)
 
     sections = [section1(time, significance=1, status=int(test), data_type=1), grid.section3()]
     fields = []

@@ -56,6 +56,8 @@ WRITERS = {
     "cloud": testing.cloud,
     "jra3q": testing.jra3q,
     "msm": partial(testing.msm, window=KANTO_MSM, leads=1),
+    "gsm": partial(testing.gsm, window=(130, 150, 25, 25), leads=1),
+    "lfm": partial(testing.lfm, window=(570, 770, 25, 25)),
 }
 
 
