@@ -8,6 +8,7 @@ import numpy as np
 
 from jmafast._geometry.cells import Geometry
 from jmafast._layers import Quantity
+from jmafast._util.arrays import Array
 
 Attributes = dict[str, Any]
 
@@ -58,10 +59,25 @@ def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
     return found
 
 
+def for_xarray(times: Array) -> Array:
+    """Times or steps in nanoseconds, xarray's usual unit; or in seconds if they would overflow.
+
+    Nanoseconds reach from 1678 to 2262, and NumPy wraps round beyond that without a word.
+    """
+    seconds = times.astype(f"{times.dtype.kind}8[s]")
+    known = seconds[~np.isnat(seconds)].view(np.int64)
+    fits = np.abs(known).max(initial=0) <= np.iinfo(np.int64).max // 10**9
+    return times.astype(f"{times.dtype.kind}8[ns]") if fits else seconds
+
+
 def encode_times(variables: Iterable[Any]) -> None:
-    for variable in variables:
-        if variable.dtype.kind == "M":
-            variable.encoding.update(TIME_ENCODING)
+    times = [variable for variable in variables if variable.dtype.kind == "M"]
+    # CF's standard calendar is Julian before October 1582; NumPy's is not.
+    early = any(
+        (each.values.astype("datetime64[s]") < np.datetime64("1583")).any() for each in times
+    )
+    for variable in times:
+        variable.encoding |= TIME_ENCODING | ({"calendar": "proleptic_gregorian"} if early else {})
 
 
 def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:

@@ -33,6 +33,7 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
             encoding["_FillValue"] = None  # CF allows none on a coordinate
             if variable.dtype.kind == "M":
                 encoding |= TIME_ENCODING
+                encoding["calendar"] = variable.encoding.get("calendar", encoding["calendar"])
                 if name not in bounds:
                     variable.attrs["units_metadata"] = "leap_seconds: none"
             elif variable.dtype.kind == "m":

@@ -16,6 +16,9 @@ from jmafast._index.key import Entry, geometries_of
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._util.arrays import float_type
+from jmafast._util.extras import require
+from jmafast._writers.cf import TIME_ENCODING
+from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
 from jmafast.errors import SelectionError
 from jmafast.grib.io.sources import acquire, looks_like_grib
@@ -32,6 +35,10 @@ class _Options(NamedTuple):
     quality: Quality = "any"
     dtype: DTypeLike = np.float32
     errors: Errors = "raise"
+    squeeze: bool = True
+    bounds: bool = True
+    group: str | None = None
+    use_cftime: bool | None = None
     decode_times: Any = True
     decode_timedelta: Any = True
     # xarray's other switches, for which GRIB2 leaves nothing to switch.
@@ -51,6 +58,7 @@ class JmafastBackend(BackendEntrypoint):
             if isinstance(source, bytes | memoryview):
                 return looks_like_grib(bytes(source[:_HEAD]))
             if isinstance(source, str | os.PathLike):
+                source = os.path.expanduser(source)
                 if not os.path.isfile(source):
                     return False
                 with open(source, "rb") as file:
@@ -63,29 +71,67 @@ class JmafastBackend(BackendEntrypoint):
 
     def open_dataset(self, filename_or_obj: Any, **given: Any) -> xarray.Dataset:
         options = _Options(**given)
-        return _dataset(_entries(filename_or_obj, options), options)
+        entries = _entries(filename_or_obj, options)
+        if (options.group or "").strip("/"):
+            entries = [each for own in _groups(entries, options.group).values() for each in own]
+        dataset = _dataset(entries, options)
+        warn_if_lost(dataset, entries[0].source)
+        return dataset
 
     def open_groups_as_dict(self, filename_or_obj: Any, **given: Any) -> dict[str, xarray.Dataset]:
         """A group for each kind of level, under one for each grid if there are several."""
         options = _Options(**given)
-        entries = _entries(filename_or_obj, options)
-        geometries = geometries_of(entries)
-        grids = {grid: n for n, grid in enumerate(dict.fromkeys(geometries.values()), 1)}
-        groups: dict[str, list[Entry]] = {}
-        for entry in entries:
-            parent = f"/grid_{grids[geometries[entry.key.grid]]}" if len(grids) > 1 else ""
-            kind = entry.key.level_type or "unknown"
-            groups.setdefault(f"{parent}/{kind}_levels", []).append(entry)
+        groups = _groups(_entries(filename_or_obj, options), options.group)
+        parents = ["/", *(path.rpartition("/")[0] or "/" for path in groups)]
         datasets = {path: _dataset(each, options) for path, each in groups.items()}
-        parents = [f"/grid_{n}" for n in grids.values() if len(grids) > 1]
-        return {path: xarray.Dataset() for path in ["/", *parents]} | datasets
+        return {path: xarray.Dataset() for path in parents} | datasets
 
     def open_datatree(self, filename_or_obj: Any, **options: Any) -> xarray.DataTree:
         return xarray.DataTree.from_dict(self.open_groups_as_dict(filename_or_obj, **options))
 
 
+def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
+    """The groups at and under `root`, by their paths from there."""
+    geometries = geometries_of(entries)
+    grids = {grid: n for n, grid in enumerate(dict.fromkeys(geometries.values()), 1)}
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        parent = f"/grid_{grids[geometries[entry.key.grid]]}" if len(grids) > 1 else ""
+        kind = entry.key.level_type or "unknown"
+        groups.setdefault(f"{parent}/{kind}_levels", []).append(entry)
+    prefix = f"/{(root or '').strip('/')}".rstrip("/")
+    found = {
+        path.removeprefix(prefix) or "/": own
+        for path, own in groups.items()
+        if f"{path}/".startswith(f"{prefix}/")
+    }
+    if not found:
+        raise SelectionError(f"{entries[0].source} has no group {root!r}; it has {list(groups)}")
+    return found
+
+
+def _decoded(variable: xarray.Variable, options: _Options) -> xarray.Variable:
+    """Times as `use_cftime` asks, or a `CFDatetimeCoder` that was given as `decode_times`."""
+    coder = options.decode_times
+    if options.use_cftime or getattr(coder, "use_cftime", None):
+        seconds = variable.values.astype("datetime64[s]").view(np.int64)
+        units, calendar = TIME_ENCODING["units"], variable.encoding["calendar"]
+        values = require("cftime", "netcdf").num2date(seconds, units, calendar)
+    elif variable.dtype == "datetime64[ns]":  # other years are in seconds, and stay so
+        values = variable.values.astype(f"datetime64[{getattr(coder, 'time_unit', 'ns')}]")
+    else:
+        return variable
+    return xarray.Variable(variable.dims, values, variable.attrs, variable.encoding)
+
+
 def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
-    dataset = to_dataset(entries, float_type(options.dtype))
+    dtype = float_type(options.dtype)
+    dataset = to_dataset(entries, dtype, squeeze=options.squeeze, bounds=options.bounds)
+    if options.decode_times is not False and (
+        options.use_cftime or options.decode_times is not True
+    ):
+        times = {name: each for name, each in dataset.variables.items() if each.dtype.kind == "M"}
+        dataset = dataset.assign_coords({k: _decoded(each, options) for k, each in times.items()})
     kept_raw = "M" * (options.decode_times is False) + "m" * (options.decode_timedelta is False)
     raw = {
         name: encode_cf_variable(variable)

@@ -1,8 +1,7 @@
 """Entries as a lazy xarray Dataset, with cfgrib's coordinate names. No field is left out."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import count
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,23 +14,13 @@ from jmafast._util.arrays import Array
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Tick, no_tick
 from jmafast._writers import cf as _cf
+from jmafast._xarray import labels as _labels
 from jmafast._xarray.lazy import LazyFields
-from jmafast.grib.header import if_known
 
-# cfgrib's name for a kind of level, and what CF wants said of it.
-_LEVELS = {
-    "isobaric": ("isobaricInhPa", {"standard_name": "air_pressure", "positive": "down"}),
-    "height_above_ground": ("heightAboveGround", {"standard_name": "height", "positive": "up"}),
-    "height_above_sea": ("heightAboveSea", {"standard_name": "altitude", "positive": "up"}),
-    "depth_below_land": ("depthBelowLand", {"standard_name": "depth", "positive": "down"}),
-    "depth_below_sea": ("depthBelowSea", {"standard_name": "depth", "positive": "down"}),
-    "isentropic": ("theta", {"standard_name": "air_potential_temperature"}),
-}
 _ATTRIBUTES = {
-    "time": {"standard_name": "forecast_reference_time", "long_name": "reference time"},
+    "time": _labels.REFERENCE_TIME,
     "step": {"standard_name": "forecast_period", "long_name": "time since the reference time"},
-    "valid_time": {"standard_name": "time", "long_name": "valid time"},
-    "number": {"standard_name": "realization", "long_name": "ensemble member", "units": "1"},
+    "number": _labels.MEMBER,
 }
 
 
@@ -78,36 +67,23 @@ def _variables(entries: Sequence[Entry]) -> dict[str, _Variable]:
         for part in ("level_type", "statistic"):
             if len({getattr(other, part) for other in namesakes}) > 1:
                 name += f"_{getattr(variable.key, part) or 'instant'}"
-        named[_unused(name, named)] = variable
+        named[_labels.unused(name, named)] = variable
     return named
 
 
-def _unused(name: str, taken: Any) -> str:
-    return next(each for each in _numbered(name) if each not in taken)
-
-
-def _numbered(name: str) -> Iterator[str]:
-    yield name
-    yield from (f"{name}_{n}" for n in count(2))
-
-
 def to_dataset(
-    entries: Sequence[Entry], dtype: np.dtype[Any], tick: Tick = no_tick
+    entries: Sequence[Entry],
+    dtype: np.dtype[Any],
+    tick: Tick = no_tick,
+    *,
+    squeeze: bool = True,
+    bounds: bool = True,
 ) -> xarray.Dataset:
     variables = _variables(entries)
-    builder = _Builder(list(variables.values()), dtype)
-    data = {name: builder.variable(variable, tick) for name, variable in variables.items()}
-    if {"sunshine_duration", "sunshine_quality"} <= data.keys():
-        data["sunshine_duration"].attrs["ancillary_variables"] = "sunshine_quality"
-    headers = [variable.first.header() for variable in variables.values()]
-    products = dict.fromkeys(field.product.long_name for field in headers if field.product)
-    attributes = {"Conventions": _cf.CONVENTIONS, "title": "; ".join(products) or "GRIB2 fields"}
-    if all(field.centre == 34 for field in headers):
-        attributes["institution"] = "Japan Meteorological Agency"
-    if any(entry.field.record.is_test for entry in entries):
-        attributes["comment"] = "holds a test transmission, not operational data"
-    dataset = xarray.Dataset(data, builder.coordinates, attributes)
-    _cf.encode_times(dataset.variables.values())
+    builder = _Builder(list(variables.values()), dtype, squeeze, bounds)
+    data = {name: builder.variable(name, each, tick) for name, each in variables.items()}
+    examples = [variable.first for variable in variables.values()]
+    dataset = _labels.assembled(data, builder.coordinates, examples, entries)
     if "step" in dataset.coords and not dataset["step"].values.any():
         # Analyses are valid at their reference time, so tools may take it for the time axis.
         dataset["time"].attrs.update(dataset["valid_time"].attrs, long_name="time", axis="T")
@@ -117,10 +93,13 @@ def to_dataset(
 class _Builder:
     """Holds the axes that all variables share. A slot that a variable lacks reads as NaN."""
 
-    def __init__(self, variables: list[_Variable], dtype: np.dtype[Any]) -> None:
+    def __init__(
+        self, variables: list[_Variable], dtype: np.dtype[Any], squeeze: bool, bounds: bool
+    ) -> None:
+        self._squeeze, self._bounds = squeeze, bounds
         self._variables, self._dtype = variables, dtype
         self.coordinates: dict[str, Any] = {}
-        self._grids: dict[Geometry, tuple[str, str]] = {}
+        self._planes = _labels.Planes(self.coordinates)
         self._axes = {
             name: sorted(set().union(*(variable.labels(axis) for variable in variables)))
             for axis, name in enumerate(("number", "time", "step"))
@@ -128,17 +107,18 @@ class _Builder:
         types = {"number": "int32", "time": "datetime64[s]", "step": "timedelta64[s]"}
         for name, labels in self._axes.items():
             if labels:
-                values = np.array(labels, types[name]).astype(types[name].replace("[s]", "[ns]"))
+                values = np.array(labels, types[name])
+                values = values if name == "number" else _cf.for_xarray(values)
                 self._add_axis(name, values, _ATTRIBUTES[name])
         self._intervals: dict[bytes, str] = {}
         if self._axes["step"]:
             self._valid = np.add.outer(np.array(self._axes["time"]), np.array(self._axes["step"]))
-            self._add_times("valid_time", self._valid, _ATTRIBUTES["valid_time"])
+            self._add_times("valid_time", self._valid, _labels.VALID_TIME)
             self._one_interval = len({self._starts(each).tobytes() for each in variables}) == 1
 
     def _is_dimension(self, name: str) -> bool:
         # Time always is, so that open_mfdataset can order files by it.
-        return name == "time" or len(self._axes[name]) > 1
+        return name == "time" or not self._squeeze or len(self._axes[name]) > 1
 
     def _add_axis(self, name: str, values: Array, attributes: Any) -> None:
         along = ((name,), values) if self._is_dimension(name) else ((), values[0])
@@ -148,7 +128,7 @@ class _Builder:
         dimensions = ("time", "step", "bounds")[: times.ndim]
         if not self._is_dimension("step"):
             times, dimensions = times[:, 0], (dimensions[0], *dimensions[2:])
-        values = times.astype("datetime64[s]").astype("datetime64[ns]")
+        values = _cf.for_xarray(times.astype("datetime64[s]"))
         self.coordinates[name] = dimensions, values, dict(attributes)
 
     def _starts(self, variable: _Variable) -> Array:
@@ -156,29 +136,32 @@ class _Builder:
         timed = {key: start for key, start in variable.starts.items() if key[1] is not None}
         lengths = Counter(time + step - start for (time, step), start in timed.items())
         starts: Array = self._valid - (lengths.most_common(1)[0][0] if lengths else 0)
-        times, steps = (_positions(self._axes[name]) for name in ("time", "step"))
+        times, steps = (_labels.positions(self._axes[name]) for name in ("time", "step"))
         for (time, step), start in timed.items():
             starts[times[time], steps[step]] = start
         return starts
 
-    def _time_coordinate(self, variable: _Variable) -> str:
+    def _time_coordinate(self, owner: str, variable: _Variable) -> str:
         """CF hangs bounds on a coordinate, so intervals of another length get one of their own."""
         starts = self._starts(variable)
-        if (starts == self._valid).all():
+        if not self._bounds or (starts == self._valid).all():
             return "valid_time"
+        if not self._squeeze:
+            # A name that is the same in every file of a run, though a running total grows.
+            return self._add_intervals(f"valid_time_{owner}", starts)
         if starts.tobytes() not in self._intervals:
-            minutes = int((self._valid - starts).max()) // 60
-            length = f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
-            name = (
-                "valid_time"
-                if self._one_interval
-                else _unused(f"valid_time_{length}", self.coordinates)
-            )
-            bounds = f"{name}_bounds"
-            self._add_times(name, self._valid, _ATTRIBUTES["valid_time"] | {"bounds": bounds})
-            self._add_times(bounds, np.stack([starts, self._valid], axis=-1), {})
-            self._intervals[starts.tobytes()] = name
+            name = "valid_time"
+            if not self._one_interval:
+                length = _labels.length_text(int((self._valid - starts).max()))
+                name = _labels.unused(f"valid_time_{length}", self.coordinates)
+            self._intervals[starts.tobytes()] = self._add_intervals(name, starts)
         return self._intervals[starts.tobytes()]
+
+    def _add_intervals(self, name: str, starts: Array) -> str:
+        bounds = f"{name}_bounds"
+        self._add_times(name, self._valid, _labels.VALID_TIME | {"bounds": bounds})
+        self._add_times(bounds, np.stack([starts, self._valid], axis=-1), {})
+        return name
 
     def _level_axis(self, variable: _Variable) -> str | None:
         """None if variables have one level each, but not the same: 2 m and 10 m, say."""
@@ -187,28 +170,15 @@ class _Builder:
         kind = variable.key.level_type or ""
         peers = [each.labels(3) for each in self._variables if each.key.level_type == kind]
         levels = sorted(set().union(*peers), reverse=kind == "isobaric")
-        units = variable.first.header().level_units
-        if max(map(len, peers)) == 1 and (len(levels) > 1 or kind not in _LEVELS):
+        single = self._squeeze and max(map(len, peers)) == 1
+        if single and (len(levels) > 1 or kind not in _labels.LEVELS):
             return None
-        name, attributes = _LEVELS.get(kind, (kind, {}))
+        name, attributes = _labels.level_coordinate(variable.first)
         self._axes[name] = levels
-        described = {"long_name": kind.replace("_", " "), "units": units or "1"} | attributes
-        self._add_axis(name, np.array(levels), described)
+        self._add_axis(name, np.array(levels), attributes)
         return name
 
-    def _grid_dimensions(self, grid: Geometry) -> tuple[str, str]:
-        if grid not in self._grids:
-            suffix = f"_{len(self._grids) + 1}" if self._grids else ""
-            (rows, columns), coordinates = _cf.grid_coordinates(grid)
-            for name, (along, *rest) in coordinates.items():
-                self.coordinates[name + suffix if along else name] = (
-                    along and along + suffix,
-                    *rest,
-                )
-            self._grids[grid] = rows + suffix, columns + suffix
-        return self._grids[grid]
-
-    def variable(self, variable: _Variable, tick: Tick) -> xarray.Variable:
+    def variable(self, own_name: str, variable: _Variable, tick: Tick) -> xarray.Variable:
         names = "number", "time", "step", self._level_axis(variable)
         used = {axis: name for axis, name in enumerate(names) if name and variable.labels(axis)}
         along = {axis: name for axis, name in used.items() if self._is_dimension(name)}
@@ -217,45 +187,21 @@ class _Builder:
             4 * int(np.prod(shape, dtype=float)), "the index of this variable", "select fewer"
         )
         places = np.full(shape, -1, np.int32)
-        positions = {axis: _positions(self._axes[name]) for axis, name in along.items()}
+        positions = {axis: _labels.positions(self._axes[name]) for axis, name in along.items()}
         for place, slot in enumerate(variable.entries):
             places[tuple(position[slot[axis]] for axis, position in positions.items())] = place
 
-        attributes = _attributes(
-            variable.first, self._dtype, variable.labels(3) if 3 not in along else set()
-        )
         extra = [name for axis, name in used.items() if axis not in along]
         if 2 in used:
-            extra.append(self._time_coordinate(variable))
+            extra.append(self._time_coordinate(own_name, variable))
         grid = variable.grid
-        plane = self._grid_dimensions(grid)
+        plane = self._planes.dimensions(grid)
         encoding = {
             "preferred_chunks": dict.fromkeys(along.values(), 1)
             | dict(zip(plane, grid.shape, strict=True)),
             "coordinates": " ".join(extra) or None,
         }
-        if grid.has_coordinates:
-            attributes["grid_mapping"] = "crs"
+        attributes = _labels.variable_attributes(variable.first, grid, self._dtype, 3 not in along)
         lazy = LazyFields(list(variable.entries.values()), places, self._dtype, tick)
         data = indexing.LazilyIndexedArray(lazy)
         return xarray.Variable((*along.values(), *plane), data, attributes, encoding)
-
-
-def _positions(labels: list[Any]) -> dict[Any, int]:
-    return {label: position for position, label in enumerate(labels)}
-
-
-def _attributes(entry: Entry, dtype: np.dtype[Any], levels: set[float]) -> dict[str, Any]:
-    field, key, quantity = entry.header(), entry.key, entry.field.quantity
-    attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
-    above, below = key.threshold or (None, None)
-    described = {
-        "parameter": "/".join(map(str, field.parameter)),
-        "level_type": key.level_type,
-        "level": next(iter(levels), None),
-        "second_level": key.second_level,
-        "level_units": if_known(field, "level_units") if levels else None,
-        "threshold_above": above,
-        "threshold_below": below,
-    }
-    return attributes | {key: value for key, value in described.items() if value is not None}

@@ -120,12 +120,12 @@ class Result(OfQuantity):
         time = {"standard_name": "time", "long_name": "time", "axis": "T"}
         if (self.bounds[:, 0] != self.bounds[:, 1]).any():
             time["bounds"] = "time_bounds"
-            coordinates["time_bounds"] = ("time", "bounds"), self.bounds.astype("datetime64[ns]")
+            coordinates["time_bounds"] = ("time", "bounds"), _cf.for_xarray(self.bounds)
         variables = {self.name: (self.values, attributes), **others}
         mapping = {"grid_mapping": "crs"} if "crs" in coordinates else {}
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
             {k: (("time", *dimensions), v, a | mapping) for k, (v, a) in variables.items()},
-            {"time": ("time", self.times.astype("datetime64[ns]"), time), **coordinates},
+            {"time": ("time", _cf.for_xarray(self.times), time), **coordinates},
             {"Conventions": _cf.CONVENTIONS, "title": self.long_name},
         )
         _cf.encode_times(dataset.variables.values())

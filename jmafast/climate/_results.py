@@ -13,6 +13,7 @@ from jmafast._plot.summary import Summary, draw_summary
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
+from jmafast._writers.cf import for_xarray
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text
 from jmafast.climate.formats.has import has_text
@@ -193,7 +194,7 @@ class Weather(Stored):
             for key, column in self.columns.items()
         }
         coordinates = {
-            "time": ("time", self.times.astype("datetime64[ns]"), {"long_name": "time (JST)"}),
+            "time": ("time", for_xarray(self.times), {"long_name": "time (JST)"}),
             "latitude": ((), self.latitude, {"units": "degrees_north"}),
             "longitude": ((), self.longitude, {"units": "degrees_east"}),
             "elevation": ((), self.elevation, {"units": "m", "source": self.elevation_source}),

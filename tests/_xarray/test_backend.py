@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import xarray
 from builders import example, message, tar, traced, zip_
+from constant_fields import corner, height, pressure, write
+from constant_fields import field as constant
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jmafast
@@ -210,3 +212,34 @@ def test_xarrays_own_keywords(hours):
     assert xarray.open_dataset(path, **habits).identical(xarray.open_dataset(path))
     raw = xarray.open_dataset(path, decode_times=False)["time"]
     assert (raw.item(), raw.units) == (1711414800, "seconds since 1970-01-01")
+
+
+def test_groups(tmp_path):
+    upper = constant(250, 0, surface=pressure(500), shape=(2, 2))
+    (path,) = write(tmp_path, constant(290, 0, surface=height(2)) + upper)
+    tree = xarray.open_datatree(path)
+    for leaf in tree.leaves:
+        for group in (leaf.path, leaf.path[1:]):
+            assert xarray.open_dataset(path, group=group).identical(leaf.to_dataset())
+    assert corner(xarray.open_dataset(path, group="grid_2")["temperature"]) == [250]
+    assert xarray.open_dataset(path, group="/").identical(xarray.open_dataset(path))
+    assert list(xarray.open_datatree(path, group="grid_2").children) == ["isobaric_levels"]
+    with pytest.raises(jmafast.SelectionError, match=r"no group 'grid'.*/grid_2/isobaric_levels"):
+        xarray.open_dataset(path, group="grid")
+
+
+def test_cftime(hours):
+    path, coder = hours[0][1], xarray.coders.CFDatetimeCoder
+    for options in ({"use_cftime": True}, {"decode_times": coder(use_cftime=True)}):
+        dataset = xarray.open_dataset(path, **options)
+        assert isinstance(dataset.indexes["time"], xarray.CFTimeIndex)
+        assert dataset["valid_time_bounds"].values[0, 0].isoformat() == "2024-03-26T00:00:00"
+    assert xarray.open_dataset(path, use_cftime=False).identical(xarray.open_dataset(path))
+    assert xarray.open_dataset(path, decode_times=coder(time_unit="s"))["time"].dtype == "M8[s]"
+
+
+def test_the_home_folder(hours, monkeypatch):
+    path = hours[0][0]
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(path.parent))
+    assert xarray.open_dataset(f"~/{path.name}").identical(xarray.open_dataset(path))

@@ -1,0 +1,107 @@
+"""The names and attributes that the backend's datasets share with those of `open_dataset`."""
+
+from collections.abc import Container, Iterable, Sequence
+from itertools import chain, count
+from typing import Any
+
+import numpy as np
+import xarray
+
+from jmafast._geometry.cells import Geometry
+from jmafast._index.key import Entry
+from jmafast._writers import cf as _cf
+from jmafast.grib.header import if_known
+
+# cfgrib's name for a kind of level, and what CF wants said of it.
+LEVELS = {
+    "isobaric": ("isobaricInhPa", {"standard_name": "air_pressure", "positive": "down"}),
+    "height_above_ground": ("heightAboveGround", {"standard_name": "height", "positive": "up"}),
+    "height_above_sea": ("heightAboveSea", {"standard_name": "altitude", "positive": "up"}),
+    "depth_below_land": ("depthBelowLand", {"standard_name": "depth", "positive": "down"}),
+    "depth_below_sea": ("depthBelowSea", {"standard_name": "depth", "positive": "down"}),
+    "isentropic": ("theta", {"standard_name": "air_potential_temperature"}),
+}
+REFERENCE_TIME = {"standard_name": "forecast_reference_time", "long_name": "reference time"}
+VALID_TIME = {"standard_name": "time", "long_name": "valid time"}
+MEMBER = {"standard_name": "realization", "long_name": "ensemble member", "units": "1"}
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    names = chain([name], (f"{name}_{n}" for n in count(2)))
+    return next(each for each in names if each not in taken)
+
+
+def length_text(seconds: int) -> str:
+    minutes = seconds // 60
+    return f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
+
+
+def positions(labels: Iterable[Any]) -> dict[Any, int]:
+    return {label: position for position, label in enumerate(labels)}
+
+
+def level_coordinate(entry: Entry) -> tuple[str, _cf.Attributes]:
+    """The name and attributes of a coordinate for this entry's kind of level."""
+    kind, units = entry.key.level_type or "", entry.header().level_units
+    name, attributes = LEVELS.get(kind, (kind, {}))
+    return name, {"long_name": kind.replace("_", " "), "units": units or "1"} | attributes
+
+
+class Planes:
+    """Gives each grid its two dimensions, and adds their coordinates to the dataset's."""
+
+    def __init__(self, coordinates: dict[str, Any]) -> None:
+        self._coordinates = coordinates
+        self._grids: dict[Geometry, tuple[str, str]] = {}
+
+    def dimensions(self, grid: Geometry) -> tuple[str, str]:
+        if grid not in self._grids:
+            suffix = f"_{len(self._grids) + 1}" if self._grids else ""
+            (rows, columns), coordinates = _cf.grid_coordinates(grid)
+            for name, (along, *rest) in coordinates.items():
+                own = name + suffix if along else name
+                self._coordinates[own] = along and along + suffix, *rest
+            self._grids[grid] = rows + suffix, columns + suffix
+        return self._grids[grid]
+
+
+def variable_attributes(
+    entry: Entry, grid: Geometry, dtype: np.dtype[Any], with_level: bool
+) -> _cf.Attributes:
+    """`with_level` is for a variable that has the entry's level alone."""
+    field, key, quantity = entry.header(), entry.key, entry.field.quantity
+    attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
+    above, below = key.threshold or (None, None)
+    level = key.level if with_level else None
+    described = {
+        "parameter": "/".join(map(str, field.parameter)),
+        "level_type": key.level_type,
+        "level": level,
+        "second_level": key.second_level,
+        "level_units": None if level is None else if_known(field, "level_units"),
+        "threshold_above": above,
+        "threshold_below": below,
+        "grid_mapping": "crs" if grid.has_coordinates else None,
+    }
+    return attributes | {key: value for key, value in described.items() if value is not None}
+
+
+def assembled(
+    data: dict[str, xarray.Variable],
+    coordinates: dict[str, Any],
+    examples: Sequence[Entry],
+    entries: Iterable[Entry],
+) -> xarray.Dataset:
+    """The dataset of these entries, of which `examples` has one for each variable."""
+    if {"sunshine_duration", "sunshine_quality"} <= data.keys():
+        data["sunshine_duration"].attrs["ancillary_variables"] = "sunshine_quality"
+    headers = [entry.header() for entry in examples]
+    products = dict.fromkeys(field.product.long_name for field in headers if field.product)
+    attributes = {"Conventions": _cf.CONVENTIONS, "title": "; ".join(products) or "GRIB2 fields"}
+    if all(field.centre == 34 for field in headers):
+        attributes["institution"] = "Japan Meteorological Agency"
+    if any(entry.field.record.is_test for entry in entries):
+        attributes["comment"] = "holds a test transmission, not operational data"
+    dataset = xarray.Dataset(data, coordinates, attributes)
+    _cf.encode_times(dataset.variables.values())
+    return dataset
