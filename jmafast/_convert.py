@@ -15,7 +15,8 @@ from numpy.typing import DTypeLike
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index, Query, read_index
 from jmafast._index.key import Entry, geometries_of, keys_of
-from jmafast._index.options import documented, read_options
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
 from jmafast._index.series import without_repeats
 from jmafast._index.tiles import joined
 from jmafast._layers import cropped, read_window

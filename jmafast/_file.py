@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
-from jmafast._index.options import documented
+from jmafast._index.manual import documented
 from jmafast._index.selection import choices, read_selection
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
-from jmafast._index.options import documented, read_options
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
 from jmafast._layers import Quantity
 from jmafast._util.extras import require
 from jmafast._util.parallel import Progress

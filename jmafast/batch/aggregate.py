@@ -5,7 +5,8 @@ from concurrent.futures import Executor
 from datetime import tzinfo
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.options import documented, read_options
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
 from jmafast._index.series import missing_times
 from jmafast._layers import Quantity
 from jmafast._util.parallel import Progress

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
 from jmafast._index.key import Entry, geometries_of
-from jmafast._index.options import documented, read_options
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, split

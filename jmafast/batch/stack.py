@@ -9,7 +9,8 @@ from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox, Window
 from jmafast._index.key import Entry
-from jmafast._index.options import documented, read_options
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
 from jmafast._index.series import missing_times
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits

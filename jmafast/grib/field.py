@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
+_FLOAT32 = np.dtype(np.float32)
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
 _LABELS = ("level_type", "level", "level_units", "member", "threshold", "is_test")
 
@@ -81,8 +82,9 @@ class Field(Header, Stored):
         >>> field.values(bbox=(139, 36, 139.125, 36.05)).tolist()
         [[0.25, 0.25]]
         """
-        wanted = float_type(getattr(out, "dtype", np.float32) if dtype is None else dtype)
-        return _decode(self._raw.keeping(quality), wanted, out, bbox, None)
+        dtype = getattr(out, "dtype", None) if dtype is None else dtype
+        raw = self._raw if quality == "any" else self._raw.keeping(quality)
+        return _decode(raw, _FLOAT32 if dtype is None else float_type(dtype), out, bbox, None)
 
     def levels(self, out: Array | None = None, bbox: BBox | None = None) -> NDArray[Any]:
         """The level numbers of a run-length field, 0 where missing.
@@ -267,13 +269,14 @@ def _decode(
 ) -> Array:
     try:
         packed = raw.packed()
-        packed.table, window = table, packed.grid.view(bbox)
-        shape = window.rows, window.columns
+        packed.table, window = table, None if bbox is None else packed.grid.view(bbox)
+        shape = packed.grid.shape if window is None else (window.rows, window.columns)
         target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
         packed.decode(target, window, out is not None)
     except JmafastError as error:
         raise located(error, raw.where) from None
-    raw.warn_if_test(3)
+    if raw.record.is_test:
+        raw.warn_if_test(3)
     return target
 
 

@@ -8,19 +8,30 @@ from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Octets
 from jmafast.grib.packing.run_length import accepted_levels
-from jmafast.grib.packing.templates import RUN_LENGTH, packing_of
+from jmafast.grib.packing.templates import PACKINGS, RUN_LENGTH, packing_of
 
 # An output this large would not stay in the cache, so writing round the cache saves reading it.
 _STREAM_BYTES = 16 * 2**20
 # Cells whose positions are computed at a time, where the layout allows no direct window.
 _GATHER_CELLS = 2**16
+_DECODERS = {template: packing.decoder for template, packing in PACKINGS.items()}
 
 
 class Packed:
     """One field's packed values, checked against its grid."""
 
-    mask: tuple[bytes, Octets, bytes] | None = None
-    table: Array | None = None
+    __slots__ = (
+        "_decoder",
+        "bitmap",
+        "count",
+        "data",
+        "grid",
+        "mask",
+        "missing_code",
+        "section5",
+        "table",
+        "template",
+    )
 
     def __init__(
         self,
@@ -31,8 +42,9 @@ class Packed:
         missing_code: int,
     ) -> None:
         template = section5[9] << 8 | section5[10]
-        _, title, decoder = packing_of(template)
+        decoder = _DECODERS.get(template)
         if decoder is None:
+            title = packing_of(template).title
             raise UnsupportedError(
                 f"section 5: {title} packing (template 5.{template}) is not supported"
             )
@@ -49,6 +61,8 @@ class Packed:
         self.grid, self.section5, self.bitmap, self.data = grid, section5, bitmap, data
         self.template, self.count, self.missing_code = template, count, missing_code
         self._decoder = decoder
+        self.mask: tuple[bytes, Octets, bytes] | None = None
+        self.table: Array | None = None
 
     @property
     def is_plain_runs(self) -> bool:
