@@ -1,11 +1,10 @@
 """`convert`: GRIB2 files to one file of another format, a field at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from datetime import tzinfo
 from functools import partial
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,23 +12,25 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.index import Index, Query, read_index
+from jmafast._index.advice import labels_of, telling
+from jmafast._index.grouping import grouped
+from jmafast._index.index import Index, Query, Runs, read_index
 from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.series import without_repeats
-from jmafast._index.tiles import joined
+from jmafast._index.selection import Names, Number, Selection, Threshold
+from jmafast._index.series import all_pictures
 from jmafast._layers import cropped, read_window
 from jmafast._util.arrays import float_type
 from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import Sources, StrPath
 from jmafast._util.public import public
-from jmafast._util.times import Steps, Time, as_zone, from_seconds
+from jmafast._util.times import Steps, Time, as_zone, from_seconds, length_text
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import Band, Block, Views, format_of, write
 from jmafast._writers.tables import cell_blocks, mesh_level
 from jmafast.errors import SelectionError, Skipped
-from jmafast.grib.raw import Quality, check_quality
+from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
 
@@ -53,13 +54,23 @@ def convert(
     append: bool = False,
     dtype: DTypeLike = np.float32,
     tz: str | tzinfo = "UTC",
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -133,16 +144,8 @@ def convert(
 
 
 def read_pictures(sources: Sources, query: Query, runner: Runner) -> Index:
-    """Any number of variables in order of reference time, each field once, and tiles joined."""
     index = read_index(sources, query, runner)
-    found = {key.name for key in keys_of(index.entries)}
-    lacking = [name for name in query.selection.names if name not in found]
-    if lacking or not found:
-        raise index.lacking(lacking)
-    if "sunshine_duration" not in found:
-        check_quality(query.quality or "any", first_few(sorted(found)))
-    distinct = without_repeats(index.entries, index.notes)
-    index.entries = joined(sorted(distinct, key=attrgetter("reference")))
+    index.entries = all_pictures(index, query)
     return index
 
 
@@ -176,17 +179,42 @@ def _times(entry: Entry) -> dict[str, np.datetime64]:
     return {key: np.datetime64(seconds, "s") for key, seconds in times.items()}
 
 
+def _further_labels(
+    entries: list[Entry], shown: Iterable[str]
+) -> Callable[[Entry], dict[str, Any]]:
+    """What else it takes to tell the series apart, as the keywords that select each."""
+    series = [g.labels | {"name": g.entries[0].key.name} for g in grouped(entries, Selection())]
+    needed = telling(series, [*shown, "name", "grid"])
+
+    def labels(entry: Entry) -> dict[str, Any]:
+        own = labels_of(entry.key, length_text(entry.end - entry.start))
+        found = {name: own[name] for name in needed}
+        if "threshold" in found:
+            found["threshold_above"], found["threshold_below"] = found.pop("threshold") or (
+                None,
+                None,
+            )
+        return found
+
+    return labels
+
+
 def _bands(entries: list[Entry]) -> list[Band]:
     if len(set(geometries_of(entries).values())) > 1:
         names = first_few(dict.fromkeys(entry.key.name for entry in entries), 20)
         raise SelectionError(f"a GeoTIFF has one grid, and these have several; choose from {names}")
-    bands = []
+    bands, further = [], _further_labels(entries, ("level", "member"))
+    times = {(entry.key.series, entry.end, entry.reference) for entry in entries}
+    runs_overlap = len({each[:2] for each in times}) < len(times)
     for entry in entries:
         labels = {key: getattr(entry.key, key) for key in ("level_type", "level", "member")}
         tags = {key: f"{time}Z" for key, time in _times(entry).items()}
         tags |= {key: str(value) for key, value in labels.items() if value is not None}
         parts = [entry.key.name, *(tags[k] for k in ("valid_time", "level", "member") if k in tags)]
-        quantity = entry.field.quantity
+        more = {key: str(value) for key, value in further(entry).items() if value is not None}
+        more |= {"reference_time": tags["reference_time"]} if runs_overlap else {}
+        parts += [f"{key}={value}" for key, value in more.items()]
+        tags, quantity = tags | more, entry.quantity
         bands.append(Band(" ".join(parts), quantity.units, tags, entry.cells, quantity.categorical))
     return bands
 
@@ -202,16 +230,25 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         for column in ("name", "level_type", "level", "member")
         if len({getattr(key, column) for key in keys}) > 1
     ]
+    further = _further_labels(entries, ("level_type", "level", "member"))
     forecast = any(entry.reference != entry.end or not entry.has_times for entry in entries)
     for entry in entries:
         times = _times(entry)
         constants: dict[str, Any] = {"time": times.get("valid_time", np.datetime64("NaT", "s"))}
         if forecast:
             constants["reference_time"] = times["reference_time"]
-        for column in columns:
-            label, is_text = getattr(entry.key, column), column in ("name", "level_type")
-            constants[column] = np.array(label or "", object) if is_text else np.float64(label)
+        constants |= {column: _cell(column, getattr(entry.key, column)) for column in columns}
         values = read_window(entry.cells, dtype)
         runner.tick()
         layers = {"value" if "name" in columns else entry.key.name: values}
-        yield from cell_blocks(entry.cells.geometry, values == values, constants, layers, with_mesh)
+        last = {column: _cell(column, label) for column, label in further(entry).items()}
+        for block in cell_blocks(
+            entry.cells.geometry, values == values, constants, layers, with_mesh
+        ):
+            rows = len(block["time"])
+            yield block | {column: np.full(rows, label) for column, label in last.items()}
+
+
+def _cell(column: str, label: Any) -> Any:
+    is_number = column in ("level", "second_level", "member", "threshold_above", "threshold_below")
+    return np.float64(label) if is_number else np.array(label or "", object)

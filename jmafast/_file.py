@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
 from jmafast._index.manual import documented
-from jmafast._index.selection import choices, read_selection
+from jmafast._index.selection import Names, Number, Threshold, read_selection
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time
 from jmafast._util.wording import first_few, warn_skipped
@@ -70,9 +70,9 @@ class GribFile(Sequence[Field], Stored):
             return found[0]
         if not found:
             raise SelectionError(f"{self.name} has no {key!r}; it has {', '.join(self.names)}")
+        from jmafast._index.advice import choices
+
         by = choices(found) or "position: their names, levels and times are the same"
-        if not choices(found) and len({field.grid for field in found}) > 1:
-            by = "grid: they are tiles or other grids of one quantity"
         raise SelectionError(
             f"{self.name} has {len(found)} fields named {key!r}; "
             f"use select() or an index to choose by {by}"
@@ -95,11 +95,19 @@ class GribFile(Sequence[Field], Stored):
         name: str | None = None,
         *,
         parameter: tuple[int, int, int] | None = None,
-        level: float | None = None,
+        level: Number | None = None,
         level_type: str | None = None,
-        member: int | None = None,
+        member: Number | None = None,
         time: Time | None = None,
         step: Steps | None = None,
+        second_level: Number | None = None,
+        statistic: str | None = None,
+        duration: Steps | None = None,
+        threshold: Threshold | None = None,
+        product: Names | None = None,
+        data_type: Names | None = None,
+        ranges: str | None = None,
+        grid: Names | None = None,
     ) -> list[Field]:
         """The fields that match all that is given.
 

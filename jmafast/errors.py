@@ -1,6 +1,7 @@
 """The exceptions and warnings of jmafast."""
 
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 __all__ = [
     "DownloadError",
@@ -40,6 +41,9 @@ class DownloadError(JmafastError):
 
 class SelectionError(JmafastError, KeyError, ValueError):
     """A name, box or other selection matches nothing, or more than it may."""
+
+    #: Where a name stands for several series: for each, the keywords that select it alone.
+    choices: "Sequence[Mapping[str, Any]]" = ()
 
     __str__ = Exception.__str__  # KeyError would quote the message
 

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._geometry.cells import BBox
+from jmafast._index.index import Runs
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
 from jmafast._util.extras import require
 from jmafast._util.parallel import Progress
@@ -177,13 +179,23 @@ def daily_normals(
     name: str,
     bbox: BBox | None = None,
     *,
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -235,7 +247,7 @@ def daily_normals(
             grid=Grid(geometry.crop(bbox)),
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
             skipped=plan.index.skipped,
-            _quantity=plan.entries[0].field.quantity,
+            _quantity=plan.entries[0].quantity,
         )
         return normals, failures
 
@@ -255,6 +267,11 @@ def _whole_days(plan: Plan) -> Plan:
         if (day.month, day.day) != (2, 29) and (entry.start < entry.end or not entry.end % 21600):
             days[day].append(entry)
     whole = max(map(len, days.values()), default=0)
+    if 0 < whole < 4 and not all(entry.key.duration == _DAY // whole for entry in plan.entries):
+        plan.index.cautions.append(
+            f"these files give {whole} of the four times a day (00, 06, 12 and 18 UTC), so the "
+            "normals are those of these hours, not of whole days"
+        )
     short = [
         Skipped(entries[0].source, f"{day}: only {len(entries)} of the day's {whole} fields")
         for day, entries in days.items()

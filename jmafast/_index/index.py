@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
+import warnings
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from jmafast._index.key import Entry, FieldKey, key_of
-from jmafast._index.selection import Selection, times_of
+from jmafast._index.selection import RUNNING, Selection, times_of
 from jmafast._util.parallel import Runner, Tick, split
 from jmafast._util.paths import Sources, expand
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure, first_few, reasons, warn_skipped
-from jmafast.errors import JmafastError, SelectionError, Skipped, TestTransmissionWarning
+from jmafast.errors import (
+    JmafastError,
+    JmafastWarning,
+    SelectionError,
+    Skipped,
+    TestTransmissionWarning,
+)
 from jmafast.grib.field import Field
 from jmafast.grib.header import if_known
 from jmafast.grib.io.sources import acquire
@@ -35,18 +44,32 @@ _SMALL_FILE = 2**16
 _LIGHT_SECONDS = 300e-6
 _MOST_MEANINGS = 50_000
 
+Runs = Literal["latest"]
+
 
 class Query(NamedTuple):
     selection: Selection
     errors: Errors = "raise"
     include_test: bool = False
-    #: The worst class of sunshine to keep; and if the caller names none, that for JMA's product.
+    #: The worst class of sunshine to keep. None is JMA's advice.
     quality: Quality | None = None
-    usual_quality: Quality = "slightly_suspect"
+    runs: Runs | None = None
+    increments: bool = False
+    #: A sum takes increments unasked, and accepts worse sunshine.
+    summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.
     verify: bool = False
     #: Use the good fields of a damaged file.
     partly: bool = False
+
+    @property
+    def scanned(self) -> Selection:
+        """The fields to read, which include those that an increment is counted from."""
+        selection = self.selection
+        if self.increments:
+            durations = selection.durations if RUNNING in (selection.durations or ()) else None
+            selection = selection._replace(time=None, steps=None, durations=durations)
+        return selection._replace(reaching_back=self.increments or self.summing)
 
 
 @dataclass
@@ -57,6 +80,9 @@ class Index:
     tests: list[Skipped] = field(default_factory=list)
     notes: list[Skipped] = field(default_factory=list)
     paths: Sequence[str] = ()
+    last_passed: float = -math.inf
+    #: Warnings for the caller.
+    cautions: list[str] = field(default_factory=list)
 
     @property
     def skipped(self) -> tuple[Skipped, ...]:
@@ -67,14 +93,17 @@ class Index:
         self.failures += other.failures
         self.tests += other.tests
         self.notes += other.notes
+        self.last_passed = max(self.last_passed, other.last_passed)
 
     def path_of(self, entry: Entry) -> str:
         """The file that holds an entry, which may be in a member of it."""
         return _within(entry.source, self.paths)
 
     def warn(self, stacklevel: int) -> None:
-        warn_skipped(self.tests, stacklevel + 1, TestTransmissionWarning)
-        warn_skipped(self.failures, stacklevel + 1)
+        warn_skipped(self.tests, stacklevel + 2, TestTransmissionWarning)
+        warn_skipped(self.failures, stacklevel + 2)
+        for caution in dict.fromkeys(self.cautions):
+            warnings.warn(caution, JmafastWarning, stacklevel + 1)
 
     def lacking(self, names: Sequence[str]) -> SelectionError:
         """The error for fields that were not found, with what a few of the files do hold."""
@@ -91,8 +120,20 @@ class Index:
             hints.append(
                 f"the selection leaves out all of them, such as {first_few(map(repr, named), 8)}"
             )
+            if _look_running(named):
+                hints.append(
+                    "they run on from one start, and increments=True gives each step's own part"
+                )
         what = " ".join(["no usable", *map(repr, names), "field was found"])
         return SelectionError("; ".join([what, *hints]))
+
+
+def _look_running(fields: list[Field]) -> bool:
+    with suppress(JmafastError):
+        return len({(f.start_time, f.valid_time) for f in fields}) > len(
+            {f.start_time for f in fields}
+        )
+    return False
 
 
 def read_index(sources: Sources, query: Query, runner: Runner) -> Index:
@@ -100,7 +141,20 @@ def read_index(sources: Sources, query: Query, runner: Runner) -> Index:
     index = Index(notes=passed, paths=paths)
     for part in read_parts(paths, query, runner):
         index.extend(part)
+    if (day := query.selection.end_date) and _costs_the_day(day, index.last_passed):
+        index.cautions.append(
+            f"the end, {day:%Y-%m-%d}, means the midnight that begins that day, so the day is left "
+            f"out; end='{day + timedelta(days=1):%Y-%m-%d}' keeps it, and a time of day "
+            "ends this warning"
+        )
     return index
+
+
+def _costs_the_day(day: datetime, last: float) -> bool:
+    """Whether a date that is the last of its month, or of the files, was likely meant to count."""
+    following = day + timedelta(days=1)
+    is_last = following.day == 1 or (day.day > 1 and last <= following.timestamp())
+    return last > day.timestamp() and is_last
 
 
 def read_parts(paths: Sequence[str], query: Query, runner: Runner) -> Iterator[Index]:
@@ -135,6 +189,7 @@ def _scan(task: tuple[Sequence[str], Query, Keeper | None], tick: Tick) -> Index
                 raise
             index.failures.append(failure(path, error))
         tick()
+    index.last_passed = scanner.last_passed
     return index
 
 
@@ -175,6 +230,9 @@ class Scanner:
     def __init__(self, query: Query, keeper: Keeper | None = None) -> None:
         self._query, self._keep = query, (keeper or Keeper(float("inf"))).keep
         self._wanted, self._by_time = query.selection.wanted, query.selection.selects_times
+        self._covers = query.scanned.covers
+        #: The last valid time of the fields that were left out for their times.
+        self.last_passed = -math.inf
         # Files of an archive mostly differ in their reference time alone, so the rest of a
         # header is interpreted once. None is a field that is not wanted.
         self._meanings: dict[object, _Meaning | None] = {}
@@ -221,7 +279,8 @@ class Scanner:
         if reference is None:
             reference = to_seconds(Field(raw).reference_time)  # which raises, with the details
         start, end = start + reference, end + reference
-        if self._by_time and not self._query.selection.covers(start, end, reference):
+        if self._by_time and not self._covers(start, end, reference):
+            self.last_passed = max(self.last_passed, end)
             return None
         if self._query.verify:
             for each in filter(None, (raw, raw.quality_layer())):
@@ -236,7 +295,8 @@ class Scanner:
         worst: Quality = "any"
         if header.name == "sunshine_duration":
             is_jma = header.product is not None and header.product.name == "sunshine"
-            worst = query.quality or (query.usual_quality if is_jma else "any")
+            advised: Quality = "insufficient" if query.summing else "slightly_suspect"
+            worst = query.quality or (advised if is_jma else "any")
         if if_known(header, "level_type") is None:
             return None if self._by_time else _Meaning(key_of(header, None, grid), 0, 0, worst)
         start, end, reference = times_of(header)

@@ -1,11 +1,13 @@
 """`FieldKey`, the one definition of "the same series", and `Entry`, a field in the index."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+from zlib import crc32
 
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, Layer
+from jmafast._layers import Cells, Layer, Quantity
 from jmafast.grib.field import Field, layer_of
+from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.header import if_known
 from jmafast.grib.raw import RawField
 
@@ -13,15 +15,19 @@ from jmafast.grib.raw import RawField
 class FieldKey(NamedTuple):
     """All that tells one field from another, apart from time. The names are those of `Field`.
 
-    An unknown product template leaves all but the name and the grid None.
+    An unknown product template leaves the level, member, statistic and duration None.
     """
 
     name: str
+    #: The product's name.
+    product: str | None
+    data_type: str
     level_type: str | None
     level: float | None
     second_level: float | None
     member: int | None
     statistic: str | None
+    ranges: str | None
     threshold: tuple[float | None, float | None] | None
     #: Seconds from the start of the interval to its end. It grows along a running total.
     duration: int | None
@@ -39,10 +45,22 @@ class FieldKey(NamedTuple):
         return self.series._replace(level=None, member=None)
 
 
+def attribute_of(field: Field, name: str) -> Any:
+    """As a key holds it."""
+    value = getattr(field, name)
+    return value.name if name == "product" and value else value
+
+
 def key_of(field: Field, duration: int | None, grid: bytes) -> FieldKey:
-    return FieldKey._make(
-        [*(if_known(field, name) for name in FieldKey._fields[:-2]), duration, grid]
-    )
+    known = if_known(field, "level_type") is not None
+    names = FieldKey._fields[:-2]
+    values = [attribute_of(field, name) if known or name in names[:3] else None for name in names]
+    return FieldKey._make([*values, duration, grid])
+
+
+def grid_label(section3: bytes) -> str:
+    """What the `grid` keyword takes: "505x481-" and a checksum, or only "505x481"."""
+    return "{}x{}-{:08x}".format(*read_geometry(section3).shape, crc32(section3))
 
 
 class Entry(NamedTuple):
@@ -66,12 +84,27 @@ class Entry(NamedTuple):
     def has_times(self) -> bool:
         return self.key.duration is not None
 
+    @property
+    def quantity(self) -> Quantity:
+        return self.field.quantity
+
     def header(self) -> Field:
         return Field(self.field)
 
     def layer(self) -> Layer:
         layer = layer_of(self.header())
-        return layer if self.cells is self.field else layer._replace(cells=self.cells, quality=None)
+        if self.cells is self.field:
+            return layer
+        start = self.start if self.has_times else None
+        return layer._replace(cells=self.cells, quantity=self.quantity, start=start, quality=None)
+
+
+def fields_in(cells: Cells) -> Iterator[RawField]:
+    """The fields that some values are made from. Cells that are not a field have `parts`."""
+    if isinstance(cells, RawField):
+        yield cells
+    for part in getattr(cells, "parts", ()):
+        yield from fields_in(part)
 
 
 def keys_of(entries: Iterable[Entry]) -> dict[FieldKey, Entry]:

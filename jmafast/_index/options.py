@@ -1,11 +1,15 @@
 """The keyword arguments that every job over files shares: their meaning, and their manual."""
 
+import warnings
 from collections.abc import Mapping
+from datetime import UTC
 from typing import Any
 
 from jmafast._index.index import Query
 from jmafast._index.selection import read_selection
 from jmafast._util.parallel import Runner
+from jmafast._util.times import as_zone, parse_time
+from jmafast.errors import JmafastWarning
 from jmafast.grib.raw import check_quality
 from jmafast.grib.scan import check_errors
 
@@ -17,5 +21,24 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")
     check_errors(given["errors"])
     check_quality(quality or "any", "sunshine_duration" if several else name)
-    query = Query(read_selection(given), given["errors"], given["include_test"], quality)
+    if given["runs"] not in (None, "latest"):
+        raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}")
+    _warn_of_zones(given)
+    selection, errors, include_test = read_selection(given), given["errors"], given["include_test"]
+    query = Query(
+        selection, errors, include_test, quality, given["runs"], bool(given["increments"])
+    )
     return query, Runner(given["threads"], given["executor"], given["progress"])
+
+
+def _warn_of_zones(given: Mapping[str, Any]) -> None:
+    zone = as_zone(given.get("tz", UTC))
+    for key in ("start", "end"):
+        time = None if given[key] is None else parse_time(given[key])
+        if time and not time.tzinfo and (local := time.replace(tzinfo=zone)).utcoffset():
+            warnings.warn(
+                f"{key} has no zone, so it is UTC, whatever tz is; give it one, as in "
+                f"{key}={local.isoformat(timespec='minutes')!r}",
+                JmafastWarning,
+                stacklevel=4,
+            )

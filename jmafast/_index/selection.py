@@ -1,35 +1,58 @@
 """`Selection`: choosing fields by what their headers say, for every call and command."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import timedelta
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from jmafast._util.times import as_step, as_time, to_seconds
+from jmafast._index.key import attribute_of, grid_label
+from jmafast._util.times import BareDate, as_seconds, as_time, to_seconds
 from jmafast.errors import UnsupportedError
 from jmafast.grib.catalogue.identify import parameters_named
-from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib.field import Field
+from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY, Product
+from jmafast.grib.field import Field, raw_of
 from jmafast.grib.scan import as_wanted
+
+#: Selects the fields that have no level, member, threshold and so on.
+NONE = "none"
+#: The duration of the intervals that begin at the reference time.
+RUNNING = "running"
+
+Number: TypeAlias = float | Literal["none"]
+Names: TypeAlias = str | Iterable[str]
+Threshold: TypeAlias = tuple[float | None, float | None] | float | str
+
+_STATISTICS = {
+    "instant": None,
+    "sum": "accumulation",
+    "mean": "average",
+    "max": "maximum",
+    "min": "minimum",
+}
 
 
 class Selection(NamedTuple):
-    """What is empty or None keeps all. Times and steps are seconds."""
+    """What is empty or None keeps all. Times, steps and durations are seconds."""
 
     names: tuple[str, ...] = ()
     parameters: tuple[tuple[int, ...], ...] = ()
-    #: Values that the field's attributes must have.
-    equal: tuple[tuple[str, Any], ...] = ()
+    #: For attributes of the key, the values of which a field must have one.
+    labels: Mapping[str, tuple[Any, ...]] = {}
     time: float | None = None
     steps: frozenset[int] | None = None
+    durations: frozenset[int | str] | None = None
     minute: int | None = None
     start: float = -math.inf
     end: float = math.inf
+    #: Keep also the forecast intervals that end within the times, to take increments of them.
+    reaching_back: bool = False
+    #: `end`, if it was given as a date without a time.
+    end_date: datetime | None = None
 
     @property
     def wanted(self) -> frozenset[int] | None:
         """The parameters for which the scanner need make records."""
-        parameters = {each for name in self.names for each in parameters_named(name)}
+        parameters: set[Any] = {each for name in self.names for each in parameters_named(name)}
         if not self.names:
             parameters = {each for each in self.parameters if len(each) == 3}
         if SUNSHINE in parameters:
@@ -38,7 +61,8 @@ class Selection(NamedTuple):
 
     @property
     def selects_times(self) -> bool:
-        return self[3:] != Selection()[3:]
+        given = self.time, self.steps, self.durations, self.minute
+        return given != (None,) * 4 or (self.start, self.end) != (-math.inf, math.inf)
 
     def describes(self, field: Field) -> bool:
         """Whether all but the field's times are as asked."""
@@ -47,17 +71,24 @@ class Selection(NamedTuple):
         if self.parameters and field.parameter not in self.parameters:
             return False
         try:
-            return all(_is_equal(getattr(field, name), value) for name, value in self.equal)
+            return all(_has(field, name, values) for name, values in self.labels.items())
         except UnsupportedError:  # an unknown template has no level to match
             return False
 
     def covers(self, start: int, end: int, reference: int) -> bool:
+        durations = self.durations
         return (
-            self.start <= start < self.end
+            self.start <= (end if self.reaching_back and start >= reference else start)
+            and start < self.end
             and end <= self.end
             and (self.time is None or end == self.time)
             and (self.steps is None or end - reference in self.steps)
             and (self.minute is None or end % 3600 == 60 * self.minute)
+            and (
+                durations is None
+                or end - start in durations
+                or (RUNNING in durations and reference == start < end)
+            )
         )
 
     def matches(self, field: Field) -> bool:
@@ -78,54 +109,96 @@ def times_of(field: Field) -> tuple[int, int, int]:
     )
 
 
-def _is_equal(value: Any, asked: Any) -> bool:
-    return bool(math.isclose(value, asked) if isinstance(value, float) else value == asked)
+def _has(field: Field, name: str, values: tuple[Any, ...]) -> bool:
+    if name == "grid":
+        label = grid_label(raw_of(field).geometry.definition)
+        return label in values or label.partition("-")[0] in values
+    own = attribute_of(field, name)
+    return any(_is_equal(own, value) for value in values) or (
+        name == "statistic" and outermost(field.ranges) in set(values) - {None}
+    )
+
+
+def outermost(ranges: str | None) -> str | None:
+    """The statistic of the first of nested ranges, which selects the field too."""
+    return ranges and ranges.partition("/")[0]
+
+
+def _is_equal(own: Any, asked: Any) -> bool:
+    if isinstance(own, tuple) and isinstance(asked, tuple):
+        return all(map(_is_equal, own, asked))
+    is_number = isinstance(own, float) and isinstance(asked, float)
+    return math.isclose(own, asked, rel_tol=1e-12) if is_number else bool(own == asked)
+
+
+def _threshold(given: Any) -> tuple[float | None, ...]:
+    """One number is the limit that is exceeded."""
+    limits = given.strip("() ").split(",") if isinstance(given, str) else _listed(given)
+    if len(limits) > 2 or not limits:
+        raise ValueError(given)
+    return tuple(
+        None if str(x).strip().lower() in ("", NONE) else float(x) for x in [*limits, NONE][:2]
+    )
+
+
+def _data_type(given: str) -> str:
+    if given not in ("analysis", "forecast"):
+        raise ValueError(given)
+    return given
+
+
+#: The keywords that match an attribute of the key: how a value is read, and what is expected.
+LABELS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "product": (lambda x: x.name if isinstance(x, Product) else str(x), "a product's name"),
+    "data_type": (_data_type, "'analysis' or 'forecast'"),
+    "level_type": (str, "a name"),
+    "level": (float, "a number"),
+    "second_level": (float, "a number"),
+    "member": (lambda x: int(x) if isinstance(x, str) else x, "a whole number"),
+    "statistic": (lambda x: _STATISTICS.get(x, x), "a name"),
+    "threshold": (_threshold, "(above, below), with None for an open end"),
+    "ranges": (str, "as `Field.ranges` gives them"),
+    "grid": (str, "such as '505x481'"),
+}
+
+
+def _listed(given: Any) -> list[Any]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Product)
+    return list(given) if is_list and getattr(given, "ndim", None) != 0 else [given]
+
+
+def _read_label(name: str, given: Any) -> tuple[Any, ...]:
+    read, expected = LABELS[name]
+    values = _listed(given)
+    if name == "threshold" and not any(isinstance(each, str | tuple | list) for each in values):
+        values = [values]  # one pair, not several thresholds
+    try:
+        return tuple(None if str(each).lower() == NONE else read(each) for each in values)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be {expected}, not {given!r}") from None
 
 
 def read_selection(given: Mapping[str, Any]) -> Selection:
     """From the keyword arguments of a call. It passes over those that select nothing."""
-    name, parameter, time, step, minute, start, end = map(
-        given.get, ("name", "parameter", "time", "step", "minute", "start", "end")
+    name, parameter, time, step, duration, minute, start, end = map(
+        given.get, ("name", "parameter", "time", "step", "duration", "minute", "start", "end")
     )
-    if start is not None and end is not None and as_time(start) >= as_time(end):
-        raise ValueError(f"the start, {start}, must come before the end, {end}")
+    first, last = (None if each is None else as_time(each) for each in (start, end))
+    if first and last and first >= last:
+        rule = "; a date means the midnight that begins it" * isinstance(last, BareDate)
+        raise ValueError(f"the start, {start}, must come before the end, {end}{rule}")
     if minute not in (None, *range(60)):
         raise ValueError(f"minute must be 0 to 59, not {minute}")
-    steps: Any = step if isinstance(step, Iterable) and not isinstance(step, str) else [step]
-    equal = ((key, given.get(key)) for key in ("level_type", "level", "member"))
+    durations = (x if str(x) == RUNNING else as_seconds(x, "duration") for x in _listed(duration))
     return Selection(
-        (name,) if isinstance(name, str) else tuple(name or ()),
-        () if parameter is None else (tuple(parameter),),
-        tuple((key, value) for key, value in equal if value is not None),
-        None if time is None else as_time(time).timestamp(),
-        None if step is None else frozenset(round(as_step(each).total_seconds()) for each in steps),
-        minute,
-        -math.inf if start is None else to_seconds(as_time(start)),
-        math.inf if end is None else to_seconds(as_time(end)),
+        names=() if name is None else tuple(_listed(name)),
+        parameters=() if parameter is None else (tuple(parameter),),
+        labels={key: _read_label(key, given[key]) for key in LABELS if given.get(key) is not None},
+        time=None if time is None else as_time(time).timestamp(),
+        steps=None if step is None else frozenset(map(as_seconds, _listed(step))),
+        durations=None if duration is None else frozenset(durations),
+        minute=minute,
+        start=to_seconds(first) if first else -math.inf,
+        end=to_seconds(last) if last else math.inf,
+        end_date=last if isinstance(last, BareDate) else None,
     )
-
-
-def choices(fields: Sequence[Field], by_time: bool = True) -> str:
-    """What tells these fields apart, for an error message; empty if no keyword does."""
-    describers: dict[str, Callable[[Field], object]] = {
-        "level_type": lambda field: field.level_type,
-        "level": lambda field: field.level if field.level is None else f"{field.level:g}",
-        "member": lambda field: field.member,
-        "threshold": lambda field: field.threshold,
-        "statistic": lambda field: field.statistic,
-    }
-    if by_time:
-        describers |= {
-            "step": lambda field: f"{field.step / timedelta(hours=1):g}",
-            "time": lambda field: f"{field.valid_time:%Y-%m-%dT%H:%M}",
-        }
-    parts = []
-    for key, describe in describers.items():
-        try:
-            values = list(dict.fromkeys(str(describe(field)) for field in fields))
-        except UnsupportedError:
-            continue
-        if len(values) > 1:
-            shown = values if len(values) <= 12 else [*values[:10], "...", values[-1]]
-            parts.append(f"{key} ({', '.join(shown)})")
-    return " or ".join(parts)

@@ -2,16 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter, itemgetter
+from typing import NamedTuple
 
-import numpy as np
-
-from jmafast._index.index import Index
-from jmafast._index.key import Entry, keys_of
-from jmafast._index.selection import choices
-from jmafast._util.arrays import Times
-from jmafast._util.times import as_times, time_text
+from jmafast._geometry.fitting import fit_cuts
+from jmafast._index.advice import ambiguity
+from jmafast._index.grouping import Group, grouped, line_up
+from jmafast._index.increments import increments_of, is_running
+from jmafast._index.index import Index, Query
+from jmafast._index.key import Entry, geometries_of, keys_of
+from jmafast._index.runs import latest, run_steps
+from jmafast._index.selection import Selection
+from jmafast._index.tiles import joined, lined_up
+from jmafast._util.times import length_text, time_text
+from jmafast._util.wording import first_few
 from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.raw import check_quality
+
+_LATEST = "runs='latest' takes each time from the newest run"
+
+
+class TimeSeries(NamedTuple):
+    #: In order of valid time, one for each.
+    entries: list[Entry]
+    #: For `missing_times`.
+    steps: dict[tuple[int, int], int]
 
 
 def without_repeats(entries: Iterable[Entry], notes: list[Skipped]) -> Iterator[Entry]:
@@ -30,25 +45,113 @@ def without_repeats(entries: Iterable[Entry], notes: list[Skipped]) -> Iterator[
             raise _collision(first, entry)
 
 
-def one_series(index: Index, name: str) -> list[Entry]:
-    """The entries in order of valid time, if they are one series with one field for each."""
-    if not index.entries:
-        raise index.lacking([name])
-    series = {key.series: entry for key, entry in keys_of(index.entries).items()}
-    fields = [entry.header() for entry in series.values()]
-    if len(series) > 1:
-        raise SelectionError(
-            f"{name!r} names {len(series)} series in these files; choose by "
-            + choices(fields, by_time=False)
-        )
-    _ = fields[0].valid_time  # an unknown template has none, and says so
-    entries = sorted(index.entries, key=itemgetter(0))
+def _groups(entries: list[Entry], query: Query) -> list[tuple[Group, Selection]]:
+    """Each series, and the choice of times that is still to be applied to its increments."""
+    selection, scanned = query.selection, query.scanned
+    groups, rest = grouped(entries, selection), selection._replace(durations=None)
+    if selection.durations == scanned.durations:
+        return [(group, rest) for group in groups]
+    # A duration chooses among the files' own intervals if they collide, or else among increments.
+    chosen = Selection(durations=selection.durations)
+    split = {id(e): e for group in groups if group.labels["duration"] for e in group.entries}
+    kept = [e for e in split.values() if chosen.covers(e.start, e.end, e.reference)]
+    whole = [(group, selection) for group in groups if not group.labels["duration"]]
+    return whole + [(group, rest) for group in grouped(kept, selection)]
+
+
+def _in_time(group: Group, selection: Selection, index: Index, query: Query) -> TimeSeries:
+    """One series with increments taken and runs chosen, as the query asks."""
+    entries = sorted(group.entries, key=itemgetter(0))
     if len({entry.end for entry in entries}) < len(entries):
         entries = list(without_repeats(entries, index.notes))
-        for one, other in pairwise(entries):
-            if one.end == other.end:
+        if len(geometries_of(entries)) > 1:
+            entries = joined(entries)
+    elif len(grids := geometries_of(entries)) > 1 and fit_cuts(list(grids.values())) is None:
+        entries = joined(entries)
+    if (query.increments or query.summing) and is_running(entries):
+        for one, other in pairwise(sorted(entries, key=itemgetter(0, 1, 2))):
+            if one[:3] == other[:3]:
                 raise _collision(one, other)
-    return entries
+        entries = increments_of(lined_up(entries))
+    steps = run_steps(entries)
+    if selection.selects_times and query.selection != query.scanned:
+        entries = [e for e in entries if selection.covers(e.start, e.end, e.reference)]
+        if query.increments and (selection.steps or selection.durations):
+            steps = run_steps(entries)
+    if query.runs == "latest":
+        entries = latest(entries)
+    return TimeSeries(sorted(entries, key=itemgetter(0)), steps)
+
+
+def _one_for_each_time(series: TimeSeries) -> TimeSeries:
+    entries = series.entries
+    if len({entry.end for entry in entries}) < len(entries):
+        raise next(
+            _collision(one, other) for one, other in pairwise(entries) if one.end == other.end
+        )
+    return series
+
+
+def _check_found(entries: Iterable[Entry], index: Index, query: Query) -> None:
+    found = {key.name for key in keys_of(entries)}
+    lacking = [name for name in query.selection.names if name not in found]
+    if lacking or not found:
+        raise index.lacking(lacking)
+    if "sunshine_duration" not in found:
+        check_quality(query.quality or "any", first_few(sorted(found)))
+
+
+def one_series(index: Index, query: Query) -> TimeSeries:
+    """The only series in the index. If there are several, the error says how to choose."""
+    found = _groups(index.entries, query)
+    if len(groups := [group for group, _ in found]) > 1:
+        firsts = [group.entries[0] for group in groups]
+        apart = not all(line_up(firsts[0].cells.geometry, e.cells.geometry) for e in firsts)
+        remark = ", on different grids" if apart else ""
+        raise ambiguity(firsts[0].key.name, [group.labels for group in groups], remark)
+    series = _in_time(*found[0], index, query) if found else TimeSeries([], {})
+    _check_found(series.entries[:1], index, query)
+    _ = series.entries[0].header().valid_time  # an unknown template has none, and says so
+    return _one_for_each_time(series)
+
+
+def all_series(index: Index, query: Query) -> list[list[Entry]]:
+    """Every series, each on one grid, in order of valid time, with one entry for each."""
+    found = (_in_time(*each, index, query) for each in _groups(index.entries, query))
+    series = [lined_up(_one_for_each_time(each).entries) for each in found if each.entries]
+    _check_found([entries[0] for entries in series], index, query)
+    return series
+
+
+def all_pictures(index: Index, query: Query) -> list[Entry]:
+    """Every field once, with tiles joined, in order of reference time. Runs may overlap."""
+    entries = list(without_repeats(index.entries, index.notes))
+    if query.increments or query.runs:
+        order = {id(entry.field): position for position, entry in enumerate(entries)}
+        series = (_in_time(*each, index, query).entries for each in _groups(entries, query))
+        found = {(id(e.field), e.start): e for own in series for e in own}
+        entries = sorted(found.values(), key=lambda entry: order[id(entry.field)])
+    _check_found(entries, index, query)
+    return joined(sorted(entries, key=attrgetter("reference")))
+
+
+def overlap(one: Entry, other: Entry) -> SelectionError:
+    """The error for a sum of two intervals that share some time."""
+    spans = (f"{e.source} ({time_text(e.start)} to {time_text(e.end)})" for e in (one, other))
+    way_out = "keep the fields on the hour with minute=0, or choose with step="
+    if one.key.duration != other.key.duration and one.end <= one.reference:
+        way_out = _by_duration(one, other)
+    elif one.reference < other.reference and one.end > one.reference:
+        way_out = f"{_LATEST}, or choose with step="
+    return SelectionError(
+        f"{' and '.join(spans)} overlap, so a sum would count that time twice; {way_out}"
+    )
+
+
+def _by_duration(one: Entry, other: Entry) -> str:
+    return "choose with " + " or ".join(
+        f"duration={length_text(e.end - e.start)!r}" for e in (one, other)
+    )
 
 
 def _collision(one: Entry, other: Entry) -> SelectionError:
@@ -56,30 +159,17 @@ def _collision(one: Entry, other: Entry) -> SelectionError:
     if one.reference != other.reference:
         near, far = sorted((entry.end - entry.reference) / 3600 for entry in (one, other))
         way_out = f"they are forecasts {near:g} and {far:g} hours ahead, so choose with step="
-    elif one.source == other.source and one.key.grid != other.key.grid:
-        way_out = "tiles are joined by jmafast.mosaic, `jmafast convert` and the xarray backend"
+        way_out += f"; or {_LATEST}"
+    elif one.start != other.start:
+        way_out = _by_duration(one, other)
+    elif one.key.series != other.key.series:
+        way_out = "select one product or data_type"
+    elif one.source == other.source:
+        numbers = " and ".join(str(entry.header().index) for entry in (one, other))
+        way_out = (
+            f"no header that jmafast reads differs, so take fields {numbers} from jmafast.open"
+        )
     return SelectionError(
         f"{one.source} and {other.source} hold different {one.key.name!r} fields for "
         f"{time_text(one.end)}; {way_out}"
     )
-
-
-def missing_times(entries: list[Entry], spans: Iterable[tuple[int, int]] = ()) -> Times:
-    """The valid times at which the series' time step expects a field, and there is none.
-
-    They are sought between the first and last field, or over the `spans` if those are wider.
-    """
-    ends = np.array([entry.end for entry in entries])
-    length = min(entry.end - entry.start for entry in entries)
-    gaps = np.diff(ends)
-    step = min([*([length] if length else []), *([gaps.min()] if len(gaps) else [])] or [0])
-    if not step or (step >= 28 * 86400 and len(set(gaps)) > 1):  # months are no time step
-        return as_times([])
-    first, last = ends[0], ends[-1]
-    for start, end in spans:
-        first, last = min(first, start + length), max(last, end if length else end - 1)
-    first += (ends[0] - first) % step
-    if (last - first) // step > 10**7:  # nor are a few seconds
-        return as_times([])
-    expected = np.arange(first, last + 1, step)
-    return expected[~np.isin(expected, ends)].astype("datetime64[s]")

@@ -20,6 +20,10 @@ class Tiles(NamedTuple):
     geometry: Geometry
     pieces: tuple[tuple[Cells, Tile], ...]
 
+    @property
+    def parts(self) -> list[Cells]:
+        return [cells for cells, _ in self.pieces]
+
     def read(self, out: Array, window: Window) -> None:
         out.fill(np.nan)
         for cells, tile in self.pieces:

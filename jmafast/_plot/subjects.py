@@ -31,7 +31,12 @@ def subject_of(layer: Layer) -> Subject:
     parts = [("TEST: " if labels.get("is_test") else "") + quantity.long_name]
     if (level := labels.get("level")) is not None:
         kind, units = labels["level_type"].replace("_", " "), labels["level_units"]
-        parts.append(f"{level:g} {units}" if units else f"{kind} {level:g}")
+        span = f"{level:g}" + (
+            "" if labels["second_level"] is None else f" to {labels['second_level']:g}"
+        )
+        parts.append(f"{span} {units}" if units else f"{kind} {span}")
+    if labels.get("statistic") in ("maximum", "minimum"):
+        parts.append(labels["statistic"])
     if labels.get("member") is not None:
         parts.append(f"member {labels['member']}")
     limits = zip(("above", "below"), labels.get("threshold") or (), strict=False)

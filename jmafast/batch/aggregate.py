@@ -1,13 +1,16 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
-import warnings
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from datetime import tzinfo
 
 from jmafast._geometry.cells import BBox
+from jmafast._index.increments import is_running
+from jmafast._index.index import Runs
+from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.series import missing_times
+from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
 from jmafast._util.parallel import Progress
 from jmafast._util.paths import Sources
@@ -17,7 +20,8 @@ from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import reduce
 from jmafast.batch.results import Aggregate
 from jmafast.batch.totals import HOWS, How
-from jmafast.errors import JmafastWarning, SelectionError, Skipped
+from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.catalogue.identify import is_amount
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -33,13 +37,23 @@ def aggregate(
     bbox: BBox | None = None,
     *,
     min_count: int = 1,
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -49,7 +63,8 @@ def aggregate(
 ) -> Aggregate:
     """Reduce the fields of each period, cell by cell.
 
-    Sums are exact, and the same for any number of threads.
+    Sums are exact, and the same for any number of threads. They take the increments of running
+    totals unasked. A mean weights intervals by their length.
 
     Parameters
     ----------
@@ -95,11 +110,12 @@ def aggregate(
     zone = as_zone(tz)
 
     def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
-        quantity = plan.entries[0].field.quantity
+        quantity = plan.entries[0].quantity
         if quantity.categorical and how in ("sum", "mean"):
             raise SelectionError(f"{name} holds classes, which have no {how}; try max or count")
         entries, geometry = plan.on_one_grid()
         groups, view = group(entries, period, zone, how == "sum"), geometry.view(bbox)
+        plan.index.cautions += _cautions(entries, how)
         members = [each.entries for each in groups]
         values, count, failures = reduce(plan, members, view, how, min_count, runner)
         bounds = as_times(edge for each in groups for edge in each[:2]).reshape(-1, 2)
@@ -110,25 +126,33 @@ def aggregate(
             grid=Grid(geometry.crop(bbox)),
             times=bounds[:, 0].copy(),
             bounds=bounds,
-            missing=missing_times(entries, (each[:2] for each in groups)),
+            missing=plan.missing(each[:2] for each in groups),
             skipped=plan.index.skipped,
             _quantity=_counted(quantity) if how == "count" else quantity,
             _statistic=how,
         )
         return result, failures
 
-    if how == "sum":
-        query = query._replace(usual_quality="insufficient")
     with runner:
-        result = make_plan(sources, query, runner).complete(attempt)
-    if how == "sum" and (result.units or "").endswith(("h-1", "s-1", "%")):
-        warnings.warn(
-            f"{name} is in {result.units}, so its sum is not an amount and grows with the number "
-            "of fields; for a total, take the mean and multiply by the period",
-            JmafastWarning,
-            stacklevel=2,
+        return make_plan(sources, query._replace(summing=how == "sum"), runner).complete(attempt)
+
+
+def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
+    key, quantity = entries[0].key, entries[0].quantity
+    if is_running(entries):
+        yield (
+            f"{key.name} runs on from the start of each run, so this is the {how} of running "
+            f"{'means' if key.statistic == 'average' else 'totals'}; "
+            "increments=True takes each step's own part"
         )
-    return result
+    if how == "sum" and not is_amount(quantity, key.statistic):
+        what = f"is in {quantity.units}" if quantity.units else "has no unit"
+        if is_amount(quantity, "accumulation"):
+            what += ", but not a total over each interval"
+        yield (
+            f"{key.name} {what}, so its sum is not an amount and grows with the number of fields; "
+            "how='mean' gives its mean, and a rate's mean times the period is its total"
+        )
 
 
 def _counted(quantity: Quantity) -> Quantity:

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
+from jmafast._index.index import Runs
 from jmafast._index.key import Entry, geometries_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.selection import Names, Number, Threshold
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, split
@@ -47,13 +49,23 @@ def extract(
     names: Sequence[str] | None = None,
     method: Method = "nearest",
     with_quality: bool = False,
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -13,8 +13,9 @@ from numpy.typing import DTypeLike, NDArray
 from jmafast._file import GribFile, open
 from jmafast._geometry.cells import BBox
 from jmafast._geometry.fitting import fit_mesh
+from jmafast._index.advice import choices
 from jmafast._index.key import key_of
-from jmafast._index.selection import choices, times_of
+from jmafast._index.selection import times_of
 from jmafast._index.tiles import Tiles
 from jmafast._layers import InMemory, Layer, Quantity, read_window
 from jmafast._util.arrays import float_type

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from jmafast._index.key import Entry
+from jmafast._index.series import overlap
 from jmafast._util.times import from_seconds, time_text, to_seconds
 from jmafast.errors import SelectionError
 
@@ -62,9 +63,4 @@ def _refuse_overlap(entries: list[Entry]) -> None:
     # They are in order of their ends, so if any two overlap, two neighbours do.
     for one, other in pairwise(entries):
         if other.start < one.end:
-            raise SelectionError(
-                f"{one.source} ({time_text(one.start)} to {time_text(one.end)}) and {other.source} "
-                f"({time_text(other.start)} to {time_text(other.end)}) overlap, so a sum would "
-                "count that time twice; keep the fields on the hour with minute=0, or choose "
-                "with step="
-            )
+            raise overlap(one, other)

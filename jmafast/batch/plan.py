@@ -6,9 +6,11 @@ from typing import TypeVar
 
 from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index, Query, read_index
-from jmafast._index.key import Entry
+from jmafast._index.key import Entry, fields_in
+from jmafast._index.runs import missing_times
 from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
+from jmafast._util.arrays import Times
 from jmafast._util.parallel import Runner, Tick
 from jmafast._util.paths import Sources
 from jmafast._util.wording import failure, located
@@ -35,21 +37,30 @@ def for_each(
         except (JmafastError, OSError) as error:
             if errors == "raise":
                 raise
-            failures.append(failure(entry.source, error))
+            where = getattr(error, "where", None)
+            at_fault = (raw.source for raw in fields_in(entry.cells) if raw.where == where)
+            failures.append(failure(next(at_fault, entry.source), error))
         tick()
     return failures
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The index's entries are one series, in order of valid time, one for each."""
-
+    #: One series, in order of valid time, one for each.
+    entries: list[Entry]
+    #: What was read, and what was left out on the way to the series.
     index: Index
-    errors: Errors
+    query: Query
+    #: The index as it was read, to begin again from.
+    found: Index
+    steps: dict[tuple[int, int], int]
 
     @property
-    def entries(self) -> list[Entry]:
-        return self.index.entries
+    def errors(self) -> Errors:
+        return self.query.errors
+
+    def missing(self, spans: Iterable[tuple[int, int]] = ()) -> Times:
+        return missing_times(self.entries, self.steps, spans)
 
     @property
     def is_light(self) -> bool:
@@ -62,8 +73,8 @@ class Plan:
         return entries, entries[0].cells.geometry
 
     def keeping(self, entries: list[Entry], failures: Iterable[Skipped]) -> "Plan":
-        index = replace(self.index, entries=entries, failures=[*self.index.failures, *failures])
-        return replace(self, index=index)
+        index = replace(self.index, failures=[*self.index.failures, *failures])
+        return replace(self, entries=entries, index=index)
 
     def complete(
         self,
@@ -80,14 +91,16 @@ class Plan:
                 return result
             del result  # before the next attempt allocates its own
             bad = {item.source: item for item in reversed(failures)}
-            plan = plan.keeping(
-                [e for e in plan.entries if e.source not in bad], reversed(bad.values())
-            )
-            if not plan.entries:
-                raise plan.index.lacking([self.entries[0].key.name])
+            entries = [entry for entry in plan.found.entries if entry.source not in bad]
+            failures = [*plan.found.failures, *reversed(bad.values())]
+            plan = plan_of(replace(plan.found, entries=entries, failures=failures), plan.query)
+
+
+def plan_of(found: Index, query: Query) -> Plan:
+    index = replace(found, notes=list(found.notes), cautions=list(found.cautions))
+    entries, steps = one_series(index, query)
+    return Plan(entries, index, query, found, steps)
 
 
 def make_plan(sources: Sources, query: Query, runner: Runner) -> Plan:
-    index = read_index(sources, query, runner)
-    index.entries = one_series(index, query.selection.names[0])
-    return Plan(index, query.errors)
+    return plan_of(read_index(sources, query, runner), query)

@@ -76,9 +76,7 @@ def reduce(
 
 def _add(task: _Task, tick: Tick) -> tuple[Totals, list[Skipped]]:
     totals = task.recipe.start()
-    return totals, for_each(
-        task.entries, lambda _, entry: totals.add(entry.cells), task.errors, tick
-    )
+    return totals, for_each(task.entries, lambda _, entry: totals.add(entry), task.errors, tick)
 
 
 class _Period:
@@ -99,9 +97,7 @@ class _Period:
         else:
             values, count = self._values[rows], self._count[rows]
             self.arrived.finish(self._merged, rows, self._least, values, count)
-            if self._how == "mean":
-                np.divide(values, count, out=values, where=count > 0)
-            elif self._how == "count":
+            if self._how == "count":
                 values[:] = count
 
     def advance(self) -> None:

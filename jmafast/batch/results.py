@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.series import missing_times
 from jmafast._layers import InMemory, Layer, Quantity
 from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
@@ -142,9 +141,9 @@ def described(plan: Plan) -> dict[str, Any]:
     return {
         "times": times,
         "bounds": np.stack([as_times(entry.start for entry in plan.entries), times], axis=1),
-        "missing": missing_times(plan.entries),
+        "missing": plan.missing(),
         "skipped": plan.index.skipped,
-        "_quantity": first.field.quantity,
+        "_quantity": first.quantity,
         "_statistic": first.key.statistic,
     }
 

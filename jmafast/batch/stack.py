@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox, Window
+from jmafast._index.index import Runs
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.series import missing_times
+from jmafast._index.selection import Names, Number, Threshold
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, no_tick, split
@@ -37,13 +38,23 @@ def stack(
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -161,7 +172,7 @@ class Stream:
         self._errors, self._view, self._dtype = plan.errors, geometry.view(bbox), dtype
         self.grid = Grid(geometry.crop(bbox))
         self.times = as_times(entry.end for entry in plan.entries)
-        self.missing = missing_times(plan.entries)
+        self.missing = plan.missing()
         self.skipped = list(plan.index.skipped)
 
     def __len__(self) -> int:
@@ -186,13 +197,23 @@ def stream(
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    level: float | None = None,
+    level: Number | None = None,
     level_type: str | None = None,
-    member: int | None = None,
+    member: Number | None = None,
     step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -1,5 +1,6 @@
 """Partial totals of one period. Any split of the fields merges to the same result."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, Self
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from jmafast import _kernels
 from jmafast._geometry.cells import Window
 from jmafast._geometry.fitting import Tile
-from jmafast._index.key import Entry
+from jmafast._index.increments import is_running
+from jmafast._index.key import Entry, keys_of
 from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import totals
 from jmafast._layers import Cells
@@ -33,10 +35,12 @@ class Recipe(NamedTuple):
     #: On the runs: values are counted in units of 10**-scale, above a count of `count_bits`.
     scale: int | None
     count_bits: int
+    #: For a mean of intervals of several lengths, the seconds that have a weight of 1.
+    unit_length: int | None = None
 
     @property
     def bytes_per_cell(self) -> int:
-        return 28 if self.scale is None else 12 if self.how in ("min", "max") else 8
+        return 36 if self.scale is None else 12 if self.how in ("min", "max") else 8
 
     def start(self) -> "Totals":
         return ValueTotals(self) if self.scale is None else RunTotals(self)
@@ -44,6 +48,9 @@ class Recipe(NamedTuple):
 
 def recipe_for(entries: Sequence[Entry], how: How, view: Window) -> Recipe:
     count_bits = len(entries).bit_length()
+    lengths = {key.duration or 0 for key in keys_of(entries)}
+    if how == "mean" and len(lengths) > 1 and min(lengths) and not is_running(list(entries)):
+        return Recipe(how, view, None, count_bits, math.gcd(*lengths))
     wraps = view.column + view.columns > entries[0].cells.geometry.shape[1]
     return Recipe(how, view, None if wraps else _common_scale(entries, count_bits), count_bits)
 
@@ -84,9 +91,9 @@ class RunTotals:
         self._unit = 10.0 ** (recipe.scale or 0)
         self._table: bytes | None = None
 
-    def add(self, cells: Cells) -> None:
+    def add(self, entry: Entry) -> None:
         view = self.recipe.view
-        for raw, tile in _pieces(cells):
+        for raw, tile in _pieces(entry.cells):
             if shown := (tile.within(view) if tile else (view, 0, 0)):
                 self._add(raw, *shown)
 
@@ -125,6 +132,8 @@ class RunTotals:
         totals.integrate(steps, more, steps.shape[1], bits, self._unit, least, values, count)
         if self.best is not None:
             np.divide(self._sign * self.best[rows], self._unit, out=values, where=count >= least)
+        elif self.recipe.how == "mean":
+            np.divide(values, count, out=values, where=count > 0)
 
     def __getstate__(self) -> tuple[Any, ...]:
         """An executor ships only the cells that were touched: for sunshine, one in twenty."""
@@ -149,14 +158,19 @@ class ValueTotals:
         self._pick = {"min": np.fmin, "max": np.fmax}.get(recipe.how)
         self.high = np.full(shape, np.nan) if self._pick else np.zeros(shape)
         self.low, self.count = np.zeros(shape), np.zeros(shape, np.int32)
+        self.weights = np.zeros(shape) if recipe.unit_length else None
         self._buffer: Array | None = None
 
-    def add(self, cells: Cells) -> None:
+    def add(self, entry: Entry) -> None:
         if self._buffer is None:
             self._buffer = allocate(self.high.shape, np.float64)
         values = self._buffer
-        cells.read(values, self.recipe.view)
+        entry.cells.read(values, self.recipe.view)
         self.count += values == values
+        if self.weights is not None:
+            weight = (entry.end - entry.start) // (self.recipe.unit_length or 1)
+            self.weights += weight * (values == values)
+            values *= weight
         self._take_in(values, slice(None))
 
     def _take_in(self, values: Floats, rows: slice) -> None:
@@ -168,6 +182,8 @@ class ValueTotals:
     def merge(self, other: Self, rows: slice) -> None:
         self.count[rows] += other.count[rows]
         self.low[rows] += other.low[rows]
+        if self.weights is not None and other.weights is not None:
+            self.weights[rows] += other.weights[rows]
         self._take_in(other.high[rows], rows)
 
     def finish(
@@ -177,6 +193,9 @@ class ValueTotals:
             self.merge(other, rows)
         count[:] = self.count[rows]
         values[:] = np.where(count >= least, self.high[rows] + self.low[rows], np.nan)
+        if self.recipe.how == "mean":
+            weights = count if self.weights is None else self.weights[rows]
+            np.divide(values, weights, out=values, where=count > 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_buffer": None}

@@ -4,10 +4,9 @@ import argparse
 import sys
 import warnings
 from collections.abc import Iterable
-from datetime import datetime
 from typing import Any
 
-from jmafast._util.times import as_zone
+from jmafast._util.times import as_zone, parse_time
 from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
@@ -43,7 +42,15 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     group = add_selection_arguments(parser)
     group.add_argument("--minute", type=int, help="only the fields valid at this minute")
     for flag in ("--start", "--end"):
-        group.add_argument(flag, type=checked(datetime.fromisoformat), metavar="TIME")
+        group.add_argument(
+            flag, type=checked(parse_time), metavar="TIME", help="a date is its first midnight"
+        )
+    group.add_argument(
+        "--runs", choices=["latest"], help="each time from the newest run that has it"
+    )
+    group.add_argument(
+        "--increments", action="store_true", help="each step's part of a running total"
+    )
     group.add_argument(
         "--quality", choices=[*QUALITY_CLASSES, "any"], help="the worst sunshine class accepted"
     )
@@ -64,7 +71,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     warnings.showwarning = unless_listed
     options = selection_options(arguments)
-    for key in ("minute", "quality", "include_test", "errors"):
+    for key in ("minute", "runs", "increments", "quality", "include_test", "errors"):
         options[key] = getattr(arguments, key)
     for key in ("start", "end"):
         time = getattr(arguments, key)

@@ -7,11 +7,21 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_KEYWORD = r"(?<=[ (])(include_test|step|minute|quality|bbox|start|end)=(?:True|([0-9]+|'any'))?"
+_NAMES = (
+    "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
+    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how"
+)
+_KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]*\])?"
 
 
-def _as_flag(keyword: re.Match[str]) -> str:
-    return f"--{keyword[1].replace('_', '-')} {keyword[2] or ''}".rstrip()
+def _as_flags(keywords: re.Match[str]) -> str:
+    flags = []
+    for name, text in re.findall(_KEYWORD, keywords[0]):
+        flag = f"--{name.replace('_', '-')}"
+        for value in text[1:-1].split(", ") if text.startswith("[") else [text]:
+            value = re.sub(r"[()' ]", "", "" if value == "True" else value).replace("None", "none")
+            flags.append(f"{flag}{'=' if value.startswith('-') else ' '}{value}".rstrip())
+    return " ".join(flags)
 
 
 def report(problem: object, kind: str = "error") -> None:
@@ -21,7 +31,7 @@ def report(problem: object, kind: str = "error") -> None:
     elif isinstance(problem, MemoryError):
         problem = "out of memory"
     # The library names its keywords; here the reader has flags.
-    problem = re.sub(_KEYWORD, _as_flag, str(problem))
+    problem = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, str(problem))
     print(f"jmafast: {kind}: {problem}", file=sys.stderr)
 
 
@@ -57,10 +67,18 @@ def add_bbox_argument(parser: argparse._ActionsContainer) -> None:
 
 #: The flags that choose a series, by the library's keywords.
 _SELECTION: dict[str, dict[str, Any]] = {
-    "level": {"type": float, "help": "hPa on isobaric surfaces, m above ground"},
+    "level": {"help": "hPa on isobaric surfaces, m above ground"},
     "level_type": {"help": "such as isobaric or height_above_ground"},
-    "member": {"type": int},
-    "step": {"type": float, "action": "append", "metavar": "HOURS", "help": "repeatable"},
+    "member": {"help": "0 is the control"},
+    "step": {"action": "append", "metavar": "HOURS", "help": "or such as 30min; repeatable"},
+    "second_level": {"metavar": "LEVEL", "help": "the other limit of a layer"},
+    "statistic": {"help": "accumulation, average, maximum, minimum, instant..."},
+    "duration": {"action": "append", "help": "of the interval: 3h, 10min, running; repeatable"},
+    "threshold": {"metavar": "ABOVE[,BELOW]", "help": "of a probability; an open end is 'none'"},
+    "product": {"action": "append", "help": "repeat it to merge products into one series"},
+    "data_type": {"action": "append", "choices": ["analysis", "forecast"], "help": "repeatable"},
+    "ranges": {"help": "nested time ranges, such as maximum/accumulation_1h"},
+    "grid": {"action": "append", "metavar": "ROWSxCOLUMNS", "help": "repeatable"},
 }
 
 

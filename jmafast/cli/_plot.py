@@ -4,10 +4,10 @@ import argparse
 
 from jmafast import SelectionError
 from jmafast._convert import read_pictures
+from jmafast._index.advice import choices
 from jmafast._index.index import Query
-from jmafast._index.key import Entry
-from jmafast._index.selection import choices, read_selection
-from jmafast._index.tiles import Tiles
+from jmafast._index.key import Entry, fields_in
+from jmafast._index.selection import read_selection
 from jmafast._plot.maps import Style, figure_of
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
@@ -15,7 +15,6 @@ from jmafast._util.wording import first_few
 from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_bbox_argument, add_selection_arguments, checked, report
 from jmafast.grib.field import Field
-from jmafast.grib.raw import RawField
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_selection_arguments(parser).add_argument
     add("-n", "--name", help="the field, as `jmafast info` lists it")
     add("--time", type=checked(as_time), help="the valid time; UTC unless it has an offset")
+    add("--runs", choices=["latest"], help="each time from the newest run that has it")
+    add("--increments", action="store_true", help="each step's part of a running total")
     add("--index", type=int, metavar="N", help="the field's number in `jmafast info`")
     group = parser.add_argument_group("appearance")
     add_bbox_argument(group)
@@ -36,7 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     format_of(arguments.output, arguments.overwrite, ["figure"])
-    query = Query(read_selection({"name": arguments.name}), include_test=True, quality="any")
+    query = Query(
+        read_selection({"name": arguments.name}),
+        "raise",
+        True,
+        "any",
+        arguments.runs,
+        arguments.increments,
+    )
     with Runner() as runner:
         index = read_pictures(arguments.sources, query, runner)
     for item in index.failures:
@@ -48,17 +56,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _numbers(entry: Entry) -> list[int]:
-    pieces = (
-        [cells for cells, _ in entry.cells.pieces]
-        if isinstance(entry.cells, Tiles)
-        else [entry.field]
-    )
-    return [Field(raw).index for raw in pieces if isinstance(raw, RawField)]
+    return [Field(raw).index for raw in fields_in(entry.cells)]
 
 
 def _choose(entries: list[Entry], arguments: argparse.Namespace) -> Entry:
     selection = read_selection(vars(arguments))
-    found = [entry for entry in entries if selection.matches(entry.header())]
+    found = [
+        entry
+        for entry in entries
+        if selection.describes(entry.header())
+        and (entry.has_times or not selection.selects_times)
+        and selection.covers(entry.start, entry.end, entry.reference)
+    ]
     if arguments.index is not None:
         found = [entry for entry in found if arguments.index in _numbers(entry)]
     elif {entry.key.name for entry in found} == {"sunshine_duration", "sunshine_quality"}:

@@ -27,7 +27,16 @@ if TYPE_CHECKING:
 
 _FLOAT32 = np.dtype(np.float32)
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
-_LABELS = ("level_type", "level", "level_units", "member", "threshold", "is_test")
+_LABELS = (
+    "level_type",
+    "level",
+    "second_level",
+    "level_units",
+    "member",
+    "statistic",
+    "threshold",
+    "is_test",
+)
 
 
 @public()

@@ -176,9 +176,32 @@ class Header:
         return self.valid_time - self.reference_time
 
     @property
+    def duration(self) -> timedelta:
+        """`valid_time - start_time`."""
+        start, end = self._interval()
+        return end - start
+
+    @property
+    def data_type(self) -> str:
+        """Either "analysis", which includes observations, or "forecast", with its initial state."""
+        record = self._raw.record
+        # Code tables 1.4 (octet 21 of section 1) and 4.3 (octet 12 of section 4).
+        is_forecast = record.section1[20] in (1, 2, 3, 4, 5, 8) or record.section4[11:12] == b"\2"
+        return "forecast" if is_forecast else "analysis"
+
+    @property
+    @_located
+    def ranges(self) -> str | None:
+        """Nested time ranges, outermost first, such as "maximum/accumulation_1h"; or None."""
+        return self._definition().nested_ranges()
+
+    @property
     @_located
     def statistic(self) -> str | None:
-        """What was done over the interval, such as "accumulation"; None for an instant."""
+        """What was done over the interval, such as "accumulation"; None for an instant.
+
+        Of nested `ranges`, it is that of the outermost which has a WMO code.
+        """
         return self._definition().statistic() or self._raw.quantity.statistic
 
     @property

@@ -17,7 +17,8 @@ from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.io.storage import Sliced, held
 from jmafast.grib.packing.packed import Packed
-from jmafast.grib.packing.templates import SIMPLE
+from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
+from jmafast.grib.sections.octets import signed
 
 Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
 
@@ -67,6 +68,15 @@ class RawField:
         if geometry.size > limits.points:
             raise exceeded("section 3", f"the grid has {geometry.size:,} points", "points")
         return geometry
+
+    @property
+    def precision(self) -> float:
+        """The step from one packed value to the next; 0 for a packing that has none."""
+        section5 = self.record.section5
+        if self.record.packing_template in (RUN_LENGTH, 4) or len(section5) < 19:
+            return 0.0
+        binary, decimal = (signed(section5, octet, 2) or 0 for octet in (16, 18))
+        return 2.0 ** min(binary, 1000) / 10.0 ** max(-300, min(decimal, 300))
 
     def keeping(self, worst: Quality) -> RawField:
         if worst == self.worst:

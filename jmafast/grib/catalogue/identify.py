@@ -9,7 +9,7 @@ from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
 from jmafast.grib.catalogue.parameters import Product, When
 from jmafast.grib.sections.octets import signed, unsigned
-from jmafast.grib.sections.product import JMA, LAYOUTS, is_known
+from jmafast.grib.sections.product import JMA, LAYOUTS, is_known, time_ranges
 
 
 class Traits(NamedTuple):
@@ -35,7 +35,8 @@ def traits(record: Record) -> Traits:
     if not is_known(template, centre) or len(section4) < LAYOUTS[template].octets:
         return Traits(*common)
     interval_at = LAYOUTS[template].interval_at
-    accumulated = interval_at is not None and section4[interval_at + 11] == 1
+    # The innermost range sets the unit: the outer ones only pick among its values.
+    accumulated = interval_at is not None and time_ranges(section4, interval_at)[-1][0] == 1
     derived = section4[34] if template == 12 else None
     return Traits(*common, section4[12], section4[13], section4[22], accumulated, derived)
 
@@ -114,3 +115,20 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
     for when, changes in catalogue.VARIANTS:
         names += [(p, changes["name"]) for p in when.parameters or () if "name" in changes]
     return {parameter for parameter, stem in names if name.startswith(stem)}
+
+
+def is_amount(quantity: Quantity, statistic: str | None) -> bool:
+    """Whether values for consecutive intervals add up to the value for all of them."""
+    if statistic is None:
+        return quantity.units in ("mm", "s")
+    if quantity.units is None:  # of an unnamed parameter, only the statistic is known
+        return statistic == "accumulation" and quantity.name.startswith("parameter_")
+    # Radar files call even an intensity or an echo top an accumulation.
+    return statistic == "accumulation" and quantity.units in (
+        "mm",
+        "m",
+        "s",
+        "kg m-2",
+        "J m-2",
+        "MJ m-2",
+    )

@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from jmafast._util.times import length_text
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.sections.octets import require, scaled, signed, timestamp, unsigned
 
@@ -45,6 +46,7 @@ _STATISTICS = {
     5: "root_mean_square",
     6: "standard_deviation",
 }
+_LOCAL_CODES = 192
 _JMA_STATISTICS = {**_STATISTICS, 196: "representative"}
 
 # Code table 4.5: the name, the unit of `Field.level`, and the file's units in one of those.
@@ -76,6 +78,20 @@ class Surface(NamedTuple):
 
 def is_known(template: int, centre: int) -> bool:
     return template in LAYOUTS and (centre == JMA or not LAYOUTS[template].local)
+
+
+def time_ranges(section: bytes, interval_at: int) -> list[bytes]:
+    """Twelve octets each, outermost first. Their number follows the seven of the interval's end."""
+    first = interval_at + 11
+    count = min(max(1, section[interval_at + 6]), (len(section) - first) // 12)
+    return [section[first + 12 * k : first + 12 * (k + 1)] for k in range(count)]
+
+
+def _length(time_range: bytes) -> str:
+    unit, amount = time_range[2], unsigned(time_range, 4, 4)
+    if unit in _SECONDS:
+        return length_text(amount * _SECONDS[unit])
+    return f"{amount * _MONTHS[unit]}months" if unit in _MONTHS else f"{amount}x{unit}"
 
 
 def counts_in_months(section: bytes) -> bool:
@@ -120,13 +136,32 @@ class Definition:
         """Stated outright, however many time ranges follow and whatever their units."""
         return None if self._interval_at is None else timestamp(self._section, self._interval_at)
 
-    def statistic(self) -> str | None:
-        """The outermost time range's."""
-        if self._interval_at is None:
-            return None
-        code = unsigned(self._section, self._interval_at + 12)
+    def _ranges(self) -> list[bytes]:
+        return [] if self._interval_at is None else time_ranges(self._section, self._interval_at)
+
+    def _statistic_name(self, code: int) -> str:
         names = _JMA_STATISTICS if self._centre == JMA else _STATISTICS
         return names.get(code, f"statistic_{code}")
+
+    def statistic(self) -> str | None:
+        """That of the outermost time range with a WMO code, or else of the outermost."""
+        codes = [each[0] for each in self._ranges()]
+        wmo = [code for code in codes if code < _LOCAL_CODES]
+        return self._statistic_name((wmo or codes)[0]) if codes else None
+
+    def nested_ranges(self) -> str | None:
+        """Each range's statistic, outermost first, with its length if that is another."""
+        ranges = self._ranges()
+        if len(ranges) < 2:
+            return None
+        names, lengths = (
+            [self._statistic_name(each[0]) for each in ranges],
+            list(map(_length, ranges)),
+        )
+        pairs = zip(names, lengths, strict=True)
+        return "/".join(
+            name if length == lengths[0] else f"{name}_{length}" for name, length in pairs
+        )
 
     def surface(self) -> Surface:
         first, second = self._section[22], self._section[28]  # octets 23 and 29

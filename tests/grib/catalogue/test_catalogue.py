@@ -180,7 +180,8 @@ def test_time_units(unit, expected):
 def test_several_time_ranges_local_statistic_and_missing_increment_unit():
     ranges = time_range(3, HOUR, statistic=197, increment_unit=255), time_range(60)
     field = described(section4(interval=time_interval("2024-01-01T03:00", *ranges)))
-    assert (field.step, field.statistic) == (3 * ONE_HOUR, "statistic_197")
+    assert (field.step, field.statistic) == (3 * ONE_HOUR, "accumulation")
+    assert field.ranges.startswith("statistic_197/")
 
 
 @pytest.mark.parametrize(("template", "centre"), [(40, 34), (65000, 34), (50008, 7)])

@@ -1,0 +1,116 @@
+"""What tells series apart, as keywords that select each: for messages, and for labels in output."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from jmafast._index.key import FieldKey, attribute_of, grid_label
+from jmafast._index.selection import LABELS, NONE, outermost
+from jmafast._util.times import length_text
+from jmafast.errors import SelectionError, UnsupportedError
+from jmafast.grib.field import Field, raw_of
+
+#: A series' value for each keyword, in the order in which they are advised.
+Labels = dict[str, Any]
+
+_ORDER = (
+    *("level_type", "level", "second_level", "member", "statistic", "threshold"),
+    *("product", "data_type", "duration", "ranges", "grid"),
+)
+_SHOWN = 6
+
+
+def labels_of(key: FieldKey, duration: str | None = None, grids: Sequence[str] = ()) -> Labels:
+    """`duration` and `grids` are given where they split the fields of one key's series."""
+    values = key._asdict() | {"duration": duration, "grid": list(grids) or None}
+    labels = {name: values[name] for name in _ORDER}
+    labels["statistic"] = key.statistic or "instant"
+    return labels
+
+
+def telling(series: Sequence[Labels], shown: Iterable[str] = ()) -> list[str]:
+    """The keywords that, with those `shown` already, tell these series apart."""
+    used, needed = list(shown), []
+
+    def distinct(names: list[str]) -> int:
+        return len({repr([labels.get(name) for name in names]) for labels in series})
+
+    for name in _ORDER:
+        if name not in used and distinct([*used, name]) > distinct(used):
+            used.append(name)
+            needed.append(name)
+    return needed
+
+
+def _choice(own: Labels, series: Sequence[Labels]) -> Labels:
+    """Keywords, each of which rules out another series, until none is left."""
+    choice, others = {}, [each for each in series if each is not own]
+    for name, value in own.items():
+        if value is None and name not in LABELS.keys() - {"grid"}:
+            continue
+        left = [other for other in others if _is_selected(other, name, value)]
+        if len(left) < len(others):
+            choice[name], others = _as_keyword(value), left
+    return choice
+
+
+def _is_selected(labels: Labels, name: str, value: Any) -> bool:
+    if name in ("duration", "grid") and labels[name] is None:  # it may hold any
+        return True
+    return labels[name] == value or (name == "statistic" and outermost(labels["ranges"]) == value)
+
+
+def _as_keyword(value: Any) -> Any:
+    if isinstance(value, list) and len(value) == 1:
+        return value[0]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return NONE if value is None else value
+
+
+def _alternatives(values: Mapping[str, Iterable[Any]]) -> str:
+    parts = []
+    for name, each in values.items():
+        texts = list(dict.fromkeys(str(_as_keyword(value)) for value in each))
+        if len(texts) > 1:
+            shown = texts if len(texts) <= 12 else [*texts[:10], "...", texts[-1]]
+            parts.append(f"{name} ({', '.join(shown)})")
+    return " or ".join(parts)
+
+
+def ambiguity(name: str, series: Sequence[Labels], remark: str = "") -> SelectionError:
+    found = [_choice(labels, series) for labels in series]
+    used = [keyword for keyword in _ORDER if any(keyword in choice for choice in found)]
+    by = _alternatives({keyword: [labels[keyword] for labels in series] for keyword in used})
+    texts = [", ".join(f"{key}={value!r}" for key, value in each.items()) for each in found]
+    more = f"; and {len(texts) - _SHOWN} more" if len(texts) > _SHOWN else ""
+    error = SelectionError(
+        f"{name!r} names {len(series)} series in these files{remark}; choose by "
+        f"{by.replace(') or ', ') and ')}: {'; or '.join(texts[:_SHOWN])}{more}"
+    )
+    error.choices = found
+    return error
+
+
+def choices(fields: Sequence[Field]) -> str:
+    """What tells single fields apart, their times included; empty if no keyword does."""
+    values: dict[str, list[Any]] = {}
+    for name in (*_ORDER[:-1], "step", "time"):
+        with suppress(UnsupportedError):
+            values[name] = [_label(field, name) for field in fields]
+    if len(set(values.get("step", ()))) == len(fields):  # along a running total, it says no more
+        values.pop("duration", None)
+    grids = [grid_label(raw_of(field).geometry.definition) for field in fields]
+    return _alternatives(values) or _alternatives({"grid": grids})
+
+
+def _label(field: Field, name: str) -> Any:
+    if name == "time":
+        return f"{field.valid_time:%Y-%m-%dT%H:%M}"
+    if name == "step":
+        return field.step.total_seconds() / 3600
+    if name == "duration":
+        return length_text(round(field.duration.total_seconds()))
+    return (
+        attribute_of(field, name) or "instant" if name == "statistic" else attribute_of(field, name)
+    )

@@ -1,0 +1,93 @@
+"""Totals and means that run on from one start, and each step's own part of them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._index.key import Entry, FieldKey, fields_in
+from jmafast._layers import Cells, read_window
+from jmafast._util.arrays import Array, Floats, Indices
+
+# Moisture and short-wave radiation, whose totals never fall.
+_NEVER_NEGATIVE = ((0, 1), (0, 4))
+
+
+class Increment(NamedTuple):
+    """`(weights[0] * later - weights[1] * earlier) / weights[2]`."""
+
+    parts: tuple[Cells, Cells]
+    weights: tuple[int, int, int]
+    #: How far below zero the rounding of two totals can bring their difference.
+    slack: float
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.parts[0].geometry
+
+    def read(self, out: Array, window: Window) -> None:
+        out[:] = self._of(*(read_window(part, np.float64, window) for part in self.parts))
+
+    def take(self, indices: Indices) -> Floats:
+        return self._of(*(part.take(indices) for part in self.parts))
+
+    def _of(self, later: Floats, earlier: Floats) -> Floats:
+        never_negative = earlier >= 0
+        if self.weights == (1, 1, 1):
+            later -= earlier
+        else:
+            later = (self.weights[0] * later - self.weights[1] * earlier) / self.weights[2]
+        later[(later < 0) & (later >= -self.slack) & never_negative] = 0
+        return later
+
+
+def _chains(entries: Iterable[Entry]) -> Iterable[list[Entry]]:
+    """Of one series, the intervals of one run that share their start."""
+    chains = defaultdict(list)
+    for entry in entries:
+        chains[entry.reference, entry.start].append(entry)
+    return chains.values()
+
+
+def _may_run(entries: list[Entry]) -> bool:
+    # An observation ends at its reference time, which spares a look at each.
+    key = entries[0].key if entries else None
+    is_total = key is not None and key.statistic in ("accumulation", "average") and not key.ranges
+    return is_total and any(entry.end > entry.reference for entry in entries)
+
+
+def is_running(entries: list[Entry]) -> bool:
+    return _may_run(entries) and any(len({entry.end for entry in c}) > 1 for c in _chains(entries))
+
+
+def increments_of(entries: list[Entry]) -> list[Entry]:
+    """Of one series on one grid, with each field once. An interval that runs on from none stays."""
+    found: list[Entry] = []
+    keys: dict[FieldKey, FieldKey] = {}
+    for chain in _chains(entries):
+        chain.sort(key=itemgetter(0))
+        if chain[0].start == chain[0].end < chain[-1].end:  # the total of no time at all
+            chain = chain[1:]
+        found.append(chain[0])
+        for earlier, later in pairwise(chain):
+            key = later.key._replace(duration=later.end - earlier.end)
+            cells = _increment(later, earlier)
+            found.append(
+                later._replace(start=earlier.end, key=keys.setdefault(key, key), cells=cells)
+            )
+    return found
+
+
+def _increment(later: Entry, earlier: Entry) -> Increment:
+    weights = 1, 1, 1
+    if later.key.statistic == "average":
+        weights = later.end - later.start, earlier.end - earlier.start, later.end - earlier.end
+    slack = 0.0
+    if later.field.record.parameter[:2] in _NEVER_NEGATIVE:
+        step = max(raw.precision for entry in (later, earlier) for raw in fields_in(entry.cells))
+        slack = 1.001 * step * weights[0] / weights[2]
+    return Increment((later.cells, earlier.cells), weights, slack)

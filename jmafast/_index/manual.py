@@ -1,0 +1,78 @@
+"""The paragraphs that the docstrings of all jobs over files share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SHARED = {
+    "{sources}": """\
+sources : path or iterable of paths
+    Files, folders and globs. Folders are searched to any depth.""",
+    "{selection}": """\
+level : float, optional
+    In the field's `level_units`: hPa on isobaric surfaces, m above ground.
+level_type : str, optional
+    Such as "isobaric" or "height_above_ground".
+member : int, optional
+    The ensemble member: 0 for the control.
+step : float, timedelta or a list of these, optional
+    The time since the reference time: hours, or a text such as "30min".
+second_level : float, optional
+    The other limit of a layer.
+statistic : str, optional
+    Such as "accumulation", "average", "maximum" or "minimum"; or "instant".
+duration : float, timedelta, str or a list of these, optional
+    The length of the interval, as `step` is given; or "running" for all that begin at the
+    reference time.
+threshold : (above, below), optional
+    The event of a probability. An open end is None.
+product : str or list of str, optional
+    As in `Field.product`. Listing several merges them into one series.
+data_type : {"analysis", "forecast"} or a list of both, optional
+    Listing both merges them into one series.
+ranges, grid : str, optional
+    `Field.ranges`, and the grid's shape such as "505x481", for fields that differ in nothing
+    else. In these keywords, "none" selects the fields that have no such value.""",
+    "{options}": """\
+minute : int, optional
+    Keep the fields that are valid at this many minutes past the hour.
+start, end : datetime, datetime64 or str, optional
+    Keep the intervals within these times, and the instants from `start` up to but not
+    including `end`. A time without a zone is UTC, and a date is the midnight that begins it.
+runs : {"latest"}, optional
+    Where forecast runs overlap, take each time from the newest that has it.
+increments : bool
+    Turn totals and means that run on from one start into those of each step.
+quality : str, optional
+    The worst class of sunshine to keep, or "any". The default is JMA's advice: "insufficient"
+    for sums, and "slightly_suspect" otherwise.
+include_test : bool
+    Keep test transmissions, which are otherwise skipped with a warning.
+errors : {"raise", "skip"}
+    "skip" leaves out bad files, warns, and lists them in the result's `skipped`.
+threads : int, optional
+    The default is the number of CPUs available.
+executor : concurrent.futures.Executor or distributed.Client, optional
+    Its workers must see the files under the same paths.
+progress : bool or callable
+    True for a bar, or a function of (done, total), which counts files and then fields.""",
+    "{raises}": """\
+SelectionError
+    If no field is found, or the fields are not one series. It says how to choose.
+FormatError
+    If a file is damaged.
+LimitError
+    If the result cannot fit in memory.""",
+}
+
+
+def documented(function: F) -> F:
+    """Writes the shared paragraphs into a docstring, in place of their marks."""
+    for line in (function.__doc__ or "").splitlines():
+        if text := _SHARED.get(line.strip()):
+            margin = line.removesuffix(line.lstrip())
+            function.__doc__ = (function.__doc__ or "").replace(
+                line, margin + text.replace("\n", "\n" + margin)
+            )
+    return function
