@@ -2,11 +2,43 @@
 
 import subprocess
 import sys
+import tempfile
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import xarray
 
+import jmafast
 from benchmarks.harness import corpus, duration, header, race, ratio, row
+
+
+def year_of_hours(folder):
+    """Opening reads the same headers as `extract`, which with one point does little else."""
+    first = jmafast.testing.snowfall("2023-01-01T00:00", window=(220, 330, 40, 40))
+    (field,) = jmafast.open(first.data)
+    dates = [(time, stamp(time)) for time in {field.reference_time, field.valid_time}]
+    for hour in range(8760):
+        parts, later = first.data, timedelta(hours=hour)
+        for time, octets in sorted(dates, reverse=True):
+            parts = parts.replace(octets, stamp(time + later))
+        (Path(folder) / f"{hour:04}.bin").write_bytes(parts)
+    lat, lon = field.grid.latitudes[20], field.grid.longitudes[20]
+    contenders = {
+        "jmafast": lambda: jmafast.open_dataset(folder, "snowfall"),
+        "extract": lambda: jmafast.extract(folder, "snowfall", lat, lon),
+    }
+    dataset, series = (call() for call in contenders.values())
+    assert dataset.sizes["time"] == 8760
+    np.testing.assert_array_equal(dataset["time"], series.times)
+    np.testing.assert_array_equal(dataset["snowfall"][:, 20, 20], series.values[:, 0])
+    times = race(contenders, seconds=0)
+    title = "`jmafast.open_dataset` of 8,760 hourly files, beside `extract` of one point"
+    row(title, *map(duration, times.values()), ratio(times, "extract"))
+
+
+def stamp(time):
+    return time.year.to_bytes(2) + bytes([time.month, time.day, time.hour, time.minute, 0])
 
 
 def main():
@@ -26,6 +58,9 @@ def main():
     header("Work", "jmafast", "Peer", "Result")
     title = "`open_dataset(...).load()` of a sunshine file, beside cfgrib"
     row(title, duration(times["jmafast"]), duration(times["cfgrib"]), ratio(times, "cfgrib"))
+
+    with tempfile.TemporaryDirectory() as folder:
+        year_of_hours(folder)
 
     def importer(name):
         return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)

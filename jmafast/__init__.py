@@ -53,6 +53,7 @@ __all__ = [
     "mesh",
     "mosaic",
     "open",
+    "open_dataset",
     "read_points",
     "stack",
     "stream",
@@ -63,6 +64,7 @@ if _TYPE_CHECKING:
     from jmafast import climate, jra3q, mesh, testing
     from jmafast._convert import Converted, convert
     from jmafast._util.points import Points, read_points
+    from jmafast._xarray.opening import open_dataset
     from jmafast.batch.aggregate import aggregate
     from jmafast.batch.extract import extract
     from jmafast.batch.mosaic import Mosaic, mosaic
@@ -78,6 +80,7 @@ else:
         "batch.mosaic": ("Mosaic", "mosaic"),
         "batch.results": ("Aggregate", "Series", "Stack"),
         "batch.stack": ("Frame", "Stream", "stack", "stream"),
+        "_xarray.opening": ("open_dataset",),
         "_convert": ("Converted", "convert"),
     }
 

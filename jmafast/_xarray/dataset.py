@@ -13,6 +13,7 @@ from jmafast._index.key import Entry, geometries_of
 from jmafast._util.arrays import Array
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Tick, no_tick
+from jmafast._util.times import length_text
 from jmafast._writers import cf as _cf
 from jmafast._xarray import labels as _labels
 from jmafast._xarray.lazy import LazyFields
@@ -152,7 +153,7 @@ class _Builder:
         if starts.tobytes() not in self._intervals:
             name = "valid_time"
             if not self._one_interval:
-                length = _labels.length_text(int((self._valid - starts).max()))
+                length = length_text(int((self._valid - starts).max()) // 60 * 60)
                 name = _labels.unused(f"valid_time_{length}", self.coordinates)
             self._intervals[starts.tobytes()] = self._add_intervals(name, starts)
         return self._intervals[starts.tobytes()]

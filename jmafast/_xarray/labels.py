@@ -31,11 +31,6 @@ def unused(name: str, taken: Container[str]) -> str:
     return next(each for each in names if each not in taken)
 
 
-def length_text(seconds: int) -> str:
-    minutes = seconds // 60
-    return f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
-
-
 def positions(labels: Iterable[Any]) -> dict[Any, int]:
     return {label: position for position, label in enumerate(labels)}
 
@@ -69,7 +64,7 @@ def variable_attributes(
     entry: Entry, grid: Geometry, dtype: np.dtype[Any], with_level: bool
 ) -> _cf.Attributes:
     """`with_level` is for a variable that has the entry's level alone."""
-    field, key, quantity = entry.header(), entry.key, entry.field.quantity
+    field, key, quantity = entry.header(), entry.key, entry.quantity
     attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
     above, below = key.threshold or (None, None)
     level = key.level if with_level else None

@@ -6,8 +6,9 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
-from jmafast._layers import read_outer
+from jmafast._layers import Cropped, read_outer
 from jmafast._util.arrays import Array, allocate
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Tick
@@ -17,10 +18,18 @@ class LazyFields(BackendArray):
     """Indexing decodes only the fields asked for, and of each only the cells."""
 
     def __init__(
-        self, entries: list[Entry], places: Array, dtype: np.dtype[Any], tick: Tick
+        self,
+        entries: list[Entry],
+        places: Array,
+        dtype: np.dtype[Any],
+        tick: Tick,
+        bbox: BBox | None = None,
     ) -> None:
         self.entries, self.places = entries, places  # an index into `entries`, or -1
-        self.shape, self.dtype = (*places.shape, *entries[0].cells.geometry.shape), dtype
+        whole = entries[0].cells.geometry
+        self.view = None if bbox is None else whole.view(bbox)
+        self.geometry = whole if bbox is None else whole.crop(bbox)
+        self.shape, self.dtype = (*places.shape, *self.geometry.shape), dtype
         self.tick = tick
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -38,7 +47,10 @@ class LazyFields(BackendArray):
             if place < 0:
                 out[at] = np.nan
             else:
-                read_outer(self.entries[place].cells, rows, columns, out[at])
+                cells = self.entries[place].cells
+                if self.view is not None:
+                    cells = Cropped(cells, self.view, self.geometry)
+                read_outer(cells, rows, columns, out[at])
                 self.entries[place].field.warn_if_test(2)
                 self.tick()
         return out.reshape([len(pick) for pick in picks if pick.ndim])

@@ -23,6 +23,8 @@ def test_datasets(tmp_path, year):
     dataset = xarray.open_dataset(path)
     assert text(dataset["time"]) == [start]
     assert text(dataset["valid_time_bounds"]) == [start, end]
+    along = jmafast.open_dataset(path)
+    assert text(along["start_time"]) + text(along["time"]) == [start, end]
     assert xarray.open_dataset(path, use_cftime=True)["time"].item().isoformat()[:13] == start
     for result in (
         jmafast.stack(path, "precipitation"),

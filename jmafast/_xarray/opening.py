@@ -1,0 +1,134 @@
+"""`open_dataset`: any number of files as one lazy xarray Dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+from uuid import uuid4
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from jmafast._geometry.cells import BBox
+from jmafast._index.index import Runs, read_index
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
+from jmafast._index.selection import Names, Number, Threshold
+from jmafast._index.series import all_series
+from jmafast._util.arrays import float_type
+from jmafast._util.extras import require
+from jmafast._util.parallel import Progress
+from jmafast._util.paths import Sources
+from jmafast._util.times import Steps, Time
+from jmafast.grib.raw import Quality
+from jmafast.grib.scan import Errors
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@documented
+def open_dataset(
+    sources: Sources,
+    name: str | Iterable[str] | None = None,
+    *,
+    bbox: BBox | None = None,
+    chunks: int | str | Mapping[str, Any] | None = None,
+    dtype: DTypeLike = np.float32,
+    level: Number | None = None,
+    level_type: str | None = None,
+    member: Number | None = None,
+    step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
+) -> xarray.Dataset:
+    """Open any number of files as one lazy dataset along the valid time. Needs the `xarray` extra.
+
+    Only headers are read now. Members, levels and layers are dimensions where they vary. Series
+    of one name that differ otherwise become variables with suffixes, such as "temperature_maximum".
+
+    Parameters
+    ----------
+    {sources}
+    name : str or iterable of str, optional
+        One field or several. The default is all.
+    bbox : (west, south, east, north), optional
+        Keeps the cells whose centres lie inside.
+    chunks : dict, int or "auto", optional
+        Gives Dask arrays. `{}` is a field a chunk, and `{"time": 24}` is 24 of them.
+    dtype : float32 or float64
+    {selection}
+    {options}
+
+    Returns
+    -------
+    xarray.Dataset
+        `time` is the valid time; a variable is NaN at the times that it lacks. `start_time` and
+        `reference_time` are NaT where variables disagree, and the attributes
+        `start_time_coordinate` and `reference_time_coordinate` name each variable's own.
+
+    Raises
+    ------
+    SelectionError
+        If no field is found, or runs overlap and `runs` does not choose.
+    FormatError
+        If a file is damaged.
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> hours = [jmafast.testing.snowfall(f"2024-01-24T0{h}:00").write(".") for h in range(3)]
+    >>> dict(jmafast.open_dataset(hours, bbox=(139, 36, 140, 37))["snowfall"].sizes)
+    {'time': 3, 'latitude': 20, 'longitude': 16}
+    """
+    query, runner = read_options(locals(), several=True)
+    item = float_type(dtype)
+    require("xarray", "xarray")
+    if chunks is not None:
+        require("dask.array", "dask")
+    from jmafast._xarray.timeline import along_valid_time
+
+    with runner:
+        # Once the dataset is handed over, a damaged field can no longer be left out of it.
+        index = read_index(sources, query._replace(verify=errors == "skip"), runner)
+    dataset = along_valid_time(all_series(index, query), item, bbox)
+    index.warn(2)
+    return dataset if chunks is None else _chunked(dataset, chunks)
+
+
+def _chunked(dataset: xarray.Dataset, chunks: int | str | Mapping[str, Any]) -> xarray.Dataset:
+    if isinstance(chunks, Mapping) and (unknown := chunks.keys() - dataset.sizes.keys()):
+        raise ValueError(
+            f"chunks names {sorted(unknown)}; the dimensions are {list(dataset.sizes)}"
+        )
+    for name, array in dataset.data_vars.items():
+        variable = array.variable
+        sizes: dict[Hashable, Any] = dict(variable.encoding["preferred_chunks"])
+        if isinstance(chunks, Mapping):
+            sizes |= {key: size for key, size in chunks.items() if key in sizes}
+        else:
+            # Part of a field can take as long to decode as all of it, so "auto" splits none.
+            sizes |= dict.fromkeys(
+                variable.dims[:-2] if chunks == "auto" else variable.dims, chunks
+            )
+        # A name of our own spares Dask hashing every field.
+        variable.data = variable.chunk(sizes, name=f"{name}-{uuid4().hex}").data
+    return dataset
