@@ -1,6 +1,6 @@
 """`convert`: GRIB2 files to one file of another format, a field at a time."""
 
-from collections import defaultdict
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from datetime import tzinfo
@@ -22,14 +22,15 @@ from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
 from jmafast._layers import cropped, read_window
 from jmafast._util.arrays import float_type
+from jmafast._util.extras import require
 from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import Sources, StrPath
 from jmafast._util.public import public
-from jmafast._util.times import Steps, Time, as_zone, from_seconds, length_text
+from jmafast._util.times import Steps, Time, as_zone, length_text
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import Band, Block, Views, format_of, write
 from jmafast._writers.tables import cell_blocks, mesh_level
-from jmafast.errors import SelectionError, Skipped
+from jmafast.errors import JmafastWarning, SelectionError, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -92,7 +93,7 @@ def convert(
     overwrite : bool
         Replace an output that is there.
     append : bool
-        Add later times to a Zarr store, which is made if need be.
+        Add the fields to a Zarr store, each in its place. The store is made if need be.
     dtype : float32 or float64
     tz : str or tzinfo
         The zone of the times in a CSV file.
@@ -130,12 +131,7 @@ def convert(
         blocks = partial(_blocks, entries, item, runner)
         dataset = partial(_dataset, entries, item, runner)
         if append:
-            _check_no_holes(entries)
-        if append and Path(output).exists():
-            from jmafast._writers.zarr import append_zarr
-
-            if had := append_zarr(dataset(), Path(output), runner.workers):
-                index.notes.append(Skipped(str(output), f"{output} had {had} of the times already"))
+            _append(entries, Path(output), item, runner, index)
         else:
             views = Views(blocks, dataset, partial(_bands, entries), dtype=item)
             write(views, output, overwrite, zone, runner)
@@ -149,17 +145,18 @@ def read_pictures(sources: Sources, query: Query, runner: Runner) -> Index:
     return index
 
 
-def _check_no_holes(entries: list[Entry]) -> None:
-    """A store's time is never written twice, so a field that came late could not be added."""
-    times = defaultdict(set)
-    for entry in entries:
-        times[entry.key.variable].add(entry.reference)
-    for key, own in times.items():
-        if lacking := set().union(*times.values()) - own:
-            raise SelectionError(
-                f"there is no {key.name} for {from_seconds(min(lacking)):%Y-%m-%d %H:%M} UTC, "
-                "and it could not be appended later; wait for it, or leave that time out"
-            )
+def _append(
+    entries: list[Entry], store: Path, dtype: np.dtype[Any], runner: Runner, index: Index
+) -> None:
+    require("dask", "zarr")
+    from jmafast._writers.append.fields import append
+    from jmafast._xarray.dataset import to_dataset
+
+    done = append(to_dataset(entries, dtype, runner.tick), store, runner.workers)
+    index.notes += done.repeats
+    index.failures += done.conflicts
+    if done.partial:
+        warnings.warn(done.partial, JmafastWarning, stacklevel=3)
 
 
 def _dataset(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Any:

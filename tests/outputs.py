@@ -1,6 +1,7 @@
 """Files to convert, and independent readers of what is written."""
 
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -39,3 +40,9 @@ def read_back(path, name="sunshine_duration", time="time"):
     table = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
     cube = table.set_index([time, "latitude", "longitude"])[name].to_xarray()
     return cube.sortby("latitude", ascending=False).values
+
+
+def with_bad_runs(path):
+    data = bytearray(Path(path).read_bytes())
+    data[1000:1004] = b"\xff" * 4
+    return bytes(data)

@@ -4,12 +4,10 @@ import time
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray
 from builders import traced
 from numpy.testing import assert_array_equal
-from outputs import SUFFIXES, read_back, write_hours
+from outputs import SUFFIXES, read_back, with_bad_runs, write_hours
 
 import jmafast
 from jmafast import testing
@@ -35,35 +33,6 @@ def test_convert_reads_back(hours, tmp_path, suffix):
     assert main([*argv, "--overwrite"]) == 0
     assert_array_equal(read_back(output), expected)
     assert list(tmp_path.iterdir()) == [output]
-
-
-def test_appending_to_zarr(hours, tmp_path, capsys):
-    paths, expected = hours
-    store = tmp_path / "a.zarr"
-    append = ["--append", "-o", str(store)]
-    assert main(["convert", paths[1], *append]) == 0
-    assert main(["convert", *paths[1:3], *append]) == 0
-    assert "had 1 of the times" in capsys.readouterr().err
-    assert main(["convert", paths[0], *append]) == 1
-    shifted = testing.sunshine("2024-03-26T03:00", window=(1441, 1700, 80, 80)).write(tmp_path)
-    assert main(["convert", str(shifted), *append]) == 1
-    assert main(["convert", paths[3], "-n", "sunshine_quality", *append]) == 1
-    (tmp_path / "bad").write_bytes(with_bad_runs(paths[3]))
-    assert main(["convert", str(tmp_path / "bad"), *append]) == 1
-    with xarray.open_zarr(store, consolidated=False) as dataset:
-        assert_array_equal(dataset["sunshine_duration"], expected[1:3])
-
-    assert main(["convert", paths[3], *append]) == 0
-    with xarray.open_zarr(store) as dataset:
-        assert_array_equal(dataset["sunshine_duration"], expected[1:])
-        starts = np.datetime64("2024-03-26T00") + np.arange(3)
-        assert_array_equal(dataset["valid_time_bounds"], np.c_[starts, starts + 1])
-
-
-def with_bad_runs(path):
-    data = bytearray(Path(path).read_bytes())
-    data[1000:1004] = b"\xff" * 4
-    return bytes(data)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -112,22 +81,6 @@ def test_large_conversions_stream(tmp_path, suffix):
     jmafast.convert(paths[0], tmp_path / f"imports{suffix}")
     _, peak = traced(lambda: jmafast.convert(paths, tmp_path / f"a{suffix}", threads=2))
     assert peak < 48 * 2_000_000 / 4
-
-
-def test_appending_snow(tmp_path):
-    store, small = tmp_path / "a.zarr", (201, 302, 2, 3)
-    first = {"time": "2024-01-24T06:00", "values": 0.25, "window": (200, 300, 4, 6)}
-    second = {"time": "2024-01-24T07:00", "values": 0.5, "window": small}
-    paths = [
-        write(**each).write(tmp_path)
-        for each in (first, second)
-        for write in (testing.snow_depth, testing.snowfall)
-    ]
-    with pytest.raises(jmafast.SelectionError, match="no snowfall for 2024-01-24 07:00"):
-        jmafast.convert(paths[:3], store, append=True)
-    jmafast.convert(paths[:2], store, append=True)
-    jmafast.convert(paths[2:], store, append=True)
-    assert_array_equal(read_back(store, "snowfall"), jmafast.stack(paths, "snowfall").values)
 
 
 def test_a_field_repeated_in_one_file_counts_once(hours, tmp_path):

@@ -10,7 +10,7 @@ from jmafast.cli._console import add_bbox_argument, report
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-n", "--name", action="append", help="a field; repeatable. Default: all")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="its suffix chooses")
-    parser.add_argument("--append", action="store_true", help="add later times to a Zarr store")
+    parser.add_argument("--append", action="store_true", help="add the fields to a Zarr store")
     parser.add_argument("--dtype", choices=["float32", "float64"], default="float32")
     add_bbox_argument(parser)
     add_batch_arguments(parser)

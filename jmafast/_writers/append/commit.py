@@ -1,0 +1,161 @@
+"""Changing a store's files so that one process does it at a time, and a kill loses nothing.
+
+All that is new is first written to a draft. Where the stored chunks keep their names, the draft's
+files are then moved in, and the consolidated metadata, which readers go by, last. Otherwise the
+draft gets links to the stored chunks under their new names, and changes places with the store.
+"""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from jmafast._util.paths import replacing
+
+METADATA = ".zmetadata"
+# Zarr does not look into an array's folder, and what lies there goes when the store is replaced.
+_DRAFT, _READY = "time/.draft", "time/.ready"
+
+
+def _beside(store: Path, role: str) -> Path:
+    return store.with_name(f".{store.name}.{role}")
+
+
+@contextmanager
+def locked(store: Path) -> Iterator[None]:
+    """Wait for other appends, and tidy up after one that was killed or fails here."""
+    with _lock(_beside(store, "lock")):
+        _recover(store)
+        try:
+            yield
+        finally:
+            _recover(store)
+
+
+@contextmanager
+def _lock(file: Path) -> Iterator[None]:
+    """The system drops a dead process's lock. filelock would leave its file, but on Windows."""
+    if sys.platform == "win32":
+        from filelock import FileLock
+
+        with FileLock(file):
+            yield
+        return
+    import fcntl
+
+    while True:
+        with file.open("ab") as handle:
+            fcntl.flock(handle, fcntl.LOCK_EX)
+            try:
+                # The holder before us removed the file that we waited on, unless it was killed.
+                if _is_at(handle.fileno(), file):
+                    try:
+                        yield
+                    finally:
+                        file.unlink(missing_ok=True)
+                    return
+            finally:
+                fcntl.flock(handle, fcntl.LOCK_UN)  # closing would not, if a fork has a copy
+
+
+def _is_at(descriptor: int, file: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), file.stat())
+    except FileNotFoundError:
+        return False
+
+
+def _recover(store: Path) -> None:
+    aside = _beside(store, "old")
+    if aside.exists() and not store.exists():
+        aside.rename(store)
+    if (store / _READY).exists():
+        _move_in(store)
+    for leftover in (aside, _beside(store, "draft"), store / _DRAFT):
+        if leftover.exists():
+            shutil.rmtree(leftover)
+
+
+def draft_of(store: Path, in_place: bool) -> Path:
+    return store / _DRAFT if in_place else _beside(store, "draft")
+
+
+def extend(store: Path) -> None:
+    """Move the draft's files in. From the rename on, the next append would finish this one."""
+    draft = store / _DRAFT
+    for file in _files(draft):
+        stored = store / file
+        if stored.exists() and stored.read_bytes() == (draft / file).read_bytes():
+            (draft / file).unlink()
+    draft.rename(store / _READY)
+    _move_in(store)
+
+
+def _files(folder: Path) -> list[Path]:
+    return [file.relative_to(folder) for file in folder.rglob("*") if file.is_file()]
+
+
+def _move_in(store: Path) -> None:
+    def turn(file: Path) -> tuple[bool, bool, bool]:
+        # A field that fills a gap is seen at once, so its interval has to be there before it.
+        is_bounds = file.parent.name.endswith("_bounds")
+        return file.name == METADATA, file.name.startswith("."), not is_bounds
+
+    ready = store / _READY
+    for file in sorted(_files(ready), key=turn):
+        (store / file).parent.mkdir(exist_ok=True)
+        os.replace(ready / file, store / file)
+    shutil.rmtree(ready)
+
+
+def link(stored: Path, new: Path) -> None:
+    try:
+        os.link(stored, new)
+    except OSError:  # a file system without hard links, or another user's file
+        shutil.copy2(stored, new)
+
+
+def swap(store: Path) -> None:
+    """Put the draft beside the store in its place. `locked` removes the old one."""
+    draft = _beside(store, "draft")
+    if store.exists():
+        shutil.copymode(store, draft)
+        if _exchange(draft, store):
+            return
+        store.rename(_beside(store, "old"))
+    draft.rename(store)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, if the system and the file system can."""
+    if sys.platform == "win32":
+        return False
+    system, first, second = ctypes.CDLL(None), os.fsencode(one), os.fsencode(other)
+    here, exchange = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS
+    with suppress(AttributeError):
+        if sys.platform == "darwin":
+            return bool(system.renamex_np(first, second, exchange) == 0)
+        return bool(system.renameat2(here, first, here, second, exchange) == 0)
+    return False
+
+
+def drop_unlisted(store: Path) -> None:
+    """Remove the chunks past the end that a killed append of jmafast 0.1.0, or xarray's, left.
+
+    Zarr's own resize would try to delete every chunk that was planned, not just those written.
+    """
+    for key, content in json.loads((store / METADATA).read_bytes())["metadata"].items():
+        file = store / key
+        if file.name == ".zarray" and json.loads(file.read_bytes())["shape"] != content["shape"]:
+            for chunk in file.parent.glob("[0-9]*"):
+                places = zip(
+                    chunk.name.split("."), content["chunks"], content["shape"], strict=False
+                )
+                if any(not k.isdigit() or int(k) * length >= size for k, length, size in places):
+                    chunk.unlink()
+            with replacing(file) as partial:
+                partial.write_text(json.dumps(content))
