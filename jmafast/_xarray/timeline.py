@@ -71,7 +71,8 @@ def _lazy(
     plane = planes.dimensions(fields.geometry)
     chunks = dict.fromkeys(dimensions, 1) | dict(zip(plane, fields.geometry.shape, strict=True))
     # As xarray wraps a backend's arrays, so that they can be assigned to.
-    lazy = indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(fields))
+    indexed: Any = indexing.LazilyIndexedArray(fields)
+    lazy = indexing.CopyOnWriteArray(indexed)
     return xarray.Variable((*dimensions, *plane), lazy, attributes, {"preferred_chunks": chunks})
 
 
@@ -94,7 +95,7 @@ def _agreed(rows: Array) -> tuple[Array, bool]:
 
 
 def _members(variable: Iterable[Series]) -> tuple[Any, ...]:
-    return tuple(sorted({series[0].key.member for series in variable}))  # type: ignore[type-var]
+    return tuple(sorted({series[0].key.member for series in variable}))
 
 
 def _levels(variable: Variable) -> tuple[Any, ...]:

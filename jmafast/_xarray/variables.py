@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from itertools import chain, islice
 
+from jmafast._geometry.fitting import fit_mesh
 from jmafast._index.grouping import line_up
 from jmafast._index.key import Entry, keys_of
 from jmafast._index.selection import RUNNING
 from jmafast._index.tiles import lined_up
 from jmafast._util.times import length_text
-from jmafast._writers.tables import mesh_level
 from jmafast._xarray.labels import unused
 
 Series = list[Entry]
@@ -53,7 +53,7 @@ def _on_shared_grids(series: list[Series]) -> Iterator[Series]:
 
 def _of_one_grid(one: Entry, other: Entry) -> bool:
     grids = one.cells.geometry, other.cells.geometry
-    return grids[0] == grids[1] or (all(map(mesh_level, grids)) and line_up(*grids))
+    return grids[0] == grids[1] or (line_up(*grids) and fit_mesh(grids) is not None)
 
 
 def _place(series: Series) -> Hashable:
