@@ -34,8 +34,16 @@ def hours(tmp_path_factory):
 def processes():
     """They are forked from one that has the imports, and no threads."""
     context = multiprocessing.get_context("forkserver")
-    libraries = ["pytest", "rasterio", "dask.array", "jmafast._writers.append.fields"]
-    context.set_forkserver_preload([*libraries, "jmafast._convert", "jmafast.testing"])
+    libraries = [
+        "pytest",
+        "rasterio",
+        "dask.array",
+        "distributed",
+        "jmafast.cli",
+        "jmafast.testing",
+    ]
+    ours = ["jmafast._convert", "jmafast._writers.append.fields", "jmafast._xarray.dataset"]
+    context.set_forkserver_preload([*libraries, *ours])
     return context
 
 
