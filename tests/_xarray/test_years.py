@@ -43,6 +43,18 @@ def test_convert(tmp_path, year, name):
         assert stored["valid_time"].values[0].isoformat() == f"{year}-07-01T03:00:00"
 
 
+@pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
+@pytest.mark.parametrize("years", [(2024, 2300), (2300, 2024)])
+def test_appending_is_refused(tmp_path, years):
+    first, second = write(tmp_path, *(field(1, 3, run=datetime(year, 7, 1)) for year in years))
+    store = tmp_path / "out.zarr"
+    jmafast.convert(first, store)
+    with pytest.raises(jmafast.SelectionError, match="outside 1678-2262"):
+        jmafast.convert(second, store, append=True)
+    with xarray.open_zarr(store, decode_timedelta=True) as stored:
+        assert [str(time)[:4] for time in stored["time"].values] == [str(years[0])]
+
+
 def test_a_forecast_across_the_last_nanosecond(tmp_path):
     run = datetime(2262, 4, 11)
     dataset = xarray.open_dataset(*write(tmp_path, field(1, 1, run=run) + field(2, 48, run=run)))

@@ -46,6 +46,7 @@ class _Slot(NamedTuple):
 
 def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
     """Store each field of a lazy dataset in its place. The store is made if need be."""
+    _check_years(dataset, path)
     store = Path(os.path.realpath(path))
     with commit.locked(store):
         exists = store.exists() and any(store.iterdir())
@@ -71,6 +72,16 @@ def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
     return _report(layout, slots, outcomes, path)
 
 
+def _check_years(dataset: xarray.Dataset, path: Path) -> None:
+    """Times are placed in nanoseconds. Those that do not fit come as seconds, or as cftime's."""
+    for name, variable in dataset.variables.items():
+        if str(name).startswith(("time", "valid_time")) and variable.dtype != "datetime64[ns]":
+            raise SelectionError(
+                f"{path} cannot be appended to with a year outside 1678-2262, in it or in the "
+                "new fields; convert all the files at once, without append"
+            )
+
+
 def _open(store: Path, path: Path) -> Side:
     refusal = f"{path} is not a Zarr store as jmafast's convert writes them; append to a new one"
     if not (store / commit.METADATA).is_file():
@@ -80,6 +91,7 @@ def _open(store: Path, path: Path) -> Side:
     )
     if "time" not in dataset.indexes:
         raise SelectionError(refusal)
+    _check_years(dataset, path)
     old = Side(dataset)
     if (
         not old.fields
