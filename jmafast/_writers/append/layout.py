@@ -66,7 +66,8 @@ class Side:
         if clock is None or "bounds" not in self.dataset[clock].attrs:
             return np.zeros(shape, np.int64)
         bounds = self.dataset[self.dataset[clock].attrs["bounds"]].values
-        return np.diff(bounds).astype("m8[s]").astype(np.int64).reshape(shape)
+        seconds: Array = np.diff(bounds).astype("m8[s]").astype(np.int64)
+        return seconds.reshape(shape)
 
 
 class Layout:
@@ -110,7 +111,7 @@ class Layout:
             # A snow file may hold a smaller rectangle than the store's.
             if not name.startswith(("latitude", "longitude")) or not np.isin(given, stored).all():
                 raise self._refusal(name)
-            self.part[name] = stored.to_index().get_indexer(given.values)
+            self.part[name] = stored.to_index().get_indexer(given.to_index())
         for axis, size in new.dataset.sizes.items():
             if axis not in (*self.axes, *self.part) and old.dataset.sizes.get(axis, size) != size:
                 raise self._refusal(axis)
@@ -119,7 +120,7 @@ class Layout:
             every = self.fields.values()
             kinds = {each.attrs.get("level_type") for each in every if name in _listed(each)}
             peers = [each for each in every if each.attrs.get("level_type") in kinds]
-            if any(each.attrs.get("level") != fixed[name].item() for each in peers):
+            if any(each.attrs.get("level") != fixed[name].values.item() for each in peers):
                 del fixed[name]
         return fixed
 
@@ -191,7 +192,8 @@ class Layout:
         valid = np.add.outer(times, steps).reshape([self.sizes[each] for each in along])
         described = {key: each for key, each in model[_VALID].attrs.items() if key != "bounds"}
         coordinates[_VALID] = xarray.Variable(along, valid, described)
-        clocks, groups = {}, self._intervals(held)
+        clocks: dict[str, str] = {}
+        groups = self._intervals(held)
         for lengths, names in groups:
             clock = _VALID
             if lengths.any():
