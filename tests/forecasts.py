@@ -4,10 +4,12 @@ Each call of `field` gives one message, so a file is any number of them joined. 
 from `DAY`.
 """
 
+import csv
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+import jmafast
 from jmafast.testing import _packing, _sections
 from jmafast.testing._octets import section, signed, unsigned
 
@@ -134,3 +136,21 @@ def _data(values, precision):
     integers = np.rint((values[present] - reference) / precision).astype(np.int64)
     packed = _packing.simple(integers, 24, reference, round(np.log2(precision)))
     return _sections.data_sections(packed, None if present.all() else present)
+
+
+def series(sources, name, **options):
+    """What `extract` gives for the first cell: a list of (start, end, value), in hours."""
+    found = jmafast.extract(sources, name, *FIRST, **options)
+    hours = (found.bounds - stamps(0)) / np.timedelta64(1, "h")
+    return [tuple(row) for row in np.column_stack([hours, found.values[:, 0]]).tolist()]
+
+
+def reduced(sources, name, **options):
+    """What `aggregate` gives for the first cell, in each period."""
+    return jmafast.aggregate(sources, name, **options).values[:, 0, 0].tolist()
+
+
+def first_rows(text):
+    """The rows of a CSV that are for the first cell."""
+    rows = csv.DictReader(text.removeprefix("\ufeff").splitlines())
+    return [row for row in rows if (float(row["latitude"]), float(row["longitude"])) == FIRST]
