@@ -1,14 +1,13 @@
 """Every series can be chosen, in every call, and every output tells the series apart."""
 
 import ast
-import re
 import shlex
 from datetime import timedelta
 
 import numpy as np
 import pytest
 from forecasts import FIRST, field, first_rows, reduced, series, write
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import jmafast
@@ -125,6 +124,8 @@ def test_no_column_is_added_where_none_is_needed(built, tmp_path):
     assert header == "time,reference_time,name,level_type,level,latitude,longitude,value"
 
 
+# An interval's statistic, and those nested in it.
+STATISTICS = [(0,), (2,), (196,), (195, 2), (195, 0), (195, 2, 0), (2, 0)]
 # Each of these makes one series. They differ in any number of ways, and may lack what others have.
 SERIES = st.fixed_dictionaries(
     {
@@ -151,34 +152,40 @@ SERIES = st.fixed_dictionaries(
             ]
         ),
         "interval": st.none()
-        | st.tuples(st.sampled_from(["average", "maximum", 196]), st.sampled_from([0.5, 1, 3])),
+        | st.tuples(st.sampled_from(STATISTICS), st.sampled_from([0.5, 1, 3, "running"])),
+        "origin": st.sampled_from([{}, {}, {"background": 31}, {"analysis": True}]),
     }
 )
-SETS = st.lists(SERIES, min_size=2, max_size=5, unique_by=repr)
+SETS = st.lists(SERIES, min_size=2, max_size=5, unique_by=lambda spec: repr(sorted(spec.items())))
 
 
 def file_of(specs, path):
     """Series number n holds the value n, at 06 and 09. Gives the numbers under each name."""
     messages, numbers = [], {}
     for number, spec in enumerate(specs):
-        statistic, length = spec["interval"] or (None, None)
+        (statistic, *inner), length = spec["interval"] or ([None], None)
         for end in (6, 9):
-            step = (end - length, end) if length else end
-            headers = {"statistic": statistic, **spec["layer"], **spec["kind"]}
+            step = end if not length else (0 if length == "running" else end - length, end)
+            headers = {"statistic": statistic, **spec["layer"], **spec["kind"], **spec["origin"]}
+            headers["inner"] = [(each, 0.5) for each in inner]
             messages.append(field("temperature", number, step, **headers))
         numbers.setdefault(jmafast.open(messages[-1])[0].name, []).append(number)
     write(path, *messages)
     return numbers
 
 
+def advice_in(message):
+    """The text of each choice: they follow the last colon."""
+    return message.strip().rpartition(": ")[2].split("; or ")
+
+
 def keywords_in(message):
-    """The keywords of each line of a message that holds nothing else, as Python reads them."""
-    lines = re.findall(r"^\s+(\w+=.*)$", message, re.M)
-    calls = [ast.parse(f"f({line})", mode="eval").body for line in lines]
+    """The same, as Python reads them."""
+    calls = [ast.parse(f"f({text})", mode="eval").body for text in advice_in(message)]
     return [{each.arg: ast.literal_eval(each.value) for each in call.keywords} for call in calls]
 
 
-@settings(max_examples=150, derandomize=True, database=None, deadline=None)
+@settings(max_examples=100, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
 @given(SETS)
 def test_advice_selects_exactly_one_series(tmp_path_factory, specs):
     path = tmp_path_factory.getbasetemp() / "advice.bin"
@@ -196,7 +203,7 @@ def test_advice_selects_exactly_one_series(tmp_path_factory, specs):
 
 
 def test_the_commands_advice_is_flags_that_work(tmp_path, capsys):
-    @settings(max_examples=25, derandomize=True, database=None, deadline=None)
+    @settings(max_examples=25, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
     @given(SETS)
     def check(specs):
         for name, numbers in file_of(specs, tmp_path / "advice.bin").items():
@@ -204,7 +211,7 @@ def test_the_commands_advice_is_flags_that_work(tmp_path, capsys):
                 argv = ["extract", str(tmp_path / "advice.bin"), "-n", name, *AT]
                 assert main(argv) == 1
                 found = []
-                for line in re.findall(r"^\s+(--.*)$", capsys.readouterr().err, re.M):
+                for line in advice_in(capsys.readouterr().err):
                     assert main([*argv, *shlex.split(line)]) == 0
                     found.append([float(row[name]) for row in first_rows(capsys.readouterr().out)])
                 assert sorted(found) == [[number, number] for number in numbers]

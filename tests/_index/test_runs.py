@@ -12,7 +12,7 @@ RAIN = "precipitation"
 
 @pytest.mark.parametrize("name", [RAIN, "temperature"])
 def test_the_default_refuses_and_names_the_way_out(cases, name, capsys):
-    with pytest.raises(SelectionError, match="runs=.latest."):
+    with pytest.raises(SelectionError, match=r"runs=.latest."):
         reduced(cases / "running", name, how="sum" if name == RAIN else "max")
     assert main(["extract", str(cases / "running"), "-n", name, "--at", "36", "139"]) == 1
     assert "--runs latest" in capsys.readouterr().err
