@@ -54,10 +54,14 @@ def _chains(entries: Iterable[Entry]) -> Iterable[list[Entry]]:
 
 
 def _may_run(entries: list[Entry]) -> bool:
-    # An observation ends at its reference time, which spares a look at each.
     key = entries[0].key if entries else None
-    is_total = key is not None and key.statistic in ("accumulation", "average") and not key.ranges
-    return is_total and any(entry.end > entry.reference for entry in entries)
+    if key is None or key.statistic not in ("accumulation", "average"):
+        return False
+    # The chance of a total, or its class, is not itself a total.
+    if key.ranges or key.threshold or entries[0].quantity.categorical:
+        return False
+    # An observation ends at its reference time, which spares a look at each.
+    return any(entry.end > entry.reference for entry in entries)
 
 
 def is_running(entries: list[Entry]) -> bool:

@@ -26,6 +26,12 @@ def by_run(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
 
 def latest(entries: list[Entry]) -> list[Entry]:
     """Of one series, each run's fields for the times that no newer run has or covers."""
+    empty = [entry for entry in entries if entry.start == entry.end]
+    if 0 < len(empty) < len(entries):
+        # Some centres begin a run with a total of no time, which must not displace an interval.
+        intervals = latest([entry for entry in entries if entry.start < entry.end])
+        taken = {entry.end for entry in intervals}
+        return intervals + latest([entry for entry in empty if entry.end not in taken])
     runs, kept = by_run(entries), []
     ends: set[int] = set()
     # The time that newer runs cover: start, end, start, end... ascending, and negated, since

@@ -138,11 +138,16 @@ def all_pictures(index: Index, query: Query) -> list[Entry]:
 def overlap(one: Entry, other: Entry) -> SelectionError:
     """The error for a sum of two intervals that share some time."""
     spans = (f"{e.source} ({time_text(e.start)} to {time_text(e.end)})" for e in (one, other))
-    way_out = "keep the fields on the hour with minute=0, or choose with step="
+    way_out = "leave one of them out of the sources, or take how='max'"
     if one.key.duration != other.key.duration and one.end <= one.reference:
         way_out = _by_duration(one, other)
     elif one.reference < other.reference and one.end > one.reference:
         way_out = f"{_LATEST}, or choose with step="
+    elif one.end % 3600 or other.end % 3600:
+        way_out = "keep the fields on the hour with minute=0, or choose with step="
+    elif one.reference == other.reference:
+        first, length = (one.end - one.reference) / 3600, (one.end - one.start) / 3600
+        way_out = f"choose steps {length:g} hours apart, as in step=[{first:g}, {first + length:g}]"
     return SelectionError(
         f"{' and '.join(spans)} overlap, so a sum would count that time twice; {way_out}"
     )

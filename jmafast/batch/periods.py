@@ -50,10 +50,11 @@ def group(entries: list[Entry], period: Period | None, zone: tzinfo, summing: bo
                     f"{entry.source}: {time_text(middle)} has no {period}"
                 ) from None
         if summing and (entry.start < start or entry.end > end):
+            way_out = " (minute=0 keeps those on the hour)" if entry.end % 3600 else ""
             raise SelectionError(
                 f"{entry.source} covers {time_text(entry.start)} to {time_text(entry.end)}, "
                 f"which lies in more than one {period}; a sum needs a longer period, or other "
-                "fields (minute=0 keeps those on the hour)"
+                f"fields{way_out}"
             )
         groups.setdefault(start, Group(start, end, [])).entries.append(entry)
     return [groups[start] for start in sorted(groups)]

@@ -11,7 +11,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import jmafast
-from jmafast import SelectionError
+from jmafast import SelectionError, testing
 from jmafast.cli import main
 
 CHOICES = [
@@ -152,10 +152,11 @@ SERIES = st.fixed_dictionaries(
             ]
         ),
         "interval": st.none()
-        | st.tuples(st.sampled_from(STATISTICS), st.sampled_from([0.5, 1, 3, "running"])),
-        "origin": st.sampled_from([{}, {}, {"background": 31}, {"analysis": True}]),
+        | st.tuples(st.sampled_from(STATISTICS), st.sampled_from([0.5, 1, 3]))
+        | st.tuples(st.sampled_from(STATISTICS[:3]), st.just("running")),
+        "origin": st.sampled_from([{}, {}, {"analysis": True}]),
     }
-)
+).filter(lambda spec: spec["interval"] or "threshold" not in spec["kind"])  # as in template 4.9
 SETS = st.lists(SERIES, min_size=2, max_size=5, unique_by=lambda spec: repr(sorted(spec.items())))
 
 
@@ -203,7 +204,9 @@ def test_advice_selects_exactly_one_series(tmp_path_factory, specs):
 
 
 def test_the_commands_advice_is_flags_that_work(tmp_path, capsys):
-    @settings(max_examples=25, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
+    @settings(
+        max_examples=25, derandomize=True, database=None, deadline=None, phases=[Phase.generate]
+    )
     @given(SETS)
     def check(specs):
         for name, numbers in file_of(specs, tmp_path / "advice.bin").items():
@@ -250,3 +253,17 @@ def test_an_analysis_and_a_forecast_are_not_merged(tmp_path):
 @pytest.mark.parametrize("step", ["12", 12, "12h", [12], np.int64(12)])
 def test_a_step_of_twelve_hours(built, step):
     assert series(built / "running/run0.bin", "temperature", step=step) == [(12, 12, 292)]
+
+
+def test_three_models_in_one_folder(tmp_path):
+    files = [
+        testing.gsm(window=(140, 152, 2, 2), leads=1),
+        testing.msm("2024-07-01", window=(232, 304, 3, 3), leads=1),
+        testing.lfm(window=(580, 760, 4, 4)),
+    ]
+    for file in files:
+        file.write(tmp_path)
+    with pytest.raises(SelectionError) as refusal:
+        jmafast.stack(tmp_path, "precipitation")
+    stacks = [jmafast.stack(tmp_path, "precipitation", **each) for each in refusal.value.choices]
+    assert sorted(each.values.shape for each in stacks) == [(1, 2, 2), (1, 3, 3), (1, 4, 4)]

@@ -150,7 +150,7 @@ def test_gsm_in_two_files(tmp_path):
 
 
 def test_lfm_in_a_file_a_step(tmp_path):
-    files = [testing.lfm(window=(0, 200, 200, 300), minutes=m) for m in range(0, 121, 30)]
+    files = [testing.lfm(window=(0, 200, 120, 200), minutes=m) for m in range(0, 121, 30)]
     for file in files:
         file.write(tmp_path)
     first, second = files[2].values[-1], files[4].values[-1]
@@ -166,3 +166,9 @@ def test_executors(built, processes):
         options = {"runs": "latest", "executor": pool}
         assert reduced(built / "running", RAIN, **options) == [39]
         assert series(built / "running", RAIN, increments=True, **options)[-1] == (15, 18, 8)
+
+
+def test_chances_are_not_differenced(tmp_path):
+    path = write(tmp_path / "a.bin", running(RAIN, (24, 48), (30, 50), threshold=(1.0, None)))
+    (name,) = jmafast.open(path).names
+    assert series(path, name, increments=True) == [(0, 24, 30), (0, 48, 50)]

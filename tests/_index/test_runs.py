@@ -92,3 +92,16 @@ def test_two_fields_of_one_run_are_still_refused(tmp_path):
 def test_an_unknown_rule_is_refused(built):
     with pytest.raises(ValueError, match="latest"):
         series(built / "running", "temperature", runs="newest")
+
+
+def test_a_total_of_no_time_displaces_nothing(tmp_path):
+    write(tmp_path / "old.bin", running(RAIN, (0, 1, 2, 3), (0, 1, 3, 6)))
+    write(tmp_path / "new.bin", field(RAIN, 0, (0, 0), run=2))
+    assert reduced(tmp_path, RAIN, runs="latest") == [6]
+
+
+def test_sliding_windows_of_one_run_name_steps_that_can_be_summed(tmp_path):
+    path = write(tmp_path / "a.bin", *(field(RAIN, 24, (h, h + 24)) for h in range(0, 25, 3)))
+    with pytest.raises(SelectionError, match=r"step=\[24, 48\]"):
+        reduced(path, RAIN)
+    assert reduced(path, RAIN, step=[24, 48]) == [48]
