@@ -13,6 +13,7 @@ import numpy as np
 import jmafast
 from jmafast import Field, GribFile, JmafastError, UnsupportedError
 from jmafast.cli._console import print_table, report
+from jmafast.grib.labels import covers, extra_columns
 
 Entry = dict[str, Any]
 
@@ -20,6 +21,7 @@ _ATTRIBUTES = (
     *("index", "source", "name", "long_name", "long_name_ja", "units", "standard_name"),
     *("parameter", "reference_time", "start_time", "valid_time", "statistic", "level_type"),
     *("level", "level_units", "member", "threshold", "is_test", "product_template", "packing"),
+    *("second_level", "ranges", "data_type"),
 )
 _STATISTICS = ("missing", "min", "mean", "max")
 
@@ -113,8 +115,11 @@ def _print_inventory(grib: GribFile, entries: list[Entry]) -> None:
     for text in grids if len(grids) <= 4 else [f"{len(grids)} different grids"]:
         print(f"  grid       {text}")
     header = ("#", "name", "units", "level", "member", "valid (UTC)", "covers", "shape", "packing")
-    rows = [_row(entry) for entry in entries]
-    print_table((*header, *_STATISTICS), rows, ("#", "member", *_STATISTICS))
+    rows = [_row(field, entry) for field, entry in zip(grib, entries, strict=True)]
+    # A field's number, packing and values do not say which series it belongs to.
+    extra = extra_columns(grib, [row[1 : header.index("packing")] for row in rows])
+    rows = [[*row, *more] for row, *more in zip(rows, *extra.values(), strict=True)]
+    print_table((*header, *_STATISTICS, *extra), rows, ("#", "member", *_STATISTICS))
     print()
 
 
@@ -132,16 +137,11 @@ def _grid(grid: Entry | None) -> str:
     return f"{text}, {south:g} to {north:g} N, {west:g} to {east:g} E"
 
 
-def _row(entry: Entry) -> list[str]:
+def _row(field: Field, entry: Entry) -> list[str]:
     level = (entry["level_type"] or "?").replace("_", " ")
     if entry["level"] is not None:
         units = entry["level_units"]
         level = f"{entry['level']:g} {units}" if units else f"{level} {entry['level']:g}"
-    covers = ""
-    if entry["start_time"] != entry["valid_time"]:
-        minutes = (entry["valid_time"] - entry["start_time"]).total_seconds() / 60
-        length = f"{minutes:g} min" if minutes % 60 else f"{minutes / 60:g} h"
-        covers = f"{length} {entry['statistic'] or ''}".rstrip()
     return [
         str(entry["index"]),
         entry["name"],
@@ -149,7 +149,7 @@ def _row(entry: Entry) -> list[str]:
         level,
         "" if entry["member"] is None else str(entry["member"]),
         _time(entry["valid_time"]),
-        covers,
+        covers(field) if entry["start_time"] != entry["valid_time"] else "",
         "{}x{}".format(*entry["grid"]["shape"]) if entry["grid"] else "?",
         entry["packing"],
         str(entry["missing"]) if entry.get("missing") is not None else "",

@@ -17,6 +17,7 @@ from jmafast._util.times import to_seconds
 from jmafast._util.wording import located
 from jmafast.errors import JmafastError, UnsupportedError
 from jmafast.grib.header import Header, if_known
+from jmafast.grib.labels import covers, event
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.grib.raw import Quality, RawField
@@ -263,8 +264,15 @@ class Field(Header, Stored):
         parts = [self.name + (f" [{self.units}]" if self.units else "")]
         try:
             parts.append(f"{self.valid_time:%Y-%m-%d %H:%M} UTC")
+            if self.data_type == "forecast":
+                parts.append(f"step {self.step.total_seconds() / 3600:g} h")
+            if self._definition().statistic():  # not one that the parameter itself implies
+                parts += filter(None, [covers(self), self.ranges])
             if self.level is not None:
-                parts.append(f"{self.level:g} {self.level_units or self.level_type}")
+                layer = "" if self.second_level is None else f" to {self.second_level:g}"
+                parts.append(f"{self.level:g}{layer} {self.level_units or self.level_type}")
+            if self.threshold is not None:
+                parts.append(event(self))
             if self.member is not None:
                 parts.append(f"member {self.member}")
             parts.append("{} x {}".format(*self.grid.shape))

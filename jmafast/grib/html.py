@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
-from jmafast.errors import JmafastError
 from jmafast.grib.header import Header
+from jmafast.grib.labels import event, extra_columns, second_level, text_of
 
 _HEAD, _TAIL = 20, 5
 _COLUMNS: dict[str, Callable[[Header], object]] = {
@@ -20,6 +20,11 @@ _COLUMNS: dict[str, Callable[[Header], object]] = {
     "shape": lambda f: "{} × {}".format(*f.grid.shape),
 }
 _DETAILS: dict[str, Callable[[Header], object]] = {
+    "second level": second_level,
+    "threshold": event,
+    "ranges": lambda f: f.ranges,
+    "reference (UTC)": lambda f: f"{f.reference_time:%Y-%m-%d %H:%M}",
+    "data type": lambda f: f.data_type,
     "quantity": lambda f: f"{f.long_name} {f.long_name_ja or ''}",
     "product": lambda f: f.product and f.product.long_name,
     "grid": lambda f: repr(f.grid).removeprefix("<Grid ").removesuffix(">"),
@@ -28,29 +33,24 @@ _DETAILS: dict[str, Callable[[Header], object]] = {
 }
 
 
-def _text(describe: Callable[[Header], object], field: Header) -> str:
-    try:
-        value = describe(field)
-    except JmafastError:
-        return "?"
-    return "" if value is None else str(value)
-
-
 def _row(cells: Iterable[str], tag: str = "td") -> str:
     inner = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
     return f"<tr>{inner}</tr>"
 
 
 def field_html(field: Header) -> str:
-    texts = {key: _text(describe, field) for key, describe in (_COLUMNS | _DETAILS).items()}
+    texts = {key: text_of(describe, field) for key, describe in (_COLUMNS | _DETAILS).items()}
     return f"<table>{''.join(_row(pair) for pair in texts.items() if pair[1])}</table>"
 
 
 def file_html(name: str, grib: Sequence[Header]) -> str:
     hidden = len(grib) - _HEAD - _TAIL
     shown = [*grib[:_HEAD], *grib[-_TAIL:]] if hidden > 1 else grib
-    rows = [_row(_text(describe, field) for describe in _COLUMNS.values()) for field in shown]
+    cells = [[text_of(describe, field) for describe in _COLUMNS.values()] for field in shown]
+    extra = extra_columns(shown, [row[1:] for row in cells])
+    titles = [*_COLUMNS, *extra]
+    rows = [_row([*row, *more]) for row, *more in zip(cells, *extra.values(), strict=True)]
     if hidden > 1:
-        rows.insert(_HEAD, f'<tr><td colspan="{len(_COLUMNS)}">… {hidden} more …</td></tr>')
+        rows.insert(_HEAD, f'<tr><td colspan="{len(titles)}">… {hidden} more …</td></tr>')
     caption = f"<p><b>{escape(name)}</b>: {len(grib)} fields</p>"
-    return f"{caption}<table>{_row(_COLUMNS, 'th')}{''.join(rows)}</table>"
+    return f"{caption}<table>{_row(titles, 'th')}{''.join(rows)}</table>"
