@@ -82,6 +82,27 @@ def batch(lines, made):
     assert_allclose(list(map(float, re.findall(r"[\d.]+", lines[-1]))), expected, rtol=1e-14)
 
 
+def forecasts(lines, made):
+    window = (0, 0, 60, 120)
+    runs = [testing.gsm(f"2024-07-01T{h}:00", window=window, leads=12).values for h in ("00", "06")]
+    early, late = (np.array(fields[20::12]) for fields in runs)  # the totals at 1 to 12 hours
+    assert early.max() > 1
+    hourly, newer = (np.diff(run, axis=0, prepend=0).clip(0) for run in (early, late))
+    for result, right in [
+        (made.totals, early),
+        (made.hourly, hourly),
+        (made.after_three, [hourly[3:].sum(axis=0)]),
+        (made.wettest_hour, [hourly.max(axis=0)]),
+        (made.rain, [hourly[:6].sum(axis=0) + newer.sum(axis=0)]),
+    ]:
+        assert_allclose(result.values, right, rtol=1e-6)
+    hours = [re.findall(r"T(\d\d)", line) for line in lines[:2]]
+    assert_equal(hours, [["00", "12", "11", "12"], ["00", "18"]])
+    assert_equal(made.air.values.shape, (19, 1))
+    assert_allclose(made.air.values[6, 0], runs[1][4][40, 80], rtol=1e-6)  # 46 N, 130 E
+    assert_equal((lines[2], len(made.levels)), ("{'level': 925}", 7))
+
+
 def pictures(lines, made):
     from matplotlib.image import imread
 
@@ -122,6 +143,7 @@ CHECKS = {
     "arcclimate.md": arcclimate,
     "base-data.md": base_data,
     "batch.md": batch,
+    "forecasts.md": forecasts,
     "pictures.md": pictures,
     "python.md": python,
     "xarray.md": xarray,
