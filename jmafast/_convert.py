@@ -14,17 +14,20 @@ from numpy.typing import DTypeLike
 from jmafast._geometry.cells import BBox
 from jmafast._index.advice import labels_of, telling
 from jmafast._index.grouping import grouped
-from jmafast._index.index import Index, Query, Runs, read_index
+from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Query, Runs
+from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
 from jmafast._layers import cropped, read_window
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress, Runner
-from jmafast._util.paths import Sources, StrPath
+from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_zone, length_text
 from jmafast._util.wording import first_few

@@ -5,6 +5,7 @@ from typing import Self, overload
 
 from jmafast._index.manual import documented
 from jmafast._index.selection import Names, Number, Threshold, read_selection
+from jmafast._util.limits import exceeded, limits
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time
 from jmafast._util.wording import first_few, warn_skipped
@@ -12,7 +13,12 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Source, acquire
-from jmafast.grib.scan import Errors, check_errors, find_fields
+from jmafast.grib.keeper import Keeper
+from jmafast.grib.scan import Errors, Reading, check_errors
+
+# What is inflated beyond `limits.decompressed_bytes` goes to a temporary file, unless that limit
+# is so low that it can only be meant as one on the whole source.
+_WORTH_A_FILE = 2**16
 
 
 @public()
@@ -180,7 +186,19 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
     (3360, 2560)
     """
     check_errors(errors)
-    name, storage = acquire(source)
-    fields, skipped = find_fields(name, storage, errors)
-    warn_skipped(skipped, 3)
-    return GribFile(name, list(map(Field, fields)), skipped)
+    name, content = acquire(source)
+    reading, fields, keeper = Reading(name, errors), list[Field](), Keeper(0)
+    held, most = 0, limits.decompressed_bytes
+    for piece, found in reading.pieces(content):
+        if isinstance(piece.storage, memoryview) and piece.storage.obj is not getattr(
+            content, "obj", None
+        ):
+            held += len(piece.storage)
+        if held > most:
+            if most < _WORTH_A_FILE:
+                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            for raw in found:
+                keeper.keep(raw)
+        fields += map(Field, found)
+    warn_skipped(reading.skipped, 3)
+    return GribFile(name, fields, reading.skipped)

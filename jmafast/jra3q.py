@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.index import Runs
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
 from jmafast._util.extras import require
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
-from jmafast._util.paths import Sources
 from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
 from jmafast.batch.plan import Plan, make_plan

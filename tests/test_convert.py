@@ -56,7 +56,7 @@ def test_a_folder_is_never_overwritten(hours, tmp_path):
 
 
 def test_compressed_and_repeated_files(hours, tmp_path, monkeypatch):
-    monkeypatch.setattr("jmafast._index.index.KEPT_BYTES", 0)
+    monkeypatch.setattr("jmafast._index.reading.KEPT_BYTES", 0)
     paths, expected = hours
     for k, path in enumerate(paths):
         (tmp_path / f"{k}.gz").write_bytes(gzip.compress(Path(path).read_bytes()))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import UTC
 from typing import Any
 
-from jmafast._index.index import Query
+from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_zone, parse_time

@@ -9,8 +9,9 @@ from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import ambiguity
 from jmafast._index.grouping import Group, grouped, line_up
 from jmafast._index.increments import increments_of, is_running
-from jmafast._index.index import Index, Query
+from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of, keys_of
+from jmafast._index.query import Query
 from jmafast._index.runs import latest, run_steps
 from jmafast._index.selection import Selection
 from jmafast._index.tiles import joined, lined_up

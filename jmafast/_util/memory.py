@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 
-from jmafast._util.limits import limits
+from jmafast._util.limits import how_to_raise, limits
 from jmafast.errors import LimitError
 
 _TRIVIAL = 64 * 2**20  # not worth asking the system about
@@ -32,6 +32,6 @@ def available() -> float:
 def check_fits(size: int, what: str, advice: str) -> None:
     if (size > _TRIVIAL or limits.result_bytes is not None) and size > (room := available()):
         raise LimitError(
-            f"{what} needs {size / 1e9:.3g} GB, but {room / 1e9:.3g} GB are available "
-            f"(jmafast.limits.result_bytes); {advice}"
+            f"{what} needs {size / 1e9:.3g} GB, but {room / 1e9:.3g} GB are available"
+            f"; {advice}. If there is more, {how_to_raise('result_bytes')}"
         )

@@ -49,6 +49,7 @@ class Runner:
         self.workers: int = threads or getattr(executor, "_max_workers", None) or cpus()
         self.executor = executor
         self._pool: ThreadPoolExecutor | None = None
+        self._helpers: ThreadPoolExecutor | None = None
         self._progress, self._lock = progress, threading.Lock()
         self._bar: Any = None
         self._done = self._total = 0
@@ -59,8 +60,8 @@ class Runner:
 
     def __exit__(self, *exception: object) -> None:
         self._abandoned = True
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+        for pool in filter(None, (self._pool, self._helpers)):
+            pool.shutdown(cancel_futures=True)
         self._close_bar()
 
     def stage(self, title: str, total: int, unit: str) -> None:
@@ -76,9 +77,19 @@ class Runner:
             self._bar.close()
             self._bar = None
 
-    def tick(self, items: int = 1) -> None:
+    def helpers(self) -> Executor | None:
+        """Threads to which a task can hand parts of its work. Its own pool could be full."""
+        if self._helpers is None and (workers := self._local_workers()) > 1:
+            self._helpers = ThreadPoolExecutor(workers, "jmafast-helper")
+        return self._helpers
+
+    def check(self) -> None:
+        """Raises if the work has been abandoned."""
         if self._abandoned:
             raise CancelledError
+
+    def tick(self, items: int = 1) -> None:
+        self.check()
         if self._progress:
             with self._lock:
                 self._done += items
@@ -120,9 +131,11 @@ class Runner:
 
     def _threads(self) -> ThreadPoolExecutor:
         if self._pool is None:
-            workers = self.workers if self.executor is None else cpus()
-            self._pool = ThreadPoolExecutor(workers, "jmafast")
+            self._pool = ThreadPoolExecutor(self._local_workers(), "jmafast")
         return self._pool
+
+    def _local_workers(self) -> int:
+        return self.workers if self.executor is None else cpus()
 
 
 def _in_order(

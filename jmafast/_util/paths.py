@@ -1,69 +1,14 @@
-"""Finding input files, and writing output files whole or not at all."""
+"""Writing output files whole or not at all."""
 
 import errno
-import glob
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from operator import attrgetter
 from pathlib import Path
 from typing import TypeAlias
 
-from jmafast.errors import Skipped
-
 StrPath: TypeAlias = str | os.PathLike[str]
-Sources: TypeAlias = StrPath | Iterable[StrPath]
-
-# What lies beside the data in an archive's folders, or what our own commands put there.
-_COMPANIONS = (
-    *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
-    *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
-    *(".py", ".sh", "readme"),
-)
-
-
-def expand(sources: Sources) -> tuple[list[str], list[Skipped]]:
-    """The files of paths, folders and globs, and the companions passed over in folders."""
-    paths: list[str] = []
-    passed: list[Skipped] = []
-    for source in [sources] if isinstance(sources, str | os.PathLike | bytes) else sources:
-        if not isinstance(source, str | os.PathLike):
-            raise TypeError(f"sources are paths, folders or globs, not {type(source).__name__}")
-        text = os.fspath(source)
-        found = [text]
-        if glob.has_magic(text) and not os.path.exists(text):
-            found = sorted(glob.glob(text, recursive=True))
-        before = len(paths)
-        for path in found:
-            if os.path.isdir(path):
-                _walk(path, paths, passed, set())
-            else:
-                paths.append(path)
-        if len(paths) == before:
-            raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", text)
-    if not paths:
-        raise ValueError("no sources were given")
-    return list(dict.fromkeys(paths)), passed
-
-
-def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) -> None:
-    if (real := os.path.realpath(folder)) in seen:  # a link back up the tree
-        return
-    seen.add(real)
-    with os.scandir(folder) as entries:
-        listed = sorted(entries, key=attrgetter("name"))
-    for entry in listed:
-        if entry.name.startswith(".") or entry.name.lower().endswith(_COMPANIONS):
-            passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
-        elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
-            passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
-        elif entry.is_dir():
-            _walk(entry.path, paths, passed, seen)
-        elif entry.is_file() or entry.is_symlink():  # a broken link fails when it is read
-            paths.append(entry.path)
-        else:
-            passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
 
 
 def check_target(path: StrPath, overwrite: bool) -> None:

@@ -11,20 +11,23 @@ from xarray.backends import BackendEntrypoint
 from xarray.conventions import encode_cf_variable
 
 from jmafast._file import GribFile
-from jmafast._index.index import Index, Query, Scanner
+from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of
+from jmafast._index.query import Query
+from jmafast._index.scanner import Scanner
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
+from jmafast._util.limits import limits
 from jmafast._writers.cf import TIME_ENCODING
 from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
 from jmafast.errors import SelectionError
 from jmafast.grib.io.sources import acquire, looks_like_grib
-from jmafast.grib.io.storage import load
+from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, check_quality
-from jmafast.grib.scan import Errors, check_errors, find_fields
+from jmafast.grib.scan import Errors, check_errors
 
 _HEAD = 2**20  # bz2 gives nothing before the end of its first block
 
@@ -151,11 +154,11 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
     GribFile("", [], []).select(**select)  # which refuses a keyword that it does not have
     path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else None
     # Of a plain file only the headers are read, so that thousands can be open at once.
-    name, storage = acquire(source) if path is None else (path, load(path, 0))
+    name, content = acquire(source if path is None else path, 0)
     index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
-    Scanner(query).add(name, storage, index)
+    Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index)
     index.warn(2)
     if not index.entries:
-        names = dict.fromkeys(raw.quantity.name for raw in find_fields(name, storage, errors)[0])
+        names = dict.fromkeys(raw.quantity.name for sample in index.samples for raw in sample)
         raise SelectionError(f"{name} has no field that matches {select}; it has {list(names)}")
     return joined(index.entries)

@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.index import Runs, read_index
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Runs
+from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.series import all_series
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
-from jmafast._util.paths import Sources
 from jmafast._util.times import Steps, Time
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors

@@ -6,14 +6,14 @@ from datetime import tzinfo
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.increments import is_running
-from jmafast._index.index import Runs
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
-from jmafast._util.paths import Sources
 from jmafast._util.times import Steps, Time, as_times, as_zone
 from jmafast.batch.periods import PERIODS, Period, group
 from jmafast.batch.plan import Plan, make_plan

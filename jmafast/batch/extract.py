@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
-from jmafast._index.index import Runs
 from jmafast._index.key import Entry, geometries_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._util.arrays import Floats, allocate
+from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, split
-from jmafast._util.paths import Sources
 from jmafast._util.points import check_coordinates
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import Plan, for_each, make_plan
@@ -153,7 +153,7 @@ def _extract(plan: Plan, request: _Request, runner: Runner) -> tuple[Series, lis
 
     values = allocate(shape, np.float64)
     quality = allocate(shape, np.uint8) if with_quality else None
-    parts = split(plan.entries, max(4 * runner.workers, values.nbytes // 2**23))
+    parts = split(plan.entries, max(plan.least_tasks(runner), values.nbytes // 2**23))
     tasks = [_Task(part, plan.errors, stencils) for part in parts]
     runner.stage("sampling", shape[0], "fields")
     failures, row = [], 0

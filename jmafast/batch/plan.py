@@ -5,22 +5,26 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from jmafast._geometry.cells import Geometry
-from jmafast._index.index import Index, Query, read_index
+from jmafast._index.index import Index
 from jmafast._index.key import Entry, fields_in
+from jmafast._index.query import Query
+from jmafast._index.reading import read_index
 from jmafast._index.runs import missing_times
 from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
 from jmafast._util.arrays import Times
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Runner, Tick
-from jmafast._util.paths import Sources
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
+from jmafast.grib.io.storage import FilePart
 from jmafast.grib.scan import Errors
 
 R = TypeVar("R")
 
 # With less packed data than this, a field's time goes to the interpreter, not the kernels.
 _LIGHT_OCTETS = 20_000
+_SHIPPED_OCTETS = 32 * 2**20
 
 
 def for_each(
@@ -67,6 +71,13 @@ class Plan:
         records = [entry.field.record for entry in self.entries[:: 1 + len(self.entries) // 16]]
         octets = sum(record.data_end - record.data_start for record in records) / len(records)
         return max(octets, self.entries[0].cells.geometry.size) < _LIGHT_OCTETS
+
+    def least_tasks(self, runner: Runner) -> int:
+        """Enough to keep the workers busy, and to bound the inflated data that each is sent."""
+        held = (
+            len(e.field.storage) for e in self.entries if not isinstance(e.field.storage, FilePart)
+        )
+        return max(4 * runner.workers, sum(held) // _SHIPPED_OCTETS if runner.executor else 0)
 
     def on_one_grid(self) -> tuple[list[Entry], Geometry]:
         entries = lined_up(self.entries)

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox, Window
-from jmafast._index.index import Runs
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._util.arrays import Array, allocate, float_type
+from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, no_tick, split
-from jmafast._util.paths import Sources
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_times
 from jmafast._util.wording import warn_skipped
@@ -119,7 +119,9 @@ def _stack(
     check_fits(size, f"a stack of shape {shape}", advice)
     values = allocate(shape, dtype)
     local = runner.executor is None
-    parts = split(range(shape[0]), max(4 * runner.workers, 0 if local else size // _SHIPPED_BYTES))
+    parts = split(
+        range(shape[0]), max(plan.least_tasks(runner), 0 if local else size // _SHIPPED_BYTES)
+    )
     slices = [slice(part[0], part[-1] + 1) for part in parts]
     tasks = [
         _Task(entries[part], plan.errors, view, dtype, values[part] if local else None)

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from jmafast import JmafastError, __version__
-from jmafast.cli._console import report
+from jmafast.cli._console import add_limit_argument, raised_limits, report
 
 __all__ = ["main"]
 
@@ -42,6 +42,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             command.description = module.__doc__
             module.add_arguments(command)
             command.set_defaults(run=module.run)
+            add_limit_argument(command)
     return parser
 
 
@@ -52,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser(argv[0] if argv else None).parse_args(argv)
     try:
-        with warnings.catch_warnings(), _terminated_as_interrupted():
+        with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
             status: int = arguments.run(arguments)

@@ -14,6 +14,7 @@ from jmafast.batch.results import Result, views_of
 from jmafast.cli._console import (
     add_selection_arguments,
     add_work_arguments,
+    as_source,
     checked,
     report,
     selection_options,
@@ -31,7 +32,9 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sources", nargs="+", metavar="SOURCE", help="files, folders or globs")
+    parser.add_argument(
+        "sources", nargs="+", type=as_source, metavar="SOURCE", help="files, folders, globs or '-'"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument(
         "--tz",

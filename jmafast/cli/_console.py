@@ -3,13 +3,16 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
+
+from jmafast._util.limits import limits, read_limit
 
 T = TypeVar("T")
 _NAMES = (
     "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
-    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how"
+    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how|errors"
 )
 _KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]*\])?"
 
@@ -104,3 +107,33 @@ def work_options(arguments: argparse.Namespace) -> tuple[int | None, bool]:
     """The threads and whether to show progress."""
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     return arguments.threads, progress
+
+
+def _limit(text: str) -> tuple[str, int]:
+    name, _, value = text.partition("=")
+    name = name.strip().lower().replace("-", "_")
+    return name, read_limit(name, value)
+
+
+def add_limit_argument(parser: argparse.ArgumentParser) -> None:
+    advice = "change one of jmafast.limits, such as decompressed_bytes=1G; repeatable"
+    parser.add_argument(
+        "--limit", type=checked(_limit), action="append", metavar="NAME=N", help=advice
+    )
+
+
+@contextmanager
+def raised_limits(arguments: argparse.Namespace) -> Iterator[None]:
+    before = {name: getattr(limits, name) for name, _ in arguments.limit or ()}
+    try:
+        for name, value in arguments.limit or ():
+            setattr(limits, name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(limits, name, value)
+
+
+def as_source(text: str) -> Any:
+    """An argparse type, by which "-" is standard input."""
+    return sys.stdin.buffer if text == "-" else text

@@ -3,17 +3,22 @@
 import argparse
 import json
 import math
-import sys
 import warnings
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import jmafast
-from jmafast import Field, GribFile, JmafastError, UnsupportedError
-from jmafast.cli._console import print_table, report
+from jmafast import Field, FormatError, JmafastError, Product, Skipped, UnsupportedError
+from jmafast._index.reading import judge_strangers
+from jmafast._util.inputs import Input, Searched, expand
+from jmafast._util.wording import failure, warn_skipped
+from jmafast.cli._console import as_source, print_table, report
+from jmafast.grib.io.sources import NotGribError, acquire, check_is_grib
 from jmafast.grib.labels import covers, extra_columns
+from jmafast.grib.scan import Reading
 
 Entry = dict[str, Any]
 
@@ -27,7 +32,9 @@ _STATISTICS = ("missing", "min", "mean", "max")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="'-' is standard input")
+    parser.add_argument(
+        "files", nargs="+", type=as_source, metavar="FILE", help="files, folders, globs or '-'"
+    )
     parser.add_argument("--stats", action="store_true", help="decode, and add min, mean and max")
     parser.add_argument("--json", action="store_true", help="print a JSON list, an item a file")
     parser.add_argument(
@@ -38,31 +45,78 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class _Inventory(NamedTuple):
+    name: str
+    products: list[Product]
+    #: Without their packed data.
+    fields: list[Field]
+    entries: list[Entry]
+    skipped: list[Skipped]
+
+
 def run(arguments: argparse.Namespace) -> int:
     warnings.simplefilter("ignore", jmafast.TestTransmissionWarning)  # the inventory says it
-    problems: list[Exception] = []
-    files = []
-    for path in arguments.files:
-        known = len(problems)
-        try:
-            grib = jmafast.open(sys.stdin.buffer if path == "-" else path, errors=arguments.errors)
-        except (JmafastError, OSError) as error:
-            problems.append(error)
-        else:
-            entries = [_describe(field, arguments.stats, problems) for field in grib]
-            if arguments.json:
-                products = [product.name for product in grib.products]
-                skipped = [item._asdict() for item in grib.skipped]
+    files, failed = [], False
+    for given in arguments.files:
+        for inventory, problems in _inventories(given, arguments):
+            if inventory and arguments.json:
+                name, products, _, entries, skipped = inventory
+                listed = {"file": name, "products": [product.name for product in products]}
                 files.append(
-                    {"file": grib.name, "products": products, "fields": entries, "skipped": skipped}
+                    listed | {"fields": entries, "skipped": [s._asdict() for s in skipped]}
                 )
-            else:
-                _print_inventory(grib, entries)
-        for problem in {str(problem): problem for problem in problems[known:]}.values():
-            report(problem)
+            elif inventory:
+                _print_inventory(inventory)
+            for problem in {str(problem): problem for problem in problems}.values():
+                report(problem)
+            failed |= bool(problems)
     if arguments.json:
         print(json.dumps(files, indent=2, default=lambda time: time.isoformat()[:19] + "Z"))
-    return 1 if problems else 0
+    return int(failed)
+
+
+def _inventories(
+    given: Input, arguments: argparse.Namespace
+) -> Iterator[tuple[_Inventory | None, list[Exception]]]:
+    """Of each file of a path, folder or glob, with its problems."""
+    try:
+        inputs, passed = expand(given)
+    except (JmafastError, OSError) as error:
+        yield None, [error]
+        return
+    strangers = []
+    for source in inputs:
+        problems: list[Exception] = []
+        try:
+            inventory = _inventory(source, arguments, problems)
+        except (JmafastError, OSError) as error:
+            if isinstance(error, NotGribError) and isinstance(source, Searched):
+                strangers.append((failure(source, error), error.is_like_download))
+            else:
+                yield None, [error]
+        else:
+            yield inventory, problems
+    judged = judge_strangers(strangers, inputs, "skip")
+    for item in (*passed, *judged.notes):
+        report(item.reason, "skipped")
+    yield None, [FormatError(item.reason) for item in judged.failures]
+
+
+def _inventory(
+    source: Input, arguments: argparse.Namespace, problems: list[Exception]
+) -> _Inventory:
+    """A field is described while its piece is at hand, so that no packed data is kept."""
+    name, content = acquire(source, 0)
+    if isinstance(source, Searched):
+        check_is_grib(name, content)
+    reading, headers, entries = Reading(name, arguments.errors), [], []
+    for _, fields in reading.pieces(content):
+        for raw in fields:
+            entries.append(_describe(Field(raw), arguments.stats, problems))
+            headers.append(Field(raw.header()))
+    products = dict.fromkeys(field.product for field in headers)
+    warn_skipped(reading.skipped, 2)
+    return _Inventory(name, [each for each in products if each], headers, entries, reading.skipped)
 
 
 def _describe(field: Field, stats: bool, problems: list[Exception]) -> Entry:
@@ -101,9 +155,10 @@ def _statistics(field: Field) -> Entry:
     return found
 
 
-def _print_inventory(grib: GribFile, entries: list[Entry]) -> None:
-    print(grib.name)
-    for product in grib.products:
+def _print_inventory(inventory: _Inventory) -> None:
+    name, products, grib, entries, _ = inventory
+    print(name)
+    for product in products:
         print(f"  product    {product.long_name}  {product.long_name_ja}")
     if any(entry["is_test"] for entry in entries):
         print("  status     TEST TRANSMISSION")

@@ -4,13 +4,19 @@ import argparse
 
 from jmafast import climate
 from jmafast._util.points import read_points
-from jmafast.cli._console import add_bbox_argument, add_work_arguments, report, work_options
+from jmafast.cli._console import (
+    add_bbox_argument,
+    add_work_arguments,
+    as_source,
+    report,
+    work_options,
+)
 from jmafast.climate.builder.build import STORE_FORMATS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("sources", nargs="+", metavar="FILES", help="files, folders or globs")
+    add("sources", nargs="+", type=as_source, metavar="FILES", help="files, folders, globs or '-'")
     add("-o", "--output", required=True, metavar="DIR", help="for arcclimate --msm_file_dir")
     add("--format", choices=STORE_FORMATS, help="default: csv, or what DIR already holds")
     add_bbox_argument(parser)

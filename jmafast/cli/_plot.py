@@ -5,20 +5,28 @@ import argparse
 from jmafast import SelectionError
 from jmafast._convert import read_pictures
 from jmafast._index.advice import choices
-from jmafast._index.index import Query
 from jmafast._index.key import Entry, fields_in
+from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
 from jmafast._plot.maps import Style, figure_of
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import Views, format_of, write
-from jmafast.cli._console import add_bbox_argument, add_selection_arguments, checked, report
+from jmafast.cli._console import (
+    add_bbox_argument,
+    add_selection_arguments,
+    as_source,
+    checked,
+    report,
+)
 from jmafast.grib.field import Field
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sources", nargs="+", metavar="FILE", help="files, folders or globs")
+    parser.add_argument(
+        "sources", nargs="+", type=as_source, metavar="FILE", help="files, folders, globs or '-'"
+    )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="its suffix chooses")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     add = add_selection_arguments(parser).add_argument

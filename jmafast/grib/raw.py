@@ -84,6 +84,10 @@ class RawField:
         check_quality(worst, self.quantity.name)
         return RawField(self.source, self.storage, self.record, self.first, self.quality, worst)
 
+    def header(self) -> RawField:
+        """The same without its octets, so that they can be freed."""
+        return RawField(self.source, b"", self.record, self.first)
+
     def quality_layer(self) -> RawField | None:
         return self.quality and RawField(self.source, self.storage, self.quality, self.first)
 

@@ -1,24 +1,25 @@
-"""From a source's content to its fields, and what could not be read."""
+"""From a source's content to its fields, a piece at a time, and what could not be read."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
-from functools import partial
+from collections.abc import Container, Iterable, Iterator
 from typing import TYPE_CHECKING, Literal
 
+from jmafast._kernels.grib.records import Record
 from jmafast._kernels.grib.scan import scan
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import reasons
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib.io.sources import NotGribError, Unwrapper, container
-from jmafast.grib.io.storage import OpenPart, Storage
+from jmafast.grib.io.sources import Content, NotGribError, Piece, container
+from jmafast.grib.io.storage import FilePart, OpenPart, Storage
 from jmafast.grib.raw import RawField
 
 if TYPE_CHECKING:
-    from jmafast._kernels.grib.records import Record
+    from concurrent.futures import Executor
 
 Errors = Literal["raise", "skip"]
+_JUNK = 0  # the edition of a fault that spoils no message
 
 
 def check_errors(errors: str) -> None:
@@ -31,63 +32,112 @@ def as_wanted(parameters: Iterable[tuple[int, int, int]]) -> frozenset[int]:
     return frozenset(d << 16 | c << 8 | n for d, c, n in parameters)
 
 
-def find_fields(
-    name: str, storage: Storage, errors: Errors, wanted: Container[int] | None = None
-) -> tuple[list[RawField], list[Skipped]]:
-    """`wanted` spares the objects of other parameters: see `scan`."""
-    found: list[RawField] = []
-    skipped: list[Skipped] = []
-    total, report = 0, partial(_report, errors, skipped)
-    plain = container(storage) is None
-    streams = [(name, storage, False)] if plain else Unwrapper(report).streams(name, storage)
-    for where, stream, member in streams:
-        room = limits.fields - total
-        if isinstance(stream, memoryview):
-            records, faults, count = scan(stream, room, errors == "skip", wanted)
+class Reading:
+    """One pass over a source. `wanted` spares the objects of other parameters: see `scan`."""
+
+    def __init__(self, name: str, errors: Errors, wanted: Container[int] | None = None) -> None:
+        self._name, self._errors, self._wanted = name, errors, wanted
+        #: All that was left out, and the files and members among that which are damaged.
+        self.skipped: list[Skipped] = []
+        self.damaged: set[str] = set()
+        self._total = self._made = 0
+        self._stranger: JmafastError | None = None
+
+    def pieces(
+        self, content: Content, helpers: Executor | None = None
+    ) -> Iterator[tuple[Piece, list[RawField]]]:
+        """Each piece that holds GRIB2, and its wanted fields."""
+        if isinstance(content, Storage) and container(content) is None:
+            piece = Piece(self._name, content)
+            if (fields := self._scan(piece)) is not None:
+                yield piece, fields
         else:
-            with OpenPart(stream) as opened:
-                records, faults, count = scan(opened, room, errors == "skip", wanted)
-        if count > room or len(faults) > room:
-            raise exceeded(name, "too many fields", "fields")
+            from jmafast.grib.io.unwrap import Unwrapper
+
+            unwrapper = Unwrapper(self.report, helpers)
+            for piece in unwrapper.pieces(self._name, content):
+                fields = self._scan(piece)
+                unwrapper.note(piece, fields is not None)
+                if fields is not None:
+                    yield piece, fields
+        if not self._total:
+            raise self._nothing()
+
+    def _scan(self, piece: Piece) -> list[RawField] | None:
+        where, storage, _, base = piece
+        room, first = limits.fields, self._total
+        if isinstance(storage, FilePart):
+            with OpenPart(storage) as opened:
+                records, faults, count = scan(opened, room, self._errors == "skip", self._wanted)
+        else:
+            records, faults, count = scan(
+                storage, room, self._errors == "skip", self._wanted, base > 0
+            )
+        self._total += count
+        self._made += len(records) + len(faults)
+        if count > room or self._made > room:
+            raise exceeded(self._name, "too many fields", "fields")
         for offset, index, edition, text in faults:
-            kind = UnsupportedError if edition == 1 else FormatError
-            report(where, kind(f"{where}, field {total + index} (from byte {offset}): {text}"))
-        if not count and not faults:
-            kind = NotGribError if member else FormatError
-            report(where, kind(f"{where}: {_not_grib(stream)}"))
-        for k, record in enumerate(records, 1):
-            paired = k < len(records) and _is_quality_of(record, records[k])
-            found.append(RawField(where, stream, record, total, records[k] if paired else None))
-        total += count
-    if total:
-        return found, skipped
-    if [item.source for item in skipped] == [name]:
-        raise FormatError(skipped[0].reason)
-    raise FormatError(f"{name}: no GRIB2 field could be read: {reasons(skipped) or 'it is empty'}")
+            if edition == _JUNK:
+                self.skipped.append(Skipped(where, f"{where}, from byte {base + offset}: {text}"))
+            else:
+                kind = UnsupportedError if edition == 1 else FormatError
+                place = f"{where}, field {first + index} (from byte {base + offset})"
+                self.report(where, kind(f"{place}: {text}"))
+        if not count:
+            if not faults and not base:
+                self.report(where, not_grib(where, storage))
+            return None
+        return [
+            RawField(where, storage, record, first, _quality_of(record, following))
+            for record, following in zip(records, [*records[1:], None], strict=False)
+        ]
+
+    def report(self, where: str, error: JmafastError) -> None:
+        """Raise or list a fault of the source or of a member."""
+        if isinstance(error, NotGribError):
+            self._stranger = error if where == self._name else None
+        elif self._errors == "raise":
+            raise error from None
+        else:
+            self.damaged.add(where)
+        self.skipped.append(Skipped(where, str(error)))
+
+    def _nothing(self) -> JmafastError:
+        if [item.source for item in self.skipped] == [self._name]:
+            return self._stranger or FormatError(self.skipped[0].reason)
+        kind = FormatError if self.damaged else NotGribError
+        return kind(
+            f"{self._name}: no GRIB2 field could be read: {reasons(self.skipped) or 'it is empty'}"
+        )
 
 
-def _report(errors: Errors, skipped: list[Skipped], where: str, error: JmafastError) -> None:
-    if errors == "raise" and not isinstance(error, NotGribError):
-        raise error from None
-    skipped.append(Skipped(where, str(error)))
-
-
-def _is_quality_of(record: Record, following: Record) -> bool:
-    return (
-        following.parameter == SUNSHINE_QUALITY
+def _quality_of(record: Record, following: Record | None) -> Record | None:
+    is_pair = (
+        following is not None
+        and following.parameter == SUNSHINE_QUALITY
         and record.parameter == SUNSHINE
         and (record.section1, record.section3) == (following.section1, following.section3)
     )
+    return following if is_pair else None
 
 
-def _not_grib(stream: Storage) -> str:
-    head = bytes(stream[:256])
-    if not head:
-        return "the file is empty"
-    if b"<html" in head.lower() or head.lower().lstrip().startswith((b"<!doctype", b"<?xml")):
-        return "this is an HTML or XML page, not GRIB2; a download may have failed"
-    if head.startswith(b"GRIB") and len(head) >= 8:
-        return f"section 0: there is no GRIB edition {head[7]}"
-    if b"GRIB".startswith(head[:4]):
-        return "the file ends inside section 0"
-    return f"no GRIB message was found; the file begins with {head[:16]!r}"
+def not_grib(where: str, storage: Storage) -> JmafastError:
+    head = bytes(storage[:256])
+    if (
+        head.startswith(b"GRIB")
+        and len(head) >= 8
+        and not head[4:8].decode("latin-1").isprintable()
+    ):
+        return FormatError(f"{where}: section 0: there is no GRIB edition {head[7]}")
+    if head and len(head) < 8 and b"GRIB".startswith(head[:4]):
+        return FormatError(f"{where}: the file ends inside section 0")
+    text = head.lower().lstrip()
+    if head and b"<html" not in text and not text.startswith((b"<!doctype", b"<?xml")):
+        return NotGribError(
+            f"{where}: no GRIB message was found; the file begins with {head[:16]!r}"
+        )
+    what = "this is an HTML or XML page, not GRIB2" if head else "the file is empty"
+    error = NotGribError(f"{where}: {what}; a download may have failed")
+    error.is_like_download = True
+    return error

@@ -222,7 +222,7 @@ def test_a_file_that_fails_halfway_leaves_nothing(tmp_path, how):
 
 @pytest.mark.parametrize("kept", [0, 2**20])
 def test_archives(hours, tmp_path, monkeypatch, kept):
-    monkeypatch.setattr("jmafast._index.index.KEPT_BYTES", kept)
+    monkeypatch.setattr("jmafast._index.reading.KEPT_BYTES", kept)
     folder, seconds, classes = hours
     members = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
     names = list(members)

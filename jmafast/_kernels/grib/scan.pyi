@@ -8,5 +8,9 @@ class Stream(Protocol):
     def __getitem__(self, part: slice, /) -> bytes | memoryview: ...
 
 def scan(
-    stream: Stream, most_fields: int, resume: bool = False, wanted: Container[int] | None = None
+    stream: Stream,
+    most_fields: int,
+    resume: bool = False,
+    wanted: Container[int] | None = None,
+    continued: bool = False,
 ) -> tuple[list[Record], list[tuple[int, int, int, str]], int]: ...

@@ -26,6 +26,7 @@ cdef class Scanner:
     cdef object stream
     cdef View page
     cdef int64_t size, page_start, count, most
+    cdef bint is_trailer
     cdef list fields
     cdef object wanted
     cdef bytes section1, section2, section3
@@ -71,13 +72,21 @@ cdef class Scanner:
             )
             if len(text) > JUNK:
                 break
-        if len(text) > JUNK or (b"7777" in text and not text.isascii()):
-            return f"{stop - start} octets are neither a message nor a bulletin header"
+        cdef bint is_lost = b"7777" in text and not text.isascii()
+        cdef bytes tail
         if stop == self.size:
-            offset = max(start, stop - 7)
-            text = self.copy(offset, stop - offset)
-            if b"GRIB" in text or text.endswith((b"G", b"GR", b"GRI")):
-                return "the file ends inside section 0"
+            offset = max(start, stop - 64)
+            tail = self.copy(offset, stop - offset)
+            if len(text) <= JUNK and not is_lost:
+                if b"GRIB" in tail[max(len(tail) - 7, 0):] or tail.endswith((b"G", b"GR", b"GRI")):
+                    return "the file ends inside section 0"
+                if not text.strip(b"\x03\x1aN"):  # what ends a bulletin
+                    return None
+            self.is_trailer = not (is_lost or b"7777" in tail)
+            if self.is_trailer:
+                return f"{stop - start} octets after the last message are not GRIB2"
+        if len(text) > JUNK or is_lost:
+            return f"{stop - start} octets are neither a message nor a bulletin header"
         return None
 
     cdef str read_message(self, int64_t start, int64_t end):
@@ -141,12 +150,13 @@ cdef class Scanner:
         return None
 
 
-def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
+def scan(stream, int64_t most_fields, bint resume=False, wanted=None, bint continued=False):
     """Return `(records, faults, count)` for bytes, or for any object with a length and slices.
 
     `wanted` limits the list, but not `count`, to a set of `discipline << 16 | category << 8 |
     number`. A fault is `(offset, field index, edition, text)`; with `resume`, scanning goes on at
-    the next message.
+    the next message. Edition 0 marks junk after the last message, which spoils nothing.
+    `continued` says that messages came before this stream.
     Scanning stops when `count`, or the number of faults, passes `most_fields`.
     """
     cdef Scanner s = Scanner.__new__(Scanner)
@@ -160,12 +170,12 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None):
     s.page = reading(stream if isinstance(stream, (bytes, memoryview)) else b"")
     while offset < s.size and max(s.count, len(faults)) <= s.most and (resume or not faults):
         start = s.find(offset)
-        if start == s.size and offset == 0:
+        if start == s.size and offset == 0 and not continued:
             break  # no GRIB at all: the caller says so
         if start > offset and not in_damage:
             problem = s.check_gap(offset, start)
             if problem is not None:
-                faults.append((offset, s.count, 2, problem))
+                faults.append((offset, s.count, 0 if s.is_trailer else 2, problem))
         if start == s.size:
             break
         edition, kept, counted = s.at(start, 8)[7], len(s.fields), s.count

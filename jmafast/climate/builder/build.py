@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from jmafast import mesh
 from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
 from jmafast._util.arrays import allocate
+from jmafast._util.inputs import Sources, expand
 from jmafast._util.parallel import Progress, Runner
-from jmafast._util.paths import Sources, StrPath, expand, replacing
+from jmafast._util.paths import StrPath, replacing
 from jmafast._util.points import Points, read_points
 from jmafast._util.public import Stored, public
 from jmafast._util.wording import first_few, warn_skipped
@@ -198,7 +199,7 @@ def build(
         nodes = [node for point in pairs for node in surrounding_nodes(*point).nodes]
     paths, passed = expand(sources)
     with Runner(threads, executor, progress) as runner:
-        inventory = take_inventory(paths, include_test, runner)
+        inventory = take_inventory(paths, include_test, fill_gaps, runner)
         warn_skipped(inventory.skipped, 3)
         chosen = None if nodes is None and bbox is None else _choose(nodes, bbox, inventory.domain)
         with _locked(Path(folder)):
@@ -214,7 +215,7 @@ def build(
         added=manifest.published - before,
         filled=manifest.filled,
         excess=manifest.excess,
-        skipped=(*inventory.skipped, *passed),
+        skipped=(*inventory.skipped, *passed, *inventory.passed),
     )
 
 

@@ -4,18 +4,24 @@ Hours count from 1970 on the JST clock, on which the runs start at multiples of 
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from jmafast._geometry.cells import Geometry, Window
-from jmafast._index.index import Index, Query, Scanner, read_parts
+from jmafast._index.index import Index
 from jmafast._index.key import Entry
+from jmafast._index.query import Query
+from jmafast._index.reading import read_parts
+from jmafast._index.scanner import Scanner
 from jmafast._index.selection import Selection
+from jmafast._util.inputs import Input
 from jmafast._util.parallel import Runner
 from jmafast._util.wording import first_few, reasons
 from jmafast.climate.inputs import nodes as _nodes
 from jmafast.climate.physics.times import hour_text
 from jmafast.errors import FormatError, SelectionError, Skipped
-from jmafast.grib.io.storage import load
+from jmafast.grib.io.sources import acquire
+from jmafast.grib.io.storage import FilePart
 from jmafast.grib.raw import RawField
 
 #: The base data's names for MSM's surface parameters.
@@ -64,11 +70,14 @@ def extent(grid: Geometry) -> Window | None:
 
 
 class Run(NamedTuple):
-    """A run's files, and the last hour that they reach."""
+    """A run's fields, and the last hour that they reach."""
 
     start: int
     last: int
+    #: Plain files, whose headers are read again, since those of years would not fit in memory.
     paths: tuple[str, ...]
+    #: The fields from archives and streams, which are read only once.
+    held: tuple[Entry, ...] = ()
 
 
 class Inventory(NamedTuple):
@@ -76,38 +85,70 @@ class Inventory(NamedTuple):
     #: The nodes that every run has.
     domain: Window
     skipped: list[Skipped]
+    #: Files in the folders that are not GRIB.
+    passed: list[Skipped]
 
 
-def take_inventory(paths: Sequence[str], include_test: bool, runner: Runner) -> Inventory:
+def _selection(leads: int | None) -> Selection:
+    steps = None if leads is None else frozenset(3600 * lead for lead in range(leads + 1))
+    return Selection(parameters=tuple(_KEYS), steps=steps)
+
+
+def _origin(entry: Entry) -> tuple[str, int]:
+    return entry.source, entry.reference
+
+
+def _is_temperature(entry: Entry) -> bool:
+    return entry.field.record.parameter == INSTANTS["TMP"]
+
+
+def _extended(run: Run, entries: list[Entry], is_plain: bool) -> Run:
+    last = max([run.last, *(int(_hour(each.end)) for each in entries if _is_temperature(each))])
+    if is_plain:
+        return run._replace(last=last, paths=tuple(dict.fromkeys([*run.paths, entries[0].source])))
+    return run._replace(last=last, held=(*run.held, *entries))
+
+
+def take_inventory(
+    inputs: Sequence[Input], include_test: bool, fill_gaps: bool, runner: Runner
+) -> Inventory:
     runs: dict[int, Run] = {}
     extents: dict[bytes, Window | None] = {}
-    windows, skipped = set(), []
-    query = Query(Selection(parameters=(INSTANTS["TMP"],)), include_test=True)
-    for part in read_parts(paths, query, runner):
+    windows, left_out = set(), Index()
+    query = Query(_selection(None if fill_gaps else 3), include_test=True)
+    for part in read_parts(inputs, query, runner):
         unused = dict.fromkeys(part.paths, "not an MSM surface run")
-        for entry in filter(_is_surface, part.entries):
-            if entry.key.grid not in extents:
-                extents[entry.key.grid] = extent(entry.field.geometry)
-            window, start = extents[entry.key.grid], _hour(entry.reference)
-            if not window or start % 3:
-                continue
-            path = part.path_of(entry)
-            if entry.field.record.is_test and not include_test:
-                unused[path] = "a test transmission"
-                continue
-            unused.pop(path, None)
-            run = runs.get(int(start), Run(int(start), 0, ()))
-            files = run.paths if path in run.paths else (*run.paths, path)
-            runs[run.start] = Run(run.start, max(run.last, int(_hour(entry.end))), files)
-            windows.add(window)
-        skipped += [Skipped(path, f"{path}: {reason}") for path, reason in unused.items()]
+        for (source, reference), group in groupby(filter(_is_surface, part.entries), _origin):
+            entries, start = list(group), _hour(reference)
+            path, own = part.path_of(entries[0]), []
+            for entry in entries:
+                if entry.key.grid not in extents:
+                    extents[entry.key.grid] = extent(entry.field.geometry)
+                if (window := extents[entry.key.grid]) and not start % 3:
+                    if entry.field.record.is_test and not include_test:
+                        unused[path] = "a test transmission"
+                    else:
+                        own.append(entry)
+                        windows |= {window} if _is_temperature(entry) else set()
+            if own:
+                unused.pop(path, None)
+                is_plain = source == path and isinstance(own[0].field.storage, FilePart)
+                runs[int(start)] = _extended(
+                    runs.get(int(start), Run(int(start), 0, ())), own, is_plain
+                )
+        for item, _ in part.strangers:
+            unused.pop(item.source)
+        left_out.failures += part.failures
+        left_out.failures += [Skipped(path, f"{path}: {why}") for path, why in unused.items()]
+        left_out.notes += part.notes
+    runs, skipped = {start: run for start, run in runs.items() if run.last}, left_out.failures
     if not runs:
         raise SelectionError(f"no MSM surface run was found: {reasons(skipped)}")
     top, left = max(w.row for w in windows), max(w.column for w in windows)
     bottom, right = min(w.row + w.rows for w in windows), min(w.column + w.columns for w in windows)
     if top >= bottom or left >= right:
         raise SelectionError("the runs are cut-outs that have no node in common")
-    return Inventory(runs, Window(top, bottom - top, left, right - left), skipped)
+    return Inventory(runs, Window(top, bottom - top, left, right - left), skipped, left_out.notes)
 
 
 def schedule(runs: dict[int, Run], slots: range, fill_gaps: bool) -> dict[int, Run]:
@@ -144,26 +185,26 @@ def _ranges(slots: list[int]) -> str:
     return first_few(texts, 50)
 
 
-#: By run, name and hour.
-_Fields = dict[tuple[float, str, float], list[RawField]]
+#: By name and hour.
+_Fields = dict[tuple[str, float], list[RawField]]
 
 
 class Supply:
     """Gives the fields of each hour from the run that is scheduled for it."""
 
     def __init__(self, slots: dict[int, Run], include_test: bool) -> None:
-        leads = range(max(slot + 3 - run.start for slot, run in slots.items()) + 1)
-        selection = Selection(parameters=tuple(_KEYS), steps=frozenset(3600 * n for n in leads))
+        selection = _selection(max(slot + 3 - run.start for slot, run in slots.items()))
         self._slots, self._scanner = slots, Scanner(Query(selection, include_test=include_test))
-        self._files: dict[str, _Fields] = {}
+        self._runs: dict[int, _Fields] = {}
 
     def field(self, key: str, hour: int) -> RawField | None:
         """Instants come from leads 0 to 2, and intervals from those that end at leads 1 to 3."""
         run = self._slots[(hour - (key in INTERVALS)) // 3 * 3]
-        found = [f for path in run.paths for f in self._index(path).get((run.start, key, hour), [])]
+        found = self._fields(run).get((key, hour), [])
         if not found and key != "DSWRF":  # which MSM has had only since 2017-12-05
+            sources = dict.fromkeys([*run.paths, *(entry.source for entry in run.held)])
             raise FormatError(
-                f"{', '.join(run.paths)}: the run of {run_name(run.start)} has no {key} "
+                f"{', '.join(sources)}: the run of {run_name(run.start)} has no {key} "
                 f"(parameter {(INSTANTS | INTERVALS)[key]}) for lead {hour - run.start} h"
             )
         for other in found[1:]:
@@ -174,15 +215,16 @@ class Supply:
                 )
         return found[0] if found else None
 
-    def _index(self, path: str) -> _Fields:
-        if path not in self._files:
-            if len(self._files) >= 8:
-                del self._files[next(iter(self._files))]
-            index, fields = Index(), self._files.setdefault(path, {})
-            self._scanner.add(path, load(path), index)
+    def _fields(self, run: Run) -> _Fields:
+        if run.start not in self._runs:
+            if len(self._runs) >= 4:
+                del self._runs[next(iter(self._runs))]
+            index, fields = Index(list(run.held)), self._runs.setdefault(run.start, {})
+            for path in run.paths:
+                self._scanner.add(*acquire(path), index)
             for entry in filter(_is_surface, index.entries):
                 key = _KEYS[entry.field.record.parameter]
-                if entry.key.duration == 3600 * (key in INTERVALS):
-                    place = _hour(entry.reference), key, _hour(entry.end)
-                    fields.setdefault(place, []).append(entry.field)
-        return self._files[path]
+                is_hourly = entry.key.duration == 3600 * (key in INTERVALS)
+                if is_hourly and _hour(entry.reference) == run.start:
+                    fields.setdefault((key, _hour(entry.end)), []).append(entry.field)
+        return self._runs[run.start]

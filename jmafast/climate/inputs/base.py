@@ -8,11 +8,11 @@ import numpy as np
 
 from jmafast._util.extras import require
 from jmafast._util.limits import exceeded, limits
+from jmafast._util.reading import read_at_most
 from jmafast.climate.inputs.table import read_columns
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.times import as_hours, hour_text
 from jmafast.errors import FormatError
-from jmafast.grib.io.storage import read_at_most
 
 #: In the order of the official files. Ld is in W/m2 here, and the other radiation in MJ/m2.
 COLUMNS = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", "APCP01")
@@ -51,7 +51,8 @@ def _gunzip(octets: bytes, name: str) -> bytes:
     parts: list[bytes] = []
     room = limits.decompressed_bytes
     while octets:
-        if len(parts) == limits.members:
+        # Each member copies the rest, so their number is bounded as that of an archive's strangers.
+        if len(parts) == min(limits.members, max(limits.members // 100, 20_000)):
             raise exceeded(name, "too many gzip members", "members")
         member = zlib.decompressobj(31)
         parts.append(member.decompress(octets, room + 1))

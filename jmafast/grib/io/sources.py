@@ -1,29 +1,48 @@
-"""Turns a path, bytes or a file into plain streams, looking through compression and archives."""
+"""What a caller gives as a source, and the kind of file that its content is."""
 
 import io
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import IO, Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
-from jmafast._util.limits import exceeded, limits
-from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
-from jmafast.grib.io.storage import (
-    HEAD,
-    Readable,
-    Storage,
-    StorageFile,
-    held,
-    load,
-    part_of,
-    read_at_most,
-)
+from jmafast._util.limits import limits
+from jmafast._util.reading import Readable
+from jmafast.errors import FormatError
+from jmafast.grib.io.storage import EAGER_BYTES, HEAD, FilePart, Sliced, Storage, load
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
+
+class Opened:
+    """A stream that we opened, and close when it has been read."""
+
+    def __init__(self, file: Any) -> None:
+        self.read, self.close = file.read, file.close
+
+
+class Piece(NamedTuple):
+    """A plain file, or some whole messages of one that is too long to hold."""
+
+    name: str
+    storage: Storage
+    #: Whether it is in an archive, and where in its file it begins.
+    member: bool = False
+    offset: int = 0
+
+
+class NotGribError(FormatError):
+    """Content of another kind, such as a README. In an archive or a folder it is only listed."""
+
+    #: Whether it is what a failed download leaves: nothing, or a web page.
+    is_like_download = False
+
+
+#: Octets that can be read in any order, or a stream.
+Content: TypeAlias = Storage | Readable
+
 _IS_GRIB2 = re.compile(rb"GRIB...\x02", re.DOTALL).match
 _TAR_BLOCK = 512
+_SEARCHED = 2**20
 _SIGNATURES = {
     b"\x1f\x8b\x08": "gzip",
     b"\xfd7zXZ\0": "xz",
@@ -35,11 +54,12 @@ _SIGNATURES = {
 }
 
 
-def acquire(source: Source) -> tuple[str, Storage]:
+def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Content]:
     """The name to use in messages, and the content."""
     if isinstance(source, (str, os.PathLike)):
         path = os.fsdecode(source)
-        return path, load(path)
+        content = load(path, eager_bytes)
+        return path, Opened(content) if isinstance(content, io.IOBase) else content
     if isinstance(source, bytes):
         return "<bytes>", memoryview(source)
     if isinstance(source, io.TextIOBase):
@@ -53,12 +73,17 @@ def acquire(source: Source) -> tuple[str, Storage]:
             raise TypeError(
                 f"expected a path, bytes or a binary file, not {type(source).__name__}"
             ) from None
+    return name_of(source), cast(Readable, source)
+
+
+def name_of(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fsdecode(source)
     name = getattr(source, "name", None)
-    name = name if isinstance(name, str) else "<file>"
-    return name, read_at_most(cast(Readable, source), limits.decompressed_bytes, name)
+    return name if isinstance(name, str) else "<file>"
 
 
-def container(storage: Storage) -> str | None:
+def container(storage: Sliced) -> str | None:
     """The kind of compression or archive, by content."""
     if _IS_GRIB2(start := storage[:HEAD]):
         return None
@@ -68,138 +93,6 @@ def container(storage: Storage) -> str | None:
     return next((kind for magic, kind in _SIGNATURES.items() if head.startswith(magic)), None)
 
 
-class Unwrapper:
-    """Yields the plain streams of one source, keeping count against the limits.
-
-    Archives are read in memory or in place, never unpacked to disk.
-    """
-
-    def __init__(self, report: Callable[[str, JmafastError], None]) -> None:
-        self._report = report
-        self._bytes_left, self._members_left = limits.decompressed_bytes, limits.members
-
-    def streams(
-        self, name: str, storage: Storage, depth: int = 0, member: bool = False
-    ) -> Iterator[tuple[str, Storage, bool]]:
-        """Each stream's name and content, and whether it is a member of an archive."""
-        kind = container(storage)
-        if kind is None:
-            yield name, storage, member
-            return
-        if depth >= limits.nesting:
-            raise exceeded(name, f"{depth + 1} layers of compression and archives", "nesting")
-        for inner_name, inner in self._open(name, storage, kind):
-            yield from self.streams(inner_name, inner, depth + 1, member or kind in ("tar", "zip"))
-
-    def _open(self, name: str, storage: Storage, kind: str) -> Iterator[tuple[str, Storage]]:
-        try:
-            if kind == "tar":
-                yield from self._tar(name, storage)
-            elif kind == "zip":
-                yield from self._zip(name, storage)
-            else:
-                yield name, self._inflate(name, _decompressor(name, storage, kind))
-        except LimitError:
-            raise
-        except Exception as error:  # the archive modules share no base for damaged input
-            self._report(name, _explained(name, kind, error))
-
-    def _inflate(self, name: str, file: IO[bytes]) -> memoryview:
-        with file:
-            content = read_at_most(file, self._bytes_left, name)
-        self._bytes_left -= len(content)
-        return content
-
-    def _count_members(self, name: str, count: int) -> None:
-        self._members_left -= count
-        if self._members_left < 0:
-            raise exceeded(name, "too many archive members", "members")
-
-    def _tar(self, name: str, storage: Storage) -> Iterator[tuple[str, Storage]]:
-        import tarfile
-
-        self._count_members(name, _tar_headers(storage, self._members_left))
-        with tarfile.open(fileobj=StorageFile(storage), mode="r:") as archive:
-            for count, member in enumerate(archive):
-                if count > limits.members:  # an extended header can hide some from the first count
-                    raise exceeded(name, "too many archive members", "members")
-                inner = f"{name}:{member.name}"
-                if not 0 <= member.size <= len(storage) - member.offset_data:
-                    raise EOFError(f"it ends inside {member.name}")
-                if member.isfile() and not member.issparse():
-                    yield inner, part_of(storage, member.offset_data, member.size)
-                elif not member.isdir():
-                    self._report(inner, NotGribError(f"{inner}: a link or special member"))
-            # tarfile takes a damaged or absent header for the end of the archive.
-            if bytes(storage[archive.offset : archive.offset + _TAR_BLOCK]) != bytes(_TAR_BLOCK):
-                raise EOFError(f"neither a header nor the end mark is at byte {archive.offset}")
-
-    def _zip(self, name: str, storage: Storage) -> Iterator[tuple[str, Storage]]:
-        import zipfile
-
-        with zipfile.ZipFile(StorageFile(storage)) as archive:
-            self._count_members(name, len(archive.infolist()))
-            for member in archive.infolist():
-                if member.is_dir():
-                    continue
-                inner = f"{name}:{member.filename}"
-                try:
-                    if member.flag_bits & 1:
-                        raise NotImplementedError("the member is encrypted")
-                    if member.file_size > self._bytes_left:
-                        raise exceeded(inner, "too many bytes in all", "decompressed_bytes")
-                    content = self._inflate(inner, archive.open(member))
-                except LimitError:
-                    raise
-                except Exception as error:
-                    self._report(inner, _explained(inner, "zip", error))
-                else:
-                    yield inner, content
-
-
-def _tar_headers(storage: Storage, most: int) -> int:
-    """Count members, up to one past `most`, at a tenth of tarfile's cost."""
-    offset = count = 0
-    with held(storage) as content, suppress(ValueError):  # tarfile will say what is wrong
-        for _ in range(3 * most + 3):
-            header = bytes(content[offset : offset + _TAR_BLOCK])
-            size = abs(int(header[124:136].strip(b"\0 "), 8))
-            count += header[156:157] not in b"xgLK"  # these only extend the next header
-            offset += _TAR_BLOCK * (1 + -(-size // _TAR_BLOCK))
-            if count > most:
-                break
-    return count
-
-
-class NotGribError(FormatError):
-    """An archive member of another kind, such as a README. It is listed, never fatal."""
-
-
-def _decompressor(name: str, storage: Storage, kind: str) -> Any:
-    file = StorageFile(storage)
-    if kind == "gzip":
-        import gzip
-
-        return gzip.GzipFile(fileobj=file)
-    if kind == "xz":
-        import lzma
-
-        return lzma.LZMAFile(file)  # type: ignore[arg-type]
-    if kind == "bz2":
-        import bz2
-
-        return bz2.BZ2File(file)
-    raise UnsupportedError(f"{name}: {kind} compression is not supported; decompress it first")
-
-
-def _explained(name: str, kind: str, error: Exception) -> JmafastError:
-    if isinstance(error, JmafastError):
-        return error
-    if isinstance(error, NotImplementedError):
-        return UnsupportedError(f"{name}: this {kind} is not supported: {error}")
-    return FormatError(f"{name}: the {kind} data is damaged or cut short: {error}")
-
-
 def looks_like_grib(head: bytes, depth: int = 0) -> bool:
     """Whether the first part of a file, through any compression or archive, shows GRIB2."""
     kind = container(memoryview(head))
@@ -207,6 +100,8 @@ def looks_like_grib(head: bytes, depth: int = 0) -> bool:
         found = re.search(rb"GRIB...\x02\0\0\0", head if kind else head[:2048], re.DOTALL)
         if found or kind is None:
             return bool(found)
+    from jmafast.grib.io.inflate import decompressor
+
     try:
         if kind == "tar":
             inner = head[_TAR_BLOCK:]
@@ -216,7 +111,21 @@ def looks_like_grib(head: bytes, depth: int = 0) -> bool:
             inner = head[30 + sum(int.from_bytes(head[k : k + 2], "little") for k in (26, 28)) :]
             inner = zlib.decompressobj(-15).decompress(inner, 2**14) if head[8] else inner
         else:
-            inner = _decompressor("", memoryview(head), str(kind)).read(2**14)
+            inner = decompressor("", io.BytesIO(head), str(kind)).read(2**14)
     except Exception:  # whatever it is, it is not ours
         return False
     return depth < limits.nesting and looks_like_grib(inner, depth + 1)
+
+
+def check_is_grib(name: str, content: Content) -> None:
+    """Spares a search through the whole of a large file of another kind."""
+    if isinstance(content, FilePart) and len(content) > _SEARCHED and not _IS_GRIB2(content[:HEAD]):
+        head = content[0:_SEARCHED]
+        if (
+            container(head) is None
+            and head.strip(b"\0")
+            and not re.search(rb"(?s)GRIB...[\1\2]", head)
+        ):
+            raise NotGribError(
+                f"{name}: no GRIB message was found; the file begins with {head[:16]!r}"
+            )

@@ -28,6 +28,9 @@ class Spool:
             self._size += len(octets)
         return Spooled(self, start, len(octets))
 
+    def whole(self) -> "Spooled":
+        return Spooled(self, 0, self._size)
+
     def read(self, start: int, size: int) -> bytes:
         with self._lock:
             self._file.seek(start)

@@ -5,20 +5,15 @@ import io
 import os
 import stat
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Protocol, Self, TypeAlias
+from typing import IO, Any, Protocol, Self, TypeAlias
 
-from jmafast._util.limits import exceeded, limits
-from jmafast.errors import FormatError, LimitError
+from jmafast.errors import FormatError
 
 #: Files up to this size are read at once: that is faster than seeking through their headers.
 EAGER_BYTES = 4 * 2**20
 
 HEAD = 262  # octets: the mark of a tar file ends here
 _READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
-
-
-class Readable(Protocol):
-    def read(self, size: int = ..., /) -> bytes: ...
 
 
 def _identity(status: os.stat_result) -> tuple[int, int]:
@@ -120,29 +115,15 @@ def _read(descriptor: int, size: int, offset: int = 0) -> bytes:
     return octets
 
 
-def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
-    content = io.BytesIO()
-    try:
-        while chunk := file.read(2**20):
-            if content.tell() + len(chunk) > allowed:
-                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
-            content.write(chunk)
-        return memoryview(content.getvalue())
-    except MemoryError:
-        raise LimitError(f"{name}: the content does not fit in memory") from None
-    finally:
-        content.close()  # or a kept exception would keep all that was read
-
-
-def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:
+def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
+    """A pipe or a device is opened, and is the caller's to close."""
     descriptor = os.open(path, _READ)
     try:
         status = os.fstat(descriptor)
         if not stat.S_ISREG(status.st_mode):
             if stat.S_ISDIR(status.st_mode):
                 raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
-            with open(descriptor, "rb", closefd=False) as file:  # a pipe
-                return read_at_most(file, limits.decompressed_bytes, path)
+            return open(os.dup(descriptor), "rb")
         if status.st_size > eager_bytes:
             head = _read(descriptor, HEAD)
             return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size, head)
@@ -151,21 +132,26 @@ def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage:
         os.close(descriptor)
 
 
-def part_of(storage: Storage, start: int, size: int) -> Storage:
-    """A range of a storage, without reading it."""
+def part_of(storage: Sliced, start: int, size: int) -> Storage | None:
+    """A range of a storage, without reading it; None if that cannot be had."""
     if isinstance(storage, memoryview):
         return storage[start : start + size]
-    return FilePart(storage.path, storage.identity, storage.start + start, size)
+    if isinstance(storage, FilePart):
+        return FilePart(storage.path, storage.identity, storage.start + start, size)
+    return None
 
 
 class StorageFile(io.RawIOBase):
     """A storage as a binary file, for the standard library's archive readers."""
 
-    def __init__(self, storage: Storage) -> None:
+    def __init__(self, storage: Sliced) -> None:
         self._storage, self._position = storage, 0
 
     def readable(self) -> bool:
         return True
+
+    def tell(self) -> int:
+        return self._position
 
     def seekable(self) -> bool:
         return True

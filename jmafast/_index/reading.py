@@ -1,0 +1,169 @@
+"""From sources to their index, on all threads or on the caller's executor."""
+
+from __future__ import annotations
+
+import math
+import os
+import stat
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple, cast
+
+from jmafast._index.index import Index
+from jmafast._index.query import Query
+from jmafast._index.scanner import Scanner
+from jmafast._util.inputs import Input, Searched, Sources, expand, is_named_like
+from jmafast._util.limits import limits
+from jmafast._util.parallel import Runner, Tick, no_tick, split
+from jmafast._util.wording import failure
+from jmafast.errors import (
+    FormatError,
+    JmafastError,
+    Skipped,
+)
+from jmafast.grib.io.sources import (
+    NotGribError,
+    acquire,
+    check_is_grib,
+    container,
+    name_of,
+)
+from jmafast.grib.io.spool import SpoolError
+from jmafast.grib.io.storage import FilePart, load
+from jmafast.grib.keeper import Keeper
+from jmafast.grib.scan import Errors
+
+# Packed data kept in memory, to spare the next pass reopening small files. Past this much, plain
+# files are read again, and what was inflated waits in a temporary file.
+KEPT_BYTES = 32 * 2**20
+_SMALL_FILE = 2**16
+# A file that takes less than this is all interpreter time, which threads cannot share.
+_LIGHT_SECONDS = 300e-6
+# The most compressed input for one task of an executor, which sends back what it inflates.
+_SHIPPED_BYTES = 16 * 2**20
+
+
+def read_index(sources: Sources, query: Query, runner: Runner) -> Index:
+    inputs, passed = expand(sources)
+    index = Index(notes=passed)
+    for part in read_parts(inputs, query, runner):
+        index.extend(part)
+    if (day := query.selection.end_date) and _costs_the_day(day, index.last_passed):
+        index.cautions.append(
+            f"the end, {day:%Y-%m-%d}, means the midnight that begins that day, so the day is left "
+            f"out; end='{day + timedelta(days=1):%Y-%m-%d}' keeps it, and a time of day "
+            "ends this warning"
+        )
+    return index
+
+
+def _costs_the_day(day: datetime, last: float) -> bool:
+    """Whether a date that is the last of its month, or of the files, was likely meant to count."""
+    following = day + timedelta(days=1)
+    is_last = following.day == 1 or (day.day > 1 and last <= following.timestamp())
+    return last > day.timestamp() and is_last
+
+
+class _Task(NamedTuple):
+    inputs: Sequence[Input]
+    query: Query
+    #: These two are None on an executor's worker.
+    keeper: Keeper | None = None
+    helpers: Executor | None = None
+    check: Tick = no_tick
+
+
+def read_parts(inputs: Sequence[Input], query: Query, runner: Runner) -> Iterator[Index]:
+    """The index a few files at a time, in order. The last part judges those that are not GRIB."""
+    runner.stage("reading headers", len(inputs), "files")
+    keeper, strangers = Keeper(min(KEPT_BYTES, limits.decompressed_bytes // 2)), []
+    here = _Task(inputs, query, keeper, runner.helpers(), runner.check)
+    for part in (_on_threads if runner.executor is None else _on_executor)(here, runner):
+        strangers += part.strangers
+        yield part
+    yield judge_strangers(strangers, inputs, query.errors)
+
+
+def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
+    def run(inputs: Sequence[Input], pieces: int, light: bool) -> Iterator[Index]:
+        tasks = [whole._replace(inputs=part) for part in split(inputs, pieces)]
+        return runner.map(_scan, tasks, _size, light=light or len(tasks) == 1)
+
+    # A few files show whether the rest are worth threads, as compressed or distant ones are.
+    trial = whole.inputs[:8] if len(whole.inputs) > 64 else []
+    started = time.perf_counter()
+    yield from run(trial, 1, True)
+    light = time.perf_counter() - started < _LIGHT_SECONDS * len(trial)
+    rest = whole.inputs[len(trial) :]
+    yield from run(rest, max(1 if light else 4 * runner.workers, len(rest) // 256), light)
+
+
+def _on_executor(whole: _Task, runner: Runner) -> Iterator[Index]:
+    """Streams and long archives are read here, since a worker could only send them back whole."""
+    sized = [(each, _compressed_size(each)) for each in whole.inputs]
+    for is_long, group in groupby(sized, lambda item: item[1] > _SHIPPED_BYTES):
+        inputs, sizes = zip(*group, strict=True)
+        if is_long:
+            yield _scan(whole._replace(inputs=inputs), runner.tick)
+            continue
+        pieces = max(4 * runner.workers, len(inputs) // 256, int(sum(sizes)) // _SHIPPED_BYTES)
+        for part in runner.map(
+            _scan, [_Task(each, whole.query) for each in split(inputs, pieces)], _size
+        ):
+            for entry in part.entries:
+                cast(Keeper, whole.keeper).keep(entry.field)
+            yield part
+
+
+def _compressed_size(source: Input) -> float:
+    with suppress(OSError):  # which the worker will report
+        if not isinstance(source, str) or not stat.S_ISREG(os.stat(source).st_mode):
+            return math.inf
+        if isinstance(content := load(source, 0), FilePart) and container(content):
+            return len(content)
+    return 0
+
+
+def _size(task: _Task) -> int:
+    return len(task.inputs)
+
+
+def _scan(task: _Task, tick: Tick) -> Index:
+    inputs, query, keeper, helpers, check = task
+    scanner, index = Scanner(query, keeper, helpers), Index(paths=list(map(name_of, inputs)))
+    for name, source in zip(index.paths, inputs, strict=True):
+        try:
+            content = acquire(source, _SMALL_FILE if keeper and keeper.room > 0 else 0)[1]
+            if isinstance(source, Searched):
+                check_is_grib(name, content)
+            scanner.add(name, content, index, check)
+        except (JmafastError, OSError) as error:
+            if isinstance(error, NotGribError) and isinstance(source, Searched):
+                index.strangers.append((failure(name, error), error.is_like_download))
+            elif query.errors == "raise" or isinstance(error, SpoolError):
+                raise
+            else:
+                index.failures.append(failure(name, error))
+        tick()
+    return index
+
+
+def judge_strangers(
+    strangers: list[tuple[Skipped, bool]], inputs: Sequence[Input], errors: Errors
+) -> Index:
+    """What is not GRIB is only listed, unless its name says that it should have been."""
+    index, others = Index(), {item.source for item, _ in strangers}
+    names = (name for name in map(name_of, inputs) if name not in others)
+    is_expected = is_named_like(names if strangers else ())
+    for item, is_like_download in strangers:
+        if not is_expected(item.source, is_like_download):
+            index.notes.append(item)
+        elif errors == "raise":
+            raise FormatError(f"{item.reason}. Fetch it again, remove it, or give errors='skip'")
+        else:
+            index.failures.append(item)
+    return index

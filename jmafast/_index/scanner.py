@@ -1,0 +1,157 @@
+"""`Scanner`: from one source's content to its entries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._index.index import Index, within
+from jmafast._index.key import Entry, FieldKey, key_of
+from jmafast._index.query import Query
+from jmafast._index.selection import times_of
+from jmafast._util.parallel import Tick, no_tick
+from jmafast._util.times import to_seconds
+from jmafast._util.wording import failure
+from jmafast.errors import (
+    FormatError,
+    JmafastError,
+    Skipped,
+)
+from jmafast.grib.field import Field
+from jmafast.grib.header import if_known
+from jmafast.grib.io.sources import (
+    Content,
+    Piece,
+)
+from jmafast.grib.keeper import Keeper
+from jmafast.grib.raw import Quality, RawField
+from jmafast.grib.scan import Reading
+from jmafast.grib.sections.product import INTERVAL_AT, counts_in_months
+
+_MOST_MEANINGS = 50_000
+_MOST_SAMPLES = 3
+
+
+class _NoTimeError(Exception):
+    """A field's time is impossible. That spoils no other field."""
+
+
+@contextmanager
+def _reading_times() -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise _NoTimeError(error) from None
+
+
+def _headers(piece: Piece) -> list[RawField]:
+    fields: list[RawField] = []
+    with suppress(JmafastError):
+        for _, found in Reading(piece.name, "skip").pieces(piece.storage):
+            fields += (raw.header() for raw in found[:2000])
+    return fields
+
+
+class _Meaning(NamedTuple):
+    """A header, with its times counted from the reference time."""
+
+    key: FieldKey
+    start: int
+    end: int
+    worst: Quality
+
+
+class Scanner:
+    def __init__(
+        self, query: Query, keeper: Keeper | None = None, helpers: Executor | None = None
+    ) -> None:
+        """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
+        self._query, self._keep = query, (keeper or Keeper(math.inf)).keep
+        self._helpers = helpers
+        self._wanted, self._by_time = query.selection.wanted, query.selection.selects_times
+        self._covers = query.scanned.covers
+        self._last_passed = -math.inf
+        # Files of an archive mostly differ in their reference time alone, so the rest of a
+        # header is interpreted once. None is a field that is not wanted.
+        self._meanings: dict[object, _Meaning | None] = {}
+
+    def add(self, name: str, content: Content, index: Index, tick: Tick = no_tick) -> None:
+        """`tick` is called for each piece, so that a long archive can be abandoned."""
+        query, entries = self._query, list[Entry]()
+        reading = Reading(name, query.errors, self._wanted)
+        for piece, fields in reading.pieces(content, self._helpers):
+            before = len(entries)
+            for raw in fields:
+                if entry := self._checked_entry(raw, reading):
+                    if query.include_test or not raw.record.is_test:
+                        self._keep(raw)
+                        entries.append(entry)
+                    elif not index.tests or index.tests[-1].source != raw.source:
+                        reason = f"{raw.source}: a test transmission; include_test=True keeps it"
+                        index.tests.append(Skipped(raw.source, reason))
+            gave_all = len(entries) > before and (index.samples or len(query.selection.names) < 2)
+            if not gave_all and len(index.samples) < _MOST_SAMPLES:
+                index.samples.append(_headers(piece))
+            tick()
+        index.failures += reading.skipped
+        if reading.damaged and not query.partly:
+            entries = [entry for entry in entries if not within(entry.source, reading.damaged)]
+        index.entries += entries
+        index.last_passed = self._last_passed
+
+    def _checked_entry(self, raw: RawField, reading: Reading) -> Entry | None:
+        try:
+            return self._entry(raw)
+        except _NoTimeError as error:
+            reading.skipped.append(failure(raw.source, error))
+        except JmafastError as error:
+            reading.report(raw.source, error)
+        return None
+
+    def _entry(self, raw: RawField) -> Entry | None:
+        record = raw.record
+        undated = record.undated(INTERVAL_AT.get(record.product_template, 0))
+        try:
+            meaning = self._meanings[undated]
+        except KeyError:
+            meaning = self._interpret(raw)
+            lasting = undated is not None and not counts_in_months(record.section4)
+            if lasting and len(self._meanings) < _MOST_MEANINGS:
+                self._meanings[undated] = meaning
+        if meaning is None:
+            return None
+        key, start, end, raw.worst = meaning
+        reference = record.reference_seconds
+        if reference is None:
+            with _reading_times():
+                reference = to_seconds(Field(raw).reference_time)  # which raises, with the details
+        start, end = start + reference, end + reference
+        if self._by_time and not self._covers(start, end, reference):
+            self._last_passed = max(self._last_passed, end)
+            return None
+        if self._query.verify:
+            for each in filter(None, (raw, raw.quality_layer())):
+                each.take(np.empty(0, np.int64))
+        return tuple.__new__(Entry, (end, start, reference, key, raw, raw))
+
+    def _interpret(self, raw: RawField) -> _Meaning | None:
+        query, header = self._query, Field(raw)
+        if not query.selection.describes(header):
+            return None
+        grid = raw.geometry.definition  # a damaged grid is this file's failure, not the job's
+        worst: Quality = "any"
+        if header.name == "sunshine_duration":
+            is_jma = header.product is not None and header.product.name == "sunshine"
+            advised: Quality = "insufficient" if query.summing else "slightly_suspect"
+            worst = query.quality or (advised if is_jma else "any")
+        if if_known(header, "level_type") is None:
+            return None if self._by_time else _Meaning(key_of(header, None, grid), 0, 0, worst)
+        with _reading_times():
+            start, end, reference = times_of(header)
+        key = key_of(header, end - start, grid)
+        return _Meaning(key, start - reference, end - reference, worst)

@@ -1,0 +1,114 @@
+"""Finding the input files of paths, folders and globs."""
+
+import errno
+import glob
+import os
+import re
+from collections.abc import Callable, Iterable
+from operator import attrgetter
+from pathlib import PurePath
+from typing import TypeAlias
+
+from jmafast._util.paths import StrPath
+from jmafast._util.reading import Readable
+from jmafast.errors import Skipped
+
+Sources: TypeAlias = StrPath | Readable | Iterable[StrPath | Readable]
+Input: TypeAlias = str | Readable
+
+# What lies beside the data in an archive's folders, or what our own commands put there.
+_COMPANIONS = (
+    *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
+    *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
+    *(".py", ".sh", "readme"),
+)
+_GRIB_NAME = re.compile(r"Z__C_.*|.*\.(grib2?|grb2?|gb2)(\.(gz|bz2|xz))?", re.IGNORECASE)
+
+
+class Searched(str):
+    """A path that a folder or a glob gave. The caller did not name it, so it need not be GRIB."""
+
+    __slots__ = ()
+
+
+def expand(sources: Sources) -> tuple[list[Input], list[Skipped]]:
+    """The files and streams, and the companions passed over in folders."""
+    found: list[Input] = []
+    passed: list[Skipped] = []
+    is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
+    for source in [sources] if is_one else sources:  # type: ignore[union-attr]
+        if isinstance(source, str | os.PathLike):
+            found += _files(os.fspath(source), passed)
+        elif hasattr(source, "read"):
+            found.append(source)  # type: ignore[arg-type]
+        else:
+            kind = type(source).__name__
+            raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
+    if not found:
+        raise ValueError("no sources were given")
+    named = {each: each for each in found if type(each) is str}  # a name given outright wins
+    distinct = {each if isinstance(each, str) else id(each): each for each in found}
+    return [
+        named.get(each, each) if isinstance(each, str) else each for each in distinct.values()
+    ], passed
+
+
+def _files(text: str, passed: list[Skipped]) -> list[str]:
+    paths: list[str] = []
+    is_glob = glob.has_magic(text) and not os.path.exists(text)
+    for path in map(Searched, _matches(text)) if is_glob else [text]:
+        if os.path.isdir(path):
+            _walk(path, paths, passed, set())
+        else:
+            paths.append(path)
+    if not paths:
+        raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", text)
+    return paths
+
+
+def _matches(pattern: str) -> list[str]:
+    """A folder such as "rain [2024]" is meant as it is written, if it is there."""
+    there = next((str(each) for each in PurePath(pattern).parents if os.path.isdir(each)), "")
+    if glob.has_magic(there):
+        pattern, root = os.path.relpath(pattern, there), glob.escape(there)
+    else:
+        root = ""
+    for each in (pattern, pattern.replace("[", "[[]")):
+        if found := glob.glob(os.path.join(root, each), recursive=True):
+            return sorted(found)
+    return []
+
+
+def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) -> None:
+    if (real := os.path.realpath(folder)) in seen:  # a link back up the tree
+        return
+    seen.add(real)
+    with os.scandir(folder) as entries:
+        listed = sorted(entries, key=attrgetter("name"))
+    for entry in listed:
+        if entry.name.startswith(".") or entry.name.lower().endswith(_COMPANIONS):
+            passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
+        elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
+            passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
+        elif entry.is_dir():
+            _walk(entry.path, paths, passed, seen)
+        elif entry.is_file() or entry.is_symlink():  # a broken link fails when it is read
+            paths.append(Searched(entry.path))
+        else:
+            passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
+
+
+def is_named_like(paths: Iterable[str]) -> Callable[[str, bool], bool]:
+    """Tells whether a name differs from one of these in its digits alone.
+
+    Asked loosely, it also accepts their suffixes, and names that are GRIB's by custom.
+    """
+    names = {re.sub("[0-9]+", "0", os.path.basename(path)) for path in paths}
+    suffixes = {os.path.splitext(name)[1] for name in names} - {"", ".0"}
+
+    def is_like(path: str, loosely: bool) -> bool:
+        name = re.sub("[0-9]+", "0", own := os.path.basename(path))
+        is_near = os.path.splitext(name)[1] in suffixes or bool(_GRIB_NAME.fullmatch(own))
+        return name in names or (loosely and is_near)
+
+    return is_like

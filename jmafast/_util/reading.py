@@ -1,0 +1,25 @@
+"""Reading a stream whole, within a limit."""
+
+import io
+from typing import Protocol
+
+from jmafast._util.limits import exceeded
+from jmafast.errors import LimitError
+
+
+class Readable(Protocol):
+    def read(self, size: int = ..., /) -> bytes: ...
+
+
+def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
+    content = io.BytesIO()
+    try:
+        while chunk := file.read(2**20):
+            if content.tell() + len(chunk) > allowed:
+                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            content.write(chunk)
+        return memoryview(content.getvalue())
+    except MemoryError:
+        raise LimitError(f"{name}: the content does not fit in memory") from None
+    finally:
+        content.close()  # or a kept exception would keep all that was read

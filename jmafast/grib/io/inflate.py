@@ -1,0 +1,108 @@
+"""Decompression: by ISA-L where it has a wheel, and by the standard library elsewhere."""
+
+import zlib
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+from jmafast._util.reading import Readable
+from jmafast.errors import UnsupportedError
+
+_BLOCK = 2**18
+
+
+@cache
+def _isal() -> ModuleType | None:
+    try:
+        from isal import igzip_lib
+    except ImportError:
+        return None
+    return igzip_lib
+
+
+class _Zlib:
+    """zlib behind the interface of ISA-L's, bz2's and lzma's decompressors."""
+
+    def __init__(self, bits: int) -> None:
+        self._own = zlib.decompressobj(bits)
+
+    def decompress(self, data: bytes | memoryview, most: int) -> bytes:
+        tail = self._own.unconsumed_tail
+        octets = self._own.decompress(tail + data if tail else data, most)
+        self.eof, self.unused_data = self._own.eof, self._own.unused_data
+        self.needs_input = not self._own.unconsumed_tail and len(octets) < most
+        return octets
+
+    eof, needs_input = False, True
+
+
+def _inflater(gzip: bool) -> Any:
+    if isal := _isal():
+        return isal.IgzipDecompressor(isal.DECOMP_GZIP if gzip else isal.DECOMP_DEFLATE)
+    return _Zlib(31 if gzip else -15)
+
+
+def _crc32(octets: bytes, before: int = 0) -> int:
+    if _isal():
+        from isal import isal_zlib
+
+        return isal_zlib.crc32(octets, before)
+    return zlib.crc32(octets, before)
+
+
+def stated_size(gzipped: bytes | memoryview) -> int:
+    """Of the last member, modulo 4 GiB: a hint, and no more."""
+    return int.from_bytes(gzipped[-4:], "little")
+
+
+def gunzip(gzipped: bytes | memoryview) -> bytes | None:
+    """In one step. None unless it is one sound member of the size that it states."""
+    inflater = _inflater(gzip=True)
+    try:
+        octets: bytes = inflater.decompress(gzipped, stated_size(gzipped) + 1)
+    except Exception:  # `decompressor` will say what is wrong
+        return None
+    return octets if inflater.eof and not inflater.unused_data else None
+
+
+class Deflated:
+    """A zip member's content from its compressed octets, checked against the directory."""
+
+    def __init__(self, raw: Readable, size: int, crc: int) -> None:
+        self._raw, self._left, self._expected = raw, size, crc
+        self._inflater, self._crc = _inflater(gzip=False), 0
+
+    def read(self, size: int = _BLOCK, /) -> bytes:
+        octets, inflater = b"", self._inflater
+        while self._left and not octets and not inflater.eof:
+            starved = inflater.needs_input
+            data = self._raw.read(max(size, _BLOCK)) if starved else b""
+            octets = inflater.decompress(data, min(size, self._left))
+            if starved and not data and not octets:
+                raise EOFError("the member ends early")
+        self._left -= len(octets)
+        self._crc = _crc32(octets, self._crc)
+        if not (octets and self._left) and self._crc != self._expected:
+            raise ValueError("the member's checksum is wrong")
+        return octets
+
+
+def decompressor(name: str, file: Any, kind: str) -> Any:
+    """A binary file of all the members of a compressed one."""
+    if kind == "gzip" and _isal():
+        from isal import igzip
+
+        return igzip.IGzipFile(fileobj=file, mode="rb")  # type: ignore[no-untyped-call]
+    if kind == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=file, mode="rb")
+    if kind == "xz":
+        import lzma
+
+        return lzma.LZMAFile(file)
+    if kind == "bz2":
+        import bz2
+
+        return bz2.BZ2File(file)
+    raise UnsupportedError(f"{name}: {kind} compression is not supported; decompress it first")

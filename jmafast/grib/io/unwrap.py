@@ -1,0 +1,236 @@
+"""Looks through any layers of compression and archives, holding little of them at a time."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from jmafast._util.limits import exceeded, how_to_raise, limits
+from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
+from jmafast.grib.io.archives import (
+    Compressed,
+    Member,
+    SpecialMemberError,
+    tar_members,
+    zip_members,
+)
+from jmafast.grib.io.inflate import decompressor, gunzip, stated_size
+from jmafast.grib.io.sources import Content, NotGribError, Opened, Piece, container
+from jmafast.grib.io.spool import Spool, SpoolError
+from jmafast.grib.io.storage import HEAD, FilePart, Sliced, Storage, StorageFile, held
+from jmafast.grib.io.streams import Broken, Stream, whole_messages
+
+_SMALL = 32 * 2**20  # inflated in one step
+_WORTH_A_THREAD = 2**15
+# Members that hold no GRIB, beyond one beside each that does, as a share of `limits.members`.
+_OTHERS, _LEAST_OTHERS = 100, 20_000
+_COMPANION_BYTES = 8192  # such as macOS's "._" files, which their number bounds well enough
+
+
+class _Inflated(NamedTuple):
+    octets: memoryview
+    #: The layers that were undone beyond the archive's own, and all the bytes that came out.
+    layers: int
+    size: int
+
+
+class Unwrapper:
+    """Yields the pieces of one source, keeping count against the limits."""
+
+    def __init__(
+        self, report: Callable[[str, JmafastError], None], helpers: Executor | None = None
+    ) -> None:
+        """`helpers` inflate the members that come next, while the caller uses this one."""
+        self._report, self._helpers = report, helpers
+        self._small = min(_SMALL, limits.decompressed_bytes // 2)
+        self._members = self._useful_members = self._inflated = self._surplus_bytes = 0
+
+    def pieces(self, name: str, content: Content) -> Iterator[Piece]:
+        self._name = name
+        self._source = content if isinstance(content, Storage) else Stream(content)
+        try:
+            yield from self._unwrap(name, self._source, 0, False)
+        except Broken as broken:  # the caller's own file
+            raise broken.error from None
+        finally:
+            if isinstance(content, Opened):
+                content.close()
+
+    def note(self, piece: Piece, is_grib: bool) -> None:
+        """The caller tells of each piece, so that a source of other content is soon refused."""
+        size = 0 if isinstance(piece.storage, FilePart) else len(piece.storage)
+        self._useful_members += is_grib and not piece.offset
+        self._surplus_bytes += -size if is_grib else size * (size > _COMPANION_BYTES)
+        if self._surplus_bytes > limits.decompressed_bytes:
+            raise exceeded(self._name, "too many bytes that are not GRIB2", "decompressed_bytes")
+
+    def _count_bytes(self, size: int) -> None:
+        self._inflated += size
+        if self._inflated > 2 * limits.decompressed_bytes:
+            own = self._source.tell() if isinstance(self._source, Stream) else len(self._source)
+            if (ratio := self._inflated // max(own, 1)) > limits.expansion:
+                raise exceeded(self._name, f"it expands {ratio:,} times", "expansion")
+
+    def _count_member(self) -> None:
+        self._members += 1
+        if self._members > limits.members:
+            raise exceeded(self._name, "too many archive members", "members")
+        if self._members - 2 * self._useful_members > max(limits.members // _OTHERS, _LEAST_OTHERS):
+            raise LimitError(
+                f"{self._name}: too many archive members that hold no GRIB2; they may be one in "
+                f"{_OTHERS} of the limit, so if that is right, {how_to_raise('members')}"
+            )
+
+    def _unwrap(
+        self, name: str, content: Storage | Stream, depth: int, member: bool
+    ) -> Iterator[Piece]:
+        kind = container(content.peek(HEAD) if isinstance(content, Stream) else content)
+        if depth + (kind is not None) > limits.nesting:
+            raise exceeded(
+                name, f"{limits.nesting + 1} layers of compression and archives", "nesting"
+            )
+        if kind in ("tar", "zip"):
+            with self._reporting(name, kind):
+                yield from self._archive(name, content, kind, depth + 1)
+        elif kind is not None:
+            yield from self._compressed(name, content, kind, depth + 1, member)
+        elif isinstance(content, Stream):
+            offset = 0
+            for octets in whole_messages(name, content):
+                yield Piece(name, memoryview(octets), member, offset)
+                offset += len(octets)
+        else:
+            yield Piece(name, content, member)
+
+    @contextmanager
+    def _reporting(self, name: str, kind: str, own: object = None) -> Iterator[None]:
+        """Reports damage to this layer. That of an outer one is passed on, to be reported there."""
+        try:
+            yield
+        except (LimitError, SpoolError):
+            raise
+        except Broken as broken:
+            if broken.stream is not own:
+                raise
+            if isinstance(broken.error, LimitError):
+                raise broken.error from None
+            self._report(name, _explained(name, kind, broken.error))
+        except Exception as error:  # the libraries share no base for damaged input
+            self._report(name, _explained(name, kind, error))
+
+    def _compressed(
+        self, name: str, content: Storage | Stream, kind: str, depth: int, member: bool
+    ) -> Iterator[Piece]:
+        if kind == "gzip" and not isinstance(content, Stream) and len(content) <= self._small:
+            content = memoryview(content[0:])
+            if stated_size(content) <= self._small and (octets := gunzip(content)) is not None:
+                self._count_bytes(len(octets))
+                yield from self._unwrap(name, memoryview(octets), depth, member)
+                return
+        with (
+            self._reporting(name, kind),
+            held(b"" if isinstance(content, Stream) else content) as opened,
+        ):
+            file = decompressor(
+                name, content if isinstance(content, Stream) else StorageFile(opened), kind
+            )
+            stream = Stream(file, count=self._count_bytes)
+            with file, self._reporting(name, kind, stream):
+                yield from self._unwrap(name, stream, depth, member)
+                self._drain(name, stream)
+
+    def _drain(self, name: str, stream: Stream) -> None:
+        """A checksum comes last, after an archive's end mark and padding."""
+        end = stream.tell() + max(limits.decompressed_bytes, 2**20)
+        stream.seek(end)
+        if stream.tell() == end:
+            raise exceeded(name, "too many bytes that are not GRIB2", "decompressed_bytes")
+
+    def _archive(
+        self, name: str, content: Storage | Stream, kind: str, depth: int
+    ) -> Iterator[Piece]:
+        if kind == "tar":
+            members = tar_members(name, content, self._small)
+        else:
+            members = zip_members(self._seekable(content), self._small, self._count_bytes)
+        for member, found in self._ahead(members):
+            inner = f"{name}:{member}"
+            self._count_member()
+            with self._reporting(inner, kind, found):
+                result = found.result() if isinstance(found, Future) else found
+                if isinstance(result, Compressed):
+                    result = self._inflate(result)
+                if isinstance(result, SpecialMemberError):
+                    raise NotGribError(f"{inner}: a link or special member")
+                if isinstance(result, Exception):
+                    raise result
+                if isinstance(result, _Inflated):
+                    self._count_bytes(result.size)
+                    yield from self._unwrap(inner, result.octets, depth + result.layers, True)
+                elif result is not None:
+                    yield from self._unwrap(inner, result, depth, True)
+
+    def _seekable(self, content: Storage | Stream) -> Sliced:
+        """A zip's directory is at its end."""
+        if not isinstance(content, Stream):
+            return content
+        octets = content.read(self._small + 1)
+        if len(octets) <= self._small:
+            return memoryview(octets)
+        spool = Spool()
+        while octets:
+            spool.add(octets)
+            octets = content.read()
+        return spool.whole()
+
+    def _inflate(self, content: Compressed | Storage) -> _Inflated:
+        octets = memoryview(content.inflate() if isinstance(content, Compressed) else content[0:])
+        size = len(octets) if isinstance(content, Compressed) else 0
+        if container(octets) == "gzip" and stated_size(octets) <= self._small:
+            inner = gunzip(octets)
+            if inner is not None:
+                return _Inflated(memoryview(inner), 1, size + len(inner))
+        return _Inflated(octets, 0, size)
+
+    def _ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any]]:
+        """In order, with the inflating of the next few begun."""
+        if self._helpers is None:
+            yield from members
+            return
+        most = 2 * getattr(self._helpers, "_max_workers", 1)
+        waiting: deque[tuple[str, object, int]] = deque()
+        try:
+            for name, content in members:
+                found: object = content
+                size = self._size_of(content)
+                if isinstance(content, Compressed | Storage) and size >= _WORTH_A_THREAD:
+                    found = self._helpers.submit(self._inflate, content)
+                waiting.append((name, found, size))
+                while waiting and (
+                    isinstance(content, Stream)
+                    or not isinstance(waiting[0][1], Future)
+                    or len(waiting) > most
+                    or sum(each[2] for each in waiting) > self._small
+                ):
+                    yield waiting.popleft()[:2]
+        except (Exception, Broken):  # the members before the damage are sound
+            yield from (each[:2] for each in waiting)
+            raise
+        yield from (each[:2] for each in waiting)
+
+    def _size_of(self, content: object) -> int:
+        """What a member would inflate to in one step; 0 if it would not."""
+        if isinstance(content, Compressed):
+            return content.size
+        if isinstance(content, Storage) and 2**12 < len(content) <= self._small:
+            return stated_size(content[len(content) - 4 :]) if container(content) == "gzip" else 0
+        return 0
+
+
+def _explained(name: str, kind: str, error: Exception) -> JmafastError:
+    if isinstance(error, JmafastError):
+        return error
+    if isinstance(error, NotImplementedError):
+        return UnsupportedError(f"{name}: this {kind} is not supported: {error}")
+    return FormatError(f"{name}: the {kind} data is damaged or cut short: {error}")

@@ -1,0 +1,34 @@
+"""Where packed data waits between the pass over the headers and its use."""
+
+import threading
+
+from jmafast.grib.io.spool import Spool
+from jmafast.grib.io.storage import FilePart
+from jmafast.grib.raw import RawField
+
+
+class Keeper:
+    """Holds the packed data of the fields that cannot be read again from a plain file.
+
+    The first `room` bytes stay in memory, and the rest in a temporary file.
+    """
+
+    def __init__(self, room: float) -> None:
+        self.room = room
+        self._spool: Spool | None = None
+        self._lock = threading.Lock()
+        self._sections: dict[bytes, bytes] = {}
+
+    def keep(self, raw: RawField) -> None:
+        if not isinstance(raw.storage, FilePart):
+            raw.storage, raw.record, raw.quality = octets, *_ = raw.detached()
+            self.room -= len(octets)
+            if self.room >= 0:
+                return
+            with self._lock:
+                self._spool = self._spool or Spool()
+            raw.storage = self._spool.add(octets)
+        # Grids and level tables repeat from file to file, and are most of an entry's size.
+        raw.record.share_sections(self._sections)
+        if raw.quality is not None:
+            raw.quality.share_sections(self._sections)
