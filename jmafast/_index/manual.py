@@ -7,8 +7,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SHARED = {
     "{sources}": """\
-sources : path or iterable of paths
-    Files, folders and globs. Folders are searched to any depth.""",
+sources : path, binary file, or an iterable of these
+    Files, archives, folders, globs and streams. Folders are searched to any depth.""",
     "{selection}": """\
 level : float, optional
     In the field's `level_units`: hPa on isobaric surfaces, m above ground.

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from jmafast._geometry.cells import Geometry
 from jmafast._index.selection import RUNNING, Selection
+from jmafast._util.arrays import Indices
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -25,6 +28,8 @@ class Query(NamedTuple):
     verify: bool = False
     #: Use the good fields of a damaged file.
     partly: bool = False
+    #: The only cells of a grid that the job will read, if it knows them: ascending positions.
+    cells: Callable[[Geometry], Indices] | None = None
 
     @property
     def scanned(self) -> Selection:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index, within
 from jmafast._index.key import Entry, FieldKey, key_of
 from jmafast._index.query import Query
 from jmafast._index.selection import times_of
+from jmafast._util.arrays import Indices
 from jmafast._util.parallel import Tick, no_tick
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure
@@ -35,6 +37,7 @@ from jmafast.grib.sections.product import INTERVAL_AT, counts_in_months
 
 _MOST_MEANINGS = 50_000
 _MOST_SAMPLES = 3
+_WORTH_A_DIGEST = 2**14  # octets of packed data
 
 
 class _NoTimeError(Exception):
@@ -76,6 +79,7 @@ class Scanner:
         self._wanted, self._by_time = query.selection.wanted, query.selection.selects_times
         self._covers = query.scanned.covers
         self._last_passed = -math.inf
+        self._cells: dict[bytes, Indices] = {}
         # Files of an archive mostly differ in their reference time alone, so the rest of a
         # header is interpreted once. None is a field that is not wanted.
         self._meanings: dict[object, _Meaning | None] = {}
@@ -86,8 +90,11 @@ class Scanner:
         reading = Reading(name, query.errors, self._wanted)
         for piece, fields in reading.pieces(content, self._helpers):
             before = len(entries)
+            is_passing = piece.storage is not content and isinstance(piece.storage, memoryview)
+            if query.cells and is_passing and len({raw.record.section3 for raw in fields}) > 1:
+                is_passing = False  # tiles are read at the points of their joined grid
             for raw in fields:
-                if entry := self._checked_entry(raw, reading):
+                if entry := self._checked_entry(raw, reading, is_passing):
                     if query.include_test or not raw.record.is_test:
                         self._keep(raw)
                         entries.append(entry)
@@ -104,14 +111,26 @@ class Scanner:
         index.entries += entries
         index.last_passed = self._last_passed
 
-    def _checked_entry(self, raw: RawField, reading: Reading) -> Entry | None:
+    def _checked_entry(self, raw: RawField, reading: Reading, is_passing: bool) -> Entry | None:
         try:
-            return self._entry(raw)
+            entry = self._entry(raw)
+            if entry and is_passing and self._query.cells:
+                self._digest(raw, self._query.cells)
+            return entry
         except _NoTimeError as error:
             reading.skipped.append(failure(raw.source, error))
         except JmafastError as error:
             reading.report(raw.source, error)
         return None
+
+    def _digest(self, raw: RawField, cells: Callable[[Geometry], Indices]) -> None:
+        """Reading the cells while inflated data is at hand spares storing it."""
+        record = raw.record
+        if (size := record.data_end - record.data_start) > _WORTH_A_DIGEST:
+            if record.section3 not in self._cells:
+                self._cells = {record.section3: cells(raw.geometry)}
+            if 2 * self._cells[record.section3].nbytes < size:
+                raw.digest(self._cells[record.section3])
 
     def _entry(self, raw: RawField) -> Entry | None:
         record = raw.record

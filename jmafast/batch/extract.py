@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh as mesh_codes
+from jmafast._geometry.cells import Geometry
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
 from jmafast._index.key import Entry, geometries_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._util.arrays import Floats, allocate
+from jmafast._util.arrays import Floats, Indices, allocate
 from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, split
@@ -36,6 +37,9 @@ class _Request(NamedTuple):
     names: tuple[str, ...]
     method: Method
     with_quality: bool
+
+    def cells(self, grid: Geometry) -> Indices:
+        return stencil(grid, self.lat, self.lon, self.method).indices
 
 
 @documented
@@ -127,7 +131,9 @@ def extract(
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     request = _Request(lat, lon, labels, method, with_quality)
     with runner:
-        plan = make_plan(sources, query, runner)
+        plan = make_plan(
+            sources, query._replace(cells=None if with_quality else request.cells), runner
+        )
         if method == "bilinear" and plan.entries[0].header().is_categorical:
             raise SelectionError(f"{name} holds classes, which cannot be interpolated")
         return plan.complete(lambda plan: _extract(plan, request, runner))

@@ -4,7 +4,7 @@ import threading
 
 from jmafast.grib.io.spool import Spool
 from jmafast.grib.io.storage import FilePart
-from jmafast.grib.raw import RawField
+from jmafast.grib.raw import Digest, RawField
 
 
 class Keeper:
@@ -20,8 +20,13 @@ class Keeper:
         self._sections: dict[bytes, bytes] = {}
 
     def keep(self, raw: RawField) -> None:
-        if not isinstance(raw.storage, FilePart):
-            raw.storage, raw.record, raw.quality = octets, *_ = raw.detached()
+        if not isinstance(raw.storage, FilePart | Digest):
+            whole, record = getattr(raw.storage, "obj", None), raw.record
+            size = record.data_end - record.data_start
+            if isinstance(whole, bytes) and len(raw.storage) == len(whole) < size + size // 16:
+                raw.storage = octets = whole  # little else is in it, so a copy would save nothing
+            else:
+                raw.storage, raw.record, raw.quality = octets, *_ = raw.detached()
             self.room -= len(octets)
             if self.room >= 0:
                 return

@@ -5,6 +5,8 @@ from __future__ import annotations
 import warnings
 from typing import Literal
 
+import numpy as np
+
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib.records import Record, detached
 from jmafast._layers import Quantity
@@ -21,6 +23,29 @@ from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
 from jmafast.grib.sections.octets import signed
 
 Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
+
+
+class Digest:
+    """Stands for packed data of which only some values were kept, with a checksum of it all."""
+
+    __slots__ = ("checksum", "indices", "values")
+
+    def __init__(self, indices: Indices, values: Floats, checksum: int) -> None:
+        self.indices, self.values, self.checksum = indices, values, checksum
+
+    def __len__(self) -> int:
+        return self.values.nbytes
+
+    def __getitem__(self, part: slice) -> bytes:
+        raise UnsupportedError(
+            "cells are needed beyond those of this field's own points; decompress the file first"
+        )
+
+    def take(self, indices: Indices) -> Floats | None:
+        if len(indices) == len(self.indices) and (indices == self.indices).all():
+            return self.values.copy()
+        at = np.searchsorted(self.indices, indices)
+        return self.values[at] if np.isin(indices, self.indices).all() else None
 
 
 class RawField:
@@ -122,10 +147,34 @@ class RawField:
             raise located(error, self.where) from None
 
     def take(self, indices: Indices) -> Floats:
+        if isinstance(self.storage, Digest) and (kept := self.storage.take(indices)) is not None:
+            return kept
         try:
             return self.packed().take(indices)
         except JmafastError as error:
             raise located(error, self.where) from None
+
+    def digest(self, indices: Indices) -> None:
+        """Drop the packed data, keeping only the values at these positions."""
+        self.storage = Digest(indices, self.take(indices), self._checksum())
+
+    def _checksum(self) -> int:
+        from jmafast.grib.io.inflate import crc32
+
+        if isinstance(self.storage, Digest):
+            return self.storage.checksum
+        checksum = 0
+        for record in filter(None, (self.record, self.quality)):
+            offset, size = record.bitmap or (0, 0)
+            parts = (
+                record.section1,
+                record.section4,
+                record.section5,
+                self.storage[offset : offset + size],
+            )
+            for part in (*parts, self.storage[record.data_start : record.data_end]):
+                checksum = crc32(part, checksum)
+        return checksum
 
     def detached(self) -> tuple[bytes, Record, Record | None]:
         """Its own octets alone, with its quality layer's, and both records pointing into them."""
@@ -133,6 +182,8 @@ class RawField:
 
     def is_same_as(self, other: RawField) -> bool:
         """Whether this is the other field, delivered again."""
+        if isinstance(self.storage, Digest) or isinstance(other.storage, Digest):
+            return self._checksum() == other._checksum()
         layers = [(each, each.quality_layer()) for each in (self, other)]
         mine, theirs = ([each and each.message() for each in pair] for pair in layers)
         return mine == theirs

@@ -27,6 +27,9 @@ cdef extern from "runs_avx2.h" nogil:
         const uint32_t* starts, const uint32_t* levels, int runs,
         const void* table, void* out, int itemsize, bint stream,
     )
+    int64_t jf_skip_avx2(
+        const uint8_t* codes, int64_t count, int highest, uint64_t limit, uint64_t* position
+    )
 
 
 # Items are copied, never computed with, so their size is all that matters.
@@ -39,6 +42,8 @@ ctypedef fused item:
 
 cdef enum:
     OVERSHOOT = 64  # octets that a fill may write past its run
+    SPARSE = 24  # codes to a wanted point, from which passing over them beats finding the runs
+    LONGEST = 5  # digits of one run that `take_sparse` deals with
 
 
 cdef inline void fill(item* out, int64_t count, item value) noexcept nogil:
@@ -143,6 +148,51 @@ def expand(section5, data, table, out, int simd, window=None, bint stream=False,
     return status(ok, &c.fault)
 
 
+cdef bint take_sparse(
+    const Runs* r, const double* table, const uint8_t* accepted, const int64_t* index,
+    int64_t count, double* out,
+) noexcept nogil:
+    """As `take_sorted`, for 8-bit codes. False leaves anything odd or damaged to that."""
+    cdef const uint8_t* codes = r.data
+    cdef uint64_t highest = r.highest, total = r.total, position = 0, code, digit, weight, level
+    cdef uint64_t[8] ends = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef uint8_t[8] levels
+    cdef int64_t i = 0, j = 0, first
+    cdef int k, n, passed
+    while i < r.size:
+        if i >= 3:
+            i += jf_skip_avx2(
+                codes + i, r.size - i, highest, index[j] if j < count else r.total, &position
+            )
+        # The first code is a level, as `open_runs` has checked, so this stops at or before it.
+        first, weight = max(i - 1, 0), 1
+        while codes[first] > highest:
+            first, weight = first - 1, weight * r.base
+            if i - first > LONGEST:
+                return False
+        level, n = codes[first], <int>min(r.size - i, 8)
+        for k in range(n):  # as in `parse_codes`
+            code = codes[i + k]
+            digit = -<uint64_t>(code > highest)
+            position += ((code - highest - 1) * weight & digit) | (1 & ~digit)
+            weight = (min(weight * r.base, <uint64_t>1 << 31) & digit) | (1 & ~digit)
+            level = (level & digit) | (code & ~digit)
+            ends[k], levels[k] = position, <uint8_t>level
+        if position > total:
+            return False
+        while j < count and <uint64_t>index[j] < position:
+            passed = 0  # below n, since the last of `ends` is `position`
+            for k in range(n):
+                passed += ends[k] <= <uint64_t>index[j]
+            if table:
+                out[j] = table[levels[passed]]
+            elif not accepted[levels[passed]]:
+                out[j] = NAN
+            j += 1
+        i += n
+    return position == total
+
+
 cdef bint take_sorted(
     Runs* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
     double* out, Fault* fault,
@@ -150,6 +200,9 @@ cdef bint take_sorted(
     """Write the points' values, or without a `table`, NaN where the level is not `accepted`."""
     cdef int64_t i = 0
     cdef int k
+    cdef bint is_sparse = r.simd and r.highest < 255 and SPARSE * count < r.size
+    if is_sparse and take_sparse(r, table, accepted, index, count, out):
+        return True
     while not r.finished:
         if not next_runs(r, fault):
             return False

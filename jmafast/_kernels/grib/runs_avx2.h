@@ -72,6 +72,52 @@ JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, 
     return i;
 }
 
+/* Pass over codes, in steps of 32 and then of 8, while the points that they cover stay at or below
+   `limit`. Only sums are formed, with the weights of jf_parse_avx2, which is several times quicker
+   than finding the runs. Stops before a step that holds a run's fourth digit.
+   Needs highest < 255. Reads codes[-3] to codes[count - 1]. Returns the codes passed. */
+JF_AVX2 int64_t jf_skip_avx2(const uint8_t *codes, int64_t count, int highest, uint64_t limit,
+                             uint64_t *position) {
+    const int base = 255 - highest;
+    const __m256i zero_digit = _mm256_set1_epi8((char)(highest + 1)), one = _mm256_set1_epi8(1);
+    const __m256i second = _mm256_set1_epi64x(base - 1);
+    const __m256i third = _mm256_set1_epi64x(base * base - base);
+    const __m256i zero = _mm256_setzero_si256();
+    uint64_t reached = *position;
+    int64_t i = 0;
+    for (; i + 32 <= count; i += 32) {
+        __m256i code = _mm256_loadu_si256((const __m256i *)(codes + i));
+        /* The least of this code and the one, two and three before: a digit if they all are. */
+        __m256i least1 = _mm256_min_epu8(code, _mm256_loadu_si256((const __m256i *)(codes + i - 1)));
+        __m256i least2 = _mm256_min_epu8(least1, _mm256_loadu_si256((const __m256i *)(codes + i - 2)));
+        __m256i least3 = _mm256_min_epu8(least2, _mm256_loadu_si256((const __m256i *)(codes + i - 3)));
+#define JF_IS_DIGIT(v) _mm256_cmpeq_epi8(_mm256_max_epu8(v, zero_digit), v)
+        if (_mm256_movemask_epi8(JF_IS_DIGIT(least3))) break;
+        __m256i digit = _mm256_subs_epu8(code, zero_digit);
+        __m256i sums = _mm256_sad_epu8(_mm256_blendv_epi8(one, digit, JF_IS_DIGIT(code)), zero);
+        __m256i seconds = _mm256_sad_epu8(_mm256_and_si256(digit, JF_IS_DIGIT(least1)), zero);
+        __m256i thirds = _mm256_sad_epu8(_mm256_and_si256(digit, JF_IS_DIGIT(least2)), zero);
+#undef JF_IS_DIGIT
+        sums = _mm256_add_epi64(sums, _mm256_add_epi64(_mm256_mul_epu32(seconds, second),
+                                                       _mm256_mul_epu32(thirds, third)));
+        __m128i halves = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+        uint64_t points = (uint64_t)_mm_cvtsi128_si64(_mm_add_epi64(halves, _mm_unpackhi_epi64(halves, halves)));
+        if (reached + points > limit) {
+            uint64_t eights[4], ahead = reached;
+            _mm256_storeu_si256((__m256i *)eights, sums);
+            for (int k = 0; k < 3; k++) {
+                ahead += eights[k];
+                i += 8 * (ahead <= limit);
+                reached = ahead <= limit ? ahead : reached;
+            }
+            break;
+        }
+        reached += points;
+    }
+    *position = reached;
+    return i;
+}
+
 /* Runs at least this long bypass the cache when the caller asks for streaming. */
 #define JF_STREAM_OCTETS 512
 
@@ -117,6 +163,7 @@ JF_AVX2 void jf_fill_avx2(const uint32_t *starts, const uint32_t *levels, int ru
 
 #else
 #define jf_parse_avx2(...) 0
+#define jf_skip_avx2(...) 0
 #define jf_fill_avx2(...) ((void)0)
 #endif
 #endif

@@ -14,10 +14,11 @@ _BLOCK = 2**18
 @cache
 def _isal() -> ModuleType | None:
     try:
-        from isal import igzip_lib
+        import isal.igzip_lib
+        import isal.isal_zlib
     except ImportError:
         return None
-    return igzip_lib
+    return isal
 
 
 class _Zlib:
@@ -38,16 +39,13 @@ class _Zlib:
 
 def _inflater(gzip: bool) -> Any:
     if isal := _isal():
-        return isal.IgzipDecompressor(isal.DECOMP_GZIP if gzip else isal.DECOMP_DEFLATE)
+        library = isal.igzip_lib
+        return library.IgzipDecompressor(library.DECOMP_GZIP if gzip else library.DECOMP_DEFLATE)
     return _Zlib(31 if gzip else -15)
 
 
-def _crc32(octets: bytes, before: int = 0) -> int:
-    if _isal():
-        from isal import isal_zlib
-
-        return isal_zlib.crc32(octets, before)
-    return zlib.crc32(octets, before)
+def crc32(octets: bytes | memoryview, before: int = 0) -> int:
+    return int(getattr(_isal(), "isal_zlib", zlib).crc32(octets, before))
 
 
 def stated_size(gzipped: bytes | memoryview) -> int:
@@ -81,7 +79,7 @@ class Deflated:
             if starved and not data and not octets:
                 raise EOFError("the member ends early")
         self._left -= len(octets)
-        self._crc = _crc32(octets, self._crc)
+        self._crc = crc32(octets, self._crc)
         if not (octets and self._left) and self._crc != self._expected:
             raise ValueError("the member's checksum is wrong")
         return octets

@@ -176,3 +176,31 @@ def test_run_length_under_a_mask(nbit, simd):
 
     assert_array_equal(filled(expand, len(levels), float), expected)
     assert_array_equal(filled(take, len(indices), float), expected[indices])
+
+
+@pytest.mark.parametrize("highest", [1, 60, 250, 253, 254])
+@pytest.mark.parametrize("points", [0, 1, 7, 40])
+def test_a_few_points_among_many_codes(highest, points, simd):
+    """These are found by passing over sums of codes. Runs have from no digit to many."""
+    rng = np.random.default_rng([highest, points])
+    lengths = np.where(
+        rng.random(2000) < 0.02, rng.integers(1, 70_000, 2000), rng.geometric(0.3, 2000)
+    )
+    base, levels = 255 - highest, rng.integers(0, highest + 1, 2000)
+    lengths, codes = lengths if base > 1 else np.ones(2000, int), []
+    for level, length in zip(levels.tolist(), (lengths - 1).tolist(), strict=True):
+        codes.append(level)
+        while length:
+            length, digit = divmod(length, base)
+            codes.append(highest + 1 + digit)
+    expected, table = np.repeat(levels, lengths), np.arange(highest + 1.0)
+    edges = np.cumsum(lengths)[rng.integers(0, 1999, points)]
+    indices = np.unique(np.r_[edges, edges - 1, [0, len(expected) - 1][: min(points, 2)]]).astype(
+        np.int64
+    )
+    out = np.empty(len(indices))
+    for count in (len(expected), len(expected) + 1):
+        packed = from_codes(codes, 8, highest, count)
+        status = runlength.take(packed.section5, packed.data, table, indices, out, simd)
+        assert (status is None) == (count == len(expected))
+        assert status or np.array_equal(out, expected[indices])

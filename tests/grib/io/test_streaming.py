@@ -98,7 +98,7 @@ def test_every_job_takes_them(kind, hours, low_limit, tmp_path, capsys):
 def test_memory_grows_with_the_headers_only(kind, hours, low_limit, tmp_path):
     def peak(count):
         (tmp_path / "a").write_bytes(WRAPPERS[kind](dict(list(hours.items())[:count])))
-        return traced(lambda: jmafast.extract(tmp_path / "a", NAME, 36, 139.5, threads=1))[1]
+        return traced(lambda: jmafast.aggregate(tmp_path / "a", NAME, threads=1))[1]
 
     _, half, whole = map(peak, (1, 12, 24))  # the first is for the imports
     assert whole - half < sum(map(len, hours.values())) / 2 / 5
@@ -192,3 +192,19 @@ def test_base_data_from_an_archive(tmp_path):
         gzip.decompress(next((tmp_path / name).glob("*.gz")).read_bytes()) for name in sources
     )
     assert plain == archive
+
+
+@pytest.mark.parametrize("method", ["nearest", "bilinear"])
+def test_points_need_no_temporary_file(method, hours, low_limit, tmp_path, monkeypatch):
+    (tmp_path / "a").write_bytes(zip_(hours))
+    name, data = next(iter(hours.items()))
+    (tmp_path / name).write_bytes(data)  # the same hour again, plain
+    monkeypatch.setattr("jmafast.grib.keeper.Spool", None)
+    rows, columns = np.arange(0, 200, 9), np.arange(199, 0, -9)
+    lat, lon = 48 - (1400.5 + rows) / 120, 118 + (1700.5 + columns) / 80
+    series = jmafast.extract(tmp_path, NAME, lat, lon, method=method)
+    assert_array_equal(series.values, EXPECTED[:, rows, columns])
+    assert "the same field" in series.skipped[0].reason
+    testing.sunshine("2024-04-01T01:00", duration=SECONDS[1], window=WINDOW).write(tmp_path)
+    with pytest.raises(jmafast.SelectionError, match="hold different"):
+        jmafast.extract(tmp_path, NAME, lat, lon)
