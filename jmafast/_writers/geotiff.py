@@ -37,10 +37,12 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     layout = {"tiled": True, "interleave": "band", "compress": "lzw", "bigtiff": "if_safer"}
     try:
         with spellable(path) as alias, rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=2**27):
-            draft = alias.with_suffix(".draft")
+            draft, valid = alias.with_suffix(".draft"), 0
             with rasterio.open(draft, "w", driver="GTiff", **profile, **layout) as raster:
                 for number, band in enumerate(bands, 1):
-                    raster.write(read_window(band.cells, dtype)[north_first], number)
+                    values = read_window(band.cells, dtype)
+                    valid += int(np.count_nonzero(values == values))
+                    raster.write(values[north_first], number)
                     settings.runner.tick()
                     raster.set_band_description(number, band.description)
                     raster.set_band_unit(number, band.units or "")
@@ -54,7 +56,17 @@ def write(views: Views, path: Path, settings: Settings) -> None:
                 overview_resampling="nearest" if categorical else "average",
                 bigtiff="if_safer",
             )
+            # GDAL does not report a write that fails as a file is closed. Such a block is either
+            # unreadable or absent, which reads as NaN.
+            with rasterio.open(alias) as written:
+                for _, window in written.block_windows(1):
+                    values = written.read(window=window)
+                    valid -= int(np.count_nonzero(values == values))
+                    settings.runner.tick()
+            if valid:
+                raise OSError(errno.EIO, "some values were not written; the disk may be full")
     except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
-        raise OSError(errno.EIO, f"{error}; the disk may be full") from None
+        cause = error.__cause__ or error
+        raise OSError(errno.EIO, f"{cause}; the disk may be full") from None
     finally:
         path.with_suffix(".draft").unlink(missing_ok=True)

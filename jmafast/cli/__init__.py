@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
 
 from jmafast import JmafastError, __version__
@@ -48,15 +48,18 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for bad data, 2 for bad usage, 130 for Ctrl-C."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        _restart_in_utf8()
+        argv = sys.argv[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = _parser(argv[0] if argv else None).parse_args(argv)
     try:
+        arguments = _parse(argv)
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
-            status: int = arguments.run(arguments)
+            with _without_libtiff_noise(getattr(arguments, "output", None)):
+                status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # as in `jmafast info FILE | head`: the reader has what it wanted
@@ -75,6 +78,49 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         report("interrupted")
         return 130
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    said = io.StringIO()  # argparse would hide a failure to write the help
+    try:
+        with redirect_stdout(said):
+            return _parser(argv[0] if argv else None).parse_args(argv)
+    finally:
+        if said.tell():
+            print(said.getvalue(), end="", flush=True)
+
+
+def _restart_in_utf8() -> None:
+    """Where Python is held to ASCII, it can neither read Japanese arguments nor name such files.
+
+    That is fixed when it starts. A program that merely calls `main` is never run again.
+    """
+    if sys.getfilesystemencoding() != "ascii" or not sys.executable:
+        return
+    folder, script = os.path.split(sys.argv[0])
+    if (os.path.basename(folder) if script == "__main__.py" else script) == "jmafast":
+        options = sys.orig_argv[1:]
+        if options[:2] != ["-X", "utf8"]:
+            os.execv(sys.executable, [sys.executable, "-X", "utf8", *options])
+
+
+@contextmanager
+def _without_libtiff_noise(output: object) -> Iterator[None]:
+    """libtiff prints each failed write straight to descriptor 2, besides the error it gives."""
+    is_tiff = str(output).lower().endswith((".tif", ".tiff"))
+    if not is_tiff or sys.stderr is None or sys.stderr is not sys.__stderr__:
+        yield
+        return
+    with (
+        open(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace") as ours,
+        open(os.devnull, "wb") as nowhere,
+        redirect_stderr(ours),
+    ):
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(ours.fileno(), 2)
 
 
 @contextmanager
