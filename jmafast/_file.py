@@ -10,6 +10,7 @@ from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time
 from jmafast._util.wording import first_few, warn_skipped
 from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Source, acquire
@@ -57,7 +58,7 @@ class GribFile(Sequence[Field], Stored):
         return iter(self._fields)
 
     def __contains__(self, item: object) -> bool:
-        return item in self.names if isinstance(item, str) else item in self._fields
+        return resolve_name(item) in self.names if isinstance(item, str) else item in self._fields
 
     @overload
     def __getitem__(self, key: int | str) -> Field: ...
@@ -75,7 +76,8 @@ class GribFile(Sequence[Field], Stored):
         if len(found) == 1:
             return found[0]
         if not found:
-            raise SelectionError(f"{self.name} has no {key!r}; it has {', '.join(self.names)}")
+            held, near = ", ".join(self.names), suggestion(resolve_name(key), self.names)
+            raise SelectionError(f"{self.name} has no {key!r}; it has {held}{near}")
         from jmafast._index.advice import choices
 
         by = choices(found) or "position: their names, levels and times are the same"
@@ -120,6 +122,7 @@ class GribFile(Sequence[Field], Stored):
         Parameters
         ----------
         name : str, optional
+            In any letter case, or in Japanese.
         parameter : (discipline, category, number), optional
         time : datetime, datetime64 or str, optional
             The valid time, in UTC unless it has a zone.

@@ -17,6 +17,7 @@ from jmafast.errors import (
     Skipped,
     TestTransmissionWarning,
 )
+from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.field import Field
 from jmafast.grib.raw import RawField
 
@@ -78,7 +79,9 @@ class Index:
                     "they run on from one start, and increments=True gives each step's own part"
                 )
         what = " ".join(["no usable", *map(repr, names), "field was found"])
-        return SelectionError("; ".join([what, *hints]))
+        held = {each.name for each in fields}
+        near = next(filter(None, (suggestion(name, held) for name in names)), "")
+        return SelectionError("; ".join([what, *hints]) + near)
 
 
 def _look_running(fields: list[Field]) -> bool:

@@ -10,6 +10,7 @@ from jmafast._index.selection import read_selection
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_zone, parse_time
 from jmafast.errors import JmafastWarning
+from jmafast.grib.catalogue.names import resolve_name
 from jmafast.grib.raw import check_quality
 from jmafast.grib.scan import check_errors
 
@@ -20,7 +21,7 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     if not several and not isinstance(name, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")
     check_errors(given["errors"])
-    check_quality(quality or "any", "sunshine_duration" if several else name)
+    check_quality(quality or "any", "sunshine_duration" if several else resolve_name(name))
     if given["runs"] not in (None, "latest"):
         raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}")
     _warn_of_zones(given)

@@ -9,6 +9,7 @@ from jmafast._index.key import attribute_of, grid_label
 from jmafast._util.times import BareDate, as_seconds, as_time, to_seconds
 from jmafast.errors import UnsupportedError
 from jmafast.grib.catalogue.identify import parameters_named
+from jmafast.grib.catalogue.names import resolve_name
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY, Product
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.scan import as_wanted
@@ -191,7 +192,7 @@ def read_selection(given: Mapping[str, Any]) -> Selection:
         raise ValueError(f"minute must be 0 to 59, not {minute}")
     durations = (x if str(x) == RUNNING else as_seconds(x, "duration") for x in _listed(duration))
     return Selection(
-        names=() if name is None else tuple(_listed(name)),
+        names=() if name is None else tuple(dict.fromkeys(map(resolve_name, _listed(name)))),
         parameters=() if parameter is None else (tuple(parameter),),
         labels={key: _read_label(key, given[key]) for key in LABELS if given.get(key) is not None},
         time=None if time is None else as_time(time).timestamp(),

@@ -4,18 +4,20 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import TypeAlias
 
 import numpy as np
 
 from jmafast._util.arrays import Times
+from jmafast._util.time_text import JST as JST
+from jmafast._util.time_text import BareDate as BareDate
+from jmafast._util.time_text import read_time, read_zone
 
 Time: TypeAlias = date | np.datetime64 | str
 Step: TypeAlias = timedelta | np.timedelta64 | float | str
 Steps: TypeAlias = Step | Iterable[Step]
 
-JST = timezone(timedelta(hours=9), "JST")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS = {
     **dict.fromkeys(("s", "sec", "second", "seconds", "秒"), 1),
@@ -25,20 +27,12 @@ _UNITS = {
 }
 
 
-class BareDate(datetime):
-    """The midnight that begins a day, which was given without a time."""
-
-
 def parse_time(time: Time) -> datetime:
     """With the zone that it was given, or none."""
     if isinstance(time, np.datetime64):
         time = str(time if time.dtype == "datetime64[D]" else time.astype("datetime64[s]"))
     if isinstance(time, str):
-        text = time
-        try:
-            time = date.fromisoformat(text)
-        except ValueError:
-            time = datetime.fromisoformat(text)
+        return read_time(time)
     if not isinstance(time, date):
         raise TypeError(f"expected a datetime, a datetime64 or an ISO string, not {time!r}")
     return time if isinstance(time, datetime) else BareDate(time.year, time.month, time.day)
@@ -77,22 +71,7 @@ def length_text(seconds: int) -> str:
 
 
 def as_zone(tz: str | tzinfo) -> tzinfo:
-    if isinstance(tz, tzinfo):
-        return tz
-    if tz.upper() in ("UTC", "Z", "JST"):
-        return JST if tz.upper() == "JST" else UTC
-    if re.fullmatch(r"[+-][01][0-9]:?[0-5][0-9]", tz):
-        return timezone(int(f"{tz[0]}1") * timedelta(hours=int(tz[1:3]), minutes=int(tz[-2:])))
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(tz)
-    except (KeyError, ValueError, OSError):
-        if tz == "Asia/Tokyo":  # on a system without the zone database
-            return JST
-        raise ValueError(
-            f"unknown time zone {tz!r}; try 'UTC', 'JST', 'Asia/Tokyo' or '+09:00'"
-        ) from None
+    return tz if isinstance(tz, tzinfo) else read_zone(tz)
 
 
 def to_seconds(moment: datetime) -> int:

@@ -24,6 +24,7 @@ from jmafast._writers.cf import TIME_ENCODING
 from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
 from jmafast.errors import SelectionError
+from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.io.sources import acquire, looks_like_grib
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, check_quality
@@ -160,5 +161,7 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
     index.warn(2)
     if not index.entries:
         names = dict.fromkeys(raw.quantity.name for sample in index.samples for raw in sample)
-        raise SelectionError(f"{name} has no field that matches {select}; it has {list(names)}")
+        near = next(filter(None, (suggestion(each, names) for each in query.selection.names)), "")
+        held = f"it has {list(names)}{near}"
+        raise SelectionError(f"{name} has no field that matches {select}; {held}")
     return joined(index.entries)

@@ -127,7 +127,7 @@ def extract(
     labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
     if len(labels) != len(lat):
         raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
-    if with_quality and name != "sunshine_duration":
+    if with_quality and query.selection.names != ("sunshine_duration",):
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     request = _Request(lat, lon, labels, method, with_quality)
     with runner:

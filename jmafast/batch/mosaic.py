@@ -23,6 +23,7 @@ from jmafast._util.memory import check_fits
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Time, to_seconds
 from jmafast.errors import SelectionError
+from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import LOCAL, WMO
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.grids.grid import Grid, geometry_of
@@ -120,7 +121,7 @@ def mosaic(
     else:
         grib = open(source)  # type: ignore[arg-type]
     tiles = grib.select(name, time=time)
-    _check_one_picture(grib, tiles)
+    _check_one_picture(grib, tiles, name)
 
     fitted = fit_mesh([raw_of(tile).geometry for tile in tiles])
     if fitted is None:
@@ -144,11 +145,12 @@ def mosaic(
     )
 
 
-def _check_one_picture(grib: GribFile, tiles: list[Field]) -> None:
+def _check_one_picture(grib: GribFile, tiles: list[Field], name: str | None) -> None:
     if not tiles or len({tile.name for tile in tiles}) > 1:
+        near = suggestion(resolve_name(name), grib.names) if name else ""
         raise SelectionError(
             f"{grib.name}: a mosaic needs the tiles of one name and time; "
-            f"the names are {', '.join(grib.names)}"
+            f"the names are {', '.join(grib.names)}{near}"
         )
     if len({(times_of(tile)[:2], key_of(tile, None, b"")) for tile in tiles}) > 1:
         raise SelectionError(f"{grib.name} holds several pictures; select by {choices(tiles)}")

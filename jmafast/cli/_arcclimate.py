@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 from dataclasses import asdict, fields
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,6 +14,7 @@ from jmafast import climate
 from jmafast._plot.summary import draw_summary
 from jmafast._util.paths import check_target
 from jmafast._util.points import read_points
+from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
@@ -30,10 +31,10 @@ def _boolean(text: str) -> bool:
 
 
 def _last_hour(text: str) -> datetime:
-    try:
-        return datetime.combine(date.fromisoformat(text), datetime.min.time()).replace(hour=23)
-    except ValueError:
-        return datetime.fromisoformat(text)
+    time = parse_time(text)
+    if isinstance(time, BareDate):
+        return datetime(time.year, time.month, time.day, 23, tzinfo=time.tzinfo)
+    return time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--elevation", type=float, metavar="METRES", help="in place of looking it up")
     add("--snap-to-mesh", action="store_true", help="move the site to its 1 km mesh's centre")
     add("--legacy", action="store_true", help="the official low-sun radiation and EPW")
-    add("--start", type=checked(datetime.fromisoformat), metavar="DATE", help="first day or hour")
+    add("--start", type=checked(parse_time), metavar="DATE", help="first day or hour")
     add("--end", type=checked(_last_hour), metavar="DATE", help="last day or hour, JST")
     add("--plot", metavar="FILE", help="also draw a one-page summary: .png, .pdf or .svg")
     add("--sites", metavar="FILE", help="a points file; writes a file a site into the -o folder")

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     add = add_selection_arguments(parser).add_argument
     add("-n", "--name", help="the field, as `jmafast info` lists it")
-    add("--time", type=checked(as_time), help="the valid time; UTC unless it has an offset")
+    add("--time", type=checked(as_time), help="the valid time; UTC unless it has a zone")
     add("--runs", choices=["latest"], help="each time from the newest run that has it")
     add("--increments", action="store_true", help="each step's part of a running total")
     add("--index", type=int, metavar="N", help="the field's number in `jmafast info`")

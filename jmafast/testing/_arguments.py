@@ -4,16 +4,17 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from jmafast._util.times import parse_time
+
 Time = datetime | str
 
 
 def utc(time: Time, *, on_the_hour: bool = False) -> datetime:
     """Return `time` as an aware UTC datetime."""
     if isinstance(time, str):
-        try:
-            time = datetime.fromisoformat(time)
-        except ValueError:
-            raise ValueError(f"time {time!r} is not an ISO 8601 date and time") from None
+        # Not a BareDate, which would stay one through the arithmetic on it.
+        read = parse_time(time)
+        time = datetime.combine(read.date(), read.timetz())
     if not isinstance(time, datetime):
         raise ValueError(f"time must be a datetime or an ISO 8601 string, not {time!r}")
     if time.utcoffset() is None:

@@ -1,12 +1,11 @@
 """Times as hours since 1970 on the JST clock, which is how the method counts them."""
 
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jmafast._util.times import JST
+from jmafast._util.times import JST, parse_time
 
 
 def as_hours(times: Any) -> NDArray[np.float64]:
@@ -23,7 +22,7 @@ def as_hours(times: Any) -> NDArray[np.float64]:
 def _wall_clock(time: Any) -> np.datetime64:
     if time != time or time == "NaT":  # pandas' NaT is a datetime that NumPy cannot convert
         return np.datetime64("NaT", "s")
-    moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+    moment = parse_time(time) if isinstance(time, str) else time
     if getattr(moment, "tzinfo", None):
         moment = moment.astimezone(JST).replace(tzinfo=None)
     return np.datetime64(moment, "s")

@@ -1,0 +1,136 @@
+"""Reads times and zones as people type them.
+
+`datetime.fromisoformat` is not the first resort, because it takes any character for the "T": it
+reads 2025050509 as a date, and 2025-05-05+09:00 as nine o'clock.
+"""
+
+import re
+import unicodedata
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+
+JST = timezone(timedelta(hours=9), "JST")
+
+_ZONES = {
+    **dict.fromkeys(("utc", "gmt", "z", "協定世界時", "世界時"), UTC),
+    **dict.fromkeys(("jst", "日本時間", "日本標準時"), JST),
+}
+#: The year before each era's first.
+_ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "s": 1925}
+_EXAMPLES = "write it in ISO 8601, or as 2025/5/5 9:00 JST, 202505050900 or 2025年5月5日9時"
+
+# The patterns are compiled on first use, which keeps them out of the time to import.
+_OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d(?:\.\d+)?))?)?"
+_YEAR = rf"(?:(\d{{4}})|({'|'.join(_ERAS)}) ?(\d\d?|元))"
+_DATE = (
+    rf"{_YEAR} ?(?:年 ?(\d\d?) ?月 ?(\d\d?) ?日|[-/.] ?(\d\d?)[-/.] ?(\d\d?)(?!\d))"
+    r"(?: ?\([月火水木金土日]\))?"
+)
+_FRACTION = r"(?:[.,](\d+))?"
+_CLOCKS = (
+    r"(\d\d?) ?時(?: ?(\d\d?(?= ?分)|半) ?分?(?: ?(\d\d?) ?秒)?)?()",
+    rf"(\d\d?):(\d\d)(?::(\d\d){_FRACTION})?",
+    rf"(\d\d)(\d\d)(?:(\d\d){_FRACTION})?",
+    r"(\d\d?)()()()",
+)
+
+
+class BareDate(datetime):
+    """The midnight that begins a day, which was given without a time."""
+
+
+def _plain(text: str) -> str:
+    """In half-width and lower case, with single spaces and one kind of dash."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).split())
+
+
+def read_zone(text: str) -> tzinfo:
+    """A zone's name, or an offset. "UTC+9" is east of Greenwich, unlike in POSIX's TZ."""
+    plain = _plain(text)
+    if plain in _ZONES:
+        return _ZONES[plain]
+    if (match := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", plain)) and int(match[2]) < 24:
+        hours, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
+        offset = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+        return timezone(-offset if match[1] == "-" else offset)
+    import zoneinfo
+
+    with suppress(KeyError, ValueError, OSError):
+        return zoneinfo.ZoneInfo(text)
+    for key in zoneinfo.available_timezones():
+        if key.lower() == plain:
+            return zoneinfo.ZoneInfo(key)
+    if plain == "asia/tokyo":  # on a system without the zone database
+        return JST
+    raise ValueError(f"unknown time zone {text!r}; try 'UTC', 'JST', 'Asia/Tokyo' or '+09:00'")
+
+
+def read_time(text: str) -> datetime:
+    """With the zone that the text gives, or none. A date alone gives a `BareDate`."""
+    try:
+        day, rest = _split_date(_plain(text))
+        moment, rest = _split_clock(day, rest)
+        return _in_zone(moment, rest) if rest else moment
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"cannot read the time {text!r}: {error}") from None
+
+
+def _split_date(text: str) -> tuple[date, str]:
+    if match := re.match(_DATE, text):
+        year, era, of_era, *others = match.groups()
+        if era:
+            if not (count := int(of_era.replace("元", "1"))):
+                raise ValueError("an era has no year 0")
+            year = _ERAS[era] + count
+        month, day = (int(part) for part in others if part)
+        return date(int(year), month, day), text[match.end() :]
+    if match := re.match(r"(\d{4})(\d\d)(\d\d)((?:\d\d){0,3})(?!\d)", text):
+        # Ten or twelve digits could also begin with a two-digit year, or be seconds since 1970.
+        if len(match[4]) in (2, 4) and not 1900 <= int(match[1]) < 2100:
+            raise ValueError(f"it does not seem to begin with a four-digit year; {_EXAMPLES}")
+        return date(*map(int, match.groups()[:3])), text[8:]
+    if match := re.match(r"\d{4}(-w\d\d(-\d(?!\d))?|w\d{2,3})", text):  # ISO 8601's weeks
+        return date.fromisoformat(match[0].upper()), text[match.end() :]
+    if re.match(r"\d\d?([-/.]\d\d?[-/.]\d|年)", text):
+        raise ValueError(
+            "it is ambiguous without a four-digit year first, since countries differ in the order "
+            f"of day, month and year; {_EXAMPLES}"
+        )
+    raise ValueError(f"it does not begin with a year, a month and a day; {_EXAMPLES}")
+
+
+def _split_clock(day: date, text: str) -> tuple[datetime, str]:
+    # Any one mark may stand for the "T", except a plus, which begins an offset.
+    before = r"(?:[^\d+午]|, | [t-] )? ?(午前|午後)? ?"
+    for clock in _CLOCKS:
+        if match := re.match(rf"{before}{clock}(?![\d:.])(?: ?([ap]m)\b)?", text):
+            break
+    else:
+        return BareDate(day.year, day.month, day.day), text
+    half, hours, minutes, seconds, fraction, english = match.groups("")
+    hour, minute, second = int(hours), int(minutes.replace("半", "30") or 0), int(seconds or 0)
+    if half or english:
+        # 午前12時 is noon in law and midnight on many clocks.
+        if hour > (11 if half else 12) or (half and english):
+            raise ValueError("its hour is ambiguous; use the 24-hour clock")
+        hour = hour % 12 + 12 * (half == "午後" or english == "pm")
+    micro = int(fraction[:6].ljust(6, "0"))
+    if (hour, minute, second, micro) == (24, 0, 0, 0):
+        moment = datetime(day.year, day.month, day.day) + timedelta(days=1)
+    elif hour >= 24:
+        raise ValueError("a day ends at 24:00")
+    else:
+        moment = datetime(day.year, day.month, day.day, hour, minute, second, micro)
+    return moment, text[match.end() :]
+
+
+def _in_zone(moment: datetime, text: str) -> datetime:
+    """A text may give its zone twice, as "+09:00 (JST)" does, if both say the same."""
+    zone = rf"(?:(?:utc|gmt) ?)?{_OFFSET}|[a-z]+/[a-z_/-]+|{'|'.join(_ZONES)}"
+    if re.sub(zone, "", text).strip(" ()[]") or not re.search(zone, text):
+        raise ValueError(f"{text.strip()!r} is not a time of day or a known zone; {_EXAMPLES}")
+    moments = [moment.replace(tzinfo=read_zone(each[0])) for each in re.finditer(zone, text)]
+    if len({each.utcoffset() for each in moments}) > 1:
+        raise ValueError("it has two zones that disagree; give one")
+    return moments[0]

@@ -1,0 +1,77 @@
+"""From a field's name as it is typed to the catalogue's name."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+from jmafast._layers import Quantity
+from jmafast.errors import SelectionError
+from jmafast.grib.catalogue import parameters as catalogue
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
+def _rows() -> Iterator[Quantity]:
+    """Every entry, and every entry as a product changes it."""
+    for table in (catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED):
+        yield from table.values()
+        for when, changes in catalogue.VARIANTS:
+            yield from (table[p]._replace(**changes) for p in when.parameters or () if p in table)
+
+
+def _other_names(row: Quantity) -> Iterator[str]:
+    """What selects a row besides its name."""
+    if row.long_name_ja:
+        yield row.long_name_ja
+
+
+@cache
+def _spellings() -> dict[str, set[str]]:
+    """The names that each folded text may mean. A name always means itself alone."""
+    meanings: dict[str, set[str]] = {}
+    for row in _rows():
+        for other in _other_names(row):
+            meanings.setdefault(_folded(other), set()).add(row.name)
+    return meanings | {_folded(row.name): {row.name} for row in _rows()}
+
+
+def resolve_name(typed: str) -> str:
+    """The name that fields have, from any letter case or width, or from the Japanese name.
+
+    What the catalogue does not list is only folded: it may be a name that is made up from a
+    header, such as "parameter_0_13_192" or "temperature_ensemble_mean".
+    """
+    if not isinstance(typed, str):
+        raise TypeError(f"name must be a field name such as 'snow_depth', not {typed!r}")
+    text, spellings = _folded(typed), _spellings()
+    stem = text.removesuffix("の確率")
+    if text not in spellings and stem in spellings:
+        return f"{resolve_name(stem)}_probability"
+    first, *others = sorted(spellings.get(text, [text]))
+    if others:
+        raise SelectionError(f"{typed!r} may mean {' or '.join([first, *others])}; give one")
+    return first
+
+
+def suggestion(name: str, held: Iterable[str]) -> str:
+    """The end of a message about a name that was not found; empty if no other is near.
+
+    A name among those `held` by the files comes before one that is only in the catalogue.
+    """
+    from difflib import get_close_matches
+
+    text, spellings, present = _folded(name), _spellings(), set(held)
+    if name in present:
+        return ""
+    at_hand = {key: names & present for key, names in spellings.items() if names & present}
+    at_hand |= {each: {each} for each in present}
+    # A name of the catalogue's is no slip: only its longer forms are worth offering.
+    is_known = text in spellings
+    for choices in (at_hand,) if is_known else (at_hand, spellings):
+        near = [] if is_known else get_close_matches(text, choices, 1, 0.7)
+        if near := near or sorted((k for k in choices if len(text) > 1 and text in k), key=len):
+            names = dict.fromkeys(each for key in near[:3] for each in sorted(choices[key]))
+            return f"; did you mean {' or '.join(map(repr, names))}?"
+    return ""
