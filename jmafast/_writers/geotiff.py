@@ -59,9 +59,13 @@ def write(views: Views, path: Path, settings: Settings) -> None:
             # GDAL does not report a write that fails as a file is closed. Such a block is either
             # unreadable or absent, which reads as NaN.
             with rasterio.open(alias) as written:
+                at_once = max(1, 2**19 // written.block_shapes[0][0] ** 2)  # bands, to bound memory
                 for _, window in written.block_windows(1):
-                    values = written.read(window=window)
-                    valid -= int(np.count_nonzero(values == values))
+                    for first in range(0, len(bands), at_once):
+                        values = written.read(
+                            written.indexes[first : first + at_once], window=window
+                        )
+                        valid -= int(np.count_nonzero(values == values))
                     settings.runner.tick()
             if valid:
                 raise OSError(errno.EIO, "some values were not written; the disk may be full")

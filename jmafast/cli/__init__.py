@@ -50,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for bad data, 2 for bad usage, 130 for Ctrl-C."""
     if argv is None:
         _restart_in_utf8()
+        _buffer_output()
         argv = sys.argv[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -90,6 +91,15 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             print(said.getvalue(), end="", flush=True)
 
 
+def _buffer_output() -> None:
+    """Under PYTHONUNBUFFERED, a write that fits the disk only in part would pass for whole."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(raw), sys.stdout.encoding, line_buffering=True
+        )
+
+
 def _restart_in_utf8() -> None:
     """Where Python is held to ASCII, it can neither read Japanese arguments nor name such files.
 
@@ -108,11 +118,12 @@ def _restart_in_utf8() -> None:
 def _without_libtiff_noise(output: object) -> Iterator[None]:
     """libtiff prints each failed write straight to descriptor 2, besides the error it gives."""
     is_tiff = str(output).lower().endswith((".tif", ".tiff"))
-    if not is_tiff or sys.stderr is None or sys.stderr is not sys.__stderr__:
+    encoding = getattr(sys.stderr, "encoding", None)
+    if not is_tiff or not encoding or sys.stderr is not sys.__stderr__:
         yield
         return
     with (
-        open(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace") as ours,
+        open(os.dup(2), "w", 1, encoding, "backslashreplace") as ours,
         open(os.devnull, "wb") as nowhere,
         redirect_stderr(ours),
     ):

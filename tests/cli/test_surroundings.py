@@ -18,7 +18,9 @@ def run(folder, command, room=None):
         return subprocess.run(
             [sys.executable, "-B", "-m", "jmafast", *command.split()],
             cwd=folder,
-            env=os.environ | ASCII | {"PYTHONPATH": os.path.dirname(jmafast.__path__[0])},
+            env=os.environ
+            | ASCII
+            | {"PYTHONUNBUFFERED": "1", "PYTHONPATH": os.path.dirname(jmafast.__path__[0])},
             stdout=printed,
             stderr=subprocess.PIPE,
             encoding="utf-8",
