@@ -23,6 +23,7 @@ from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
 from jmafast._layers import cropped, read_window
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.inputs import Sources
@@ -81,6 +82,8 @@ def convert(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Converted:
     """Write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV.
 

@@ -5,7 +5,10 @@ from typing import Self, overload
 
 from jmafast._index.manual import documented
 from jmafast._index.selection import Names, Number, Threshold, read_selection
+from jmafast._util.addresses import Access, StorageOptions, is_address
+from jmafast._util.inputs import one_address
 from jmafast._util.limits import exceeded, limits
+from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time
 from jmafast._util.wording import first_few, warn_skipped
@@ -13,7 +16,7 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
-from jmafast.grib.io.sources import Source, acquire
+from jmafast.grib.io.sources import Content, Source, acquired
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.scan import Errors, Reading, check_errors
 
@@ -156,15 +159,23 @@ class GribFile(Sequence[Field], Stored):
         return f"<GribFile {self.name}: {len(self)} fields ({first_few(self.names)})>"
 
 
-def open(source: Source, *, errors: Errors = "raise") -> GribFile:
+@documented
+def open(
+    source: Source,
+    *,
+    errors: Errors = "raise",
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
+) -> GribFile:
     """Read the headers of a GRIB2 source. Values are decoded when they are asked for.
 
     Parameters
     ----------
-    source : path, bytes-like or binary file
-        gzip, xz, bz2, tar and zip are recognised by content.
+    source : path, URL, bytes-like or binary file
+        gzip, xz, bz2, tar and zip are recognised by content. A URL needs the `remote` extra.
     errors : {"raise", "skip"}
         "skip" leaves out damaged messages and archive members, warns, and lists them in `skipped`.
+    {access}
 
     Returns
     -------
@@ -178,6 +189,8 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
         If it is GRIB edition 1.
     LimitError
         If it is past one of `jmafast.limits`.
+    DownloadError
+        If a URL cannot be fetched.
 
     Examples
     --------
@@ -189,7 +202,12 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
     (3360, 2560)
     """
     check_errors(errors)
-    name, content = acquire(source)
+    access = Access(storage_options, cache)
+    with acquired(one_address(source, access) if is_address(source) else source) as (name, content):
+        return _read(name, content, errors)
+
+
+def _read(name: str, content: Content, errors: Errors) -> GribFile:
     reading, fields, keeper = Reading(name, errors), list[Field](), Keeper(0)
     held, most = 0, limits.decompressed_bytes
     for piece, found in reading.pieces(content):
@@ -203,5 +221,5 @@ def open(source: Source, *, errors: Errors = "raise") -> GribFile:
             for raw in found:
                 keeper.keep(raw)
         fields += map(Field, found)
-    warn_skipped(reading.skipped, 3)
+    warn_skipped(reading.skipped, 4)
     return GribFile(name, fields, reading.skipped)

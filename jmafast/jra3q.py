@@ -18,9 +18,11 @@ from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.extras import require
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
+from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
 from jmafast.batch.plan import Plan, make_plan
@@ -202,6 +204,8 @@ def daily_normals(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Normals:
     """Daily smoothed normals over the years given, by section 7.1 of the format sheet.
 

@@ -8,7 +8,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SHARED = {
     "{sources}": """\
 sources : path, binary file, or an iterable of these
-    Files, archives, folders, globs and streams. Folders are searched to any depth.""",
+    Files, archives, folders, globs, URLs and streams. Folders are searched to any depth.""",
     "{selection}": """\
 level : float, optional
     In the field's `level_units`: hPa on isobaric surfaces, m above ground.
@@ -57,6 +57,11 @@ executor : concurrent.futures.Executor or distributed.Client, optional
     Its workers must see the files under the same paths.
 progress : bool or callable
     True for a bar, or a function of (done, total), which counts files and then fields.""",
+    "{access}": """\
+storage_options : dict, optional
+    For the fsspec file system of sources that are URLs: a login, an endpoint, headers.
+cache : path, optional
+    A folder that keeps the files fetched from URLs, for later calls.""",
     "{raises}": """\
 SelectionError
     If no field is found, or the fields are not one series. It says how to choose.
@@ -65,6 +70,7 @@ FormatError
 LimitError
     If the result cannot fit in memory.""",
 }
+_SHARED["{options}"] += "\n" + _SHARED["{access}"]
 
 
 def documented(function: F) -> F:

@@ -7,6 +7,7 @@ from typing import Any
 
 from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
+from jmafast._util.addresses import Access
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_zone, parse_time
 from jmafast.errors import JmafastWarning
@@ -29,7 +30,8 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     query = Query(
         selection, errors, include_test, quality, given["runs"], bool(given["increments"])
     )
-    return query, Runner(given["threads"], given["executor"], given["progress"])
+    access = Access(given["storage_options"], given["cache"])
+    return query, Runner(given["threads"], given["executor"], given["progress"], access)
 
 
 def _warn_of_zones(given: Mapping[str, Any]) -> None:

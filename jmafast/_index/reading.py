@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import os
 import stat
@@ -11,12 +12,13 @@ from concurrent.futures import Executor
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import groupby
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from jmafast._index.index import Index
 from jmafast._index.query import Query
 from jmafast._index.scanner import Scanner
-from jmafast._util.inputs import Input, Searched, Sources, expand, is_named_like
+from jmafast._util.addresses import Address
+from jmafast._util.inputs import Input, Sources, expand, is_named_like, is_searched
 from jmafast._util.limits import limits
 from jmafast._util.parallel import Runner, Tick, no_tick, split
 from jmafast._util.wording import failure
@@ -27,7 +29,7 @@ from jmafast.errors import (
 )
 from jmafast.grib.io.sources import (
     NotGribError,
-    acquire,
+    acquired,
     check_is_grib,
     container,
     name_of,
@@ -36,6 +38,9 @@ from jmafast.grib.io.spool import SpoolError
 from jmafast.grib.io.storage import FilePart, load
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.scan import Errors
+
+if TYPE_CHECKING:
+    from jmafast._util.downloads import Downloads
 
 # Packed data kept in memory, to spare the next pass reopening small files. Past this much, plain
 # files are read again, and what was inflated waits in a temporary file.
@@ -48,7 +53,7 @@ _SHIPPED_BYTES = 16 * 2**20
 
 
 def read_index(sources: Sources, query: Query, runner: Runner) -> Index:
-    inputs, passed = expand(sources)
+    inputs, passed = expand(sources, runner.access)
     index = Index(notes=passed)
     for part in read_parts(inputs, query, runner):
         index.extend(part)
@@ -75,6 +80,7 @@ class _Task(NamedTuple):
     keeper: Keeper | None = None
     helpers: Executor | None = None
     check: Tick = no_tick
+    downloads: Downloads | None = None
 
 
 def read_parts(inputs: Sequence[Input], query: Query, runner: Runner) -> Iterator[Index]:
@@ -82,10 +88,22 @@ def read_parts(inputs: Sequence[Input], query: Query, runner: Runner) -> Iterato
     runner.stage("reading headers", len(inputs), "files")
     keeper, strangers = Keeper(min(KEPT_BYTES, limits.decompressed_bytes // 2)), []
     here = _Task(inputs, query, keeper, runner.helpers(), runner.check)
-    for part in (_on_threads if runner.executor is None else _on_executor)(here, runner):
-        strangers += part.strangers
-        yield part
+    local = _on_threads if runner.executor is None else _on_executor
+    for is_remote, group in groupby(inputs, lambda each: isinstance(each, Address)):
+        task = here._replace(inputs=list(group))
+        for part in _as_fetched(task, runner) if is_remote else local(task, runner):
+            strangers += part.strangers
+            yield part
     yield judge_strangers(strangers, inputs, query.errors)
+
+
+def _as_fetched(whole: _Task, runner: Runner) -> Iterator[Index]:
+    """Here whatever the executor, so that a host sees few connections and no worker a login."""
+    from jmafast._util.downloads import Downloads
+
+    with Downloads(cast("Sequence[Address]", whole.inputs), runner.downloaded) as downloads:
+        for inputs in split(whole.inputs, len(whole.inputs) // 256):
+            yield _scan(whole._replace(inputs=inputs, downloads=downloads), runner.tick)
 
 
 def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
@@ -133,23 +151,33 @@ def _size(task: _Task) -> int:
 
 
 def _scan(task: _Task, tick: Tick) -> Index:
-    inputs, query, keeper, helpers, check = task
+    inputs, query, keeper, helpers, check, downloads = task
     scanner, index = Scanner(query, keeper, helpers), Index(paths=list(map(name_of, inputs)))
     for name, source in zip(index.paths, inputs, strict=True):
         try:
-            content = acquire(source, _SMALL_FILE if keeper and keeper.room > 0 else 0)[1]
-            if isinstance(source, Searched):
-                check_is_grib(name, content)
-            scanner.add(name, content, index, check)
+            eager = _SMALL_FILE if keeper and keeper.room > 0 else 0
+            with acquired(source, eager, downloads) as (_, content):
+                if is_searched(source):
+                    check_is_grib(name, content)
+                if scanner.add(name, content, index, check) and isinstance(source, Address):
+                    from jmafast._util.downloads import forget
+
+                    forget(source)
         except (JmafastError, OSError) as error:
-            if isinstance(error, NotGribError) and isinstance(source, Searched):
+            if isinstance(error, NotGribError) and is_searched(source):
                 index.strangers.append((failure(name, error), error.is_like_download))
-            elif query.errors == "raise" or isinstance(error, SpoolError):
+            elif query.errors == "raise" or _is_our_own(error):
                 raise
             else:
                 index.failures.append(failure(name, error))
         tick()
     return index
+
+
+def _is_our_own(error: Exception) -> bool:
+    """Whether it is the fault of no input, but of the place where we put them."""
+    is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    return is_full or isinstance(error, SpoolError)
 
 
 def judge_strangers(

@@ -84,8 +84,8 @@ class Scanner:
         # header is interpreted once. None is a field that is not wanted.
         self._meanings: dict[object, _Meaning | None] = {}
 
-    def add(self, name: str, content: Content, index: Index, tick: Tick = no_tick) -> None:
-        """`tick` is called for each piece, so that a long archive can be abandoned."""
+    def add(self, name: str, content: Content, index: Index, tick: Tick = no_tick) -> bool:
+        """Tells whether damage was skipped. `tick`, at each piece, can abandon a long archive."""
         query, entries = self._query, list[Entry]()
         reading = Reading(name, query.errors, self._wanted)
         for piece, fields in reading.pieces(content, self._helpers):
@@ -110,6 +110,7 @@ class Scanner:
             entries = [entry for entry in entries if not within(entry.source, reading.damaged)]
         index.entries += entries
         index.last_passed = self._last_passed
+        return bool(reading.damaged)
 
     def _checked_entry(self, raw: RawField, reading: Reading, is_passing: bool) -> Entry | None:
         try:

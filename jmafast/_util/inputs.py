@@ -9,12 +9,13 @@ from operator import attrgetter
 from pathlib import PurePath
 from typing import TypeAlias
 
+from jmafast._util.addresses import Access, Address, is_address
 from jmafast._util.paths import StrPath
 from jmafast._util.reading import Readable
 from jmafast.errors import Skipped
 
 Sources: TypeAlias = StrPath | Readable | Iterable[StrPath | Readable]
-Input: TypeAlias = str | Readable
+Input: TypeAlias = str | Address | Readable
 
 # What lies beside the data in an archive's folders, or what our own commands put there.
 _COMPANIONS = (
@@ -31,13 +32,19 @@ class Searched(str):
     __slots__ = ()
 
 
-def expand(sources: Sources) -> tuple[list[Input], list[Skipped]]:
+def is_searched(source: Input) -> bool:
+    return isinstance(source, Searched) or (isinstance(source, Address) and source.searched)
+
+
+def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input], list[Skipped]]:
     """The files and streams, and the companions passed over in folders."""
     found: list[Input] = []
     passed: list[Skipped] = []
     is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
     for source in [sources] if is_one else sources:  # type: ignore[union-attr]
-        if isinstance(source, str | os.PathLike):
+        if is_address(source):
+            found += _addresses(Address(source, access or Access()), passed)
+        elif isinstance(source, str | os.PathLike):
             found += _files(os.fspath(source), passed)
         elif hasattr(source, "read"):
             found.append(source)  # type: ignore[arg-type]
@@ -46,11 +53,45 @@ def expand(sources: Sources) -> tuple[list[Input], list[Skipped]]:
             raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
     if not found:
         raise ValueError("no sources were given")
-    named = {each: each for each in found if type(each) is str}  # a name given outright wins
-    distinct = {each if isinstance(each, str) else id(each): each for each in found}
-    return [
-        named.get(each, each) if isinstance(each, str) else each for each in distinct.values()
-    ], passed
+    distinct: dict[object, Input] = {}
+    for each in found:
+        if (key := _identity(each)) not in distinct or not is_searched(each):
+            distinct[key] = each  # a name given outright wins
+    return list(distinct.values()), passed
+
+
+def _identity(source: Input) -> object:
+    if isinstance(source, Address):
+        return source.name
+    return source if isinstance(source, str) else id(source)
+
+
+def one_address(url: str, access: Access) -> Address:
+    """For the calls that read one file: a glob or a folder must hold no more."""
+    first, *others = _addresses(given := Address(url, access), [])
+    if others:
+        raise ValueError(
+            f"{given.name} is {len(others) + 1} files; name one, or give them all to "
+            "jmafast.open_dataset or jmafast.stack"
+        )
+    return first
+
+
+def _addresses(given: Address, passed: list[Skipped]) -> list[Address]:
+    from jmafast._util.listing import files_at
+
+    def is_passed(name: str, base: str) -> bool:
+        if is_companion := _is_companion(base):
+            passed.append(Skipped(name, f"{name}: not a data file, by its name"))
+        return is_companion
+
+    if not (found := files_at(given, is_passed)):
+        raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", given.name)
+    return found
+
+
+def _is_companion(name: str) -> bool:
+    return name.startswith(".") or name.lower().endswith(_COMPANIONS)
 
 
 def _files(text: str, passed: list[Skipped]) -> list[str]:
@@ -86,7 +127,7 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
     with os.scandir(folder) as entries:
         listed = sorted(entries, key=attrgetter("name"))
     for entry in listed:
-        if entry.name.startswith(".") or entry.name.lower().endswith(_COMPANIONS):
+        if _is_companion(entry.name):
             passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
         elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
             passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
@@ -96,6 +137,10 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
             paths.append(Searched(entry.path))
         else:
             passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
+
+
+def is_named_as_grib(path: str) -> bool:
+    return bool(_GRIB_NAME.fullmatch(os.path.basename(path)))
 
 
 def is_named_like(paths: Iterable[str]) -> Callable[[str, bool], bool]:

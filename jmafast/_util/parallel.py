@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeAlias, TypeVar
 
+from jmafast._util.addresses import Access
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -40,6 +42,7 @@ class Runner:
         threads: int | None = None,
         executor: Executor | None = None,
         progress: Progress = False,
+        access: Access | None = None,
     ) -> None:
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1, not {threads}")
@@ -48,6 +51,8 @@ class Runner:
             executor = executor.get_executor(pure=False)
         self.workers: int = threads or getattr(executor, "_max_workers", None) or cpus()
         self.executor = executor
+        #: Here and not in the query, because a query is sent to workers and this holds logins.
+        self.access = access or Access()
         self._pool: ThreadPoolExecutor | None = None
         self._helpers: ThreadPoolExecutor | None = None
         self._progress, self._lock = progress, threading.Lock()
@@ -71,6 +76,14 @@ class Runner:
             from tqdm import tqdm
 
             self._bar = tqdm(desc=title, total=total, unit=f" {unit}", leave=False, delay=0.5)
+
+    def downloaded(self, size: int) -> None:
+        """Shows the bytes fetched so far, which move on while one long file does not."""
+        self.check()
+        if self._bar is not None and size:
+            self._bar.set_postfix_str(f"{size / 1e6:,.1f} MB fetched", refresh=False)
+            self._bar.miniters = 0
+            self._bar.update(0)
 
     def _close_bar(self) -> None:
         if self._bar is not None:

@@ -17,15 +17,18 @@ from jmafast._index.query import Query
 from jmafast._index.scanner import Scanner
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
+from jmafast._util.addresses import Access, StorageOptions, is_address, shown
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
+from jmafast._util.inputs import is_named_as_grib, one_address
 from jmafast._util.limits import limits
+from jmafast._util.paths import StrPath
 from jmafast._writers.cf import TIME_ENCODING
 from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion
-from jmafast.grib.io.sources import acquire, looks_like_grib
+from jmafast.grib.io.sources import acquired, looks_like_grib
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, check_quality
 from jmafast.grib.scan import Errors, check_errors
@@ -42,6 +45,9 @@ class _Options(NamedTuple):
     squeeze: bool = True
     bounds: bool = True
     group: str | None = None
+    storage_options: StorageOptions | None = None
+    #: xarray has a `cache` of its own, which it does not pass on.
+    cache_dir: StrPath | None = None
     use_cftime: bool | None = None
     decode_times: Any = True
     decode_timedelta: Any = True
@@ -58,6 +64,8 @@ class JmafastBackend(BackendEntrypoint):
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         source = filename_or_obj
+        if is_address(source):  # by its name, since a guess must not cost a download
+            return is_named_as_grib(source.partition("?")[0])
         try:
             if isinstance(source, bytes | memoryview):
                 return looks_like_grib(bytes(source[:_HEAD]))
@@ -80,7 +88,7 @@ class JmafastBackend(BackendEntrypoint):
             entries = [each for own in _groups(entries, options.group).values() for each in own]
         dataset = _dataset(entries, options)
         warn_if_lost(dataset, entries[0].source)
-        return dataset
+        return _sourced(dataset, filename_or_obj)
 
     def open_groups_as_dict(self, filename_or_obj: Any, **given: Any) -> dict[str, xarray.Dataset]:
         """A group for each kind of level, under one for each grid if there are several."""
@@ -88,10 +96,18 @@ class JmafastBackend(BackendEntrypoint):
         groups = _groups(_entries(filename_or_obj, options), options.group)
         parents = ["/", *(path.rpartition("/")[0] or "/" for path in groups)]
         datasets = {path: _dataset(each, options) for path, each in groups.items()}
-        return {path: xarray.Dataset() for path in parents} | datasets
+        datasets = {path: xarray.Dataset() for path in parents} | datasets
+        return {path: _sourced(each, filename_or_obj) for path, each in datasets.items()}
 
     def open_datatree(self, filename_or_obj: Any, **options: Any) -> xarray.DataTree:
         return xarray.DataTree.from_dict(self.open_groups_as_dict(filename_or_obj, **options))
+
+
+def _sourced(dataset: xarray.Dataset, source: Any) -> xarray.Dataset:
+    """Or xarray would record a URL itself, login and all."""
+    if is_address(source):
+        dataset.encoding["source"] = shown(source)
+    return dataset
 
 
 def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
@@ -153,11 +169,14 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
     check_errors(errors)
     check_quality(quality, "sunshine_duration")
     GribFile("", [], []).select(**select)  # which refuses a keyword that it does not have
-    path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else None
-    # Of a plain file only the headers are read, so that thousands can be open at once.
-    name, content = acquire(source if path is None else path, 0)
+    if is_address(source):
+        source = one_address(source, Access(options.storage_options, options.cache_dir))
+    elif isinstance(source, str | os.PathLike):
+        source = os.path.expanduser(source)
     index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
-    Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index)
+    # Of a plain file only the headers are read, so that thousands can be open at once.
+    with acquired(source, 0) as (name, content):
+        Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index)
     index.warn(2)
     if not index.entries:
         names = dict.fromkeys(raw.quantity.name for sample in index.samples for raw in sample)

@@ -17,10 +17,12 @@ from jmafast._index.query import Runs
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.series import all_series
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
+from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -60,6 +62,8 @@ def open_dataset(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> xarray.Dataset:
     """Open any number of files as one lazy dataset along the valid time. Needs the `xarray` extra.
 

@@ -12,8 +12,10 @@ from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._layers import Quantity
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
+from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time, as_times, as_zone
 from jmafast.batch.periods import PERIODS, Period, group
 from jmafast.batch.plan import Plan, make_plan
@@ -60,6 +62,8 @@ def aggregate(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Aggregate:
     """Reduce the fields of each period, cell by cell.
 

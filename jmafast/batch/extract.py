@@ -16,10 +16,12 @@ from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import Floats, Indices, allocate
 from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, split
+from jmafast._util.paths import StrPath
 from jmafast._util.points import check_coordinates
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import Plan, for_each, make_plan
@@ -76,6 +78,8 @@ def extract(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Series:
     """The series at points, as a (time, point) array in order of valid time.
 

@@ -13,10 +13,12 @@ from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
+from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Progress, Runner, Tick, no_tick, split
+from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_times
 from jmafast._util.wording import warn_skipped
@@ -61,6 +63,8 @@ def stack(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Stack:
     """Every field of one series, as a (time, row, column) array in order of valid time.
 
@@ -222,6 +226,8 @@ def stream(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Stream:
     """As `stack`, but one field at a time into a reused buffer, for your own loop.
 

@@ -11,6 +11,7 @@ from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
 from jmafast.batch.results import Result, views_of
+from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
     add_selection_arguments,
     add_work_arguments,
@@ -33,7 +34,11 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "sources", nargs="+", type=as_source, metavar="SOURCE", help="files, folders, globs or '-'"
+        "sources",
+        nargs="+",
+        type=as_source,
+        metavar="SOURCE",
+        help="files, folders, globs, URLs or '-'",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument(
@@ -62,6 +67,7 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
     )
     add_work_arguments(parser)
+    add_address_arguments(parser)
 
 
 def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -80,7 +86,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
         time = getattr(arguments, key)
         options[key] = time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
     options["threads"], options["progress"] = work_options(arguments)
-    return options
+    return options | address_options(arguments)
 
 
 def check_output(arguments: argparse.Namespace, views: Iterable[str] = Views._fields) -> None:

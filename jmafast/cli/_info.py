@@ -13,10 +13,13 @@ import numpy as np
 import jmafast
 from jmafast import Field, FormatError, JmafastError, Product, Skipped, UnsupportedError
 from jmafast._index.reading import judge_strangers
-from jmafast._util.inputs import Input, Searched, expand
+from jmafast._util.addresses import Address
+from jmafast._util.downloads import Downloads
+from jmafast._util.inputs import Input, expand, is_searched
 from jmafast._util.wording import failure, warn_skipped
+from jmafast.cli._addresses import access_of, add_address_arguments
 from jmafast.cli._console import as_source, print_table, report
-from jmafast.grib.io.sources import NotGribError, acquire, check_is_grib
+from jmafast.grib.io.sources import Content, NotGribError, acquired, check_is_grib, name_of
 from jmafast.grib.labels import covers, extra_columns
 from jmafast.grib.scan import Reading
 
@@ -33,7 +36,11 @@ _STATISTICS = ("missing", "min", "mean", "max")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", type=as_source, metavar="FILE", help="files, folders, globs or '-'"
+        "files",
+        nargs="+",
+        type=as_source,
+        metavar="FILE",
+        help="files, folders, globs, URLs or '-'",
     )
     parser.add_argument("--stats", action="store_true", help="decode, and add min, mean and max")
     parser.add_argument("--json", action="store_true", help="print a JSON list, an item a file")
@@ -43,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="raise",
         help="'skip' lists the good messages of a damaged file",
     )
+    add_address_arguments(parser)
 
 
 class _Inventory(NamedTuple):
@@ -80,22 +88,26 @@ def _inventories(
 ) -> Iterator[tuple[_Inventory | None, list[Exception]]]:
     """Of each file of a path, folder or glob, with its problems."""
     try:
-        inputs, passed = expand(given)
+        inputs, passed = expand(given, access_of(arguments))
     except (JmafastError, OSError) as error:
         yield None, [error]
         return
     strangers = []
-    for source in inputs:
-        problems: list[Exception] = []
-        try:
-            inventory = _inventory(source, arguments, problems)
-        except (JmafastError, OSError) as error:
-            if isinstance(error, NotGribError) and isinstance(source, Searched):
-                strangers.append((failure(source, error), error.is_like_download))
+    with Downloads(each for each in inputs if isinstance(each, Address)) as downloads:
+        for source in inputs:
+            problems: list[Exception] = []
+            try:
+                with acquired(source, 0, downloads) as (name, content):
+                    if is_searched(source):
+                        check_is_grib(name, content)
+                    inventory = _inventory(name, content, arguments, problems)
+            except (JmafastError, OSError) as error:
+                if isinstance(error, NotGribError) and is_searched(source):
+                    strangers.append((failure(name_of(source), error), error.is_like_download))
+                else:
+                    yield None, [error]
             else:
-                yield None, [error]
-        else:
-            yield inventory, problems
+                yield inventory, problems
     judged = judge_strangers(strangers, inputs, "skip")
     for item in (*passed, *judged.notes):
         report(item.reason, "skipped")
@@ -103,12 +115,9 @@ def _inventories(
 
 
 def _inventory(
-    source: Input, arguments: argparse.Namespace, problems: list[Exception]
+    name: str, content: Content, arguments: argparse.Namespace, problems: list[Exception]
 ) -> _Inventory:
     """A field is described while its piece is at hand, so that no packed data is kept."""
-    name, content = acquire(source, 0)
-    if isinstance(source, Searched):
-        check_is_grib(name, content)
     reading, headers, entries = Reading(name, arguments.errors), [], []
     for _, fields in reading.pieces(content):
         for raw in fields:

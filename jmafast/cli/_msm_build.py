@@ -4,6 +4,7 @@ import argparse
 
 from jmafast import climate
 from jmafast._util.points import read_points
+from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
     add_bbox_argument,
     add_work_arguments,
@@ -16,7 +17,13 @@ from jmafast.climate.builder.build import STORE_FORMATS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("sources", nargs="+", type=as_source, metavar="FILES", help="files, folders, globs or '-'")
+    add(
+        "sources",
+        nargs="+",
+        type=as_source,
+        metavar="FILES",
+        help="files, folders, globs, URLs or '-'",
+    )
     add("-o", "--output", required=True, metavar="DIR", help="for arcclimate --msm_file_dir")
     add("--format", choices=STORE_FORMATS, help="default: csv, or what DIR already holds")
     add_bbox_argument(parser)
@@ -30,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cap", action="store_true", default=None, help="no estimate above the sun's own supply")
     add("--include-test", action="store_true", help="use test transmissions")
     add_work_arguments(parser)
+    add_address_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -51,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         include_test=arguments.include_test,
         threads=threads,
         progress=progress,
+        **address_options(arguments),
     )
     for missing, stand_in in built.filled.items():
         report(f"the run of {missing} from that of {stand_in}", "filled")

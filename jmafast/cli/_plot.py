@@ -1,6 +1,7 @@
 """Draw one field as a map (.png, .jpg, .pdf or .svg)."""
 
 import argparse
+import sys
 
 from jmafast import SelectionError
 from jmafast._convert import read_pictures
@@ -13,6 +14,7 @@ from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import Views, format_of, write
+from jmafast.cli._addresses import access_of, add_address_arguments
 from jmafast.cli._console import (
     add_bbox_argument,
     add_selection_arguments,
@@ -25,7 +27,11 @@ from jmafast.grib.field import Field
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "sources", nargs="+", type=as_source, metavar="FILE", help="files, folders, globs or '-'"
+        "sources",
+        nargs="+",
+        type=as_source,
+        metavar="FILE",
+        help="files, folders, globs, URLs or '-'",
     )
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="its suffix chooses")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
@@ -41,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag in ("--vmin", "--vmax"):
         group.add_argument(flag, type=float, help="in the units of the colour bar")
     group.add_argument("--title")
+    add_address_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -53,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.runs,
         arguments.increments,
     )
-    with Runner() as runner:
+    with Runner(progress=sys.stderr.isatty(), access=access_of(arguments)) as runner:
         index = read_pictures(arguments.sources, query, runner)
     for item in index.failures:
         report(item.reason, "skipped")

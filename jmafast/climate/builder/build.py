@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from jmafast import mesh
 from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
+from jmafast._util.addresses import Access, StorageOptions
 from jmafast._util.arrays import allocate
 from jmafast._util.inputs import Sources, expand
 from jmafast._util.parallel import Progress, Runner
@@ -132,6 +133,8 @@ def build(
     threads: int | None = None,
     executor: Executor | None = None,
     progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
 ) -> Built:
     """Make ArcClimate base data from MSM surface files, or resume or extend a folder of it.
 
@@ -140,7 +143,7 @@ def build(
     Parameters
     ----------
     sources : path or iterable of paths
-        Files, folders or globs. The earliest run only gives the next its history.
+        Files, folders or globs, or their URLs. The earliest run only gives the next its history.
     folder : path
         Where the base data goes.
     format : {"csv", "parquet", "zarr"}, optional
@@ -163,6 +166,10 @@ def build(
         Runs the calculation in place of jmafast's own threads.
     progress : bool or callable
         True for a bar on standard error, or a function of (done, total) for each stage.
+    storage_options : dict, optional
+        For the fsspec file system of sources that are URLs: a login, an endpoint, headers.
+    cache : path, optional
+        A folder that keeps the files fetched from URLs, for later calls.
 
     Returns
     -------
@@ -197,7 +204,8 @@ def build(
         points = sites if isinstance(sites, Points) else read_points(sites)
         pairs = zip(points.latitudes.tolist(), points.longitudes.tolist(), strict=True)
         nodes = [node for point in pairs for node in surrounding_nodes(*point).nodes]
-    paths, passed = expand(sources)
+    access = Access(storage_options, cache)
+    paths, passed = expand(sources, access)
     with Runner(threads, executor, progress) as runner:
         inventory = take_inventory(paths, include_test, fill_gaps, runner)
         warn_skipped(inventory.skipped, 3)

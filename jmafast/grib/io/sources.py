@@ -3,12 +3,18 @@
 import io
 import os
 import re
-from typing import Any, NamedTuple, TypeAlias, cast
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
+from jmafast._util.addresses import Address
 from jmafast._util.limits import limits
 from jmafast._util.reading import Readable
 from jmafast.errors import FormatError
 from jmafast.grib.io.storage import EAGER_BYTES, HEAD, FilePart, Sliced, Storage, load
+
+if TYPE_CHECKING:
+    from jmafast._util.downloads import Downloads
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
@@ -76,7 +82,29 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Conten
     return name_of(source), cast(Readable, source)
 
 
-def name_of(source: Source) -> str:
+@contextmanager
+def acquired(
+    source: Source | Address, eager_bytes: int = EAGER_BYTES, downloads: "Downloads | None" = None
+) -> Iterator[tuple[str, Content]]:
+    """As `acquire`, for an address too. What proves damaged meanwhile leaves the cache."""
+    if not isinstance(source, Address):
+        yield acquire(source, eager_bytes)
+        return
+    from jmafast._util.downloads import Downloads, forget
+
+    with nullcontext(downloads) if downloads else Downloads([source]) as own:
+        content = own.take(source)
+        try:
+            with content:
+                # Never a FilePart: the file is soon gone, and other machines cannot see it.
+                yield source.name, content[:] if isinstance(content, memoryview) else content
+        except FormatError as error:
+            if not isinstance(error, NotGribError):
+                forget(source)
+            raise
+
+
+def name_of(source: Source | Address) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fsdecode(source)
     name = getattr(source, "name", None)

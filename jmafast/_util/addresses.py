@@ -1,0 +1,137 @@
+"""Sources that are URLs: how they are reached, and how they are named without their secrets."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeGuard
+
+from jmafast._util.extras import require
+from jmafast._util.paths import StrPath
+
+StorageOptions: TypeAlias = Mapping[str, Any]
+
+# Two letters at least, since "C://" is a drive. fsspec chains protocols with "::".
+_SCHEME = re.compile(r"(\w+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+_LOGIN = re.compile(r"(?<=://)([^/?\s]*)@")
+_WEB_QUERY = re.compile(r"(https?://[^?\s]*)\?(\S*)", re.IGNORECASE)
+# The options that say which server a bucket or a path is on.
+_PLACES = ("endpoint_url", "host", "port", "account_name")
+
+
+def is_address(source: object) -> TypeGuard[str]:
+    return isinstance(source, str) and "://" in source and bool(_SCHEME.match(source))
+
+
+def is_web(url: str) -> bool:
+    return url.lower().startswith(("http://", "https://"))
+
+
+def shown(url: str) -> str:
+    """Without its login. A query may hold a token, so a digest tells one from another."""
+    return _WEB_QUERY.sub(lambda found: f"{found[1]}?~{_digest(found[2])[:8]}", _LOGIN.sub("", url))
+
+
+def _digest(text: str) -> str:
+    import hashlib
+
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
+
+
+def setting(name: str, default: int, least: int) -> int:
+    text = os.environ.get(variable := f"JMAFAST_{name}") or str(default)
+    if not text.isdecimal() or int(text) < least:
+        raise ValueError(f"{variable} must be a whole number of at least {least}, not {text!r}")
+    return int(text)
+
+
+def _leaves(value: object, key: object = None) -> Iterator[tuple[object, object]]:
+    if isinstance(value, Mapping):
+        for inner, each in value.items():
+            yield from _leaves(each, inner)
+    elif isinstance(value, list | tuple):
+        for each in value:
+            yield from _leaves(each, key)
+    else:
+        yield key, value
+
+
+@dataclass(frozen=True, repr=False)
+class Access:
+    """A call's `storage_options` and `cache`."""
+
+    options: StorageOptions | None = None
+    cache: StrPath | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.options, Mapping | None):
+            raise TypeError(f"storage_options must be a dict, not {type(self.options).__name__}")
+        if not isinstance(self.cache, str | os.PathLike | None) or is_address(self.cache):
+            raise TypeError("cache must be the path of a local folder, or None")
+
+
+@dataclass(frozen=True, repr=False)
+class Address:
+    """A file or a folder that fsspec can reach. Only `name` is fit to be shown or stored."""
+
+    url: str
+    access: Access
+    #: Whether a folder or a glob gave it, so that it need not be GRIB.
+    searched: bool = False
+
+    @property
+    def name(self) -> str:
+        return shown(self.url)
+
+    def __repr__(self) -> str:
+        return f"<Address {self.name}>"
+
+    def locate(self) -> tuple[Any, str]:
+        """The file system, which fsspec shares between calls, and the path in it."""
+        url, options = self.url, dict(self.access.options or {})
+        fsspec = require("fsspec", "remote")
+        if is_web(url):
+            seconds = setting("TIMEOUT", 60, 1)
+            # aiohttp's own limit is on the whole transfer, which a large file would exceed.
+            timeout = require("aiohttp", "remote").ClientTimeout(
+                total=None, sock_connect=seconds, sock_read=seconds
+            )
+            client = {"timeout": timeout, "trust_env": True}
+            options["client_kwargs"] = client | options.get("client_kwargs", {})
+            scheme, _, rest = url.partition(":")
+            url = f"{scheme.lower()}:{rest}"
+        elif url.startswith("s3://"):
+            require("s3fs", "remote")
+            options.setdefault("use_listings_cache", False)  # or a later job would miss new files
+        system, path = fsspec.core.url_to_fs(url, **options)
+        return system, path
+
+    def cached(self) -> str | None:
+        """Its place in the cache: its own name, in a folder that stands for all the rest."""
+        if self.access.cache is None:
+            return None
+        folder, _, base = self.name.partition("::")[0].rpartition("/")
+        plain = re.sub(r"[^\w.+=-]", "_", base, flags=re.ASCII)[-150:].strip(".")
+        places = sorted(str(each) for each in _leaves(self.access.options) if each[0] in _PLACES)
+        parameters = (self.access.options or {}).get("params")
+        own = folder if plain == base and "::" not in self.url else self.name
+        server = os.environ.get("AWS_ENDPOINT_URL") if own.startswith("s3") else None
+        key = _digest(repr((own, places, parameters, server)))[:20]
+        return os.path.join(os.path.expanduser(self.access.cache), key, plain or "file")
+
+    def censored(self, text: str) -> str:
+        """A library's message, without anything that may be a credential."""
+        from urllib.parse import unquote
+
+        secrets = [each for key, each in _leaves(self.access.options) if key not in _PLACES]
+        secrets += [part for login in _LOGIN.findall(self.url) for part in login.split(":", 1)]
+        for _, query in _WEB_QUERY.findall(self.url):
+            secrets += [pair.split("=", 1)[-1] for pair in query.split("&")]
+        texts = {
+            form for each in secrets if isinstance(each, str) for form in (each, unquote(each))
+        }
+        text = shown(text)
+        for secret in sorted(filter(None, texts), key=len, reverse=True):
+            pattern = re.escape(secret)
+            text = re.sub(pattern if len(secret) > 3 else rf"\b{pattern}\b", "***", text)
+        return text

@@ -1,0 +1,251 @@
+"""Sources that are URLs, against servers on loopback."""
+
+import gzip
+import pickle
+import threading
+import time
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from multiprocessing import get_context
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import jmafast
+from jmafast import DownloadError, FormatError, JmafastWarning
+from jmafast._util import retrying
+from jmafast.cli import main
+
+pytest.importorskip("aiohttp")
+
+NAME, DEPTHS = "snow_depth", [0.05 * k for k in range(1, 9)]
+FIRST, PAGE = "/data/a/snow0.bin", b"<!DOCTYPE html><html>Maintenance</html>"
+
+
+class Handler(SimpleHTTPRequestHandler):
+    """Knows nothing of ranges. `faults` holds what to do to the next requests of a path."""
+
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        state, path = self.server.state, self.path.partition("?")[0]
+        state.requests.append((path, time.monotonic(), dict(self.headers)))
+        fault = state.faults[path].pop(0) if state.faults.get(path) else None
+        if fault is None:
+            return super().do_GET()
+        if callable(fault):
+            return super().do_GET() if fault() else None
+        self.send_response(fault if isinstance(fault, int) else 200)
+        body = PAGE if fault == "page" else b""
+        if fault in ("cut", "cut unsized"):
+            body = (state.root / path[1:]).read_bytes()
+        if fault != "cut unsized":
+            self.send_header("Content-Length", str(len(body)))
+        if fault == 429:
+            self.send_header("Retry-After", state.retry_after)
+        self.end_headers()
+        self.wfile.write(body[:-20] if str(fault).startswith("cut") else body)
+
+
+@pytest.fixture
+def web(tmp_path, monkeypatch):
+    monkeypatch.setattr(retrying, "_FIRST_PAUSE", 0.001)
+    root = tmp_path / "served"
+    for k, depth in enumerate(DEPTHS):
+        made = jmafast.testing.snow_depth(f"2024-01-01T0{k}:00", values=depth, window=(9, 9, 2, 2))
+        path = root / "data" / "ab"[k // 4] / f"snow{k}.bin"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(gzip.compress(made.data) if k == 5 else made.data)
+    (root / "data" / "README.txt").write_text("about")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), lambda *a: Handler(*a, directory=root))
+    server.state = state = SimpleNamespace(root=root, requests=[], faults={}, retry_after="1")
+    state.url, state.cache = f"http://127.0.0.1:{server.server_port}", tmp_path / "cache"
+    state.fetched = lambda: Counter(path for path, *_ in state.requests if path.endswith(".bin"))
+    state.kept = lambda: sorted(path.name for path in state.cache.rglob("*") if path.is_file())
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield state
+    server.shutdown()
+    server.server_close()
+
+
+def depths(sources, **options):
+    return pytest.approx(jmafast.stack(sources, NAME, **options).values[:, 0, 0].tolist())
+
+
+@pytest.mark.parametrize("tail", ["/data/", "/data/*/snow*.bin", "/**/*.bin", "/data/[ab]"])
+def test_folders_and_globs_fetch_each_file_once(web, tail):
+    assert depths([web.url + tail, web.url + FIRST]) == DEPTHS
+    assert list(web.fetched().values()) == [1] * 8
+
+
+def test_a_glob_lists_only_the_folders_that_can_match(web):
+    assert depths(web.url + "/*/b/*.bin") == DEPTHS[4:]
+    assert "/data/a/" not in [path for path, *_ in web.requests]
+    with pytest.raises(FileNotFoundError, match="No data file matches"):
+        depths(web.url + "/data/*.grib2")
+
+
+def test_a_folder_that_cannot_be_listed_is_an_error(web):
+    web.faults["/data/b/"] = [403]
+    with pytest.raises(DownloadError, match="data/b/: could not be fetched: HTTP 403"):
+        depths(web.url + "/data/", errors="skip")
+
+
+def test_open_takes_one_file(web, monkeypatch):
+    assert jmafast.open(web.url + "/data/a/*0.bin").name == web.url + FIRST
+    with pytest.raises(ValueError, match="is 4 files"):
+        jmafast.open(web.url + "/data/a/")
+    monkeypatch.setattr("jmafast._util.downloads._HELD_BYTES", 0)  # as a long file is read
+    assert jmafast.open(web.url + FIRST)[0].values()[0, 0] == pytest.approx(DEPTHS[0])
+    assert depths(web.url + "/data/") == DEPTHS
+
+
+@pytest.mark.parametrize("fault", ["cut", 503, lambda: False])
+def test_passing_faults_are_tried_again(web, fault):
+    web.faults[FIRST] = [fault] * 2
+    assert depths(web.url + FIRST) == DEPTHS[:1]
+    assert web.fetched()[FIRST] == 3
+
+
+def test_retry_after_is_kept(web):
+    web.faults[FIRST] = [429]
+    assert depths(web.url + FIRST) == DEPTHS[:1]
+    assert web.requests[1][1] - web.requests[0][1] >= 1
+    web.faults[FIRST], web.retry_after = [429], "Fri, 01 Jan 2100 00:00:00 GMT"
+    with pytest.raises(DownloadError, match="asks for a wait"):
+        depths(web.url + FIRST)
+
+
+def test_a_silent_server_times_out(web, monkeypatch):
+    monkeypatch.setenv("JMAFAST_TIMEOUT", "1")
+    monkeypatch.setenv("JMAFAST_RETRIES", "0")
+    web.faults[FIRST] = [lambda: time.sleep(2)]
+    with pytest.raises(DownloadError, match="timed out"):
+        jmafast.open(web.url + FIRST)
+
+
+@pytest.mark.parametrize(
+    ("faults", "error", "words"),
+    [
+        ([404], DownloadError, "not found"),
+        (["cut"] * 5, DownloadError, r"cut short \(tried 5 times"),
+        (["cut unsized"], FormatError, "snow0.bin"),
+        (["page"], FormatError, "HTML"),
+    ],
+)
+def test_a_failed_file_is_raised_or_listed_and_never_cached(web, faults, error, words):
+    web.faults[FIRST] = list(faults)
+    with pytest.raises(error, match=words):
+        jmafast.open(web.url + FIRST, cache=web.cache)
+    assert web.kept() == []
+    web.faults[FIRST] = list(faults)
+    with pytest.warns(JmafastWarning, match=words):
+        result = jmafast.stack(web.url + "/data/a/", NAME, errors="skip", cache=web.cache)
+    assert {item.source for item in result.skipped} == {web.url + FIRST}
+    assert web.kept() == ["snow1.bin", "snow2.bin", "snow3.bin"]
+    web.requests.clear()
+    assert depths(web.url + "/data/a/", cache=web.cache) == DEPTHS[:4]
+    assert web.fetched() == {FIRST: 1}
+
+
+def test_a_damaged_compressed_file_leaves_the_cache(web):
+    web.faults["/data/b/snow5.bin"] = ["cut unsized"]
+    with pytest.raises(FormatError):
+        depths(web.url + "/data/b/", cache=web.cache)
+    assert depths(web.url + "/data/b/", cache=web.cache) == DEPTHS[4:]
+
+
+def test_downloads_run_ahead_on_few_connections(web):
+    active, seen, last_asked = [], [], threading.Event()
+
+    def slowly():
+        active.append(1)
+        time.sleep(0.1)
+        seen.append(len(active))
+        return active.pop()
+
+    web.faults = {f"/data/{'ab'[k // 4]}/snow{k}.bin": [slowly] for k in range(6)}
+    web.faults["/data/b/snow6.bin"] = [lambda: last_asked.set() or True]
+    ahead = []  # the only reading thread is held at its first file
+    assert (
+        depths(web.url + "/data/", threads=1, progress=lambda *_: ahead.append(last_asked.wait(10)))
+        == DEPTHS
+    )
+    assert ahead[0]
+    assert max(seen) <= 3
+
+
+def test_credentials_are_sent_and_never_shown(web):
+    url = web.url.replace("//", "//someone:hunter2@")
+    source, options = f"{url}{FIRST}?token=hunter3", {"headers": {"X-Key": "hunter4"}}
+    sources = [source, url + "/data/b/"]
+    result = jmafast.stack(sources, NAME, storage_options=options, cache=web.cache)
+    assert all(h["Authorization"] and h["X-Key"] == "hunter4" for *_, h in web.requests)
+    texts = [pickle.dumps(result), pickle.dumps(jmafast.open(source)), *web.cache.rglob("*")]
+    for faults in ([404], [401], ["page"], [lambda: False] * 20):
+        web.faults[FIRST] = faults
+        with pytest.raises(jmafast.JmafastError) as caught:
+            jmafast.open(source, storage_options=options)
+        texts += traceback.format_exception(caught.value)
+    assert "hunter" not in str(texts)
+    assert "someone" not in str(texts)
+
+
+def test_an_executor_gets_the_data_and_not_the_address(web):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        assert depths(web.url + "/data/", executor=pool) == DEPTHS
+    assert set(web.fetched().values()) == {1}
+
+
+def test_xarray(web):
+    xarray = pytest.importorskip("xarray")
+    url = web.url.replace("//", "//someone:hunter2@")
+    one = xarray.open_dataset(url + FIRST, engine="jmafast", cache_dir=web.cache)
+    assert one.encoding["source"] == web.url + FIRST
+    assert web.kept() == ["snow0.bin"]
+    np.testing.assert_allclose(jmafast.open_dataset(url + "/data/")[NAME][:, 0, 0], DEPTHS, 1e-6)
+
+
+def test_commands(web, tmp_path, capsys):
+    flags = ["--cache", str(web.cache), "--storage-option", 'headers={"X-Key": "k"}']
+    assert main(["info", web.url + "/data/", *flags]) == 0
+    assert capsys.readouterr().out.count("snow7.bin") == 1
+    assert main(["convert", web.url + "/data/", "-o", str(tmp_path / "a.csv"), *flags]) == 0
+    assert set(web.fetched().values()) == {1}
+    for hour in ("00", "03"):
+        jmafast.testing.msm(f"2020-06-01T{hour}:00", window=(237, 314, 4, 4), leads=3).write(
+            web.root
+        )
+    assert main(["msm-build", web.url + "/Z*", "-o", str(tmp_path / "base"), *flags]) == 0
+    assert "3 hours new" in capsys.readouterr().err
+    assert all(headers["X-Key"] == "k" for *_, headers in web.requests)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_s3(web, monkeypatch, tmp_path):
+    s3fs = pytest.importorskip("s3fs")
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"):
+        monkeypatch.setenv(name, str(tmp_path / "absent"))
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        options = {"key": "dummy", "secret": "hunter2", "endpoint_url": endpoint}
+        system = s3fs.S3FileSystem(**options)
+        system.mkdir("bucket")
+        for path in web.root.rglob("*.bin"):
+            system.pipe(f"bucket/{path.relative_to(web.root).as_posix()}", path.read_bytes())
+        for url in ("s3://bucket", "s3://bucket/data/", "s3://bucket/data/*/snow?.bin"):
+            assert depths(url, storage_options=options, cache=web.cache) == DEPTHS
+        assert len(web.kept()) == 8
+        with pytest.raises(
+            DownloadError, match=r"s3://bucket/no\.bin: could not be fetched: not f"
+        ):
+            jmafast.open("s3://bucket/no.bin", storage_options=options)
+    finally:
+        server.stop()
