@@ -1,23 +1,28 @@
 """Lists of places, read from tables as people save them."""
 
+import logging
 import math
 import os
 import re
-import unicodedata
+import warnings
+from collections.abc import Iterable
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh
+from jmafast._util import geojson, workbook
 from jmafast._util.angles import NUMBER, as_ascii, parse_angle, sexagesimal
 from jmafast._util.decoding import decode
+from jmafast._util.headings import LESSER, RANKS, ROLES, heading, may_be_elevation
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast._util.text import rows
-from jmafast.errors import FormatError
+from jmafast._util.text import is_fence, rows, ungrouped
+from jmafast._util.wording import first_few
+from jmafast.errors import FormatError, JmafastWarning
 
 
 @public()
@@ -44,25 +49,36 @@ class _Layout(NamedTuple):
     columns: dict[str, int]  # by role
     width: int
     headed: bool = True
+    headings: tuple[str, ...] = ()
 
 
-# Of several columns that could name a point, the earliest word here is taken.
-_HEADINGS = {
-    "name": "name stationname sitename pointname placename locationname 地点名 観測所名 観測地点名 "
-    "地点名称 名称 名前 地名 station site point place location city label 地点 観測所 観測地点 "
-    "場所 都市 都市名 id stationid siteid pointid 地点番号 観測所番号 地点id 地点コード 番号 no",
-    "latitude": "lat latitude 緯度 北緯",
-    "longitude": "lon lng long longitude 経度 東経",
-    "elevation": "elevation elev altitude alt 標高 海面上の高さ 海抜",
-    "mesh": "mesh meshcode meshid メッシュ メッシュコード メッシュ番号 地域メッシュコード "
-    "3次メッシュ 3次メッシュコード 三次メッシュコード 基準地域メッシュコード",
-}
-_ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
-_RANKS = {word: rank for rank, word in enumerate(_ROLES)}
-_HEADING = re.compile(
-    f"({'|'.join(sorted(_ROLES, key=len, reverse=True))})"
-    r"(deg|degrees?|dd|min|minutes?|sec|seconds?|度|分|秒|°?[ne]?|m|ft)"
-)
+class Table(NamedTuple):
+    """The points of a file, and what became of its columns."""
+
+    source: str
+    points: Points
+    used: list[tuple[str, str]]  # role and heading
+    unused: list[str]
+    doubtful: list[str]  # those of the unused that may hold the elevation
+
+    def summary(self, elevations: bool = True) -> str:
+        used = [pair for pair in self.used if elevations or pair[0] != "elevation"]
+        unused = [pair[1] for pair in self.used if pair not in used] + self.unused
+        text = ", ".join(f"{role} from {column}" for role, column in used)
+        return f"{self.source}: {text}" + (f"; not used: {first_few(unused, 30)}" if unused else "")
+
+    def doubt(self) -> str | None:
+        if not self.doubtful:
+            return None
+        return (
+            f"{self.source}: {first_few(self.doubtful)} was not read as the elevation; if it is "
+            "the ground's height above sea level in metres, give it the heading elevation or 標高"
+        )
+
+
+_T = TypeVar("_T")
+_Row = tuple[str, int, float, float, float]
+_UNIT = re.compile(r"[(\[]?(-?|M|DD|DEG(REES?)?|° ?[NE]?)[)\]]?")
 _PARTS = dict.fromkeys(("分", "min", "minute", "minutes", "'"), " minutes")
 _PARTS |= dict.fromkeys(("秒", "sec", "second", "seconds", '"'), " seconds")
 _FOREIGN_UNITS = re.compile(r"rad(ians?)?|(°|deg|degrees?)?(s|w|south|west)|ft|feet|km|cm")
@@ -83,10 +99,12 @@ def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
         _check_point(float(y[bad][0]), float(x[bad][0]))
 
 
-def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
-    """Read a CSV file of places: coordinates or mesh codes, and perhaps names and elevations.
+def read_points(path: StrPath, *, encoding: str | None = None, sheet: str | None = None) -> Points:
+    """Read a file of places: coordinates or mesh codes, and perhaps names and elevations.
 
-    The encoding, the separator and the columns are recognised from the content.
+    The format (CSV, GeoJSON or .xlsx), the encoding, the separator and the columns are recognised
+    from the content. The logger "jmafast" tells at level INFO which columns were used and which
+    were not.
 
     Parameters
     ----------
@@ -94,6 +112,8 @@ def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
         The file.
     encoding : str, optional
         For a file whose encoding is not recognised.
+    sheet : str, optional
+        For a workbook with points on several sheets.
 
     Returns
     -------
@@ -107,6 +127,11 @@ def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
     LimitError
         If the file is larger than ``jmafast.limits.decompressed_bytes``.
 
+    Warns
+    -----
+    JmafastWarning
+        If a column that was not read may well be the elevation.
+
     Examples
     --------
     >>> import jmafast
@@ -117,41 +142,138 @@ def read_points(path: StrPath, *, encoding: str | None = None) -> Points:
     >>> points.names, points.latitudes.tolist()
     (['Tokyo', 'Osaka'], [35.69, 34.69])
     """
+    table = read_table(path, encoding, sheet)
+    logging.getLogger("jmafast").info("%s", table.summary())
+    if doubt := table.doubt():
+        warnings.warn(doubt, JmafastWarning, stacklevel=2)
+    return table.points
+
+
+def read_table(path: StrPath, encoding: str | None, sheet: str | None) -> Table:
+    """As `read_points`, but leaves it to the caller to tell of the columns."""
     octets = bytearray()
     with open(path, "rb") as file:
         # In pieces, because a pipe has no size and one read would reserve the whole limit.
         while len(octets) <= limits.decompressed_bytes and (piece := file.read(2**20)):
             octets += piece
-    return parse_points(bytes(octets), os.fspath(path), encoding)
+    return _parse(bytes(octets), os.fspath(path), encoding, sheet)
 
 
 def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Points:
     """As `read_points`, from the content of a file. `name` is for messages."""
+    return _parse(octets, name, encoding, None).points
+
+
+def _parse(octets: bytes, name: str, encoding: str | None, sheet: str | None) -> Table:
     if len(octets) > limits.decompressed_bytes:
         raise exceeded(name, f"at least {len(octets):,} bytes of points", "decompressed_bytes")
+    if octets.startswith(b"PK\x03\x04"):
+        return _from_workbook(workbook.sheets(octets, name), name, sheet)
+    if sheet is not None:
+        raise FormatError(f"{name}: this is no .xlsx workbook, so it has no sheet {sheet!r}")
     text = decode(octets, name, encoding)
+    if geojson.is_json(text):
+        return _from_features(geojson.features(text, name), name)
     separators = _SEPARATORS
     if declared := re.match(r'(?i)"?sep=([^\w\r\n".])"?[,;\t ]*+(?=[\r\n])', text):
         separators, text = declared[1], text[declared.end() :]
-    start, separator, layout = _find_table(text, separators, name)
-    points: list[tuple[str, int, float, float, float]] = []
-    for line, cells in rows(text, separator):
+    tops = {each: list(islice(rows(text, each), _SEARCHED_ROWS)) for each in separators}
+    start, separator, layout = _find_table(tops, name)
+    return _from_rows(rows(text, separator), start, layout, name)
+
+
+def _from_workbook(sheets: dict[str, workbook.Rows], name: str, sheet: str | None) -> Table:
+    if sheet is None:
+        filled = [title for title in sheets if sheets[title]]
+        headed = [t for t in filled if any(_is_header(r[1]) for r in sheets[t][:_SEARCHED_ROWS])]
+        if not (choices := headed or filled):
+            raise FormatError(f"{name}: there are no points; every visible sheet is empty")
+        if len(choices) > 1:
+            raise FormatError(
+                f"{name}: the points could be on any of the sheets "
+                f"{first_few(map(repr, choices))}; choose one, as with sheet={choices[0]!r}"
+            )
+        sheet = choices[0]
+    elif sheet not in sheets:
+        raise FormatError(f"{name}: no sheet {sheet!r}; there are {first_few(map(repr, sheets))}")
+    name = f"{name}, sheet {sheet!r}"
+    start, _, layout = _find_table({",": sheets[sheet][:_SEARCHED_ROWS]}, name)
+    return _from_rows(sheets[sheet], start, layout, name)
+
+
+def _from_features(features: list[geojson.Feature], name: str) -> Table:
+    keys = list(dict.fromkeys(key for feature in features for key in feature.properties))
+    # The geometry alone says where a point is.
+    known = [key for key in keys if ROLES.get(heading(key)[0]) in ("name", "elevation")]
+    try:
+        columns = _header(["lon", "lat", *known]).columns
+    except ValueError as error:
+        raise FormatError(f"{name}: {error}") from None
+    chosen = {role: known[index - 2] for role, index in columns.items() if index >= 2}
+    used = [("position", "the geometry"), *((role, _shown(key)) for role, key in chosen.items())]
+    unused = [key for key in keys if key not in chosen.values()]
+    # Programs that know no height write 0 for every point.
+    solid = any(z.strip("-0.") for feature in features for z in feature.position[2:])
+    if from_geometry := solid and "elevation" not in chosen:
+        used.append(("elevation", "the third coordinate"))
+    layout = _Layout({"longitude": 0, "latitude": 1, "elevation": 2, "name": 3}, 4)
+    points = []
+    for number, (position, properties) in enumerate(features, 1):
+        row = {role: properties.get(key, "") for role, key in chosen.items()}
+        height = "".join(position[2:]) if from_geometry else row.get("elevation", "")
+        try:
+            points.append(_point([*position[:2], height, row.get("name", "")], layout))
+        except ValueError as error:
+            raise FormatError(f"{name}, feature {number}: {error}") from None
+    doubtful = [] if "elevation" in chosen else filter(may_be_elevation, unused)
+    listed = [*map(_shown, unused)]
+    if not from_geometry and any(feature.position[2:] for feature in features):
+        listed.append("the third coordinate")
+    return Table(name, _collected(points), used, listed, [*map(_shown, doubtful)])
+
+
+def _from_rows(
+    table: Iterable[tuple[int, list[str]]], start: int, layout: _Layout, name: str
+) -> Table:
+    points: list[_Row] = []
+    layouts = {layout.headings: layout}
+    for line, cells in table:
         try:
             if line < start:
                 if not cells[0].startswith("#") and _is_point(cells, layout):
                     raise ValueError("this point is above the header; move the header to the top")
-            elif not _is_comment(cells):
+            elif not (_is_comment(cells) or _is_units(cells)):
                 try:
                     points.append(_point(cells, layout))
                 except ValueError:
                     # Files that were joined repeat the header, not always in the same order.
                     if not _is_header(cells):
                         raise
-                    layout = _header(cells)
+                    layout = layouts[tuple(cells)] = _header(cells)
         except ValueError as error:
             raise FormatError(f"{name}, line {line}: {error}") from None
     if not points:
         raise FormatError(f"{name}: there are no points; add a row for each below the header")
+    used, unused, doubtful = [], [], []
+    for each in layouts.values():
+        titles = [_shown(cell) if cell else "" for cell in each.headings] or [""] * each.width
+        titles = [title or f"column {n}" for n, title in enumerate(titles, 1)]
+        columns = {role: i for role, i in each.columns.items() if not role.endswith("packed")}
+        used += [(role, titles[index]) for role, index in columns.items()]
+        for index, cell in enumerate(each.headings):
+            if cell and index not in columns.values():
+                unused.append(titles[index])
+                if "elevation" not in columns and may_be_elevation(cell):
+                    doubtful.append(titles[index])
+    used, unused, doubtful = _once(used), _once(unused), _once(doubtful)
+    return Table(name, _collected(points), used, unused, doubtful)
+
+
+def _once(items: list[_T]) -> list[_T]:
+    return list(dict.fromkeys(items))
+
+
+def _collected(points: list[_Row]) -> Points:
     names, codes, *numbers = zip(*points, strict=True)
     lat, lon, elevations = (np.array(column, np.float64) for column in numbers)
     coded = np.array(codes, np.int64)
@@ -159,9 +281,9 @@ def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Point
     return Points([label or str(n) for n, label in enumerate(names, 1)], lat, lon, elevations)
 
 
-def _find_table(text: str, separators: str, name: str) -> tuple[int, str, _Layout]:
-    """The line on which the table starts, its separator and its columns."""
-    tops = {each: list(islice(rows(text, each), _SEARCHED_ROWS)) for each in separators}
+def _find_table(tops: dict[str, workbook.Rows], name: str) -> tuple[int, str, _Layout]:
+    """The line on which the table starts, its separator and its columns, from the top rows."""
+    separators = list(tops)
     headers = [
         (line, each, cells)
         for each, top in tops.items()
@@ -190,35 +312,29 @@ def _find_table(text: str, separators: str, name: str) -> tuple[int, str, _Layou
     )
 
 
-def _heading(cell: str) -> tuple[str, str]:
-    """The recognised word in a header cell, or "", and its unit or note."""
-    if len(cell) > 100:
-        return "", ""
-    plain = re.sub(r"[\s_.#:*-]", "", unicodedata.normalize("NFKC", cell).casefold())
-    word, *notes = re.split(r"[][(){}【】〔〕<>/]", plain)
-    match = _HEADING.fullmatch(word)
-    if not match or (match[2] and _ROLES[match[1]] in ("name", "mesh")):
-        return "", ""
-    return match[1], match[2] or "".join(notes[:1])
-
-
 def _is_header(cells: list[str]) -> bool:
-    roles = {_ROLES.get(_heading(cell)[0]) for cell in cells if cell}
+    roles = {ROLES.get(heading(cell)[0]) for cell in cells if cell}
     numbers = any(NUMBER.fullmatch(cell) for cell in cells if len(cell) < 40)
     # A point may be called "mesh", so that word is not enough in a row with numbers.
     return {"latitude", "longitude"} <= roles or ("mesh" in roles and not numbers)
 
 
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(as_ascii(cell)) for cell in cells) and cells[0].upper() != "M"
+
+
 def _is_comment(cells: list[str]) -> bool:
+    if is_fence(cells):
+        return True
     # With more cells it could be a point whose name begins with the sign.
     return len(cells) == 1 and cells[0].startswith("# ") and not re.search(r"\d[,;\t]", cells[0])
 
 
 def _header(cells: list[str]) -> _Layout:
     columns: dict[str, int] = {}
-    headings = [(*_heading(cell), index) for index, cell in enumerate(cells)]
-    for word, unit, index in sorted((k for k in headings if k[0]), key=lambda k: _RANKS[k[0]]):
-        role = _ROLES[word]
+    headings = [(*heading(cell), index) for index, cell in enumerate(cells)]
+    for word, unit, index in sorted((k for k in headings if k[0]), key=lambda k: RANKS[k[0]]):
+        role = ROLES[word]
         if role in ("latitude", "longitude", "elevation") and _FOREIGN_UNITS.fullmatch(unit):
             raise ValueError(
                 f"the column {_shown(cells[index])} has another unit; "
@@ -228,14 +344,14 @@ def _header(cells: list[str]) -> _Layout:
             role += _PARTS.get(unit, "")
             if _PACKED_UNITS.fullmatch(unit):
                 columns[f"{role} packed"] = index
-        if columns.setdefault(role, index) != index and role != "name":
+        if columns.setdefault(role, index) != index and role != "name" and word not in LESSER:
             raise ValueError(
                 f"both {_shown(cells[columns[role]])} and {_shown(cells[index])} "
                 f"could be the {role}; rename one of these columns"
             )
     if "mesh" not in columns and not {"latitude", "longitude"} <= columns.keys():
         raise ValueError(f"a column of degrees is missing; {_ADD_HEADER}")
-    return _Layout(columns, len(cells))
+    return _Layout(columns, len(cells), headings=tuple(cells))
 
 
 def _headless(cells: list[str]) -> _Layout | None:
@@ -259,7 +375,7 @@ def _is_point(cells: list[str], layout: _Layout) -> bool:
     return True
 
 
-def _point(cells: list[str], layout: _Layout) -> tuple[str, int, float, float, float]:
+def _point(cells: list[str], layout: _Layout) -> _Row:
     """Name, mesh code (0 where there are coordinates), latitude, longitude and elevation."""
     if extra := next((cell for cell in cells[layout.width :] if cell), None):
         fix = "put quotes around a cell that contains the separator"
@@ -316,7 +432,7 @@ def _elevation(row: dict[str, str]) -> float:
     text = as_ascii(cell)
     if text in _ABSENT:
         return math.nan
-    text = text.removesuffix("M").rstrip()
+    text = ungrouped(text.removesuffix("M").rstrip())
     if grouped := re.fullmatch(r"-?[1-9][0-9]?([,.])[0-9]{3}(\.[0-9]+)?", text):
         # 1,234 and 1.234 are read by the decimal sign of the coordinates beside them.
         beside = "".join(as_ascii(v) for k, v in row.items() if k.startswith(("lat", "lon")))

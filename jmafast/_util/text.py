@@ -36,6 +36,21 @@ def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             cells = []
 
 
+def is_fence(cells: list[str]) -> bool:
+    """Whether the row is the ``` that Markdown puts round a pasted table."""
+    return bool(re.fullmatch(r"```\w*", cells[0])) and not any(cells[1:])
+
+
+def ungrouped(number: str) -> str:
+    """Without the thousands separators that can be nothing else: 1 234, 1'234 or 1.234,5."""
+    match = re.fullmatch(
+        r"-?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\1[0-9]{3})*(?:([.,])[0-9]+)?", number
+    )
+    if not match or match[1] == match[2] or (match[1] in ".," and not match[2]):
+        return number
+    return number.replace(match[1], "")
+
+
 def as_cell(text: str) -> str:
     """A CSV cell that a spreadsheet shows as this text.
 

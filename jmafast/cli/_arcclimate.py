@@ -13,10 +13,10 @@ import numpy as np
 from jmafast import climate
 from jmafast._plot.summary import draw_summary
 from jmafast._util.paths import check_target
-from jmafast._util.points import read_points
 from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
+from jmafast.cli._points import add_points_arguments, load_points
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import FORMATS, summary_of
 from jmafast.climate.physics.formulas import MODELS
@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--end", type=checked(_last_hour), metavar="DATE", help="last day or hour, JST")
     add("--plot", metavar="FILE", help="also draw a one-page summary: .png, .pdf or .svg")
     add("--sites", metavar="FILE", help="a points file; writes a file a site into the -o folder")
-    add("--encoding", help="of the points file, if it is not recognised")
+    add_points_arguments(parser)
     add("--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad sites")
     add("--data-dir", metavar="DIR", help="the two height tables; default: the user's cache")
     add("--offline", action="store_true", help="use no network")
@@ -99,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _many(arguments: argparse.Namespace, options: Any) -> int:
     if arguments.lat is not None or not arguments.output:
         raise ValueError("--sites takes -o FOLDER, and no LAT LON")
-    points = read_points(arguments.sites, encoding=arguments.encoding)
+    points = load_points(arguments.sites, arguments, elevations=True)
     given = np.nan if arguments.elevation is None else arguments.elevation
     threads, progress = work_options(arguments)
     results = climate.sites(

@@ -12,7 +12,7 @@ from jmafast._util.limits import limits, read_limit
 T = TypeVar("T")
 _NAMES = (
     "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
-    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how|errors"
+    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how|errors|encoding|sheet"
 )
 _KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]*\])?"
 

@@ -5,10 +5,10 @@ import argparse
 import numpy as np
 
 import jmafast
-from jmafast._util.points import read_points
 from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
+from jmafast.cli._points import add_points_arguments, load_points
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--at", nargs=2, type=float, action="append", metavar=("LAT", "LON"), help="repeatable"
     )
     where.add_argument("--mesh", action="append", metavar="CODE", help="a mesh code; repeatable")
-    parser.add_argument("--encoding", help="of the points file, if it is not recognised")
+    add_points_arguments(parser)
     parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
     add_series_arguments(parser)
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = batch_options(arguments)
     names = lat = lon = None
     if arguments.points:
-        names, lat, lon, _ = read_points(arguments.points, encoding=arguments.encoding)
+        names, lat, lon, _ = load_points(arguments.points, arguments, elevations=False)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
     series = jmafast.extract(

@@ -3,7 +3,6 @@
 import argparse
 
 from jmafast import climate
-from jmafast._util.points import read_points
 from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
     add_bbox_argument,
@@ -12,6 +11,7 @@ from jmafast.cli._console import (
     report,
     work_options,
 )
+from jmafast.cli._points import add_points_arguments, load_points
 from jmafast.climate.builder.build import STORE_FORMATS
 
 
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     nodes = parser.add_mutually_exclusive_group()
     nodes.add_argument("--sites", metavar="FILE", help="only the four nodes round each point")
     nodes.add_argument("--land", action="store_true", help="only the nodes near Japan's land")
-    add("--encoding", help="of the points file, if it is not recognised")
+    add_points_arguments(parser)
     add("--data-dir", metavar="DIR", help="the height tables, which --land needs")
     add("--offline", action="store_true", help="use no network")
     add("--fill-gaps", action="store_true", help="take a missing run from an earlier one's leads")
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     threads, progress = work_options(arguments)
     sites = nodes = None
     if arguments.sites:
-        sites = read_points(arguments.sites, encoding=arguments.encoding)
+        sites = load_points(arguments.sites, arguments, elevations=False)
     elif arguments.land:
         nodes = climate.land_nodes(arguments.data_dir, offline=arguments.offline)
     built = climate.build(

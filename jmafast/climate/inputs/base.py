@@ -72,7 +72,7 @@ def parse_csv(octets: bytes, name: str) -> Floats:
             raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
     elif name.endswith(".gz") and b"dswrf" not in octets[:4096].lower().replace(b"\0", b""):
         raise DamagedFileError(f"{name} is not gzip data; it begins with {octets[:16]!r}")
-    return read_columns(octets, name, ("date", *COLUMNS))
+    return read_columns(octets, name, ("date", *COLUMNS), large="PRES")
 
 
 def parse_parquet(octets: bytes, name: str) -> Floats:

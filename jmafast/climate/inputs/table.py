@@ -15,10 +15,17 @@ from jmafast.errors import FormatError
 _MISSING = {"na", "n/a", "#n/a", "null", "none"}
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(,[0-9]{3})+")
 _TITLE_LINES = 20
+_GROUPED = re.compile(r"[1-9][0-9]{1,2}([.,])[0-9]{3}")
+_DECIMAL = re.compile(r"-?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
 
 
-def read_columns(octets: bytes, name: str, columns: Sequence[str]) -> Floats:
-    """The named columns as rows of an array. One called "date" becomes hours since 1970."""
+def read_columns(
+    octets: bytes, name: str, columns: Sequence[str], large: str | None = None
+) -> Floats:
+    """The named columns as rows of an array. One called "date" becomes hours since 1970.
+
+    `large` is a column of tens of thousands, where 100.287 among decimal commas is a whole number.
+    """
     if octets.endswith(b"\n") and octets.isascii() and b'"' not in octets:
         header = octets[: octets.index(b"\n")].decode()
         if set(columns) <= set(cells := header.rstrip("\r").split(",")):
@@ -26,7 +33,17 @@ def read_columns(octets: bytes, name: str, columns: Sequence[str]) -> Floats:
                 return _parse(octets, len(header) + 1, cells, columns, name, 2)
             except FormatError:
                 pass  # spaces, perhaps; the tolerant reader has the last word
-    return _read_tolerantly(decode(octets, name), name, columns)
+    return _read_tolerantly(_text_of(octets, name), name, columns, large)
+
+
+def _text_of(octets: bytes, name: str) -> str:
+    try:
+        return decode(octets, name)
+    except FormatError:
+        if octets.startswith((b"\xff\xfe", b"\xfe\xff", b"\xd0\xcf")):
+            raise
+        # Only ASCII is needed, so a title or a note may be in any code page.
+        return decode(octets.decode("ascii", "replace").encode(), name)
 
 
 def read_matrix(octets: bytes, name: str, width: int) -> Floats:
@@ -59,30 +76,47 @@ def _parse(
     raise FormatError(f"{where}: {cells[cell]} is {shown!r}, not {kind}")
 
 
-def _read_tolerantly(text: str, name: str, columns: Sequence[str]) -> Floats:
+def _read_tolerantly(text: str, name: str, columns: Sequence[str], large: str | None) -> Floats:
     """Rewrite as plain CSV, line for line so that messages keep their numbers."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    spelling = {column.lower(): column for column in columns}
+    spelling = {_key(column): column for column in columns}
     separator, header_line, header = _find_header(text, name, spelling)
     lines: list[str] = []
     for number, cells in _text.rows(text, separator):
         cells = [cell.strip() for cell in cells]
-        if number <= header_line or not any(cells):
+        if number <= header_line or set(cells) <= {"", "-"} or _text.is_fence(cells):
             continue
-        if [spelling.get(cell.lower(), cell) for cell in cells] == header:
+        if [spelling.get(_key(cell), cell) for cell in cells] == header:
             continue
         while len(cells) > len(header) and not cells[-1]:
             cells.pop()
+        if large in header[: len(cells)]:
+            _ungroup(cells, header.index(large))
         plain = ",".join(_plain(cell, separator) for cell in cells)
         lines += [""] * (number - header_line - 1 - len(lines)) + [plain]
     return _parse("\n".join([*lines, ""]).encode(), 0, header, columns, name, header_line + 1)
+
+
+def _key(heading: str) -> str:
+    return heading.strip().lower().replace(" ", "_").replace("-", "_")
+
+
+def _ungroup(cells: list[str], index: int) -> None:
+    """Drop a thousands separator, which is known by differing from the row's decimal sign."""
+    if grouped := _GROUPED.fullmatch(cells[index]):
+        signs = {match[1] for cell in cells if (match := _DECIMAL.fullmatch(cell))}
+        if signs != {grouped[1]}:
+            # With no sign to go by, or both, the space has the parser refuse the cell.
+            cells[index] = cells[index].replace(
+                grouped[1], "" if len(signs) == 1 else f"{grouped[1]} "
+            )
 
 
 def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, int, list[str]]:
     lacking = list(spelling.values())
     for separator in ",\t;":
         for number, cells in _text.rows(text, separator):
-            header = [spelling.get(cell.strip().lower(), cell.strip()) for cell in cells]
+            header = [spelling.get(_key(cell), cell.strip()) for cell in cells]
             absent = [column for column in spelling.values() if column not in header]
             if not absent:
                 return separator, number, header
@@ -95,6 +129,7 @@ def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, i
 def _plain(cell: str, separator: str) -> str:
     if cell.lower() in _MISSING:
         return ""
+    cell = _text.ungrouped(cell)
     if "," in cell and "." not in cell and (separator == ";" or not _THOUSANDS.fullmatch(cell)):
         return cell.replace(",", ".")  # between semicolons, even 2,391 is a decimal
     # Anything else with a comma could mean two things; it is left for the parser to refuse.

@@ -1,0 +1,63 @@
+"""The points of a GeoJSON text (RFC 7946)."""
+
+import json
+import re
+from typing import Any, NamedTuple
+
+from jmafast.errors import FormatError
+
+# Longitude and latitude on WGS 84, JGD2000 or JGD2011, which agree within a few metres.
+_DEGREES = re.compile(r"(CRS:?84h?|\b(4326|4979|4612|6668|6697))\"", re.IGNORECASE)
+
+
+class Feature(NamedTuple):
+    position: list[str]  # longitude, latitude and perhaps height, as written
+    properties: dict[str, str]
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', text))
+
+
+def features(text: str, name: str) -> list[Feature]:
+    try:
+        top = json.loads(text, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError) as error:
+        raise FormatError(f"{name}: this is not valid JSON: {error}") from None
+    if not isinstance(top, dict) or "type" not in top:
+        raise FormatError(f"{name}: this is JSON but not GeoJSON; give a FeatureCollection, or CSV")
+    if top.get("crs") and not _DEGREES.search(crs := json.dumps(top["crs"])):
+        raise FormatError(f"{name}: the crs is {crs[:120]}; export the points in EPSG:4326")
+    items = top.get("features") if top["type"] == "FeatureCollection" else [top]
+    if not isinstance(items, list) or not items:
+        raise FormatError(f"{name}: there are no points; add a Point feature for each")
+    return [_feature(item, f"{name}, feature {n}") for n, item in enumerate(items, 1)]
+
+
+def _feature(item: Any, where: str) -> Feature:
+    item = item if isinstance(item, dict) else {}
+    geometry = item.get("geometry", item)
+    geometry = geometry if isinstance(geometry, dict) else {}
+    kind, position = geometry.get("type"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(position, list) and len(position) == 1:
+        kind, position = "Point", position[0]
+    if kind != "Point":
+        raise FormatError(
+            f"{where}: the geometry is {str(kind or 'missing')[:40]}; "
+            "give one Point for each place, such as its centroid"
+        )
+    if not (
+        isinstance(position, list)
+        and len(position) >= 2
+        and all(isinstance(number, str) for number in position[:2])
+    ):
+        raise FormatError(f"{where}: the coordinates are not [longitude, latitude]")
+    given = item.get("properties")
+    properties = dict(given) if isinstance(given, dict) else {}
+    if "id" in item:
+        properties.setdefault("id", item["id"])
+    return Feature([*map(_cell, position[:3])], {k: _cell(v) for k, v in properties.items()})
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else str(value).strip()
