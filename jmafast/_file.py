@@ -16,7 +16,7 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
-from jmafast.grib.io.sources import Content, Source, acquired
+from jmafast.grib.io.sources import Content, Source, acquired, note_damage
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.scan import Errors, Reading, check_errors
 
@@ -203,12 +203,18 @@ def open(
     """
     check_errors(errors)
     access = Access(storage_options, cache)
-    with acquired(one_address(source, access) if is_address(source) else source) as (name, content):
-        return _read(name, content, errors)
+    given = one_address(source, access) if is_address(source) else source
+    with acquired(given) as (name, content):
+        reading = Reading(name, errors)
+        fields = _fields(name, content, reading)
+    if reading.damaged:
+        note_damage(given)
+    warn_skipped(reading.skipped, 3)
+    return GribFile(name, fields, reading.skipped)
 
 
-def _read(name: str, content: Content, errors: Errors) -> GribFile:
-    reading, fields, keeper = Reading(name, errors), list[Field](), Keeper(0)
+def _fields(name: str, content: Content, reading: Reading) -> list[Field]:
+    fields, keeper = list[Field](), Keeper(0)
     held, most = 0, limits.decompressed_bytes
     for piece, found in reading.pieces(content):
         if isinstance(piece.storage, memoryview) and piece.storage.obj is not getattr(
@@ -221,5 +227,4 @@ def _read(name: str, content: Content, errors: Errors) -> GribFile:
             for raw in found:
                 keeper.keep(raw)
         fields += map(Field, found)
-    warn_skipped(reading.skipped, 4)
-    return GribFile(name, fields, reading.skipped)
+    return fields

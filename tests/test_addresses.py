@@ -17,6 +17,7 @@ import pytest
 import jmafast
 from jmafast import DownloadError, FormatError, JmafastWarning
 from jmafast._util import retrying
+from jmafast._util.addresses import shown
 from jmafast.cli import main
 
 pytest.importorskip("aiohttp")
@@ -249,3 +250,34 @@ def test_s3(web, monkeypatch, tmp_path):
             jmafast.open("s3://bucket/no.bin", storage_options=options)
     finally:
         server.stop()
+
+
+@pytest.mark.parametrize(
+    ("url", "name"),
+    [
+        ("http://me:a/b?c@host/x.bin", "http://host/x.bin"),
+        ("ftp://me:a@b@host:21/x.bin", "ftp://host:21/x.bin"),
+        ("http://host:80/a@b/x.bin", "http://host:80/a@b/x.bin"),
+        ("zip://x.bin::http://me:a@host/x.zip", "zip://x.bin::http://host/x.zip"),
+    ],
+)
+def test_names_have_no_login(url, name):
+    assert shown(url) == name
+
+
+def test_damage_that_is_skipped_leaves_the_cache_too(web):
+    whole = (web.root / FIRST[1:]).read_bytes()
+    (web.root / "two.gz").write_bytes(gzip.compress(whole + whole[:-20]))
+    with pytest.warns(JmafastWarning):
+        assert len(jmafast.open(web.url + "/two.gz", errors="skip", cache=web.cache)) == 1
+    assert web.kept() == []
+
+
+def test_other_protocols(web):
+    assert depths((web.root / "data").as_uri() + "/*/*.bin") == DEPTHS
+
+
+def test_the_bar_counts_bytes(web, capsys):
+    web.faults["/data/a/snow1.bin"] = [lambda: time.sleep(1) or True]
+    assert depths(web.url + "/data/a/", progress=True) == DEPTHS[:4]
+    assert "MB fetched" in capsys.readouterr().err

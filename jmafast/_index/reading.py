@@ -33,6 +33,7 @@ from jmafast.grib.io.sources import (
     check_is_grib,
     container,
     name_of,
+    note_damage,
 )
 from jmafast.grib.io.spool import SpoolError
 from jmafast.grib.io.storage import FilePart, load
@@ -159,10 +160,8 @@ def _scan(task: _Task, tick: Tick) -> Index:
             with acquired(source, eager, downloads) as (_, content):
                 if is_searched(source):
                     check_is_grib(name, content)
-                if scanner.add(name, content, index, check) and isinstance(source, Address):
-                    from jmafast._util.downloads import forget
-
-                    forget(source)
+                if scanner.add(name, content, index, check):
+                    note_damage(source)
         except (JmafastError, OSError) as error:
             if isinstance(error, NotGribError) and is_searched(source):
                 index.strangers.append((failure(name, error), error.is_like_download))

@@ -13,7 +13,8 @@ StorageOptions: TypeAlias = Mapping[str, Any]
 
 # Two letters at least, since "C://" is a drive. fsspec chains protocols with "::".
 _SCHEME = re.compile(r"(\w+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
-_LOGIN = re.compile(r"(?<=://)([^/?\s]*)@")
+# The first form is a password whose "/" or "?" was not percent-encoded; a port is not one.
+_LOGIN = re.compile(r"(?<=://)([^/:\s\[]+:(?!\d*/|:)\S*|[^/?\s]*)@")
 _WEB_QUERY = re.compile(r"(https?://[^?\s]*)\?(\S*)", re.IGNORECASE)
 # The options that say which server a bucket or a path is on.
 _PLACES = ("endpoint_url", "host", "port", "account_name")

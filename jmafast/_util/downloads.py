@@ -100,6 +100,8 @@ class Downloads:
                 future.set_exception(error)
 
     def _fetch(self, address: Address, partial: str) -> str:
+        counted = 0
+
         def count(size: int | None, value: int, **_: object) -> None:
             nonlocal counted
             if self._retrier.stopped.is_set():
@@ -113,7 +115,6 @@ class Downloads:
             if not os.path.isfile(partial):
                 raise IsADirectoryError("it is a folder, whose address must end in '/'")
 
-        counted = 0
         self._retrier.run(address, attempt)
         if (kept := address.cached()) is None or not _is_worth_keeping(partial):
             return partial

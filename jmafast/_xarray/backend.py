@@ -28,7 +28,7 @@ from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion
-from jmafast.grib.io.sources import acquired, looks_like_grib
+from jmafast.grib.io.sources import acquired, looks_like_grib, note_damage
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, check_quality
 from jmafast.grib.scan import Errors, check_errors
@@ -176,7 +176,8 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
     index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
     # Of a plain file only the headers are read, so that thousands can be open at once.
     with acquired(source, 0) as (name, content):
-        Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index)
+        if Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index):
+            note_damage(source)
     index.warn(2)
     if not index.entries:
         names = dict.fromkeys(raw.quantity.name for sample in index.samples for raw in sample)

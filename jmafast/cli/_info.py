@@ -15,11 +15,18 @@ from jmafast import Field, FormatError, JmafastError, Product, Skipped, Unsuppor
 from jmafast._index.reading import judge_strangers
 from jmafast._util.addresses import Address
 from jmafast._util.downloads import Downloads
-from jmafast._util.inputs import Input, expand, is_searched
+from jmafast._util.inputs import Sources, expand, is_searched
 from jmafast._util.wording import failure, warn_skipped
 from jmafast.cli._addresses import access_of, add_address_arguments
 from jmafast.cli._console import as_source, print_table, report
-from jmafast.grib.io.sources import Content, NotGribError, acquired, check_is_grib, name_of
+from jmafast.grib.io.sources import (
+    Content,
+    NotGribError,
+    acquired,
+    check_is_grib,
+    name_of,
+    note_damage,
+)
 from jmafast.grib.labels import covers, extra_columns
 from jmafast.grib.scan import Reading
 
@@ -84,7 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _inventories(
-    given: Input, arguments: argparse.Namespace
+    given: Sources, arguments: argparse.Namespace
 ) -> Iterator[tuple[_Inventory | None, list[Exception]]]:
     """Of each file of a path, folder or glob, with its problems."""
     try:
@@ -100,7 +107,10 @@ def _inventories(
                 with acquired(source, 0, downloads) as (name, content):
                     if is_searched(source):
                         check_is_grib(name, content)
-                    inventory = _inventory(name, content, arguments, problems)
+                    reading = Reading(name, arguments.errors)
+                    inventory = _inventory(name, content, reading, arguments.stats, problems)
+                if reading.damaged:
+                    note_damage(source)
             except (JmafastError, OSError) as error:
                 if isinstance(error, NotGribError) and is_searched(source):
                     strangers.append((failure(name_of(source), error), error.is_like_download))
@@ -115,13 +125,13 @@ def _inventories(
 
 
 def _inventory(
-    name: str, content: Content, arguments: argparse.Namespace, problems: list[Exception]
+    name: str, content: Content, reading: Reading, stats: bool, problems: list[Exception]
 ) -> _Inventory:
     """A field is described while its piece is at hand, so that no packed data is kept."""
-    reading, headers, entries = Reading(name, arguments.errors), [], []
+    headers, entries = [], []
     for _, fields in reading.pieces(content):
         for raw in fields:
-            entries.append(_describe(Field(raw), arguments.stats, problems))
+            entries.append(_describe(Field(raw), stats, problems))
             headers.append(Field(raw.header()))
     products = dict.fromkeys(field.product for field in headers)
     warn_skipped(reading.skipped, 2)

@@ -90,7 +90,7 @@ def acquired(
     if not isinstance(source, Address):
         yield acquire(source, eager_bytes)
         return
-    from jmafast._util.downloads import Downloads, forget
+    from jmafast._util.downloads import Downloads
 
     with nullcontext(downloads) if downloads else Downloads([source]) as own:
         content = own.take(source)
@@ -100,8 +100,16 @@ def acquired(
                 yield source.name, content[:] if isinstance(content, memoryview) else content
         except FormatError as error:
             if not isinstance(error, NotGribError):
-                forget(source)
+                note_damage(source)
             raise
+
+
+def note_damage(source: Source | Address) -> None:
+    """For damage that was skipped and not raised, which `acquired` cannot see."""
+    if isinstance(source, Address):
+        from jmafast._util.downloads import forget
+
+        forget(source)
 
 
 def name_of(source: Source | Address) -> str:
