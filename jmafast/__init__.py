@@ -42,6 +42,7 @@ __all__ = [
     "Skipped",
     "Stack",
     "Stream",
+    "Table",
     "TestTransmissionWarning",
     "UnsupportedError",
     "aggregate",
@@ -57,6 +58,7 @@ __all__ = [
     "read_points",
     "stack",
     "stream",
+    "table",
     "testing",
 ]
 
@@ -70,6 +72,8 @@ if _TYPE_CHECKING:
     from jmafast.batch.mosaic import Mosaic, mosaic
     from jmafast.batch.results import Aggregate, Series, Stack
     from jmafast.batch.stack import Frame, Stream, stack, stream
+    from jmafast.batch.table import table
+    from jmafast.batch.table_result import Table
 else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
@@ -81,6 +85,8 @@ else:
         "batch.results": ("Aggregate", "Series", "Stack"),
         "batch.stack": ("Frame", "Stream", "stack", "stream"),
         "_xarray.opening": ("open_dataset",),
+        "batch.table": ("table",),
+        "batch.table_result": ("Table",),
         "_convert": ("Converted", "convert"),
     }
 

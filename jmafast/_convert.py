@@ -22,6 +22,7 @@ from jmafast._index.query import Query, Runs
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
+from jmafast._index.units import Units
 from jmafast._layers import cropped, read_window
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
@@ -76,6 +77,7 @@ def convert(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -234,6 +236,7 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         if len({getattr(key, column) for key in keys}) > 1
     ]
     further = _further_labels(entries, ("level_type", "level", "member"))
+    with_units = any(entry.quantity.converted for entry in keys.values())
     forecast = any(entry.reference != entry.end or not entry.has_times for entry in entries)
     for entry in entries:
         times = _times(entry)
@@ -245,6 +248,7 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         runner.tick()
         layers = {"value" if "name" in columns else entry.key.name: values}
         last = {column: _cell(column, label) for column, label in further(entry).items()}
+        last |= {"units": _cell("units", entry.quantity.units)} if with_units else {}
         for block in cell_blocks(
             entry.cells.geometry, values == values, constants, layers, with_mesh
         ):

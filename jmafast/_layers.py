@@ -26,6 +26,7 @@ class Quantity(NamedTuple):
     minutes: int = 0  # an interval before the valid time, which template 4.0 cannot state
     statistic: str | None = None  # of that interval
     missing_code: int = -1  # a packed value that means missing
+    converted: bool = False  # the units are not those of the file
 
 
 class Cells(Protocol):
@@ -78,6 +79,10 @@ class Cropped(NamedTuple):
     cells: Cells
     view: Window
     geometry: Geometry
+
+    @property
+    def parts(self) -> tuple[Cells]:
+        return (self.cells,)
 
     def read(self, out: Array, window: Window) -> None:
         column = (self.view.column + window.column) % self.cells.geometry.shape[1]

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jmafast._formulas import mixed_saturation
 from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
+from jmafast._index.units import Units
 from jmafast._layers import Quantity
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.extras import require
@@ -25,6 +27,7 @@ from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
+from jmafast._writers.tables import cell_blocks, frame_of
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import reduce
 from jmafast.batch.results import OfQuantity
@@ -34,12 +37,12 @@ from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
 __all__ = ["Normals", "daily_normals", "saturation_pressure", "smooth_daily", "terrain_height"]
 
 _GRAVITY = 9.80665  # section 6 of the sheet
-_ICE, _WATER = 258.15, 273.15  # the note to section 4.1
 _TERMS, _CUT_OFF_DAYS = 121, 60  # section 7.1
 _DAY = 86400
 _DAYS = [date.fromordinal(date(2001, 1, 1).toordinal() + n) for n in range(365)]
@@ -88,20 +91,7 @@ def saturation_pressure(temperature: ArrayLike) -> NDArray[np.float64]:
     >>> round(float(jmafast.jra3q.saturation_pressure(293.15)))
     2339
     """
-    t = np.asarray(temperature, np.float64)
-    water = np.exp(
-        -5800.2206 / t
-        + np.polyval([-1.4452093e-8, 4.1764768e-5, -0.048640239, 1.3914993], t)
-        + 6.5459673 * np.log(t)
-    )
-    ice = np.exp(
-        -5674.5359 / t
-        + np.polyval([-9.484024e-13, 2.0747825e-9, 6.2215701e-7, -9.677843e-3, 6.3925247], t)
-        + 4.1635019 * np.log(t)
-    )
-    share = np.clip((t - _ICE) / (_WATER - _ICE), 0, 1)
-    blend: NDArray[np.float64] = share * water + (1 - share) * ice
-    return blend
+    return mixed_saturation(np.asarray(temperature, np.float64))
 
 
 def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
@@ -163,6 +153,13 @@ class Normals(OfQuantity):
         values: NDArray[np.float64] = self.values[date(2000, month, day).timetuple().tm_yday - 1]
         return values
 
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each day and cell that has a value. It needs the `pandas` extra."""
+        name, grid = self._quantity.name, geometry_of(self.grid)
+        days = zip(self.days, self.values, strict=True)
+        blocks = (b for day, v in days for b in cell_blocks(grid, v == v, {"day": day}, {name: v}))
+        return frame_of(blocks, {name: self._quantity.units})
+
     def to_xarray(self) -> xarray.Dataset:
         dimensions, coordinates = _cf.grid_coordinates(geometry_of(self.grid))
         variable = ("day", *dimensions), self.values, _cf.attributes(self._quantity)
@@ -198,6 +195,7 @@ def daily_normals(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -98,6 +98,10 @@ class Geometry:
             place = np.where(line % 2, length - 1 - place, place)
         return (place, line) if self.column_major else (line, place)
 
+    def y_bearings(self) -> Floats:
+        """(row, column): degrees clockwise from true north to the grid's y axis."""
+        raise self._no_coordinates()
+
     def _window(self, bbox: BBox) -> Window:
         checked_bbox(bbox)
         raise self._no_coordinates()

@@ -86,7 +86,11 @@ class Entry(NamedTuple):
 
     @property
     def quantity(self) -> Quantity:
-        return self.field.quantity
+        cells: Any = self.cells
+        while not hasattr(cells, "quantity"):  # a window, tiles or an increment
+            cells = cells.parts[0]
+        quantity: Quantity = cells.quantity
+        return quantity
 
     def header(self) -> Field:
         return Field(self.field)

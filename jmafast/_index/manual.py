@@ -44,6 +44,9 @@ runs : {"latest"}, optional
     Where forecast runs overlap, take each time from the newest that has it.
 increments : bool
     Turn totals and means that run on from one start into those of each step.
+units : {"stored", "customary"}
+    "customary" gives °C, hPa, mm/h, cm of snow, hours of sunshine, and MJ/m² for radiation over
+    an interval.
 quality : str, optional
     The worst class of sunshine to keep, or "any". The default is JMA's advice: "insufficient"
     for sums, and "slightly_suspect" otherwise.

@@ -25,10 +25,18 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     check_quality(quality or "any", "sunshine_duration" if several else resolve_name(name))
     if given["runs"] not in (None, "latest"):
         raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}")
+    if given.get("units") not in (None, "stored", "customary"):
+        raise ValueError(f"units must be 'stored' or 'customary', not {given['units']!r}")
     _warn_of_zones(given)
     selection, errors, include_test = read_selection(given), given["errors"], given["include_test"]
     query = Query(
-        selection, errors, include_test, quality, given["runs"], bool(given["increments"])
+        selection,
+        errors,
+        include_test,
+        quality,
+        given["runs"],
+        bool(given["increments"]),
+        given.get("units") or "stored",
     )
     access = Access(given["storage_options"], given["cache"])
     return query, Runner(given["threads"], given["executor"], given["progress"], access)

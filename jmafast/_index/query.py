@@ -6,8 +6,11 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from jmafast._geometry.cells import Geometry
+from jmafast._index.derived import with_inputs
 from jmafast._index.selection import RUNNING, Selection
+from jmafast._index.units import Units
 from jmafast._util.arrays import Indices
+from jmafast.grib.field import Field
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -22,6 +25,7 @@ class Query(NamedTuple):
     quality: Quality | None = None
     runs: Runs | None = None
     increments: bool = False
+    units: Units = "stored"
     #: A sum takes increments unasked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.
@@ -30,6 +34,8 @@ class Query(NamedTuple):
     partly: bool = False
     #: The only cells of a grid that the job will read, if it knows them: ascending positions.
     cells: Callable[[Geometry], Indices] | None = None
+    #: If the job is several series with a selection each: their queries, which then stand for this.
+    several: tuple[Query, ...] = ()
 
     @property
     def scanned(self) -> Selection:
@@ -39,3 +45,22 @@ class Query(NamedTuple):
             durations = selection.durations if RUNNING in (selection.durations or ()) else None
             selection = selection._replace(time=None, steps=None, durations=durations)
         return selection._replace(reaching_back=self.increments or self.summing)
+
+
+class Sieve:
+    """All that a query needs from the files, the inputs of derived variables included."""
+
+    def __init__(self, query: Query) -> None:
+        scanned = (each.scanned for each in query.several or [query])
+        self._selections = [each._replace(names=with_inputs(each.names)) for each in scanned]
+        wanted = [each.wanted for each in self._selections]
+        self.wanted = None if None in wanted else frozenset[int]().union(*filter(None, wanted))
+        self.selects_times = all(each.selects_times for each in self._selections)
+        self.is_of_several_names = len({n for each in self._selections for n in each.names}) > 1
+        self.covers = self._selections[0].covers if len(wanted) == 1 else self._any_covers
+
+    def describes(self, field: Field) -> bool:
+        return any(each.describes(field) for each in self._selections)
+
+    def _any_covers(self, start: int, end: int, reference: int) -> bool:
+        return any(each.covers(start, end, reference) for each in self._selections)

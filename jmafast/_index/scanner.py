@@ -13,7 +13,7 @@ import numpy as np
 from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index, within
 from jmafast._index.key import Entry, FieldKey, key_of
-from jmafast._index.query import Query
+from jmafast._index.query import Query, Sieve
 from jmafast._index.selection import times_of
 from jmafast._util.arrays import Indices
 from jmafast._util.parallel import Tick, no_tick
@@ -76,8 +76,8 @@ class Scanner:
         """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
         self._query, self._keep = query, (keeper or Keeper(math.inf)).keep
         self._helpers = helpers
-        self._wanted, self._by_time = query.selection.wanted, query.selection.selects_times
-        self._covers = query.scanned.covers
+        self._sieve = sieve = Sieve(query)
+        self._wanted, self._by_time, self._covers = sieve.wanted, sieve.selects_times, sieve.covers
         self._last_passed = -math.inf
         self._cells: dict[bytes, Indices] = {}
         # Files of an archive mostly differ in their reference time alone, so the rest of a
@@ -101,7 +101,9 @@ class Scanner:
                     elif not index.tests or index.tests[-1].source != raw.source:
                         reason = f"{raw.source}: a test transmission; include_test=True keeps it"
                         index.tests.append(Skipped(raw.source, reason))
-            gave_all = len(entries) > before and (index.samples or len(query.selection.names) < 2)
+            gave_all = len(entries) > before and (
+                index.samples or not self._sieve.is_of_several_names
+            )
             if not gave_all and len(index.samples) < _MOST_SAMPLES:
                 index.samples.append(_headers(piece))
             tick()
@@ -161,7 +163,7 @@ class Scanner:
 
     def _interpret(self, raw: RawField) -> _Meaning | None:
         query, header = self._query, Field(raw)
-        if not query.selection.describes(header):
+        if not self._sieve.describes(header):
             return None
         grid = raw.geometry.definition  # a damaged grid is this file's failure, not the job's
         worst: Quality = "any"

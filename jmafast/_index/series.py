@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import ambiguity
+from jmafast._index.derived import DERIVED, derived
 from jmafast._index.grouping import Group, grouped, line_up
 from jmafast._index.increments import increments_of, is_running
 from jmafast._index.index import Index
@@ -15,6 +16,7 @@ from jmafast._index.query import Query
 from jmafast._index.runs import latest, run_steps
 from jmafast._index.selection import Selection
 from jmafast._index.tiles import joined, lined_up
+from jmafast._index.units import in_customary_units
 from jmafast._util.times import length_text, time_text
 from jmafast._util.wording import first_few
 from jmafast.errors import SelectionError, Skipped
@@ -44,6 +46,23 @@ def without_repeats(entries: Iterable[Entry], notes: list[Skipped]) -> Iterator[
             yield entry
         else:
             raise _collision(first, entry)
+
+
+def _asked(index: Index, query: Query) -> list[Entry]:
+    """The entries of the names asked for. A variable is derived only if the files lack it."""
+    names, entries = query.selection.names, index.entries
+    if not DERIVED.keys() & names:
+        return entries
+    entries = list(without_repeats(entries, index.notes))
+    found = [entry for entry in entries if entry.key.name in names]
+    for name in [name for name in names if name in DERIVED]:
+        if not any(entry.key.name == name for entry in entries):
+            found += derived(name, entries, index.failures)
+    return found
+
+
+def _in_units(entries: list[Entry], query: Query) -> list[Entry]:
+    return in_customary_units(entries) if query.units == "customary" else entries
 
 
 def _groups(entries: list[Entry], query: Query) -> list[tuple[Group, Selection]]:
@@ -97,14 +116,18 @@ def _check_found(entries: Iterable[Entry], index: Index, query: Query) -> None:
     found = {key.name for key in keys_of(entries)}
     lacking = [name for name in query.selection.names if name not in found]
     if lacking or not found:
-        raise index.lacking(lacking)
+        error = index.lacking(lacking)
+        for name in DERIVED.keys() & lacking:
+            inputs = " and ".join(DERIVED[name].inputs)
+            error.args = (f"{error}; {name} is made from {inputs} of one time and level",)
+        raise error
     if "sunshine_duration" not in found:
         check_quality(query.quality or "any", first_few(sorted(found)))
 
 
 def one_series(index: Index, query: Query) -> TimeSeries:
     """The only series in the index. If there are several, the error says how to choose."""
-    found = _groups(index.entries, query)
+    found = _groups(_asked(index, query), query)
     if len(groups := [group for group, _ in found]) > 1:
         firsts = [group.entries[0] for group in groups]
         apart = not all(line_up(firsts[0].cells.geometry, e.cells.geometry) for e in firsts)
@@ -113,27 +136,27 @@ def one_series(index: Index, query: Query) -> TimeSeries:
     series = _in_time(*found[0], index, query) if found else TimeSeries([], {})
     _check_found(series.entries[:1], index, query)
     _ = series.entries[0].header().valid_time  # an unknown template has none, and says so
-    return _one_for_each_time(series)
+    return _one_for_each_time(series)._replace(entries=_in_units(series.entries, query))
 
 
 def all_series(index: Index, query: Query) -> list[list[Entry]]:
     """Every series, each on one grid, in order of valid time, with one entry for each."""
-    found = (_in_time(*each, index, query) for each in _groups(index.entries, query))
+    found = (_in_time(*each, index, query) for each in _groups(_asked(index, query), query))
     series = [lined_up(_one_for_each_time(each).entries) for each in found if each.entries]
     _check_found([entries[0] for entries in series], index, query)
-    return series
+    return [_in_units(entries, query) for entries in series]
 
 
 def all_pictures(index: Index, query: Query) -> list[Entry]:
     """Every field once, with tiles joined, in order of reference time. Runs may overlap."""
-    entries = list(without_repeats(index.entries, index.notes))
+    entries = list(without_repeats(_asked(index, query), index.notes))
     if query.increments or query.runs:
         order = {id(entry.field): position for position, entry in enumerate(entries)}
         series = (_in_time(*each, index, query).entries for each in _groups(entries, query))
-        found = {(id(e.field), e.start): e for own in series for e in own}
+        found = {(id(e.field), e.key.name, e.start): e for own in series for e in own}
         entries = sorted(found.values(), key=lambda entry: order[id(entry.field)])
     _check_found(entries, index, query)
-    return joined(sorted(entries, key=attrgetter("reference")))
+    return _in_units(joined(sorted(entries, key=attrgetter("reference"))), query)
 
 
 def overlap(one: Entry, other: Entry) -> SelectionError:

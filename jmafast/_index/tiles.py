@@ -94,7 +94,8 @@ def _on_the_mesh(entries: list[Entry]) -> list[Entry]:
     # Whole fields of different resolutions are different products, not tiles.
     if len(groups) == len(entries) and any(tile.zoom != (1, 1) for tile in tiles.values()):
         return entries
-    if any(any_overlap([tiles[entry.key.grid] for entry in group]) for group in groups):
+    layouts = {tuple(entry.key.grid for entry in group) for group in groups}
+    if any(any_overlap([tiles[grid] for grid in layout]) for layout in layouts):
         return entries
     return _placed(groups, fitted[0], tiles)
 

@@ -50,6 +50,8 @@ _WIND = Scale("m/s", colours="RdBu_r", diverging=True)
 _BY_NAME = {
     "u_wind": _WIND,
     "v_wind": _WIND,
+    "wind_speed": Scale("m/s", colours="YlGnBu", low=0),
+    "wind_direction": Scale("degrees from north", colours="twilight", low=0, high=360),
     "vertical_velocity": Scale("Pa/s", colours="BrBG_r", diverging=True),
     "relative_humidity": Scale("%", colours="YlGnBu", low=0, high=100),
     "shortwave_radiation": Scale("W/m²", colours=_SUN, low=0),
@@ -64,16 +66,32 @@ _BY_UNITS = {
     "K": Scale("°C", offset=-273.15, colours="RdYlBu_r"),
     "Pa": Scale("hPa", 0.01),
     "%": Scale("%", colours="Blues", low=0, high=100),
+    "MJ m-2": Scale("MJ/m²", colours=_SUN, low=0),
     "mm h-1": Scale("mm/h", colours=_RAIN, steps=_RAIN_STEPS[0]),
     "kg m-2 s-1": Scale("mm/h", 3600, colours=_RAIN, steps=_RAIN_STEPS[0]),
 }
 # fmt: on
+#: By a customary unit: the stored one, and the factor and offset that lead back to it.
+_STORED = {
+    "degC": ("K", 1, 273.15),
+    "hPa": ("Pa", 100, 0),
+    "cm": ("m", 0.01, 0),
+    "h": ("s", 3600, 0),
+}
 
 
 def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale:
     """`hours` is what a value covers, and `how` is an aggregate's."""
     if how == "count":
         return Scale(low=0)
+    if quantity.converted and quantity.units in _STORED:
+        units, factor, offset = _STORED[quantity.units]
+        scale = scale_for(quantity._replace(units=units), hours, how)
+        if scale.units == units:
+            return Scale(quantity.units)
+        return scale._replace(
+            factor=scale.factor * factor, offset=scale.factor * offset + scale.offset
+        )
     if how not in (None, "sum"):  # the mean or extreme of hours is still the size of an hour
         hours = 1
     if quantity.name == "sunshine_duration":
@@ -85,7 +103,7 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
         return Scale("mm", colours=_RAIN, steps=steps)
     # An offset or fixed limits would be wrong for a sum or a spread.
     is_spread = quantity.name.endswith(("_spread", "_deviation"))
-    if is_spread or (how == "sum" and quantity.name != "snowfall"):
+    if is_spread or (how == "sum" and quantity.name != "snowfall" and quantity.units != "MJ m-2"):
         return Scale(quantity.units)
     by_units = _BY_UNITS.get(quantity.units or "", Scale(quantity.units))
     return _BY_NAME.get(quantity.name, by_units)

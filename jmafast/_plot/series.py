@@ -1,5 +1,6 @@
 """Drawing series against time in JST."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,11 +41,14 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
     values[rows] = series.values * scale.factor + scale.offset
     valid = np.pad(np.isfinite(values), ((1, 1), (0, 0)))
     marked = valid[1:-1] & (len(times) <= 100 or ~(valid[:-2] | valid[2:]))
+    is_angle = series.quantity.units == "degree"  # a line would cross the dial at north
+    marked |= is_angle
     is_class, named = series.quantity.categorical, len(series.names) <= _NAMED
     handles = []
     for k in range(len(series.names)):
         look = {"color": f"C{k % 10}", "ls": "-" if k < 10 else "--", "lw": 1.3}
         look = look if named else {"color": "C0", "alpha": 0.35, "lw": 0.7}
+        look |= {"ls": "none"} if is_angle else {}
         look["drawstyle"] = "steps-mid" if is_class else "default"
         handles += ax.plot(times, values[:, k], marker="o", ms=3, markevery=marked[:, k], **look)
     handles, labels = (handles, list(series.names)) if named else ([], [])
@@ -71,6 +75,8 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
     codes = series.quantity.codes or {}
     if 0 < len(codes) <= _NAMED:
         ax.set_yticks(list(codes), [meaning.replace("_", " ") for meaning in codes.values()])
+    if is_angle:
+        ax.set_yticks(range(0, 361, 90), list("NESWN"))
     if not valid.any():
         ax.text(0.5, 0.5, "No valid data", ha="center", transform=ax.transAxes)
     what = series.quantity.long_name + ("" if named else f", {len(series.names)} points")
@@ -79,3 +85,23 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
     ax.grid(alpha=0.3)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def draw_panels(panels: Mapping[str, Lines], on_screen: bool = False) -> Any:
+    """One above another, against the same times, with one legend."""
+    figure = new_figure((9, 1 + 1.9 * len(panels)), on_screen)
+    axes = figure.subplots(len(panels), squeeze=False)[:, 0]
+    for ax, (label, lines) in zip(axes, panels.items(), strict=True):
+        draw_series(lines, ax)
+        what = lines.quantity.long_name + ("" if label == lines.quantity.name else f" ({label})")
+        literal(ax.set_title(what, loc="left", fontsize=10))
+        if ax is not axes[0] and ax.get_legend():
+            ax.get_legend().remove()
+    limits = np.array([ax.get_xlim() for ax in axes])
+    for ax in axes:
+        ax.set(xlim=(limits.min(), limits.max()), xlabel="")
+        ax.tick_params(labelbottom=ax is axes[-1])
+    bounds = np.concatenate([lines.bounds for lines in panels.values()])
+    ends = "; intervals are drawn at their ends" if (bounds[:, 0] != bounds[:, 1]).any() else ""
+    axes[-1].set_xlabel(interval_text(bounds.min(), bounds.max()) + ends)
+    return figure

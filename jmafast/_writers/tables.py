@@ -1,7 +1,8 @@
 """Results as long tables, a block of rows at a time."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,11 @@ from numpy.typing import NDArray
 from jmafast import mesh
 from jmafast._geometry.cells import Geometry
 from jmafast._util.arrays import Times
+from jmafast._util.extras import require
 from jmafast._writers.formats import Block
+
+if TYPE_CHECKING:
+    import pandas
 
 _ROWS = 2**17
 # Rows and columns to a degree, for each level of JIS X 0410.
@@ -60,3 +65,25 @@ def mesh_level(grid: Geometry) -> int | None:
     whole = np.abs(np.r_[per_degree, edges] - np.rint(np.r_[per_degree, edges])).max() < 1e-3
     inside = south >= 7 and north <= 66 and west >= 100 and east <= 180
     return _MESH_LEVELS.get(tuple(np.rint(per_degree).tolist())) if whole and inside else None
+
+
+def with_units(blocks: Iterable[Block], columns: Mapping[str, str | None]) -> Iterator[Block]:
+    """A file has no attributes, so a unit that is not the stored one gets a column, at the end."""
+    for block in blocks:
+        rows = len(next(iter(block.values())))
+        yield block | {
+            name: np.full(rows, units, object) for name, units in columns.items() if units
+        }
+
+
+def frame_of(
+    blocks: Iterable[Block], units: Mapping[str, str | None], zone: tzinfo = UTC
+) -> "pandas.DataFrame":
+    library, listed = require("pandas", "pandas"), list(blocks)
+    columns = {key: np.concatenate([block[key] for block in listed]) for key in listed[0]}
+    for key, column in columns.items():
+        if column.dtype.kind == "M":
+            columns[key] = library.DatetimeIndex(column, tz="UTC").tz_convert(zone)
+    frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
+    frame.attrs["units"] = dict(units)
+    return frame

@@ -17,6 +17,7 @@ from jmafast._index.query import Runs
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.series import all_series
+from jmafast._index.units import Units
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
@@ -56,6 +57,7 @@ def open_dataset(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -11,6 +11,7 @@ from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
+from jmafast._index.units import Units
 from jmafast._layers import Quantity
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
@@ -56,6 +57,7 @@ def aggregate(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -22,6 +22,7 @@ from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Time, to_seconds
+from jmafast._writers.tables import cell_blocks, frame_of
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import LOCAL, WMO
@@ -30,6 +31,7 @@ from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.io.sources import Source
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
 
@@ -61,6 +63,14 @@ class Mosaic(Stored):
         from jmafast._plot.maps import Style, plot_map
 
         return plot_map(layer_of_mosaic(self), ax, Style(bbox, cmap, vmin, vmax, title))
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each cell that has a value. It needs the `pandas` extra."""
+        time = {"time": np.datetime64(to_seconds(self.valid_time), "s")}
+        valid, grid = self.values == self.values, geometry_of(self.grid)
+        return frame_of(
+            cell_blocks(grid, valid, time, {self.name: self.values}), {self.name: self.units}
+        )
 
     def __repr__(self) -> str:
         return f"<Mosaic {self.name}, {self.valid_time:%Y-%m-%d %H:%M} UTC, {self.grid}>"

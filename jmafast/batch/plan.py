@@ -101,14 +101,19 @@ class Plan:
                 plan.index.warn(3)
                 return result
             del result  # before the next attempt allocates its own
-            bad = {item.source: item for item in reversed(failures)}
-            entries = [entry for entry in plan.found.entries if entry.source not in bad]
-            failures = [*plan.found.failures, *reversed(bad.values())]
-            plan = plan_of(replace(plan.found, entries=entries, failures=failures), plan.query)
+            plan = plan_of(without(plan.found, failures), plan.query)
+
+
+def without(found: Index, failures: list[Skipped]) -> Index:
+    bad = {item.source: item for item in reversed(failures)}
+    entries = [entry for entry in found.entries if entry.source not in bad]
+    return replace(found, entries=entries, failures=[*found.failures, *reversed(bad.values())])
 
 
 def plan_of(found: Index, query: Query) -> Plan:
-    index = replace(found, notes=list(found.notes), cautions=list(found.cautions))
+    index = replace(
+        found, failures=list(found.failures), notes=list(found.notes), cautions=list(found.cautions)
+    )
     entries, steps = one_series(index, query)
     return Plan(entries, index, query, found, steps)
 

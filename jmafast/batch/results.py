@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
@@ -19,16 +19,19 @@ from jmafast._util.public import Stored, public
 from jmafast._util.times import as_times, as_zone
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Band, Block, Views, write
-from jmafast._writers.tables import cell_blocks, point_blocks
+from jmafast._writers.tables import cell_blocks, frame_of, point_blocks, with_units
 from jmafast.batch.plan import Plan
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
 from jmafast.grib.grids.grid import Grid, geometry_of
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
+
+    from jmafast._plot.series import Lines
 
 
 class OfQuantity(Stored):
@@ -43,8 +46,72 @@ class OfQuantity(Stored):
         vars(self).update(members, _quantity=Quantity(*members["_quantity"]))
 
 
+class Written:
+    """A result that can be a table or a file."""
+
+    def to_pandas(self, tz: str | tzinfo = "UTC") -> pandas.DataFrame:
+        """The rows that a CSV file would have. It needs the `pandas` extra.
+
+        Parameters
+        ----------
+        tz : str or tzinfo
+            The zone of the times.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `attrs["units"]` has the unit of each column of values.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
+        >>> frame = jmafast.extract(path, "snow_depth", 36.7, 137.2).to_pandas("JST")
+        >>> frame["time"][0].isoformat(), frame.attrs["units"]
+        ('2024-01-24T15:00:00+09:00', {'snow_depth': 'm'})
+        """
+        units = {column: quantity.units for column, quantity in self._columns().items()}
+        return frame_of(self._views().blocks(), units, as_zone(tz))
+
+    def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
+        """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
+
+        Parameters
+        ----------
+        path : path
+            The file appears whole or not at all.
+        overwrite : bool
+            Replace a file that is there.
+        tz : str or tzinfo
+            The zone of the times in a CSV file.
+
+        Raises
+        ------
+        FileExistsError
+            If the file is there and `overwrite` is false.
+        ValueError
+            If the suffix names no format that can hold this result.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
+        >>> jmafast.extract(path, "snow_depth", 36.7, 137.2).write("snow.csv", tz="JST")
+        >>> with open("snow.csv") as file:
+        ...     file.read().splitlines()[1]
+        '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
+        """
+        write(views_of(self), path, overwrite, as_zone(tz))
+
+    def _views(self) -> Views:
+        raise NotImplementedError
+
+    def _columns(self) -> Mapping[str, Quantity]:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(OfQuantity):
+class Result(OfQuantity, Written):
     values: NDArray[np.floating[Any]]
     #: Valid times; for an aggregate, the starts of the periods.
     times: Times
@@ -76,38 +143,8 @@ class Result(OfQuantity):
             f"{len(self.missing)} times missing, {len(self.skipped)} skipped>"
         )
 
-    def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
-        """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
-
-        Parameters
-        ----------
-        path : path
-            The file appears whole or not at all.
-        overwrite : bool
-            Replace a file that is there.
-        tz : str or tzinfo
-            The zone of the times in a CSV file.
-
-        Raises
-        ------
-        FileExistsError
-            If the file is there and `overwrite` is false.
-        ValueError
-            If the suffix names no format that can hold this result.
-
-        Examples
-        --------
-        >>> import jmafast
-        >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
-        >>> jmafast.extract(path, "snow_depth", 36.7, 137.2).write("snow.csv", tz="JST")
-        >>> with open("snow.csv") as file:
-        ...     file.read().splitlines()[1]
-        '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
-        """
-        write(self._views(), path, overwrite, as_zone(tz))
-
-    def _views(self) -> Views:
-        raise NotImplementedError
+    def _columns(self) -> Mapping[str, Quantity]:
+        return {self.name: self._quantity}
 
     def _dataset(
         self, dimensions: tuple[str, ...], coordinates: dict[str, Any], **others: Any
@@ -131,8 +168,14 @@ class Result(OfQuantity):
         return dataset
 
 
-def views_of(result: Result) -> Views:
-    return result._views()
+def views_of(result: Written) -> Views:
+    views = result._views()
+    columns = {f"{column}_units": q.units for column, q in result._columns().items() if q.converted}
+    return views._replace(blocks=lambda: with_units(views.blocks(), columns))
+
+
+def quantity_of(result: Result) -> Quantity:
+    return result._quantity
 
 
 def described(plan: Plan) -> dict[str, Any]:
@@ -298,12 +341,9 @@ class Series(Result):
         return axes
 
     def _draw(self, ax: Any = None, on_screen: bool = False) -> Any:
-        from jmafast._plot.series import Lines, draw_series
+        from jmafast._plot.series import draw_series
 
-        lines = Lines(
-            self.values, self.names, self._quantity, self.bounds, self.missing, self.quality
-        )
-        return draw_series(lines, ax, on_screen)
+        return draw_series(lines_of(self), ax, on_screen)
 
     def _blocks(self) -> Iterator[Block]:
         points = {
@@ -334,3 +374,11 @@ class Series(Result):
         return self._dataset(("point",), coordinates, **others).assign_attrs(
             featureType="timeSeries"
         )
+
+
+def lines_of(series: Series) -> Lines:
+    from jmafast._plot.series import Lines
+
+    return Lines(
+        series.values, series.names, series._quantity, series.bounds, series.missing, series.quality
+    )

@@ -13,6 +13,7 @@ from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
+from jmafast._index.units import Units
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.inputs import Sources
@@ -57,6 +58,7 @@ def stack(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -220,6 +222,7 @@ def stream(
     end: Time | None = None,
     runs: Runs | None = None,
     increments: bool = False,
+    units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -11,6 +11,7 @@ from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
 from jmafast.batch.results import Result, views_of
+from jmafast.batch.table_result import Table
 from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
     add_selection_arguments,
@@ -24,8 +25,20 @@ from jmafast.cli._console import (
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 
 
-def add_series_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-n", "--name", required=True, help="the field, as `jmafast info` lists it")
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(arguments, self.dest) not in (None, value):
+            parser.error(f"{flag} takes one field here; `extract` and `convert` take several")
+        setattr(arguments, self.dest, value)
+
+
+def add_series_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
+    about = "the field, as `jmafast info` lists it"
+    if several:
+        about += "; repeatable, and with its own selection as in t850=temperature:level=850"
+    parser.add_argument(
+        "-n", "--name", required=True, action="append" if several else _Once, help=about
+    )
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="its suffix chooses; default: CSV on standard output"
     )
@@ -62,6 +75,12 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--quality", choices=[*QUALITY_CLASSES, "any"], help="the worst sunshine class accepted"
     )
+    parser.add_argument(
+        "--units",
+        choices=["stored", "customary"],
+        default="stored",
+        help="customary: degC, hPa, mm/h, cm, hours, MJ/m2",
+    )
     group.add_argument("--include-test", action="store_true", help="keep test transmissions")
     group.add_argument(
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
@@ -80,7 +99,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     warnings.showwarning = unless_listed
     options = selection_options(arguments)
-    for key in ("minute", "runs", "increments", "quality", "include_test", "errors"):
+    for key in ("minute", "runs", "increments", "units", "quality", "include_test", "errors"):
         options[key] = getattr(arguments, key)
     for key in ("start", "end"):
         time = getattr(arguments, key)
@@ -94,7 +113,7 @@ def check_output(arguments: argparse.Namespace, views: Iterable[str] = Views._fi
         format_of(arguments.output, arguments.overwrite, views)
 
 
-def deliver(result: Result, arguments: argparse.Namespace) -> None:
+def deliver(result: Result | Table, arguments: argparse.Namespace) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):

@@ -1,6 +1,7 @@
-"""Write the series of a field at points: a row for each time and point."""
+"""Write fields at points: a row for each time and point."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_points_arguments(parser)
     parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
-    add_series_arguments(parser)
+    add_series_arguments(parser, several=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,18 +33,37 @@ def run(arguments: argparse.Namespace) -> int:
         names, lat, lon, _ = load_points(arguments.points, arguments, elevations=False)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
-    series = jmafast.extract(
-        arguments.sources,
-        arguments.name,
-        lat,
-        lon,
-        mesh=arguments.mesh,
-        names=names,
-        method=arguments.method,
-        with_quality=arguments.with_quality,
-        **options,
-    )
-    if empty := [series.names[k] for k in np.flatnonzero(np.isnan(series.values).all(axis=0))]:
+    options |= {"mesh": arguments.mesh, "method": arguments.method}
+    variables = [_variable(text) for text in arguments.name]
+    result: jmafast.Series | jmafast.Table
+    if variables == arguments.name[:1]:
+        options |= {"names": names, "with_quality": arguments.with_quality}
+        result = jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
+        series = {result.name: result}
+    elif arguments.with_quality:
+        raise ValueError("--with-quality goes with one name; in a table, add -n sunshine_quality")
+    else:
+        result = jmafast.table(arguments.sources, variables, lat, lon, point_names=names, **options)
+        series = result.series
+        report(
+            ", ".join(f"{name} in {units or 'no unit'}" for name, units in result.units.items()),
+            "units",
+        )
+    is_empty = np.all([np.isnan(each.values).all(axis=0) for each in series.values()], axis=0)
+    if empty := [result.names[k] for k in np.flatnonzero(is_empty)]:
         report(f"no value at any time for point {first_few(empty)}", "warning")
-    deliver(series, arguments)
+    deliver(result, arguments)
     return 0
+
+
+def _variable(text: str) -> Any:
+    """From [COLUMN=]NAME[:KEYWORD=VALUE]..., as `jmafast.table` takes it."""
+    head, *settings = text.split(":")
+    column, _, name = head.rpartition("=")
+    own: dict[str, Any] = {"name": name}
+    for keyword, _, value in (each.partition("=") for each in settings):
+        is_flag = keyword == "increments"
+        own[keyword.replace("-", "_")] = value.lower() in ("", "true") if is_flag else value
+    if "minute" in own:
+        own["minute"] = int(own["minute"])
+    return (column or None, own) if column or settings else name

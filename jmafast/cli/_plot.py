@@ -75,7 +75,7 @@ def _numbers(entry: Entry) -> list[int]:
 
 
 def _choose(entries: list[Entry], arguments: argparse.Namespace) -> Entry:
-    selection = read_selection(vars(arguments))
+    selection = read_selection(vars(arguments) | {"name": None})
     found = [
         entry
         for entry in entries

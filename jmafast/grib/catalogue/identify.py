@@ -8,6 +8,7 @@ from jmafast._kernels.grib.records import Record
 from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
 from jmafast.grib.catalogue.parameters import Product, When
+from jmafast.grib.grids.templates import is_grid_relative
 from jmafast.grib.sections.octets import signed, unsigned
 from jmafast.grib.sections.product import JMA, LAYOUTS, is_known, time_ranges
 
@@ -26,6 +27,7 @@ class Traits(NamedTuple):
     accumulated: bool = False
     derived: int | None = None
     lattice: str | None = None
+    grid_relative: bool = False
 
 
 def traits(record: Record) -> Traits:
@@ -37,8 +39,11 @@ def traits(record: Record) -> Traits:
     interval_at = LAYOUTS[template].interval_at
     # The innermost range sets the unit: the outer ones only pick among its values.
     accumulated = interval_at is not None and time_ranges(section4, interval_at)[-1][0] == 1
+    turned = record.parameter in catalogue.ALONG_GRID and is_grid_relative(record.section3)
     derived = section4[34] if template == 12 else None
-    return Traits(*common, section4[12], section4[13], section4[22], accumulated, derived)
+    return Traits(
+        *common, section4[12], section4[13], section4[22], accumulated, derived, None, turned
+    )
 
 
 def _holds(when: When, field: Traits) -> bool:
@@ -58,6 +63,8 @@ def quantity(field: Traits) -> Quantity:
     if found is None:
         name = "parameter_{}_{}_{}".format(*parameter)
         found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None)
+    if field.grid_relative:
+        found = found._replace(**catalogue.ALONG_GRID[parameter])
     for when, changes in catalogue.VARIANTS:
         if _holds(when, field):
             found = found._replace(**changes)

@@ -15,6 +15,7 @@ def _folded(text: str) -> str:
 
 def _rows() -> Iterator[Quantity]:
     """Every entry, and every entry as a product changes it."""
+    yield from catalogue.COMPUTED.values()
     for table in (catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED):
         yield from table.values()
         for when, changes in catalogue.VARIANTS:

@@ -110,6 +110,20 @@ WMO = {
 #: A rate that is accumulated over time is an amount.
 ACCUMULATED = {(0, 1, 52): WMO[0, 1, 8]}
 
+#: What components are called where they follow the axes of a projected or rotated grid.
+ALONG_GRID: dict[tuple[int, int, int], dict[str, Any]] = {
+    (0, 2, 2): {"long_name": "Wind along the grid's x axis", "standard_name": "x_wind"},
+    (0, 2, 3): {"long_name": "Wind along the grid's y axis", "standard_name": "y_wind"},
+}
+
+#: Variables that are computed from others where the files lack them. `_index/derived.py` has how.
+COMPUTED = {
+    "wind_speed": Quantity("wind_speed", "Wind speed", "風速", "m s-1", "wind_speed"),
+    "wind_direction": Quantity("wind_direction", "Wind direction (from)", "風向", "degree",
+                               "wind_from_direction"),
+    "dew_point": WMO[0, 0, 6],
+}
+
 #: JMA's local numbers.
 LOCAL = {
     (0, 1, 200): Quantity("precipitation", "One-hour precipitation", "1時間降水量", "mm", _RAIN),

@@ -31,6 +31,8 @@ TEMPLATES = {
     41: Template("rotated_gaussian", 72),
     90: Template("space_view", 64),
 }
+# The octet of the component flags, in the templates whose axes can be turned.
+_FLAGS_AT = {1: 55, 41: 55, 20: 47, 30: 47, 31: 47, 90: 47}
 
 
 @lru_cache(maxsize=256)
@@ -50,3 +52,9 @@ def read_geometry(section: bytes) -> Geometry:
         raise FormatError(f"section 3: {ni} x {nj} is not the grid's {points} points")
     as_stored = mode & COLUMN_MAJOR and geometry is Geometry
     return geometry(kind, (ni, nj) if as_stored else (nj, ni), mode, section)
+
+
+def is_grid_relative(section: bytes) -> bool:
+    """Whether vectors follow axes that are not east and north (flag table 3.3)."""
+    flags_at = _FLAGS_AT.get(unsigned(section, 13, 2), 0)
+    return 0 < flags_at <= len(section) and bool(section[flags_at - 1] & 0x08)

@@ -1,0 +1,48 @@
+"""The formulas of derived variables, on float64 arrays in SI units."""
+
+import numpy as np
+
+from jmafast._util.arrays import Floats
+
+_ICE, _WATER = 258.15, 273.15  # K; the note to section 4.1 of JRA-3Q's format sheet
+_MAGNUS, _MAGNUS_CELSIUS = 17.625, 243.04  # Alduchov and Eskridge (1996)
+
+
+def wind_direction(eastward: Floats, northward: Floats) -> Floats:
+    """Degrees clockwise from north, from which it blows: 0 up to 360, and NaN in a dead calm."""
+    degrees = (np.degrees(np.arctan2(eastward, northward)) + 180) % 360
+    return np.where((eastward == 0) & (northward == 0), np.nan, degrees)
+
+
+def dew_point(temperature: Floats, humidity: Floats) -> Floats:
+    """Over water, from a relative humidity over water, in %. Dry air has none."""
+    celsius = temperature - _WATER
+    with np.errstate(all="ignore"):
+        exponent = np.log(humidity / 100) + _MAGNUS * celsius / (_MAGNUS_CELSIUS + celsius)
+        kelvin: Floats = _WATER + _MAGNUS_CELSIUS * exponent / (_MAGNUS - exponent)
+    return kelvin
+
+
+def dew_point_from_mixed(temperature: Floats, humidity: Floats) -> Floats:
+    """From a relative humidity that refers to `mixed_saturation`."""
+    return dew_point(
+        temperature, humidity * mixed_saturation(temperature) / _over_water(temperature)
+    )
+
+
+def mixed_saturation(t: Floats) -> Floats:
+    """Pa: over ice in the cold, over water above freezing, and a linear blend between."""
+    share = np.clip((t - _ICE) / (_WATER - _ICE), 0, 1)
+    blend: Floats = share * _over_water(t) + (1 - share) * _over_ice(t)
+    return blend
+
+
+# Both are Hyland and Wexler's (1983).
+def _over_water(t: Floats) -> Floats:
+    polynomial = np.polyval([-1.4452093e-8, 4.1764768e-5, -0.048640239, 1.3914993], t)
+    return np.exp(-5800.2206 / t + polynomial + 6.5459673 * np.log(t))
+
+
+def _over_ice(t: Floats) -> Floats:
+    polynomial = np.polyval([-9.484024e-13, 2.0747825e-9, 6.2215701e-7, -9.677843e-3, 6.3925247], t)
+    return np.exp(-5674.5359 / t + polynomial + 4.1635019 * np.log(t))

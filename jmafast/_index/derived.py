@@ -1,0 +1,106 @@
+"""The registry of derived variables, and their entries, made from those of their inputs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast import _formulas
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._index.key import Entry, FieldKey
+from jmafast._layers import Cells, InMemory, Quantity, read_window
+from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.times import time_text
+from jmafast.errors import Skipped, UnsupportedError
+from jmafast.grib.catalogue.parameters import COMPUTED
+from jmafast.grib.grids.templates import is_grid_relative
+
+
+class Computed(NamedTuple):
+    """A formula of other cells, cell by cell. Interpolate its parts, and apply it to those."""
+
+    parts: tuple[Cells, ...]
+    formula: Callable[..., Floats]
+    quantity: Quantity
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.parts[0].geometry
+
+    def read(self, out: Array, window: Window) -> None:
+        out[:] = self.formula(*(read_window(part, np.float64, window) for part in self.parts))
+
+    def take(self, indices: Indices) -> Floats:
+        return self.formula(*(part.take(indices) for part in self.parts))
+
+
+class Derived(NamedTuple):
+    #: The names of fields that share their time, level and grid.
+    inputs: tuple[str, ...]
+    #: From an entry of each, the cells.
+    compute: Callable[[Sequence[Entry], Quantity], Cells]
+    #: That of the inputs. The speed of a mean wind is no mean speed, so most need instants.
+    statistic: str | None = None
+
+
+def _speed(entries: Sequence[Entry], quantity: Quantity) -> Cells:
+    return Computed(tuple(entry.cells for entry in entries), np.hypot, quantity)
+
+
+def _direction(entries: Sequence[Entry], quantity: Quantity) -> Cells:
+    parts = tuple(entry.cells for entry in entries)
+    if not is_grid_relative(entries[0].field.record.section3):
+        return Computed(parts, _formulas.wind_direction, quantity)
+    grid = parts[0].geometry
+    if not grid.has_coordinates:
+        raise UnsupportedError(
+            f"{grid.owner}: the wind follows the axes of a {grid.kind} grid, which jmafast cannot "
+            "turn to true north; wind_speed can be had"
+        )
+    return Computed((*parts, InMemory(grid.y_bearings(), grid)), _turned_direction, quantity)
+
+
+def _turned_direction(along_x: Floats, along_y: Floats, bearing: Floats) -> Floats:
+    return (_formulas.wind_direction(along_x, along_y) + bearing) % 360
+
+
+def _dew_point(entries: Sequence[Entry], quantity: Quantity) -> Cells:
+    is_mixed = (entries[1].key.product or "").startswith("jra3q")
+    formula = _formulas.dew_point_from_mixed if is_mixed else _formulas.dew_point
+    return Computed(tuple(entry.cells for entry in entries), formula, quantity)
+
+
+#: Each has its row in the catalogue's `COMPUTED`.
+DERIVED = {
+    "wind_speed": Derived(("u_wind", "v_wind"), _speed),
+    "wind_direction": Derived(("u_wind", "v_wind"), _direction),
+    "dew_point": Derived(("temperature", "relative_humidity"), _dew_point),
+}
+
+
+def with_inputs(names: Iterable[str]) -> tuple[str, ...]:
+    inputs = (each for name in names if name in DERIVED for each in DERIVED[name].inputs)
+    return tuple(dict.fromkeys([*names, *inputs]))
+
+
+def derived(name: str, entries: Iterable[Entry], failures: list[Skipped]) -> list[Entry]:
+    """`entries` hold each field once. A time that lacks an input is added to `failures`."""
+    inputs, compute, statistic = DERIVED[name]
+    keys: dict[FieldKey, FieldKey] = {}
+    pictures: dict[tuple[int, int, int, FieldKey], dict[str, Entry]] = defaultdict(dict)
+    for entry in entries:
+        if entry.key.name in inputs and entry.key.statistic == statistic:
+            key = entry.key._replace(name=name)
+            pictures[(*entry[:3], keys.setdefault(key, key))].setdefault(entry.key.name, entry)
+    found, whole = [], {place[3] for place, own in pictures.items() if len(own) == len(inputs)}
+    for (end, _, _, key), own in pictures.items():
+        first = next(iter(own.values()))
+        if len(own) == len(inputs):
+            cells = compute([own[each] for each in inputs], COMPUTED[name])
+            found.append(first._replace(key=key, cells=cells))
+        elif key in whole:
+            lacking = " or ".join(each for each in inputs if each not in own)
+            reason = f"{first.source}: no {lacking} for the {name} of {time_text(end)}"
+            failures.append(Skipped(first.source, reason))
+    return found

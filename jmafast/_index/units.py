@@ -1,0 +1,76 @@
+"""`units="customary"`: the units in which people quote weather."""
+
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jmafast._index.derived import Computed
+from jmafast._index.key import Entry, FieldKey
+from jmafast._layers import Quantity
+from jmafast._util.arrays import Floats
+
+Units = Literal["stored", "customary"]
+
+#: By the stored unit: the customary one, and how many of it are in one stored.
+_BY_UNITS = {"Pa": ("hPa", 0.01), "kg m-2 s-1": ("mm h-1", 3600.0), "J m-2": ("MJ m-2", 1e-6)}
+_BY_STANDARD_NAME = {
+    "surface_snow_thickness": ("cm", 100.0),
+    "thickness_of_snowfall_amount": ("cm", 100.0),
+    "duration_of_sunshine": ("h", 1 / 3600),
+}
+_RENAMED = {
+    "precipitation_flux": "lwe_precipitation_rate",
+    "surface_downwelling_shortwave_flux_in_air": (
+        "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
+    ),
+}
+_SPREADS = ("difference", "standard_deviation", "root_mean_square")
+
+
+class Conversion(NamedTuple):
+    quantity: Quantity
+    statistic: str | None
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+def customary(quantity: Quantity, key: FieldKey) -> Conversion:
+    """The quantity is unchanged where its unit is customary already."""
+    statistic, offset = key.statistic, 0.0
+    found = _BY_STANDARD_NAME.get(quantity.standard_name or "") or _BY_UNITS.get(
+        quantity.units or ""
+    )
+    is_spread = statistic in _SPREADS or any(
+        w in quantity.name for w in ("spread", "dev", "depr", "anom")
+    )
+    if quantity.units == "K" and not is_spread:  # a difference of kelvins has no offset
+        found, offset = ("degC", 1.0), -273.15
+    elif quantity.units == "W m-2" and statistic == "average" and key.duration:
+        found, statistic = ("MJ m-2", key.duration / 1e6), "accumulation"
+        quantity = quantity._replace(long_name=quantity.long_name.replace(" flux", ""))
+    if found is None:
+        return Conversion(quantity, statistic)
+    name = quantity.standard_name
+    if quantity.units in ("W m-2", "kg m-2 s-1"):  # the new unit is of another dimension
+        name = _RENAMED.get(name or "")
+    changed = quantity._replace(units=found[0], standard_name=name, converted=True)
+    return Conversion(changed, statistic, found[1], offset)
+
+
+def scaled(factor: float, offset: float | Floats, values: Floats) -> Floats:
+    # Rounded, so that 283 K is 9.85 degrees and not 9.850000000000023.
+    return np.round(values * factor + offset, 11)
+
+
+def in_customary_units(entries: list[Entry]) -> list[Entry]:
+    known: dict[tuple[FieldKey, str | None], tuple[FieldKey, Conversion]] = {}
+    found = []
+    for entry in entries:
+        if (place := (entry.key, entry.quantity.units)) not in known:
+            conversion = customary(entry.quantity, entry.key)
+            known[place] = entry.key._replace(statistic=conversion.statistic), conversion
+        key, (quantity, _, factor, offset) = known[place]
+        cells = Computed((entry.cells,), partial(scaled, factor, offset), quantity)
+        found.append(entry._replace(key=key, cells=cells) if quantity.converted else entry)
+    return found

@@ -1,0 +1,152 @@
+"""The values of one series at points, without expanding any grid."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast import mesh as mesh_codes
+from jmafast._geometry.cells import Geometry
+from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
+from jmafast._index.derived import Computed
+from jmafast._index.key import Entry, geometries_of
+from jmafast._layers import Cells
+from jmafast._util.arrays import Floats, Indices, allocate
+from jmafast._util.memory import check_fits
+from jmafast._util.parallel import Runner, Tick, split
+from jmafast._util.points import Points, check_coordinates
+from jmafast.batch.plan import Plan, for_each
+from jmafast.batch.results import Series, described
+from jmafast.errors import FormatError, SelectionError, Skipped
+from jmafast.grib.scan import Errors
+
+_COMBINED_POINTS = 2**15  # few enough to stay in the cache
+
+
+class Places(NamedTuple):
+    lat: Floats
+    lon: Floats
+    names: tuple[str, ...]
+    method: Method
+
+    def cells(self, grid: Geometry) -> Indices:
+        return stencil(grid, self.lat, self.lon, self.method).indices
+
+
+def read_places(
+    lat: ArrayLike | Points | None,
+    lon: ArrayLike | None,
+    mesh: ArrayLike | None,
+    names: Sequence[str] | None,
+    method: Method,
+) -> Places:
+    if isinstance(lat, Points) and lon is None:
+        names = lat.names if names is None else names
+        lon, lat = lat.longitudes, lat.latitudes
+    check_method(method)
+    if (mesh is None) == (lat is None) or (lat is None) != (lon is None):
+        raise TypeError("give lat and lon, or mesh")
+    if mesh is not None:
+        lat, lon = mesh_codes.centre(np.ravel(mesh))
+        names = [str(code) for code in np.ravel(mesh)] if names is None else names
+    lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
+    lat, lon = lat.flatten(), lon.flatten()
+    check_coordinates(lat, lon)
+    labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
+    if len(labels) != len(lat):
+        raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
+    return Places(lat, lon, labels, method)
+
+
+class _Task(NamedTuple):
+    entries: Sequence[Entry]
+    errors: Errors
+    #: By the keys' grid: for the values, and for the quality.
+    stencils: dict[bytes, tuple[Stencil, Stencil | None]]
+
+
+def series_at(
+    plan: Plan, places: Places, runner: Runner, with_quality: bool = False
+) -> tuple[Series, list[Skipped]]:
+    (lat, lon, names, method), first = places, plan.entries[0]
+    if method == "bilinear" and first.quantity.categorical:
+        raise SelectionError(f"{first.key.name} holds classes, which cannot be interpolated")
+    if (
+        method == "bilinear"
+        and first.quantity.units == "degree"
+        and not isinstance(first.cells, Computed)
+    ):
+        raise SelectionError(f"{first.key.name} is an angle, which cannot be interpolated")
+    shape = len(plan.entries), len(lat)
+    advice = "take fewer points at a time, or use start= and end="
+    check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
+    plan.on_one_grid()  # refuses a mixture of grids
+    stencils = {}
+    for section, grid in geometries_of(plan.entries).items():
+        nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
+        stencils[section] = stencil(grid, lat, lon, method), nearest
+
+    values = allocate(shape, np.float64)
+    quality = allocate(shape, np.uint8) if with_quality else None
+    parts = split(plan.entries, max(plan.least_tasks(runner), values.nbytes // 2**23))
+    tasks = [_Task(part, plan.errors, stencils) for part in parts]
+    runner.stage("sampling", shape[0], "fields")
+    failures, row = [], 0
+    for block, classes, failed in runner.map(
+        _sample, tasks, lambda task: len(task.entries), light=plan.is_light
+    ):
+        values[row : row + len(block)] = block
+        if quality is not None:
+            quality[row : row + len(block)] = classes
+        row += len(block)
+        failures += failed
+    series = Series(
+        values=values,
+        latitudes=lat,
+        longitudes=lon,
+        names=names,
+        quality=quality,
+        **described(plan),
+    )
+    return series, failures
+
+
+def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Skipped]]:
+    entries, errors, stencils = task
+    shape = len(entries), next(iter(stencils.values()))[0].inside.size
+    values, classes = np.empty(shape), np.zeros(shape, np.uint8)
+
+    # Fields are combined many at a time: each NumPy call would hand the GIL to another thread.
+    decoded: dict[bytes, dict[int, Floats]] = defaultdict(dict)
+    at_once = 1 + _COMBINED_POINTS // (shape[1] + 1)
+
+    def combine() -> None:
+        for section, rows in decoded.items():
+            values[list(rows)] = stencils[section][0].combine(np.array(list(rows.values())))
+        decoded.clear()
+
+    def sample(k: int, entry: Entry) -> None:
+        points, nearest = stencils[entry.key.grid]
+        if isinstance(entry.cells, Computed):
+            values[k] = _computed_at(entry.cells, points)
+        else:
+            decoded[entry.key.grid][k] = entry.cells.take(points.indices)
+        if k % at_once == at_once - 1:
+            combine()
+        if nearest is not None:
+            if (layer := entry.field.quality_layer()) is None:
+                raise FormatError("no quality layer follows this field")
+            numbers = nearest.combine(layer.take(nearest.indices))
+            classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
+
+    failures = for_each(entries, sample, errors, tick)
+    combine()
+    return values, classes, failures
+
+
+def _computed_at(cells: Cells, points: Stencil) -> Floats:
+    if isinstance(cells, Computed):
+        return cells.formula(*(_computed_at(part, points) for part in cells.parts))
+    return points.combine(cells.take(points.indices))

@@ -1,0 +1,198 @@
+"""`table`: several variables at points, from one pass over the files."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from jmafast._geometry.sampling import Method
+from jmafast._index.index import Index
+from jmafast._index.key import keys_of
+from jmafast._index.manual import documented
+from jmafast._index.options import read_options
+from jmafast._index.query import Query, Runs, Sieve
+from jmafast._index.reading import read_index
+from jmafast._index.selection import LABELS, Names, Number, Threshold
+from jmafast._index.units import Units
+from jmafast._util.addresses import StorageOptions
+from jmafast._util.inputs import Sources
+from jmafast._util.parallel import Progress
+from jmafast._util.paths import StrPath
+from jmafast._util.points import Points
+from jmafast._util.times import Steps, Time
+from jmafast.batch.plan import plan_of, without
+from jmafast.batch.sampling import read_places, series_at
+from jmafast.batch.table_result import Table, joined_table
+from jmafast.grib.raw import Quality
+from jmafast.grib.scan import Errors
+
+Choice: TypeAlias = Mapping[str, Any]
+Variables: TypeAlias = (
+    str | Mapping[str, str | Choice] | Iterable[str | Choice | tuple[str, Choice]]
+)
+
+#: What a variable can choose for itself.
+_OWN = ("name", *LABELS, "step", "duration", "minute", "runs", "increments", "units")
+_POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point")
+
+
+@documented
+def table(
+    sources: Sources,
+    names: Variables,
+    lat: ArrayLike | Points | None = None,
+    lon: ArrayLike | None = None,
+    *,
+    mesh: ArrayLike | None = None,
+    point_names: Sequence[str] | None = None,
+    method: Method = "nearest",
+    level: Number | None = None,
+    level_type: str | None = None,
+    member: Number | None = None,
+    step: Steps | None = None,
+    second_level: Number | None = None,
+    statistic: str | None = None,
+    duration: Steps | None = None,
+    threshold: Threshold | None = None,
+    product: Names | None = None,
+    data_type: Names | None = None,
+    ranges: str | None = None,
+    grid: Names | None = None,
+    minute: int | None = None,
+    start: Time | None = None,
+    end: Time | None = None,
+    runs: Runs | None = None,
+    increments: bool = False,
+    units: Units = "stored",
+    quality: Quality | None = None,
+    include_test: bool = False,
+    errors: Errors = "raise",
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = False,
+    storage_options: StorageOptions | None = None,
+    cache: StrPath | None = None,
+) -> Table:
+    """Several variables at points, with a row for each valid time and point.
+
+    Parameters
+    ----------
+    {sources}
+    names : list or dict
+        Fields, or the derived "wind_speed", "wind_direction" and "dew_point". A variable's own
+        selection goes with it, as in ``[("temperature", {"level": 850})]``, and overrides the
+        shared one. A dict names the columns: ``{"t850": {"name": "temperature", "level": 850}}``.
+    lat, lon, mesh, method
+        As in `extract`.
+    point_names : sequence of str, optional
+        The default is the points' numbers, or their mesh codes.
+    {selection}
+    {options}
+
+    Returns
+    -------
+    Table
+
+    Raises
+    ------
+    {raises}
+
+    Examples
+    --------
+    >>> import jmafast
+    >>> run = jmafast.testing.msm("2020-06-01", window=(237, 314, 4, 4), leads=2).write(".")
+    >>> found = jmafast.table(run, ["temperature", "wind_speed"], 35.65, 139.7, units="customary")
+    >>> list(found.to_pandas().columns)
+    ['time', 'name', 'latitude', 'longitude', 'temperature', 'wind_speed']
+    >>> found.units
+    {'temperature': 'degC', 'wind_speed': 'm s-1'}
+    """
+    given = dict(locals())
+    places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
+    whole, runner = read_options(
+        given | {"name": [own["name"] for _, own in choices]}, several=True
+    )
+    queries = _columns([(label, own, _query(given | own, whole)) for label, own in choices])
+    with runner:
+        found = read_index(
+            sources, whole._replace(several=tuple(queries.values()), cells=places.cells), runner
+        )
+        while True:  # as `Plan.complete`, with a file that fails left out of every variable
+            plans = {
+                column: plan_of(_share(found, query), query) for column, query in queries.items()
+            }
+            done = {column: series_at(plan, places, runner) for column, plan in plans.items()}
+            if not (failures := [item for _, failed in done.values() for item in failed]):
+                break
+            found = without(found, failures)
+    indexes = [plan.index for plan in plans.values()]
+    failures, notes = (
+        [*dict.fromkeys(x for i in indexes for x in getattr(i, key))]
+        for key in ("failures", "notes")
+    )
+    left_out = replace(found, failures=failures, notes=notes)
+    left_out.warn(1)
+    return joined_table({column: series for column, (series, _) in done.items()}, left_out.skipped)
+
+
+def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
+    """Each variable's column, if the caller names it, and its own keywords."""
+    items: Iterable[Any] = (
+        names.items()
+        if isinstance(names, Mapping)
+        else [names]
+        if isinstance(names, str)
+        else names
+    )
+    found: list[tuple[str | None, dict[str, Any]]] = []
+    for item in items:
+        label, own = item if isinstance(item, tuple | list) else (None, item)
+        own = {"name": own} if isinstance(own, str) else dict(own or {})
+        if "name" not in own:
+            label, own["name"] = None, label
+        if not isinstance(own["name"], str):
+            raise TypeError(
+                f"a variable is a name, or a name with a dict of keywords, not {item!r}"
+            )
+        if unknown := own.keys() - set(_OWN):
+            raise ValueError(
+                f"a variable cannot choose {min(unknown)!r}; it can choose {', '.join(_OWN)}"
+            )
+        found.append((label, own))
+    if not found:
+        raise ValueError("no variables were named")
+    return found
+
+
+def _query(given: dict[str, Any], whole: Query) -> Query:
+    # The times and the quality are shared, and have been checked.
+    own = read_options(given | {"quality": None})[0]
+    return own._replace(
+        quality=whole.quality if "sunshine_duration" in own.selection.names else None
+    )
+
+
+def _columns(variables: list[tuple[str | None, dict[str, Any], Query]]) -> dict[str, Query]:
+    """Two of one name are told apart by their own keywords' values: temperature_850."""
+    names, columns = [query.selection.names[0] for _, _, query in variables], {}
+    for (label, own, query), name in zip(variables, names, strict=True):
+        values = [
+            str(value) for key, value in own.items() if key != "name" and names.count(name) > 1
+        ]
+        column = label or "_".join([name, *values])
+        if column in columns or column in _POINT_COLUMNS:
+            raise ValueError(
+                f"two columns would be called {column!r}; a dict gives them other names"
+            )
+        columns[column] = query
+    return columns
+
+
+def _share(found: Index, query: Query) -> Index:
+    """The entries that one variable needs."""
+    sieve = Sieve(query)
+    keys = {key for key, entry in keys_of(found.entries).items() if sieve.describes(entry.header())}
+    own = (entry for entry in found.entries if entry.key in keys)
+    return replace(found, entries=[e for e in own if sieve.covers(e.start, e.end, e.reference)])
