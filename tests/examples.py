@@ -39,6 +39,15 @@ def readme(lines, made):
     assert_equal(made.monthly.values[0][TOKYO], seconds)
 
 
+def tables(lines, made):
+    file = testing.msm("2020-06-01", window=(237, 314, 4, 4), leads=3)
+    named = zip(made.jmafast.open(file.data), file.values, strict=True)
+    kelvin = [values[2, 1] for field, values in named if field.name == "temperature"]
+    assert_allclose(made.frame["temperature"] + 273.15, kelvin)
+    assert "'temperature': 'degC'" in lines[0]
+    assert Path("tokyo.csv").read_text("utf-8").count("+09:00,Tokyo,") == 4
+
+
 def arcclimate(lines, made):
     import pandas as pd
     from pvlib.iotools import read_epw
@@ -138,6 +147,7 @@ def xarray(lines, made):
 
 
 CHECKS = {
+    "tables.md": tables,
     "README.md": readme,
     "README.ja.md": readme,
     "arcclimate.md": arcclimate,

@@ -86,7 +86,7 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
         return Scale(low=0)
     if quantity.converted and quantity.units in _STORED:
         units, factor, offset = _STORED[quantity.units]
-        scale = scale_for(quantity._replace(units=units), hours, how)
+        scale = scale_for(quantity._replace(units=units, converted=False), hours, how)
         if scale.units == units:
             return Scale(quantity.units)
         return scale._replace(
@@ -106,4 +106,4 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
     if is_spread or (how == "sum" and quantity.name != "snowfall" and quantity.units != "MJ m-2"):
         return Scale(quantity.units)
     by_units = _BY_UNITS.get(quantity.units or "", Scale(quantity.units))
-    return _BY_NAME.get(quantity.name, by_units)
+    return by_units if quantity.converted else _BY_NAME.get(quantity.name, by_units)
