@@ -129,15 +129,13 @@ def convert(
     kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands")).name
     if append and (kind != "zarr" or overwrite):
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")
-    if executor is not None:
-        raise TypeError("convert takes no executor; for a cluster, use xarray.open_mfdataset")
     zone, item = as_zone(tz), float_type(dtype)
     with runner:
         index = read_pictures(sources, query._replace(verify=errors == "skip"), runner)
         entries = [entry._replace(cells=cropped(entry.cells, bbox)) for entry in index.entries]
         runner.stage("converting", len(entries), "fields")
         blocks = partial(_blocks, entries, item, runner)
-        dataset = partial(_dataset, entries, item, runner)
+        dataset = partial(_dataset, entries, item)
         if append:
             _append(entries, Path(output), item, runner, index)
         else:
@@ -167,15 +165,10 @@ def _append(
         warnings.warn(done.partial, JmafastWarning, stacklevel=3)
 
 
-def _dataset(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Any:
+def _dataset(entries: list[Entry], dtype: np.dtype[Any]) -> Any:
     from jmafast._xarray.dataset import to_dataset
 
-    dataset = to_dataset(entries, dtype, runner.tick)
-    for variable in dataset.data_vars.values():
-        chunks = variable.encoding["preferred_chunks"]
-        # A name of our own spares Dask hashing every field.
-        variable.data = variable.variable.chunk(chunks, name=f"{variable.name}-{id(dataset)}").data
-    return dataset
+    return to_dataset(entries, dtype, with_layers=True)
 
 
 def _times(entry: Entry) -> dict[str, np.datetime64]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox, Geometry, Window
 from jmafast._util.arrays import Array, Floats, Indices, allocate
@@ -45,6 +45,31 @@ class Cells(Protocol):
         """The values at ascending positions in the geometry's stored order."""
 
 
+class Runs(NamedTuple):
+    """Values as runs along the rows of a grid, of which they show a window."""
+
+    #: Run k covers the points from `starts[k]` up to `starts[k + 1]`, and is `table[levels[k]]`.
+    starts: NDArray[np.uint32]
+    levels: NDArray[np.uint32]
+    table: Floats
+    #: The points in a row of the whole grid.
+    stride: int
+    view: Window
+
+
+def runs_of(cells: Cells) -> Runs | None:
+    """Cells that can tell their runs without being expanded have a method `runs`."""
+    found: Runs | None = cells.runs() if hasattr(cells, "runs") else None
+    return found
+
+
+def is_of_runs(cells: Any) -> bool:
+    """Whether the values come from runs, and so are few and repeat. Nothing is read."""
+    return (
+        is_of_runs(cells.parts[0]) if hasattr(cells, "parts") else getattr(cells, "has_runs", False)
+    )
+
+
 class Layer(NamedTuple):
     """Times are seconds since 1970, or None where they are not known."""
 
@@ -83,6 +108,13 @@ class Cropped(NamedTuple):
     @property
     def parts(self) -> tuple[Cells]:
         return (self.cells,)
+
+    def runs(self) -> Runs | None:
+        wraps = self.view.column + self.view.columns > self.cells.geometry.shape[1]
+        if wraps or (runs := runs_of(self.cells)) is None:
+            return None
+        row, column = runs.view.row + self.view.row, runs.view.column + self.view.column
+        return runs._replace(view=self.view._replace(row=row, column=column))
 
     def read(self, out: Array, window: Window) -> None:
         column = (self.view.column + window.column) % self.cells.geometry.shape[1]

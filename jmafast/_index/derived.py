@@ -9,7 +9,7 @@ import numpy as np
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._index.key import Entry, FieldKey
-from jmafast._layers import Cells, InMemory, Quantity, read_window
+from jmafast._layers import Cells, InMemory, Quantity, Runs, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.times import time_text
 from jmafast.errors import Skipped, UnsupportedError
@@ -33,6 +33,10 @@ class Computed(NamedTuple):
 
     def take(self, indices: Indices) -> Floats:
         return self.formula(*(part.take(indices) for part in self.parts))
+
+    def runs(self) -> Runs | None:
+        runs = runs_of(self.parts[0]) if len(self.parts) == 1 else None
+        return runs and runs._replace(table=self.formula(runs.table))
 
 
 class Derived(NamedTuple):

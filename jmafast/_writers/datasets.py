@@ -1,21 +1,25 @@
-"""What NetCDF and Zarr share: the encoding of a dataset, and the threads that read it."""
+"""What NetCDF and Zarr share: a dataset's encoding, and its layers apart from the rest."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from jmafast._geometry.cells import Geometry
+from jmafast._layers import Cells, InMemory, is_of_runs
 from jmafast._util.extras import require
+from jmafast._util.parallel import Runner
 from jmafast._version import __version__
 from jmafast._writers.cf import TIME_ENCODING
 
 if TYPE_CHECKING:
     import xarray
 
+#: The key in a variable's encoding of an array of its `Cells`, with None where it has none.
+LAYERS = "layers"
 _TILE = 512  # so that a window or a point need not decompress a whole layer
 
 
@@ -45,6 +49,8 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
         else:
             plane = [min(size, _TILE) for size in variable.shape[-2:]]
             encoding |= {chunks_key: (*[1] * (variable.ndim - 2), *plane), **compression}
+            if compression:  # on runs, a shuffle makes four runs of each, and packs worse
+                encoding["shuffle"] = not has_runs(variable)
             if variable.attrs.get("units") == "K":
                 variable.attrs["units_metadata"] = "temperature: unknown"
         variable.encoding = encoding
@@ -52,15 +58,60 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
     return dataset.reset_coords([name for name in (*bounds, "crs") if name in dataset.coords])
 
 
-@contextmanager
-def own_threads(count: int) -> Iterator[None]:
-    """For Dask, whatever scheduler is set. On leaving, even by Ctrl-C, none is still writing."""
-    if find_spec("dask") is None:  # then nothing is lazy
-        yield
-        return
-    pool = ThreadPoolExecutor(count)
-    try:
-        with require("dask", "netcdf").config.set(scheduler="threads", pool=pool):
-            yield
-    finally:
-        pool.shutdown(cancel_futures=True)
+class Placed(NamedTuple):
+    """A layer of a variable, with its index on the dimensions before the grid's."""
+
+    name: str
+    at: tuple[int, ...]
+    cells: Cells
+
+
+def emptied(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
+    """The dataset with placeholders for its variables on grids, and their names.
+
+    xarray then writes all that describes them, and leaves their chunks to us.
+    """
+    names = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim > 2]
+    names = [name for name in names if dataset[name].dtype.kind in "fiu"]  # not bounds of times
+    skeleton = dataset.copy()
+    for name in names:
+        variable = skeleton.variables[name]
+        variable.data = require("dask.array", "netcdf").empty(
+            variable.shape, dtype=variable.dtype, chunks=-1
+        )
+    return skeleton, names
+
+
+def layers_in(dataset: xarray.Dataset, names: Sequence[str]) -> Iterator[Placed]:
+    """A variable's layers are its encoding's `LAYERS`, or else its values, a time after another."""
+    lazy = [name for name in names if LAYERS in dataset.variables[name].encoding]
+    for name in lazy:
+        for at, cells in np.ndenumerate(dataset.variables[name].encoding[LAYERS]):
+            if cells is not None:
+                yield Placed(name, at, cells)
+    others = [
+        (at, name)
+        for name in names
+        if name not in lazy
+        for at in np.ndindex(dataset[name].shape[:-2])
+    ]
+    for at, name in sorted(others):
+        values = dataset.variables[name][at].values
+        yield Placed(name, at, InMemory(values, Geometry("", values.shape)))
+
+
+def has_runs(variable: Any) -> bool:
+    layers = variable.encoding.get(LAYERS, np.array(()))
+    return is_of_runs(next(filter(lambda cells: cells is not None, layers.flat), None))
+
+
+def in_batches(layers: Iterator[Placed], runner: Runner) -> Iterator[list[Placed]]:
+    """Enough cells for a task to be worth its overhead, which is greater on an executor."""
+    batch, cells, enough = [], 0, 2**25 if runner.executor else 2**21
+    for layer in layers:
+        batch.append(layer)
+        if (cells := cells + max(layer.cells.geometry.size, enough // 64)) >= enough:
+            yield batch
+            batch, cells = [], 0
+    if batch:
+        yield batch

@@ -64,7 +64,7 @@ class Format(NamedTuple):
 FORMATS = [
     Format("csv", (".csv", ".txt"), "blocks"),
     Format("parquet", (".parquet",), "blocks", "parquet", ("pyarrow",)),
-    Format("netcdf", (".nc", ".nc4"), "dataset", "netcdf", ("xarray", "netCDF4")),
+    Format("netcdf", (".nc", ".nc4"), "dataset", "netcdf", ("xarray", "netCDF4", "h5py")),
     Format("zarr", (".zarr",), "dataset", "zarr", ("xarray", "zarr")),
     Format("geotiff", (".tif", ".tiff"), "bands", "geotiff", ("rasterio",)),
     Format("picture", (".png", ".jpg", ".pdf", ".svg"), "figure", "plot", ("matplotlib",)),

@@ -1,16 +1,74 @@
-"""Datasets as Zarr stores. `append/` adds to them."""
+"""Datasets as Zarr stores. `append/` adds to them.
 
-from __future__ import annotations
+xarray describes the variables. Each chunk is a file of its own, which the thread or the cluster's
+worker that compressed it writes.
+"""
 
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from jmafast._writers.datasets import own_threads, prepared
+import numpy as np
+
+from jmafast._layers import Cells
+from jmafast._util.arrays import Array
+from jmafast._util.extras import require
+from jmafast._util.parallel import Tick
+from jmafast._writers.chunks import Encoding
+from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
 from jmafast._writers.formats import Settings, Views
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
+    dataset, runner = views.dataset(), settings.runner
+    skeleton, names = emptied(prepared(dataset, "chunks"))
     # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
-    with own_threads(settings.runner.workers):
-        prepared(views.dataset(), "chunks").to_zarr(
-            path, mode="w-", zarr_format=2, consolidated=True
-        )
+    skeleton.to_zarr(
+        path, mode="w-", zarr_format=2, consolidated=True, compute=not names, safe_chunks=False
+    )
+    arrays = {name: open_array(path / name) for name in names}
+    tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
+    for _ in runner.map(_store, tasks, lambda task: len(task[0])):
+        pass
+
+
+class _Codecs(NamedTuple):
+    """An array's filters and compressor, from their configurations as JSON."""
+
+    configurations: str
+
+    def __call__(self, values: Array) -> bytes:
+        encoded: Any = values
+        for configuration in json.loads(self.configurations):
+            encoded = require("numcodecs", "zarr").get_codec(configuration).encode(encoded)
+        return bytes(encoded)
+
+
+class StoredArray(NamedTuple):
+    """An array of format 2 in C order, each of whose chunks lies in one layer."""
+
+    folder: Path
+    encoding: Encoding
+    separator: str
+    plane: tuple[int, int]
+
+    def store(self, at: tuple[int, ...], cells: Cells) -> None:
+        """A chunk's file is not written in one step, so the folder must be a draft."""
+        for row, column, octets in self.encoding.encoded(cells):
+            (self.folder / self.separator.join(map(str, (*at, row, column)))).write_bytes(octets)
+
+
+def open_array(folder: Path) -> StoredArray:
+    metadata = json.loads((folder / ".zarray").read_bytes())
+    codecs = [each for each in (*(metadata["filters"] or ()), metadata["compressor"]) if each]
+    (height, width), (rows, columns) = metadata["chunks"][-2:], metadata["shape"][-2:]
+    encoding = Encoding((height, width), np.dtype(metadata["dtype"]), _Codecs(json.dumps(codecs)))
+    return StoredArray(folder, encoding, metadata.get("dimension_separator", "."), (rows, columns))
+
+
+def _store(task: tuple[Sequence[Placed], Mapping[str, StoredArray]], tick: Tick) -> None:
+    layers, arrays = task
+    for name, at, cells in layers:
+        arrays[name].store(at, cells)
+        tick()

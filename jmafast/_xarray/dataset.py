@@ -15,6 +15,7 @@ from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Tick, no_tick
 from jmafast._util.times import length_text
 from jmafast._writers import cf as _cf
+from jmafast._writers.datasets import LAYERS
 from jmafast._xarray import labels as _labels
 from jmafast._xarray.lazy import LazyFields
 
@@ -79,10 +80,14 @@ def to_dataset(
     *,
     squeeze: bool = True,
     bounds: bool = True,
+    with_layers: bool = False,
 ) -> xarray.Dataset:
+    """`with_layers` puts each variable's cells in its encoding, for the writers."""
     variables = _variables(entries)
     builder = _Builder(list(variables.values()), dtype, squeeze, bounds)
-    data = {name: builder.variable(name, each, tick) for name, each in variables.items()}
+    data = {
+        name: builder.variable(name, each, tick, with_layers) for name, each in variables.items()
+    }
     examples = [variable.first for variable in variables.values()]
     dataset = _labels.assembled(data, builder.coordinates, examples, entries)
     if "step" in dataset.coords and not dataset["step"].values.any():
@@ -179,7 +184,9 @@ class _Builder:
         self._add_axis(name, np.array(levels), attributes)
         return name
 
-    def variable(self, own_name: str, variable: _Variable, tick: Tick) -> xarray.Variable:
+    def variable(
+        self, own_name: str, variable: _Variable, tick: Tick, with_layers: bool
+    ) -> xarray.Variable:
         names = "number", "time", "step", self._level_axis(variable)
         used = {axis: name for axis, name in enumerate(names) if name and variable.labels(axis)}
         along = {axis: name for axis, name in used.items() if self._is_dimension(name)}
@@ -197,11 +204,14 @@ class _Builder:
             extra.append(self._time_coordinate(own_name, variable))
         grid = variable.grid
         plane = self._planes.dimensions(grid)
-        encoding = {
+        encoding: dict[str, Any] = {
             "preferred_chunks": dict.fromkeys(along.values(), 1)
             | dict(zip(plane, grid.shape, strict=True)),
             "coordinates": " ".join(extra) or None,
         }
+        if with_layers:
+            cells = (*(entry.cells for entry in variable.entries.values()), None)
+            encoding[LAYERS] = np.fromiter(cells, object)[places]
         attributes = _labels.variable_attributes(variable.first, grid, self._dtype, 3 not in along)
         lazy = LazyFields(list(variable.entries.values()), places, self._dtype, tick)
         data = indexing.LazilyIndexedArray(lazy)

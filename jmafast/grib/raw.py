@@ -9,7 +9,7 @@ import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib.records import Record, detached
-from jmafast._layers import Quantity
+from jmafast._layers import Quantity, Runs
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import located
@@ -19,6 +19,7 @@ from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.io.storage import Sliced, held
 from jmafast.grib.packing.packed import Packed
+from jmafast.grib.packing.run_length import level_table, list_runs
 from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
 from jmafast.grib.sections.octets import signed
 
@@ -151,6 +152,24 @@ class RawField:
             return kept
         try:
             return self.packed().take(indices)
+        except JmafastError as error:
+            raise located(error, self.where) from None
+
+    @property
+    def has_runs(self) -> bool:
+        return self.record.packing_template == RUN_LENGTH
+
+    def runs(self) -> Runs | None:
+        try:
+            packed = self.packed() if self.has_runs else None
+            if packed is None or not packed.is_plain_runs:
+                return None
+            return Runs(
+                *list_runs(packed),
+                level_table(packed.section5),
+                packed.grid.shape[1],
+                packed.grid.whole,
+            )
         except JmafastError as error:
             raise located(error, self.where) from None
 

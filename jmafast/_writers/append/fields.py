@@ -6,16 +6,18 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray
-import zarr
 
+from jmafast._geometry.cells import Geometry
+from jmafast._layers import InMemory
 from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
 from jmafast._writers.append.layout import Layout, Move, Side
+from jmafast._writers.zarr import open_array
 from jmafast.errors import SelectionError, Skipped
 
 _Outcome = Literal["written", "nothing new", "different"]
@@ -154,28 +156,23 @@ def _key(*index: int) -> str:
 
 
 def _write(layout: Layout, slots: list[_Slot], draft: Path, threads: int) -> list[_Outcome]:
-    arrays: dict[str, Any] = {
-        name: zarr.open_array(draft / name, mode="r+", zarr_format=2).with_config(
-            {"write_empty_chunks": False}
-        )
-        for name in layout.new.fields
-    }
+    arrays = {name: open_array(draft / name) for name in layout.new.fields}
 
     def write(slot: _Slot) -> _Outcome:
         field, array = layout.new.fields[slot.name], arrays[slot.name]
-        values = field[slot.source].values.astype(array.dtype, copy=False)
+        values = field[slot.source].values.astype(array.encoding.dtype, copy=False)
         if np.isnan(values).all():
             return "nothing new"
-        if values.shape != array.shape[-2:]:
+        if values.shape != array.plane:
             cells = [layout.part.get(axis, range(field.sizes[axis])) for axis in field.dims[-2:]]
-            part, values = values, np.full(array.shape[-2:], np.nan, array.dtype)
+            part, values = values, np.full(array.plane, np.nan, values.dtype)
             values[np.ix_(*cells)] = part
         if slot.clashes:
             return "different"
         if slot.stored is not None:
             stored = layout.old.fields[slot.name][slot.stored].values
             return "nothing new" if np.array_equal(stored, values, equal_nan=True) else "different"
-        array[slot.target] = values
+        array.store(slot.target, InMemory(values, Geometry("", array.plane)))
         return "written"
 
     pool = ThreadPoolExecutor(threads)

@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from jmafast import _kernels
 from jmafast._kernels.grib import runlength as kernel
@@ -21,6 +21,21 @@ def take(packed: Data, indices: Indices, out: Floats) -> None:
     section5, simd = packed.section5, _kernels.SIMD
     table = level_table(section5) if packed.table is None else packed.table.astype(np.float64)
     check(kernel.take(section5, packed.data, table, indices, out, simd, packed.mask))
+
+
+def list_runs(packed: Data) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """Each run's first point, then the total; and each run's level."""
+    from jmafast._kernels.grib import chunks
+
+    streams = [(packed.section5, packed.data), *([packed.mask[:2]] if packed.mask else [])]
+    # A code begins at most one run (octet 12 has its bits), and the merge with a mask splits few.
+    codes = sum(8 * len(data) // max(section5[11:12] + b"\1") for section5, data in streams)
+    starts, levels = (np.empty(len(streams) * codes + 64, np.uint32) for _ in range(2))
+    status, count = chunks.list_runs(
+        packed.section5, packed.data, packed.mask, starts, levels, _kernels.SIMD
+    )
+    check(status)
+    return starts[: count + 1], levels[:count]
 
 
 def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:

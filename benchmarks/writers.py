@@ -1,0 +1,114 @@
+"""Real 1 km rain to other formats, beside ecCodes with each format's usual library.
+
+Each format is a function of the peer's and one that reads a file back, in `FORMATS`.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import eccodes
+import numpy as np
+import xarray
+
+import jmafast
+from benchmarks.harness import duration, header, peak_memory, race, rain_files, row
+from benchmarks.peers import single_messages
+
+FIELDS, SHAPE = 12, (3360, 2560)
+
+
+def decoded(path):
+    """By ecCodes, as float32 with NaN for missing."""
+    with open(path, "rb") as file:
+        handle = eccodes.codes_grib_new_from_file(file)
+    try:
+        values = eccodes.codes_get_values(handle).astype(np.float32).reshape(SHAPE)
+    finally:
+        eccodes.codes_release(handle)
+    values[values == 9999] = np.nan
+    return values
+
+
+def peer_dataset(paths):
+    return xarray.Dataset(
+        {"precipitation": (("time", "y", "x"), np.stack(list(map(decoded, paths))))}
+    )
+
+
+def peer_netcdf(paths, output):
+    encoding = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": (1, 512, 512)}
+    peer_dataset(paths).to_netcdf(output, engine="netcdf4", encoding={"precipitation": encoding})
+
+
+def peer_zarr(paths, output):
+    import zarr
+
+    with zarr.config.set({"threading.max_workers": 1}):
+        encoding = {"precipitation": {"chunks": (1, 512, 512)}}
+        peer_dataset(paths).to_zarr(output, zarr_format=2, consolidated=True, encoding=encoding)
+
+
+def read_dataset(path):
+    return xarray.load_dataset(path)["precipitation"].values
+
+
+#: By suffix: the peer's name, how it writes, how values are read back, and how many fields.
+FORMATS = {
+    ".nc": ("xarray", peer_netcdf, read_dataset, FIELDS),
+    ".zarr": ("xarray", peer_zarr, read_dataset, FIELDS),
+}
+
+
+def size_of(path):
+    return sum(
+        each.stat().st_size
+        for each in (path.rglob("*") if path.is_dir() else [path])
+        if each.is_file()
+    )
+
+
+def anew(write, path):
+    def call():
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        write(path)
+
+    return call
+
+
+def compare(suffix, paths, folder):
+    name, peer, read, count = FORMATS[suffix]
+    ours, theirs, paths = folder / f"ours{suffix}", folder / f"theirs{suffix}", paths[:count]
+    calls = {
+        n: anew(lambda path, n=n: jmafast.convert(paths, path, threads=n), ours) for n in (1, 2)
+    }
+    calls[1]()  # for the imports
+    times = race(calls | {"peer": anew(lambda path: peer(paths, path), theirs)}, 3, 0)
+    np.testing.assert_array_equal(read(ours), read(theirs))
+    each = (duration(times[key] / count) for key in (1, "peer"))
+    ratios = (f"{times[a] / times[b]:.2f}×" for a, b in (("peer", 1), (1, 2)))
+    sizes = " and ".join(f"{size_of(path) / count / 1e3:,.0f}" for path in (ours, theirs))
+    row(f"`{suffix}`, against ecCodes with {name}", *each, *ratios, f"{sizes} kB")
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name, data in rain_files(120):
+            (folder / name).write_bytes(single_messages(data)[0])
+        paths = sorted(folder.iterdir())
+        header(
+            "Output, one thread",
+            "jmafast, a field",
+            "Peer",
+            "Ratio",
+            "Two threads against one",
+            "Sizes",
+        )
+        for suffix in os.environ.get("JMAFAST_FORMATS", " ".join(FORMATS)).split():
+            compare(suffix, paths, folder)
+        header("Peak memory of `convert` to NetCDF", "12 fields", "120 fields")
+        command = [sys.executable, "-m", "jmafast", "convert", "--overwrite", "-o", folder / "a.nc"]
+        row("", *(f"{peak_memory([*command, *paths[:n]]):.0f} MB" for n in (12, 120)))

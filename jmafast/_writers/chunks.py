@@ -1,0 +1,106 @@
+"""A layer chunk by chunk. Where it has runs, they tell which chunks need not be expanded."""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jmafast._geometry.cells import Window
+from jmafast._kernels.grib import chunks as kernel
+from jmafast._layers import Cells, InMemory, Runs, read_window, runs_of
+from jmafast._util.arrays import Array
+
+_BAND_CELLS = 2**23  # read at a time from a layer without runs
+_buffers = threading.local()
+
+
+class Chunk(NamedTuple):
+    row: int
+    column: int
+    #: Of the whole chunk's shape, with the padding beyond the layer's edges missing (or 0 for
+    #: integers), in a buffer that the next chunk reuses. A scalar if all its cells are the same.
+    values: Array
+
+
+def chunks_of(cells: Cells, shape: tuple[int, int], dtype: np.dtype[Any]) -> Iterator[Chunk]:
+    """Row after row, numbered in chunks."""
+    if getattr(_buffers, "kind", None) != (shape, dtype):
+        _buffers.kind, _buffers.values = (shape, dtype), np.empty(shape, dtype)
+    runs = runs_of(cells) if dtype.kind == "f" else None
+    return _of_runs(runs, _buffers.values) if runs else _of_values(cells, _buffers.values)
+
+
+def _of_runs(runs: Runs, buffer: Array) -> Iterator[Chunk]:
+    (starts, levels, table, stride, view), (height, width) = runs, buffer.shape
+    with np.errstate(over="ignore"):
+        table = table.astype(buffer.dtype)
+    lefts = np.arange(0, view.columns, width)
+    origins = (view.row + np.arange(view.rows))[:, None] * stride + view.column
+    # (column of chunks, row): the run that holds the row's first cell there, and whether its last.
+    firsts = (starts.searchsorted((origins + lefts).astype(np.uint32), "right") - 1).T.copy()
+    is_one_run = starts[firsts + 1] >= (origins + np.minimum(lefts + width, view.columns)).T
+    only = np.where(is_one_run, levels[firsts].astype(np.int64), -1)
+    tops = np.arange(0, view.rows, height)
+    low, high = (each.reduceat(only, tops, axis=1).tolist() for each in (np.minimum, np.maximum))
+    for row, top in enumerate(tops.tolist()):
+        for column, left in enumerate(lefts.tolist()):
+            if 0 <= low[column][row] == high[column][row]:
+                yield Chunk(row, column, table[low[column][row]])
+                continue
+            rows, columns = min(height, view.rows - top), min(width, view.columns - left)
+            window = stride, view.row + top, rows, view.column + left, columns
+            kernel.fill(
+                starts, levels, firsts[column, top : top + rows], table, window, buffer, width
+            )
+            yield Chunk(row, column, _padded(buffer, rows, columns))
+
+
+def _of_values(cells: Cells, buffer: Array) -> Iterator[Chunk]:
+    (height, width), (rows, columns) = buffer.shape, cells.geometry.shape
+    step = height * max(1, _BAND_CELLS // (height * columns))
+    bits = buffer.view(f"u{buffer.itemsize}")  # which, unlike NaN, are equal to themselves
+    for first in range(0, rows, step):
+        if isinstance(cells, InMemory):
+            band = cells.values[first : first + step]
+        else:
+            band = read_window(
+                cells, buffer.dtype, Window(first, min(step, rows - first), 0, columns)
+            )
+        for top in range(0, len(band), height):
+            for left in range(0, columns, width):
+                part = band[top : top + height, left : left + width]
+                buffer[: len(part), : part.shape[1]] = part
+                own = bits[: len(part), : part.shape[1]]
+                is_constant = own[0, 0] == own[-1, -1] and own.min() == own.max()
+                values = buffer[0, 0] if is_constant else _padded(buffer, *part.shape)
+                yield Chunk((first + top) // height, left // width, values)
+
+
+def _padded(buffer: Array, rows: int, columns: int) -> Array:
+    buffer[rows:] = buffer[:rows, columns:] = np.nan if buffer.dtype.kind == "f" else 0
+    return buffer
+
+
+class Encoding(NamedTuple):
+    """How chunks become octets. It pickles, to reach a cluster's workers."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    #: Any hashable function of a C-contiguous array.
+    compress: Callable[[Array], bytes]
+
+    def encoded(self, cells: Cells) -> Iterator[tuple[int, int, bytes]]:
+        """Each chunk's row, column and octets. One that is all missing is left out."""
+        for row, column, values in chunks_of(cells, self.shape, self.dtype):
+            if values.ndim:
+                yield row, column, self.compress(values)
+            elif not np.isnan(values):
+                yield row, column, _constant(self, values.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _constant(encoding: Encoding, item: bytes) -> bytes:
+    value = np.frombuffer(item, encoding.dtype)[0]
+    return encoding.compress(np.full(encoding.shape, value, encoding.dtype))

@@ -1,0 +1,33 @@
+"""The zlib format, by ISA-L where it has a wheel."""
+
+import zlib
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from jmafast._util.arrays import Array
+
+
+@cache
+def _library() -> tuple[Any, int]:
+    try:
+        from isal import isal_zlib
+    except ImportError:
+        return zlib, 1
+    return isal_zlib, 2  # which packs about as zlib's level 1 does
+
+
+def deflated(values: Array) -> bytes:
+    library, level = _library()
+    octets: bytes = library.compress(values, level)
+    return octets
+
+
+def shuffled_and_deflated(values: Array) -> bytes:
+    """With all first octets first, and so on: HDF5's shuffle filter."""
+    octets = values.reshape(-1).view(np.uint8).reshape(-1, values.itemsize)
+    planes = np.empty(octets.shape[::-1], np.uint8)
+    for k, plane in enumerate(planes):  # quicker than one transposed copy
+        plane[:] = octets[:, k]
+    return deflated(planes)
