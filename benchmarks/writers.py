@@ -17,7 +17,7 @@ import jmafast
 from benchmarks.harness import duration, header, peak_memory, race, rain_files, row
 from benchmarks.peers import single_messages
 
-FIELDS, SHAPE = 12, (3360, 2560)
+FIELDS, SHAPE = 24, (3360, 2560)
 
 
 def decoded(path):
@@ -45,9 +45,12 @@ def peer_netcdf(paths, output):
 
 def peer_zarr(paths, output):
     import zarr
+    from numcodecs import Blosc
 
     with zarr.config.set({"threading.max_workers": 1}):
-        encoding = {"precipitation": {"chunks": (1, 512, 512)}}
+        encoding = {
+            "precipitation": {"chunks": (1, 512, 512), "compressors": (Blosc("lz4", shuffle=0),)}
+        }
         peer_dataset(paths).to_zarr(output, zarr_format=2, consolidated=True, encoding=encoding)
 
 

@@ -3,8 +3,9 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from typing import Any, Self, TypeAlias, TypeVar
 
 from jmafast._util.addresses import Access
@@ -119,22 +120,28 @@ class Runner:
         *,
         light: bool = False,
         at_once: int | None = None,
+        settle: bool = False,
     ) -> Iterator[R]:
         """`function(task, tick)` for each task, in order, with few results held at a time.
 
         `size` is the number of ticks in a task. `light` tasks spend their time in the
-        interpreter, where threads would only contend; they run in this one.
+        interpreter, where threads would only contend; they run in this one. With `settle`, an
+        error waits for the tasks that have begun, so that none writes afterwards.
         """
         at_once = at_once or 2 * self.workers
         if self.executor is not None:
-            for task, result in _in_order(self.executor, function, tasks, at_once, no_tick):
-                self.tick(size(task))
-                yield result
+            done = _in_order(self.executor, function, tasks, at_once, no_tick, settle)
+            with closing(done):
+                for task, result in done:
+                    self.tick(size(task))
+                    yield result
         elif light or self.workers == 1:
             for task in tasks:
                 yield function(task, self.tick)
         else:
-            for _, result in _in_order(self._threads(), function, tasks, at_once, self.tick):
+            for _, result in _in_order(
+                self._threads(), function, tasks, at_once, self.tick, settle
+            ):
                 yield result
 
     def locally(self, function: Callable[[T], object], tasks: Sequence[T]) -> None:
@@ -157,7 +164,8 @@ def _in_order(
     tasks: Iterable[T],
     at_once: int,
     tick: Tick,
-) -> Iterator[tuple[T, R]]:
+    settle: bool,
+) -> Generator[tuple[T, R], None, None]:
     pending: deque[tuple[T, Future[R]]] = deque()
 
     def oldest() -> tuple[T, R]:
@@ -175,5 +183,6 @@ def _in_order(
         while pending:
             yield oldest()
     finally:
-        for _, future in pending:
-            future.cancel()
+        running = [future for _, future in pending if not future.cancel()]
+        if settle:
+            wait(running)

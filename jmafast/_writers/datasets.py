@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 #: The key in a variable's encoding of an array of its `Cells`, with None where it has none.
 LAYERS = "layers"
+_TASK_CELLS, _SHIPPED_CELLS = 2**21, 2**25
 _TILE = 512  # so that a window or a point need not decompress a whole layer
 
 
@@ -49,8 +50,11 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
         else:
             plane = [min(size, _TILE) for size in variable.shape[-2:]]
             encoding |= {chunks_key: (*[1] * (variable.ndim - 2), *plane), **compression}
-            if compression:  # on runs, a shuffle makes four runs of each, and packs worse
+            # On runs, a shuffle of the octets makes four runs of each, and packs worse and slower.
+            if compression:
                 encoding["shuffle"] = not has_runs(variable)
+            elif has_runs(variable):
+                encoding["compressors"] = (require("numcodecs", "zarr").Blosc("lz4", shuffle=0),)
             if variable.attrs.get("units") == "K":
                 variable.attrs["units_metadata"] = "temperature: unknown"
         variable.encoding = encoding
@@ -107,7 +111,7 @@ def has_runs(variable: Any) -> bool:
 
 def in_batches(layers: Iterator[Placed], runner: Runner) -> Iterator[list[Placed]]:
     """Enough cells for a task to be worth its overhead, which is greater on an executor."""
-    batch, cells, enough = [], 0, 2**25 if runner.executor else 2**21
+    batch, cells, enough = [], 0, _SHIPPED_CELLS if runner.executor else _TASK_CELLS
     for layer in layers:
         batch.append(layer)
         if (cells := cells + max(layer.cells.geometry.size, enough // 64)) >= enough:

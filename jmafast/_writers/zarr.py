@@ -6,6 +6,7 @@ worker that compressed it writes.
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     )
     arrays = {name: open_array(path / name) for name in names}
     tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
-    for _ in runner.map(_store, tasks, lambda task: len(task[0])):
+    for _ in runner.map(_store, tasks, lambda task: len(task[0]), settle=True):
         pass
 
 
@@ -40,9 +41,15 @@ class _Codecs(NamedTuple):
 
     def __call__(self, values: Array) -> bytes:
         encoded: Any = values
-        for configuration in json.loads(self.configurations):
-            encoded = require("numcodecs", "zarr").get_codec(configuration).encode(encoded)
+        for codec in _codecs(self.configurations):
+            encoded = codec.encode(encoded)
         return bytes(encoded)
+
+
+@cache
+def _codecs(configurations: str) -> list[Any]:
+    require("zarr", "zarr")  # which keeps Blosc to the calling thread
+    return [require("numcodecs", "zarr").get_codec(each) for each in json.loads(configurations)]
 
 
 class StoredArray(NamedTuple):
