@@ -10,7 +10,17 @@ import numpy as np
 import jmafast
 from jmafast import _kernels
 
-SUITES = ["decode", "batch", "archives", "writers", "climate", "build", "ecosystem", "limits"]
+SUITES = [
+    "decode",
+    "batch",
+    "zonal",
+    "archives",
+    "writers",
+    "climate",
+    "build",
+    "ecosystem",
+    "limits",
+]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")

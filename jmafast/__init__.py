@@ -24,6 +24,7 @@ from jmafast.grib.grids.grid import Grid
 
 __all__ = [
     "Aggregate",
+    "AreaSeries",
     "Converted",
     "DownloadError",
     "Field",
@@ -60,6 +61,7 @@ __all__ = [
     "stream",
     "table",
     "testing",
+    "zonal",
 ]
 
 if _TYPE_CHECKING:
@@ -68,18 +70,22 @@ if _TYPE_CHECKING:
     from jmafast._util.points import Points, read_points
     from jmafast._xarray.opening import open_dataset
     from jmafast.batch.aggregate import aggregate
+    from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
     from jmafast.batch.mosaic import Mosaic, mosaic
     from jmafast.batch.results import Aggregate, Series, Stack
     from jmafast.batch.stack import Frame, Stream, stack, stream
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table
+    from jmafast.batch.zonal import zonal
 else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
     _NAMES = {
         "_util.points": ("Points", "read_points"),
         "batch.aggregate": ("aggregate",),
+        "batch.area_series": ("AreaSeries",),
+        "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
         "batch.results": ("Aggregate", "Series", "Stack"),

@@ -66,6 +66,18 @@ def arcclimate(lines, made):
     assert all(min(sums) < float(line.split()[1]) < max(sums) for line in lines[1:]), sums
 
 
+def areas(lines, made):
+    assert_equal(lines, ["('Toyama', 'Nagaoka') (3, 2)"])
+    # Toyama is 6 by 8 whole cells, whose areas differ by 0.3 %.
+    files = [testing.snow_depth(f"2024-01-24T0{h}:00", window=(226, 304, 6, 8)) for h in range(3)]
+    cells = np.array([file.values for file in files]).reshape(3, -1)
+    assert np.nanmin(cells) < 0.06 < np.nanmax(cells)
+    assert_allclose(made.depth.values[:, 0], np.nanmean(cells, axis=1), rtol=2e-3)
+    share = (cells >= 0.06).sum(axis=1) / np.isfinite(cells).sum(axis=1)
+    assert_allclose(made.deep.values[:, 0], share, rtol=2e-3)
+    assert_equal(len(Path("depth.csv").read_text("utf-8").splitlines()), 7)
+
+
 def base_data(lines, made):
     import pandas as pd
 
@@ -151,6 +163,7 @@ CHECKS = {
     "README.md": readme,
     "README.ja.md": readme,
     "arcclimate.md": arcclimate,
+    "areas.md": areas,
     "base-data.md": base_data,
     "batch.md": batch,
     "forecasts.md": forecasts,

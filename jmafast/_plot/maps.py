@@ -60,17 +60,13 @@ def draw_maps(
     view = grid.view(style.bbox) if style.bbox is not None else _around_data(subjects)
     cells = _thinned(grid, view, _DRAWN // math.isqrt(len(subjects)))
     pictures = [read_drawn(each.cells, *cells) * scale.factor + scale.offset for each in subjects]
-    if first.quantity.categorical:
-        pictures, colours, keys = _classes(pictures, first, style)
-        extend = None
-    else:
-        (colours, extend), keys = _colours(pictures, scale, style), {}
+    pictures, colours, extend, keys = colouring(pictures, first, scale, style)
     extent = _extent(grid, view, style.bbox)
     width, height = abs(extent[1] - extent[0]), abs(extent[3] - extent[2])
     aspect = 1.0
     if grid.has_coordinates and height < 120:
         aspect /= math.cos(math.radians(min(abs(extent[2] + extent[3]) / 2, 75)))
-    axes = [ax] if ax is not None else _panels(len(subjects), aspect * height / width, on_screen)
+    axes = [ax] if ax is not None else panels(len(subjects), aspect * height / width, on_screen)
 
     drawn = {"extent": extent, "origin": "upper", "interpolation": "nearest", "aspect": aspect}
     for each, subject, picture in zip(axes, subjects, pictures, strict=True):
@@ -87,14 +83,32 @@ def draw_maps(
     title = first.what if several else f"{first.what}\n{first.when}"
     title = title if style.title is None else style.title
     literal(figure.suptitle(title) if several else last.set_title(title, loc="left", fontsize=11))
+    add_keys(axes, image, scale, extend, keys)
+    return axes
 
+
+def colouring(
+    pictures: list[Array], subject: Subject, scale: Scale, style: Style
+) -> tuple[list[Array], dict[str, Any], str | None, dict[str, Any]]:
+    """What to draw, its colour arguments, the colour bar's open ends if any, and the legend."""
+    if subject.quantity.categorical:
+        pictures, colours, keys = _classes(pictures, subject, style)
+        return pictures, colours, None, keys
+    return pictures, *_colours(pictures, scale, style), {}
+
+
+def add_keys(
+    axes: list[Any], image: Any, scale: Scale, extend: str | None, keys: dict[str, Any]
+) -> None:
+    """The colour bar and the legend."""
+    figure, last = axes[0].figure, axes[-1]
     if extend is not None:
         place = {"ax": axes, "shrink": 0.6, "aspect": 30}
-        if not several:  # an inset keeps the map's height, whatever its aspect
+        if len(axes) == 1:  # an inset keeps the map's height, whatever its aspect
             place = {"cax": last.inset_axes([1.025, 0, 0.03, 1])}
         bar = figure.colorbar(image, extend=extend, label=scale.units or "", **place)
         bar.ax.tick_params(labelsize=9)
-        if hasattr(colours["norm"], "boundaries"):
+        if hasattr(image.norm, "boundaries"):
             bar.set_ticks(scale.steps, labels=[f"{step:g}" for step in scale.steps])
     if keys:
         patch = library("patches").Patch
@@ -104,7 +118,6 @@ def draw_maps(
             last.legend(handles=handles, fontsize=9, **beside)
         else:
             last.legend(handles=handles, fontsize=9, loc="upper left", title="Doubtful values")
-    return axes
 
 
 def _thinned(grid: Geometry, view: Window, most: int) -> tuple[Indices, Indices]:
@@ -144,7 +157,7 @@ def _extent(grid: Geometry, view: Window, bbox: BBox | None) -> tuple[float, flo
     return x[view.column], x[view.column + view.columns], y[view.row + view.rows], y[view.row]
 
 
-def _panels(count: int, tallness: float, on_screen: bool) -> list[Any]:
+def panels(count: int, tallness: float, on_screen: bool) -> list[Any]:
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows, side = -(-count // columns), 6.5 if count == 1 else 3.4
     tallness = min(max(tallness, 0.3), 2)
@@ -155,14 +168,24 @@ def _panels(count: int, tallness: float, on_screen: bool) -> list[Any]:
 
 
 def _frame(ax: Any, grid: Geometry, extent: Sequence[float], ticks: int, is_full: bool) -> None:
-    (west, east), (south, north) = sorted(extent[:2]), sorted(extent[2:])
-    ax.set(facecolor=NO_DATA, xlim=(west, east), ylim=(south, north))
-    ax.tick_params(labelsize=9 if ticks > 5 else 7)
-    if not grid.has_coordinates:
-        ax.set(xlabel="column", ylabel="row")
-        if not grid.scanning_mode & NORTHWARDS:  # the rows run southwards
-            ax.invert_yaxis()
+    if grid.has_coordinates:
+        frame_degrees(ax, extent, ticks, is_full)
         return
+    _limit(ax, extent, ticks)
+    ax.set(xlabel="column", ylabel="row")
+    if not grid.scanning_mode & NORTHWARDS:  # the rows run southwards
+        ax.invert_yaxis()
+
+
+def _limit(ax: Any, extent: Sequence[float], ticks: int) -> None:
+    ax.set(facecolor=NO_DATA, xlim=sorted(extent[:2]), ylim=sorted(extent[2:]))
+    ax.tick_params(labelsize=9 if ticks > 5 else 7)
+
+
+def frame_degrees(ax: Any, extent: Sequence[float], ticks: int, is_full: bool) -> None:
+    """The limits, the coast and the graticule."""
+    (west, east), (south, north) = sorted(extent[:2]), sorted(extent[2:])
+    _limit(ax, extent, ticks)
     x, y = coastline(west, south, east, north).T
     if is_full:  # a halo shows the coast on dark colours, but would hide data that is only on land
         ax.plot(x, y, color="white", lw=1.3, alpha=0.6)

@@ -24,6 +24,8 @@ class Lines(NamedTuple):
     missing: Times
     #: The sunshine quality number of each value.
     quality: Array | None = None
+    #: What the lines stand for.
+    noun: str = "points"
 
     @property
     def times(self) -> Times:
@@ -79,7 +81,7 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
         ax.set_yticks(range(0, 361, 90), list("NESWN"))
     if not valid.any():
         ax.text(0.5, 0.5, "No valid data", ha="center", transform=ax.transAxes)
-    what = series.quantity.long_name + ("" if named else f", {len(series.names)} points")
+    what = series.quantity.long_name + ("" if named else f", {len(series.names)} {series.noun}")
     when = interval_text(series.bounds[0, 0], series.bounds[-1, 1])
     ax.set_title(f"{what}\n{when}", loc="left", fontsize=11)
     ax.grid(alpha=0.3)

@@ -22,6 +22,7 @@ _COMMANDS = {
     "convert": "write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV",
     "plot": "draw a field as a map",
     "extract": "write a field's series at points",
+    "zonal": "write a field's series over polygons",
     "aggregate": "write a field's sums, means or extremes over periods",
     "arcclimate": "make ArcClimate design weather for a point, or many",
     "msm-build": "make ArcClimate base data from MSM files",

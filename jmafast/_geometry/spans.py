@@ -1,0 +1,55 @@
+"""`Spans`: areas as stretches of rows, each with one weight for all its cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._geometry.fitting import Tile
+from jmafast._util.arrays import Floats, Indices
+
+
+class Spans(NamedTuple):
+    """In order of row, then of start. Those of different areas may overlap."""
+
+    row: Indices
+    start: Indices
+    stop: Indices
+    area: Indices
+    #: The km² of the area in each cell of the span.
+    weight: Floats
+
+    def chosen(self, which: Indices | slice) -> "Spans":
+        row, start, stop, area, weight = self
+        return Spans(row[which], start[which], stop[which], area[which], weight[which])
+
+    def ordered(self) -> "Spans":
+        return self.chosen(np.argsort(self.row << 32 | self.start, kind="stable"))
+
+    def within(self, tile: Tile) -> "Spans":
+        """The parts that lie in a tile, in its own rows and columns."""
+        top, left, (height, width), (down, across) = tile
+        near = self.chosen(slice(*np.searchsorted(self.row, (top, top + height))))
+        near = near.chosen(np.flatnonzero((near.start < left + width) & (near.stop > left)))
+        row, area, weight = near.row - top, near.area, near.weight
+        start, stop = np.maximum(near.start - left, 0), np.minimum(near.stop - left, width)
+        if (down, across) == (1, 1):
+            return Spans(row, start, stop, area, weight)
+        # Of the tile's larger cells, a span covers part of one, some whole, and part of another.
+        first = np.minimum(-(-start // across) * across, stop)
+        last = np.maximum(stop // across * across, first)
+        start, stop = np.concatenate([start, first, last]), np.concatenate([first, last, stop])
+        weight = np.tile(weight, 3) * np.minimum(stop - start, across)
+        parts = Spans(
+            np.tile(row // down, 3), start // across, -(-stop // across), np.tile(area, 3), weight
+        )
+        return parts.chosen(np.flatnonzero(stop > start)).ordered()
+
+
+def spans_of(rows: Indices, columns: Indices, areas: Indices, weights: Floats) -> Spans:
+    """From single cells. Those that follow each other with one area and weight are joined."""
+    begins = np.ones(len(rows), bool)
+    begins[1:] = (np.diff(rows) != 0) | (np.diff(columns) != 1)
+    begins[1:] |= (np.diff(areas) != 0) | (np.diff(weights) != 0)
+    at = np.flatnonzero(begins)
+    stop = columns[at] + np.diff(at, append=len(rows))
+    return Spans(rows[at], columns[at], stop, areas[at], weights[at]).ordered()

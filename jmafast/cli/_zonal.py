@@ -1,0 +1,37 @@
+"""Write the series of a field over polygons: a row for each time and area."""
+
+import argparse
+
+import numpy as np
+
+import jmafast
+from jmafast._util.wording import first_few
+from jmafast.batch.zonal import HOWS
+from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
+from jmafast.cli._console import report
+
+_KEYWORDS = ("how", "name_column", "at_least", "dissolve", "crs", "layer", "encoding")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--areas", required=True, metavar="FILE", help="GeoJSON, a Shapefile or a GeoPackage"
+    )
+    parser.add_argument("--name-column", metavar="COLUMN", help="the attribute that names an area")
+    parser.add_argument("--dissolve", action="store_true", help="join the features of one name")
+    parser.add_argument("--how", choices=HOWS, default="mean")
+    parser.add_argument("--at-least", type=float, metavar="VALUE", help="for --how share")
+    parser.add_argument("--crs", help="of the areas, if their file states none: EPSG:6677...")
+    parser.add_argument("--layer", help="of an areas file that has several")
+    parser.add_argument("--encoding", help="of a Shapefile's attributes, if not recognised")
+    add_series_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_output(arguments, ("blocks", "dataset", "figure"))
+    options = batch_options(arguments) | {key: getattr(arguments, key) for key in _KEYWORDS}
+    series = jmafast.zonal(arguments.sources, arguments.name, arguments.areas, **options)
+    if empty := [series.names[k] for k in np.flatnonzero(~series.coverage.any(axis=0))]:
+        report(f"no value at any time for area {first_few(empty)}", "warning")
+    deliver(series, arguments)
+    return 0
