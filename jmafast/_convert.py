@@ -23,7 +23,7 @@ from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
 from jmafast._index.units import Units
-from jmafast._layers import cropped, read_window
+from jmafast._layers import cropped, on_map, read_window
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
@@ -133,6 +133,8 @@ def convert(
     with runner:
         index = read_pictures(sources, query._replace(verify=errors == "skip"), runner)
         entries = [entry._replace(cells=cropped(entry.cells, bbox)) for entry in index.entries]
+        if kind in ("csv", "parquet"):
+            entries = [entry._replace(cells=on_map(entry.cells)) for entry in entries]
         runner.stage("converting", len(entries), "fields")
         blocks = partial(_blocks, entries, item, runner)
         dataset = partial(_dataset, entries, item)

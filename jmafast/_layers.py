@@ -131,6 +131,14 @@ def cropped(cells: Cells, bbox: BBox | None) -> Cells:
     return cells if bbox is None else Cropped(cells, geometry.view(bbox), geometry.crop(bbox))
 
 
+def on_map(cells: Cells) -> Cells:
+    """With the longitudes that GeoTIFFs and tables have: see `Geometry.on_map`."""
+    if (moved := cells.geometry.on_map()) is None:
+        return cells
+    first, geometry = moved
+    return Cropped(cells, geometry.whole._replace(column=first), geometry)
+
+
 def read_window(cells: Cells, dtype: DTypeLike, window: Window | None = None) -> Array:
     window = window or cells.geometry.whole
     out = allocate((window.rows, window.columns), dtype)

@@ -77,6 +77,14 @@ class Geometry:
         """Those cells as a geometry of their own."""
         return self if bbox is None else self._crop(bbox)
 
+    def on_map(self) -> "tuple[int, Geometry] | None":
+        """The column to begin with and the cells from there on, as a GIS program expects them.
+
+        Their longitudes are those of the box that they were cut by, or else -180 to 180. None if
+        that changes nothing.
+        """
+        return None
+
     def bounds(self) -> tuple[float, float, float, float]:
         rows, columns = (axis.edges()[[0, -1]].round(9).tolist() for axis in self.axes())
         return columns[0], max(rows[0], -90.0), columns[1], min(rows[1], 90.0)

@@ -27,6 +27,8 @@ MESH_ROWS, MESH_COLUMNS = 960, 640
 
 class Rectilinear(Geometry):
     has_coordinates = True
+    #: The west and east of the box that it was cut by.
+    span = (-180.0, 180.0)
 
     def __init__(
         self,
@@ -56,7 +58,22 @@ class Rectilinear(Geometry):
         if turns[-1]:  # across the seam, count as the caller does
             longitudes -= 360 * np.floor((longitudes.min() - bbox[0] + TOLERANCE) / 360)
         latitudes = rows.centres[window.row : window.row + window.rows]
-        return from_axes(Axis(latitudes, rows.step), Axis(longitudes, columns.step), self.kind)
+        cut = from_axes(Axis(latitudes, rows.step), Axis(longitudes, columns.step), self.kind)
+        cut.span = checked_bbox(bbox)[::2]
+        return cut
+
+    def on_map(self) -> tuple[int, Geometry] | None:
+        (rows, (centres, step)), (west, east) = self.axes(), self.span
+        if west - TOLERANCE <= centres.min() and centres.max() <= east + TOLERANCE:
+            return None
+        turns = np.floor((centres - west + TOLERANCE) / 360)
+        if turns.min() != turns.max() and not is_cyclic(self):
+            return None  # a region across the seam stays in one piece
+        longitudes = (centres - 360 * turns).round(10)
+        first = int(longitudes.argmin() if step > 0 else longitudes.argmax())
+        moved = from_axes(rows, Axis(np.roll(longitudes, -first), step), self.kind)
+        moved.span = self.span
+        return first, moved
 
     def _window(self, bbox: BBox) -> Window:
         window = self._find_window(bbox)
@@ -91,7 +108,7 @@ def is_cyclic(geometry: Geometry) -> bool:
     return abs(step * geometry.shape[1] - 360) < step / 100
 
 
-def from_axes(rows: Axis, columns: Axis, kind: str = "latitude_longitude") -> Geometry:
+def from_axes(rows: Axis, columns: Axis, kind: str = "latitude_longitude") -> Rectilinear:
     mode = NORTHWARDS * (rows.step > 0) | WESTWARDS * (columns.step < 0)
     shape = len(rows.centres), len(columns.centres)
     return Rectilinear(kind, shape, int(mode), b"", (rows, columns))

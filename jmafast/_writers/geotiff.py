@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jmafast._layers import read_window
+from jmafast._layers import on_map, read_window
 from jmafast._util.extras import require
 from jmafast._util.paths import spellable
 from jmafast._writers.formats import Settings, Views
@@ -13,7 +13,7 @@ from jmafast.errors import SelectionError, UnsupportedError
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
-    bands, dtype = views.bands(), views.dtype
+    bands, dtype = [band._replace(cells=on_map(band.cells)) for band in views.bands()], views.dtype
     grid, categorical = bands[0].cells.geometry, any(band.categorical for band in bands)
     rasterio, copying = require("rasterio", "geotiff"), require("rasterio.shutil", "geotiff")
     if grid.kind != "latitude_longitude":

@@ -243,15 +243,17 @@ class _Maps(Result):
         ]
 
     def _blocks(self) -> Iterator[Block]:
+        first, grid = geometry_of(self.grid).on_map() or (0, geometry_of(self.grid))
         for k, values in enumerate(self.values):
             others = {name: array[k] for name, (array, _) in self._others().items()}
+            if first:
+                values = np.roll(values, -first, 1)
+                others = {name: np.roll(each, -first, 1) for name, each in others.items()}
             valid, constants = values == values, {"time": self.times[k]}
             if "count" in others:
                 constants = dict(zip(("start", "end"), self.bounds[k], strict=True))
                 valid &= others["count"] > 0
-            yield from cell_blocks(
-                geometry_of(self.grid), valid, constants, {self.name: values} | others
-            )
+            yield from cell_blocks(grid, valid, constants, {self.name: values} | others)
 
     def _figure(self) -> Any:
         from jmafast._plot.maps import figure_of
