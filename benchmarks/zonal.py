@@ -13,7 +13,7 @@ import jmafast
 from benchmarks.harness import duration, header, race, rain_files, ratio, row
 
 HOURS = 720
-PEER_HOURS = 48  # its time is in proportion to the hours, and is scaled up
+PEER_HOURS = 24  # its time is in proportion to the hours, and is scaled up
 SHAPE, EXTENT = (3360, 2560), (118, 20, 150, 48)
 #: From Kyushu to Hokkaido. With its margin it has the 378,000 km² of Japan.
 SPINE = [(130.7, 32), (132.5, 34.2), (136, 35), (139.3, 36.2), (140.7, 39.5), (142.8, 43.7)]

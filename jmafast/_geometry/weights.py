@@ -43,8 +43,8 @@ def weights_of(grid: Geometry, shapes: Array) -> Weights:
     weights = covered * width * heights[:: 1 if row_axis.step > 0 else -1][rows]
     kept = covered > _SLIVER * fullest[areas]
     spans = spans_of(rows[kept], columns[kept], areas[kept], weights[kept])
-    km2 = np.bincount(spans.area, spans.weight * (spans.stop - spans.start), len(shapes))
-    km2 = km2.astype(np.float64)
+    km2 = np.zeros(len(shapes))
+    np.add.at(km2, spans.area, spans.weight * (spans.stop - spans.start))
     shapely = require("shapely", "areas")
     for k, rest in outside.items():
         fine = shapely.segmentize(rest, _PIECE_DEGREES)

@@ -218,7 +218,7 @@ def _text(value: Any) -> str:
 
 def _in_degrees(shapes: Array, crs: Any) -> Array:
     shapely = require("shapely", "areas")
-    shapes = shapely.force_2d(shapes)
+    shapes[:] = shapely.force_2d(shapes)
     if crs is None:
         return shapes
     pyproj = require("pyproj", "areas")
