@@ -6,6 +6,7 @@ worker that compressed it writes.
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,7 +26,8 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     dataset, runner = views.dataset(), settings.runner
     skeleton, names = emptied(prepared(dataset, "chunks"))
     # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
-    skeleton.to_zarr(
+    described: Any = skeleton
+    described.to_zarr(
         path, mode="w-", zarr_format=2, consolidated=True, compute=not names, safe_chunks=False
     )
     arrays = {name: open_array(path / name) for name in names}
@@ -34,7 +36,8 @@ def write(views: Views, path: Path, settings: Settings) -> None:
         pass
 
 
-class _Codecs(NamedTuple):
+@dataclass(frozen=True)
+class _Codecs:
     """An array's filters and compressor, from their configurations as JSON."""
 
     configurations: str
