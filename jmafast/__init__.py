@@ -46,6 +46,7 @@ __all__ = [
     "Table",
     "TestTransmissionWarning",
     "UnsupportedError",
+    "Written",
     "aggregate",
     "climate",
     "convert",
@@ -73,7 +74,7 @@ if _TYPE_CHECKING:
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
     from jmafast.batch.mosaic import Mosaic, mosaic
-    from jmafast.batch.results import Aggregate, Series, Stack
+    from jmafast.batch.results import Aggregate, Series, Stack, Written
     from jmafast.batch.stack import Frame, Stream, stack, stream
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table
@@ -88,7 +89,7 @@ else:
         "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
-        "batch.results": ("Aggregate", "Series", "Stack"),
+        "batch.results": ("Aggregate", "Series", "Stack", "Written"),
         "batch.stack": ("Frame", "Stream", "stack", "stream"),
         "_xarray.opening": ("open_dataset",),
         "batch.table": ("table",),

@@ -43,6 +43,8 @@ def subject_of(layer: Layer) -> Subject:
     parts += [f"{side} {limit:g}" for side, limit in limits if limit is not None]
     if how is not None and how != "count":  # a count's name says so already
         parts.append(how)
+    if window := labels.get("window"):  # the values are totals over its length
+        hours, how = window.total_seconds() / 3600, "sum"
     if how in ("mean", "sum"):
         quantity = quantity._replace(categorical=False)
     return Subject(

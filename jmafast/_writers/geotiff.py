@@ -39,7 +39,9 @@ def write(views: Views, path: Path, settings: Settings) -> None:
         with spellable(path) as alias, rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=2**27):
             draft, valid = alias.with_suffix(".draft"), 0
             with rasterio.open(draft, "w", driver="GTiff", **profile, **layout) as raster:
-                for number, band in enumerate(bands, 1):
+                # The bands of one period together, since they may be computed together.
+                in_time = sorted(enumerate(bands, 1), key=lambda at: at[1].tags.get("start", ""))
+                for number, band in in_time:
                     values = read_window(band.cells, dtype)
                     valid += int(np.count_nonzero(values == values))
                     raster.write(values[north_first], number)

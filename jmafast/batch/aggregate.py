@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from datetime import tzinfo
+from dataclasses import replace
+from datetime import timedelta, tzinfo
+from typing import Any, overload
+
+import numpy as np
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.increments import is_running
@@ -15,14 +19,17 @@ from jmafast._index.units import Units
 from jmafast._layers import Quantity
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress
+from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time, as_times, as_zone
-from jmafast.batch.periods import PERIODS, Period, group
+from jmafast._util.times import Step, Steps, Time, as_seconds, as_times, as_zone, length_text
+from jmafast._writers.formats import format_of, write
+from jmafast.batch.periods import PERIODS, Period, group, refuse_overlap
 from jmafast.batch.plan import Plan, make_plan
-from jmafast.batch.reduction import reduce
-from jmafast.batch.results import Aggregate
+from jmafast.batch.reduction import Reduction
+from jmafast.batch.results import Aggregate, Written
 from jmafast.batch.totals import HOWS, How
+from jmafast.batch.windows import spans_of
+from jmafast.batch.writing import LazyPeriods
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.identify import is_amount
 from jmafast.grib.grids.grid import Grid
@@ -30,6 +37,41 @@ from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
 
+class _Unstated(int):
+    """The default of `min_count`, which a window tells from a 1 that was asked for."""
+
+
+UNSTATED = _Unstated(1)
+
+
+class _BadFiles(Exception):
+    """Abandons an output, which is then written again without the files in `args`."""
+
+
+@overload
+def aggregate(
+    sources: Sources,
+    name: str,
+    how: How = ...,
+    period: Period | None = ...,
+    tz: str | tzinfo = ...,
+    bbox: BBox | None = ...,
+    *,
+    output: None = None,
+    **options: Any,
+) -> Aggregate: ...
+@overload
+def aggregate(
+    sources: Sources,
+    name: str,
+    how: How = ...,
+    period: Period | None = ...,
+    tz: str | tzinfo = ...,
+    bbox: BBox | None = ...,
+    *,
+    output: StrPath,
+    **options: Any,
+) -> Written: ...
 @documented
 def aggregate(
     sources: Sources,
@@ -39,7 +81,10 @@ def aggregate(
     tz: str | tzinfo = "UTC",
     bbox: BBox | None = None,
     *,
-    min_count: int = 1,
+    min_count: int = UNSTATED,
+    window: Step | None = None,
+    output: StrPath | None = None,
+    overwrite: bool = False,
     level: Number | None = None,
     level_type: str | None = None,
     member: Number | None = None,
@@ -66,7 +111,7 @@ def aggregate(
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,
-) -> Aggregate:
+) -> Aggregate | Written:
     """Reduce the fields of each period, cell by cell.
 
     Sums are exact, and the same for any number of threads. They take the increments of running
@@ -85,16 +130,28 @@ def aggregate(
     bbox : (west, south, east, north), optional
         Keeps the cells whose centres lie inside.
     min_count : int
-        A cell with fewer valid values is NaN.
+        A cell with fewer valid values is NaN. With `window`, it is the valid values that a window
+        needs in order to count, and the default is all of them.
+    window : str, number or timedelta, optional
+        With "max" or "min": the extreme of the moving total over this length, such as "24h", and
+        when it ended. A window belongs to the period in which it ends, and may begin before it.
+    output : path, optional
+        Write each period to this file as it is finished, and keep none. Its suffix chooses the
+        format, as in `Aggregate.write`. It appears whole or not at all.
+    overwrite : bool
+        Replace an output that is there.
     {selection}
     {options}
 
     Returns
     -------
     Aggregate
+        Or with `output`, a `Written`.
 
     Raises
     ------
+    FileExistsError
+        If the output is there and `overwrite` is false.
     {raises}
 
     Examples
@@ -105,6 +162,9 @@ def aggregate(
     >>> total = jmafast.aggregate(hours, "snowfall", bbox=(139, 36, 139.125, 36.05))
     >>> total.values.tolist(), total.count.tolist()
     ([[[0.5, 0.5]]], [[[2, 2]]])
+    >>> most = jmafast.aggregate(hours, "snowfall", "max", window="2h")
+    >>> float(most.values.max()), str(most.ended.max())
+    (0.5, '2024-01-24T02:00:00')
     """
     query, runner = read_options(locals())
     if how not in HOWS:
@@ -113,22 +173,40 @@ def aggregate(
         raise ValueError(f"period must be one of {', '.join(PERIODS)} or None, not {period!r}")
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
-    zone = as_zone(tz)
+    zone, seconds = as_zone(tz), _window_seconds(window, how)
+    summing = how == "sum" or seconds is not None
+    # A picture shows all its periods on one scale, so they are computed first.
+    lazy = output is not None and format_of(output, overwrite).view != "figure"
 
     def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
         quantity = plan.entries[0].quantity
-        if quantity.categorical and how in ("sum", "mean"):
-            raise SelectionError(f"{name} holds classes, which have no {how}; try max or count")
+        if quantity.categorical and (summing or how == "mean"):
+            lack, way_out = (
+                ("moving total", "leave out window") if seconds else (how, "try max or count")
+            )
+            raise SelectionError(f"{name} holds classes, which have no {lack}; {way_out}")
         entries, geometry = plan.on_one_grid()
         groups, view = group(entries, period, zone, how == "sum"), geometry.view(bbox)
-        plan.index.cautions += _cautions(entries, how)
+        plan.index.cautions += _cautions(entries, "sum" if summing else how)
+        spans = None
+        if seconds:
+            refuse_overlap(entries)
+            least = None if isinstance(min_count, _Unstated) else min_count
+            spans = spans_of(entries, groups, plan.missing(), seconds, least)
+            quantity = _moving(quantity, seconds)
+            if not any(spans):
+                plan.index.cautions.append(
+                    f"no window of {length_text(seconds)} has {least or 'all its'} fields, so every "
+                    "cell is NaN; give more files, or a min_count that allows fewer"
+                )
         members = [each.entries for each in groups]
-        values, count, failures = reduce(plan, members, view, how, min_count, runner)
+        reduction = Reduction(plan, members, view, how, int(min_count), runner, spans)
         bounds = as_times(edge for each in groups for edge in each[:2]).reshape(-1, 2)
-        result = Aggregate(
-            values=values,
-            count=count,
+        outline = Aggregate(
+            values=np.empty(0),
+            count=np.empty(0, np.int32),
             how=how,
+            window=timedelta(seconds=seconds) if seconds else None,
             grid=Grid(geometry.crop(bbox)),
             times=bounds[:, 0].copy(),
             bounds=bounds,
@@ -137,10 +215,63 @@ def aggregate(
             _quantity=_counted(quantity) if how == "count" else quantity,
             _statistic=how,
         )
-        return result, failures
+        if output is not None and lazy:
+            return outline, _write(outline, reduction, output, overwrite, zone)
+        advice = "write each period as it is finished with output= (-o), or use bbox=, "
+        reduction.check_fits(len(groups), advice + "a longer period, or start= and end=")
+        reduction.announce([range(len(groups))])
+        return _filled(outline, reduction, range(len(groups)))
 
+    # Bad files are sought before writing, or each one would cost an output.
+    query = query._replace(summing=summing, verify=lazy and errors == "skip")
     with runner:
-        return make_plan(sources, query._replace(summing=how == "sum"), runner).complete(attempt)
+        result = make_plan(sources, query, runner).complete(attempt)
+    if output is None:
+        return result
+    if not lazy:
+        result.write(output, overwrite=overwrite, tz=zone)
+    return Written(result.times, result.bounds, result.missing, result.skipped)
+
+
+def _window_seconds(window: Step | None, how: How) -> int | None:
+    if window is None:
+        return None
+    if how not in ("max", "min"):
+        raise ValueError(f"a window needs how to be 'max' or 'min', not {how!r}")
+    if (seconds := as_seconds(window, "window")) <= 0:
+        raise ValueError(f"window must be a length of time above zero, not {window!r}")
+    return seconds
+
+
+def _filled(
+    outline: Aggregate, reduction: Reduction, periods: range
+) -> tuple[Aggregate, list[Skipped]]:
+    out, failures = reduction.compute(periods)
+    own = slice(periods.start, periods.stop)
+    times, bounds = outline.times[own], outline.bounds[own]
+    return replace(outline, times=times, bounds=bounds, **out._asdict()), failures
+
+
+def _write(
+    outline: Aggregate, reduction: Reduction, output: StrPath, overwrite: bool, zone: tzinfo
+) -> list[Skipped]:
+    """Returns the files that failed. If there are any, nothing has been written."""
+
+    def compute(k: int) -> Aggregate:
+        result, failures = _filled(outline, reduction, range(k, k + 1))
+        if failures:
+            raise _BadFiles(*failures)
+        return result
+
+    reduction.check_fits(min(3, len(outline.times)), "use bbox=")
+    reduction.announce(range(k, k + 1) for k in range(len(outline.times)))
+    try:
+        # One period is written at a time, so that memory does not grow with the number of CPUs.
+        with Runner(threads=1) as writer:
+            write(LazyPeriods(outline, compute).views(), output, overwrite, zone, writer)
+    except _BadFiles as stop:
+        return list(stop.args)
+    return []
 
 
 def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
@@ -163,3 +294,7 @@ def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
 
 def _counted(quantity: Quantity) -> Quantity:
     return Quantity(quantity.name, f"{quantity.long_name}, number of valid values", None, "1")
+
+
+def _moving(quantity: Quantity, seconds: int) -> Quantity:
+    return quantity._replace(long_name=f"{quantity.long_name}, total over {length_text(seconds)}")

@@ -35,7 +35,7 @@ def _period_of(moment: int, period: Period, zone: tzinfo) -> tuple[int, int]:
 def group(entries: list[Entry], period: Period | None, zone: tzinfo, summing: bool) -> list[Group]:
     """The periods that have fields. An interval belongs where its middle lies."""
     if summing:
-        _refuse_overlap(entries)
+        refuse_overlap(entries)
     if period is None:
         return [Group(min(entry.start for entry in entries), entries[-1].end, entries)]
     groups: dict[int, Group] = {}
@@ -60,7 +60,7 @@ def group(entries: list[Entry], period: Period | None, zone: tzinfo, summing: bo
     return [groups[start] for start in sorted(groups)]
 
 
-def _refuse_overlap(entries: list[Entry]) -> None:
+def refuse_overlap(entries: list[Entry]) -> None:
     # They are in order of their ends, so if any two overlap, two neighbours do.
     for one, other in pairwise(entries):
         if other.start < one.end:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from datetime import tzinfo
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from datetime import timedelta, tzinfo
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
-from jmafast._util.times import as_times, as_zone
+from jmafast._util.times import as_times, as_zone, length_text
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Band, Block, Views, write
 from jmafast._writers.tables import cell_blocks, frame_of, point_blocks, with_units
@@ -294,7 +294,12 @@ class Aggregate(_Maps):
     ----------
     values, count : ndarray
         (period, row, column): the result as float64, and how many valid values each cell had.
+        With a window, `count` is that of the extreme window, and 0 where none counted.
     how : str
+    window : timedelta or None
+    ended : ndarray of datetime64[s], or None
+        With a window, (period, row, column): when the extreme total ended, in UTC. Of equal totals
+        it is the earliest, and it is NaT where the value is NaN.
     times : ndarray of datetime64[s]
         The starts of the periods, in UTC.
     grid, bounds, missing, skipped
@@ -303,9 +308,64 @@ class Aggregate(_Maps):
 
     count: NDArray[np.int32]
     how: str
+    # Pickles from before these were added take the defaults.
+    window: timedelta | None = None
+    ended: Times | None = None
 
     def _others(self) -> dict[str, tuple[Array, dict[str, Any]]]:
-        return {"count": (self.count, {"long_name": "number of valid values", "units": "1"})}
+        others: dict[str, tuple[Array, dict[str, Any]]]
+        others = {"count": (self.count, {"long_name": "number of valid values", "units": "1"})}
+        if self.ended is not None:
+            attributes = {"long_name": "end of the window"}
+            if self.ended.dtype.kind != "M":
+                attributes |= {
+                    "units": _cf.TIME_ENCODING["units"],
+                    "calendar": "proleptic_gregorian",
+                    "units_metadata": "leap_seconds: none",
+                }
+            others["ended"] = self.ended, attributes
+        return others
+
+    def _dataset(
+        self, dimensions: tuple[str, ...], coordinates: dict[str, Any], **others: Any
+    ) -> xarray.Dataset:
+        if self.ended is not None and self.ended.dtype.kind == "M":
+            others["ended"] = _cf.for_xarray(self.ended), others["ended"][1]
+        dataset = super()._dataset(dimensions, coordinates, **others)
+        if self.window is not None:
+            dataset[self.name].attrs["window"] = length_text(int(self.window.total_seconds()))
+        return dataset
+
+    def _layer(self, index: int) -> Layer:
+        return super()._layer(index)._replace(labels={"window": self.window})
+
+    def _views(self) -> Views:
+        return (
+            super()
+            ._views()
+            ._replace(
+                dataset=lambda: as_numbers(self).to_xarray(),
+                bands=lambda: as_numbers(self)._bands(),
+            )
+        )
+
+
+def as_numbers(result: Aggregate) -> Aggregate:
+    """With `ended` as files hold it: seconds since 1970, or NaN."""
+    if result.ended is None or result.ended.dtype.kind != "M":
+        return result
+    seconds: Array = (result.ended - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return replace(result, ended=seconds)
+
+
+@public()
+class Written(NamedTuple):
+    """What `jmafast.aggregate` wrote to its `output`. The members are those of `Aggregate`."""
+
+    times: Times
+    bounds: Times
+    missing: Times
+    skipped: tuple[Skipped, ...]
 
 
 @public()

@@ -1,7 +1,7 @@
 """Partial totals of one period. Any split of the fields merges to the same result."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -15,10 +15,11 @@ from jmafast._index.key import Entry, keys_of
 from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import totals
 from jmafast._layers import Cells
-from jmafast._util.arrays import Array, Floats, allocate
+from jmafast._util.arrays import Array, Floats, Times, allocate
 from jmafast.errors import JmafastError
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.packing.base import check
+from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.grib.raw import RawField
@@ -27,6 +28,19 @@ from jmafast.grib.sections.octets import signed
 How = Literal["sum", "mean", "count", "min", "max"]
 HOWS = ("sum", "mean", "count", "min", "max")
 _NO_RANK = np.iinfo(np.int32).min
+_MOST_GRADES, _MOST_TALLY = 2**8 - 1, 2**16 - 1
+
+
+class Finished(NamedTuple):
+    values: Floats
+    count: NDArray[np.int32]
+    #: Of a moving window.
+    ended: Times | None
+
+    def part(self, at: int | slice) -> "Finished":
+        return Finished(
+            self.values[at], self.count[at], None if self.ended is None else self.ended[at]
+        )
 
 
 class Recipe(NamedTuple):
@@ -37,117 +51,229 @@ class Recipe(NamedTuple):
     count_bits: int
     #: For a mean of intervals of several lengths, the seconds that have a weight of 1.
     unit_length: int | None = None
+    #: For an extreme on the runs, every value times `sign`, ascending, if an octet can number them.
+    ladder: tuple[float, ...] = ()
+    #: Whether `how` is the extreme of a moving total, and when each window of the period ends.
+    moving: bool = False
+    ends: tuple[int, ...] = ()
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.how == "min" else 1
+
+    @property
+    def is_extreme(self) -> bool:
+        """Of single fields."""
+        return self.how in ("min", "max") and not self.moving
 
     @property
     def bytes_per_cell(self) -> int:
-        return 36 if self.scale is None else 12 if self.how in ("min", "max") else 8
+        if self.moving:
+            return 72 if self.scale is None else 16
+        return 36 if self.scale is None else 3 if self.ladder else 12 if self.is_extreme else 8
 
     def start(self) -> "Totals":
-        return ValueTotals(self) if self.scale is None else RunTotals(self)
+        if self.scale is None:
+            return ValueTotals(self)
+        return GradeTotals(self) if self.ladder else RunTotals(self)
 
 
-def recipe_for(entries: Sequence[Entry], how: How, view: Window) -> Recipe:
-    count_bits = len(entries).bit_length()
+def recipe_for(entries: Sequence[Entry], how: How, view: Window, most: int) -> Recipe:
+    """`most` is the number of fields in the fullest period."""
+    count_bits = most.bit_length()
     lengths = {key.duration or 0 for key in keys_of(entries)}
     if how == "mean" and len(lengths) > 1 and min(lengths) and not is_running(list(entries)):
         return Recipe(how, view, None, count_bits, math.gcd(*lengths))
-    wraps = view.column + view.columns > entries[0].cells.geometry.shape[1]
-    return Recipe(how, view, None if wraps else _common_scale(entries, count_bits), count_bits)
+    scale, values = _on_the_runs(entries, view, 62 - 2 * count_bits)
+    recipe = Recipe(how, view, scale, count_bits)
+    if recipe.is_extreme and len(values) <= _MOST_GRADES and most <= _MOST_TALLY:
+        return recipe._replace(ladder=tuple(sorted((recipe.sign * values).tolist())))
+    return recipe
+
+
+def moving_recipe(
+    entries: Sequence[Entry], how: How, view: Window, most: int, windows: int
+) -> Recipe:
+    """`most` is the number of fields in the fullest window, and `windows` those of a period."""
+    count_bits = most.bit_length()
+    scale, _ = _on_the_runs(entries, view, 60 - 2 * count_bits - windows.bit_length())
+    return Recipe(how, view, scale, count_bits, moving=True)
 
 
 def _pieces(cells: Cells) -> Sequence[tuple[Any, Tile | None]]:
     return cells.pieces if isinstance(cells, Tiles) else [(cells, None)]
 
 
-def _common_scale(entries: Sequence[Entry], count_bits: int) -> int | None:
-    """The finest decimal scale, if all are plain runs and no integer sum can overflow."""
-    grids, sections = set(), set()
+def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int | None, Floats]:
+    """The finest decimal scale and the distinct values, if all are plain runs that fit in `bits`."""
+    grids, sections, unfit = set(), {}, (None, np.empty(0))
+    if view.column + view.columns > entries[0].cells.geometry.shape[1]:  # it wraps round
+        return unfit
     for entry in entries:
         for raw, tile in _pieces(entry.cells):
-            if not isinstance(raw, RawField) or (tile and tile.zoom != (1, 1)):
-                return None
+            if not isinstance(raw, RawField) or (tile and max(tile.zoom) >= 2**15):
+                return unfit
             if raw.record.bitmap or raw.record.packing_template != RUN_LENGTH:
-                return None
+                return unfit
             grids.add(raw.record.section3)
-            sections.add(raw.record.section5)
+            sections[raw.record.section5[14:]] = raw.record.section5  # by the table of levels
     if any(each.column_major or each.alternate for each in map(read_geometry, grids)):
-        return None
-    scale = max(0, *(signed(section, 17) or 0 for section in sections))
+        return unfit
     try:
-        largest = max(np.nanmax(np.abs(level_table(s)), initial=0) for s in sections) * 10.0**scale
+        values = np.concatenate([level_table(section) for section in sections.values()])
     except JmafastError:
-        return None
-    return scale if scale <= 22 and largest < 2 ** min(31, 62 - 2 * count_bits) else None
+        return unfit
+    values = np.array(list(set(values[values == values].tolist())))
+    scale = max(0, *(signed(section, 17) or 0 for section in sections.values()))
+    fits = scale <= 22 and np.abs(values).max(initial=0) * 10.0**scale < 2 ** min(31, bits)
+    return (scale, values) if fits else unfit
+
+
+class _Piece(NamedTuple):
+    """A field or a tile, still packed, with the kernels' arguments for its part of a view."""
+
+    packed: Packed
+    window: tuple[int, int, int, int, int]
+    place: tuple[int, int, int]
+    zoom: tuple[int, int]
+
+    @property
+    def arguments(self) -> tuple[Any, Any, Any, Any, Any]:
+        return self.packed.section5, self.packed.data, self.packed.mask, self.window, self.place
+
+
+def _shown(entry: Entry, view: Window) -> Iterator[_Piece]:
+    """Tiles outside the view are not read."""
+    for raw, tile in _pieces(entry.cells):
+        if shown := (tile.within(view) if tile else (view, 0, 0)):
+            (part, top, left), zoom, packed = shown, tile.zoom if tile else (1, 1), raw.packed()
+            window = packed.grid.shape[1] * zoom[1], *part
+            yield _Piece(packed, window, (view.columns, top, left), zoom)
 
 
 class RunTotals:
-    """Steps at run edges; for an extreme, also the highest rank so far."""
+    """Steps at run edges; for an extreme among many values, also the highest rank so far.
+
+    Finishing clears it, for another period.
+    """
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe, shape = recipe, recipe.view[1::2]
         self.steps = np.zeros(shape, np.int64)
-        self.best = np.full(shape, _NO_RANK, np.int32) if recipe.how in ("min", "max") else None
-        self._sign = -1 if recipe.how == "min" else 1
+        #: The columns of each row between which steps were added.
+        self.reach = np.full((shape[0], 2), (shape[1], 0), np.int64)
+        self.best = np.full(shape, _NO_RANK, np.int32) if recipe.is_extreme else None
         self._unit = 10.0 ** (recipe.scale or 0)
         self._table: bytes | None = None
 
-    def add(self, entry: Entry) -> None:
-        view = self.recipe.view
-        for raw, tile in _pieces(entry.cells):
-            if shown := (tile.within(view) if tile else (view, 0, 0)):
-                self._add(raw, *shown)
+    def add(self, entry: Entry) -> list[_Piece]:
+        """Returns what `remove` takes."""
+        pieces = list(_shown(entry, self.recipe.view))
+        for piece in pieces:
+            self._add(piece, 1)
+        return pieces
 
-    def _add(self, raw: RawField, part: Window, top: int, left: int) -> None:
-        recipe, packed = self.recipe, raw.packed()
-        if packed.section5[14:] != self._table:  # octets 15 onwards; they seldom change
-            self._table, table = packed.section5[14:], level_table(packed.section5)
+    def remove(self, pieces: list[_Piece]) -> None:
+        for piece in pieces:
+            self._add(piece, -1)
+
+    def _add(self, piece: _Piece, times: int) -> None:
+        recipe, section5 = self.recipe, piece.packed.section5
+        if section5[14:] != self._table:  # octets 15 onwards; they seldom change
+            self._table, table = section5[14:], level_table(section5)
             present = table == table
             units = np.rint(np.where(present, table, 0) * self._unit).astype(np.int64)
-            self._weights = (units << recipe.count_bits) + present
-            self._ranks = np.where(present, self._sign * units, _NO_RANK).astype(np.int32)
-        window = packed.grid.shape[1], *part
-        place = self.steps.shape[1], top, left
+            weights = (units << recipe.count_bits) + present
+            self._weights = {1: weights, -1: -weights}
+            self._ranks = np.where(present, recipe.sign * units, _NO_RANK).astype(np.int32)
         status = totals.add_runs(
-            packed.section5, packed.data, packed.mask, window, place,
-            self._weights, self.steps, _kernels.SIMD, self._ranks, self.best,
+            *piece.arguments, self._weights[times], self.steps, _kernels.SIMD,
+            self._ranks, self.best, self.reach, piece.zoom,
         )  # fmt: skip
         check(status)
 
     def merge(self, other: Self, rows: slice) -> None:
         self.steps[rows] += other.steps[rows]
-        self._merge_best(other, rows)
+        self._merge_rest(other, rows)
 
-    def _merge_best(self, other: Self, rows: slice) -> None:
+    def _merge_rest(self, other: Self, rows: slice) -> None:
+        for side, wider in enumerate((np.minimum, np.maximum)):
+            self.reach[rows, side] = wider(self.reach[rows, side], other.reach[rows, side])
         if self.best is not None and other.best is not None:
             np.maximum(self.best[rows], other.best[rows], out=self.best[rows])
 
-    def finish(
-        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
-    ) -> None:
-        """The last part's steps are only read: adding them in would touch every page of ours."""
-        steps, more, bits = self.steps[rows], None, self.recipe.count_bits
+    def finish(self, other: Self | None, rows: slice, least: int, out: Finished) -> None:
+        """The other's steps are not added in first, which would touch every page of ours."""
+        steps, more, (values, count, _) = self.steps[rows], None, out
         if other is not None:
             more = other.steps[rows]
-            self._merge_best(other, rows)
-        totals.integrate(steps, more, steps.shape[1], bits, self._unit, least, values, count)
+            self._merge_rest(other, rows)
+        stride, bits, reach = steps.shape[1], self.recipe.count_bits, self.reach[rows]
+        totals.integrate(steps, more, stride, bits, self._unit, least, values, count, reach)
         if self.best is not None:
-            np.divide(self._sign * self.best[rows], self._unit, out=values, where=count >= least)
+            ranks = self.recipe.sign * self.best[rows]
+            np.divide(ranks, self._unit, out=values, where=count >= least)
         elif self.recipe.how == "mean":
             np.divide(values, count, out=values, where=count > 0)
+        for each in filter(None, (self, other)):
+            each.reach[rows] = stride, 0
+            if each.best is not None:
+                each.best[rows] = _NO_RANK
 
     def __getstate__(self) -> tuple[Any, ...]:
         """An executor ships only the cells that were touched: for sunshine, one in twenty."""
         cells = np.flatnonzero(self.steps)
         ranked = None if self.best is None else np.flatnonzero(self.best != _NO_RANK)
         ranks = None if self.best is None else self.best.ravel()[ranked]
-        return self.recipe, cells, self.steps.ravel()[cells], ranked, ranks
+        return self.recipe, self.reach, cells, self.steps.ravel()[cells], ranked, ranks
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        recipe, cells, steps, ranked, ranks = state
+        recipe, reach, cells, steps, ranked, ranks = state
         RunTotals.__init__(self, recipe)
-        self.steps.ravel()[cells] = steps
+        self.reach[:], self.steps.ravel()[cells] = reach, steps
         if self.best is not None:
             self.best.ravel()[ranked] = ranks
+
+
+class GradeTotals:
+    """An extreme as a value's place on the recipe's ladder, counted from 1."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, shape = recipe, recipe.view[1::2]
+        self.top, self.tally = np.zeros(shape, np.uint8), np.zeros(shape, np.uint16)
+        self._values = np.full(_MOST_GRADES + 1, np.nan)
+        self._values[1 : 1 + len(recipe.ladder)] = recipe.sign * np.array(recipe.ladder)
+        self._table: bytes | None = None
+
+    def add(self, entry: Entry) -> None:
+        for piece in _shown(entry, self.recipe.view):
+            if (section5 := piece.packed.section5)[14:] != self._table:
+                self._table, table = section5[14:], self.recipe.sign * level_table(section5)
+                places = np.searchsorted(self.recipe.ladder, table, "right")
+                self._grades = np.where(table == table, places, 0).astype(np.uint8)
+            status = totals.add_grades(
+                *piece.arguments, self._grades, self.top, self.tally, _kernels.SIMD, piece.zoom
+            )
+            check(status)
+
+    def merge(self, other: Self, rows: slice) -> None:
+        np.maximum(self.top[rows], other.top[rows], out=self.top[rows])
+        self.tally[rows] += other.tally[rows]
+
+    def finish(self, other: Self | None, rows: slice, least: int, out: Finished) -> None:
+        if other is not None:
+            self.merge(other, rows)
+        totals.read_grades(self.top[rows], self.tally[rows], self._values, least, *out[:2])
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        seen = self.top > 0
+        return self.recipe, np.packbits(seen), self.top[seen], self.tally[seen]
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        recipe, bits, top, tally = state
+        GradeTotals.__init__(self, recipe)
+        seen = np.unpackbits(bits, count=self.top.size).view(bool).reshape(self.top.shape)
+        self.top[seen], self.tally[seen] = top, tally
 
 
 class ValueTotals:
@@ -155,23 +281,34 @@ class ValueTotals:
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe, shape = recipe, recipe.view[1::2]
-        self._pick = {"min": np.fmin, "max": np.fmax}.get(recipe.how)
+        self._pick = {"min": np.fmin, "max": np.fmax}[recipe.how] if recipe.is_extreme else None
         self.high = np.full(shape, np.nan) if self._pick else np.zeros(shape)
         self.low, self.count = np.zeros(shape), np.zeros(shape, np.int32)
         self.weights = np.zeros(shape) if recipe.unit_length else None
         self._buffer: Array | None = None
 
-    def add(self, entry: Entry) -> None:
+    def _read(self, entry: Entry) -> Floats:
         if self._buffer is None:
             self._buffer = allocate(self.high.shape, np.float64)
-        values = self._buffer
-        entry.cells.read(values, self.recipe.view)
+        entry.cells.read(self._buffer, self.recipe.view)
+        return self._buffer
+
+    def remove(self, entry: Entry) -> None:
+        """It is decoded again, so that a window holds no grids."""
+        values = self._read(entry)
+        self.count -= values == values
+        self._take_in(np.negative(values, out=values), slice(None))
+
+    def add(self, entry: Entry) -> Entry:
+        """Returns what `remove` takes."""
+        values = self._read(entry)
         self.count += values == values
         if self.weights is not None:
             weight = (entry.end - entry.start) // (self.recipe.unit_length or 1)
             self.weights += weight * (values == values)
             values *= weight
         self._take_in(values, slice(None))
+        return entry
 
     def _take_in(self, values: Floats, rows: slice) -> None:
         if self._pick:
@@ -186,9 +323,8 @@ class ValueTotals:
             self.weights[rows] += other.weights[rows]
         self._take_in(other.high[rows], rows)
 
-    def finish(
-        self, other: Self | None, rows: slice, least: int, values: Floats, count: NDArray[np.int32]
-    ) -> None:
+    def finish(self, other: Self | None, rows: slice, least: int, out: Finished) -> None:
+        values, count, _ = out
         if other is not None:
             self.merge(other, rows)
         count[:] = self.count[rows]
@@ -201,4 +337,4 @@ class ValueTotals:
         return self.__dict__ | {"_buffer": None}
 
 
-Totals = RunTotals | ValueTotals
+Totals = RunTotals | GradeTotals | ValueTotals

@@ -5,15 +5,23 @@ import argparse
 import jmafast
 from jmafast.batch.periods import PERIODS
 from jmafast.batch.totals import HOWS
-from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
+from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver, report_gaps
 from jmafast.cli._console import add_bbox_argument
+from jmafast.batch.aggregate import UNSTATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--how", choices=HOWS, default="sum", help="default: sum")
     parser.add_argument("--period", choices=[*PERIODS, "all"], default="all", help="default: all")
     parser.add_argument(
-        "--min-count", type=int, default=1, metavar="N", help="valid values that a cell needs"
+        "--min-count",
+        type=int,
+        default=UNSTATED,
+        metavar="N",
+        help="valid values that a cell needs; default: 1, or all those of a window",
+    )
+    parser.add_argument(
+        "--window", metavar="LENGTH", help="with max or min: of the moving total over 24h, 3d..."
     )
     add_bbox_argument(parser)
     add_series_arguments(parser)
@@ -22,15 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    result = jmafast.aggregate(
-        arguments.sources,
-        arguments.name,
-        arguments.how,
-        None if arguments.period == "all" else arguments.period,
-        arguments.tz,
-        arguments.bbox,
-        min_count=arguments.min_count,
-        **options,
-    )
-    deliver(result, arguments)
+    period = None if arguments.period == "all" else arguments.period
+    given = arguments.sources, arguments.name, arguments.how, period, arguments.tz, arguments.bbox
+    options |= {"min_count": arguments.min_count, "window": arguments.window}
+    if arguments.output:
+        output, overwrite = str(arguments.output), arguments.overwrite
+        report_gaps(jmafast.aggregate(*given, output=output, overwrite=overwrite, **options))
+    else:
+        deliver(jmafast.aggregate(*given, output=None, **options), arguments)
     return 0

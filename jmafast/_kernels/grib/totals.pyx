@@ -2,11 +2,26 @@
 
 Run-length fields are added as integer steps at their run edges, at a cost in proportion to the
 runs; one running sum along each row then gives the totals. Integers make the result exact,
-whatever the order. Other fields are added as values, in two doubles a cell.
+whatever the order, and let a field leave a moving total again. For extremes, a row at a time is
+expanded to one octet a cell. Other fields are added as values, in two doubles a cell.
+
+A `reach` (int64) has two columns for each row of steps. Only from the first up to the second can
+a step or a total be other than zero, so the passes over a grid leave the rest alone.
 """
 
 from libc.math cimport NAN
-from libc.stdint cimport INT32_MIN, int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport (
+    INT32_MAX,
+    INT32_MIN,
+    INT64_MIN,
+    int32_t,
+    int64_t,
+    uint8_t,
+    uint16_t,
+    uint32_t,
+    uint64_t,
+)
+from libc.string cimport memcpy, memset
 
 from jmafast._kernels.common.core cimport (
     Fault,
@@ -23,6 +38,9 @@ from jmafast._kernels.grib.runs cimport Cursor, Runs, find_run, next_runs, open_
 
 cdef enum:
     AHEAD = 128  # runs
+    STORE = 16  # octets that are written for a run, however short it is
+    GAP = 48  # missing cells that are worth passing over
+    BLOCK = 8  # steps that are tested for zero together
 
 
 cdef struct Target:
@@ -30,12 +48,19 @@ cdef struct Target:
     uint64_t* steps
     const int32_t* ranks  # by level; INT32_MIN is missing
     int32_t* best  # NULL if not wanted
+    int64_t* reach  # NULL if not wanted
+    # If `line` is set, these take the place of all the above.
+    uint8_t* line  # a row of the window, and STORE more
+    const uint8_t* grades  # by level; 0 is missing
+    uint8_t* top
+    uint16_t* tally
     int64_t stride, row, column  # where the window's first cell lies
+    int64_t down, across  # cells of the window to a point of the field
 
 
 cdef inline void add_segment(
     const Runs* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
-    bint closed, const Target* t,
+    int64_t row, const Target* t,
 ) noexcept nogil:
     """Runs `first` to `last`, cut to the points from `start` up to `stop`, all in one row."""
     cdef const uint64_t* weights = t.weights
@@ -45,7 +70,15 @@ cdef inline void add_segment(
     cdef uint64_t weight, previous = weights[levels[first]]
     cdef int64_t i, k, low, high, count = r.count
     cdef size_t origin = <size_t>steps + 8 * <size_t>shift  # of point 0; may lie outside `steps`
+    cdef int64_t left = row * t.stride - shift  # the point that would fall in column 0
     cdef int32_t rank
+    if first == last and not previous and not t.best:
+        return
+    if t.reach:
+        low = start if previous or first == last else starts[first + 1]
+        high = stop if weights[levels[last]] or first == last else starts[last]
+        t.reach[2 * row] = min(t.reach[2 * row], low - left)
+        t.reach[2 * row + 1] = max(t.reach[2 * row + 1], min(high + 1 - left, t.stride))
     # A step of zero is not written, so that the pages over the sea are never touched.
     if previous:
         steps[start + shift] += previous
@@ -60,7 +93,7 @@ cdef inline void add_segment(
         weight = weights[levels[k]]
         steps[starts[k] + shift] += weight - previous
         previous = weight
-    if closed and previous:
+    if previous and stop - left < t.stride:
         steps[stop + shift] -= previous
     if t.best:
         for k in range(first, last + 1):
@@ -71,54 +104,133 @@ cdef inline void add_segment(
                     t.best[i + shift] = max(t.best[i + shift], rank)
 
 
+cdef inline void take_line(
+    const uint8_t* line, uint8_t* top, uint16_t* tally, int64_t count
+) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        top[i] = max(top[i], line[i])
+    for i in range(count):
+        tally[i] += line[i] != 0
+
+
+cdef inline void grade_segment(
+    const Runs* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
+    const Target* t,
+) noexcept nogil:
+    """Expands into `line`: raising `top` run by run would load what has just been stored."""
+    cdef const uint8_t* grades = t.grades
+    cdef uint8_t* line = t.line
+    cdef int64_t k, begin = start, low = start, high
+    cdef uint64_t octets
+    for k in range(first, last + 1):
+        high = min(<int64_t>r.starts[k + 1], stop)
+        octets = grades[r.levels[k]] * <uint64_t>0x0101010101010101
+        memcpy(line + (low - begin), &octets, 8)
+        memcpy(line + (low - begin) + 8, &octets, 8)
+        if high - low > STORE:
+            if octets or high - low < GAP:
+                memset(line + (low - begin), <uint8_t>octets, high - low)
+            else:
+                # Whole vectors: the cells beyond `low` are in this run, and zero in `line`.
+                take_line(line, t.top + (begin + shift), t.tally + (begin + shift),
+                          (low - begin + STORE - 1) // STORE * STORE)
+                begin = high
+        low = high
+    take_line(line, t.top + (begin + shift), t.tally + (begin + shift), stop - begin)
+
+
 cdef bint add_window(Runs* r, const Window* w, const Target* t, Fault* fault) noexcept nogil:
-    cdef int64_t at = w.row * w.stride + w.column, row_end = at + w.columns, rows = w.rows, stop
-    cdef int64_t shift = t.row * t.stride + t.column - at
-    cdef bint flush_right = t.column + w.columns == t.stride  # no cell follows the row's last
-    cdef int first, last
+    """The window counts the outputs' cells, of which a point covers `down` by `across`."""
+    cdef int64_t stride = w.stride // t.across, row = w.row // t.down
+    cdef int64_t bottom = w.row + w.rows, right = w.column + w.columns
+    cdef int64_t west = w.column // t.across, east = (right + t.across - 1) // t.across
+    cdef int64_t origin = row * stride, at = origin + west, stop, low, high, shift, y, to
+    cdef Runs wide  # a segment's runs, by the columns that they cover
+    cdef const Runs* runs = r
+    cdef int first, last, k, one, other
     while not r.finished:
         if not next_runs(r, fault):
             return False
         last = 0
-        while rows and at < r.starts[r.count]:
-            stop = min(row_end, <int64_t>r.starts[r.count])
+        while w.rows and w.columns and row * t.down < bottom and at < r.starts[r.count]:
+            stop = min(origin + east, <int64_t>r.starts[r.count])
             first = find_run(r, last, at)
             last = find_run(r, first, stop - 1)
-            add_segment(r, first, last, at, stop, shift, stop < row_end or not flush_right, t)
+            one, other, low, high, shift = first, last, at, stop, t.column - w.column - origin
+            if t.across > 1:
+                runs, one, other, shift = &wide, 0, last - first, t.column - w.column
+                low = max((at - origin) * t.across, w.column)
+                high = min((stop - origin) * t.across, right)
+                wide.count = other + 1
+                for k in range(wide.count):
+                    wide.starts[k] = <uint32_t>((r.starts[first + k] - origin) * t.across)
+                    wide.levels[k] = r.levels[first + k]
+                wide.starts[0], wide.starts[wide.count] = <uint32_t>low, <uint32_t>high
+            for y in range(max(row * t.down, w.row), min((row + 1) * t.down, bottom)):
+                to = t.row + y - w.row
+                if t.line:
+                    grade_segment(runs, one, other, low, high, shift + to * t.stride, t)
+                else:
+                    add_segment(runs, one, other, low, high, shift + to * t.stride, to, t)
             at = stop
-            if at == row_end:
-                rows -= 1
-                row_end += w.stride
-                at = row_end - w.columns
-                shift += t.stride - w.stride
+            if at == origin + east:
+                row += 1
+                origin += stride
+                at = origin + west
     return True
 
 
+cdef int aim(
+    Target* t, Window* w, window, place, zoom, const Runs* r, int64_t cells, int64_t levels
+) except -1:
+    memset(t, 0, sizeof(Target))
+    t.stride, t.row, t.column = place
+    t.down, t.across = zoom
+    if not (0 < t.down < 2**15 and 0 < t.across < 2**15):
+        raise ValueError("the zoom is impossible")
+    read_window(w, window, r.total * t.down * t.across)
+    if not (
+        0 < t.stride <= cells
+        and 0 <= t.column <= t.stride - w.columns
+        and 0 <= t.row <= cells // t.stride - w.rows
+        and w.stride <= INT32_MAX
+        and w.stride % t.across == 0
+        and levels > r.highest
+    ):
+        raise ValueError("the window does not fit its place, or the levels are too few")
+    return 0
+
+
+cdef int64_t* reach_of(View reach, int64_t cells, int64_t stride) except NULL:
+    if stride <= 0 or not reach.count or reach.count != 2 * (cells // stride):
+        raise ValueError("the reach must have two columns for each row")
+    return <int64_t*>reach.data
+
+
 def add_runs(
-    section5, data, mask, window, place, weights, steps, int simd, ranks=None, best=None
+    section5, data, mask, window, place, weights, steps, int simd, ranks=None, best=None,
+    reach=None, zoom=(1, 1),
 ):
     """Add `weights[level]` (int64) of a window to `steps`, and raise `best` to `ranks[level]`.
 
     `place` is `(stride, row, column)`: the outputs' row length, and where the window goes.
-    After a fault, the outputs hold part of the field.
+    The window is cut from the field with each point repeated `zoom` times, down and across.
+    `reach` is widened to hold what was added. After a fault, the outputs hold part of the field.
     """
-    cdef View by_level = reading(weights, b"i8"), sums = writing(steps, b"i8"), order, highest
+    cdef View by_level = reading(weights, b"i8"), sums = writing(steps, b"i8")
+    cdef View order, highest, ends
     cdef Cursor c = Cursor.__new__(Cursor)
     cdef Window w
     cdef Target t
     cdef bint ok
     if not open_cursor(c, section5, data, mask, simd):
         return status(False, &c.fault)
-    read_window(&w, window, c.runs.total)
-    t.stride, t.row, t.column = place
-    if not (
-        0 < t.stride <= sums.count
-        and 0 <= t.column <= t.stride - w.columns
-        and 0 <= t.row <= sums.count // t.stride - w.rows
-        and by_level.count > c.runs.highest
-    ):
-        raise ValueError("the window does not fit its place, or the weights are too few")
-    t.weights, t.steps, t.best = <uint64_t*>by_level.data, <uint64_t*>sums.data, NULL
+    aim(&t, &w, window, place, zoom, &c.runs, sums.count, by_level.count)
+    t.weights, t.steps = <uint64_t*>by_level.data, <uint64_t*>sums.data
+    if reach is not None:
+        ends = writing(reach, b"i8")
+        t.reach = reach_of(ends, sums.count, t.stride)
     if best is not None:
         order, highest = reading(ranks, b"i4"), writing(best, b"i4")
         if order.count != by_level.count or highest.count != sums.count:
@@ -129,40 +241,214 @@ def add_runs(
     return status(ok, &c.fault)
 
 
+def add_grades(section5, data, mask, window, place, grades, top, tally, int simd, zoom=(1, 1)):
+    """Raise `top` to `grades[level]` (uint8), and add 1 to `tally` (uint16) unless that is 0.
+
+    The other arguments are those of `add_runs`.
+    """
+    cdef View by_level = reading(grades, b"u1"), highest = writing(top, b"u1")
+    cdef View counts = writing(tally, b"u2"), line
+    cdef Cursor c = Cursor.__new__(Cursor)
+    cdef Window w
+    cdef Target t
+    cdef bint ok
+    if counts.count != highest.count:
+        raise ValueError("the arrays differ in length")
+    if not open_cursor(c, section5, data, mask, simd):
+        return status(False, &c.fault)
+    aim(&t, &w, window, place, zoom, &c.runs, highest.count, by_level.count)
+    line = writing(bytearray(w.columns + STORE), b"u1")
+    t.line, t.grades = line.data, by_level.data
+    t.top, t.tally = highest.data, <uint16_t*>counts.data
+    with nogil:
+        ok = add_window(&c.runs, &w, &t, &c.fault)
+    return status(ok, &c.fault)
+
+
+def read_grades(top, tally, table, int64_t least, values, counts):
+    """`values` gets `table[top]`, of 256, or NaN where `tally` is below `least`.
+
+    `counts` gets the tally. It must hold zeros, which are left unwritten.
+    """
+    cdef View grades = reading(top, b"u1"), seen = reading(tally, b"u2")
+    cdef View by_grade = reading(table, b"f8")
+    cdef View out = writing(values, b"f8"), numbers = writing(counts, b"i4")
+    cdef const uint8_t* grade = grades.data
+    cdef const uint16_t* count = <const uint16_t*>seen.data
+    cdef const double* meaning = <const double*>by_grade.data
+    cdef double* value = <double*>out.data
+    cdef int32_t* number = <int32_t*>numbers.data
+    cdef int64_t i
+    if not grades.count == seen.count == out.count == numbers.count or by_grade.count != 256:
+        raise ValueError("the arrays differ in length, or the table has not 256 values")
+    with nogil:
+        for i in range(grades.count):
+            value[i] = NAN
+            if count[i]:
+                number[i] = count[i]
+                if count[i] >= least:
+                    value[i] = meaning[grade[i]]
+
+
+cdef inline bint is_level(const uint64_t* step) noexcept nogil:
+    cdef uint64_t bits = 0
+    cdef int i
+    for i in range(BLOCK):
+        bits |= step[i]
+    return not bits
+
+
+cdef inline void integrate_row(
+    const uint64_t* step, const uint64_t* other, int64_t length, int count_bits, double divisor,
+    int64_t least, double* value, int32_t* number,
+) noexcept nogil:
+    cdef uint64_t total = 0, low_bits = (<uint64_t>1 << count_bits) - 1
+    cdef int64_t i = 0, k, count
+    cdef double same
+    while i < length:
+        if i + BLOCK <= length and is_level(step + i) and (not other or is_level(other + i)):
+            count = total & low_bits
+            same = (<int64_t>total >> count_bits) / divisor if count >= least else NAN
+            for k in range(BLOCK):
+                value[i + k] = same
+            if count:
+                for k in range(BLOCK):
+                    number[i + k] = <int32_t>count
+        else:
+            for k in range(i, min(i + BLOCK, length)):
+                total += step[k] + (other[k] if other else 0)
+                count = total & low_bits
+                number[k] = <int32_t>count
+                value[k] = (<int64_t>total >> count_bits) / divisor if count >= least else NAN
+        i += BLOCK
+
+
 def integrate(
-    steps, more, int64_t stride, int count_bits, double divisor, int64_t least, sums, counts
+    steps, more, int64_t stride, int count_bits, double divisor, int64_t least, sums, counts,
+    reach=None,
 ):
     """Sum `steps`, and `more` unless None, along each row.
 
     The low bits are the count, and the rest the sum.
     `sums` gets the sum over `divisor`, or NaN where the count is below `least`. `counts` must
-    hold zeros, which are left unwritten.
+    hold zeros, most of which are left unwritten. With the `reach` of both, the steps are left
+    as zeros, ready for another period.
     """
-    cdef View source = reading(steps, b"i8")
-    cdef View second = source if more is None else reading(more, b"i8")
-    cdef const uint64_t* other = NULL
-    cdef View values = writing(sums, b"f8"), numbers = writing(counts, b"i4")
-    cdef const uint64_t* step = <const uint64_t*>source.data
+    cdef bint clears = reach is not None
+    cdef View source = writing(steps, b"i8") if clears else reading(steps, b"i8"), second = source
+    cdef View values = writing(sums, b"f8"), numbers = writing(counts, b"i4"), ends
+    cdef uint64_t* step = <uint64_t*>source.data
+    cdef uint64_t* other = NULL
     cdef double* value = <double*>values.data
-    cdef int32_t* number = <int32_t*>numbers.data
-    cdef uint64_t total
-    cdef int64_t row, i, count
+    cdef const int64_t* bounds = NULL
+    cdef int64_t row, i, at, low = 0, high = stride
+    if more is not None:
+        second = writing(more, b"i8") if clears else reading(more, b"i8")
+        other = <uint64_t*>second.data
     if not (source.count == second.count == values.count == numbers.count
             and stride > 0 and 0 < count_bits < 32):
         raise ValueError("the arrays differ in length, or the layout is impossible")
-    if more is not None:
-        other = <const uint64_t*>second.data
+    if clears:
+        ends = reading(reach, b"i8")
+        bounds = reach_of(ends, source.count, stride)
+    least = max(least, 1)
     with nogil:
         for row in range(source.count // stride):
-            total = 0
-            for i in range(row * stride, (row + 1) * stride):
-                total += step[i] + (other[i] if other else 0)
+            if clears:
+                low = min(max(bounds[2 * row], 0), stride)
+                high = min(max(bounds[2 * row + 1], low), stride)
+            at = row * stride + low
+            for i in range(row * stride, at):
                 value[i] = NAN
-                if total:
-                    count = total & ((<uint64_t>1 << count_bits) - 1)
-                    number[i] = <int32_t>count
-                    if count >= least:
-                        value[i] = (<int64_t>total >> count_bits) / divisor
+            integrate_row(step + at, other + at if other else NULL, high - low, count_bits,
+                          divisor, least, value + at, <int32_t*>numbers.data + at)
+            for i in range(row * stride + high, (row + 1) * stride):
+                value[i] = NAN
+            if clears:
+                memset(step + at, 0, 8 * (high - low))
+                if other:
+                    memset(other + at, 0, 8 * (high - low))
+
+
+cdef int check_score(int count_bits, int order_bits, int sign) except -1:
+    if not (0 < count_bits < 32 and 0 < order_bits < 30 and sign * sign == 1):
+        raise ValueError("the layout of a score is impossible")
+    return 0
+
+
+def raise_scores(
+    steps, reach, int64_t stride, layout, int64_t order, int64_t least, scores
+):
+    """Sum `steps` along each row, and raise `scores` (int64) where the count reaches `least`.
+
+    `layout` is `(count_bits, order_bits, sign)`. From its high bits down, a score is 2**62 plus
+    the sum times `sign`, the complement of `order`, and the count. So the highest is the most
+    extreme and then the earliest, and 0 is none.
+    """
+    cdef View source = reading(steps, b"i8"), out = writing(scores, b"i8")
+    cdef View ends = reading(reach, b"i8")
+    cdef const int64_t* bounds = reach_of(ends, source.count, stride)
+    cdef const uint64_t* step
+    cdef uint64_t* best
+    cdef int count_bits, order_bits, sign
+    count_bits, order_bits, sign = layout
+    check_score(count_bits, order_bits, sign)
+    if source.count != out.count or least < 1 or not 0 <= order < 1 << order_bits:
+        raise ValueError("the arrays differ in length, or least or order is impossible")
+    cdef uint64_t low_bits = (<uint64_t>1 << count_bits) - 1, total, count, score
+    cdef uint64_t factor = <uint64_t><int64_t>sign << order_bits
+    cdef uint64_t base = (<uint64_t>1 << 62) + (<uint64_t>((1 << order_bits) - 1 - order)
+                                                << count_bits)
+    cdef int64_t row, i, k, high
+    with nogil:
+        for row in range(source.count // stride):
+            step = <const uint64_t*>source.data + row * stride
+            best = <uint64_t*>out.data + row * stride
+            i, high, total = max(bounds[2 * row], 0), min(bounds[2 * row + 1], stride), 0
+            while i < high:
+                if i + BLOCK <= high and is_level(step + i):
+                    count = total & low_bits
+                    if count >= <uint64_t>least:
+                        score = (total - count) * factor + base + count
+                        for k in range(BLOCK):
+                            if score > best[i + k]:
+                                best[i + k] = score
+                else:
+                    for k in range(i, min(i + BLOCK, high)):
+                        total += step[k]
+                        count = total & low_bits
+                        score = (total - count) * factor + base + count
+                        best[k] = max(best[k], score & -<uint64_t>(count >= <uint64_t>least))
+                i += BLOCK
+
+
+def read_scores(scores, layout, double divisor, times, values, counts, ended):
+    """Each score's sum over `divisor`, its count and `times[order]`; for none, NaN and INT64_MIN.
+
+    `counts` must hold zeros, which are left unwritten.
+    """
+    cdef View source = reading(scores, b"i8"), by_order = reading(times, b"i8")
+    cdef View out = writing(values, b"f8"), numbers = writing(counts, b"i4")
+    cdef View moments = writing(ended, b"i8")
+    cdef const uint64_t* score = <const uint64_t*>source.data
+    cdef double* value = <double*>out.data
+    cdef int64_t* moment = <int64_t*>moments.data
+    cdef int count_bits, order_bits, sign
+    count_bits, order_bits, sign = layout
+    check_score(count_bits, order_bits, sign)
+    if not source.count == out.count == numbers.count == moments.count:
+        raise ValueError("the arrays differ in length")
+    cdef int64_t i, order, total
+    with nogil:
+        for i in range(source.count):
+            order = ~(score[i] >> count_bits) & ((1 << order_bits) - 1)
+            if score[i] and order < by_order.count:
+                total = <int64_t>(score[i] - (<uint64_t>1 << 62)) >> (count_bits + order_bits)
+                value[i] = sign * total / divisor
+                moment[i] = (<const int64_t*>by_order.data)[order]
+                (<int32_t*>numbers.data)[i] = score[i] & ((<uint64_t>1 << count_bits) - 1)
+            else:
+                value[i], moment[i] = NAN, INT64_MIN
 
 
 def add_values(values, high, low):

@@ -1,0 +1,90 @@
+"""An aggregate as `Views` that compute each period when a writer comes to it."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from operator import getitem
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+import numpy as np
+
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._layers import InMemory
+from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.extras import require
+from jmafast._writers.formats import Band, Block, Views
+from jmafast.batch.results import Aggregate, as_numbers, views_of
+
+_MEMBERS = {"values": np.float64, "count": np.int32, "ended": np.float64}
+
+
+class LazyPeriods:
+    """`outline` has every period but no arrays, and `compute(k)` gives period k alone."""
+
+    def __init__(self, outline: Aggregate, compute: Callable[[int], Aggregate]) -> None:
+        self._compute, self._lock = compute, threading.Lock()
+        self._latest: dict[int, list[Array]] = {}
+        self._count, self._shape = len(outline.times), outline.grid.shape
+        self._members = list(_MEMBERS)[: 2 if outline.window is None else 3]
+        self._outline = outline
+
+    def views(self) -> Views:
+        return Views(self._blocks, self._dataset, self._bands, dtype=np.dtype(np.float64))
+
+    def arrays(self, k: int) -> list[Array]:
+        """The (1, row, column) arrays of a period. Only the latest is kept."""
+        with self._lock:
+            if k not in self._latest:
+                self._latest.clear()
+                period = as_numbers(self._compute(k))
+                self._latest[k] = [getattr(period, name) for name in self._members]
+            return self._latest[k]
+
+    def _blocks(self) -> Iterator[Block]:
+        for k in range(self._count):
+            yield from views_of(self._compute(k)).blocks()
+
+    def _holding(self, make: Callable[[int, Any], Any]) -> Views:
+        """The views of the outline with `make(position, dtype)` for each of its arrays."""
+        arrays = {name: make(at, _MEMBERS[name]) for at, name in enumerate(self._members)}
+        return views_of(replace(self._outline, **arrays))
+
+    def _dataset(self) -> Any:
+        """A period is one task for all the variables, so it is computed once, in any order."""
+        dask, key = require("dask.array", "netcdf"), uuid4().hex
+        chunks = (1,) * self._count, *((size,) for size in self._shape)
+        periods = {(key, k): (self.arrays, k) for k in range(self._count)}
+
+        def lazy(at: int, dtype: Any) -> Any:
+            name = f"{key}-{at}"
+            picks = {(name, k, 0, 0): (getitem, (key, k), at) for k in range(self._count)}
+            return dask.Array(periods | picks, name, chunks, meta=np.empty((0, 0, 0), dtype))
+
+        return self._holding(lazy).dataset()
+
+    def _bands(self) -> list[Band]:
+        shape = self._count, *self._shape
+        bands = self._holding(lambda _, dtype: np.broadcast_to(dtype(0), shape)).bands()
+        return [
+            band._replace(cells=_Layer(self, *divmod(number, self._count), band.cells.geometry))
+            for number, band in enumerate(bands)
+        ]
+
+
+class _Layer(NamedTuple):
+    """`Cells` for this process only. Read in order of time, each period is computed once."""
+
+    periods: LazyPeriods
+    member: int
+    period: int
+    geometry: Geometry
+
+    def _cells(self) -> InMemory:
+        return InMemory(self.periods.arrays(self.period)[self.member][0], self.geometry)
+
+    def read(self, out: Array, window: Window) -> None:
+        self._cells().read(out, window)
+
+    def take(self, indices: Indices) -> Floats:
+        return self._cells().take(indices)
