@@ -24,6 +24,7 @@ from jmafast.grib.grids.grid import Grid
 
 __all__ = [
     "Aggregate",
+    "Aggregated",
     "AreaSeries",
     "Converted",
     "DownloadError",
@@ -46,7 +47,6 @@ __all__ = [
     "Table",
     "TestTransmissionWarning",
     "UnsupportedError",
-    "Written",
     "aggregate",
     "climate",
     "convert",
@@ -74,7 +74,7 @@ if _TYPE_CHECKING:
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
     from jmafast.batch.mosaic import Mosaic, mosaic
-    from jmafast.batch.results import Aggregate, Series, Stack, Written
+    from jmafast.batch.results import Aggregate, Aggregated, Series, Stack
     from jmafast.batch.stack import Frame, Stream, stack, stream
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table
@@ -89,7 +89,7 @@ else:
         "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
-        "batch.results": ("Aggregate", "Series", "Stack", "Written"),
+        "batch.results": ("Aggregate", "Series", "Stack", "Aggregated"),
         "batch.stack": ("Frame", "Stream", "stack", "stream"),
         "_xarray.opening": ("open_dataset",),
         "batch.table": ("table",),

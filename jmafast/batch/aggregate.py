@@ -26,7 +26,7 @@ from jmafast._writers.formats import format_of, write
 from jmafast.batch.periods import PERIODS, Period, group, refuse_overlap
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
-from jmafast.batch.results import Aggregate, Written
+from jmafast.batch.results import Aggregate, Aggregated
 from jmafast.batch.totals import HOWS, How
 from jmafast.batch.windows import spans_of
 from jmafast.batch.writing import LazyPeriods
@@ -35,6 +35,8 @@ from jmafast.grib.catalogue.identify import is_amount
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
+
+_WRITING_THREADS = 2  # each holds a period, so more would make memory grow with the CPUs
 
 
 class _Unstated(int):
@@ -71,7 +73,7 @@ def aggregate(
     *,
     output: StrPath,
     **options: Any,
-) -> Written: ...
+) -> Aggregated: ...
 @documented
 def aggregate(
     sources: Sources,
@@ -111,7 +113,7 @@ def aggregate(
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,
-) -> Aggregate | Written:
+) -> Aggregate | Aggregated:
     """Reduce the fields of each period, cell by cell.
 
     Sums are exact, and the same for any number of threads. They take the increments of running
@@ -146,7 +148,7 @@ def aggregate(
     Returns
     -------
     Aggregate
-        Or with `output`, a `Written`.
+        Or with `output`, a `Aggregated`.
 
     Raises
     ------
@@ -196,8 +198,8 @@ def aggregate(
             quantity = _moving(quantity, seconds)
             if not any(spans):
                 plan.index.cautions.append(
-                    f"no window of {length_text(seconds)} has {least or 'all its'} fields, so every "
-                    "cell is NaN; give more files, or a min_count that allows fewer"
+                    f"no window of {length_text(seconds)} has {least or 'all its'} fields, so "
+                    "every cell is NaN; give more files, or a min_count that allows fewer"
                 )
         members = [each.entries for each in groups]
         reduction = Reduction(plan, members, view, how, int(min_count), runner, spans)
@@ -216,7 +218,7 @@ def aggregate(
             _statistic=how,
         )
         if output is not None and lazy:
-            return outline, _write(outline, reduction, output, overwrite, zone)
+            return outline, _write(outline, reduction, output, overwrite, zone, runner.workers)
         advice = "write each period as it is finished with output= (-o), or use bbox=, "
         reduction.check_fits(len(groups), advice + "a longer period, or start= and end=")
         reduction.announce([range(len(groups))])
@@ -230,7 +232,7 @@ def aggregate(
         return result
     if not lazy:
         result.write(output, overwrite=overwrite, tz=zone)
-    return Written(result.times, result.bounds, result.missing, result.skipped)
+    return Aggregated(result.times, result.bounds, result.missing, result.skipped)
 
 
 def _window_seconds(window: Step | None, how: How) -> int | None:
@@ -253,7 +255,12 @@ def _filled(
 
 
 def _write(
-    outline: Aggregate, reduction: Reduction, output: StrPath, overwrite: bool, zone: tzinfo
+    outline: Aggregate,
+    reduction: Reduction,
+    output: StrPath,
+    overwrite: bool,
+    zone: tzinfo,
+    threads: int,
 ) -> list[Skipped]:
     """Returns the files that failed. If there are any, nothing has been written."""
 
@@ -263,11 +270,10 @@ def _write(
             raise _BadFiles(*failures)
         return result
 
-    reduction.check_fits(min(3, len(outline.times)), "use bbox=")
+    reduction.check_fits(min(2 + _WRITING_THREADS, len(outline.times)), "use bbox=")
     reduction.announce(range(k, k + 1) for k in range(len(outline.times)))
     try:
-        # One period is written at a time, so that memory does not grow with the number of CPUs.
-        with Runner(threads=1) as writer:
+        with Runner(threads=min(threads, _WRITING_THREADS)) as writer:
             write(LazyPeriods(outline, compute).views(), output, overwrite, zone, writer)
     except _BadFiles as stop:
         return list(stop.args)

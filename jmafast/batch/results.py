@@ -359,7 +359,7 @@ def as_numbers(result: Aggregate) -> Aggregate:
 
 
 @public()
-class Written(NamedTuple):
+class Aggregated(NamedTuple):
     """What `jmafast.aggregate` wrote to its `output`. The members are those of `Aggregate`."""
 
     times: Times

@@ -105,7 +105,7 @@ def _pieces(cells: Cells) -> Sequence[tuple[Any, Tile | None]]:
 
 
 def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int | None, Floats]:
-    """The finest decimal scale and the distinct values, if all are plain runs that fit in `bits`."""
+    """The finest decimal scale and the distinct values, if all are plain runs within `bits`."""
     grids, sections, unfit = set(), {}, (None, np.empty(0))
     if view.column + view.columns > entries[0].cells.geometry.shape[1]:  # it wraps round
         return unfit

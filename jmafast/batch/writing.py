@@ -3,9 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from operator import getitem
 from typing import Any, NamedTuple
-from uuid import uuid4
 
 import numpy as np
 
@@ -51,17 +49,27 @@ class LazyPeriods:
         return views_of(replace(self._outline, **arrays))
 
     def _dataset(self) -> Any:
-        """A period is one task for all the variables, so it is computed once, in any order."""
-        dask, key = require("dask.array", "netcdf"), uuid4().hex
-        chunks = (1,) * self._count, *((size,) for size in self._shape)
-        periods = {(key, k): (self.arrays, k) for k in range(self._count)}
+        """The writers read such variables a time after another."""
+        backends, indexing = (
+            require("xarray.backends", "xarray"),
+            require("xarray.core.indexing", "xarray"),
+        )
+        arrays, shape = self.arrays, (self._count, *self._shape)
 
-        def lazy(at: int, dtype: Any) -> Any:
-            name = f"{key}-{at}"
-            picks = {(name, k, 0, 0): (getitem, (key, k), at) for k in range(self._count)}
-            return dask.Array(periods | picks, name, chunks, meta=np.empty((0, 0, 0), dtype))
+        class Member(backends.BackendArray):  # type: ignore[name-defined, misc]
+            def __init__(self, at: int, dtype: Any) -> None:
+                self.at, self.shape, self.dtype = at, shape, np.dtype(dtype)
 
-        return self._holding(lazy).dataset()
+            def __getitem__(self, key: Any) -> Any:
+                support = indexing.IndexingSupport.BASIC
+                return indexing.explicit_indexing_adapter(key, shape, support, self._read)
+
+            def _read(self, key: tuple[Any, ...]) -> Any:
+                if not isinstance(key[0], slice):
+                    return arrays(int(key[0]))[self.at][0][key[1:]]
+                return np.array([self._read((k, *key[1:])) for k in range(shape[0])[key[0]]])
+
+        return self._holding(lambda *own: indexing.LazilyIndexedArray(Member(*own))).dataset()
 
     def _bands(self) -> list[Band]:
         shape = self._count, *self._shape

@@ -3,11 +3,17 @@
 import argparse
 
 import jmafast
+from jmafast.batch.aggregate import UNSTATED
 from jmafast.batch.periods import PERIODS
 from jmafast.batch.totals import HOWS
-from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver, report_gaps
+from jmafast.cli._batch import (
+    add_series_arguments,
+    batch_options,
+    check_output,
+    deliver,
+    report_gaps,
+)
 from jmafast.cli._console import add_bbox_argument
-from jmafast.batch.aggregate import UNSTATED
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from jmafast._util.times import as_zone, parse_time
 from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
-from jmafast.batch.results import Result, Written, views_of
+from jmafast.batch.results import Aggregated, Result, views_of
 from jmafast.batch.table_result import Table
 from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
@@ -113,7 +113,7 @@ def check_output(arguments: argparse.Namespace, views: Iterable[str] = Views._fi
         format_of(arguments.output, arguments.overwrite, views)
 
 
-def report_gaps(result: Result | Table | Written) -> None:
+def report_gaps(result: Result | Table | Aggregated) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):

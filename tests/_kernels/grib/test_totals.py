@@ -81,3 +81,68 @@ def test_add_values_is_exact_where_a_plain_sum_is_not(count):
         totals.add_values(field, high, low)
     assert_array_equal(high + low, twin.add_values(fields))
     assert count < 30 or (high != high + low).any()
+
+
+ZOOMS = [(1, 1), (4, 4), (2, 1), (1, 3)]
+
+
+@pytest.mark.parametrize("zoom", ZOOMS)
+def test_zoomed_runs_stay_within_their_reach_and_are_cleared(zoom, simd):
+    rng = np.random.default_rng(zoom)
+    levels, packed = random_field(rng)
+    levels = twin.zoomed(levels, zoom)
+    weights = rng.integers(0, 2, 21) * (rng.integers(-999, 999, 21) * 16 + 1)
+    for window, part in windows(rng, *levels.shape):
+        shape = tuple(np.add(levels[part].shape, (3, rng.choice([2, 5]))))
+        steps, reach = np.zeros(shape, np.int64), np.full((shape[0], 2), (shape[1], 0))
+        arguments = *packed, None, window, (shape[1], 1, 2), weights, steps, simd
+        assert totals.add_runs(*arguments, reach=reach, zoom=zoom) is None
+        expected = twin.add_runs(levels[part], weights, (1, 2), shape)
+        assert_array_equal(steps, expected)
+        sums, counts = np.empty(shape), np.zeros(shape, np.int32)
+        totals.integrate(steps, None, shape[1], 4, 10.0, 1, sums, counts, reach)
+        assert_array_equal([sums, counts], twin.integrate(expected, 4, 10.0, 1))
+        assert not steps.any()
+
+
+@pytest.mark.parametrize("zoom", ZOOMS)
+def test_grades(zoom, simd):
+    rng = np.random.default_rng(zoom)
+    levels, packed = random_field(rng)
+    levels, table = twin.zoomed(levels, zoom), rng.normal(size=256)
+    grades = (rng.integers(0, 2, 21) * rng.integers(1, 256, 21)).astype(np.uint8)
+    for window, part in windows(rng, *levels.shape):
+        shape = tuple(np.add(levels[part].shape, 2))
+        top, tally = rng.integers(0, 256, shape, np.uint8), rng.integers(0, 3, shape, np.uint16)
+        expected, inner = (top.copy(), tally.copy()), np.s_[1:-1, 1:-1]
+        raised = twin.add_grades(levels[part], grades, top[inner], tally[inner])
+        expected[0][inner], expected[1][inner] = raised
+        place = shape[1], 1, 1
+        status = totals.add_grades(*packed, None, window, place, grades, top, tally, simd, zoom)
+        assert status is None
+        assert_array_equal([top, tally], expected)
+        values, counts = np.empty(shape), np.zeros(shape, np.int32)
+        totals.read_grades(top, tally, table, 2, values, counts)
+        assert_array_equal([values, counts], [twin.read_grades(top, tally, table, 2), tally])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("least", [1, 3])
+def test_scores(sign, least):
+    rng, (rows, columns) = np.random.default_rng(least), SHAPE
+
+    def patches(low, high):
+        lengths = rng.choice([1, 2, 40], 7 * rows * columns)
+        return np.resize(rng.integers(low, high, lengths.size).repeat(lengths), (7, *SHAPE))
+
+    counts = patches(0, 4)
+    sums, times = patches(-2, 3) * 2**50 * (counts > 0), rng.integers(0, 2**40, 7)
+    scores, reach = np.zeros(SHAPE, np.int64), np.full((rows, 2), (0, columns))
+    for order in rng.permutation(7):
+        steps = np.diff(sums[order] * 4 + counts[order], axis=1, prepend=0)
+        totals.raise_scores(steps, reach, columns, (2, 3, sign), order, least, scores)
+    found = np.empty(SHAPE), np.zeros(SHAPE, np.int32), np.empty(SHAPE, np.int64)
+    totals.read_scores(scores, (2, 3, sign), 1.0, times, *found)
+    expected = twin.extreme_totals(sums, counts, sign, least, times)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert_array_equal(ours, theirs)

@@ -22,3 +22,23 @@ def integrate(steps, count_bits, divisor, least):
 def add_values(fields):
     """The correctly rounded sum along the first axis, leaving out NaN."""
     return np.array([math.fsum(cell[~np.isnan(cell)]) for cell in fields.T])
+
+
+def zoomed(levels, zoom):
+    return levels.repeat(zoom[0], axis=0).repeat(zoom[1], axis=1)
+
+
+def add_grades(levels, grades, top, tally):
+    return np.maximum(top, grades[levels]), tally + (grades[levels] > 0)
+
+
+def read_grades(top, tally, table, least):
+    return np.where(tally >= max(least, 1), table[top], np.nan)
+
+
+def extreme_totals(sums, counts, sign, least, times):
+    """What raising and then reading scores gives, for arrays of (window, row, column)."""
+    at = np.where(counts >= least, sign * sums, -np.inf).argmax(axis=0)[None]
+    sums, counts = (np.take_along_axis(each, at, 0)[0] for each in (sums, counts))
+    found, never = counts >= least, np.iinfo(np.int64).min
+    return np.where(found, sums, np.nan), counts * found, np.where(found, times[at[0]], never)
