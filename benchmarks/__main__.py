@@ -13,6 +13,7 @@ from jmafast import _kernels
 SUITES = [
     "decode",
     "batch",
+    "periods",
     "zonal",
     "archives",
     "writers",
