@@ -74,7 +74,7 @@ def aggregate(
     output: StrPath,
     **options: Any,
 ) -> Aggregated: ...
-@documented
+@documented  # type: ignore[misc]
 def aggregate(
     sources: Sources,
     name: str,

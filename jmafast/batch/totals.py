@@ -33,7 +33,7 @@ _MOST_GRADES, _MOST_TALLY = 2**8 - 1, 2**16 - 1
 
 class Finished(NamedTuple):
     values: Floats
-    count: NDArray[np.int32]
+    count: NDArray[np.int32]  # type: ignore[assignment]
     #: Of a moving window.
     ended: Times | None
 
