@@ -26,9 +26,9 @@ class Group(NamedTuple):
 
 def grouped(entries: list[Entry], selection: Selection) -> list[Group]:
     """In order of first appearance. Listing several products or data types asks to merge them."""
-    merged = {
-        name: "" for name in ("product", "data_type") if len(selection.labels.get(name, ())) > 1
-    }
+    origins = "product", "data_type"  # an analysis and its forecast differ in both
+    is_asked = any(len(selection.labels.get(name, ())) > 1 for name in origins)
+    merged = dict.fromkeys(origins if is_asked else (), "")
     series = {key: key.series._replace(**merged) for key in keys_of(entries)}  # type: ignore[arg-type]
     found: dict[FieldKey, list[Entry]] = defaultdict(list)
     if len(set(series.values())) == 1:

@@ -95,3 +95,10 @@ def test_brackets_in_folder_names(tmp_path):
         testing.snowfall(f"2024-01-24T0{hour}:00", **CELLS).write(folder)
     assert total(folder / "*.bin")[0] == total(tmp_path / "*" / "[01]" / "*")[0] == 0.75
     assert total(folder / "*202401240[01]*")[0] == 0.5
+
+
+def test_listing_products_merges_an_analysis_and_its_forecast(corpus):
+    paths = [corpus("*20161121010000_SRF*"), corpus("*20170807001000_SRF*")]
+    products = ["precipitation_analysis", "precipitation_forecast"]
+    series = jmafast.extract(paths, "precipitation", 35, 135, product=products, include_test=True)
+    assert len(series.times) == 1 + len(jmafast.open(paths[1]))

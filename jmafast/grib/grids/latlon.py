@@ -55,7 +55,7 @@ def read_spans(section: bytes) -> tuple[Span, Span]:
     return latitudes, Span("longitude", lo1, lo2, di, east, ni, unit)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2048)  # the 250 m radar has 1,773 tiles
 def _read_axes(section: bytes) -> Axes:
     rows, columns = read_spans(section)
     if rows.unit == _MICRO and _on_mesh(

@@ -35,7 +35,7 @@ TEMPLATES = {
 _FLAGS_AT = {1: 55, 41: 55, 20: 47, 30: 47, 31: 47, 90: 47}
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def read_geometry(section: bytes) -> Geometry:
     """Fields with the same section 3 share this description."""
     points, number = unsigned(section, 7, 4), unsigned(section, 13, 2)
