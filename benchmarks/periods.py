@@ -11,6 +11,7 @@ import numpy as np
 import jmafast
 from benchmarks.batch import first_match
 from benchmarks.harness import duration, header, peak_memory, race, rain_files, ratio, row
+from benchmarks.zonal import plain_template
 
 NAME = "precipitation"
 
@@ -48,7 +49,6 @@ def main():
             "largest": partial(reduce, paths, how="max"),
             "smallest": partial(reduce, paths, how="min"),
             "daily totals": partial(reduce, paths, period="day"),
-            "largest 24-hour total": partial(reduce, paths, how="max", window="24h"),
         }
         header("240 hours of rain", "Time", "Against the total")
         times = race(jobs, rounds=3, seconds=0)
@@ -57,8 +57,11 @@ def main():
 
         header("Work", "jmafast", "ecCodes and NumPy", "Ratio")
         ours, found = partial(reduce, paths[:72], how="max", window="24h"), []
+        plain = [path.with_suffix(".plain") for path in paths[:72]]
+        for path, copy in zip(paths, plain, strict=False):
+            copy.write_bytes(plain_template(path.read_bytes()))
         times = race({"jmafast": ours}, rounds=3, seconds=0)
-        times |= race({"peer": lambda: found.append(peer_window(paths[:72]))}, rounds=1, seconds=0)
+        times |= race({"peer": lambda: found.append(peer_window(plain))}, rounds=1, seconds=0)
         np.testing.assert_allclose(ours().values.ravel(), found[0], rtol=1e-6)
         row(
             "largest 24-hour total of 72 hours",
