@@ -23,7 +23,7 @@ from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
 from jmafast._index.units import Units
-from jmafast._layers import cropped, on_map, read_window
+from jmafast._layers import cropped, on_map
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
@@ -33,8 +33,9 @@ from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_zone, length_text
 from jmafast._util.wording import first_few
+from jmafast._writers.columns import constant, rows_in
 from jmafast._writers.formats import Band, Block, Views, format_of, write
-from jmafast._writers.tables import cell_blocks, mesh_level
+from jmafast._writers.tables import layer_blocks, mesh_level
 from jmafast.errors import JmafastWarning, SelectionError, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -239,16 +240,13 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         if forecast:
             constants["reference_time"] = times["reference_time"]
         constants |= {column: _cell(column, getattr(entry.key, column)) for column in columns}
-        values = read_window(entry.cells, dtype)
-        runner.tick()
-        layers = {"value" if "name" in columns else entry.key.name: values}
+        name = "value" if "name" in columns else entry.key.name
         last = {column: _cell(column, label) for column, label in further(entry).items()}
         last |= {"units": _cell("units", entry.quantity.units)} if with_units else {}
-        for block in cell_blocks(
-            entry.cells.geometry, values == values, constants, layers, with_mesh
-        ):
-            rows = len(block["time"])
-            yield block | {column: np.full(rows, label) for column, label in last.items()}
+        for block in layer_blocks(entry.cells, dtype, constants, name, with_mesh):
+            rows = rows_in(block)
+            yield block | {column: constant(label, rows) for column, label in last.items()}
+        runner.tick()
 
 
 def _cell(column: str, label: Any) -> Any:

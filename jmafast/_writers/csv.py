@@ -2,43 +2,107 @@
 
 import codecs
 from collections.abc import Iterable
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
+from jmafast._kernels.text import rows as kernel
+from jmafast._util.arrays import Array
+from jmafast._util.parallel import Runner
 from jmafast._util.text import as_cell
-from jmafast._writers.formats import Block, Settings, Views
+from jmafast._writers.columns import Block, Column, Spans, expanded, in_order, rows_in, threads_for
+from jmafast._writers.formats import Settings, Views
+
+#: A text, and the start and length in it of each value's word.
+_Words = tuple[bytes, NDArray[np.int64]]
+_INTEGER = 20  # octets of the longest
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)  # without it, Excel takes Japanese names for CP932
-        write_csv(views.blocks(), file, settings.zone)
+        write_csv(views.blocks(), file, settings.zone, settings.runner)
 
 
-def write_csv(blocks: Iterable[Block], file: IO[bytes], zone: tzinfo = UTC) -> None:
+def write_csv(
+    blocks: Iterable[Block], file: IO[bytes], zone: tzinfo = UTC, runner: Runner | None = None
+) -> None:
     """UTF-8, with ISO 8601 times in `zone` and empty cells for missing values."""
-    for number, block in enumerate(blocks):
-        if number == 0:
-            file.write(",".join(block).encode() + b"\n")
-        columns = [_cells(column, zone) for column in block.values()]
-        lines = "\n".join(map(",".join, zip(*columns, strict=True)))
-        file.write(f"{lines}\n".encode() if lines else b"")
+    blocks = iter(blocks)
+    if (first := next(blocks, None)) is None:
+        return
+    file.write(",".join(first).encode() + b"\n")
+    with threads_for(runner or Runner()) as own:
+        for lines in in_order(partial(_lines, zone=zone), chain([first], blocks), own):
+            file.write(lines)
 
 
-def _cells(column: NDArray[Any], zone: tzinfo) -> list[str]:
-    # Most columns repeat a few values, so each is spelt once.
-    if column.dtype.kind in "OU":
-        spelt = {text: as_cell(text) for text in set(column.tolist())}
-        return [spelt[text] for text in column.tolist()]
-    distinct, picks = np.unique(column, return_inverse=True)
-    if column.dtype.kind == "M":
-        moments = distinct.astype("datetime64[s]").tolist()
-        texts = [t.replace(tzinfo=UTC).astimezone(zone).isoformat() if t else "" for t in moments]
+def _lines(block: Block, zone: tzinfo) -> memoryview:
+    columns, rows = [_cells(column, zone) for column in block.values()], rows_in(block)
+    widths = (c[1][:, 1].max(initial=0) if isinstance(c, tuple) else _INTEGER for c in columns)
+    out = np.empty(rows * (sum(widths) + len(columns)) + kernel.SLACK, np.uint8)
+    return out[: kernel.join(columns, rows, out)].data
+
+
+def _cells(
+    column: Column, zone: tzinfo
+) -> NDArray[np.int64] | tuple[bytes, NDArray[np.int64], NDArray[np.uint32]]:
+    """As the kernel takes them."""
+    if isinstance(column, Spans):
+        values, picks = column.values, column.picks()
+    elif (values := expanded(column)).dtype.kind in "iu" and values.dtype != np.uint64:
+        return np.ascontiguousarray(values, np.int64)
     else:
-        texts = ["" if text == "nan" else text.removesuffix(".0") for text in distinct.astype(str)]
-    cells: list[str] = np.array(texts, object)[picks].tolist()
-    return cells
+        picks = np.arange(len(values), dtype=np.uint32)
+    is_float = values.dtype in (np.float32, np.float64)
+    text, words = _floats(values) if is_float and len(values) else _each_once(values, zone)
+    return text + bytes(kernel.SLACK), words, picks
+
+
+def _floats(values: Array) -> _Words:
+    """The shortest digits that read back the same. orjson finds NumPy's, many times faster."""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    octets, words = np.frombuffer(text, np.uint8), np.empty((len(values), 2), np.int64)
+    ends = np.append(np.flatnonzero(octets == ord(",")), len(text) - 1)
+    words[0, 0], words[1:, 0] = 1, ends[:-1] + 1
+    size = np.abs(values)
+    with np.errstate(invalid="ignore"):
+        is_whole = np.rint(size) == size  # and so ends with ".0"
+    words[:, 1] = (ends - words[:, 0] - 2 * is_whole) * (size == size)
+    # The two differ in when they use an exponent, and in how they write it.
+    if len(rare := np.flatnonzero((size >= 1e6) | ((size < 1.1e-4) & (size > 0)))):
+        more, places = _each_once(values[rare], UTC)
+        places[:, 0] += len(text)
+        text, words[rare] = text + more, places
+    return text, words
+
+
+def _each_once(values: Array, zone: tzinfo) -> _Words:
+    if values.dtype.kind in "OU":
+        listed = values.tolist()
+        numbers = {text: k for k, text in enumerate(set(listed))}
+        picks = np.fromiter(map(numbers.__getitem__, listed), np.intp, len(listed))
+        texts = [as_cell(text) for text in numbers]
+    else:
+        distinct, picks = np.unique(values, return_inverse=True)
+        if values.dtype.kind == "M":
+            texts = _times(distinct.astype("datetime64[s]"), zone)
+        else:
+            texts = [t.removesuffix(".0") * (t != "nan") for t in distinct.astype(str).tolist()]
+    spelt = [text.encode() for text in texts]
+    lengths = np.fromiter(map(len, spelt), np.int64, len(spelt))
+    return b"".join(spelt), np.stack([lengths.cumsum() - lengths, lengths], 1).take(picks, 0)
+
+
+def _times(times: Array, zone: tzinfo) -> list[str]:
+    if isinstance(zone, timezone):  # one offset for all
+        offset = datetime(2000, 1, 1, tzinfo=zone).isoformat()[19:]
+        local = (times + np.timedelta64(zone.utcoffset(None), "s")).astype("U19").tolist()
+        return ["" if text == "NaT" else text + offset for text in local]
+    return [t.replace(tzinfo=UTC).astimezone(zone).isoformat() if t else "" for t in times.tolist()]

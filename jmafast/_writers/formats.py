@@ -10,13 +10,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from jmafast._layers import Cells
-from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.parallel import Runner
 from jmafast._util.paths import StrPath, check_target, replacing
-
-#: Some rows of a table, by column.
-Block = dict[str, Array]
+from jmafast._writers.columns import Block as Block
 
 
 class Band(NamedTuple):

@@ -1,26 +1,77 @@
-"""Tables as Parquet."""
+"""Tables as Parquet, a row group for each block."""
 
-from itertools import chain
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from jmafast._util.arrays import Array
 from jmafast._util.extras import require
+from jmafast._writers.columns import (
+    Block,
+    Column,
+    MeshCodes,
+    Spans,
+    expanded,
+    in_order,
+    threads_for,
+)
 from jmafast._writers.formats import Settings, Views
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
-    blocks = views.blocks()
-    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
-
-    def column(values: Any) -> Any:
-        kinds = {"M": arrow.timestamp("s", "UTC"), "O": arrow.string(), "U": arrow.string()}
-        return arrow.array(values, kinds.get(values.dtype.kind), from_pandas=True)
-
-    tables = (arrow.table({key: column(each) for key, each in block.items()}) for block in blocks)
-    first = next(tables)
+    blocks, parquet = views.blocks(), require("pyarrow.parquet", "parquet")
+    first = next(blocks)
+    head = _table(first)
     with (
         path.open("wb") as file,
-        parquet.ParquetWriter(file, first.schema, compression="zstd") as writer,
+        parquet.ParquetWriter(file, head.schema, compression="zstd", **_encodings(first)) as writer,
+        threads_for(settings.runner) as own,
     ):
-        for table in chain([first], tables):
+        writer.write_table(head)
+        for table in in_order(_table, blocks, own):
             writer.write_table(table)
+
+
+def _encodings(block: Block) -> dict[str, Any]:
+    """Most of pyarrow's time goes on looking each value up in a dictionary.
+
+    Mesh codes do not repeat, and as differences they take a tenth of the room. That more than pays
+    for leaving the repeats in the other numbers to zstd.
+    """
+    codes = [name for name, column in block.items() if isinstance(column, MeshCodes)]
+    plain = [
+        name
+        for name, column in block.items()
+        if codes and isinstance(column, Spans) and column.values.dtype.kind not in "OU"
+    ]
+    return {
+        "use_dictionary": [name for name in block if name not in codes + plain],
+        "column_encoding": dict.fromkeys(codes, "DELTA_BINARY_PACKED"),
+        "write_batch_size": 2**13,
+    }
+
+
+def _table(block: Block) -> Any:
+    return require("pyarrow", "parquet").table({key: _array(each) for key, each in block.items()})
+
+
+def _array(column: Column) -> Any:
+    arrow = require("pyarrow", "parquet")
+    if not isinstance(column, Spans):
+        values = few = _storable(expanded(column))
+    elif (few := _storable(column.values)).dtype.kind in "OU":
+        return _array(few).take(column.picks())
+    else:
+        values = expanded(replace(column, values=few))
+        few = few if column.advances else few[column.firsts]
+    if values.dtype.kind in "OU":
+        return arrow.array(values, arrow.string(), from_pandas=True)
+    kind = arrow.timestamp("ms", "UTC") if values.dtype.kind == "M" else None
+    if (few != few).any():  # NaN and NaT become nulls
+        return arrow.array(values, kind, from_pandas=True)
+    return arrow.array(values.view("i8") if kind else values, kind)
+
+
+def _storable(values: Array) -> Array:
+    """Parquet has no times in seconds."""
+    return values.astype("datetime64[ms]") if values.dtype.kind == "M" else values

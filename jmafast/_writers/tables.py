@@ -1,17 +1,19 @@
 """Results as long tables, a block of rows at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, tzinfo
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
 from jmafast._geometry.cells import Geometry
-from jmafast._util.arrays import Times
+from jmafast._layers import Cells, Runs, read_window, runs_of
+from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
-from jmafast._writers.formats import Block
+from jmafast._writers.columns import Block, MeshCodes, Spans, constant, expanded, rows_in
 
 if TYPE_CHECKING:
     import pandas
@@ -21,39 +23,120 @@ _ROWS = 2**17
 _MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
 
 
-def point_blocks(times: Times, points: Block, columns: Block) -> Iterator[Block]:
+class _Stretches(NamedTuple):
+    """Cells side by side, in stored order: each stretch's row, first column and length."""
+
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+
+
+def point_blocks(
+    times: Times, points: Mapping[str, Array], columns: Mapping[str, Array]
+) -> Iterator[Block]:
     """A row for each time and point, missing values included. `columns` are (time, point)."""
     count = len(points["name"])
     step = max(1, _ROWS // max(1, count))
     for top in range(0, len(times), step):
         part = slice(top, top + step)
-        block = {"time": np.repeat(times[part], count)}
-        block |= {key: np.tile(each, len(times[part])) for key, each in points.items()}
+        order = np.arange(len(times[part]), dtype=np.int64)
+        firsts, lengths = np.zeros_like(order), np.full_like(order, count)
+        block: Block = {"time": Spans(times[part], order, lengths)}
+        block |= {key: Spans(each, firsts, lengths, advances=True) for key, each in points.items()}
         yield block | {key: each[part].ravel() for key, each in columns.items()}
 
 
 def cell_blocks(
     grid: Geometry,
     valid: NDArray[np.bool_],
-    constants: dict[str, Any],
-    layers: Block,
+    constants: Mapping[str, Any],
+    layers: Mapping[str, Array],
     with_mesh: bool = True,
 ) -> Iterator[Block]:
     """A row for each valid cell, with its mesh code if the cells are those of the JIS mesh."""
-    cells, level = np.flatnonzero(valid), with_mesh and mesh_level(grid)
-    for top in range(0, max(1, len(cells)), _ROWS):  # an empty block still gives the columns
-        rows, columns = np.divmod(cells[top : top + _ROWS], grid.shape[1])
-        block: Block = {key: np.full(len(rows), value) for key, value in constants.items()}
-        if not grid.has_coordinates:
-            block |= {"row": rows, "column": columns}
-        else:
-            down, across = grid.axes()
-            block |= {"latitude": down.centres[rows], "longitude": across.centres[columns]}
-            if level:
-                block["mesh"] = np.asarray(
-                    mesh.encode(block["latitude"], block["longitude"], level)
-                )
-        yield block | {key: layer[rows, columns] for key, layer in layers.items()}
+    edges = np.flatnonzero(np.diff(valid, axis=1, prepend=False, append=False))
+    rows, columns = np.divmod(edges[::2], grid.shape[1] + 1)
+    stretches = _Stretches(rows, columns, edges[1::2] - edges[::2])
+    values = {key: layer[valid] for key, layer in layers.items()}
+    for block, _, cells in _placed(grid, stretches, constants, with_mesh):
+        yield block | {key: each[cells] for key, each in values.items()}
+
+
+def layer_blocks(
+    cells: Cells, dtype: np.dtype[Any], constants: Mapping[str, Any], name: str, with_mesh: bool
+) -> Iterator[Block]:
+    """As `cell_blocks`, for one layer that is yet to be read. Its runs are not expanded."""
+    if (runs := runs_of(cells)) is None:
+        values = read_window(cells, dtype)
+        yield from cell_blocks(
+            cells.geometry, values == values, constants, {name: values}, with_mesh
+        )
+        return
+    with np.errstate(over="ignore"):
+        table = runs.table.astype(dtype)
+    stretches, levels = _valid_runs(runs)
+    for block, part, _ in _placed(cells.geometry, stretches, constants, with_mesh):
+        yield block | {name: Spans(table, levels[part], stretches.lengths[part])}
+
+
+def _valid_runs(runs: Runs) -> tuple[_Stretches, NDArray[np.int64]]:
+    """Those that are not missing, cut at the ends of the view's rows, and their levels."""
+    starts, levels, table, stride, view = runs
+    lefts = (view.row + np.arange(view.rows, dtype=np.int64)) * stride + view.column
+    # The runs that hold each row's first and last cell.
+    firsts, lasts = (
+        starts.searchsorted(cell.astype(np.uint32), "right") - 1
+        for cell in (lefts, lefts + view.columns - 1)
+    )
+    counts = lasts + 1 - firsts
+    rows = np.repeat(np.arange(view.rows, dtype=np.int64), counts)
+    numbers = np.arange(len(rows)) + np.repeat(lasts + 1 - counts.cumsum(), counts)
+    is_valid = (table == table).take(levels.take(numbers))
+    rows, numbers = rows[is_valid], numbers[is_valid]
+    origins = lefts.take(rows)
+    columns = np.maximum(starts.take(numbers) - origins, 0)
+    lengths = np.minimum(starts[1:].take(numbers) - origins, view.columns) - columns
+    return _Stretches(rows, columns, lengths), levels.take(numbers).astype(np.int64)
+
+
+def _placed(
+    grid: Geometry, stretches: _Stretches, constants: Mapping[str, Any], with_mesh: bool
+) -> Iterator[tuple[Block, slice, slice]]:
+    """Blocks that lack only the values, each with the stretches and the valid cells that it has."""
+    coordinates, before = _coordinates(grid, with_mesh), np.append(0, stretches.lengths.cumsum())
+    cuts = np.unique(before[:-1].searchsorted(np.arange(_ROWS, before[-1], _ROWS))).tolist()
+    count = len(stretches.rows)
+    # An empty block still gives the columns.
+    for first, stop in pairwise([0, *(cut for cut in cuts if cut < count), count]):
+        part, rows = slice(first, stop), before[stop] - before[first]
+        block: Block = {key: constant(value, rows) for key, value in constants.items()}
+        block |= coordinates(_Stretches(*(each[part] for each in stretches)))
+        yield block, part, slice(before[first], before[stop])
+
+
+def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Block]:
+    """The columns that say where the cells of this geometry are."""
+    if grid.has_coordinates:
+        names, (down, across) = ("latitude", "longitude"), (axis.centres for axis in grid.axes())
+    else:
+        names, (down, across) = ("row", "column"), (np.arange(size) for size in grid.shape)
+    codes = None
+    if with_mesh and (level := mesh_level(grid)):
+        of_rows = mesh.encode(down, across[0], level)
+        codes = of_rows, mesh.encode(down[0], across, level) - of_rows[0]
+
+    def columns(cells: _Stretches) -> Block:
+        def spread(by_row: Array, by_column: Array) -> tuple[Spans, Spans]:
+            top, bottom = (cells.rows[0], cells.rows[-1] + 1) if len(cells.rows) else (0, 0)
+            return (
+                Spans(by_row[top:bottom], cells.rows - top, cells.lengths),
+                Spans(by_column, cells.columns, cells.lengths, advances=True),
+            )
+
+        block: Block = dict(zip(names, spread(down, across), strict=True))
+        return block | {"mesh": MeshCodes(*spread(*codes))} if codes else block
+
+    return columns
 
 
 def mesh_level(grid: Geometry) -> int | None:
@@ -69,18 +152,16 @@ def mesh_level(grid: Geometry) -> int | None:
 
 def with_units(blocks: Iterable[Block], columns: Mapping[str, str | None]) -> Iterator[Block]:
     """A file has no attributes, so a unit that is not the stored one gets a column, at the end."""
+    labels = {name: np.array(units, object) for name, units in columns.items() if units}
     for block in blocks:
-        rows = len(next(iter(block.values())))
-        yield block | {
-            name: np.full(rows, units, object) for name, units in columns.items() if units
-        }
+        yield block | {name: constant(label, rows_in(block)) for name, label in labels.items()}
 
 
 def frame_of(
     blocks: Iterable[Block], units: Mapping[str, str | None], zone: tzinfo = UTC
 ) -> "pandas.DataFrame":
     library, listed = require("pandas", "pandas"), list(blocks)
-    columns = {key: np.concatenate([block[key] for block in listed]) for key in listed[0]}
+    columns = {key: np.concatenate([expanded(block[key]) for block in listed]) for key in listed[0]}
     for key, column in columns.items():
         if column.dtype.kind == "M":
             columns[key] = library.DatetimeIndex(column, tz="UTC").tz_convert(zone)
