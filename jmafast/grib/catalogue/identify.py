@@ -127,7 +127,7 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
 def is_amount(quantity: Quantity, statistic: str | None) -> bool:
     """Whether values for consecutive intervals add up to the value for all of them."""
     if statistic is None:
-        return quantity.units in ("mm", "s")
+        return quantity.units in ("mm", "s", "h")
     if quantity.units is None:  # of an unnamed parameter, only the statistic is known
         return statistic == "accumulation" and quantity.name.startswith("parameter_")
     # Radar files call even an intensity or an echo top an accumulation.
@@ -135,6 +135,8 @@ def is_amount(quantity: Quantity, statistic: str | None) -> bool:
         "mm",
         "m",
         "s",
+        "h",
+        "cm",
         "kg m-2",
         "J m-2",
         "MJ m-2",
