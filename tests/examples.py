@@ -39,6 +39,17 @@ def readme(lines, made):
     assert_equal(made.monthly.values[0][TOKYO], seconds)
 
 
+def recipes(lines, made):
+    import xarray
+
+    assert_equal(
+        lines, ["[0.01 0.02 0.03 0.04 0.05 0.06 0.07 0.08] 1.0", "0.21 2024-01-24T08:00:00"]
+    )
+    assert_allclose(xarray.load_dataset("days.nc")["snowfall"], 0.36)
+    assert_allclose(made.dataset["snowfall"][:, 0, 0], np.arange(1, 9))
+    assert_equal(len(made.frame), 4)
+
+
 def tables(lines, made):
     file = testing.msm("2020-06-01", window=(237, 314, 4, 4), leads=3)
     named = zip(made.jmafast.open(file.data), file.values, strict=True)
@@ -159,6 +170,7 @@ def xarray(lines, made):
 
 
 CHECKS = {
+    "recipes.md": recipes,
     "tables.md": tables,
     "README.md": readme,
     "README.ja.md": readme,

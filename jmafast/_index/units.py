@@ -1,7 +1,7 @@
 """`units="customary"`: the units in which people quote weather."""
 
-from functools import partial
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -63,6 +63,25 @@ def scaled(factor: float, offset: float | Floats, values: Floats) -> Floats:
     return np.round(values * factor + offset, 11)
 
 
+@dataclass(frozen=True)
+class _Scaling:
+    factor: float
+    offset: float
+
+    def __call__(self, values: Floats) -> Floats:
+        return scaled(self.factor, self.offset, values)
+
+
+def unscaled(entries: list[Entry]) -> tuple[list[Entry], float]:
+    """The stored values, if one factor converts them all: a job on runs applies it at its end."""
+    formulas = {getattr(entry.cells, "formula", None) for entry in entries}
+    if len(formulas) > 1 or not isinstance(only := formulas.pop(), _Scaling) or only.offset:
+        return entries, 1.0
+    return [
+        entry._replace(cells=cast(Computed, entry.cells).parts[0]) for entry in entries
+    ], only.factor
+
+
 def in_customary_units(entries: list[Entry]) -> list[Entry]:
     known: dict[tuple[FieldKey, str | None], tuple[FieldKey, Conversion]] = {}
     found = []
@@ -71,6 +90,6 @@ def in_customary_units(entries: list[Entry]) -> list[Entry]:
             conversion = customary(entry.quantity, entry.key)
             known[place] = entry.key._replace(statistic=conversion.statistic), conversion
         key, (quantity, _, factor, offset) = known[place]
-        cells = Computed((entry.cells,), partial(scaled, factor, offset), quantity)
+        cells = Computed((entry.cells,), _Scaling(factor, offset), quantity)
         found.append(entry._replace(key=key, cells=cells) if quantity.converted else entry)
     return found

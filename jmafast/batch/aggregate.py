@@ -15,7 +15,7 @@ from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units
+from jmafast._index.units import Units, scaled, unscaled
 from jmafast._layers import Quantity
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
@@ -182,14 +182,19 @@ def aggregate(
 
     def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
         quantity = plan.entries[0].quantity
+        if quantity.units == "degree" and (summing or how == "mean"):
+            raise SelectionError(
+                f"{name} is an angle, which has no mean or total; take those of its components"
+            )
         if quantity.categorical and (summing or how == "mean"):
             lack, way_out = (
                 ("moving total", "leave out window") if seconds else (how, "try max or count")
             )
             raise SelectionError(f"{name} holds classes, which have no {lack}; {way_out}")
         entries, geometry = plan.on_one_grid()
+        entries, factor = unscaled(entries)
         groups, view = group(entries, period, zone, how == "sum"), geometry.view(bbox)
-        plan.index.cautions += _cautions(entries, "sum" if summing else how)
+        plan.index.cautions += _cautions(plan.entries, "sum" if summing else how)
         spans = None
         if seconds:
             refuse_overlap(entries)
@@ -203,6 +208,7 @@ def aggregate(
                 )
         members = [each.entries for each in groups]
         reduction = Reduction(plan, members, view, how, int(min_count), runner, spans)
+        reduction.factor = 1.0 if how == "count" else factor
         bounds = as_times(edge for each in groups for edge in each[:2]).reshape(-1, 2)
         outline = Aggregate(
             values=np.empty(0),
@@ -249,6 +255,9 @@ def _filled(
     outline: Aggregate, reduction: Reduction, periods: range
 ) -> tuple[Aggregate, list[Skipped]]:
     out, failures = reduction.compute(periods)
+    if reduction.factor != 1:
+        for values in out.values:
+            values[:] = scaled(reduction.factor, 0, values)
     own = slice(periods.start, periods.stop)
     times, bounds = outline.times[own], outline.bounds[own]
     return replace(outline, times=times, bounds=bounds, **out._asdict()), failures

@@ -39,6 +39,9 @@ class Reduction:
     With `spans`, a list for each group, it finds the extreme of their totals.
     """
 
+    #: From the fields' unit to the result's.
+    factor = 1.0
+
     def __init__(
         self,
         plan: Plan,

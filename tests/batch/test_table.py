@@ -230,3 +230,19 @@ def test_radar_tiles_are_one_field(corpus, monkeypatch):
     )
     assert_allclose(found[joined.name][0], joined.values[rows, columns], rtol=1e-7)
     assert 0 < len(decoded) <= len(rows) < 100
+
+
+def test_totals_in_customary_units(run, tmp_path):
+    for hour, seconds in ((1, 900), (2, 1800)):
+        testing.sunshine(
+            datetime(2024, 1, 1, hour), duration=seconds, quality=1, window=WINDOW
+        ).write(tmp_path)
+    for how, expected in (("sum", 0.75), ("max", 0.5), ("mean", 0.375), ("count", 2)):
+        total = jmafast.aggregate(tmp_path, "sunshine_duration", how, units="customary")
+        assert (total.values[0, 0, 0], total.units) == (expected, "1" if how == "count" else "h")
+    energy = jmafast.aggregate(run, "shortwave_radiation", units="customary")
+    assert_allclose(energy.values[0, 2, 1], 0.0036 * stored(run, "shortwave_radiation").sum())
+    mean = jmafast.aggregate(run, "temperature", "mean", units="customary")
+    assert_allclose(mean.values[0, 2, 1], stored(run, "temperature").mean() - 273.15)
+    with pytest.raises(jmafast.SelectionError, match="angle"):
+        jmafast.aggregate(run, "wind_direction", "mean")

@@ -87,7 +87,10 @@ def parse_parquet(octets: bytes, name: str) -> Floats:
     except (arrow.ArrowException, OSError) as error:
         raise DamagedFileError(f"{name} is cut short or corrupt: {error}") from None
     try:
-        hours = as_hours(table["date"].to_numpy().astype("datetime64[us]"))
+        dates = table["date"].to_numpy()  # the official files hold nanoseconds, as plain integers
+        hours = as_hours(
+            dates.astype("datetime64[ns]" if dates.dtype.kind in "iu" else "datetime64[us]")
+        )
         hours += 9 if getattr(table["date"].type, "tz", None) else 0  # zoned times are held in UTC
         return np.array([hours, *(table[key].to_numpy() for key in COLUMNS)], np.float64)
     except (TypeError, ValueError) as error:
