@@ -7,10 +7,15 @@ import os
 import shutil
 import sys
 import tempfile
+from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import eccodes
 import numpy as np
+import pyarrow
+import pyarrow.csv
+import pyarrow.parquet
 import xarray
 
 import jmafast
@@ -58,10 +63,61 @@ def read_dataset(path):
     return xarray.load_dataset(path)["precipitation"].values
 
 
+def peer_tables(paths):
+    """The same rows. Mesh codes are looked up by row and column, which is quicker than encoding."""
+    latitudes = (2 * (5760 - np.arange(SHAPE[0])) - 1) / 240
+    longitudes = (2 * (9440 + np.arange(SHAPE[1])) + 1) / 160
+    down = jmafast.mesh.encode(latitudes, longitudes[0])
+    across = jmafast.mesh.encode(latitudes[0], longitudes) - down[0]
+    for hour, path in enumerate(paths):
+        values = decoded(path)
+        rows, columns = np.nonzero(valid := values == values)
+        times = np.full(len(rows), 1_719_792_000 + 3600 * hour)  # from 2024-07-01
+        yield pyarrow.table(
+            {
+                "time": pyarrow.array(times, pyarrow.timestamp("s", "UTC")),
+                "reference_time": pyarrow.array(times + 3600, pyarrow.timestamp("s", "UTC")),
+                "latitude": latitudes[rows],
+                "longitude": longitudes[columns],
+                "mesh": down[rows] + across[columns],
+                "precipitation": values[valid],
+            }
+        )
+
+
+def peer_parquet(paths, output):
+    tables = peer_tables(paths)
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(output, first.schema, compression="zstd") as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
+
+
+@cache
+def rows_in_memory(*paths):
+    """Times have no zone here, because pyarrow spells those much faster."""
+    table = pyarrow.concat_tables(peer_tables(paths))
+    for k, name in enumerate(("time", "reference_time")):
+        table = table.set_column(k, name, table[name].cast(pyarrow.timestamp("s")))
+    return table
+
+
+def peer_csv(paths, output):
+    """Only the writer is timed: the median leaves out the round that makes the rows."""
+    pyarrow.csv.write_csv(rows_in_memory(*paths), output)
+
+
+def read_table(path):
+    read = pyarrow.csv.read_csv if path.suffix == ".csv" else pyarrow.parquet.read_table
+    return np.stack([column.to_numpy().astype(np.float64) for column in read(path).columns])
+
+
 #: By suffix: the peer's name, how it writes, how values are read back, and how many fields.
 FORMATS = {
     ".nc": ("xarray", peer_netcdf, read_dataset, FIELDS),
     ".zarr": ("xarray", peer_zarr, read_dataset, FIELDS),
+    ".parquet": ("pyarrow", peer_parquet, read_table, 3),
+    ".csv": ("pyarrow (its writer alone)", peer_csv, read_table, 1),
 }
 
 

@@ -55,17 +55,17 @@ def rows_in(block: Block) -> int:
     return len(next(iter(block.values())))
 
 
-def expanded(column: Column) -> Array:
+def expanded(column: Column, empty: Callable[[int, np.dtype[Any]], Array] = np.empty) -> Array:
     if isinstance(column, MeshCodes):
-        codes = expanded(column.of_rows)
-        codes += expanded(column.of_columns)
+        codes = expanded(column.of_rows, empty)
+        codes += expanded(column.of_columns, empty)
         return codes
     if not isinstance(column, Spans):
         return column
     values = np.ascontiguousarray(column.values)
     if values.dtype.kind not in "fiuM" or values.itemsize not in (4, 8):
         return values.take(column.picks())
-    out, bits = np.empty(len(column), values.dtype), f"u{values.itemsize}"
+    out, bits = empty(len(column), values.dtype), f"u{values.itemsize}"
     kernel.expand(values.view(bits), column.firsts, column.lengths, column.advances, out.view(bits))
     return out
 

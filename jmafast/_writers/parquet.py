@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._writers.columns import (
@@ -58,11 +60,11 @@ def _table(block: Block) -> Any:
 def _array(column: Column) -> Any:
     arrow = require("pyarrow", "parquet")
     if not isinstance(column, Spans):
-        values = few = _storable(expanded(column))
+        values = few = _storable(expanded(column, _pooled))
     elif (few := _storable(column.values)).dtype.kind in "OU":
         return _array(few).take(column.picks())
     else:
-        values = expanded(replace(column, values=few))
+        values = expanded(replace(column, values=few), _pooled)
         few = few if column.advances else few[column.firsts]
     if values.dtype.kind in "OU":
         return arrow.array(values, arrow.string(), from_pandas=True)
@@ -70,6 +72,12 @@ def _array(column: Column) -> Any:
     if (few != few).any():  # NaN and NaT become nulls
         return arrow.array(values, kind, from_pandas=True)
     return arrow.array(values.view("i8") if kind else values, kind)
+
+
+def _pooled(rows: int, dtype: np.dtype[Any]) -> Array:
+    """Arrow's pool keeps its pages from block to block, where malloc would fault them in anew."""
+    buffer = require("pyarrow", "parquet").allocate_buffer(rows * dtype.itemsize)
+    return np.frombuffer(buffer, dtype)
 
 
 def _storable(values: Array) -> Array:

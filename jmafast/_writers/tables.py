@@ -116,6 +116,8 @@ def _placed(
 
 def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Block]:
     """The columns that say where the cells of this geometry are."""
+    down: Array
+    across: Array
     if grid.has_coordinates:
         names, (down, across) = ("latitude", "longitude"), (axis.centres for axis in grid.axes())
     else:
