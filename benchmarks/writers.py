@@ -116,7 +116,7 @@ def read_table(path):
 FORMATS = {
     ".nc": ("xarray", peer_netcdf, read_dataset, FIELDS),
     ".zarr": ("xarray", peer_zarr, read_dataset, FIELDS),
-    ".parquet": ("pyarrow", peer_parquet, read_table, 3),
+    ".parquet": ("pyarrow", peer_parquet, read_table, 2),
     ".csv": ("pyarrow (its writer alone)", peer_csv, read_table, 1),
 }
 

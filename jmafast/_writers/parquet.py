@@ -13,11 +13,14 @@ from jmafast._writers.columns import (
     Column,
     MeshCodes,
     Spans,
+    constant,
     expanded,
     in_order,
     threads_for,
 )
 from jmafast._writers.formats import Settings, Views
+
+_BATCH = 2**13  # rows that pyarrow encodes at a time
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
@@ -49,7 +52,7 @@ def _encodings(block: Block) -> dict[str, Any]:
     return {
         "use_dictionary": [name for name in block if name not in codes + plain],
         "column_encoding": dict.fromkeys(codes, "DELTA_BINARY_PACKED"),
-        "write_batch_size": 2**13,
+        "write_batch_size": _BATCH,
     }
 
 
@@ -59,6 +62,9 @@ def _table(block: Block) -> Any:
 
 def _array(column: Column) -> Any:
     arrow = require("pyarrow", "parquet")
+    if isinstance(column, Spans) and len(column.values) == 1 and (rows := len(column)) > _BATCH:
+        piece = _array(constant(column.values, _BATCH))  # which stays in the cache
+        return arrow.chunked_array([piece.slice(0, rows - top) for top in range(0, rows, _BATCH)])
     if not isinstance(column, Spans):
         values = few = _storable(expanded(column, _pooled))
     elif (few := _storable(column.values)).dtype.kind in "OU":
