@@ -59,6 +59,24 @@ def peer_zarr(paths, output):
         peer_dataset(paths).to_zarr(output, zarr_format=2, consolidated=True, encoding=encoding)
 
 
+def peer_geotiff(paths, output):
+    import rasterio
+
+    grid = {"crs": "EPSG:4326", "transform": rasterio.Affine(1 / 80, 0, 118, 0, -1 / 120, 48)}
+    bands = {"count": len(paths), "dtype": "float32", "nodata": np.nan}
+    layout = {"compress": "deflate", "level": 1, "overview_resampling": "average"}
+    with rasterio.open(output, "w", "COG", *SHAPE[::-1], **grid, **bands, **layout) as raster:
+        for number, path in enumerate(paths, 1):
+            raster.write(decoded(path), number)
+
+
+def read_geotiff(path):
+    import rasterio
+
+    with rasterio.open(path) as raster:
+        return raster.read()
+
+
 def read_dataset(path):
     return xarray.load_dataset(path)["precipitation"].values
 
@@ -118,6 +136,7 @@ FORMATS = {
     ".zarr": ("xarray", peer_zarr, read_dataset, FIELDS),
     ".parquet": ("pyarrow", peer_parquet, read_table, 2),
     ".csv": ("pyarrow (its writer alone)", peer_csv, read_table, 1),
+    ".tif": ("rasterio", peer_geotiff, read_geotiff, 4),
 }
 
 

@@ -54,7 +54,7 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def spellable(path: Path) -> Iterator[Path]:
-    """The same place, by a name that the NetCDF and GDAL bindings can encode.
+    """The same place, by a name that the NetCDF bindings can encode.
 
     They refuse the stand-ins for bytes that are not text in the locale, which Python accepts.
     """

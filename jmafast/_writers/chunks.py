@@ -94,10 +94,14 @@ class Encoding(NamedTuple):
     def encoded(self, cells: Cells) -> Iterator[tuple[int, int, bytes]]:
         """Each chunk's row, column and octets. One that is all missing is left out."""
         for row, column, values in chunks_of(cells, self.shape, self.dtype):
-            if values.ndim:
-                yield row, column, self.compress(values)
-            elif not np.isnan(values):
-                yield row, column, _constant(self, values.tobytes())
+            if octets := self.octets(values):
+                yield row, column, octets
+
+    def octets(self, values: Array) -> bytes:
+        """Of a `Chunk`'s values. There are none if all are missing."""
+        if values.ndim:
+            return self.compress(values)
+        return b"" if np.isnan(values) else _constant(self, values.tobytes())
 
 
 @lru_cache(maxsize=64)

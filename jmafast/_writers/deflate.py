@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jmafast._util.arrays import Array
+from jmafast._util.extras import require
 
 
 @cache
@@ -22,6 +23,11 @@ def deflated(values: Array) -> bytes:
     library, level = _library()
     octets: bytes = library.compress(values, level)
     return octets
+
+
+def tightly_deflated(values: Array) -> bytes:
+    """By libdeflate, as in GDAL. ISA-L is quicker, but its GeoTIFFs are two fifths larger."""
+    return bytes(require("deflate", "geotiff").zlib_compress(values, 1))
 
 
 def shuffled_and_deflated(values: Array) -> bytes:

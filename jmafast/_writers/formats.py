@@ -63,7 +63,7 @@ FORMATS = [
     Format("parquet", (".parquet",), "blocks", "parquet", ("pyarrow",)),
     Format("netcdf", (".nc", ".nc4"), "dataset", "netcdf", ("xarray", "netCDF4", "h5py")),
     Format("zarr", (".zarr",), "dataset", "zarr", ("xarray", "zarr")),
-    Format("geotiff", (".tif", ".tiff"), "bands", "geotiff", ("rasterio",)),
+    Format("geotiff", (".tif", ".tiff"), "bands", "geotiff", ("rasterio", "tifffile", "deflate")),
     Format("picture", (".png", ".jpg", ".pdf", ".svg"), "figure", "plot", ("matplotlib",)),
 ]
 

@@ -1,78 +1,212 @@
-"""Cloud-optimised GeoTIFF, a band for each layer."""
+"""Cloud-optimised GeoTIFF, a band for each layer.
 
-import errno
+GDAL words the georeferencing and the bands' labels, and tifffile writes the directories. Each band
+is read once, in order of time, and its tiles wait on disk until the last is done.
+"""
+
+import shutil
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from io import BytesIO
+from itertools import repeat
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any
 
 import numpy as np
 
-from jmafast._layers import on_map, read_window
+from jmafast._geometry.cells import Geometry
+from jmafast._layers import Cells, InMemory, on_map, read_window
+from jmafast._util.arrays import Array
 from jmafast._util.extras import require
-from jmafast._util.paths import spellable
-from jmafast._writers.formats import Settings, Views
+from jmafast._util.parallel import Runner, Tick
+from jmafast._writers.formats import Band, Settings, Views
+from jmafast._writers.pyramid import Pyramid, Shape
 from jmafast.errors import SelectionError, UnsupportedError
+
+# GeoTIFF's six tags, and GDAL's for metadata and nodata.
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
+_ASCII = 2
+# What GDAL looks for after the header to call a file a COG. `_Level` and `write` keep its promises.
+_LAYOUT = (
+    b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
+    b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
+)
+
+
+class _Level:
+    """The tiles of one resolution. They wait on disk, since the coarsest go first in the file."""
+
+    def __init__(self, shape: Shape, spool: IO[bytes]) -> None:
+        self.shape, self.spool, self.sizes = shape, spool, array("I")
+
+    def add(self, tiles: Sequence[bytes]) -> None:
+        self.sizes.extend(map(len, tiles))
+        for tile in filter(None, tiles):
+            self.spool.writelines((len(tile).to_bytes(4, "little"), tile, tile[-4:]))
+
+    def read(self, places: Array, by_tile: bool) -> Iterator[list[bytes]]:
+        """The tiles of each band, or the bands of each tile. Band k was added `places[k]`th."""
+        offsets, sizes = (
+            np.reshape(each, (len(places), -1))[places] for each in (self.offsets(0), self.sizes)
+        )
+        if by_tile:
+            offsets, sizes = offsets.T, sizes.T
+        for starts, lengths in zip(offsets, sizes, strict=True):
+            yield list(map(self._tile, starts.tolist(), lengths.tolist()))
+
+    def _tile(self, offset: int, size: int) -> bytes:
+        if not size:
+            return b""
+        self.spool.seek(offset)
+        return self.spool.read(size)
+
+    def offsets(self, start: int) -> Array:
+        """An absent tile, which reads as nodata, is at 0."""
+        sizes = np.array(self.sizes, np.int64)
+        ends = start + np.cumsum(np.where(sizes, sizes + 8, 0))
+        return np.where(sizes, ends - sizes - 4, 0)
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
-    bands, dtype = [band._replace(cells=on_map(band.cells)) for band in views.bands()], views.dtype
-    grid, categorical = bands[0].cells.geometry, any(band.categorical for band in bands)
-    rasterio, copying = require("rasterio", "geotiff"), require("rasterio.shutil", "geotiff")
-    if grid.kind != "latitude_longitude":
-        raise UnsupportedError(f"GeoTIFF needs evenly spaced degrees, not a {grid.kind} grid")
+    bands, runner = views.bands(), settings.runner
     if len(bands) > 65_535:
         raise SelectionError(f"GeoTIFF holds 65,535 bands, not {len(bands):,}; use NetCDF or Zarr")
+    grid = on_map(bands[0].cells).geometry
+    tags = _tags(grid, bands, views.dtype)
+    pyramid = Pyramid.of(len(bands), grid.shape, views.dtype, any(b.categorical for b in bands))
+    # Enough cells for a task to be worth its overhead, which is greater on an executor.
+    step = min(64, max(1, (2**25 if runner.executor else 2**20) // grid.size))
+    # The bands of one period together, since they may be computed together.
+    order = sorted(range(len(bands)), key=lambda k: bands[k].tags.get("start", ""))
+    layers, places = [bands[k].cells for k in order], np.argsort(order)
+    tasks = ((layers[k : k + step], pyramid) for k in range(0, len(layers), step))
+    with ExitStack() as stack:
+
+        def new_level(shape: Shape) -> _Level:
+            return _Level(shape, stack.enter_context(TemporaryFile(dir=path.parent)))
+
+        levels = [new_level(shape) for shape in pyramid.shapes]
+        for batch in runner.map(_encode, tasks, lambda task: len(task[0])):
+            for band in batch:
+                for level, tiles in zip(levels, band, strict=True):
+                    level.add(tiles)
+        if pyramid.interleaved or order != sorted(order):
+            for k, first in enumerate(levels):
+                levels[k], groups = new_level(first.shape), first.read(places, pyramid.interleaved)
+                for tiles in _joined(groups, pyramid, runner) if pyramid.interleaved else groups:
+                    levels[k].add(tiles)
+                first.spool.close()
+        with path.open("w+b") as file:
+            _describe(file, levels, len(bands), pyramid, tags)
+            for level in reversed(levels):
+                level.spool.seek(0)
+                shutil.copyfileobj(level.spool, file)
+
+
+def _encode(task: tuple[Sequence[Cells], Pyramid], tick: Tick) -> list[list[list[bytes]]]:
+    (layers, pyramid), bands = task, []
+    for cells in layers:
+        bands.append(pyramid.tiles(_north_up(on_map(cells), pyramid.dtype)))
+        tick()
+    return bands
+
+
+def _joined(
+    drafts: Iterator[list[bytes]], pyramid: Pyramid, runner: Runner
+) -> Iterator[list[bytes]]:
+    def tasks() -> Iterator[tuple[list[list[bytes]], Pyramid]]:
+        batch, cells = [], 0
+        for tile in drafts:
+            batch.append(tile)
+            cells += any(tile) * len(tile) * pyramid.side**2
+            if cells >= (2**24 if runner.executor else 2**19):
+                yield batch, pyramid
+                batch, cells = [], 0
+        yield batch, pyramid
+
+    return runner.map(_join, tasks(), lambda task: 0)
+
+
+def _join(task: tuple[Sequence[Sequence[bytes]], Pyramid], tick: Tick) -> list[bytes]:
+    return [task[1].joined(drafts) if any(drafts) else b"" for drafts in task[0]]
+
+
+def _north_up(cells: Cells, dtype: np.dtype[Any]) -> Cells:
+    rows, columns = cells.geometry.axes()
+    if rows.step < 0 < columns.step:
+        return cells
+    turned = np.s_[:: -1 if rows.step > 0 else 1, :: 1 if columns.step > 0 else -1]
+    return InMemory(read_window(cells, dtype)[turned], Geometry("", cells.geometry.shape))
+
+
+def _georeferencing(grid: Geometry) -> dict[str, Any]:
+    """The CRS and the transform of the grid, once it is turned north up."""
+    if grid.kind != "latitude_longitude":
+        raise UnsupportedError(f"GeoTIFF needs evenly spaced degrees, not a {grid.kind} grid")
     rows, columns = grid.axes()
     height, width = abs(rows.step), abs(columns.step)
     west, north = columns.centres.min() - width / 2, rows.centres.max() + height / 2
-    north_first = np.s_[:: -1 if rows.step > 0 else 1, :: 1 if columns.step > 0 else -1]
-    profile = {
-        "height": grid.shape[0],
-        "width": grid.shape[1],
-        "count": len(bands),
-        "dtype": dtype.name,
-        "nodata": np.nan,
-        "crs": "EPSG:4326",
-        "transform": rasterio.Affine(width, 0, west, 0, -height, north),
-    }
-    # A COG can only be copied from a finished raster; on disk, that one can be of any size.
-    layout = {"tiled": True, "interleave": "band", "compress": "lzw", "bigtiff": "if_safer"}
-    try:
-        with spellable(path) as alias, rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_CACHEMAX=2**27):
-            draft, valid = alias.with_suffix(".draft"), 0
-            with rasterio.open(draft, "w", driver="GTiff", **profile, **layout) as raster:
-                # The bands of one period together, since they may be computed together.
-                in_time = sorted(enumerate(bands, 1), key=lambda at: at[1].tags.get("start", ""))
-                for number, band in in_time:
-                    values = read_window(band.cells, dtype)
-                    valid += int(np.count_nonzero(values == values))
-                    raster.write(values[north_first], number)
-                    settings.runner.tick()
-                    raster.set_band_description(number, band.description)
-                    raster.set_band_unit(number, band.units or "")
-                    raster.update_tags(number, **band.tags)
-            copying.copy(
-                draft,
-                alias,
-                driver="COG",
-                compress="deflate",
-                blocksize=512 if len(bands) <= 64 else 128,  # a block holds all bands
-                overview_resampling="nearest" if categorical else "average",
-                bigtiff="if_safer",
+    transform = require("rasterio", "geotiff").Affine(width, 0, west, 0, -height, north)
+    return {"crs": "EPSG:4326", "transform": transform}
+
+
+def _tags(grid: Geometry, bands: Sequence[Band], dtype: np.dtype[Any]) -> list[tuple[Any, ...]]:
+    """Those that GDAL gives a raster of one cell with the same corner and bands."""
+    rasterio, tifffile = require("rasterio", "geotiff"), require("tifffile", "geotiff")
+    profile = {"count": len(bands), "dtype": dtype.name, "nodata": np.nan, **_georeferencing(grid)}
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+        with memory.open(driver="GTiff", height=1, width=1, **profile) as raster:
+            for number, band in enumerate(bands, 1):
+                raster.set_band_description(number, band.description)
+                raster.set_band_unit(number, band.units or "")
+                raster.update_tags(number, **band.tags)
+        with tifffile.TiffFile(BytesIO(memory.read())) as model:
+            found = [tag for tag in model.pages[0].tags if tag.code in _GEO_TAGS]
+            # tifffile ends a text with a null of its own, and would count GDAL's as well.
+            return [
+                (code, kind, count, value.rstrip(b"\0") if kind == _ASCII else value)
+                for code, kind, count, value, _ in (tag.astuple() for tag in found)
+            ]
+
+
+def _describe(
+    file: IO[bytes],
+    levels: Sequence[_Level],
+    count: int,
+    pyramid: Pyramid,
+    tags: list[tuple[Any, ...]],
+) -> None:
+    """Write all that comes before the tiles, and leave the file at its end."""
+    tifffile = require("tifffile", "geotiff")
+    size = sum(level.spool.tell() + 8 * len(level.sizes) + 4 * count for level in levels)
+    is_big = size + sum(len(tag[3]) for tag in tags) > 2**32 - 2**20
+    planes = "contig" if pyramid.interleaved else "separate"
+    with tifffile.TiffWriter(file, bigtiff=is_big, byteorder="=") as writer:
+        writer.filehandle.write(b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n" % len(_LAYOUT))
+        writer.filehandle.write(_LAYOUT)
+        for k, level in enumerate(levels):
+            absent: Iterator[bytes] = repeat(b"", len(level.sizes))
+            shape = (*level.shape, count) if pyramid.interleaved else (count, *level.shape)
+            writer.write(
+                absent,
+                shape=shape if count > 1 else level.shape,
+                dtype=pyramid.dtype,
+                tile=(pyramid.side, pyramid.side),
+                photometric="minisblack",
+                planarconfig=planes if count > 1 else None,
+                compression="adobe_deflate",
+                subfiletype=int(k > 0),
+                extratags=tags[-1:] if k else tags,  # an overview has only nodata
+                metadata=None,
+                software=False,
             )
-            # GDAL does not report a write that fails as a file is closed. Such a block is either
-            # unreadable or absent, which reads as NaN.
-            with rasterio.open(alias) as written:
-                at_once = max(1, 2**19 // written.block_shapes[0][0] ** 2)  # bands, to bound memory
-                for _, window in written.block_windows(1):
-                    for first in range(0, len(bands), at_once):
-                        values = written.read(
-                            written.indexes[first : first + at_once], window=window
-                        )
-                        valid -= int(np.count_nonzero(values == values))
-                    settings.runner.tick()
-            if valid:
-                raise OSError(errno.EIO, "some values were not written; the disk may be full")
-    except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
-        cause = error.__cause__ or error
-        raise OSError(errno.EIO, f"{cause}; the disk may be full") from None
-    finally:
-        path.with_suffix(".draft").unlink(missing_ok=True)
+    start = file.seek(0, 2)
+    file.seek(0)
+    with tifffile.TiffFile(file) as written:
+        for page, level in reversed(list(zip(written.pages, levels, strict=True))):
+            page.tags["TileOffsets"].overwrite(level.offsets(start).tolist())
+            page.tags["TileByteCounts"].overwrite(level.sizes.tolist())
+            start += level.spool.tell()
+    file.seek(0, 2)

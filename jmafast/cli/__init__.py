@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 
 from jmafast import JmafastError, __version__
@@ -60,8 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
-            with _without_libtiff_noise(getattr(arguments, "output", None)):
-                status: int = arguments.run(arguments)
+            status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # as in `jmafast info FILE | head`: the reader has what it wanted
@@ -113,26 +112,6 @@ def _restart_in_utf8() -> None:
         options = sys.orig_argv[1:]
         if options[:2] != ["-X", "utf8"]:
             os.execv(sys.executable, [sys.executable, "-X", "utf8", *options])
-
-
-@contextmanager
-def _without_libtiff_noise(output: object) -> Iterator[None]:
-    """libtiff prints each failed write straight to descriptor 2, besides the error it gives."""
-    is_tiff = str(output).lower().endswith((".tif", ".tiff"))
-    encoding = getattr(sys.stderr, "encoding", None)
-    if not is_tiff or not encoding or sys.stderr is not sys.__stderr__:
-        yield
-        return
-    with (
-        open(os.dup(2), "w", 1, encoding, "backslashreplace") as ours,
-        open(os.devnull, "wb") as nowhere,
-        redirect_stderr(ours),
-    ):
-        os.dup2(nowhere.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(ours.fileno(), 2)
 
 
 @contextmanager

@@ -1,0 +1,3 @@
+from jmafast._util.arrays import Array
+
+def average(values: Array, columns: int, out: Array) -> None: ...

@@ -1,0 +1,81 @@
+"""Values at half the resolution: the mean of the valid cells, weighted by area."""
+
+from libc.math cimport NAN
+from libc.stdint cimport int64_t
+
+from jmafast._kernels.common.core cimport View, reading, writing
+
+
+ctypedef fused real:
+    float
+    double
+
+
+cdef void in_pairs(const real* values, int64_t rows, int64_t columns, real* out) noexcept nogil:
+    """Both sides are even. There is no branch, so that the compiler vectorises it."""
+    cdef int64_t _, i
+    cdef real a, b, c, d, total, count, zero = 0, quarter = 0.25
+    for _ in range(rows // 2):
+        for i in range(columns // 2):
+            a, b = values[2 * i], values[2 * i + 1]
+            c, d = values[columns + 2 * i], values[columns + 2 * i + 1]
+            count = (quarter if a == a else zero) + (quarter if b == b else zero)
+            count += (quarter if c == c else zero) + (quarter if d == d else zero)
+            # Quarters, so that the sum cannot overflow.
+            total = (a if a == a else zero) * quarter + (b if b == b else zero) * quarter
+            total += (c if c == c else zero) * quarter + (d if d == d else zero) * quarter
+            out[i] = (total if count > zero else <real>NAN) / (count if count > zero else quarter)
+        values += 2 * columns
+        out += columns // 2
+
+
+cdef inline int shares(int64_t size, int64_t k, double* share) noexcept nogil:
+    """How many cells from 2k on lie under coarse cell k, and their shares. The last is < size."""
+    cdef double half = size // 2
+    share[0] = share[1] = 0.25
+    if size == 1 or size % 2 == 0:
+        return 1 if size == 1 else 2
+    share[0], share[2] = (half - k) / half / 4, (k + 1) / half / 4
+    return 3
+
+
+cdef void by_area(const real* values, int64_t rows, int64_t columns, real* out) noexcept nogil:
+    cdef int64_t row, column, i, j, height, width
+    cdef double total, area, value
+    cdef double down[3]
+    cdef double across[3]
+    for row in range(max(1, rows // 2)):
+        height = shares(rows, row, down)
+        for column in range(max(1, columns // 2)):
+            width, total, area = shares(columns, column, across), 0, 0
+            for i in range(height):
+                for j in range(width):
+                    value = values[(2 * row + i) * columns + 2 * column + j]
+                    if value == value:
+                        total += value * (down[i] * across[j])
+                        area += down[i] * across[j]
+            out[0] = <real>(total / area if area > 0 else NAN)
+            out += 1
+
+
+def average(values, int64_t columns, out):
+    """`values` has rows of `columns`. `out` has half of each, rounded down but at least one."""
+    cdef View fine = reading(values, b"f4 f8"), coarse = writing(out, b"f4 f8")
+    cdef int64_t rows = fine.count // columns if columns > 0 else 0
+    cdef void* source = fine.data
+    cdef void* target = coarse.data
+    if not (
+        rows and rows * columns == fine.count and fine.itemsize == coarse.itemsize
+        and coarse.count == max(1, rows // 2) * max(1, columns // 2)
+    ):
+        raise ValueError("`out` must have the type of the values, and half their rows and columns")
+    with nogil:
+        if rows % 2 or columns % 2:
+            if fine.itemsize == 4:
+                by_area(<float*>source, rows, columns, <float*>target)
+            else:
+                by_area(<double*>source, rows, columns, <double*>target)
+        elif fine.itemsize == 4:
+            in_pairs(<float*>source, rows, columns, <float*>target)
+        else:
+            in_pairs(<double*>source, rows, columns, <double*>target)
