@@ -63,6 +63,12 @@ def runs_of(cells: Cells) -> Runs | None:
     return found
 
 
+def shareable(cells: Cells) -> Cells:
+    """Cells that one thread must compute, in order of time, have a method `computed`."""
+    ready: Cells = cells.computed() if hasattr(cells, "computed") else cells
+    return ready
+
+
 def is_of_runs(cells: Any) -> bool:
     """Whether the values come from runs, and so are few and repeat. Nothing is read."""
     return (

@@ -17,7 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, InMemory, on_map, read_window
+from jmafast._layers import Cells, InMemory, on_map, read_window, shareable
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.parallel import Runner, Tick
@@ -81,7 +81,9 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     # The bands of one period together, since they may be computed together.
     order = sorted(range(len(bands)), key=lambda k: bands[k].tags.get("start", ""))
     layers, places = [bands[k].cells for k in order], np.argsort(order)
-    tasks = ((layers[k : k + step], pyramid) for k in range(0, len(layers), step))
+    tasks = (
+        (list(map(shareable, layers[k : k + step])), pyramid) for k in range(0, len(layers), step)
+    )
     with ExitStack() as stack:
 
         def new_level(shape: Shape) -> _Level:

@@ -88,11 +88,11 @@ class _Layer(NamedTuple):
     period: int
     geometry: Geometry
 
-    def _cells(self) -> InMemory:
+    def computed(self) -> InMemory:
         return InMemory(self.periods.arrays(self.period)[self.member][0], self.geometry)
 
     def read(self, out: Array, window: Window) -> None:
-        self._cells().read(out, window)
+        self.computed().read(out, window)
 
     def take(self, indices: Indices) -> Floats:
-        return self._cells().take(indices)
+        return self.computed().take(indices)
