@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from jmafast._util.arrays import Floats, Indices
+from jmafast._util.extras import require
 from jmafast._util.wording import located
-from jmafast.errors import JmafastError, UnsupportedError
+from jmafast.errors import FormatError, JmafastError, SelectionError, UnsupportedError
 
 #: (west, south, east, north), in degrees.
 BBox: TypeAlias = Sequence[float]
@@ -35,6 +36,11 @@ class Axis(NamedTuple):
     centres: Floats
     step: float
 
+    @property
+    def is_circle(self) -> bool:
+        """Whether, as longitudes, the cells go once round the globe."""
+        return abs(abs(self.step) * len(self.centres) - 360) < abs(self.step) / 100
+
     def edges(self) -> Floats:
         """The cells' limits, ascending."""
         ascending = self.centres if self.step > 0 else self.centres[::-1]
@@ -45,7 +51,6 @@ class Axis(NamedTuple):
 class Geometry:
     """Cells whose places are not known. They can be read whole, in stored order."""
 
-    has_coordinates = False
     #: Whether the stored order differs from that of rows and columns, and is undone on reading.
     column_major = alternate = False
     #: The file and field to name in errors.
@@ -65,9 +70,53 @@ class Geometry:
         owned.owner = owner
         return owned
 
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether `axes` answers."""
+        return False
+
+    @property
+    def has_latlons(self) -> bool:
+        """Whether `latlons` answers."""
+        try:
+            self.check_places()
+        except JmafastError:
+            return False
+        return True
+
+    def check_places(self) -> None:
+        """Raise the reason, if the cells cannot be placed."""
+        raise self._no_coordinates()
+
+    def contradiction(self) -> str | None:
+        """What is wrong with the definition, if that is why the cells cannot be placed."""
+        try:
+            self.owned_by("").check_places()
+        except FormatError as error:
+            return str(error)
+        except (JmafastError, ModuleNotFoundError):
+            pass
+        return None
+
     def axes(self) -> tuple[Axis, Axis]:
         """The latitudes of the rows and the longitudes of the columns."""
-        raise self._no_coordinates()
+        if type(self) is Geometry:
+            raise self._no_coordinates()
+        error = UnsupportedError(
+            f"a {self.kind} grid has no coordinates for whole rows and columns; "
+            "grid.latlons() gives those of each cell"
+        )
+        raise located(error, self.owner)
+
+    def latlons(self) -> tuple[Floats, Floats]:
+        """(row, column): the latitude and the longitude of each cell. They may be shared."""
+        rows, columns = (axis.centres for axis in self.axes())
+        return np.broadcast_to(rows[:, None], self.shape), np.broadcast_to(columns, self.shape)
+
+    def crs(self) -> Any:
+        """As a `pyproj.CRS`."""
+        self.check_places()
+        return require("pyproj", "projections").CRS.from_epsg(4326)
 
     def view(self, bbox: BBox | None) -> Window:
         """The cells whose centres are in a box."""
@@ -115,8 +164,14 @@ class Geometry:
         raise self._no_coordinates()
 
     def _crop(self, bbox: BBox) -> "Geometry":
-        checked_bbox(bbox)
+        self._window(bbox)
         raise self._no_coordinates()
+
+    def _empty_box(self, bbox: BBox) -> SelectionError:
+        return SelectionError(
+            f"bbox {tuple(bbox)} holds no cell centre; it is (west, south, east, north), "
+            f"and the grid covers {self.bounds()}"
+        )
 
     def _no_coordinates(self) -> JmafastError:
         error = UnsupportedError(
@@ -136,7 +191,8 @@ class Geometry:
             return NotImplemented
         if self.definition and self.definition == other.definition:
             return True
-        alike = (self.kind, self.shape) == (other.kind, other.shape) and self.has_coordinates
+        alike = (self.kind, self.shape) == (other.kind, other.shape)
+        alike = alike and self.has_coordinates and other.has_coordinates
         return alike and all(
             np.array_equal(mine.centres, theirs.centres)
             for mine, theirs in zip(self.axes(), other.axes(), strict=True)
@@ -147,8 +203,14 @@ class Geometry:
 
     def __repr__(self) -> str:
         corners = self._corners()
-        where = "{:.7g} to {:.7g} N, {:.8g} to {:.8g} E".format(*corners) if corners else None
-        return f"<Grid {self.kind}, {self.shape[0]} x {self.shape[1]}, {where or 'no coordinates'}>"
+        if not corners and self.has_latlons:
+            west, south, east, north = (round(edge, 2) for edge in self.bounds())
+            corners = [south, north, west, east]
+        if corners:
+            where = "{:.7g} to {:.7g} N, {:.8g} to {:.8g} E".format(*corners)
+        else:
+            where = "no coordinates" + (f" ({why})" if (why := self.contradiction()) else "")
+        return f"<Grid {self.kind}, {self.shape[0]} x {self.shape[1]}, {where}>"
 
 
 def checked_bbox(bbox: BBox) -> tuple[float, float, float, float]:

@@ -26,7 +26,6 @@ MESH_ROWS, MESH_COLUMNS = 960, 640
 
 
 class Rectilinear(Geometry):
-    has_coordinates = True
     #: The west and east of the box that it was cut by.
     span = (-180.0, 180.0)
 
@@ -43,6 +42,13 @@ class Rectilinear(Geometry):
         self.column_major = bool(scanning_mode & COLUMN_MAJOR)
         self.alternate = bool(scanning_mode & ALTERNATE)
         self._axes = axes
+
+    @property
+    def has_coordinates(self) -> bool:
+        return self.has_latlons
+
+    def check_places(self) -> None:
+        self.axes()
 
     def axes(self) -> Axes:
         try:
@@ -78,10 +84,7 @@ class Rectilinear(Geometry):
     def _window(self, bbox: BBox) -> Window:
         window = self._find_window(bbox)
         if window is None:
-            raise SelectionError(
-                f"bbox {tuple(bbox)} holds no cell centre; it is (west, south, east, north), "
-                f"and the grid covers {self.bounds()}"
-            )
+            raise self._empty_box(bbox)
         return window
 
     def _find_window(self, bbox: BBox) -> Window | None:
@@ -104,8 +107,7 @@ class Rectilinear(Geometry):
 
 def is_cyclic(geometry: Geometry) -> bool:
     """Whether the columns circle the globe."""
-    step = abs(geometry.axes()[1].step)
-    return abs(step * geometry.shape[1] - 360) < step / 100
+    return geometry.axes()[1].is_circle
 
 
 def from_axes(rows: Axis, columns: Axis, kind: str = "latitude_longitude") -> Rectilinear:

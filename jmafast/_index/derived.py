@@ -8,6 +8,7 @@ import numpy as np
 
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
+from jmafast._geometry.projected import Projected
 from jmafast._index.key import Entry, FieldKey
 from jmafast._layers import Cells, InMemory, Quantity, Runs, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
@@ -57,16 +58,34 @@ def _direction(entries: Sequence[Entry], quantity: Quantity) -> Cells:
     if not is_grid_relative(entries[0].field.record.section3):
         return Computed(parts, _formulas.wind_direction, quantity)
     grid = parts[0].geometry
-    if not grid.has_coordinates:
+    if not isinstance(grid, Projected):
         raise UnsupportedError(
             f"{grid.owner}: the wind follows the axes of a {grid.kind} grid, which jmafast cannot "
             "turn to true north; wind_speed can be had"
         )
-    return Computed((*parts, InMemory(grid.y_bearings(), grid)), _turned_direction, quantity)
+    grid.check_places()
+    turn = _Bearing(grid, np.cos), _Bearing(grid, np.sin)
+    return Computed((*parts, *turn), _turned_direction, quantity)
 
 
-def _turned_direction(along_x: Floats, along_y: Floats, bearing: Floats) -> Floats:
-    return (_formulas.wind_direction(along_x, along_y) + bearing) % 360
+class _Bearing(NamedTuple):
+    """The cosine or sine of the y axis's bearing. Unlike the angle, they can be interpolated."""
+
+    geometry: Geometry
+    part: np.ufunc
+
+    def read(self, out: Array, window: Window) -> None:
+        InMemory(self.geometry.y_bearings(), self.geometry).read(out, window)
+        self.part(np.radians(out), out=out)
+
+    def take(self, indices: Indices) -> Floats:
+        bearings = InMemory(self.geometry.y_bearings(), self.geometry).take(indices)
+        found: Floats = self.part(np.radians(bearings))
+        return found
+
+
+def _turned_direction(along_x: Floats, along_y: Floats, cos: Floats, sin: Floats) -> Floats:
+    return _formulas.wind_direction(along_x * cos + along_y * sin, along_y * cos - along_x * sin)
 
 
 def _dew_point(entries: Sequence[Entry], quantity: Quantity) -> Cells:

@@ -8,7 +8,7 @@ from jmafast._geometry.cells import Axis
 from jmafast._geometry.rectilinear import Axes, Rectilinear
 from jmafast._util.arrays import Floats
 from jmafast.errors import FormatError, UnsupportedError
-from jmafast.grib.grids.latlon import even_axis, read_spans
+from jmafast.grib.grids.latlon import Span, even_axis, read_spans
 from jmafast.grib.sections.octets import unsigned
 
 _MOST_PARALLELS = 8192
@@ -17,8 +17,13 @@ _MOST_PARALLELS = 8192
 @lru_cache(maxsize=64)
 def _read_axes(section: bytes) -> Axes:
     rows, columns = read_spans(section)
-    longitudes, ends = even_axis(columns), (rows.first / rows.unit, rows.last / rows.unit)
-    return _gaussian_axis(unsigned(section, 68, 4), *ends, rows.sign, rows.points), longitudes
+    longitudes = even_axis(columns)
+    return gaussian_rows(section, rows), longitudes
+
+
+def gaussian_rows(section: bytes, rows: Span) -> Axis:
+    ends = rows.first / rows.unit, rows.last / rows.unit
+    return _gaussian_axis(unsigned(section, 68, 4), *ends, rows.sign, rows.points)
 
 
 geometry = partial(Rectilinear, axes=_read_axes)
@@ -27,7 +32,7 @@ geometry = partial(Rectilinear, axes=_read_axes)
 def _gaussian_axis(parallels: int, first: float, last: float, sign: int, count: int) -> Axis:
     if parallels > _MOST_PARALLELS:
         raise UnsupportedError(f"section 3: Gaussian N = {parallels} is over {_MOST_PARALLELS}")
-    if 2 * parallels >= count:
+    if 2 * parallels >= count > 0:
         latitudes = _gaussian_latitudes(parallels)[::-sign]
         start = int(np.abs(latitudes - first).argmin())
         centres = latitudes[start : start + count].copy()

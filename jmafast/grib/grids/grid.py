@@ -1,17 +1,26 @@
 """`Grid`: the public face of a geometry."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jmafast._geometry.cells import Axis, BBox, Geometry
+from jmafast._geometry.projected import Plane, Projected
+from jmafast._geometry.projection import Projection
 from jmafast._geometry.rectilinear import from_axes
 from jmafast._util.arrays import Floats
+from jmafast._util.memory import check_fits
 from jmafast._util.public import Stored, public
 from jmafast.grib.grids.templates import read_geometry
+
+if TYPE_CHECKING:
+    import pyproj
 
 
 @public()
 class Grid(Stored):
-    """Where a field's values lie: `values[r, c]` is at `latitudes[r]`, `longitudes[c]`.
+    """Where a field's values lie.
+
+    `latlons()` places each cell. If `has_coordinates`, `values[r, c]` is also at `latitudes[r]`,
+    `longitudes[c]`.
 
     Grids come from fields and results. Two are equal if their cells lie in the same places.
 
@@ -25,16 +34,61 @@ class Grid(Stored):
         "latitude_longitude", "gaussian", "lambert_conformal" and so on, or "template_101".
     scanning_mode : int
         Flag table 3.4, as in the file.
-    has_coordinates : bool
-        Whether jmafast can say where the cells are.
     """
 
-    __slots__ = ("_geometry", "has_coordinates", "kind", "scanning_mode", "shape", "size")
+    __slots__ = ("_geometry", "kind", "scanning_mode", "shape", "size")
 
     def __init__(self, geometry: Geometry) -> None:
-        self._geometry, self.has_coordinates = geometry, geometry.has_coordinates
+        self._geometry = geometry
         self.kind, self.scanning_mode = geometry.kind, geometry.scanning_mode
         self.shape, self.size = geometry.shape, geometry.size
+
+    @property
+    def has_coordinates(self) -> bool:
+        """Whether there are `latitudes` and `longitudes`.
+
+        False on projected, rotated and reduced grids, and if the definition contradicts itself.
+        """
+        return self._geometry.has_coordinates
+
+    @property
+    def has_latlons(self) -> bool:
+        """Whether `latlons`, `bounds` and sampling work, with the extras that are installed."""
+        return self._geometry.has_latlons
+
+    def latlons(self) -> tuple[Floats, Floats]:
+        """The latitude and longitude of every cell's centre.
+
+        Returns
+        -------
+        latitudes, longitudes : ndarray of float64
+            Degrees, in the shape and order of `field.values()`. On projected and rotated grids,
+            which need the `projections` extra, longitudes are from -180 to 180.
+
+        Raises
+        ------
+        UnsupportedError
+            If jmafast cannot place this kind of grid.
+        FormatError
+            If its definition contradicts itself.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> grid = jmafast.open(jmafast.testing.snow_depth().data)[0].grid
+        >>> lat, lon = grid.crop((139, 35, 140, 36)).latlons()
+        >>> lat.shape, float(lat[0, 0]), float(lon[0, 0])
+        ((20, 16), 35.975, 139.03125)
+        """
+        check_fits(16 * self.size, "the coordinates of this grid", "crop it first")
+        lat, lon = self._geometry.latlons()
+        return lat.copy(), lon.copy()
+
+    @property
+    def crs(self) -> "pyproj.CRS":
+        """The projection or rotation, or else EPSG:4326. It needs the `projections` extra."""
+        crs: pyproj.CRS = self._geometry.crs()
+        return crs
 
     @property
     def latitudes(self) -> Floats:
@@ -57,7 +111,8 @@ class Grid(Stored):
         Parameters
         ----------
         bbox : (west, south, east, north) or None
-            Degrees. The cells whose centres lie inside are kept.
+            Degrees. The cells whose centres lie inside are kept; on a projected or rotated grid,
+            the smallest window that holds them.
 
         Returns
         -------
@@ -90,11 +145,24 @@ class Grid(Stored):
         geometry = self._geometry
         if geometry.definition:
             return {"section": geometry.definition, "owner": geometry.owner}
+        if isinstance(geometry, Projected):
+            projection, *place = geometry.plane
+            return {
+                "kind": self.kind,
+                "counts": geometry.counts,
+                "scanning_mode": self.scanning_mode,
+                "projection": tuple(projection),
+                "place": place,
+            }
         return {"kind": self.kind, "axes": [tuple(axis) for axis in geometry.axes()]}
 
     def _restore(self, members: dict[str, Any]) -> None:
         if members.get("section"):
             geometry = read_geometry(members["section"]).owned_by(members["owner"])
+        elif "projection" in members:
+            plane = Plane(Projection(*members["projection"]), *members["place"])
+            layout = members["kind"], members["counts"], members["scanning_mode"]
+            geometry = Projected(*layout, b"", plane)
         else:
             rows, columns = members["axes"]
             geometry = from_axes(Axis(*rows), Axis(*columns), members["kind"])

@@ -44,7 +44,7 @@ def read_spans(section: bytes) -> tuple[Span, Span]:
     order = scanning & (ALTERNATE | COLUMN_MAJOR)
     if order == ALTERNATE and lo2 == lo1 and di:
         lo2 = lo1 + east * di * (ni - 1)
-    if order == ALTERNATE | COLUMN_MAJOR and la2 == la1 and dj and unsigned(section, 13, 2) == 0:
+    if order == ALTERNATE | COLUMN_MAJOR and la2 == la1 and dj and unsigned(section, 13, 2) < 2:
         la2 = la1 + north * dj * (nj - 1)
     turn = round(360 * unit)
     if ni > 1 and (lo2 - lo1) * east <= 0:  # the grid crosses the meridian of 0 or 180 degrees

@@ -1,0 +1,96 @@
+"""`Reduced`: rows along parallels, each with its own number of points. Its arrays are one row."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jmafast._geometry.cells import Axis, BBox, Geometry, Window, checked_bbox
+from jmafast._geometry.rectilinear import Rectilinear, from_axes
+from jmafast._util.arrays import Floats, Indices
+from jmafast._util.wording import located
+from jmafast.errors import JmafastError, UnsupportedError
+
+
+class Parallels(NamedTuple):
+    """All but `latitudes` have a number for each parallel. Points run eastwards."""
+
+    latitudes: Axis
+    counts: Indices
+    firsts: Floats
+    steps: Floats
+
+    @property
+    def starts(self) -> Indices:
+        """The position of each one's first point in the data."""
+        return self.counts.cumsum() - self.counts
+
+    @property
+    def cyclic(self) -> "np.typing.NDArray[np.bool_]":
+        return np.asarray(np.abs(self.counts * self.steps - 360) < self.steps / 100)
+
+    def edges(self) -> Floats:
+        """Of the latitudes, ascending. A grid round the globe leaves no gap at a pole."""
+        edges = self.latitudes.edges().clip(-90, 90)
+        for end in (0, -1) if self.cyclic.any() else ():
+            if abs(edges[end]) > 90 - abs(self.latitudes.step) / 2:
+                edges[end] = np.copysign(90, edges[end])
+        return edges
+
+
+class Reduced(Geometry):
+    def __init__(
+        self,
+        kind: str,
+        shape: tuple[int, int],
+        scanning_mode: int,
+        definition: bytes,
+        parallels: Callable[[bytes], Parallels],
+    ) -> None:
+        super().__init__(kind, shape, scanning_mode, definition)
+        self._parallels = parallels
+
+    def parallels(self) -> Parallels:
+        try:
+            return self._parallels(self.definition)
+        except JmafastError as error:
+            raise located(error, self.owner) from None
+
+    def check_places(self) -> None:
+        self.parallels()
+
+    def latlons(self) -> tuple[Floats, Floats]:
+        latitudes, counts, firsts, steps = parallels = self.parallels()
+        along = np.arange(self.size) - parallels.starts.repeat(counts)
+        longitudes = firsts.repeat(counts) + along * steps.repeat(counts)
+        return latitudes.centres.repeat(counts)[None], longitudes[None]
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        latitudes, counts, firsts, steps = parallels = self.parallels()
+        used, edges = counts > 0, parallels.edges()
+        rows = np.flatnonzero(used if latitudes.step > 0 else used[::-1])
+        west, east = (firsts - steps / 2)[used].min(), (firsts + (counts - 0.5) * steps)[used].max()
+        if parallels.cyclic.any():
+            west = firsts[counts.argmax()] - steps[counts.argmax()] / 2
+            east = west + 360
+        return float(west), float(edges[rows[0]]), float(east), float(edges[rows[-1] + 1])
+
+    def regular(self) -> Rectilinear:
+        """An even grid over the same area, as fine as the longest parallel."""
+        (west, south, east, north), (latitudes, counts, _, steps) = self.bounds(), self.parallels()
+
+        def axis(first: float, last: float, step: float) -> Axis:
+            count = max(1, round(abs((last - first) / step)))
+            step = (last - first) / count
+            return Axis(first + step * (np.arange(count) + 0.5), step)
+
+        finest = steps[counts.argmax()]
+        return from_axes(axis(north, south, latitudes.step), axis(west, east, finest))
+
+    def _window(self, bbox: BBox) -> Window:
+        checked_bbox(bbox)
+        error = UnsupportedError(
+            f"a {self.kind} grid has no columns, so a bbox is no window of it; leave bbox out and "
+            "choose among the values by grid.latlons(), or use extract or zonal"
+        )
+        raise located(error, self.owner)
