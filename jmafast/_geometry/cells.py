@@ -48,6 +48,17 @@ class Axis(NamedTuple):
         return np.concatenate([first, (ascending[:-1] + ascending[1:]) / 2, last])
 
 
+class UnplacedError(FormatError, UnsupportedError):
+    """A projected or reduced grid whose definition is wrong.
+
+    Programs that catch `UnsupportedError` for such grids' coordinates must catch this too.
+    """
+
+
+def unplaced(error: JmafastError, owner: str) -> JmafastError:
+    return located(UnplacedError(str(error)) if isinstance(error, FormatError) else error, owner)
+
+
 class Geometry:
     """Cells whose places are not known. They can be read whole, in stored order."""
 

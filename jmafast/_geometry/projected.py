@@ -17,11 +17,11 @@ from jmafast._geometry.cells import (
     Geometry,
     Window,
     checked_bbox,
+    unplaced,
 )
 from jmafast._geometry.projection import Projection, has_pyproj
 from jmafast._util.arrays import Floats, Indices
 from jmafast._util.memory import check_fits
-from jmafast._util.wording import located
 from jmafast.errors import FormatError, JmafastError
 
 
@@ -60,7 +60,7 @@ class Projected(Geometry):
         try:
             return self._plane(self.definition) if callable(self._plane) else self._plane
         except JmafastError as error:
-            raise located(error, self.owner) from None
+            raise unplaced(error, self.owner) from None
 
     @property
     def is_upright(self) -> bool:
@@ -89,7 +89,7 @@ class Projected(Geometry):
         try:
             return _axes(plane, self.counts)
         except JmafastError as error:
-            raise located(error, self.owner) from None
+            raise unplaced(error, self.owner) from None
 
     def steps_of(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
         """The `j` and `i` of places in the array."""

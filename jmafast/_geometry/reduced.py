@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.cells import Axis, BBox, Geometry, Window, checked_bbox
+from jmafast._geometry.cells import Axis, BBox, Geometry, Window, checked_bbox, unplaced
 from jmafast._geometry.rectilinear import Rectilinear, from_axes
 from jmafast._util.arrays import Floats, Indices
 from jmafast._util.wording import located
@@ -54,7 +54,7 @@ class Reduced(Geometry):
         try:
             return self._parallels(self.definition)
         except JmafastError as error:
-            raise located(error, self.owner) from None
+            raise unplaced(error, self.owner) from None
 
     def check_places(self) -> None:
         self.parallels()
