@@ -61,7 +61,7 @@ class GribFile(Sequence[Field], Stored):
         return iter(self._fields)
 
     def __contains__(self, item: object) -> bool:
-        return resolve_name(item) in self.names if isinstance(item, str) else item in self._fields
+        return bool(self.select(name=item)) if isinstance(item, str) else item in self._fields
 
     @overload
     def __getitem__(self, key: int | str) -> Field: ...
@@ -79,7 +79,8 @@ class GribFile(Sequence[Field], Stored):
         if len(found) == 1:
             return found[0]
         if not found:
-            held, near = ", ".join(self.names), suggestion(resolve_name(key), self.names)
+            names = dict.fromkeys(field.short_name for field in self._fields)
+            held, near = ", ".join(names), suggestion(resolve_name(key), names)
             raise SelectionError(f"{self.name} has no {key!r}; it has {held}{near}")
         from jmafast._index.advice import choices
 

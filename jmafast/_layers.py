@@ -1,6 +1,6 @@
 """Labelled 2-D arrays that are read on demand: what fields and results hand to an output."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -27,6 +27,16 @@ class Quantity(NamedTuple):
     statistic: str | None = None  # of that interval
     missing_code: int = -1  # a packed value that means missing
     converted: bool = False  # the units are not those of the file
+    readable: str | None = None  # where `name` is such as "parameter_0_13_192"
+    keeps_units: bool = False  # as a difference of kelvins does: it has no customary unit
+
+    @property
+    def short_name(self) -> str:
+        return self.readable or self.name
+
+    def is_called(self, names: Container[str]) -> bool:
+        """Both of its names select it."""
+        return self.name in names or self.short_name in names
 
 
 class Cells(Protocol):

@@ -65,11 +65,13 @@ class Index:
     def lacking(self, names: Sequence[str]) -> SelectionError:
         """The error for fields that were not found, with what a few of the files do hold."""
         fields = [Field(raw) for sample in self.samples for raw in sample]
-        named = [each for each in fields if each.name in names or not names]
+        named = [each for each in fields if {each.name, each.short_name} & {*names} or not names]
         problems = [*self.failures, *self.tests] if fields else self.skipped
         hints = [f"skipped {reasons(problems)}"] if problems else []
         if fields and not named:
-            hints.append(f"the files hold {first_few(dict.fromkeys(f.name for f in fields), 20)}")
+            hints.append(
+                f"the files hold {first_few(dict.fromkeys(f.short_name for f in fields), 20)}"
+            )
         elif named and not problems:
             hints.append(
                 f"the selection leaves out all of them, such as {first_few(map(repr, named), 8)}"
@@ -79,7 +81,7 @@ class Index:
                     "they run on from one start, and increments=True gives each step's own part"
                 )
         what = " ".join(["no usable", *map(repr, names), "field was found"])
-        held = {each.name for each in fields}
+        held = {name for each in fields for name in (each.name, each.short_name)}
         near = next(filter(None, (suggestion(name, held) for name in names)), "")
         return SelectionError("; ".join([what, *hints]) + near)
 

@@ -67,7 +67,7 @@ class Selection(NamedTuple):
 
     def describes(self, field: Field) -> bool:
         """Whether all but the field's times are as asked."""
-        if self.names and field.name not in self.names:
+        if self.names and not raw_of(field).quantity.is_called(self.names):
             return False
         if self.parameters and field.parameter not in self.parameters:
             return False

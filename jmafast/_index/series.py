@@ -54,9 +54,11 @@ def _asked(index: Index, query: Query) -> list[Entry]:
     if not DERIVED.keys() & names:
         return entries
     entries = list(without_repeats(entries, index.notes))
-    found = [entry for entry in entries if entry.key.name in names]
+    stored = {key: entry.quantity for key, entry in keys_of(entries).items()}
+    asked = {key for key, quantity in stored.items() if quantity.is_called(names)}
+    found = [entry for entry in entries if entry.key in asked]
     for name in [name for name in names if name in DERIVED]:
-        if not any(entry.key.name == name for entry in entries):
+        if not any(quantity.is_called([name]) for quantity in stored.values()):
             found += derived(name, entries, index.failures)
     return found
 
@@ -113,7 +115,8 @@ def _one_for_each_time(series: TimeSeries) -> TimeSeries:
 
 
 def _check_found(entries: Iterable[Entry], index: Index, query: Query) -> None:
-    found = {key.name for key in keys_of(entries)}
+    quantities = [entry.quantity for entry in keys_of(entries).values()]
+    found = {name for each in quantities for name in (each.name, each.short_name)}
     lacking = [name for name in query.selection.names if name not in found]
     if lacking or not found:
         error = index.lacking(lacking)
@@ -132,7 +135,7 @@ def one_series(index: Index, query: Query) -> TimeSeries:
         firsts = [group.entries[0] for group in groups]
         apart = not all(line_up(firsts[0].cells.geometry, e.cells.geometry) for e in firsts)
         remark = ", on different grids" if apart else ""
-        raise ambiguity(firsts[0].key.name, [group.labels for group in groups], remark)
+        raise ambiguity(firsts[0].quantity.short_name, [group.labels for group in groups], remark)
     series = _in_time(*found[0], index, query) if found else TimeSeries([], {})
     _check_found(series.entries[:1], index, query)
     _ = series.entries[0].header().valid_time  # an unknown template has none, and says so

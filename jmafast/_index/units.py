@@ -38,12 +38,12 @@ class Conversion(NamedTuple):
 def customary(quantity: Quantity, key: FieldKey) -> Conversion:
     """The quantity is unchanged where its unit is customary already."""
     statistic, offset = key.statistic, 0.0
+    if quantity.keeps_units:
+        return Conversion(quantity, statistic)
     found = _BY_STANDARD_NAME.get(quantity.standard_name or "") or _BY_UNITS.get(
         quantity.units or ""
     )
-    is_spread = statistic in _SPREADS or any(
-        w in quantity.name for w in ("spread", "dev", "depr", "anom")
-    )
+    is_spread = statistic in _SPREADS or any(w in quantity.name for w in ("spread", "dev"))
     if quantity.units == "K" and not is_spread:  # a difference of kelvins has no offset
         found, offset = ("degC", 1.0), -273.15
     elif quantity.units == "W m-2" and statistic == "average" and key.duration:

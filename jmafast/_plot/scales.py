@@ -31,7 +31,7 @@ _RAIN = ("#ffffff", "#dce9ff", "#a0d2ff", "#218cff", "#0041ff", "#faf500", "#ff9
 #: Millimetres, by the hours from which they apply.
 _RAIN_STEPS = {0: (0.1, 1, 5, 10, 20, 30, 50, 80), 12: (0.1, 5, 10, 25, 50, 100, 200, 300),
                168: (1, 25, 50, 100, 200, 300, 500, 800)}
-_RISK = {"code_minus_2": "#c4d3e0", "code_minus_1": "#cfc8b8", "level_0": "#ffffff",
+_RISK = {"sea": "#c4d3e0", "not_assessed": "#cfc8b8", "level_0": "#ffffff",
          "level_1": "#f2e700", "level_2": "#ff2800", "level_3": "#aa00aa", "level_4": "#0c000c"}
 #: By a class's meaning.
 CLASSES = _RISK | {
@@ -39,6 +39,9 @@ CLASSES = _RISK | {
     "snow": "#ffffff",
     "clear": "#ffffff", "cumulonimbus": "#d7191c", "stratocumulus": "#a6d96a", "cumulus": "#1a9641",
     "dense": "#7b3294", "high": "#92c5de", "middle": "#2c7bb6", "fog_or_stratus": "#fdd35c",
+    "none": "#ffffff", "likelihood_1": "#f2e700", "likelihood_2": "#ff2800",
+    "activity_1": "#f2e700", "activity_2": "#ff9900", "activity_3": "#ff2800",
+    "activity_4": "#aa00aa",
     "normal": "#9fd39a", "slightly_suspect": "#f2e700", "no_value": "#555555",
     **dict(DOUBTFUL.values()),
 }
@@ -47,11 +50,24 @@ NUMBERED = ("#f7f7f7", "#a0d2ff", "#f2e700", "#ff2800", "#aa00aa", "#1a9641", "#
             "#8c564b", "#0c000c")
 
 _WIND = Scale("m/s", colours="RdBu_r", diverging=True)
+_SPEED = Scale("m/s", colours="YlGnBu", low=0)
+_WAVES = Scale("m", colours="YlGnBu", low=0)
+_UV = Scale(colours="YlOrRd", low=0)
+#: By the short name.
 _BY_NAME = {
+    **dict.fromkeys(("u_current", "v_current", "u_ice_drift", "v_ice_drift"), _WIND),
+    **dict.fromkeys(("wind_speed", "maximum_wind_speed", "wind_gust", "current_speed"), _SPEED),
+    **dict.fromkeys(("wave_height", "wind_wave_height", "swell_height"), _WAVES),
+    **dict.fromkeys(("first_swell_height", "second_swell_height"), _WAVES),
+    **dict.fromkeys(("uv_index", "clear_sky_uv_index"), _UV),
+    "temperature_anomaly": Scale("K", colours="RdBu_r", diverging=True),
+    "pressure_anomaly": Scale("hPa", 0.01, colours="RdBu_r", diverging=True),
+    "geopotential_height_anomaly": Scale("m", colours="RdBu_r", diverging=True),
+    "dust_concentration": Scale("µg/m³", 1e9, colours="YlOrBr", low=0),
+    "column_dust": Scale("mg/m²", 1e6, colours="YlOrBr", low=0),
+    "visibility": Scale("km", 1e-3, low=0),
     "u_wind": _WIND,
     "v_wind": _WIND,
-    "wind_speed": Scale("m/s", colours="YlGnBu", low=0),
-    "wind_direction": Scale("degrees from north", colours="twilight", low=0, high=360),
     "vertical_velocity": Scale("Pa/s", colours="BrBG_r", diverging=True),
     "relative_humidity": Scale("%", colours="YlGnBu", low=0, high=100),
     "shortwave_radiation": Scale("W/m²", colours=_SUN, low=0),
@@ -65,6 +81,7 @@ _BY_NAME = {
 _BY_UNITS = {
     "K": Scale("°C", offset=-273.15, colours="RdYlBu_r"),
     "Pa": Scale("hPa", 0.01),
+    "degree": Scale("degrees from north", colours="twilight", low=0, high=360),
     "%": Scale("%", colours="Blues", low=0, high=100),
     "MJ m-2": Scale("MJ/m²", colours=_SUN, low=0),
     "mm h-1": Scale("mm/h", colours=_RAIN, steps=_RAIN_STEPS[0]),
@@ -105,5 +122,8 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
     is_spread = quantity.name.endswith(("_spread", "_deviation"))
     if is_spread or (how == "sum" and quantity.name != "snowfall" and quantity.units != "MJ m-2"):
         return Scale(quantity.units)
-    by_units = _BY_UNITS.get(quantity.units or "", Scale(quantity.units))
-    return by_units if quantity.converted else _BY_NAME.get(quantity.name, by_units)
+    plain = Scale(quantity.units)
+    by_units = plain if quantity.keeps_units else _BY_UNITS.get(quantity.units or "", plain)
+    # The scales by name are of the stored unit, which accumulating a flux changes too.
+    is_stored = not quantity.converted and quantity.units != "J m-2"
+    return _BY_NAME.get(quantity.short_name, by_units) if is_stored else by_units

@@ -95,7 +95,9 @@ def draw_panels(panels: Mapping[str, Lines], on_screen: bool = False) -> Any:
     axes = figure.subplots(len(panels), squeeze=False)[:, 0]
     for ax, (label, lines) in zip(axes, panels.items(), strict=True):
         draw_series(lines, ax)
-        what = lines.quantity.long_name + ("" if label == lines.quantity.name else f" ({label})")
+        what = lines.quantity.long_name + (
+            "" if lines.quantity.is_called([label]) else f" ({label})"
+        )
         literal(ax.set_title(what, loc="left", fontsize=10))
         if ax is not axes[0] and ax.get_legend():
             ax.get_legend().remove()

@@ -94,6 +94,7 @@ def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
 
 def cell_methods(quantity: Quantity, statistic: str | None) -> Attributes:
     # Radar files call even an intensity or an echo top an accumulation, which it cannot be.
-    mislabelled = statistic == "accumulation" and quantity.units in ("mm h-1", "km", "%", None)
+    never_summed = "mm h-1", "mm day-1", "km", "%", None
+    mislabelled = statistic == "accumulation" and quantity.units in never_summed
     method = None if mislabelled else METHODS.get(statistic or "")
     return {"cell_methods": f"time: {method}"} if method else {}

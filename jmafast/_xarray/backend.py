@@ -180,7 +180,7 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
             note_damage(source)
     index.warn(2)
     if not index.entries:
-        names = dict.fromkeys(raw.quantity.name for sample in index.samples for raw in sample)
+        names = dict.fromkeys(raw.quantity.short_name for sample in index.samples for raw in sample)
         near = next(filter(None, (suggestion(each, names) for each in query.selection.names)), "")
         held = f"it has {list(names)}{near}"
         raise SelectionError(f"{name} has no field that matches {select}; {held}")

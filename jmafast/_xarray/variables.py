@@ -25,7 +25,7 @@ def variables_of(series: list[Series]) -> dict[str, Variable]:
         kinds[key.variable._replace(second_level=None), absent, own[0].cells.geometry].append(own)
     namesakes: dict[str, list[Variable]] = defaultdict(list)
     for kind in kinds.values():
-        namesakes[kind[0][0].key.name] += _apart(kind)
+        namesakes[kind[0][0].quantity.short_name] += _apart(kind)
     named: dict[str, Variable] = {}
     for name, variables in namesakes.items():
         for full_name, variable in _suffixed(name, variables, _SUFFIXES):

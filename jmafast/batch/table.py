@@ -114,7 +114,9 @@ def table(
     whole, runner = read_options(
         given | {"name": [own["name"] for _, own in choices]}, several=True
     )
-    queries = _columns([(label, own, _query(given | own, whole)) for label, own in choices])
+    asked = [_query(given | own, whole) for _, own in choices]
+    typed = _columns(choices, [query.selection.names[0] for query in asked])
+    queries = dict(zip(typed, asked, strict=True))
     with runner:
         found = read_index(
             sources, whole._replace(several=tuple(queries.values()), cells=places.cells), runner
@@ -134,7 +136,9 @@ def table(
     )
     left_out = replace(found, failures=failures, notes=notes)
     left_out.warn(1)
-    return joined_table({column: series for column, (series, _) in done.items()}, left_out.skipped)
+    columns = _columns(choices, [plan.entries[0].quantity.short_name for plan in plans.values()])
+    series = (each for each, _ in done.values())
+    return joined_table(dict(zip(columns, series, strict=True)), left_out.skipped)
 
 
 def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
@@ -174,10 +178,10 @@ def _query(given: dict[str, Any], whole: Query) -> Query:
     )
 
 
-def _columns(variables: list[tuple[str | None, dict[str, Any], Query]]) -> dict[str, Query]:
+def _columns(choices: list[tuple[str | None, dict[str, Any]]], names: list[str]) -> list[str]:
     """Two of one name are told apart by their own keywords' values: temperature_850."""
-    names, columns = [query.selection.names[0] for _, _, query in variables], {}
-    for (label, own, query), name in zip(variables, names, strict=True):
+    columns: list[str] = []
+    for (label, own), name in zip(choices, names, strict=True):
         values = [
             str(value) for key, value in own.items() if key != "name" and names.count(name) > 1
         ]
@@ -186,7 +190,7 @@ def _columns(variables: list[tuple[str | None, dict[str, Any], Query]]) -> dict[
             raise ValueError(
                 f"two columns would be called {column!r}; a dict gives them other names"
             )
-        columns[column] = query
+        columns.append(column)
     return columns
 
 

@@ -151,7 +151,7 @@ def _check_has_mean(quantity: Quantity) -> None:
             f"{quantity.name} holds classes, which have no mean; "
             "take how='max', or how='share' with at_least="
         )
-    if quantity.name == "wind_direction":
+    if quantity.units == "degree":
         raise SelectionError("directions have no plain mean; take those of u_wind and v_wind")
 
 

@@ -36,7 +36,7 @@ _ATTRIBUTES = (
     *("index", "source", "name", "long_name", "long_name_ja", "units", "standard_name"),
     *("parameter", "reference_time", "start_time", "valid_time", "statistic", "level_type"),
     *("level", "level_units", "member", "threshold", "is_test", "product_template", "packing"),
-    *("second_level", "ranges", "data_type"),
+    *("second_level", "ranges", "data_type", "short_name"),
 )
 _STATISTICS = ("missing", "min", "mean", "max")
 
@@ -218,7 +218,7 @@ def _row(field: Field, entry: Entry) -> list[str]:
         level = f"{entry['level']:g} {units}" if units else f"{level} {entry['level']:g}"
     return [
         str(entry["index"]),
-        entry["name"],
+        entry["short_name"],
         entry["units"] or "",
         level,
         "" if entry["member"] is None else str(entry["member"]),

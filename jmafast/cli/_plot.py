@@ -90,7 +90,7 @@ def _choose(entries: list[Entry], arguments: argparse.Namespace) -> Entry:
     if len(found) == 1:
         return found[0]
     fields = [entry.header() for entry in found or entries]
-    names = dict.fromkeys(field.name for field in fields)
+    names = dict.fromkeys(field.short_name for field in fields)
     ways = f"--index ({first_few(dict.fromkeys(str(field.index) for field in fields), 12)})"
     if len(names) > 1:
         ways = f"--name ({first_few(names, 30)}) or {ways}"

@@ -261,7 +261,7 @@ class Field(Header, Stored):
         return field_html(self)
 
     def __repr__(self) -> str:
-        parts = [self.name + (f" [{self.units}]" if self.units else "")]
+        parts = [self.short_name + (f" [{self.units}]" if self.units else "")]
         try:
             parts.append(f"{self.valid_time:%Y-%m-%d %H:%M} UTC")
             if self.data_type == "forecast":

@@ -62,8 +62,13 @@ class Header:
 
     @property
     def name(self) -> str:
-        """Such as "sunshine_duration"; "parameter_0_13_192" if not in the catalogue."""
+        """Such as "sunshine_duration", or "parameter_0_13_192". It is the same in every release."""
         return self._raw.quantity.name
+
+    @property
+    def short_name(self) -> str:
+        """The readable name: "dust_concentration" for "parameter_0_13_192"; else as `name`."""
+        return self._raw.quantity.short_name
 
     @property
     def long_name(self) -> str:
@@ -102,7 +107,7 @@ class Header:
     @property
     def product(self) -> Product | None:
         """The JMA product, recognised from the content."""
-        return identify.product(self._raw.traits, self._raw.record.section3)
+        return identify.product(self._raw.traits)
 
     @property
     def centre(self) -> int:

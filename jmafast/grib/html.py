@@ -9,7 +9,7 @@ from jmafast.grib.labels import event, extra_columns, second_level, text_of
 _HEAD, _TAIL = 20, 5
 _COLUMNS: dict[str, Callable[[Header], object]] = {
     "#": lambda f: f.index,
-    "name": lambda f: f.name + (" (TEST)" if f.is_test else ""),
+    "name": lambda f: f.short_name + (" (TEST)" if f.is_test else ""),
     "units": lambda f: f.units,
     "level": lambda f: (
         f.level_type if f.level is None else f"{f.level:g} {f.level_units or f.level_type}"

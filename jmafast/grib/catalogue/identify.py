@@ -7,7 +7,7 @@ from typing import NamedTuple
 from jmafast._kernels.grib.records import Record
 from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
-from jmafast.grib.catalogue.parameters import Product, When
+from jmafast.grib.catalogue.products import LATTICES, PRODUCTS, Product, When
 from jmafast.grib.grids.templates import is_grid_relative
 from jmafast.grib.sections.octets import signed, unsigned
 from jmafast.grib.sections.product import JMA, LAYOUTS, is_known, time_ranges
@@ -28,9 +28,29 @@ class Traits(NamedTuple):
     derived: int | None = None
     lattice: str | None = None
     grid_relative: bool = False
+    packing: int | None = None
+    statistic: int | None = None
+    is_ahead: bool = False
+    product: str | None = None
 
 
 def traits(record: Record) -> Traits:
+    found = _defined(record)
+    if found.centre != JMA:  # only JMA's products are told apart
+        return found
+    found = found._replace(lattice=_lattice(record.section3), packing=record.packing_template)
+    if found.process is None:
+        return found
+    section4, interval_at = record.section4, LAYOUTS[found.template].interval_at
+    if interval_at is None:
+        return found._replace(is_ahead=(signed(section4, 19, 4) or 0) > 0)
+    # Times are written from the year down, so their octets compare as they do.
+    is_ahead = section4[interval_at - 1 : interval_at + 6] > record.section1[12:19]
+    return found._replace(statistic=time_ranges(section4, interval_at)[0][0], is_ahead=is_ahead)
+
+
+def _defined(record: Record) -> Traits:
+    """What sections 1 and 4 say at any centre."""
     section1, section4 = record.section1, record.section4
     centre, template = record.centre, record.product_template
     common = (record.parameter, centre, section1[7] << 8 | section1[8], section1[20], template)
@@ -54,6 +74,15 @@ def _holds(when: When, field: Traits) -> bool:
 
 @lru_cache(maxsize=1024)
 def quantity(field: Traits) -> Quantity:
+    row = _row(field)
+    found = _as_template_has_it(row, field)
+    suffix = found.name.removeprefix(row.name)
+    return found._replace(readable=row.readable and row.readable + suffix)
+
+
+def _row(field: Traits) -> Quantity:
+    recognised = product(field)
+    field = field._replace(product=recognised and recognised.name)
     parameter = field.parameter
     found = catalogue.WMO.get(parameter)
     if field.centre == JMA:
@@ -61,15 +90,28 @@ def quantity(field: Traits) -> Quantity:
     if field.accumulated:
         found = catalogue.ACCUMULATED.get(parameter, found)
     if found is None:
-        name = "parameter_{}_{}_{}".format(*parameter)
+        name = catalogue.fallback_name(parameter)
         found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None)
     if field.grid_relative:
         found = found._replace(**catalogue.ALONG_GRID[parameter])
     for when, changes in catalogue.VARIANTS:
         if _holds(when, field):
             found = found._replace(**changes)
+    return found._replace(standard_name=_standard_name(found, field))
 
-    # These templates hold something about the parameter, which must not pass for it.
+
+def _standard_name(row: Quantity, field: Traits) -> str | None:
+    """The row's, or what is true in its place on the field's surface."""
+    name, surface = row.standard_name or "", field.surface or 0
+    if name.startswith("surface_") and row.units == "W m-2" and surface not in (1, 103):
+        return catalogue.AT_TOP.get(name) if surface == 8 else None
+    if name == "air_temperature" and surface == 1 and field.centre != JMA:
+        return None  # models mean the ground's own temperature, and other sources the air's
+    return catalogue.ON_SURFACE.get(name, {}).get(surface, row.standard_name)
+
+
+def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
+    """Some templates hold something about the parameter, which must not pass for it."""
     if field.template == 9:
         japanese = found.long_name_ja and f"{found.long_name_ja}の確率"
         return Quantity(
@@ -93,22 +135,21 @@ def quantity(field: Traits) -> Quantity:
     return found
 
 
-def product(field: Traits, section3: bytes) -> Product | None:
-    return _product(field._replace(lattice=_lattice(section3)))
-
-
 @lru_cache(maxsize=1024)
-def _product(field: Traits) -> Product | None:
-    return next((found for when, found in catalogue.PRODUCTS if _holds(when, field)), None)
+def product(field: Traits) -> Product | None:
+    return next((found for when, found in PRODUCTS if _holds(when, field)), None)
 
 
+@lru_cache(maxsize=256)
 def _lattice(section3: bytes) -> str | None:
-    if len(section3) < 72 or unsigned(section3, 13, 2) != 0:
-        return None
+    template = unsigned(section3, 13, 2) if len(section3) >= 72 else None
+    if template != 0:
+        return "lambert" if template == 30 else None
     spacing = unsigned(section3, 68, 4), unsigned(section3, 64, 4)
     first = signed(section3, 47, 4) or 0, signed(section3, 51, 4) or 0
-    for name, lattice in catalogue.LATTICES.items():
-        if spacing == lattice and first[0] % lattice[0] == 0 and first[1] % lattice[1] == 0:
+    for name, lattice in LATTICES.items():
+        axes = zip(first, spacing, lattice.offset, strict=True)
+        if spacing == lattice.spacing and all(by in (None, at % step) for at, step, by in axes):
             return name
     return None
 
@@ -118,7 +159,7 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
     if fallback := re.match(r"parameter_([0-9]+)_([0-9]+)_([0-9]+)", name):
         return {(int(fallback[1]), int(fallback[2]), int(fallback[3]))}
     tables = catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED
-    names = [(parameter, entry.name) for table in tables for parameter, entry in table.items()]
+    names = [(parameter, row.short_name) for table in tables for parameter, row in table.items()]
     for when, changes in catalogue.VARIANTS:
         names += [(p, changes["name"]) for p in when.parameters or () if "name" in changes]
     return {parameter for parameter, stem in names if name.startswith(stem)}
@@ -127,9 +168,9 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
 def is_amount(quantity: Quantity, statistic: str | None) -> bool:
     """Whether values for consecutive intervals add up to the value for all of them."""
     if statistic is None:
-        return quantity.units in ("mm", "s", "h")
+        return quantity.units == "mm" or quantity.standard_name == "duration_of_sunshine"
     if quantity.units is None:  # of an unnamed parameter, only the statistic is known
-        return statistic == "accumulation" and quantity.name.startswith("parameter_")
+        return statistic == "accumulation" and quantity.short_name.startswith("parameter_")
     # Radar files call even an intensity or an echo top an accumulation.
     return statistic == "accumulation" and quantity.units in (
         "mm",
@@ -138,6 +179,7 @@ def is_amount(quantity: Quantity, statistic: str | None) -> bool:
         "h",
         "cm",
         "kg m-2",
+        "N m-2 s",
         "J m-2",
         "MJ m-2",
     )

@@ -34,12 +34,12 @@ def _spellings() -> dict[str, set[str]]:
     meanings: dict[str, set[str]] = {}
     for row in _rows():
         for other in _other_names(row):
-            meanings.setdefault(_folded(other), set()).add(row.name)
-    return meanings | {_folded(row.name): {row.name} for row in _rows()}
+            meanings.setdefault(_folded(other), set()).add(row.short_name)
+    return meanings | {_folded(row.short_name): {row.short_name} for row in _rows()}
 
 
 def resolve_name(typed: str) -> str:
-    """The name that fields have, from any letter case or width, or from the Japanese name.
+    """A field's name or short name, from any letter case or width, or from the Japanese name.
 
     What the catalogue does not list is only folded: it may be a name that is made up from a
     header, such as "parameter_0_13_192" or "temperature_ensemble_mean".
