@@ -1,14 +1,16 @@
-"""Writing output files whole or not at all."""
+"""Writing output files whole or not at all, and never over an input."""
 
 import errno
 import os
 import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 StrPath: TypeAlias = str | os.PathLike[str]
+_FileId: TypeAlias = tuple[int, int | str]
 
 
 def check_target(path: StrPath, overwrite: bool) -> None:
@@ -23,6 +25,52 @@ def check_target(path: StrPath, overwrite: bool) -> None:
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(target.parent))
     if not os.access(target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, "The folder is read-only", str(target.parent))
+
+
+def protect_inputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
+    """Refuse to replace an input, a folder that holds one, or a part of an input that is a folder.
+
+    Files are compared and not names, so links, letter case and `..` make no difference. `inputs`
+    is not iterated unless an output exists.
+    """
+    replaced = {key: each for each in outputs if each and (key := _file_id(each))}
+    if not replaced:
+        return
+    known: dict[str, list[_FileId | None]] = {}
+
+    def holders(path: StrPath) -> Iterator[_FileId | None]:
+        """The folders above a name, and those above the file that it links to."""
+        for name in (path, os.path.realpath(path)) if os.path.islink(path) else (path,):
+            if (parent := os.path.dirname(name)) not in known:
+                real = Path(os.path.realpath(parent))
+                known[parent] = [_file_id(each) for each in (real, *real.parents)]
+            yield from known[parent]
+
+    around = {key: each for each in replaced.values() for key in holders(each)}
+    for given in inputs:
+        if not given or (own := _file_id(given)) is None:
+            continue
+        if own in replaced:
+            output, relation = replaced[own], "is"
+        elif own in around:
+            output, relation = around[own], "is part of"
+        elif holder := next((key for key in holders(given) if key in replaced), None):
+            output, relation = replaced[holder], "holds"
+        else:
+            continue
+        reason = f"It {relation} the input {given}, which is never replaced; choose another output"
+        raise FileExistsError(errno.EEXIST, reason, str(output))
+
+
+def _file_id(path: StrPath) -> _FileId | None:
+    """None for what is absent, and for a device or pipe, which writing does not replace."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+        return None
+    return status.st_dev, status.st_ino or os.path.realpath(path)  # some drives number no files
 
 
 @contextmanager

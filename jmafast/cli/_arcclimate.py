@@ -1,10 +1,13 @@
 """Make hourly design weather for a point in Japan, with the options of ArcClimate's programs."""
 
 import argparse
+import os
 import re
 import sys
 from dataclasses import asdict, fields
 from datetime import datetime
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,13 +15,14 @@ import numpy as np
 
 from jmafast import climate
 from jmafast._plot.summary import draw_summary
-from jmafast._util.paths import check_target
+from jmafast._util.paths import check_target, protect_inputs
 from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
-from jmafast.cli._points import add_points_arguments, load_points
-from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
-from jmafast.climate._results import FORMATS, summary_of
+from jmafast.cli._points import add_points_arguments, coordinates, load_points
+from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings, as_listed
+from jmafast.climate._results import FORMATS, format_by_suffix, summary_of
+from jmafast.climate.inputs.library import input_paths, table_paths
 from jmafast.climate.physics.formulas import MODELS
 
 _DEFAULT_POINT = 35.658, 139.741  # the Go program's
@@ -37,17 +41,35 @@ def _last_hour(text: str) -> datetime:
     return time
 
 
+def _any_case(choices: tuple[str, ...]) -> dict[str, Any]:
+    return {"choices": choices, "type": partial(as_listed, choices=choices)}
+
+
+class _StatedFormat(argparse.Action):
+    """Tells `-f CSV`, which wins over a suffix, from the default."""
+
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        arguments.file, arguments.is_format_stated = value, True
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("lat", nargs="?", type=float, metavar="LAT", help="default: 35.658")
-    parser.add_argument("lon", nargs="?", type=float, metavar="LON", help="default: 139.741")
+    parser.add_argument("lat", nargs="?", type=coordinates, metavar="LAT", help="default: 35.658")
+    parser.add_argument("lon", nargs="?", type=coordinates, metavar="LON", help="default: 139.741")
     add = parser.add_argument_group("as in ArcClimate").add_argument
     add("-o", "--output", metavar="PATH", help="default: standard output; for --sites, a folder")
     add("--start_year", "--start-year", type=int, help="default: %(default)s")
     add("--end_year", "--end-year", type=int, help="default: %(default)s")
-    add("--mode", choices=get_args(Mode), help="EA is the standard year")
-    add("-f", "--file", type=str.upper, choices=FORMATS, default="CSV", help="default: CSV")
-    add("--mode_elevation", "--mode-elevation", choices=get_args(ElevationMode))
-    add("--mode_separate", "--mode-separate", type=str.capitalize, choices=MODELS)
+    add("--mode", **_any_case(get_args(Mode)), help="EA is the standard year")
+    add(
+        "-f",
+        "--file",
+        **_any_case(FORMATS),
+        action=_StatedFormat,
+        default="CSV",
+        help="default: by the suffix of -o, or else CSV",
+    )
+    add("--mode_elevation", "--mode-elevation", **_any_case(get_args(ElevationMode)))
+    add("--mode_separate", "--mode-separate", **_any_case(MODELS))
     add("--disable_est", "--disable-est", action="store_true", help="use MSM's own radiation")
     add("--use_est", "--use-est", type=checked(_boolean), default=True, metavar="True|False")
     add("--msm_file_dir", "--msm-file-dir", metavar="DIR", help="base data")
@@ -66,11 +88,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad sites")
     add("--data-dir", metavar="DIR", help="the two height tables; default: the user's cache")
     add("--offline", action="store_true", help="use no network")
-    add("--base-format", choices=get_args(BaseFormat), help="the set to 2020, or the one to 2025")
+    add(
+        "--base-format",
+        **_any_case(get_args(BaseFormat)),
+        help="the set to 2020, or the one to 2025",
+    )
     for kind in ("base", "tables", "elevation"):
         add(f"--{kind}-url", metavar="URL", help="in place of the official address")
     add_work_arguments(parser)
-    parser.set_defaults(**asdict(Settings()))
+    parser.set_defaults(is_format_stated=False, **asdict(Settings()))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -82,13 +108,19 @@ def run(arguments: argparse.Namespace) -> int:
         format_of(arguments.plot, True, ["figure"])
     if arguments.sites:
         return _many(arguments, options)
-    if arguments.lat is not None and arguments.lon is None:
-        raise ValueError("give both LAT and LON")
+    point = [*(arguments.lat or ()), *(arguments.lon or ())] or _DEFAULT_POINT
+    if len(point) != 2:
+        raise ValueError("give both LAT and LON, as two numbers with a point for decimals")
+    if not arguments.is_format_stated:
+        arguments.file = format_by_suffix(arguments.output)
+    outputs = [path for path in (arguments.output, arguments.plot) if path]
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise ValueError("-o and --plot name the same file")
     if arguments.output:
         check_target(arguments.output, overwrite=True)
-    point = _DEFAULT_POINT if arguments.lat is None else (arguments.lat, arguments.lon)
     progress = work_options(arguments)[1]
     weather = climate.site(*point, elevation=arguments.elevation, progress=progress, **options)
+    protect_inputs(outputs, input_paths(Settings(**options)))  # with what was just downloaded
     _describe(weather, arguments.log)
     if arguments.plot:  # first, since a reader of standard output may stop early
         write(Views(figure=lambda: draw_summary(summary_of(weather))), arguments.plot, True)
@@ -112,9 +144,13 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
         **options,
     )
     folder, stems = Path(arguments.output), _file_stems(points.names)
+    paths = [folder / f"{stem}.{arguments.file.lower()}" for stem in stems]
+    settings = Settings(**options)
     folder.mkdir(parents=True, exist_ok=True)
+    protect_inputs(paths, chain([arguments.sites], input_paths(settings)))
     for weather in results:
-        weather.write(folder / f"{stems[weather.index]}.{arguments.file.lower()}", arguments.file)
+        protect_inputs([paths[weather.index]], table_paths(settings))  # they may be new
+        weather.write(paths[weather.index], arguments.file)
         _describe(weather, arguments.log)
     return 1 if len(results.skipped) == len(stems) else 0
 

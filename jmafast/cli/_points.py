@@ -1,9 +1,27 @@
-"""The points file of a command."""
+"""The points of a command: a file of them, or coordinates."""
 
 import argparse
+import unicodedata
 
 from jmafast._util.points import Points, read_table
 from jmafast.cli._console import report
+
+
+def coordinates(text: str) -> list[float]:
+    """The numbers of one argument, which may be pasted from a map: "35.68, 139.76" or "35.68,"."""
+    words = unicodedata.normalize("NFKC", text).replace("、", ",").replace(",", " ").split()
+    try:
+        return [float(word) for word in words or [text]]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"invalid float value: {text!r}") from None
+
+
+def coordinate(text: str) -> float:
+    """One of a pasted pair that the shell has split, so that a comma may follow it."""
+    first, *others = coordinates(text)
+    if others:
+        raise argparse.ArgumentTypeError(f"invalid float value: {text!r}")
+    return first
 
 
 def add_points_arguments(parser: argparse._ActionsContainer) -> None:

@@ -1,7 +1,7 @@
 """The keyword arguments of `site` and `sites`. The names are those of the official options."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
@@ -15,6 +15,12 @@ Mode = Literal["normal", "EA"]
 ElevationMode = Literal["api", "mesh"]
 BaseFormat = Literal["csv", "parquet"]
 _FIRST_MSM_YEAR = 2018  # the first with the model's own radiation throughout
+
+
+def as_listed(value: Any, choices: Iterable[str | None]) -> Any:
+    """The choice that differs from `value` in letter case at most, or else `value`."""
+    spelt = {choice.casefold(): choice for choice in choices if choice}
+    return spelt.get(value.casefold(), value) if isinstance(value, str) else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,13 +51,14 @@ class Settings:
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     def __post_init__(self) -> None:
-        model_named(self.mode_separate)
+        object.__setattr__(self, "mode_separate", model_named(self.mode_separate))
         allowed = {
             "mode": get_args(Mode),
             "mode_elevation": get_args(ElevationMode),
             "base_format": (None, *get_args(BaseFormat)),
         }
         for key, values in allowed.items():
+            object.__setattr__(self, key, as_listed(getattr(self, key), values))
             if getattr(self, key) not in values:
                 raise ValueError(f"{key} is one of {values}, not {getattr(self, key)!r}")
         if not (1900 <= self.start_year <= 9000 and 1900 <= self.end_year <= 9000):

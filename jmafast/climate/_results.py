@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Literal
@@ -14,6 +15,7 @@ from jmafast._util.extras import require
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
 from jmafast._writers.cf import for_xarray
+from jmafast._writers.formats import FORMATS as GRID_FORMATS
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text
 from jmafast.climate.formats.has import has_text
@@ -28,6 +30,13 @@ if TYPE_CHECKING:
 Format = Literal["CSV", "EPW", "HAS"]
 _DAY_FORMATS = {"EPW": epw_text, "HAS": has_text}
 FORMATS = ("CSV", *_DAY_FORMATS)
+#: Suffixes that promise something other than a weather file.
+_FOREIGN = {
+    *(suffix for each in GRID_FORMATS if each.name != "csv" for suffix in each.suffixes),
+    *(".xlsx", ".xls", ".ods", ".tsv", ".json", ".xml", ".html", ".feather", ".arrow", ".pq"),
+    *(".h5", ".hdf5", ".netcdf", ".grib", ".grib2", ".grb2", ".npy", ".npz", ".pkl", ".jpeg"),
+    *(".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tm2", ".wea", ".ddy"),
+}
 _MJ = "MJ m-2"
 #: The official columns, in their order.
 UNITS = {
@@ -127,15 +136,16 @@ class Weather(Stored):
         target : path or binary file
             A path is replaced whole or not at all.
         format : {"CSV", "EPW", "HAS"}, optional
-            By default that of the suffix, or else CSV.
+            By default the one that a path's suffix names, or else CSV.
 
         Raises
         ------
         SelectionError
             If EPW or HAS would lack whole days or an hour's radiation, or a value does not fit HAS.
+        ValueError
+            If no format is given and the suffix names another, such as ".nc" or ".xlsx".
         """
-        suffix = str(target).rpartition(".")[2].upper()
-        chunks = self._chunks(format or (suffix if suffix in FORMATS else "CSV"))
+        chunks = self._chunks(format or format_by_suffix(target))
         if hasattr(target, "write"):
             target.writelines(chunks)  # type: ignore[union-attr]
         else:
@@ -211,6 +221,19 @@ class Weather(Stored):
         if format.upper() not in _DAY_FORMATS:
             raise ValueError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
         return [_DAY_FORMATS[format.upper()](self, self._radiation, self._following).encode()]
+
+
+def format_by_suffix(target: StrPath | IO[bytes] | None) -> str:
+    """The format to write when none is given."""
+    if not isinstance(target, str | os.PathLike):
+        return "CSV"
+    _, dot, ending = os.path.basename(target).rpartition(".")
+    if dot + ending.lower() in _FOREIGN:
+        raise ValueError(
+            f"{os.fspath(target)}: weather is not written as .{ending}; end the name in .csv, .epw "
+            "or .has, or state the format. In Python, to_pandas() and to_xarray() lead to others"
+        )
+    return ending.upper() if ending.upper() in FORMATS else "CSV"
 
 
 def summary_of(weather: Weather) -> Summary:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +13,7 @@ import numpy as np
 from jmafast.climate._options import Settings
 from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, read_base
 from jmafast.climate.inputs.download import AbsentError, ElevationService, fetch
-from jmafast.climate.inputs.manifest import Manifest
+from jmafast.climate.inputs.manifest import Manifest, base_data_in
 from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node
 from jmafast.climate.inputs.table import read_columns, read_matrix
 from jmafast.climate.physics.arrays import Floats
@@ -47,6 +47,16 @@ def mesh_code(lat: float, lon: float) -> int:
     q, v = math.floor(y), math.floor(x)
     r, w = math.floor((y - q) * 10), math.floor((x - v) * 10)
     return int(f"{p}{u - 100:02}{q}{v}{r}{w}")
+
+
+def table_paths(settings: Settings) -> list[Path]:
+    return [settings.tables_folder / name for name in (TERRAIN, MESH)]
+
+
+def input_paths(settings: Settings) -> Iterator[Path]:
+    """The files and folders that a site may be made from."""
+    yield from table_paths(settings)
+    yield from base_data_in(Path(settings.msm_file_dir))
 
 
 class Library:

@@ -1,6 +1,8 @@
 """The record that a built folder keeps of itself, and the reading of its nodes."""
 
+import re
 from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Self
@@ -16,6 +18,18 @@ from jmafast.errors import FormatError, SelectionError, UnsupportedError
 
 PRIVATE = ".jmafast"
 _VERSION = 1
+_ZARR_PARTS = (".zgroup", ".zattrs", ".zmetadata", "time", "row", "column", "latitude", "longitude")
+
+
+def base_data_in(folder: Path, as_zarr: bool = False) -> Iterator[Path]:
+    """The places in a folder that belong to base data, downloaded or built."""
+    yield folder / PRIVATE
+    for names in FILE_NAMES.values():
+        for name in names:
+            paths = folder.glob(name.format("*-*"))
+            yield from (path for path in paths if re.match(r"\d+-\d+\.", path.name))
+    if as_zarr or (folder / ".zgroup").exists():
+        yield from (folder / name for name in (*_ZARR_PARTS, *COLUMNS))
 
 
 @dataclass
