@@ -35,7 +35,7 @@ from jmafast._util.times import Steps, Time, as_zone, length_text
 from jmafast._util.wording import first_few
 from jmafast._writers.columns import constant, rows_in
 from jmafast._writers.formats import Band, Block, Views, format_of, write
-from jmafast._writers.tables import layer_blocks, mesh_level
+from jmafast._writers.tables import layer_blocks, mesh_level, with_latlons
 from jmafast.errors import JmafastWarning, SelectionError, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -225,6 +225,7 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
     grids, keys = geometries_of(entries).values(), keys_of(entries)
     if len({grid.has_coordinates for grid in grids}) > 1:
         raise SelectionError("some of these fields have coordinates and some not; choose by name")
+    all_placed = all(grid.has_latlons for grid in grids)
     with_mesh = all(mesh_level(grid) for grid in grids)
     columns = [
         column
@@ -243,10 +244,14 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         name = "value" if "name" in columns else entry.key.name
         last = {column: _cell(column, label) for column, label in further(entry).items()}
         last |= {"units": _cell("units", entry.quantity.units)} if with_units else {}
-        for block in layer_blocks(entry.cells, dtype, constants, name, with_mesh):
-            rows = rows_in(block)
-            yield block | {column: constant(label, rows) for column, label in last.items()}
+        blocks = _ended(layer_blocks(entry.cells, dtype, constants, name, with_mesh), last)
+        yield from with_latlons(blocks, entry.cells.geometry) if all_placed else blocks
         runner.tick()
+
+
+def _ended(blocks: Iterator[Block], labels: dict[str, Any]) -> Iterator[Block]:
+    for block in blocks:
+        yield block | {column: constant(label, rows_in(block)) for column, label in labels.items()}
 
 
 def _cell(column: str, label: Any) -> Any:

@@ -7,6 +7,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox, Geometry, Window
+from jmafast._geometry.projected import Projected
+from jmafast._geometry.reduced import Reduced
+from jmafast._geometry.sampling import stencil
 from jmafast._util.arrays import Array, Floats, Indices, allocate
 
 _FEW_CELLS = 2**16  # scattered cells that are quicker to pick than to cut from a window
@@ -140,6 +143,56 @@ class Cropped(NamedTuple):
         rows, columns = self.geometry.place_of(indices)
         columns = (columns + self.view.column) % self.cells.geometry.shape[1]
         return pick(self.cells, rows + self.view.row, columns)
+
+
+class _Upright(NamedTuple):
+    """Of a projected grid whose lines alternate, or run along y."""
+
+    cells: Cells
+    stored: Projected
+    geometry: Geometry
+
+    def read(self, out: Array, window: Window) -> None:
+        j, i = window.row + np.arange(window.rows), window.column + np.arange(window.columns)
+        out[:] = read_window(self.cells, out.dtype)[self.stored.cells_at(j[:, None], i[None, :])]
+
+    def take(self, indices: Indices) -> Floats:
+        return pick(self.cells, *self.stored.cells_at(*self.geometry.place_of(indices)))
+
+
+class _Nearest(NamedTuple):
+    """On another grid, which has axes."""
+
+    cells: Cells
+    geometry: Geometry
+
+    def read(self, out: Array, window: Window) -> None:
+        columns = (window.column + np.arange(window.columns)) % self.geometry.shape[1]
+        out[:] = self._at(window.row + np.arange(window.rows)[:, None], columns)
+
+    def take(self, indices: Indices) -> Floats:
+        return self._at(*self.geometry.place_of(indices))
+
+    def _at(self, rows: Indices, columns: Indices) -> Floats:
+        lat, lon = (axis.centres for axis in self.geometry.axes())
+        points = stencil(self.cells.geometry, lat[rows], lon[columns], "nearest")
+        return points.combine(self.cells.take(points.indices))
+
+
+def upright(cells: Cells) -> Cells:
+    """With every row along x and in one direction, if the grid is a projected one."""
+    grid = cells.geometry
+    if isinstance(grid, Projected) and not grid.is_upright and grid.has_latlons:
+        return _Upright(cells, grid, grid.upright())
+    return cells
+
+
+def as_picture(cells: Cells) -> Cells:
+    """In rows and columns that can be drawn, if the cells can be placed."""
+    grid = cells.geometry
+    if isinstance(grid, Reduced) and grid.has_latlons:
+        return _Nearest(cells, grid.regular())
+    return upright(cells)
 
 
 def cropped(cells: Cells, bbox: BBox | None) -> Cells:

@@ -131,7 +131,8 @@ class Projected(Geometry):
         """One step of `j` and one of `i` at these cells, as vectors on a sphere of radius 1."""
 
         def across(dj: float, di: float) -> Floats:
-            ends = (_vectors(*self.from_steps(j + side * dj, i + side * di)) for side in (1, -1))
+            steps = ((np.add(j, side * dj), np.add(i, side * di)) for side in (1, -1))
+            ends = (_vectors(*self.from_steps(*each)) for each in steps)
             change: Floats = np.subtract(*ends) / (2 * (dj + di))
             return change
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jmafast._geometry.cells import Axis, BBox, Geometry, Window, checked_bbox, unplaced
 from jmafast._geometry.rectilinear import Rectilinear, from_axes
@@ -23,10 +24,11 @@ class Parallels(NamedTuple):
     @property
     def starts(self) -> Indices:
         """The position of each one's first point in the data."""
-        return self.counts.cumsum() - self.counts
+        starts: Indices = self.counts.cumsum() - self.counts
+        return starts
 
     @property
-    def cyclic(self) -> "np.typing.NDArray[np.bool_]":
+    def cyclic(self) -> NDArray[np.bool_]:
         return np.asarray(np.abs(self.counts * self.steps - 360) < self.steps / 100)
 
     def edges(self) -> Floats:

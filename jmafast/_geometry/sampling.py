@@ -136,11 +136,12 @@ def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method
         return (parallels.starts[own] + places)[None], None, inside.reshape(shape)
     rows, row_weights = _neighbours(latitudes, lat, False)
     rows = np.where(counts[stored[rows]] > 0, stored[rows], own)
-    place, cyclic, count = along(rows, lon), parallels.cyclic[rows], counts[rows]
+    place = along(rows, lon) - TOLERANCE / steps[rows]
+    cyclic, count = parallels.cyclic[rows], counts[rows]
     # West of a part of a parallel, its first point is the nearer end.
     beyond = place - (count - 1) > 360 / steps[rows] - place
     place = np.where(cyclic, place, np.where(beyond, 0, place.clip(0, count - 1)))
-    slack = 2 * TOLERANCE / steps[rows]
+    slack = TOLERANCE / steps[rows]
     low, high = np.floor(place + slack), np.ceil(place - slack)
     share = np.where(high > low, place - low, 0)
     cells = parallels.starts[rows] + np.stack([low, high]).astype(np.int64) % count

@@ -4,12 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.cells import Geometry
-from jmafast._geometry.rectilinear import is_cyclic
+from jmafast._geometry.cells import Axis, Geometry
+from jmafast._geometry.projected import Projected
+from jmafast._geometry.rectilinear import from_axes, is_cyclic
+from jmafast._geometry.reduced import Reduced
 from jmafast._geometry.spans import Spans, spans_of
 from jmafast._util.areas import polygons_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.extras import require
+from jmafast.errors import UnsupportedError
 
 # Less than this part of an area's fullest cell is the rounding of an outline that runs along a
 # cell's edge. It must not bring the neighbour's value into a minimum or maximum.
@@ -24,14 +27,101 @@ class Weights(NamedTuple):
 
 
 def weights_of(grid: Geometry, shapes: Array) -> Weights:
-    """`shapes` are valid polygons in degrees. Only this function knows how a grid lies on Earth."""
+    """`shapes` are valid polygons in degrees. Only this module knows how a grid lies on Earth."""
+    grid.check_places()
+    if isinstance(grid, Projected):
+        return _on_plane(grid, shapes)
+    return _on_parallels(grid, shapes) if isinstance(grid, Reduced) else _on_degrees(grid, shapes)
+
+
+def _equal_area() -> Any:
+    return require("pyproj", "areas").Proj("+proj=cea +ellps=GRS80 +units=km +over")
+
+
+def _with_whole(spans: Spans, shapes: Array, is_cut: Array) -> Weights:
+    """`is_cut` marks the shapes that may reach beyond the grid."""
+    shapely, km2 = require("shapely", "areas"), np.zeros(len(shapes))
+    np.add.at(km2, spans.area, spans.weight * (spans.stop - spans.start))
+    fine = shapely.segmentize(shapes[is_cut], _PIECE_DEGREES)
+    whole = shapely.area(shapely.transform(fine, _equal_area(), interleaved=False))
+    km2[is_cut] = np.where(whole > km2[is_cut] * (1 + _SLIVER), whole, km2[is_cut])
+    return Weights(spans, km2)
+
+
+def _on_parallels(grid: Reduced, shapes: Array) -> Weights:
+    """Each parallel is a grid of one row."""
+    shapely, parallels = require("shapely", "areas"), grid.parallels()
+    (latitudes, counts, firsts, steps), edges = parallels, parallels.edges()
+    starts, (west, south, east, north) = parallels.starts, shapely.bounds(shapes).T
+    none = np.empty(0, np.int64)
+    found = [Spans(none, none, none, none, np.empty(0))]
+    for k, row in enumerate(range(len(counts))[:: 1 if latitudes.step > 0 else -1]):
+        low, high = edges[k : k + 2]
+        near = np.flatnonzero((south < high) & (north > low))
+        if not (counts[row] and len(near)):
+            continue
+        band = shapely.box(west[near] - 1, low, east[near] + 1, high)
+        parts = np.array([polygons_of(each) for each in shapes[near] & band], object)
+        across = Axis(firsts[row] + steps[row] * np.arange(counts[row]), steps[row])
+        line = from_axes(Axis(np.array([(low + high) / 2]), high - low), across)
+        rows, start, stop, area, weight = _on_degrees(line, parts).spans
+        found.append(Spans(rows, start + starts[row], stop + starts[row], near[area], weight))
+    spans = Spans(*map(np.concatenate, zip(*found, strict=True))).ordered()
+    is_global = parallels.cyclic.all() and counts.all() and edges[-1] - edges[0] == 180
+    return _with_whole(spans, shapes, np.full(len(shapes), not is_global))
+
+
+def _on_plane(grid: Projected, shapes: Array) -> Weights:
+    shapely, (height, width) = require("shapely", "areas"), grid.counts
+    (up, across), turn = grid.plane_axes(), grid.plane.projection.turn
+    # What is far from the grid goes first, since a projection tears or loses it.
+    west, south, east, north = grid.bounds()
+    if east - west == 360 and turn and not grid.plane.projection.is_rotated:
+        middle = grid.from_steps(np.zeros(1), np.array([(width - 1) / 2]))[1][0]
+        west, east = middle - 180 + 1e-9, middle + 180 - 1e-9
+    margin = min(0.1, (360 - east + west) / 4)
+    box = west - margin, max(south - 0.1, -90), east + margin, min(north + 0.1, 90)
+    near, owners, outside = _clipped(shapes, box)
+
+    def moved(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        j, i = grid.to_steps(lat, lon)
+        return i + 0.5, height - 0.5 - j  # as in `_in_cells`
+
+    frame, parts = shapely.box(0, 0, width, height), []
+    is_cut = np.isin(np.arange(len(shapes)), list(outside))
+    for owner, part in zip(owners, near, strict=True):
+        part = shapely.transform(shapely.segmentize(part, _PIECE_DEGREES), moved, interleaved=False)
+        for ring in shapely.get_rings(shapely.get_parts(part)):
+            steps = np.abs(np.diff(shapely.get_coordinates(ring), axis=0) * (across.step, up.step))
+            if not np.isfinite(steps).all() or (turn and steps.max() > turn / 2):
+                raise UnsupportedError(
+                    f"area {owner + 1} crosses the line where this {grid.kind} grid is cut open; "
+                    "divide it there, or take points with extract"
+                )
+        part = part if part.is_valid else polygons_of(shapely.make_valid(part))
+        is_cut[owner] |= not frame.covers(part)
+        parts.append(polygons_of(part & frame))
+    used = np.flatnonzero([not part.is_empty for part in parts])
+    j, i, which, covered = _covered(np.array(parts, object)[used], grid.counts)
+    areas, fullest = owners[used][which], np.zeros(len(shapes))
+    np.maximum.at(fullest, areas, covered)
+    kept = covered > _SLIVER * fullest[areas]
+    j, i, areas, covered = j[kept], i[kept], areas[kept], covered[kept]
+    # The cell on a unit sphere, times the product of GRS80's two radii of curvature there.
+    solid = np.linalg.norm(np.cross(*grid.tangents(j, i), axis=0), axis=0)
+    sine, squared = np.sin(np.radians(grid.from_steps(j, i)[0])), 0.00669438002290
+    km2 = solid * 6378.137**2 * (1 - squared) / (1 - squared * sine**2) ** 2
+    return _with_whole(spans_of(*grid.cells_at(j, i), areas, covered * km2), shapes, is_cut)
+
+
+def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
     row_axis, column_axis = grid.axes()
     y, x = row_axis.edges().clip(-90, 90), column_axis.edges()
     if is_cyclic(grid):  # leave no gap at the seam or the poles
         x[-1] = x[0] + 360
         polar = np.abs(y) > 90 - abs(row_axis.step) / 2
         y[polar] = np.copysign(90, y[polar])
-    plane = require("pyproj", "areas").Proj("+proj=cea +ellps=GRS80 +units=km +over")
+    plane = _equal_area()
     heights, degree = np.diff(plane(np.zeros_like(y), y)[1]), plane(1, 0)[0]
     # Equal widths must be equal to the bit, or no two cells would join into a span.
     width = degree * (x[-1] - x[0]) / grid.shape[1]

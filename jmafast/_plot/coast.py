@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,3 +36,9 @@ def coastline(west: float, south: float, east: float, north: float) -> Floats:
         moved[~keep] = np.nan
         parts.append(moved[keep | np.roll(keep, 1)])
     return np.concatenate(parts)
+
+
+def draw_coast(ax: Any, x: Floats, y: Floats, is_full: bool) -> None:
+    if is_full:  # a halo shows the coast on dark colours, but would hide data that is only on land
+        ax.plot(x, y, color="white", lw=1.3, alpha=0.6)
+    ax.plot(x, y, color="0.15", lw=0.5 if is_full else 0.4, gid="coast")

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jmafast._geometry.cells import NORTHWARDS, BBox, Geometry, Window
-from jmafast._layers import Layer
-from jmafast._plot.coast import coastline
+from jmafast._geometry.projected import Projected
+from jmafast._layers import Layer, as_picture
+from jmafast._plot.coast import coastline, draw_coast
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
+from jmafast._plot.planes import frame_plane
 from jmafast._plot.scales import CLASSES, DOUBTFUL, NO_DATA, NUMBERED, Scale
 from jmafast._plot.subjects import Subject, read_drawn, subject_of
 from jmafast._util.arrays import Array, Indices
@@ -52,6 +54,7 @@ def draw_maps(
 ) -> list[Any]:
     """The Axes of each subject. They have one grid and one quantity."""
     library("figure")  # fail before the reading
+    subjects = [each._replace(cells=as_picture(each.cells)) for each in subjects]
     first, several = subjects[0], len(subjects) > 1
     grid = first.cells.geometry
     if not grid.has_coordinates and grid.shape[0] == 1:
@@ -66,6 +69,8 @@ def draw_maps(
     aspect = 1.0
     if grid.has_coordinates and height < 120:
         aspect /= math.cos(math.radians(min(abs(extent[2] + extent[3]) / 2, 75)))
+    elif isinstance(grid, Projected) and grid.has_latlons:
+        aspect = abs(grid.plane.steps[0] / grid.plane.steps[1])
     axes = [ax] if ax is not None else panels(len(subjects), aspect * height / width, on_screen)
 
     drawn = {"extent": extent, "origin": "upper", "interpolation": "nearest", "aspect": aspect}
@@ -175,6 +180,10 @@ def _frame(ax: Any, grid: Geometry, extent: Sequence[float], ticks: int, is_full
     ax.set(xlabel="column", ylabel="row")
     if not grid.scanning_mode & NORTHWARDS:  # the rows run southwards
         ax.invert_yaxis()
+    if isinstance(grid, Projected) and grid.has_latlons:
+        if grid.plane.steps[1] < 0:
+            ax.invert_xaxis()
+        frame_plane(ax, grid, extent, is_full)
 
 
 def _limit(ax: Any, extent: Sequence[float], ticks: int) -> None:
@@ -187,9 +196,7 @@ def frame_degrees(ax: Any, extent: Sequence[float], ticks: int, is_full: bool) -
     (west, east), (south, north) = sorted(extent[:2]), sorted(extent[2:])
     _limit(ax, extent, ticks)
     x, y = coastline(west, south, east, north).T
-    if is_full:  # a halo shows the coast on dark colours, but would hide data that is only on land
-        ax.plot(x, y, color="white", lw=1.3, alpha=0.6)
-    ax.plot(x, y, color="0.15", lw=0.5 if is_full else 0.4, gid="coast")
+    draw_coast(ax, x, y, is_full)
     ax.grid(color="0.4", alpha=0.25, lw=0.4)
     for axis, sides, span in ((ax.xaxis, "EW", east - west), (ax.yaxis, "NS", north - south)):
         steps = [1, 3, 6, 10] if span > 100 else [1, 2, 5, 10]

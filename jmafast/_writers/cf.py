@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jmafast._geometry.cells import Geometry
+from jmafast._geometry.cells import ALTERNATE, Geometry
+from jmafast._geometry.projected import Projected
 from jmafast._layers import Quantity
 from jmafast._util.arrays import Array
 
@@ -30,6 +31,8 @@ GRID_MAPPING = {
         'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
     ),
 }
+#: The name of the grid mapping of a projected or rotated grid. `crs` is that of plain degrees.
+PROJECTION = "projection"
 #: CF's cell method for each of our statistics and reductions.
 METHODS = {
     "accumulation": "sum",
@@ -83,13 +86,39 @@ def encode_times(variables: Iterable[Any]) -> None:
 def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
     """The dimensions of a field on this grid, and its coordinates in xarray's tuple form."""
     if not grid.has_coordinates:
-        return ("y", "x"), {}
+        return ("y", "x"), _auxiliary_coordinates(grid) if grid.has_latlons else {}
     rows, columns = (axis.centres.copy() for axis in grid.axes())
     return ("latitude", "longitude"), {
         "latitude": ("latitude", rows, LATITUDE | {"axis": "Y"}),
         "longitude": ("longitude", columns, LONGITUDE | {"axis": "X"}),
         "crs": ((), np.int32(0), GRID_MAPPING),
     }
+
+
+def _auxiliary_coordinates(grid: Geometry) -> dict[str, Any]:
+    """None is named `y` or `x`, so that `sel` along those goes by position, with pyproj or not."""
+    lat, lon = grid.latlons()
+    found: dict[str, Any] = {
+        "latitude": (("y", "x"), lat.copy(), dict(LATITUDE)),
+        "longitude": (("y", "x"), lon.copy(), dict(LONGITUDE)),
+    }
+    if not isinstance(grid, Projected):
+        return found
+    projection = grid.plane.projection
+    mapping = {key: list(v) if isinstance(v, tuple) else v for key, v in projection.mapping}
+    mapping |= {"long_name": "map projection", "crs_wkt": grid.crs().to_wkt()}
+    found[PROJECTION] = (), np.int32(0), mapping
+    if not grid.scanning_mode & ALTERNATE:  # or else a column has two places
+        names, units = ("projection_y_coordinate", "projection_x_coordinate"), "m"
+        if projection.is_rotated:
+            names, units = ("grid_latitude", "grid_longitude"), "degrees"
+        dimensions = "yx" if grid.is_upright else "xy"
+        for letter, along, name, axis in zip(
+            "yx", dimensions, names, grid.plane_axes(), strict=True
+        ):
+            described = {"standard_name": name, "long_name": name.replace("_", " "), "units": units}
+            found[f"{PROJECTION}_{letter}"] = along, axis.centres.copy(), described
+    return found
 
 
 def cell_methods(quantity: Quantity, statistic: str | None) -> Attributes:

@@ -43,6 +43,9 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
                     variable.attrs["units_metadata"] = "leap_seconds: none"
             elif variable.dtype.kind == "m":
                 encoding |= {"units": "seconds", "dtype": "int64"}
+            elif variable.ndim == 2:  # the place of each cell
+                tile = tuple(min(size, _TILE) for size in variable.shape)
+                encoding |= {chunks_key: tile, **compression}
             if "time" in variable.dims and chunks_key == "chunks":  # room to append
                 encoding[chunks_key] = tuple(
                     4096 if d == "time" else n for d, n in variable.sizes.items()
@@ -59,7 +62,8 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
                 variable.attrs["units_metadata"] = "temperature: unknown"
         variable.encoding = encoding
     # CF's bounds and grid mappings are named by attributes, not listed among the coordinates.
-    return dataset.reset_coords([name for name in (*bounds, "crs") if name in dataset.coords])
+    mappings = [name for name, each in dataset.coords.items() if "grid_mapping_name" in each.attrs]
+    return dataset.reset_coords([name for name in (*bounds, *mappings) if name in dataset.coords])
 
 
 class Placed(NamedTuple):

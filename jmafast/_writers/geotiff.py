@@ -16,8 +16,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, InMemory, on_map, read_window, shareable
+from jmafast._geometry.cells import Axis, Geometry
+from jmafast._geometry.projected import Projected
+from jmafast._layers import Cells, InMemory, on_map, read_window, shareable, upright
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.parallel import Runner, Tick
@@ -73,7 +74,7 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     bands, runner = views.bands(), settings.runner
     if len(bands) > 65_535:
         raise SelectionError(f"GeoTIFF holds 65,535 bands, not {len(bands):,}; use NetCDF or Zarr")
-    grid = on_map(bands[0].cells).geometry
+    grid = upright(on_map(bands[0].cells)).geometry
     tags = _tags(grid, bands, views.dtype)
     pyramid = Pyramid.of(len(bands), grid.shape, views.dtype, any(b.categorical for b in bands))
     # Enough cells for a task to be worth its overhead, which is greater on an executor.
@@ -110,7 +111,7 @@ def write(views: Views, path: Path, settings: Settings) -> None:
 def _encode(task: tuple[Sequence[Cells], Pyramid], tick: Tick) -> list[list[list[bytes]]]:
     (layers, pyramid), bands = task, []
     for cells in layers:
-        bands.append(pyramid.tiles(_north_up(on_map(cells), pyramid.dtype)))
+        bands.append(pyramid.tiles(_north_up(upright(on_map(cells)), pyramid.dtype)))
         tick()
     return bands
 
@@ -135,8 +136,12 @@ def _join(task: tuple[Sequence[Sequence[bytes]], Pyramid], tick: Tick) -> list[b
     return [task[1].joined(drafts) if any(drafts) else b"" for drafts in task[0]]
 
 
+def _axes(grid: Geometry) -> tuple[Axis, Axis]:
+    return grid.plane_axes() if isinstance(grid, Projected) else grid.axes()
+
+
 def _north_up(cells: Cells, dtype: np.dtype[Any]) -> Cells:
-    rows, columns = cells.geometry.axes()
+    rows, columns = _axes(cells.geometry)
     if rows.step < 0 < columns.step:
         return cells
     turned = np.s_[:: -1 if rows.step > 0 else 1, :: 1 if columns.step > 0 else -1]
@@ -145,13 +150,20 @@ def _north_up(cells: Cells, dtype: np.dtype[Any]) -> Cells:
 
 def _georeferencing(grid: Geometry) -> dict[str, Any]:
     """The CRS and the transform of the grid, once it is turned north up."""
-    if grid.kind != "latitude_longitude":
-        raise UnsupportedError(f"GeoTIFF needs evenly spaced degrees, not a {grid.kind} grid")
-    rows, columns = grid.axes()
+    if isinstance(grid, Projected) and not grid.kind.startswith("rotated"):
+        crs = grid.crs().to_wkt()
+    elif grid.kind == "latitude_longitude":
+        crs = "EPSG:4326"
+    else:
+        raise UnsupportedError(
+            f"GeoTIFF needs evenly spaced degrees or metres, not a {grid.kind} grid; "
+            "use NetCDF or Zarr"
+        )
+    rows, columns = _axes(grid)
     height, width = abs(rows.step), abs(columns.step)
     west, north = columns.centres.min() - width / 2, rows.centres.max() + height / 2
     transform = require("rasterio", "geotiff").Affine(width, 0, west, 0, -height, north)
-    return {"crs": "EPSG:4326", "transform": transform}
+    return {"crs": crs, "transform": transform}
 
 
 def _tags(grid: Geometry, bands: Sequence[Band], dtype: np.dtype[Any]) -> list[tuple[Any, ...]]:

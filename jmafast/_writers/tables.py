@@ -141,8 +141,19 @@ def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Bloc
     return columns
 
 
+def with_latlons(blocks: Iterable[Block], grid: Geometry) -> Iterator[Block]:
+    """Cells that have a row and a column get their place too, if it is known, at the end."""
+    if grid.has_coordinates or not grid.has_latlons:
+        yield from blocks
+        return
+    lat, lon = grid.latlons()
+    for block in blocks:
+        cells = expanded(block["row"]), expanded(block["column"])
+        yield block | {"latitude": lat[cells], "longitude": lon[cells]}
+
+
 def mesh_level(grid: Geometry) -> int | None:
-    if grid.kind != "latitude_longitude":
+    if grid.kind != "latitude_longitude" or not grid.has_coordinates:
         return None
     west, south, east, north = grid.bounds()
     per_degree = np.divide(grid.shape, (north - south, east - west))

@@ -207,12 +207,13 @@ class _Builder:
         encoding: dict[str, Any] = {
             "preferred_chunks": dict.fromkeys(along.values(), 1)
             | dict(zip(plane, grid.shape, strict=True)),
-            "coordinates": " ".join(extra) or None,
+            "coordinates": " ".join([*extra, *self._planes.auxiliary(grid)]) or None,
         }
         if with_layers:
             cells = (*(entry.cells for entry in variable.entries.values()), None)
             encoding[LAYERS] = np.fromiter(cells, object)[places]
-        attributes = _labels.variable_attributes(variable.first, grid, self._dtype, 3 not in along)
+        attributes = _labels.variable_attributes(variable.first, self._dtype, 3 not in along)
+        attributes |= self._planes.attributes(grid)
         lazy = LazyFields(list(variable.entries.values()), places, self._dtype, tick)
         data = indexing.LazilyIndexedArray(lazy)
         return xarray.Variable((*along.values(), *plane), data, attributes, encoding)

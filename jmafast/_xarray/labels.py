@@ -48,21 +48,40 @@ class Planes:
     def __init__(self, coordinates: dict[str, Any]) -> None:
         self._coordinates = coordinates
         self._grids: dict[Geometry, tuple[str, str]] = {}
+        self._auxiliary: dict[Geometry, list[str]] = {}
+        self._attributes: dict[Geometry, _cf.Attributes] = {}
 
     def dimensions(self, grid: Geometry) -> tuple[str, str]:
         if grid not in self._grids:
             suffix = f"_{len(self._grids) + 1}" if self._grids else ""
             (rows, columns), coordinates = _cf.grid_coordinates(grid)
+            auxiliary, attributes = [], {}
             for name, (along, *rest) in coordinates.items():
-                own = name + suffix if along else name
-                self._coordinates[own] = along and along + suffix, *rest
+                own = name if name == "crs" else name + suffix  # all plain degrees share one
+                dimensions = [along] if isinstance(along, str) else along
+                self._coordinates[own] = tuple(each + suffix for each in dimensions), *rest
+                if not along:
+                    attributes["grid_mapping"] = own
+                elif along != name:
+                    auxiliary.append(own)
+            if why := grid.contradiction():
+                attributes["comment"] = f"no coordinates: {why}"
+            self._auxiliary[grid], self._attributes[grid] = auxiliary, attributes
             self._grids[grid] = rows + suffix, columns + suffix
         return self._grids[grid]
 
+    def auxiliary(self, grid: Geometry) -> list[str]:
+        """The coordinates that a variable must list, since they are not its dimensions."""
+        self.dimensions(grid)
+        return self._auxiliary[grid]
 
-def variable_attributes(
-    entry: Entry, grid: Geometry, dtype: np.dtype[Any], with_level: bool
-) -> _cf.Attributes:
+    def attributes(self, grid: Geometry) -> _cf.Attributes:
+        """What a variable says of its grid."""
+        self.dimensions(grid)
+        return self._attributes[grid]
+
+
+def variable_attributes(entry: Entry, dtype: np.dtype[Any], with_level: bool) -> _cf.Attributes:
     """`with_level` is for a variable that has the entry's level alone."""
     field, key, quantity = entry.header(), entry.key, entry.quantity
     attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
@@ -76,7 +95,6 @@ def variable_attributes(
         "level_units": None if level is None else if_known(field, "level_units"),
         "threshold_above": above,
         "threshold_below": below,
-        "grid_mapping": "crs" if grid.has_coordinates else None,
     }
     return attributes | {key: value for key, value in described.items() if value is not None}
 

@@ -61,7 +61,8 @@ def _lazy(
 ) -> xarray.Variable:
     first, dtype = variable[0][0], fields.dtype
     one_level = len(_levels(variable)) == 1
-    attributes = _labels.variable_attributes(first, fields.geometry, dtype, one_level)
+    attributes = _labels.variable_attributes(first, dtype, one_level)
+    attributes |= planes.attributes(fields.geometry)
     if not one_level:
         attributes.pop("second_level", None)
     if first.key.member is not None and len(_members(variable)) == 1:

@@ -19,7 +19,7 @@ from jmafast._util.public import Stored, public
 from jmafast._util.times import as_times, as_zone, length_text
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Band, Block, Views, write
-from jmafast._writers.tables import cell_blocks, frame_of, point_blocks, with_units
+from jmafast._writers.tables import cell_blocks, frame_of, point_blocks, with_latlons, with_units
 from jmafast.batch.plan import Plan
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
@@ -158,7 +158,8 @@ class Result(OfQuantity, Written):
             time["bounds"] = "time_bounds"
             coordinates["time_bounds"] = ("time", "bounds"), _cf.for_xarray(self.bounds)
         variables = {self.name: (self.values, attributes), **others}
-        mapping = {"grid_mapping": "crs"} if "crs" in coordinates else {}
+        mappings = coordinates.keys() & {"crs", _cf.PROJECTION}
+        mapping = {"grid_mapping": mappings.pop()} if mappings else {}
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
             {k: (("time", *dimensions), v, a | mapping) for k, (v, a) in variables.items()},
             {"time": ("time", _cf.for_xarray(self.times), time), **coordinates},
@@ -253,7 +254,8 @@ class _Maps(Result):
             if "count" in others:
                 constants = dict(zip(("start", "end"), self.bounds[k], strict=True))
                 valid &= others["count"] > 0
-            yield from cell_blocks(grid, valid, constants, {self.name: values} | others)
+            blocks = cell_blocks(grid, valid, constants, {self.name: values} | others)
+            yield from with_latlons(blocks, grid)
 
     def _figure(self) -> Any:
         from jmafast._plot.maps import figure_of

@@ -18,11 +18,16 @@ _IDENTITY = (
     *("threshold_above", "threshold_below"),
 )
 _VALID = "valid_time"
+_MAPPING = "grid_mapping"
 _UNKNOWN = np.iinfo(np.int64).min  # the length of an interval for which there is no field
 
 
 def _is_temporal(name: Hashable) -> bool:
     return name in ("time", "step") or str(name).startswith(_VALID)
+
+
+def _is_auxiliary(name: str, variable: xarray.Variable) -> bool:
+    return variable.ndim > 0 and variable.dims != (name,)
 
 
 def _listed(variable: xarray.Variable) -> list[str]:
@@ -102,12 +107,18 @@ class Layout:
 
     def _fixed_coordinates(self) -> dict[str, xarray.Variable]:
         old, new = self.old, self.new
-        fixed = new.fixed | old.fixed
+        fixed = {name: each for name, each in new.fixed.items() if not self._is_added(name)}
+        fixed |= old.fixed
         for name in old.fixed.keys() & new.fixed.keys():
             stored, given = old.fixed[name], new.fixed[name]
             is_one_level = stored.ndim == given.ndim == 0 and name != "number"
             if is_one_level or np.array_equal(stored, given):
                 continue
+            if _is_auxiliary(name, stored) or _is_auxiliary(name, given):
+                # Another version of PROJ may round them otherwise.
+                if stored.shape == given.shape and np.allclose(stored, given, 1e-10, 1e-8):
+                    continue
+                raise self._refusal(name)
             # A snow file may hold a smaller rectangle than the store's.
             if not name.startswith(("latitude", "longitude")) or not np.isin(given, stored).all():
                 raise self._refusal(name)
@@ -123,6 +134,19 @@ class Layout:
             if any(each.attrs.get("level") != fixed[name].values.item() for each in peers):
                 del fixed[name]
         return fixed
+
+    def _is_added(self, name: str) -> bool:
+        """Whether it places the cells of a grid that the store has without coordinates.
+
+        Such a store stays so, since nothing shows that its own fields lie in the same places.
+        """
+        variable, old = self.new.fixed[name], self.old
+        users = [each for each in self.new.fields.values() if each.attrs.get(_MAPPING) == name]
+        if users:
+            variable = users[0]
+        elif not _is_auxiliary(name, variable):
+            return False
+        return name not in old.fixed and variable.dims[-1] in old.dataset.sizes
 
     def places(self, side: Side, axis: Hashable) -> Array:
         """Where a side's times or steps go."""
@@ -160,6 +184,8 @@ class Layout:
             values = dask.array.empty(shape, dtype=field.dtype, chunks=-1)
             encoding = {"coordinates": " ".join(listed) or None}
             data[name] = xarray.Variable(dimensions, values, field.attrs, encoding)
+            if field.attrs.get(_MAPPING) not in self._fixed:
+                data[name].attrs.pop(_MAPPING, None)
         if {"sunshine_duration", "sunshine_quality"} <= data.keys():
             data["sunshine_duration"].attrs["ancillary_variables"] = "sunshine_quality"
         old, new = self.old.dataset.attrs, self.new.dataset.attrs
