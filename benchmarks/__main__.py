@@ -12,6 +12,7 @@ from jmafast import _kernels
 
 SUITES = [
     "decode",
+    "packings",
     "batch",
     "periods",
     "zonal",

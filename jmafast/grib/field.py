@@ -242,7 +242,7 @@ class Field(Header, Stored):
 
     def _members(self) -> dict[str, Any]:
         octets, record, quality = self._raw.detached()
-        records = record.members(), quality and quality.members()
+        records = tuple(x and (*x.members(), x.offset, x.length) for x in (record, quality))
         return {
             "source": self.source,
             "octets": octets,

@@ -61,6 +61,21 @@ class Header:
         return self._raw.first + self._raw.record.index
 
     @property
+    def offset(self) -> int | None:
+        """The byte at which the field begins in `source`, counted after any decompression.
+
+        A message's first field begins where the message does, and a later one where the one
+        before it ends. None for a field from a pickle that did not record it.
+        """
+        offset = self._raw.record.offset
+        return None if offset < 0 else offset
+
+    @property
+    def length(self) -> int | None:
+        """The bytes from `offset` to the next field of the message, or to the message's end."""
+        return self._raw.record.length or None
+
+    @property
     def name(self) -> str:
         """Such as "sunshine_duration", or "parameter_0_13_192". It is the same in every release."""
         return self._raw.quantity.name
@@ -131,7 +146,7 @@ class Header:
 
     @property
     def packing(self) -> str:
-        """One of "simple", "complex", "complex_differenced" and "run_length", if readable."""
+        """Such as "simple", "run_length" or "jpeg2000"; "template_50" if it is not read."""
         return packing_of(self.packing_template).name
 
     @property

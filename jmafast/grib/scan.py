@@ -71,7 +71,7 @@ class Reading:
                 records, faults, count = scan(opened, room, self._errors == "skip", self._wanted)
         else:
             records, faults, count = scan(
-                storage, room, self._errors == "skip", self._wanted, base > 0
+                storage, room, self._errors == "skip", self._wanted, base
             )
         self._total += count
         self._made += len(records) + len(faults)

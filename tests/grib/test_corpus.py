@@ -61,8 +61,11 @@ def test_every_expected_row(shared, folder, simd):
                     raise
 
 
-def test_jpeg2000_is_described_but_refused(corpus):
+def test_jpeg2000_equals_eccodes(corpus):
+    eccodes = pytest.importorskip("eccodes")
     (field,) = jmafast.open(corpus("CMC_*"))
     assert (field.name, field.level, field.packing) == ("temperature", 1, "jpeg2000")
-    with pytest.raises(jmafast.UnsupportedError, match=r"CMC.*field 0, section 5: JPEG 2000"):
-        field.values()
+    handle = eccodes.codes_new_from_message(corpus("CMC_*").read_bytes())
+    expected = eccodes.codes_get_values(handle)
+    eccodes.codes_release(handle)
+    np.testing.assert_allclose(field.values(np.float64).ravel(), expected, rtol=1e-15)

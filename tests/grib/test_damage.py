@@ -138,16 +138,16 @@ def test_not_grib(content, text):
 
 
 def test_grib1(tmp_path):
-    with pytest.raises(UnsupportedError, match=r"hurt\.bin.*edition 1"):
+    with pytest.raises(UnsupportedError, match=r"hurt\.bin.*edition 1.*ecCodes"):
         second_field(tmp_path, b"GRIB\0\0\x28\x01" + bytes(28) + b"7777")
 
 
 @pytest.mark.parametrize(
     ("number", "change", "text"),
     [
-        (5, at(10, 40, 2), "JPEG 2000"),
-        (5, at(10, 41, 2), "PNG"),
-        (5, at(10, 42, 2), "CCSDS"),
+        (5, at(10, 1, 2), "5.1"),
+        (5, at(10, 50, 2), "5.50"),
+        (5, at(10, 61, 2), "5.61"),
         (5, at(10, 51200, 2), "5.51200"),
         (6, at(6, 7), "predefined bitmap 7"),
     ],

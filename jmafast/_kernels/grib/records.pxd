@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 @cython.final
 @cython.no_gc
 cdef class Record:
-    cdef readonly int64_t index, data_start, data_end
+    cdef readonly int64_t index, data_start, data_end, offset, length
     cdef readonly int discipline
     cdef readonly bytes section1, section2, section3, section4, section5
     cdef readonly tuple bitmap

@@ -16,6 +16,9 @@ class Record:
     bitmap: tuple[int, int] | None
     data_start: int
     data_end: int
+    #: The field's share of its message, in the source, wherever the data is now; or -1 and 0.
+    offset: int
+    length: int
 
     def __init__(
         self,
@@ -29,9 +32,11 @@ class Record:
         bitmap: tuple[int, int] | None,
         data_start: int,
         data_end: int,
+        offset: int = -1,
+        length: int = 0,
     ) -> None: ...
     def members(self) -> tuple[Any, ...]:
-        """The arguments of the constructor."""
+        """The arguments of the constructor, up to `data_end`."""
     @property
     def centre(self) -> int: ...
     @property

@@ -23,7 +23,7 @@ cdef class Record:
     def __init__(
         self, int64_t index, int discipline, bytes section1 not None, bytes section2,
         bytes section3 not None, bytes section4 not None, bytes section5 not None, tuple bitmap,
-        int64_t data_start, int64_t data_end,
+        int64_t data_start, int64_t data_end, int64_t offset=-1, int64_t length=0,
     ):
         if len(section1) < 21 or len(section4) < 11 or len(section5) < 11:
             raise ValueError("a section is shorter than any template allows")
@@ -31,6 +31,7 @@ cdef class Record:
         self.section1, self.section2, self.section3 = section1, section2, section3
         self.section4, self.section5 = section4, section5
         self.data_start, self.data_end = data_start, data_end
+        self.offset, self.length = offset, length
 
     def members(self):
         return (
@@ -39,7 +40,7 @@ cdef class Record:
         )
 
     def __reduce__(self):
-        return Record, self.members()
+        return Record, (*self.members(), self.offset, self.length)
 
     def __eq__(self, other):
         return isinstance(other, Record) and self.members() == other.members()
@@ -96,6 +97,7 @@ cdef class Record:
         new.section1, new.section2, new.section3 = self.section1, self.section2, self.section3
         new.section4, new.section5 = self.section4, self.section5
         new.data_start, new.data_end = data_start, data_start + self.data_end - self.data_start
+        new.offset, new.length = self.offset, self.length
         return new
 
 

@@ -12,5 +12,5 @@ def scan(
     most_fields: int,
     resume: bool = False,
     wanted: Container[int] | None = None,
-    continued: bool = False,
+    base: int = 0,
 ) -> tuple[list[Record], list[tuple[int, int, int, str]], int]: ...

@@ -25,7 +25,7 @@ cdef int[8] NEXT = [1 << 1, 1 << 2 | 1 << 3, 1 << 3, 1 << 4, 1 << 5, 1 << 6, 1 <
 cdef class Scanner:
     cdef object stream
     cdef View page
-    cdef int64_t size, page_start, count, most
+    cdef int64_t size, page_start, count, most, base
     cdef bint is_trailer
     cdef list fields
     cdef object wanted
@@ -93,6 +93,7 @@ cdef class Scanner:
         """Append the message's fields, or say what is wrong. It lies within the stream."""
         cdef int discipline = self.at(start, 8)[6], number, previous = 0
         cdef int64_t offset = start + 16, length, bitmap = -1, bitmap_size = 0
+        cdef int64_t field_start = start, field_end
         cdef const uint8_t* p
         cdef bytes section4 = None, section5 = None
         cdef Record record
@@ -131,6 +132,7 @@ cdef class Scanner:
                 elif indicator == 254 and bitmap < 0 and bitmap_size == 0:
                     return "section 6: indicator 254 reuses a bitmap, but none came before"
             elif number == 7:
+                field_end = end if offset + length == end - 4 else offset + length
                 if keep:
                     record = Record.__new__(Record)
                     record.index, record.discipline = self.count, discipline
@@ -139,7 +141,9 @@ cdef class Scanner:
                     record.section4, record.section5 = section4, section5
                     record.bitmap = None if indicator == 255 else (bitmap, bitmap_size)
                     record.data_start, record.data_end = offset + 5, offset + length
+                    record.offset, record.length = self.base + field_start, field_end - field_start
                     self.fields.append(record)
+                field_start = field_end
                 self.count += 1
                 if self.count > self.most:
                     return None
@@ -150,13 +154,13 @@ cdef class Scanner:
         return None
 
 
-def scan(stream, int64_t most_fields, bint resume=False, wanted=None, bint continued=False):
+def scan(stream, int64_t most_fields, bint resume=False, wanted=None, int64_t base=0):
     """Return `(records, faults, count)` for bytes, or for any object with a length and slices.
 
     `wanted` limits the list, but not `count`, to a set of `discipline << 16 | category << 8 |
     number`. A fault is `(offset, field index, edition, text)`; with `resume`, scanning goes on at
     the next message. Edition 0 marks junk after the last message, which spoils nothing.
-    `continued` says that messages came before this stream.
+    `base` is where this stream begins in its source, if messages came before it.
     Scanning stops when `count`, or the number of faults, passes `most_fields`.
     """
     cdef Scanner s = Scanner.__new__(Scanner)
@@ -167,10 +171,11 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None, bint conti
     cdef list faults = []
     cdef str problem
     s.stream, s.size, s.fields, s.wanted, s.most = stream, len(stream), [], wanted, most_fields
+    s.base = base
     s.page = reading(stream if isinstance(stream, (bytes, memoryview)) else b"")
     while offset < s.size and max(s.count, len(faults)) <= s.most and (resume or not faults):
         start = s.find(offset)
-        if start == s.size and offset == 0 and not continued:
+        if start == s.size and offset == 0 and not base:
             break  # no GRIB at all: the caller says so
         if start > offset and not in_damage:
             problem = s.check_gap(offset, start)
@@ -181,7 +186,10 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None, bint conti
         edition, kept, counted = s.at(start, 8)[7], len(s.fields), s.count
         length = unsigned_at(s.at(start, 16) + 8, 8) if start + 16 <= s.size else 0
         if edition == 1:
-            problem = "GRIB edition 1 is not supported; jmafast reads edition 2"
+            problem = (
+                "GRIB edition 1 is not supported; jmafast reads edition 2. "
+                "ecCodes reads edition 1, as do pygrib and cfgrib"
+            )
         elif start + 16 > s.size:
             problem = "the file ends inside section 0"
         elif length > <uint64_t>(s.size - start):

@@ -12,6 +12,9 @@ Cut = tuple[int, int, int, int, int]
 
 class Data(Protocol):
     section5: bytes
+    template: int
+    #: The number of packed values.
+    count: int
     #: Section 7, from octet 6.
     data: Octets
     #: A packed value that means missing, or -1.
@@ -20,6 +23,8 @@ class Data(Protocol):
     mask: tuple[bytes, Octets, bytes] | None
     #: Replaces the file's level values, in the output's type.
     table: Array | None
+    #: What a codec made of the data, as simple packing's section 5 and octets.
+    expanded: tuple[bytes, Array] | None
 
 
 def check(status: tuple[int, str] | None) -> None:

@@ -8,7 +8,7 @@ from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Octets
 from jmafast.grib.packing.run_length import accepted_levels
-from jmafast.grib.packing.templates import PACKINGS, RUN_LENGTH, packing_of
+from jmafast.grib.packing.templates import PACKINGS, RUN_LENGTH
 
 # An output this large would not stay in the cache, so writing round the cache saves reading it.
 _STREAM_BYTES = 16 * 2**20
@@ -25,6 +25,7 @@ class Packed:
         "bitmap",
         "count",
         "data",
+        "expanded",
         "grid",
         "mask",
         "missing_code",
@@ -44,9 +45,9 @@ class Packed:
         template = section5[9] << 8 | section5[10]
         decoder = _DECODERS.get(template)
         if decoder is None:
-            title = packing_of(template).title
             raise UnsupportedError(
-                f"section 5: {title} packing (template 5.{template}) is not supported"
+                f"section 5: this packing (template 5.{template}) is not supported; "
+                "ecCodes or wgrib2 may read it"
             )
         count, present = int.from_bytes(section5[5:9]), grid.size
         if bitmap is not None:
@@ -63,6 +64,7 @@ class Packed:
         self._decoder = decoder
         self.mask: tuple[bytes, Octets, bytes] | None = None
         self.table: Array | None = None
+        self.expanded: tuple[bytes, Array] | None = None
 
     @property
     def is_plain_runs(self) -> bool:

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from jmafast._util.arrays import Array, Floats, Indices
-from jmafast.grib.packing import complex, run_length, simple
+from jmafast.grib.packing import ccsds, complex, ieee, jpeg2000, png, run_length, simple
 from jmafast.grib.packing.base import Cut, Data
 
 SIMPLE, RUN_LENGTH = 0, 200
@@ -22,21 +22,20 @@ class Decoder(Protocol):
 class Packing(NamedTuple):
     #: `Field.packing`.
     name: str
-    title: str
     decoder: Decoder | None = None
 
 
 PACKINGS = {
-    SIMPLE: Packing("simple", "simple", simple),
-    2: Packing("complex", "complex", complex),
-    3: Packing("complex_differenced", "complex", complex),
-    4: Packing("ieee", "IEEE"),
-    40: Packing("jpeg2000", "JPEG 2000"),
-    41: Packing("png", "PNG"),
-    42: Packing("ccsds", "CCSDS"),
-    RUN_LENGTH: Packing("run_length", "run-length", run_length),
+    SIMPLE: Packing("simple", simple),
+    2: Packing("complex", complex),
+    3: Packing("complex_differenced", complex),
+    4: Packing("ieee", ieee),
+    40: Packing("jpeg2000", jpeg2000.decoder),
+    41: Packing("png", png.decoder),
+    42: Packing("ccsds", ccsds.decoder),
+    RUN_LENGTH: Packing("run_length", run_length),
 }
 
 
 def packing_of(template: int) -> Packing:
-    return PACKINGS.get(template) or Packing(f"template_{template}", "this")
+    return PACKINGS.get(template) or Packing(f"template_{template}")
