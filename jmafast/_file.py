@@ -119,6 +119,7 @@ class GribFile(Sequence[Field], Stored):
         product: Names | None = None,
         data_type: Names | None = None,
         ranges: str | None = None,
+        variant: Names | None = None,
         grid: Names | None = None,
     ) -> list[Field]:
         """The fields that match all that is given.

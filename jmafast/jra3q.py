@@ -189,6 +189,7 @@ def daily_normals(
     product: Names | None = None,
     data_type: Names | None = None,
     ranges: str | None = None,
+    variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,

@@ -50,6 +50,7 @@ def field(
     statistic=None,
     inner=(),
     threshold=None,
+    percentile=None,
     level=None,
     second_level=_sections.NO_SURFACE,
     member=None,
@@ -80,6 +81,8 @@ def field(
     if threshold is not None:
         assert member is None, "no template has both"
         template, own = (9 if interval else 5), _probability(*threshold)
+    elif percentile is not None:
+        template, own = (10 if interval else 6), bytes([percentile])
     elif member is not None:
         template, own = (11 if interval else 1), bytes([3, member, 21])
     else:

@@ -14,7 +14,7 @@ from jmafast.grib.field import Field, raw_of
 Labels = dict[str, Any]
 
 _ORDER = (
-    *("level_type", "level", "second_level", "member", "statistic", "threshold"),
+    *("level_type", "level", "second_level", "member", "statistic", "threshold", "variant"),
     *("product", "data_type", "duration", "ranges", "grid"),
 )
 _SHOWN = 6

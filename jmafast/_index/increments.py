@@ -12,6 +12,7 @@ from jmafast._geometry.cells import Geometry, Window
 from jmafast._index.key import Entry, FieldKey, fields_in
 from jmafast._layers import Cells, read_window
 from jmafast._util.arrays import Array, Floats, Indices
+from jmafast.grib.sections.variants import is_linear
 
 # Moisture and short-wave radiation, whose totals never fall.
 _NEVER_NEGATIVE = ((0, 1), (0, 4))
@@ -59,6 +60,8 @@ def _may_run(entries: list[Entry]) -> bool:
         return False
     # The chance of a total, or its class, is not itself a total.
     if key.ranges or key.threshold or entries[0].quantity.categorical:
+        return False
+    if not is_linear(key.variant):
         return False
     # An observation ends at its reference time, which spares a look at each.
     return any(entry.end > entry.reference for entry in entries)

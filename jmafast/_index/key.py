@@ -29,6 +29,7 @@ class FieldKey(NamedTuple):
     statistic: str | None
     ranges: str | None
     threshold: tuple[float | None, float | None] | None
+    variant: str | None
     #: Seconds from the start of the interval to its end. It grows along a running total.
     duration: int | None
     #: Section 3. Rectangles and tiles of one grid differ in it.

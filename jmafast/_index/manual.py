@@ -27,6 +27,8 @@ duration : float, timedelta, str or a list of these, optional
     reference time.
 threshold : (above, below), optional
     The event of a probability. An open end is None.
+variant : str or list of str, optional
+    `Field.variant`, such as "percentile_90" or "aerosol_62001".
 product : str or list of str, optional
     As in `Field.product`. Listing several merges them into one series.
 data_type : {"analysis", "forecast"} or a list of both, optional

@@ -33,7 +33,8 @@ from jmafast.grib.io.sources import (
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, RawField
 from jmafast.grib.scan import Reading
-from jmafast.grib.sections.product import INTERVAL_AT, counts_in_months
+from jmafast.grib.sections.layouts import INTERVAL_AT
+from jmafast.grib.sections.product import counts_in_months
 
 _MOST_MEANINGS = 50_000
 _MOST_SAMPLES = 3
@@ -61,11 +62,12 @@ def _headers(piece: Piece) -> list[RawField]:
 
 
 class _Meaning(NamedTuple):
-    """A header, with its times counted from the reference time."""
+    """A header, with its times counted from that of section 1."""
 
     key: FieldKey
     start: int
     end: int
+    reference: int
     worst: Quality
 
 
@@ -142,17 +144,18 @@ class Scanner:
             meaning = self._meanings[undated]
         except KeyError:
             meaning = self._interpret(raw)
-            lasting = undated is not None and not counts_in_months(record.section4)
+            sections = record.section1, record.section4
+            lasting = undated is not None and not counts_in_months(*sections)
             if lasting and len(self._meanings) < _MOST_MEANINGS:
                 self._meanings[undated] = meaning
         if meaning is None:
             return None
-        key, start, end, raw.worst = meaning
-        reference = record.reference_seconds
-        if reference is None:
+        key, start, end, reference, raw.worst = meaning
+        stamp = record.reference_seconds
+        if stamp is None:
             with _reading_times():
-                reference = to_seconds(Field(raw).reference_time)  # which raises, with the details
-        start, end = start + reference, end + reference
+                stamp = to_seconds(Field(raw).reference_time)  # which raises, with the details
+        start, end, reference = start + stamp, end + stamp, reference + stamp
         if self._by_time and not self._covers(start, end, reference):
             self._last_passed = max(self._last_passed, end)
             return None
@@ -172,8 +175,9 @@ class Scanner:
             advised: Quality = "insufficient" if query.summing else "slightly_suspect"
             worst = query.quality or (advised if is_jma else "any")
         if if_known(header, "level_type") is None:
-            return None if self._by_time else _Meaning(key_of(header, None, grid), 0, 0, worst)
+            return None if self._by_time else _Meaning(key_of(header, None, grid), 0, 0, 0, worst)
         with _reading_times():
             start, end, reference = times_of(header)
         key = key_of(header, end - start, grid)
-        return _Meaning(key, start - reference, end - reference, worst)
+        stamp = raw.record.reference_seconds or 0  # not None, since the times could be read
+        return _Meaning(key, start - stamp, end - stamp, reference - stamp, worst)

@@ -158,6 +158,7 @@ LABELS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "member": (lambda x: int(x) if isinstance(x, str) else x, "a whole number"),
     "statistic": (lambda x: _STATISTICS.get(x, x), "a name"),
     "threshold": (_threshold, "(above, below), with None for an open end"),
+    "variant": (str, "as `Field.variant` gives it"),
     "ranges": (str, "as `Field.ranges` gives them"),
     "grid": (str, "such as '505x481'"),
 }

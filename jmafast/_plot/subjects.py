@@ -41,6 +41,8 @@ def subject_of(layer: Layer) -> Subject:
         parts.append(f"member {labels['member']}")
     limits = zip(("above", "below"), labels.get("threshold") or (), strict=False)
     parts += [f"{side} {limit:g}" for side, limit in limits if limit is not None]
+    if labels.get("variant") and not quantity.short_name.endswith(labels["variant"]):
+        parts.append(labels["variant"])
     if how is not None and how != "count":  # a count's name says so already
         parts.append(how)
     if window := labels.get("window"):  # the values are totals over its length

@@ -95,6 +95,8 @@ def variable_attributes(entry: Entry, dtype: np.dtype[Any], with_level: bool) ->
         "level_units": None if level is None else if_known(field, "level_units"),
         "threshold_above": above,
         "threshold_below": below,
+        # Stores that were written without it must still match where the name says it.
+        "variant": None if key.name.endswith(f"_{key.variant}") else key.variant,
     }
     return attributes | {key: value for key, value in described.items() if value is not None}
 

@@ -51,6 +51,7 @@ def open_dataset(
     product: Names | None = None,
     data_type: Names | None = None,
     ranges: str | None = None,
+    variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
     start: Time | None = None,

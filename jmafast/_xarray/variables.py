@@ -84,7 +84,11 @@ def _duration(series: Series) -> str:
 def _threshold(series: Series) -> str:
     limits = zip(("above", "below"), series[0].key.threshold or (None, None), strict=True)
     text = "_".join(f"{side}_{limit:g}" for side, limit in limits if limit is not None)
-    return text.replace("-", "minus_").replace(".", "p").replace("+", "")
+    return _as_name(text)
+
+
+def _as_name(text: str) -> str:
+    return text.replace("-", "minus_").replace(".", "p").replace("+", "").replace("/", "_")
 
 
 # What may tell namesakes apart, with what says most first.
@@ -92,6 +96,7 @@ _SUFFIXES: list[Callable[[Series], str | None]] = [
     lambda series: series[0].key.level_type,
     lambda series: series[0].key.statistic or "instant",
     _threshold,
+    lambda series: _as_name(series[0].key.variant or ""),
     lambda series: series[0].key.data_type,
     lambda series: series[0].key.product,
     _duration,

@@ -12,7 +12,7 @@ from jmafast._util.limits import limits, read_limit
 T = TypeVar("T")
 _NAMES = (
     "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
-    "|duration|threshold|product|data_type|ranges|grid|runs|increments|how|errors|encoding|sheet"
+    "|duration|threshold|variant|product|data_type|ranges|grid|runs|increments|how|errors|encoding|sheet"
 )
 _KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]*\])?"
 
@@ -80,6 +80,7 @@ _SELECTION: dict[str, dict[str, Any]] = {
     "threshold": {"metavar": "ABOVE[,BELOW]", "help": "of a probability; an open end is 'none'"},
     "product": {"action": "append", "help": "repeat it to merge products into one series"},
     "data_type": {"action": "append", "choices": ["analysis", "forecast"], "help": "repeatable"},
+    "variant": {"action": "append", "help": "such as percentile_90; repeatable"},
     "ranges": {"help": "nested time ranges, such as maximum/accumulation_1h"},
     "grid": {"action": "append", "metavar": "ROWSxCOLUMNS", "help": "repeatable"},
 }

@@ -36,7 +36,7 @@ _ATTRIBUTES = (
     *("index", "source", "name", "long_name", "long_name_ja", "units", "standard_name"),
     *("parameter", "reference_time", "start_time", "valid_time", "statistic", "level_type"),
     *("level", "level_units", "member", "threshold", "is_test", "product_template", "packing"),
-    *("second_level", "ranges", "data_type", "short_name"),
+    *("second_level", "ranges", "data_type", "short_name", "variant", "offset", "length"),
 )
 _STATISTICS = ("missing", "min", "mean", "max")
 

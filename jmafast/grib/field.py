@@ -36,6 +36,7 @@ _LABELS = (
     "member",
     "statistic",
     "threshold",
+    "variant",
     "is_test",
 )
 
@@ -273,6 +274,8 @@ class Field(Header, Stored):
                 parts.append(f"{self.level:g}{layer} {self.level_units or self.level_type}")
             if self.threshold is not None:
                 parts.append(event(self))
+            if self.variant is not None:
+                parts.append(self.variant)
             if self.member is not None:
                 parts.append(f"member {self.member}")
             parts.append("{} x {}".format(*self.grid.shape))

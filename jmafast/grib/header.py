@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from functools import wraps
 from typing import Any, TypeVar
 
+from jmafast._util.arrays import Floats
 from jmafast._util.wording import located
 from jmafast.errors import FormatError, JmafastError, UnsupportedError
 from jmafast.grib.catalogue import identify
@@ -14,8 +15,9 @@ from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.packing.templates import packing_of
 from jmafast.grib.raw import RawField
-from jmafast.grib.sections.octets import timestamp
-from jmafast.grib.sections.product import Definition
+from jmafast.grib.sections.layouts import layout_of
+from jmafast.grib.sections.octets import timestamp, unsigned
+from jmafast.grib.sections.product import Definition, is_verifying
 
 T = TypeVar("T")
 
@@ -164,13 +166,14 @@ class Header:
     @_located
     def reference_time(self) -> datetime:
         """The time of the analysis or observation, or the start of the forecast, in UTC."""
-        return timestamp(self._raw.record.section1, 13)
+        section1 = self._raw.record.section1
+        if is_verifying(section1) and layout_of(self._raw.record.section4, self.centre):
+            return self._definition().times(section1)[0]
+        return timestamp(section1, 13)
 
     @_located
     def _interval(self) -> tuple[datetime, datetime]:
-        definition = self._definition()
-        start = definition.forecast_time(timestamp(self._raw.record.section1, 13))
-        end = definition.interval_end()
+        _, start, end = self._definition().times(self._raw.record.section1)
         if end is not None:
             if end < start:
                 raise FormatError(f"section 4: the interval from {start} ends before it, at {end}")
@@ -205,8 +208,10 @@ class Header:
     def data_type(self) -> str:
         """Either "analysis", which includes observations, or "forecast", with its initial state."""
         record = self._raw.record
-        # Code tables 1.4 (octet 21 of section 1) and 4.3 (octet 12 of section 4).
-        is_forecast = record.section1[20] in (1, 2, 3, 4, 5, 8) or record.section4[11:12] == b"\2"
+        layout = layout_of(record.section4, self.centre)
+        process = unsigned(record.section4, layout.process_at if layout else 12)  # code table 4.3
+        # Code table 1.4, in octet 21.
+        is_forecast = record.section1[20] in (1, 2, 3, 4, 5, 8) or process == 2
         return "forecast" if is_forecast else "analysis"
 
     @property
@@ -256,5 +261,21 @@ class Header:
     @property
     @_located
     def threshold(self) -> tuple[float | None, float | None] | None:
-        """For a probability, the event as (above, below); an open end is None."""
+        """For a probability, the event as (above, below); an open end is None.
+
+        The two are equal for the probability of exactly that value. An event that has no limits,
+        such as "above_normal", is the `variant`.
+        """
         return self._definition().threshold()
+
+    @property
+    @_located
+    def variant(self) -> str | None:
+        """What else the template tells fields apart by, such as "percentile_90"; or None."""
+        return self._definition().variant()
+
+    @property
+    @_located
+    def hybrid_coefficients(self) -> Floats | None:
+        """The vertical coordinate values of section 4, as stored (ecCodes' `pv`); or None."""
+        return self._definition().coefficients()

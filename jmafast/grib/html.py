@@ -22,6 +22,7 @@ _COLUMNS: dict[str, Callable[[Header], object]] = {
 _DETAILS: dict[str, Callable[[Header], object]] = {
     "second level": second_level,
     "threshold": event,
+    "variant": lambda f: f.variant,
     "ranges": lambda f: f.ranges,
     "reference (UTC)": lambda f: f"{f.reference_time:%Y-%m-%d %H:%M}",
     "data type": lambda f: f.data_type,

@@ -21,6 +21,8 @@ def second_level(field: Header) -> str:
 
 def event(field: Header) -> str:
     """Such as "above 1"; empty unless the field is a probability."""
+    if field.threshold and field.variant == "equal" and field.threshold[0] is not None:
+        return f"at {field.threshold[0]:g}"
     limits = zip(("above", "below"), field.threshold or (None, None), strict=True)
     return " and ".join(f"{side} {limit:g}" for side, limit in limits if limit is not None)
 
@@ -30,6 +32,7 @@ _EXTRA: dict[str, Callable[[Header], object]] = {
     "second level": second_level,
     "statistic": lambda f: f.statistic,
     "threshold": event,
+    "variant": lambda f: f.variant,
     "product": lambda f: f.product and f.product.name,
     "data type": lambda f: f.data_type,
     "ranges": lambda f: f.ranges,

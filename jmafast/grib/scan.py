@@ -70,9 +70,7 @@ class Reading:
             with OpenPart(storage) as opened:
                 records, faults, count = scan(opened, room, self._errors == "skip", self._wanted)
         else:
-            records, faults, count = scan(
-                storage, room, self._errors == "skip", self._wanted, base
-            )
+            records, faults, count = scan(storage, room, self._errors == "skip", self._wanted, base)
         self._total += count
         self._made += len(records) + len(faults)
         if count > room or self._made > room:

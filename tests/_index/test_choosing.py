@@ -149,6 +149,8 @@ SERIES = st.fixed_dictionaries(
                 {"threshold": (1.0, None)},
                 {"threshold": (None, 1.0)},
                 {"threshold": (1.0, 2.5)},
+                {"percentile": 10},
+                {"percentile": 90},
             ]
         ),
         "interval": st.none()

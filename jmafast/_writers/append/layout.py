@@ -15,7 +15,7 @@ from jmafast.errors import SelectionError
 #: The attributes that tell one variable from another, whatever their names.
 _IDENTITY = (
     *("parameter", "units", "cell_methods", "level_type", "level", "second_level"),
-    *("threshold_above", "threshold_below"),
+    *("threshold_above", "threshold_below", "variant"),
 )
 _VALID = "valid_time"
 _MAPPING = "grid_mapping"

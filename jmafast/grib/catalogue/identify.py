@@ -9,8 +9,13 @@ from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
 from jmafast.grib.catalogue.products import LATTICES, PRODUCTS, Product, When
 from jmafast.grib.grids.templates import is_grid_relative
+from jmafast.grib.sections.layouts import JMA, LAYOUTS, is_known, is_named, layout_of
 from jmafast.grib.sections.octets import signed, unsigned
-from jmafast.grib.sections.product import JMA, LAYOUTS, is_known, time_ranges
+from jmafast.grib.sections.product import time_ranges
+
+# By the first of a template's own parts.
+_SUFFIXES = {name: name for name in ("percentile", "spatial", "chemical", "aerosol")}
+_SUFFIXES["model_version"] = "reforecast"
 
 
 class Traits(NamedTuple):
@@ -39,11 +44,12 @@ def traits(record: Record) -> Traits:
     if found.centre != JMA:  # only JMA's products are told apart
         return found
     found = found._replace(lattice=_lattice(record.section3), packing=record.packing_template)
-    if found.process is None:
+    section4, layout = record.section4, layout_of(record.section4, JMA)
+    if layout is None or found.process is None:
         return found
-    section4, interval_at = record.section4, LAYOUTS[found.template].interval_at
-    if interval_at is None:
-        return found._replace(is_ahead=(signed(section4, 19, 4) or 0) > 0)
+    if (interval_at := layout.interval_at) is None:
+        lead = signed(section4, layout.time_at + 1, layout.time_size)
+        return found._replace(is_ahead=(lead or 0) > 0 or layout.end_at is not None)
     # Times are written from the year down, so their octets compare as they do.
     is_ahead = section4[interval_at - 1 : interval_at + 6] > record.section1[12:19]
     return found._replace(statistic=time_ranges(section4, interval_at)[0][0], is_ahead=is_ahead)
@@ -54,16 +60,17 @@ def _defined(record: Record) -> Traits:
     section1, section4 = record.section1, record.section4
     centre, template = record.centre, record.product_template
     common = (record.parameter, centre, section1[7] << 8 | section1[8], section1[20], template)
-    if not is_known(template, centre) or len(section4) < LAYOUTS[template].octets:
+    layout = layout_of(section4, centre)
+    if layout is None or len(section4) < layout.octets:
         return Traits(*common)
-    interval_at = LAYOUTS[template].interval_at
+    interval_at = layout.interval_at
     # The innermost range sets the unit: the outer ones only pick among its values.
     accumulated = interval_at is not None and time_ranges(section4, interval_at)[-1][0] == 1
     turned = record.parameter in catalogue.ALONG_GRID and is_grid_relative(record.section3)
-    derived = section4[34] if template == 12 else None
-    return Traits(
-        *common, section4[12], section4[13], section4[22], accumulated, derived, None, turned
-    )
+    derived = section4[at - 1] if (at := layout.part_at("derived")) else None
+    process, forecast_process = section4[layout.process_at : layout.process_at + 2]
+    surface = layout.surface_at and section4[layout.surface_at - 1]
+    return Traits(*common, process, forecast_process, surface, accumulated, derived, None, turned)
 
 
 def _holds(when: When, field: Traits) -> bool:
@@ -77,6 +84,10 @@ def quantity(field: Traits) -> Quantity:
     row = _row(field)
     found = _as_template_has_it(row, field)
     suffix = found.name.removeprefix(row.name)
+    if is_known(field.template, field.centre) and not is_named(field.template, field.centre):
+        # The released name was given without a look at the template's own octets.
+        released = f"{_row(Traits(*field[:5])).name}_template_{field.template}"
+        return found._replace(name=released, readable=row.short_name + suffix)
     return found._replace(readable=row.readable and row.readable + suffix)
 
 
@@ -112,7 +123,9 @@ def _standard_name(row: Quantity, field: Traits) -> str | None:
 
 def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
     """Some templates hold something about the parameter, which must not pass for it."""
-    if field.template == 9:
+    known = is_known(field.template, field.centre)
+    parts = [name for name, _ in LAYOUTS[field.template].parts] if known else []
+    if "probability" in parts:
         japanese = found.long_name_ja and f"{found.long_name_ja}の確率"
         return Quantity(
             f"{found.name}_probability", f"{found.long_name} probability", japanese, "%"
@@ -125,7 +138,13 @@ def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
             units=found.units if field.derived in catalogue.DERIVED else None,
             standard_name=found.standard_name if same else None,
         )
-    if not is_known(field.template, field.centre):
+    if parts and (suffix := _SUFFIXES.get(parts[0], "")):
+        return found._replace(
+            name=f"{found.name}_{suffix}",
+            long_name=f"{found.long_name}, {suffix}",
+            standard_name=found.standard_name if suffix == "reforecast" else None,
+        )
+    if not known:
         return Quantity(
             f"{found.name}_template_{field.template}",
             f"{found.long_name} (product template 4.{field.template})",

@@ -1,31 +1,62 @@
 """Template 5.41: the integers as a PNG image, grey up to 16 bits and in colours beyond."""
 
 import struct
+import zlib
+
+import numpy as np
 
 from jmafast._util.arrays import Array
-from jmafast.errors import FormatError
+from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Data, Octets
 from jmafast.grib.packing.compressed import Compressed, check_size, run_codec
 
 _START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"
 _HEADER = struct.Struct(">16xIIBB7x")  # columns, rows, bits a sample and colour type
-_GREY, _RGB, _RGBA = 0, 2, 6
+_GREY, _RGB, _GREY_ALPHA, _RGBA = 0, 2, 4, 6
+_LIBPNG_LONGEST = 1_000_000  # rows or columns. A field with a bitmap is often one row.
 _FORMS = {(1, _GREY), (2, _GREY), (4, _GREY), (8, _GREY), (16, _GREY), (8, _RGB), (8, _RGBA)}
 
 
-def _bare(data: Octets) -> bytes:
-    """Without the optional chunks, which the codec would inflate, or apply to the samples."""
-    parts, at = [data[: _HEADER.size]], _HEADER.size
+def _chunk(content: bytes) -> bytes:
+    return (len(content) - 4).to_bytes(4) + content + zlib.crc32(content).to_bytes(4)
+
+
+def _with_form(stream: bytes, colour: int) -> bytes:
+    """The stream's header, for 8-bit samples of another colour type."""
+    return stream[:8] + _chunk(stream[12:24] + bytes([8, colour]) + stream[26:29])
+
+
+def _data_chunks(data: Octets) -> list[Octets]:
+    """The optional chunks are left out: the codec would inflate them, or apply them."""
+    parts: list[Octets] = []
+    at = _HEADER.size
     while at < len(data):
         end, kind = at + 12 + int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8]
         if end > len(data):
             break
         if kind == b"IEND":
-            return b"".join([*parts, data[at:end]])
+            return parts
         if kind == b"IDAT":
             parts.append(data[at:end])
         at = end
     raise FormatError("section 7: the PNG stream is cut short")
+
+
+def _long_16(stream: bytes, rows: int, columns: int) -> Array:
+    """spng gives no 16-bit grey. Filters work octet by octet, so a third can be added for RGB."""
+    if stream[28]:
+        raise UnsupportedError("section 7: an interlaced 16-bit PNG this long is not supported")
+    deflated = b"".join(chunk[8:-4] for chunk in _data_chunks(stream))
+    try:
+        octets = zlib.decompressobj().decompress(deflated, rows * (1 + 2 * columns))
+        lines = np.frombuffer(octets, np.uint8).reshape(rows, 1 + 2 * columns)
+    except (zlib.error, ValueError) as error:
+        raise FormatError(f"section 7: the PNG stream is damaged ({error})") from None
+    wide = np.zeros((rows, 1 + 3 * columns), np.uint8)
+    wide[:, 0], wide[:, 1::3], wide[:, 2::3] = lines[:, 0], lines[:, 1::2], lines[:, 2::2]
+    stream = _with_form(stream, _RGB) + _chunk(b"IDAT" + zlib.compress(wide.data, 0))
+    image: Array = run_codec("spng_decode", "PNG", stream + _chunk(b"IEND"))
+    return image[..., :2]
 
 
 def _expand(packed: Data) -> Array:
@@ -38,13 +69,15 @@ def _expand(packed: Data) -> Array:
         raise FormatError(
             f"section 7: template 5.41 has no PNG of colour type {colour} and {depth} bits"
         )
-    # libpng refuses over a million columns, and a field with a bitmap is often one row.
-    is_long = max(rows, columns) > 1_000_000
-    image: Array = run_codec("spng_decode" if is_long else "png_decode", "PNG", _bare(data))
+    stream = b"".join([data[: _HEADER.size], *_data_chunks(data), _chunk(b"IEND")])
+    is_long = max(rows, columns) > _LIBPNG_LONGEST
+    if depth == 16 and is_long:
+        return _long_16(stream, rows, columns)
+    if depth == 16:  # two samples of 8 bits are filtered alike, and come out big-endian
+        stream = _with_form(stream, _GREY_ALPHA) + stream[_HEADER.size :]
+    image: Array = run_codec("spng_decode" if is_long else "png_decode", "PNG", stream)
     if depth < 8:  # the codec stretches these to 0-255
         image //= 255 // (2**depth - 1)
-    if image.nbytes != packed.count * {_GREY: -(-depth // 8), _RGB: 3, _RGBA: 4}[colour]:
-        image = image[..., 0]  # spng adds an opaque alpha sample to 16-bit grey
     return image
 
 

@@ -3,51 +3,26 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
+
+from jmafast._util.arrays import Floats
 from jmafast._util.times import length_text
 from jmafast.errors import FormatError, UnsupportedError
+from jmafast.grib.sections import variants
+from jmafast.grib.sections.layouts import JMA, layout_of
 from jmafast.grib.sections.octets import require, scaled, signed, timestamp, unsigned
 
-
-class Layout(NamedTuple):
-    """What follows octet 34, up to which all these templates are 4.0."""
-
-    octets: int
-    interval_at: int | None = None  # the octet at which "end of overall time interval" begins
-    local: bool = False  # defined by JMA; another centre's template of that number differs
-
-
-LAYOUTS = {
-    0: Layout(34),
-    1: Layout(37),
-    8: Layout(58, 35),
-    9: Layout(71, 48),
-    11: Layout(61, 38),
-    12: Layout(60, 37),
-    50000: Layout(42, local=True),
-    50008: Layout(82, 35, local=True),
-    50009: Layout(85, 35, local=True),
-    50011: Layout(82, 35, local=True),
-    50012: Layout(66, 35, local=True),
-}
-INTERVAL_AT = {number: layout.interval_at or 0 for number, layout in LAYOUTS.items()}
-JMA = 34  # common code table C-11
+_VERIFYING_TIME = 2  # code table 1.2
+_POLAR_RADAR = {51020, 51021, 51022, 51122, 51123, 52020}  # JMA's templates for single radars
+_GENERALISED_HEIGHT = 150  # a surface whose "coordinate values" only identify a vertical grid
 
 # Code table 4.4.
 _SECONDS = {0: 60, 1: 3600, 2: 86400, 10: 3 * 3600, 11: 6 * 3600, 12: 12 * 3600, 13: 1}
 _MONTHS = {3: 1, 4: 12, 5: 120, 6: 360, 7: 1200}
 
 # Code table 4.10. JMA uses the local 196 for a value that stands for its whole interval.
-_STATISTICS = {
-    0: "average",
-    1: "accumulation",
-    2: "maximum",
-    3: "minimum",
-    4: "difference",
-    5: "root_mean_square",
-    6: "standard_deviation",
-}
 _LOCAL_CODES = 192
-_JMA_STATISTICS = {**_STATISTICS, 196: "representative"}
+_JMA_STATISTICS = {**variants.STATISTICS, 196: "representative"}
 
 # Code table 4.5: the name, the unit of `Field.level`, and the file's units in one of those.
 _SURFACES: dict[int, tuple[str, str | None, int]] = {
@@ -76,10 +51,6 @@ class Surface(NamedTuple):
     second_level: float | None
 
 
-def is_known(template: int, centre: int) -> bool:
-    return template in LAYOUTS and (centre == JMA or not LAYOUTS[template].local)
-
-
 def time_ranges(section: bytes, interval_at: int) -> list[bytes]:
     """Twelve octets each, outermost first. Their number follows the seven of the interval's end."""
     first = interval_at + 11
@@ -94,53 +65,93 @@ def _length(time_range: bytes) -> str:
     return f"{amount * _MONTHS[unit]}months" if unit in _MONTHS else f"{amount}x{unit}"
 
 
-def counts_in_months(section: bytes) -> bool:
-    """Whether the forecast time (unit in octet 18) is of a length that depends on the date."""
-    return len(section) > 17 and section[17] in _MONTHS
+def _moved(time: datetime, unit: int, amount: int | None, sign: int = 1) -> datetime:
+    if amount == 0:
+        return time
+    if amount is None or (unit not in _SECONDS and unit not in _MONTHS):
+        raise FormatError(f"section 4: forecast time {amount} in unit {unit} is not a time")
+    try:
+        if unit in _SECONDS:
+            return time + timedelta(seconds=sign * amount * _SECONDS[unit])
+        years, month = divmod(time.month - 1 + sign * amount * _MONTHS[unit], 12)
+        return time.replace(year=time.year + years, month=month + 1)
+    except (OverflowError, ValueError):
+        raise FormatError(
+            f"section 4: forecast time {amount} in unit {unit} leads to no date"
+        ) from None
+
+
+def is_verifying(section1: bytes) -> bool:
+    """Whether section 1's time is the one that the forecast is for, and not its start."""
+    return section1[11] == _VERIFYING_TIME
+
+
+def counts_in_months(section1: bytes, section: bytes) -> bool:
+    """Whether the field's times lie at distances from section 1's that depend on the date."""
+    layout = layout_of(section, unsigned(section1, 6, 2))
+    if layout is None or len(section) < layout.octets:
+        return False
+    units = [layout.time_at, layout.end_at]
+    if layout.interval_at and is_verifying(section1):
+        units.append(layout.interval_at + 14)  # of the outermost range's length
+    return any(section[at - 1] in _MONTHS for at in units if at)
+
+
+def _unknown(template: int, centre: int) -> UnsupportedError:
+    if centre == JMA and template in _POLAR_RADAR:
+        return UnsupportedError(
+            f"section 4: product template 4.{template} is a single radar's, whose times and "
+            "polar coordinates jmafast does not read; wgrib2 reads these files, and "
+            "jmardr_cfradial converts polar ones to CfRadial"
+        )
+    return UnsupportedError(
+        f"section 4: product template 4.{template} of centre {centre} is not known, so "
+        "neither are the field's times, level and member; its values can still be read"
+    )
 
 
 class Definition:
     """Each part is read when asked for, so that one bad value does not hide the others."""
 
-    __slots__ = ("_centre", "_interval_at", "_section", "_template")
+    __slots__ = ("_centre", "_interval_at", "_layout", "_section")
 
     def __init__(self, section: bytes, centre: int) -> None:
-        template = section[7] << 8 | section[8]
-        if not is_known(template, centre):
-            raise UnsupportedError(
-                f"section 4: product template 4.{template} of centre {centre} is not known, so "
-                "neither are the field's times, level and member; its values can still be read"
-            )
-        require(section, LAYOUTS[template].octets, template)
-        self._section, self._centre, self._template = section, centre, template
-        self._interval_at = LAYOUTS[template].interval_at
+        template, layout = section[7] << 8 | section[8], layout_of(section, centre)
+        if layout is None:
+            raise _unknown(template, centre)
+        require(section, layout.octets, template)
+        self._section, self._centre, self._layout = section, centre, layout
+        self._interval_at = layout.interval_at
 
-    def forecast_time(self, reference: datetime) -> datetime:
-        """The instant, or the start of the interval: octets 18 to 22."""
-        unit, amount = self._section[17], signed(self._section, 19, 4)
-        if amount == 0:
-            return reference
-        if amount is None or (unit not in _SECONDS and unit not in _MONTHS):
-            raise FormatError(f"section 4: forecast time {amount} in unit {unit} is not a time")
-        try:
-            if unit in _SECONDS:
-                return reference + timedelta(seconds=amount * _SECONDS[unit])
-            years, month = divmod(reference.month - 1 + amount * _MONTHS[unit], 12)
-            return reference.replace(year=reference.year + years, month=month + 1)
-        except (OverflowError, ValueError):
-            raise FormatError(
-                f"section 4: forecast time {amount} in unit {unit} leads to no date"
-            ) from None
+    def _offset(self, at: int) -> tuple[int, int | None]:
+        return self._section[at - 1], signed(self._section, at + 1, self._layout.time_size)
 
-    def interval_end(self) -> datetime | None:
-        """Stated outright, however many time ranges follow and whatever their units."""
-        return None if self._interval_at is None else timestamp(self._section, self._interval_at)
+    def times(self, section1: bytes) -> tuple[datetime, datetime, datetime | None]:
+        """The reference time; the instant or the interval's start; and the interval's end."""
+        stamp, lead = timestamp(section1, 13), self._offset(self._layout.time_at)
+        # Stated outright, however many time ranges follow and whatever their units.
+        end = None if self._interval_at is None else timestamp(self._section, self._interval_at)
+        if not is_verifying(section1):
+            reference, start = stamp, _moved(stamp, *lead)
+        else:
+            start = stamp
+            if end is not None and end <= stamp:  # an interval is verified at either end
+                outermost = self._ranges()[0]
+                start = _moved(end, outermost[2], signed(outermost, 4, 4), -1)
+            reference = _moved(start, *lead, -1)
+        if self._layout.end_at:
+            # No source says whether 4.50031 has an end or a length. The published intervals
+            # begin at 0 or at a multiple of their length, so this is right in both cases.
+            second = self._offset(self._layout.end_at)
+            end = _moved(reference, *second)
+            end = end if end > start else _moved(start, *second)
+        return reference, start, end
 
     def _ranges(self) -> list[bytes]:
         return [] if self._interval_at is None else time_ranges(self._section, self._interval_at)
 
     def _statistic_name(self, code: int) -> str:
-        names = _JMA_STATISTICS if self._centre == JMA else _STATISTICS
+        names = _JMA_STATISTICS if self._centre == JMA else variants.STATISTICS
         return names.get(code, f"statistic_{code}")
 
     def statistic(self) -> str | None:
@@ -164,11 +175,14 @@ class Definition:
         )
 
     def surface(self) -> Surface:
-        first, second = self._section[22], self._section[28]  # octets 23 and 29
+        at = self._layout.surface_at
+        if at is None:
+            return Surface("surface_255", None, None, None)  # as where the type is missing
+        first, second = self._section[at - 1], self._section[at + 5]
         known = _JMA_SURFACES if self._centre == JMA else _SURFACES
         name, units, divisor = known.get(first, (f"surface_{first}", None, 1))
-        level = scaled(self._section, 24)
-        other = scaled(self._section, 30) if second == first else None
+        level = scaled(self._section, at + 1)
+        other = scaled(self._section, at + 7) if second == first else None
         return Surface(
             name if second == 255 else f"{name}_layer",
             units,
@@ -176,16 +190,28 @@ class Definition:
             None if other is None else other / divisor,
         )
 
-    def member(self) -> int | None:
-        """Octet 36. JMA numbers each pair of perturbations once, so octet 35 gives the sign."""
-        if self._template not in (1, 11):
+    def coefficients(self) -> Floats | None:
+        """They end the section, and octets 6 and 7 count them."""
+        section, at = self._section, self._layout.surface_at
+        count = unsigned(section, 6, 2)
+        if not count or at is None or section[at - 1] == _GENERALISED_HEIGHT:
             return None
-        return -self._section[35] if self._section[34] == 2 else self._section[35]
+        if (first := len(section) - 4 * count) < self._layout.octets:
+            raise FormatError(
+                f"section 4: {len(section)} octets have no room for {count} coordinate values"
+            )
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            return np.frombuffer(section, ">f4", count, first).astype(np.float64)
+
+    def member(self) -> int | None:
+        """JMA numbers each pair of perturbations once, so the type of forecast gives the sign."""
+        if (at := self._layout.member_at) is None:
+            return None
+        return -self._section[at] if self._section[at - 1] == 2 else self._section[at]
 
     def threshold(self) -> tuple[float | None, float | None] | None:
-        """The event of template 4.9 as (above, below), by code table 4.9 in octet 37."""
-        if self._template != 9:
-            return None
-        lower, upper = scaled(self._section, 38), scaled(self._section, 43)
-        events = {0: (None, lower), 1: (upper, None), 3: (lower, None), 4: (None, upper)}
-        return events.get(self._section[36], (lower, upper))
+        at = self._layout.part_at("probability")
+        return None if at is None else variants.threshold(self._section, at)
+
+    def variant(self) -> str | None:
+        return variants.variant(self._section, self._layout)

@@ -184,7 +184,7 @@ def test_several_time_ranges_local_statistic_and_missing_increment_unit():
     assert field.ranges.startswith("statistic_197/")
 
 
-@pytest.mark.parametrize(("template", "centre"), [(40, 34), (65000, 34), (50008, 7)])
+@pytest.mark.parametrize(("template", "centre"), [(47, 34), (65000, 34), (50008, 7)])
 def test_unknown_template(template, centre):
     field = described(section4(template=template, extra=bytes(48)), centre=centre)
     assert field.name == f"temperature_template_{template}"

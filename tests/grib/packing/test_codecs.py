@@ -32,6 +32,7 @@ def stored_order(field):
     return values.ravel()
 
 
+@pytest.mark.filterwarnings("ignore::jmafast.TestTransmissionWarning")
 def test_every_field_of_other_readers_suites(shared):
     with (shared / "peers" / "expected.tsv").open() as table:
         rows = list(csv.DictReader(table, delimiter="\t"))
@@ -103,7 +104,10 @@ def test_fields_windows_and_points(kind, bits, bitmap):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_constant_fields(kind):
-    field = only_field(repacked(kind, np.full(SHAPE, 2.5))[0])
+    parts = repacked("ccsds" if kind == "png" else kind, np.full(SHAPE, 2.5))[0]
+    if kind == "png":  # ecCodes writes no constant PNG
+        parts[5] = patch(resized(parts[5], 21), 10, 41, 2)
+    field = only_field(parts)
     assert field.packing.startswith(kind)
     assert_array_equal(field.values(), np.full(SHAPE, 2.5))
 
