@@ -32,6 +32,19 @@ def stored_order(field):
     return values.ravel()
 
 
+def figures(values):
+    """In parts, since a field may have 24 million points."""
+    present, total, moment, step = 0, 0.0, 0.0, 8 * 9973
+    weights = np.arange(step) % 9973
+    for first in range(0, values.size, step):
+        part = values[first : first + step].astype(np.float64)
+        present += np.count_nonzero(part == part)
+        total += np.nansum(part)
+        moment += np.nansum(np.abs(part) * weights[: part.size])
+    found = {"points": values.size, "missing": values.size - present, "sum": total}
+    return found | {"min": np.nanmin(values), "max": np.nanmax(values), "moment": moment}
+
+
 @pytest.mark.filterwarnings("ignore::jmafast.TestTransmissionWarning")
 def test_every_field_of_other_readers_suites(shared):
     with (shared / "peers" / "expected.tsv").open() as table:
@@ -40,17 +53,7 @@ def test_every_field_of_other_readers_suites(shared):
     for name, group in itertools.groupby(rows, lambda row: row["file"]):
         with jmafast.open(shared / "peers" / name) as grib:
             for field, row in zip(grib, group, strict=True):
-                values = stored_order(field)
-                where = np.flatnonzero(~np.isnan(values))
-                present = values[where].astype(np.float64)
-                found = {
-                    "points": values.size,
-                    "missing": values.size - len(where),
-                    "min": present.min(),
-                    "max": present.max(),
-                    "sum": present.sum(),
-                    "moment": (np.abs(present) * (where % 9973)).sum(),
-                }
+                found = figures(stored_order(field))
                 expected = {key: float(row[key]) for key in found}
                 assert found == pytest.approx(expected, rel=1e-6, abs=0), name
 
