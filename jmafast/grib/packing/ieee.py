@@ -1,5 +1,7 @@
 """Template 5.4: IEEE floating-point numbers, as they are."""
 
+from typing import Any
+
 import numpy as np
 
 from jmafast._util.arrays import Array, Floats, Indices
@@ -7,7 +9,7 @@ from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Cut, Data
 from jmafast.grib.sections.octets import require
 
-_TYPES = {1: np.dtype(">f4"), 2: np.dtype(">f8")}  # code table 5.7
+_TYPES: dict[int, np.dtype[Any]] = {1: np.dtype(">f4"), 2: np.dtype(">f8")}  # code table 5.7
 
 
 def _numbers(packed: Data) -> Array:
