@@ -18,6 +18,7 @@ from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.protection import protect_sources
 from jmafast._index.query import Query, Runs
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
@@ -117,7 +118,8 @@ def convert(
     Raises
     ------
     FileExistsError
-        If the output is there, and is neither to be replaced nor appended to.
+        If the output is there, and is neither to be replaced nor appended to; or if it is
+        one of the sources, or holds one.
     {raises}
 
     Examples
@@ -128,6 +130,8 @@ def convert(
     Converted(layers=3, skipped=())
     """
     query, runner = read_options(locals(), several=True)
+    if not append:  # which replaces nothing
+        sources = protect_sources([output], sources, runner.access)
     kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands")).name
     if append and (kind != "zarr" or overwrite):
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")

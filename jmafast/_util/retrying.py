@@ -3,7 +3,7 @@
 import errno
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import TypeVar
@@ -39,7 +39,7 @@ class Retrier:
                     advice = "downloads need room in the cache, or else in TMPDIR"
                     raise OSError(error.errno, f"{error.strerror}: {advice}") from None
                 reason, may_pass = _judge(error, address)
-                asked = _retry_after(error)
+                asked = retry_after(getattr(error, "headers", None))
             # Raised out here, so that the library's error and its URL are not chained to ours.
             tries += 1
             if may_pass and asked > _LONGEST_PAUSE:
@@ -81,11 +81,11 @@ def _judge(error: Exception, address: Address) -> tuple[str, bool]:
     return reason + login * is_refused, not (is_refused or isinstance(error, _LASTING))
 
 
-def _retry_after(error: Exception) -> float:
-    """The header holds seconds or a date."""
+def retry_after(headers: Mapping[str, str] | None) -> float:
+    """The seconds that a reply asks us to wait, or 0. The header holds seconds or a date."""
     from email.utils import parsedate_to_datetime
 
-    text = (getattr(error, "headers", None) or {}).get("Retry-After", "").strip()
+    text = (headers or {}).get("Retry-After", "").strip()
     if text.isdecimal():
         return float(text)
     with suppress(ValueError):

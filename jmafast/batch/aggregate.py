@@ -13,6 +13,7 @@ from jmafast._index.increments import is_running
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
+from jmafast._index.protection import protect_sources
 from jmafast._index.query import Runs
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.units import Units, scaled, unscaled
@@ -178,6 +179,7 @@ def aggregate(
         raise ValueError(f"min_count must be at least 1, not {min_count}")
     zone, seconds = as_zone(tz), _window_seconds(window, how)
     summing = how == "sum" or seconds is not None
+    sources = protect_sources([output], sources, runner.access)
     # A picture shows all its periods on one scale, so they are computed first.
     lazy = output is not None and format_of(output, overwrite).view != "figure"
 

@@ -6,13 +6,15 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+from jmafast._index.protection import protect_sources
+from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
 from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
 from jmafast.batch.results import Aggregated, Result, views_of
 from jmafast.batch.table_result import Table
-from jmafast.cli._addresses import add_address_arguments, address_options
+from jmafast.cli._addresses import access_of, add_address_arguments, address_options
 from jmafast.cli._console import (
     add_selection_arguments,
     add_work_arguments,
@@ -108,8 +110,14 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return options | address_options(arguments)
 
 
-def check_output(arguments: argparse.Namespace, views: Iterable[str] = Views._fields) -> None:
+def check_output(
+    arguments: argparse.Namespace,
+    views: Iterable[str] = Views._fields,
+    inputs: Iterable[StrPath | None] = (),
+) -> None:
+    """`inputs` are the files that the command reads besides its sources."""
     if arguments.output:
+        protect_sources([arguments.output], arguments.sources, access_of(arguments), inputs)
         format_of(arguments.output, arguments.overwrite, views)
 
 

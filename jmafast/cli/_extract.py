@@ -9,14 +9,14 @@ import jmafast
 from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
-from jmafast.cli._points import add_points_arguments, load_points
+from jmafast.cli._points import add_points_arguments, coordinate, load_points
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group(required=True)
     where.add_argument("--points", metavar="FILE", help="a table of names and coordinates")
     where.add_argument(
-        "--at", nargs=2, type=float, action="append", metavar=("LAT", "LON"), help="repeatable"
+        "--at", nargs=2, type=coordinate, action="append", metavar=("LAT", "LON"), help="repeatable"
     )
     where.add_argument("--mesh", action="append", metavar="CODE", help="a mesh code; repeatable")
     add_points_arguments(parser)
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_output(arguments, ("blocks", "dataset", "figure"))
+    check_output(arguments, ("blocks", "dataset", "figure"), [arguments.points])
     options = batch_options(arguments)
     names = lat = lon = None
     if arguments.points:

@@ -1,8 +1,10 @@
 """Make ArcClimate base data from MSM surface files. Run it again to resume, or to add new runs."""
 
 import argparse
+from pathlib import Path
 
 from jmafast import climate
+from jmafast._util.paths import protect_inputs
 from jmafast.cli._addresses import add_address_arguments, address_options
 from jmafast.cli._console import (
     add_bbox_argument,
@@ -13,6 +15,7 @@ from jmafast.cli._console import (
 )
 from jmafast.cli._points import add_points_arguments, load_points
 from jmafast.climate.builder.build import STORE_FORMATS
+from jmafast.climate.inputs.manifest import base_data_in
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
     threads, progress = work_options(arguments)
     sites = nodes = None
     if arguments.sites:
+        written = base_data_in(Path(arguments.output), arguments.format == "zarr")
+        protect_inputs(written, [arguments.sites])
         sites = load_points(arguments.sites, arguments, elevations=False)
     elif arguments.land:
         nodes = climate.land_nodes(arguments.data_dir, offline=arguments.offline)

@@ -13,8 +13,9 @@ from jmafast._plot.maps import Style, figure_of
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
-from jmafast._writers.formats import Views, format_of, write
+from jmafast._writers.formats import Views, write
 from jmafast.cli._addresses import access_of, add_address_arguments
+from jmafast.cli._batch import check_output
 from jmafast.cli._console import (
     add_bbox_argument,
     add_selection_arguments,
@@ -51,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    format_of(arguments.output, arguments.overwrite, ["figure"])
+    check_output(arguments, ["figure"])
     query = Query(
         read_selection({"name": arguments.name}),
         "raise",

@@ -1,6 +1,7 @@
 """Write the series of a field over polygons: a row for each time and area."""
 
 import argparse
+import os
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jmafast.batch.zonal import HOWS
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
 
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".SHX", ".DBF", ".PRJ", ".CPG")
 _KEYWORDS = ("how", "name_column", "at_least", "dissolve", "crs", "layer", "encoding")
 
 
@@ -28,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_output(arguments, ("blocks", "dataset", "figure"))
+    stem, suffix = os.path.splitext(arguments.areas)
+    parts = [stem + each for each in _SHAPEFILE_PARTS if suffix.lower() == ".shp"]
+    check_output(arguments, ("blocks", "dataset", "figure"), [arguments.areas, *parts])
     options = batch_options(arguments) | {key: getattr(arguments, key) for key in _KEYWORDS}
     series = jmafast.zonal(arguments.sources, arguments.name, arguments.areas, **options)
     if empty := [series.names[k] for k in np.flatnonzero(~series.coverage.any(axis=0))]:

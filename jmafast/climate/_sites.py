@@ -22,6 +22,7 @@ from jmafast.climate._calculate import Place, calculate
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.inputs.base import BaseData
+from jmafast.climate.inputs.download import AbsentError
 from jmafast.climate.inputs.library import Library, mesh_code
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
 from jmafast.climate.physics.formulas import Model
@@ -54,6 +55,38 @@ def _base_data(node: _SharedNode | BaseData | JmafastError) -> BaseData:
     if isinstance(outcome, JmafastError):
         raise type(outcome)(*outcome.args)
     return outcome
+
+
+def _cell_nodes(
+    library: Library,
+    corners: Sequence[Node],
+    held: dict[tuple[Node, str], _SharedNode],
+    runner: Runner,
+) -> list[_SharedNode]:
+    """All of one format. Downloads are made now, because a refusal may change which."""
+
+    def shared(kind: str) -> list[_SharedNode]:
+        return [
+            held.setdefault((node, kind), _SharedNode(partial(library.load, node, kind)))
+            for node in corners
+        ]
+
+    def failures(nodes: list[_SharedNode]) -> list[JmafastError]:
+        runner.locally(_SharedNode.fill, nodes)
+        return [outcome for node in nodes if isinstance(outcome := node.fill(), JmafastError)]
+
+    nodes = shared(kind := library.base_format(corners))
+    if library.holds(corners, kind) or not (failed := failures(nodes)):
+        return nodes
+    # One corner at sea settles it, whatever became of the others.
+    cause = next((error for error in failed if isinstance(error, SelectionError)), failed[0])
+    if isinstance(cause, AbsentError) and (other := library.other_format(kind)):
+        if not failures(shared(other)):
+            message = f"the {kind} base data could not be fetched; using the {other} set"
+            warnings.warn(message, JmafastWarning, stacklevel=3)
+            return shared(other)
+        cause = AbsentError(f"{cause}. The {other} set could not be fetched either")
+    return [_SharedNode(lambda: _base_data(cause))] * len(nodes)
 
 
 def _locate(
@@ -139,9 +172,10 @@ def site(
         The folder of base data: a cache of the published files, or what `build` made.
     base_format : {"csv", "parquet"}, optional
         The published set for 2011 to 2020, or that to 2025. By default the one that is in the
-        cache, or else the one that has the years.
+        cache, or else the one that has the years, or the other if the server refuses that.
     data_dir : path, optional
-        The folder of the two height tables. By default $JMAFAST_DATA_DIR, or the user's cache.
+        The folder of the two height tables and of the elevation service's answers. By default
+        $JMAFAST_DATA_DIR, or the user's cache.
     offline : bool
         Use no network.
     base_url, tables_url, elevation_url : str, optional
@@ -179,9 +213,8 @@ def site(
     library = Library(settings, progress)
     metres = math.nan if elevation is None else float(elevation)
     place = _locate(library, settings, "", 0, float(lat), float(lon), metres)
-    kind = library.base_format(place.around.nodes)
-    nodes = [_SharedNode(partial(library.load, node, kind)) for node in place.around.nodes]
     with Runner() as runner:
+        nodes = _cell_nodes(library, place.around.nodes, {}, runner)
         runner.locally(_SharedNode.fill, nodes)
     weather = calculate(place, [_base_data(node) for node in nodes], settings)
     _warn_of_notes(weather)
@@ -282,11 +315,7 @@ class Sites:
         held: dict[tuple[Node, str], _SharedNode] = {}
         for cell in cells:
             corners = cell[0].around.nodes
-            kind = library.base_format(corners)
-            nodes: list[Any] = [
-                held.setdefault((node, kind), _SharedNode(partial(library.load, node, kind)))
-                for node in corners
-            ]
+            nodes: list[Any] = _cell_nodes(library, corners, held, runner)
             if runner.executor is not None:
                 runner.locally(_SharedNode.fill, nodes)
                 nodes = [node.fill() for node in nodes]

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from jmafast import mesh
 from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
+from jmafast._index.protection import protect_sources
 from jmafast._util.addresses import Access, StorageOptions
 from jmafast._util.arrays import allocate
 from jmafast._util.inputs import Sources, expand
@@ -25,10 +25,9 @@ from jmafast.climate._options import Settings
 from jmafast.climate.builder.hours import Area, Task, compute, history
 from jmafast.climate.builder.runs import Inventory, Run, run_name, schedule, take_inventory
 from jmafast.climate.builder.stores import Store, open_store
-from jmafast.climate.inputs import nodes as _nodes
 from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES
 from jmafast.climate.inputs.library import Library
-from jmafast.climate.inputs.manifest import PRIVATE, Manifest
+from jmafast.climate.inputs.manifest import PRIVATE, Manifest, base_data_in
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
 from jmafast.climate.physics.times import hour_text
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
@@ -106,16 +105,7 @@ def land_nodes(data_dir: StrPath | None = None, *, offline: bool = False) -> lis
     >>> jmafast.climate.Node(239, 315) in nodes
     True
     """
-    codes = Library(Settings(data_dir=data_dir, offline=offline)).meshes[0]
-    lat, lon = mesh.centre(codes.astype(np.int64))
-    wanted = np.zeros((_nodes.ROWS + 1, _nodes.COLUMNS + 1), bool)
-    rows = np.floor((_nodes.NORTH - lat) * _nodes.ROWS_A_DEGREE).astype(int)
-    columns = np.floor((lon - _nodes.WEST) * _nodes.COLUMNS_A_DEGREE).astype(int)
-    inside = (
-        (rows >= 0) & (rows < _nodes.ROWS - 1) & (columns >= 0) & (columns < _nodes.COLUMNS - 1)
-    )
-    for down, right in np.ndindex(2, 2):
-        wanted[rows[inside] + down, columns[inside] + right] = True
+    wanted = Library(Settings(data_dir=data_dir, offline=offline)).near_land
     return [Node(*node) for node in np.argwhere(wanted).tolist()]
 
 
@@ -182,6 +172,8 @@ def build(
         If a run or a chosen node is missing, or the folder was built with other choices.
     FormatError
         If an input or the folder is damaged.
+    FileExistsError
+        If an input lies where the build would replace it.
     JmafastError
         If another build is writing to the folder.
 
@@ -205,6 +197,10 @@ def build(
         pairs = zip(points.latitudes.tolist(), points.longitudes.tolist(), strict=True)
         nodes = [node for point in pairs for node in surrounding_nodes(*point).nodes]
     access = Access(storage_options, cache)
+    written = base_data_in(Path(folder), format == "zarr")
+    sources = protect_sources(
+        written, sources, access, [] if isinstance(sites, Points) else [sites]
+    )
     paths, passed = expand(sources, access)
     with Runner(threads, executor, progress) as runner:
         inventory = take_inventory(paths, include_test, fill_gaps, runner)

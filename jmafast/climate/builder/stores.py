@@ -51,7 +51,11 @@ class NodeFiles:
     def add(self, block: Floats) -> None:
         path = self._manifest.private / f"{self._manifest.computed}.npy"
         with replacing(path) as partial_file, partial_file.open("wb") as file:
-            np.save(file, block)
+            # Not np.save, whose error on a full disk has neither a cause nor a file name.
+            np.lib.format.write_array_header_1_0(
+                file, np.lib.format.header_data_from_array_1_0(block)
+            )
+            file.write(block.data)
 
     def publish(self, final: bool) -> None:
         m = self._manifest
@@ -147,6 +151,14 @@ class ZarrStore:
         self._manifest, self._runner, self._zarr = manifest, runner, require("zarr", "zarr")
 
     def add(self, block: Floats) -> None:
+        try:
+            self._add(block)
+        except OSError as error:
+            if error.errno and error.filename is None:  # as when the disk fills during a write
+                error.filename = str(self._manifest.folder)
+            raise
+
+    def _add(self, block: Floats) -> None:
         m = self._manifest
         group = self._zarr.open_group(m.folder, mode="a", zarr_format=2, use_consolidated=False)
         start, end = m.computed - m.first, m.computed - m.first + block.shape[2]

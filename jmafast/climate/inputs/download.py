@@ -1,20 +1,20 @@
-"""Fetching files into a cache, and asking the elevation service."""
+"""Fetching files into a cache."""
 
-import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import replacing
+from jmafast._util.retrying import retry_after
 from jmafast.errors import DownloadError, FormatError
 
 T = TypeVar("T")
 
 TIMEOUT = 10.0  # seconds to connect, and between two reads
 PAUSES = (0.5, 2.0, 5.0)  # seconds before each further try
+LONGEST_WAIT = 60.0  # seconds; a server that asks for more is given up
 _CHUNK = 2**16
 
 
@@ -31,8 +31,10 @@ def fetch(url: str, target: Path, read: Callable[[Path], T], progress: bool) -> 
 
     target.parent.mkdir(parents=True, exist_ok=True)
     problem: Exception | None = None
+    asked = 0.0
     for pause in (0, *PAUSES):
-        time.sleep(pause)
+        time.sleep(max(pause, asked))
+        asked = 0.0
         try:
             with replacing(target) as partial:
                 _download(url, partial, target.name, progress)
@@ -41,7 +43,8 @@ def fetch(url: str, target: Path, read: Callable[[Path], T], progress: bool) -> 
             problem, status = error, getattr(error.response, "status_code", 500)
             if status in (403, 404):  # S3 answers 403 for a name that it lacks
                 raise AbsentError(f"{url}: HTTP {status}") from None
-            if status < 500 and status not in (408, 429):
+            asked = retry_after(getattr(error.response, "headers", None))
+            if asked > LONGEST_WAIT or (status < 500 and status not in (408, 429)):
                 break
         except (requests.RequestException, FormatError) as error:
             problem = error
@@ -71,30 +74,3 @@ def _download(url: str, path: Path, title: str, progress: bool) -> None:
                     bar.update(len(chunk))
             except urllib3.exceptions.HTTPError as error:
                 raise requests.ConnectionError(error) from None
-
-
-class ElevationService:
-    """The Geospatial Information Authority's. Once out of reach, it is not asked again."""
-
-    def __init__(self, url: str) -> None:
-        self._url, self._failure = url, ""
-
-    def ask(self, lat: float, lon: float) -> float | str:
-        """Metres, or why there are none."""
-        import requests
-
-        if self._failure:
-            return self._failure
-        query = {"lon": repr(lon), "lat": repr(lat), "outtype": "JSON"}
-        try:
-            response = requests.get(self._url, query, timeout=TIMEOUT)
-        except (requests.RequestException, ValueError) as error:
-            self._failure = f"could not be reached ({type(error).__name__})"
-            return self._failure
-        if not response.ok:
-            return f"answered HTTP {response.status_code}"
-        with suppress(ValueError, KeyError, TypeError, OverflowError):
-            metres = response.json()["elevation"]
-            if type(metres) in (int, float) and math.isfinite(metres):
-                return float(metres)
-        return "gave no number for this point"

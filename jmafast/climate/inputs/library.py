@@ -2,23 +2,28 @@
 
 import hashlib
 import math
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
+from jmafast import mesh
 from jmafast.climate._options import Settings
 from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, read_base
-from jmafast.climate.inputs.download import AbsentError, ElevationService, fetch
+from jmafast.climate.inputs.download import AbsentError, fetch
+from jmafast.climate.inputs.elevation import ElevationService
 from jmafast.climate.inputs.manifest import Manifest, base_data_in
-from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node
+from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node, corners_of_cells
 from jmafast.climate.inputs.table import read_columns, read_matrix
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.times import hour_of, span_text
-from jmafast.errors import DownloadError, FormatError, JmafastWarning, SelectionError
+from jmafast.errors import DownloadError, FormatError, JmafastError, JmafastWarning, SelectionError
 
 T = TypeVar("T")
 
@@ -63,7 +68,9 @@ class Library:
     def __init__(self, settings: Settings, progress: bool = False) -> None:
         self._settings, self._progress = settings, progress
         self._folder = Path(settings.msm_file_dir)
-        self._service = ElevationService(settings.url("elevation", _ELEVATION_URL))
+        url = settings.url("elevation", _ELEVATION_URL)
+        self._service = ElevationService(url, settings.tables_folder / "elevations")
+        self._land_lock = threading.Lock()
 
     def _cached(
         self, path: Path, url: str, read: Callable[[Path], T], verify: Callable[[Path], T]
@@ -123,6 +130,11 @@ class Library:
         table = self._table(MESH, partial(read_columns, columns=("meshcode", "elevation")))
         return table if (np.diff(table[0]) > 0).all() else table[:, np.argsort(table[0])].copy()
 
+    @cached_property
+    def near_land(self) -> NDArray[np.bool_]:
+        """By row and column, the nodes that base data is published for."""
+        return corners_of_cells(*mesh.centre(self.meshes[0].astype(np.int64)))
+
     def elevation(self, lat: float, lon: float) -> tuple[float, str]:
         """Metres, and "api" or "mesh"."""
         refusal = ""
@@ -155,7 +167,7 @@ class Library:
         later = span[-1] >= hour_of(_PUBLISHED["csv"][1] + 1)
         order = [given] if given else ["parquet", "csv"] if later else ["csv", "parquet"]
         for kind in order:
-            if all(self._find(node, kind) for node in nodes):
+            if self.holds(nodes, kind):
                 return kind
         last_year = _PUBLISHED[order[0]][1]
         outside = span[0] < hour_of(2011) or span[-1] >= hour_of(last_year + 1)
@@ -165,6 +177,17 @@ class Library:
                 f"not {span_text(span)}"
             )
         return order[0]
+
+    def holds(self, nodes: Sequence[Node], kind: str) -> bool:
+        """Whether nothing needs to be downloaded for these nodes."""
+        return bool(self._built) or all(self._find(node, kind) for node in nodes)
+
+    def other_format(self, kind: str) -> str | None:
+        """The set to try when a server lacks `kind`, unless that was asked for or alone will do."""
+        other, span = "csv" if kind == "parquet" else "parquet", self._settings.span
+        has_years = span[-1] < hour_of(_PUBLISHED[other][1] + 1)
+        is_readable = other == "csv" or find_spec("pyarrow") is not None
+        return other if has_years and is_readable and not self._settings.base_format else None
 
     def _find(self, node: Node, kind: str) -> Path | None:
         paths = (self._folder / pattern.format(node) for pattern in FILE_NAMES[kind])
@@ -179,7 +202,24 @@ class Library:
         try:
             return self._cached(path, url, read_base, partial(read_base, name=str(path)))
         except AbsentError as error:
-            raise SelectionError(
-                f"there is no base data for node {node} ({error}); only nodes near Japan's land "
-                "have any, so the point is probably at sea"
-            ) from None
+            raise self._explain_absence(node, error) from None
+
+    def _explain_absence(self, node: Node, error: AbsentError) -> JmafastError:
+        """A server answers alike for a node at sea and for an address that has moved."""
+        try:
+            with self._land_lock:  # the four nodes fail together, and one download will do
+                is_near_land = self.near_land[node]
+        except JmafastError as failure:
+            finding = f"the land meshes, which tell whether it exists, are missing too ({failure})"
+        else:
+            if not is_near_land:
+                return SelectionError(
+                    f"there is no base data for node {node} ({error}); only nodes near Japan's "
+                    "land have any and this is not one, so the point is at sea or outside Japan"
+                )
+            finding = "it is near land, so it should be there"
+        return AbsentError(
+            f"could not fetch node {node} ({error}); {finding}. The address may have moved, or a "
+            "proxy may be refusing it: give another with --base-url or base_url, check "
+            f"HTTPS_PROXY, or put the file in {self._folder} by hand"
+        )

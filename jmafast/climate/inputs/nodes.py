@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from jmafast._kernels.climate import geodesy
 from jmafast._util.public import public
 from jmafast.errors import SelectionError
@@ -95,3 +98,14 @@ def surrounding_nodes(lat: float, lon: float) -> Surrounding:
     raise SelectionError(
         f"{lat} N, {lon} E is outside MSM's grid, {SOUTH} to {NORTH} N and {WEST} to {EAST} E"
     )
+
+
+def corners_of_cells(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """By row and column, whether a node is a corner of a cell that holds one of the points."""
+    wanted = np.zeros((ROWS, COLUMNS), bool)
+    rows = np.floor((NORTH - lat) * ROWS_A_DEGREE).astype(int)
+    columns = np.floor((lon - WEST) * COLUMNS_A_DEGREE).astype(int)
+    inside = (rows >= 0) & (rows < ROWS - 1) & (columns >= 0) & (columns < COLUMNS - 1)
+    for down, right in np.ndindex(2, 2):
+        wanted[rows[inside] + down, columns[inside] + right] = True
+    return wanted

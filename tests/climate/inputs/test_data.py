@@ -6,8 +6,9 @@ import io
 import multiprocessing
 import shutil
 import threading
+import time
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -21,6 +22,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jmafast import climate, testing
 from jmafast.climate.inputs import download as _download
+from jmafast.climate.inputs import elevation as _elevation
 from jmafast.climate.inputs import library as _library
 from jmafast.climate.inputs.base import COLUMNS, read_base
 from jmafast.errors import DownloadError, FormatError, JmafastWarning, SelectionError
@@ -40,6 +42,8 @@ def published(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _quick_and_synthetic(published, monkeypatch):
     monkeypatch.setattr(_download, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(_elevation, "INTERVAL", 0)
+    monkeypatch.setattr(_elevation, "_paces", {})
     for name in TABLES:
         digest = hashlib.sha256((published / name).read_bytes()).hexdigest()
         monkeypatch.setitem(_library.SHA256, name, digest)
@@ -59,6 +63,8 @@ class Handler(BaseHTTPRequestHandler):
         path = server.folder / name
         body = path.read_bytes() if path.exists() else None
         step = server.script[name].pop(0) if server.script[name] else body or 404
+        step, wait = step if isinstance(step, tuple) else (step, None)
+        server.times.append(time.monotonic())
         if step == "silence":
             server.finished.wait(30)
             return
@@ -68,6 +74,8 @@ class Handler(BaseHTTPRequestHandler):
         self.send_response(step if isinstance(step, int) else 200)
         if step != "cut, no length":
             self.send_header("Content-Length", str(len(body)))
+        if wait:
+            self.send_header("Retry-After", wait)
         if step == "encoded":
             self.send_header("Content-Encoding", "gzip")
         self.end_headers()
@@ -85,6 +93,7 @@ def server(published, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.folder, server.asked, server.script = published, [], defaultdict(list)
         server.finished, server.barrier = threading.Event(), threading.Barrier(2)
+        server.times = []
         server.url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setenv("JMAFAST_BASE_URL", server.url)
         monkeypatch.setenv("JMAFAST_TABLES_URL", server.url + "/")
@@ -140,8 +149,6 @@ def test_a_failure_is_tried_again(fault, name, server, cache, published, monkeyp
         (NODE, 401, 1, DownloadError, "401"),
         (NODE, "cut", 4, DownloadError, "IncompleteRead"),
         (NODE, PAGE, 4, DownloadError, "not gzip data.*DOCTYPE"),
-        (NODE, 404, 1, SelectionError, "no base data for node 239-315.*at sea"),
-        (NODE, 403, 1, SelectionError, "HTTP 403.*at sea"),
         (TABLES[1], b"meshcode,elevation\n53393589,1\n", 4, DownloadError, "checksum"),
         (TABLES[1], 404, 1, DownloadError, f"{TABLES[1]}: HTTP 404"),
     ],
@@ -372,3 +379,102 @@ def test_data_of_exactly_whole_years(tmp_path):
         series.to_text("HAS")
     with pytest.raises(SelectionError, match="cover 1999-01-01 00:00 to 2000-12-31 23:00"):
         local(folder, **years | {"end_year": 2001})
+
+
+@pytest.mark.parametrize("status", [403, 404])
+def test_a_refused_land_node_is_not_blamed_on_the_sea(status, server, cache):
+    (cache / NODE).unlink()
+    before, server.script[NODE] = content(cache), [status] * 9
+    with pytest.raises(DownloadError, match=f"HTTP {status}.*near land.*moved.*proxy") as caught:
+        online(cache, base_format="csv")
+    assert "at sea" not in str(caught.value)
+    assert (server.asked, content(cache)) == ([NODE], before)
+    with pytest.raises(DownloadError, match="parquet set could not be fetched either"):
+        online(cache)
+
+
+@pytest.mark.parametrize("status", [403, 404])
+def test_a_refused_sea_node(status, server, cache):
+    server.script["352-240.csv.gz"] = [status]
+    message = f"no base data for node 352-240.*HTTP {status}.*at sea"
+    with pytest.raises(SelectionError, match=message):
+        climate.site(30.01, 135.01, elevation=0, msm_file_dir=cache, **YEAR)
+    assert not [name for name in server.asked if "parquet" in name]
+
+
+def test_without_the_land_meshes_the_sea_is_not_guessed(server, cache):
+    for name in (NODE, TABLES[1]):
+        (cache / name).unlink()
+        server.script[name] = [403]
+    with pytest.raises(DownloadError, match=r"missing too.*proxy"):
+        online(cache, elevation=25, base_format="csv")
+
+
+@pytest.mark.parametrize("many", [False, True])
+def test_the_other_format_is_tried(many, server, cache, published):
+    (cache / NODE).unlink()
+    server.script[NODE] = [403]
+    for node in NODES:
+        server.script[f"{node}.parquet"] = [as_parquet(published / f"{node}.csv.gz")]
+    options = {"msm_file_dir": cache, "elevation": 25, **YEAR}
+    with pytest.warns(JmafastWarning, match="using the parquet set"):
+        (found,) = climate.sites(*POINT, **options) if many else [climate.site(*POINT, **options)]
+    assert_allclose(found["TMP"], local(published)["TMP"], rtol=1e-6, atol=1e-6)
+    assert sorted(server.asked) == sorted([NODE, *(f"{node}.parquet" for node in NODES)])
+
+
+def test_a_download_honours_retry_after(server, cache):
+    (cache / NODE).unlink()
+    server.script[NODE] = [(429, "1")]
+    online(cache)
+    assert server.times[1] - server.times[0] >= 1
+
+
+HEIGHT = b'{"elevation": 310.5}'
+
+
+def service(server, folder):
+    return _elevation.ElevationService(f"{server.url}/height", folder)
+
+
+def test_threads_share_the_pace_and_the_answers(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(_elevation, "INTERVAL", 0.1)
+    server.script["height"] = [HEIGHT] * 9
+    with ThreadPoolExecutor(6) as pool:
+        found = pool.map(
+            lambda lat: service(server, tmp_path).ask(lat, 139.0), [35.0, 35.1, 35.2] * 2
+        )
+        assert list(found) == [310.5] * 6
+    assert len(server.times) == 3
+    assert np.diff(server.times).min() >= 0.1
+
+
+@pytest.mark.parametrize(("busy", "wait"), [(429, 0), ((429, "1"), 1), ((503, "1"), 1)])
+def test_a_busy_service_is_asked_again(busy, wait, server, tmp_path):
+    server.script["height"] = [busy, HEIGHT]
+    assert service(server, tmp_path).ask(*POINT) == 310.5
+    assert server.times[1] - server.times[0] >= wait
+
+
+@pytest.mark.parametrize(
+    ("busy", "tries", "reason"), [(429, 4, "HTTP 429"), ((429, "3600"), 1, "a wait of")]
+)
+def test_a_service_that_stays_busy_is_left_alone(busy, tries, reason, server, tmp_path):
+    server.script["height"], asker = [busy] * 9, service(server, tmp_path)
+    assert all(reason in asker.ask(lat, 139.0) for lat in (35.0, 35.1))
+    assert len(server.asked) == tries
+
+
+def test_only_whole_answers_are_remembered(server, cache):
+    server.script["height"] = [PAGE, HEIGHT, b'{"elevation": 7}']
+    with pytest.warns(JmafastWarning, match="gave no number"):
+        online(cache, mode_elevation="api")
+    assert [online(cache, mode_elevation="api").elevation for _ in range(2)] == [310.5] * 2
+    (kept,) = (cache / "elevations").glob("*/*")
+    kept.write_bytes(HEIGHT[:-2])
+    assert online(cache, mode_elevation="api").elevation == 7
+
+
+def test_an_unwritable_cache_costs_only_a_request(server, cache):
+    server.script["height"] = [HEIGHT] * 2
+    assert [service(server, cache / NODE).ask(*POINT) for _ in range(2)] == [310.5] * 2

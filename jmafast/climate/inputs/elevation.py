@@ -1,0 +1,106 @@
+"""Asking the elevation service politely, and remembering its answers."""
+
+import hashlib
+import math
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+
+from jmafast._util.paths import replacing
+from jmafast._util.retrying import retry_after
+from jmafast.climate.inputs import download
+
+INTERVAL = 0.5  # seconds from one reply to the next request
+_NO_DATA = "-----"  # the service's word for a point that it has no height for
+_NO_NUMBER = "gave no number for this point"
+
+
+class _Pace:
+    """One address's, for the whole process: a loop over `site` is paced as `sites` is."""
+
+    def __init__(self) -> None:
+        self.turn = threading.Lock()
+        self.not_before = 0.0
+
+
+_paces: dict[str, _Pace] = {}
+
+
+def _metres_in(reply: bytes) -> float | str | None:
+    """None if the reply is no answer of the service's, such as a proxy's page."""
+    with suppress(ValueError, KeyError, TypeError):
+        metres = orjson.loads(reply.decode("utf-8-sig", "replace"))["elevation"]
+        if type(metres) in (int, float) and math.isfinite(metres):
+            return float(metres)
+        if metres == _NO_DATA:
+            return _NO_NUMBER
+    return None
+
+
+class ElevationService:
+    """The Geospatial Information Authority's. Once out of reach or busy, it is not asked again.
+
+    Each answer is a file of its own in `cache`, so that processes need no lock to share them.
+    """
+
+    def __init__(self, url: str, cache: Path) -> None:
+        self._url, self._cache, self._failure = url, cache, ""
+        self._pace = _paces.setdefault(url, _Pace())
+
+    def _path(self, lat: float, lon: float) -> Path:
+        service = hashlib.sha256(self._url.encode(errors="backslashreplace")).hexdigest()[:12]
+        return self._cache / service / f"{lat!r}_{lon!r}.json"
+
+    def _remembered(self, lat: float, lon: float) -> float | str | None:
+        try:
+            return _metres_in(self._path(lat, lon).read_bytes())
+        except OSError:
+            return None
+
+    def ask(self, lat: float, lon: float) -> float | str:
+        """Metres, or why there are none."""
+        if (answer := self._remembered(lat, lon)) is not None:
+            return answer
+        with self._pace.turn:
+            if (answer := self._remembered(lat, lon)) is not None:  # another thread has just asked
+                return answer
+            reply = self._failure or self._request(lat, lon)
+            if isinstance(reply, str):
+                return reply
+            if (answer := _metres_in(reply)) is None:
+                return _NO_NUMBER
+            path = self._path(lat, lon)
+            with suppress(OSError):  # a read-only or full cache only costs a request next time
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(path) as partial:
+                    partial.write_bytes(reply)
+            return answer
+
+    def _request(self, lat: float, lon: float) -> bytes | str:
+        """The reply's body, or why there is none."""
+        import requests
+
+        query, pace = {"lon": repr(lon), "lat": repr(lat), "outtype": "JSON"}, self._pace
+        for pause in (*download.PAUSES, 0):
+            if (wait := pace.not_before - time.monotonic()) > download.LONGEST_WAIT:
+                self._failure = f"asked for a wait of {wait:.0f} s"
+                return self._failure
+            time.sleep(max(0, wait))
+            try:
+                response = requests.get(self._url, query, timeout=download.TIMEOUT)
+            except (requests.RequestException, ValueError) as error:
+                self._failure = f"could not be reached ({type(error).__name__})"
+                return self._failure
+            asked = 0 if response.ok else retry_after(response.headers)
+            is_busy = response.status_code == 429 or asked > 0
+            pace.not_before = time.monotonic() + max(INTERVAL, asked, pause * is_busy)
+            if response.ok:
+                return bytes(response.content)
+            refusal = f"answered HTTP {response.status_code}"
+            if not is_busy:
+                return refusal
+        self._failure = refusal
+        return refusal
