@@ -22,6 +22,7 @@ from jmafast.cli._console import add_work_arguments, checked, report, work_optio
 from jmafast.cli._points import add_points_arguments, coordinates, load_points
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings, as_listed
 from jmafast.climate._results import FORMATS, format_by_suffix, summary_of
+from jmafast.climate.formats.has import check_header
 from jmafast.climate.inputs.library import input_paths, table_paths
 from jmafast.climate.physics.formulas import MODELS
 
@@ -80,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--elevation", type=float, metavar="METRES", help="in place of looking it up")
     add("--snap-to-mesh", action="store_true", help="move the site to its 1 km mesh's centre")
     add("--legacy", action="store_true", help="the official low-sun radiation and EPW")
+    add("--has-header", action="store_true", help="begin HAS with its units and place, for HASP")
     add("--start", type=checked(parse_time), metavar="DATE", help="first day or hour")
     add("--end", type=checked(_last_hour), metavar="DATE", help="last day or hour, JST")
     add("--plot", metavar="FILE", help="also draw a one-page summary: .png, .pdf or .svg")
@@ -116,6 +118,7 @@ def run(arguments: argparse.Namespace) -> int:
     outputs = [path for path in (arguments.output, arguments.plot) if path]
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise ValueError("-o and --plot name the same file")
+    _check_header(arguments)
     if arguments.output:
         check_target(arguments.output, overwrite=True)
     progress = work_options(arguments)[1]
@@ -124,13 +127,16 @@ def run(arguments: argparse.Namespace) -> int:
     _describe(weather, arguments.log)
     if arguments.plot:  # first, since a reader of standard output may stop early
         write(Views(figure=lambda: draw_summary(summary_of(weather))), arguments.plot, True)
-    weather.write(arguments.output or sys.stdout.buffer, arguments.file)
+    weather.write(
+        arguments.output or sys.stdout.buffer, arguments.file, has_header=arguments.has_header
+    )
     return 0
 
 
 def _many(arguments: argparse.Namespace, options: Any) -> int:
     if arguments.lat is not None or not arguments.output:
         raise ValueError("--sites takes -o FOLDER, and no LAT LON")
+    _check_header(arguments)
     points = load_points(arguments.sites, arguments, elevations=True)
     given = np.nan if arguments.elevation is None else arguments.elevation
     threads, progress = work_options(arguments)
@@ -150,9 +156,15 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
     protect_inputs(paths, chain([arguments.sites], input_paths(settings)))
     for weather in results:
         protect_inputs([paths[weather.index]], table_paths(settings))  # they may be new
-        weather.write(paths[weather.index], arguments.file)
+        weather.write(paths[weather.index], arguments.file, has_header=arguments.has_header)
         _describe(weather, arguments.log)
     return 1 if len(results.skipped) == len(stems) else 0
+
+
+def _check_header(arguments: argparse.Namespace) -> None:
+    check_header(arguments.file, arguments.has_header)
+    if arguments.file == "HAS" and not arguments.has_header and arguments.log != "CRITICAL":
+        report("HASP misreads the radiation unless told its units; --has-header does so", "note")
 
 
 def _file_stems(names: list[str]) -> list[str]:

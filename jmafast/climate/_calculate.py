@@ -8,10 +8,12 @@ import numpy as np
 from jmafast._kernels.climate import air
 from jmafast.climate._options import Settings
 from jmafast.climate._results import UNITS, Weather
+from jmafast.climate.formats.epw_climate import Record
 from jmafast.climate.inputs.base import COLUMNS, BaseData
 from jmafast.climate.inputs.nodes import Surrounding
 from jmafast.climate.physics import formulas
 from jmafast.climate.physics.arrays import Floats, apply
+from jmafast.climate.physics.design import ELEMENTS
 from jmafast.climate.physics.standard_year import assemble, choose_years
 from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import SelectionError
@@ -70,7 +72,16 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         _following={key: float(columns[key][following]) for key in keys}
         if following >= 0
         else None,
+        _record=_record(base, hours, span) if years else None,
     )
+
+
+def _record(base: Columns, hours: range, span: range) -> Record:
+    """Kept for EPW's design conditions, which take longer to work out than the site itself."""
+    rows = slice(span.start - hours.start, span.stop - hours.start)
+    return np.datetime64(span.start, "h"), {
+        key: base[key][rows].astype(np.float32) for key in ELEMENTS
+    }
 
 
 def _outside(place: Place, span: range, available: range) -> str:

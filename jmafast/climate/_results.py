@@ -18,7 +18,8 @@ from jmafast._writers.cf import for_xarray
 from jmafast._writers.formats import FORMATS as GRID_FORMATS
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text
-from jmafast.climate.formats.has import has_text
+from jmafast.climate.formats.epw_climate import Record
+from jmafast.climate.formats.has import check_header, has_text
 from jmafast.climate.inputs.nodes import Node
 from jmafast.climate.physics.arrays import Floats
 
@@ -28,8 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Format = Literal["CSV", "EPW", "HAS"]
-_DAY_FORMATS = {"EPW": epw_text, "HAS": has_text}
-FORMATS = ("CSV", *_DAY_FORMATS)
+FORMATS = ("CSV", "EPW", "HAS")
 #: Suffixes that promise something other than a weather file.
 _FOREIGN = {
     *(suffix for each in GRID_FORMATS if each.name != "csv" for suffix in each.suffixes),
@@ -116,6 +116,8 @@ class Weather(Stored):
     notes: tuple[str, ...]
     _radiation: str  # "est" or "msm": the one that EPW, HAS and the summary use
     _following: dict[str, float] | None  # the hour after the last: 24:00 of the last day
+    # Of a standard year, all the years that it was chosen from. Older pickles lack it.
+    _record: Record | None = None
 
     def __getitem__(self, key: str) -> Floats:
         return self.columns[key]
@@ -128,7 +130,9 @@ class Weather(Stored):
         where = f"{self.latitude:.6g} N, {self.longitude:.7g} E, {self.elevation:g} m"
         return f"<Weather {self.name}{self.name and ' at '}{where}, {span}>"
 
-    def write(self, target: StrPath | IO[bytes], format: Format | None = None) -> None:
+    def write(
+        self, target: StrPath | IO[bytes], format: Format | None = None, *, has_header: bool = False
+    ) -> None:
         """Write the table as a weather file.
 
         Parameters
@@ -137,6 +141,9 @@ class Weather(Stored):
             A path is replaced whole or not at all.
         format : {"CSV", "EPW", "HAS"}, optional
             By default the one that a path's suffix names, or else CSV.
+        has_header : bool
+            Begin HAS with the line that tells HASP its units and place. Without it, HASP takes
+            the nocturnal radiation for cloud amount unless its own input says otherwise.
 
         Raises
         ------
@@ -145,27 +152,29 @@ class Weather(Stored):
         ValueError
             If no format is given and the suffix names another, such as ".nc" or ".xlsx".
         """
-        chunks = self._chunks(format or format_by_suffix(target))
+        chunks = self._chunks(format or format_by_suffix(target), has_header)
         if hasattr(target, "write"):
             target.writelines(chunks)  # type: ignore[union-attr]
         else:
             with replacing(target) as partial, partial.open("wb") as file:
                 file.writelines(chunks)
 
-    def to_text(self, format: Format = "CSV") -> str:
+    def to_text(self, format: Format = "CSV", *, has_header: bool = False) -> str:
         """Return what `write` would write, or raise as it would.
 
         Parameters
         ----------
         format : {"CSV", "EPW", "HAS"}
             The kind of weather file.
+        has_header : bool
+            As in `write`.
 
         Returns
         -------
         str
             The whole file.
         """
-        return b"".join(self._chunks(format)).decode()
+        return b"".join(self._chunks(format, has_header)).decode()
 
     def plot(self) -> Figure:
         """Draw a summary of the climate on one A4 page. Needs the `plot` extra.
@@ -215,12 +224,16 @@ class Weather(Stored):
         )
         return dataset
 
-    def _chunks(self, format: str) -> Iterable[bytes | memoryview]:
-        if format.upper() == "CSV":
-            return csv_chunks(self.times, self.columns)
-        if format.upper() not in _DAY_FORMATS:
+    def _chunks(self, format: str, has_header: bool) -> Iterable[bytes | memoryview]:
+        if (kind := format.upper()) not in FORMATS:
             raise ValueError(f"the format is one of {', '.join(FORMATS)}, not {format!r}")
-        return [_DAY_FORMATS[format.upper()](self, self._radiation, self._following).encode()]
+        check_header(kind, has_header)
+        if kind == "CSV":
+            return csv_chunks(self.times, self.columns)
+        if kind == "HAS":
+            return [has_text(self, self._radiation, self._following, has_header).encode()]
+        record = self._record if self.years else (self.times[0], self.columns)
+        return [epw_text(self, self._radiation, self._following, record).encode()]
 
 
 def format_by_suffix(target: StrPath | IO[bytes] | None) -> str:

@@ -25,6 +25,7 @@ from jmafast.climate.inputs.base import BaseData
 from jmafast.climate.inputs.download import AbsentError
 from jmafast.climate.inputs.library import Library, mesh_code
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
+from jmafast.climate.physics.design import ELEMENTS
 from jmafast.climate.physics.formulas import Model
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
 from jmafast.grib.scan import Errors, check_errors
@@ -305,7 +306,8 @@ class Sites:
     def _tasks(self, places: list[Place], library: Library, runner: Runner) -> Iterator[_Task]:
         settings = self._settings
         hours = 8760 if settings.mode == "EA" else len(settings.span)
-        size = max(1, _TASK_BYTES // (8 * len(UNITS) * hours))
+        record = 4 * len(ELEMENTS) * len(settings.span) if settings.mode == "EA" else 0
+        size = max(1, _TASK_BYTES // (8 * len(UNITS) * hours + record))
         cells = [list(cell) for _, cell in groupby(places, lambda place: place.around.nodes)]
         uses: dict[Node, deque[int]] = defaultdict(deque)
         for turn, cell in enumerate(cells):

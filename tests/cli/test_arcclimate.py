@@ -190,3 +190,19 @@ print(sorted({"pandas", "xarray", "pyarrow", "requests"} & set(sys.modules)))
     argv = "--offline", "--start_year", "2020", "--msm_file_dir", folder, "--data-dir", folder
     command = [sys.executable, "-c", script, *argv]
     assert subprocess.check_output(command, cwd=tmp_path, text=True) == "[]\n"
+
+
+def test_has_header(run, tmp_path):
+    argv = "-f", "HAS", "--start", "2020-06-01", "--end", "2020-06-01"
+    _, plain, err = run(*POINT, *argv)
+    assert err.count("--has-header") == 1
+    status, out, err = run(*POINT, *argv, "--has-header")
+    assert (status, out[60:74], out[84:]) == (0, "35402N 139432E", plain)
+    assert "--has-header" not in err
+    (points := tmp_path / "points.csv").write_text("lat,lon\n35.67,139.72\n35.66,139.7\n")
+    argv += "--sites", points, "-o", tmp_path
+    assert run(*argv)[2].count("--has-header") == 1
+    assert run(*argv, "--has-header")[0] == 0
+    assert (tmp_path / "1.has").read_text() == out
+    status, out, err = run(*POINT, "--has-header")
+    assert (bool(status), out, "choose HAS" in err) == (True, "", True)

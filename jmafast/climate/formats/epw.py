@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jmafast.climate.formats.days import Following, Times, solar_keys, whole_days
+from jmafast.climate.formats.epw_climate import EMPTY, Record, design_line, ground_line, weeks_line
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.formulas import dew_point
+from jmafast.climate.physics.sky import extraterrestrial, sky_cover
 
 if TYPE_CHECKING:
     from jmafast.climate._results import Weather
@@ -19,13 +21,13 @@ if TYPE_CHECKING:
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # The fields that ArcClimate lacks hold the format's missing codes.
 _ROW = (
-    "%d,%d,%d,%d,60,-,%.1f,%.1f,{humidity},%d,{top},9999,%d,%d,%d,%d,999999,999999,999999,9999,"
-    "%d,%.1f,99,99,9999,99999,9,999999999,999,0.999,999,99,999,%.1f,{rain_hours}"
+    "%d,%d,%d,%d,60,-,%.1f,%.1f,{humidity},%d,{top},%d,%d,%d,%d,999999,999999,999999,9999,"
+    "%d,%.1f,{cover},9999,99999,9,999999999,999,0.999,999,99,999,%.1f,{rain_hours}"
 )
-_EMPTY = ["DESIGN CONDITIONS,0", "TYPICAL/EXTREME PERIODS,0", "GROUND TEMPERATURES,0"]
 
 
-def epw_text(weather: Weather, radiation: str, following: Following) -> str:
+def epw_text(weather: Weather, radiation: str, following: Following, record: Record | None) -> str:
+    """`record` is what the design conditions are from: for a standard year, all its years."""
     if weather.legacy:
         return _official(weather, radiation)
     starts, c = weather.times, whole_days(weather.times, weather.columns, following, "EPW")
@@ -33,24 +35,32 @@ def epw_text(weather: Weather, radiation: str, following: Following) -> str:
     first, last = starts[0].item().date(), starts[-1].item().date()
     days = np.unique(starts.astype("datetime64[D]")).astype(str)
     leap = "Yes" if np.char.endswith(days, "02-29").any() else "No"
-    period = ",".join(_day(day, first.year != last.year) for day in (first, last))
+    # EnergyPlus treats weather as actual only if the period has years.
+    period = ",".join(_day(day, not weather.years) for day in (first, last))
     source = "months from " + " ".join(map(str, weather.years)) if weather.years else "actual years"
     name = re.sub(r"[,\x00-\x1f]", " ", weather.name) or "-"
     header = [
         f"LOCATION,{name},-,JPN,ArcClimate,-,{weather.latitude:.4f},{weather.longitude:.4f},9.0,"
         f"{weather.elevation:.1f}",
-        *_EMPTY,
+        design_line(record, weather.elevation),
+        weeks_line(starts, c["TMP"]),
+        ground_line(starts, c["TMP"]),
         f"HOLIDAYS/DAYLIGHT SAVINGS,{leap},0,0,0",
-        "COMMENTS 1,Made by jmafast with the ArcClimate method from JMA's MSM",
+        "COMMENTS 1,Made by jmafast with the ArcClimate method from JMA's MSM; "
+        "sky cover and ground temperatures are estimates",
         f"COMMENTS 2,DSWRF_{radiation} split by {weather.model}; {source}",
         f"DATA PERIODS,1,1,Data,{_WEEKDAYS[first.weekday()]},{period}",
     ]
     dew = np.minimum(dew_point(c["Pw"], over_water=True), c["TMP"])
     tenths = [np.round(x, 1) + 0.0 for x in (c["TMP"], np.nan_to_num(dew, nan=99.9))]  # no -0.0
     direction = np.where(np.round(c["w_spd"], 1) > 0, c["w_dir"], 0)
-    whole = [np.minimum(c["RH"], 100), c["PRES"], *energies, direction]
-    fields = [*tenths, *(np.floor(x + 0.5) for x in whole), c["w_spd"], c["APCP01"]]
-    return _lines(header, _ROW.format(humidity="%d", top=9999, rain_hours=1), starts, fields)
+    above = extraterrestrial(starts + np.timedelta64(1, "h"), weather.latitude, weather.longitude)
+    cover = np.nan_to_num(sky_cover(c["TMP"], dew, energies[0]), nan=99)
+    whole = [np.minimum(c["RH"], 100), c["PRES"], *(x / 0.0036 for x in above)]
+    whole += [*energies, direction]
+    fields = [*tenths, *(np.floor(x + 0.5) for x in whole), c["w_spd"], cover, cover, c["APCP01"]]
+    row = _ROW.format(humidity="%d", top="%d,%d", cover="%d,%d", rain_hours=1)
+    return _lines(header, row, starts, fields)
 
 
 def _official(weather: Weather, radiation: str) -> str:
@@ -58,7 +68,7 @@ def _official(weather: Weather, radiation: str) -> str:
     c = weather.columns
     header = [
         f"LOCATION,-,-,JPN,-,-,{weather.latitude:.2f},{weather.longitude:.2f},9.0,0.0",
-        *_EMPTY,
+        *EMPTY,
         "HOLIDAYS/DAYLIGHT SAVINGS,No,0,0,0",
         "COMMENTS 1",
         "COMMENTS 2",
@@ -66,9 +76,8 @@ def _official(weather: Weather, radiation: str) -> str:
     ]
     fields = [c["TMP"], c["DT"], c["RH"], c["PRES"], *_watt_hours(weather.times, c, radiation)]
     fields += [c["w_dir"], c["w_spd"], c["APCP01"]]
-    return _lines(
-        header, _ROW.format(humidity="%.1f", top=999, rain_hours=99), weather.times, fields
-    )
+    row = _ROW.format(humidity="%.1f", top="999,9999", cover="99,99", rain_hours=99)
+    return _lines(header, row, weather.times, fields)
 
 
 def _day(day: date, with_year: bool) -> str:

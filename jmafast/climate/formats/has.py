@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 _LINE = "%3d" * 24 + "%2d%2d%2d%d%d"
 
 
-def has_text(weather: Weather, radiation: str, following: Following) -> str:
+def check_header(format: str, has_header: bool) -> None:
+    if has_header and format != "HAS":
+        raise ValueError(f"the HAS header cannot go in {format}; choose HAS as the format")
+
+
+def has_text(weather: Weather, radiation: str, following: Following, header: bool) -> str:
     starts, c = weather.times, whole_days(weather.times, weather.columns, following, "HAS")
     _, direct, diffuse = solar_keys(starts, c, radiation, "HAS")
     point = np.rint(c["w_dir"] / 22.5)
@@ -36,9 +41,22 @@ def has_text(weather: Weather, radiation: str, following: Following) -> str:
             "HAS's three digits" + ("; leave out the legacy option" if weather.legacy else "")
         )
     days = table.astype(int).reshape(7, -1, 24).swapaxes(0, 1).tolist()
-    return "".join(
+    first = _header(weather.latitude, weather.longitude) if header else ""
+    return first + "".join(
         _LINE % (*hours, day.year % 100, day.month, day.day, day.isoweekday() % 7 + 1, number)
         + "\n"
         for day, seven in zip(starts[::24].tolist(), days, strict=True)
         for number, hours in enumerate(seven, 1)
     )
+
+
+def _header(latitude: float, longitude: float) -> str:
+    """The line that NewHASP/ACLD's subroutine RHEAD reads.
+
+    Columns 16-19 are the unit of radiation, 21-23 say that the fifth row is nocturnal radiation,
+    and 25 is the width of a value. 61-66 and 68-74 are the place, in degrees and tenths of a
+    minute, and 78-83 the hours ahead of UTC.
+    """
+    north, east = (divmod(round(600 * degrees), 600) for degrees in (latitude, longitude))
+    place = "{:2d}{:03d}N {:3d}{:03d}E".format(*north, *east)
+    return f"{'* ArcClimate':15}{'10kJ LNR 3':45}{place:17}{9:6.2f}\n"

@@ -37,7 +37,7 @@ def test_legacy_epw(program, site, root):
 
 PERIODS = [
     pytest.param({"mode": "EA"}, "No", "Thursday,1/1,12/31", id="standard"),
-    pytest.param(YEAR_2020, "Yes", "Wednesday,1/1,12/31", id="leap"),
+    pytest.param(YEAR_2020, "Yes", "Wednesday,1/1/2020,12/31/2020", id="leap"),
     pytest.param({"start_year": 2018}, "Yes", "Monday,1/1/2018,12/31/2020", id="several"),
 ]
 
@@ -64,7 +64,8 @@ def test_epw_read_by_pvlib(options, leap, period, site):
     grid = np.arange(-40, 40, 0.001)
     dew = np.minimum(np.interp(c["Pw"], saturation_pressure(grid), grid), c["TMP"])
     close(data["temp_dew"], dew, atol=0.05 + 1e-6)
-    assert (data[["etr", "etrn"]] == 9999).all(axis=None)
+    assert (data["etr"] <= data["etrn"]).all()
+    close(data["etrn"].max(), 1367 * 1.033, atol=1)  # the solar constant at perihelion
     # Solar noon here is at about 11:40, so the day's radiation centres on it.
     assert np.average(data["hour"] - 0.5, weights=data["ghi"]) == pytest.approx(11.67, abs=0.3)
 

@@ -1,6 +1,7 @@
 """HAS files, read by their column widths and against the official programs'."""
 
 import gzip
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -42,3 +43,25 @@ def test_has_agrees_with_the_sound_parts_of_the_official_files(site, root):
     cut = [int(line[k : k + 3]) for line in go[1::7] for k in range(0, 72, 3)]
     assert set(values[1] - np.roll(cut, -1)) == {0, 1}  # mixing ratio, rounded and an hour on
     assert labels[:, 0, 3].tolist() == [int(line[-2]) for line in python[:-1:7]]
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "north", "east"),
+    [
+        (36.129, 140.0754, "36077N", "140045E"),  # 36 degrees 7.7 minutes, 140 degrees 4.5 minutes
+        (35.9999, 139.5, "36000N", "139300E"),
+    ],
+)
+def test_the_header_has_the_columns_that_hasp_reads(lat, lon, north, east, site, tmp_path):
+    weather = replace(site(mode="EA"), latitude=lat, longitude=lon, name="つくば")
+    weather.write(tmp_path / "site.has", has_header=True)
+    header, rest = (tmp_path / "site.has").read_bytes().decode("ascii").split("\n", 1)
+    columns = [(1, 1), (16, 19), (21, 23), (25, 25), (61, 66), (68, 74), (78, 83)]
+    found = [header[first - 1 : last] for first, last in columns]
+    assert found == ["*", "10kJ", "LNR", "3", north, east, "  9.00"]
+    assert rest == weather.to_text("HAS")
+
+
+def test_the_header_is_for_has_alone(site):
+    with pytest.raises(ValueError, match="cannot go in EPW; choose HAS"):
+        site(mode="EA").to_text("EPW", has_header=True)
