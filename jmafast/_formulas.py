@@ -1,7 +1,9 @@
-"""The formulas of derived variables, on float64 arrays in SI units."""
+"""The formulas of derived variables, on float64 arrays, in SI units unless they say so."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from jmafast._kernels.climate.arrays import apply
 from jmafast._util.arrays import Floats
 
 _ICE, _WATER = 258.15, 273.15  # K; the note to section 4.1 of JRA-3Q's format sheet
@@ -12,6 +14,29 @@ def wind_direction(eastward: Floats, northward: Floats) -> Floats:
     """Degrees clockwise from north, from which it blows: 0 up to 360, and NaN in a dead calm."""
     degrees = (np.degrees(np.arctan2(eastward, northward)) + 180) % 360
     return np.where((eastward == 0) & (northward == 0), np.nan, degrees)
+
+
+def radiation(
+    hours: ArrayLike,
+    lat: ArrayLike,
+    lon: ArrayLike,
+    before: ArrayLike,
+    seconds: ArrayLike,
+    after: ArrayLike,
+    precipitation: ArrayLike | None = None,
+    temperature: ArrayLike | None = None,
+    humidity: ArrayLike | None = None,
+) -> Floats:
+    """MJ/m2, from the sunshine of an hour and its neighbours, and weather in mm, degC and %.
+
+    `hours` are the ends, since 1970 on the JST clock. A neighbour that is not known is NaN.
+    """
+    from jmafast._kernels.climate import sun, sunshine  # which reading GRIB need not load
+
+    weather = precipitation, temperature, humidity
+    number = sum(1 << bit for bit, each in enumerate(weather) if each is not None)
+    inputs = lat, lon, before, seconds, after, *(0 if each is None else each for each in weather)
+    return apply(sunshine, f"weather_{number}", *apply(sun, "orbit", hours), *inputs)[0]
 
 
 def dew_point(temperature: Floats, humidity: Floats) -> Floats:

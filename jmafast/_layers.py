@@ -84,9 +84,14 @@ def shareable(cells: Cells) -> Cells:
 
 def is_of_runs(cells: Any) -> bool:
     """Whether the values come from runs, and so are few and repeat. Nothing is read."""
-    return (
-        is_of_runs(cells.parts[0]) if hasattr(cells, "parts") else getattr(cells, "has_runs", False)
-    )
+    if hasattr(cells, "has_runs"):
+        return bool(cells.has_runs)
+    return hasattr(cells, "parts") and is_of_runs(cells.parts[0])
+
+
+def present_in(cells: Cells, window: Window) -> tuple[Indices, Floats] | None:
+    """Cells that are mostly missing, and can list the others, have a method `present`."""
+    return cells.present(window) if hasattr(cells, "present") else None
 
 
 class Layer(NamedTuple):

@@ -10,6 +10,7 @@ from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._geometry.projected import Projected
 from jmafast._index.key import Entry, FieldKey
+from jmafast._index.radiation import HOUR, radiation_of
 from jmafast._layers import Cells, InMemory, Quantity, Runs, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.times import time_text
@@ -47,6 +48,8 @@ class Derived(NamedTuple):
     compute: Callable[[Sequence[Entry], Quantity], Cells]
     #: That of the inputs. The speed of a mean wind is no mean speed, so most need instants.
     statistic: str | None = None
+    #: Its one input covers an hour, and `compute` also gets those hours beside it that exist.
+    hourly: bool = False
 
 
 def _speed(entries: Sequence[Entry], quantity: Quantity) -> Cells:
@@ -99,7 +102,13 @@ DERIVED = {
     "wind_speed": Derived(("u_wind", "v_wind"), _speed),
     "wind_direction": Derived(("u_wind", "v_wind"), _direction),
     "dew_point": Derived(("temperature", "relative_humidity"), _dew_point),
+    "global_radiation": Derived(("sunshine_duration",), radiation_of, "accumulation", hourly=True),
 }
+
+
+def needs_neighbours(names: Iterable[str]) -> bool:
+    """Whether the hours on either side of those that are asked for must be read too."""
+    return any(DERIVED[name].hourly for name in names if name in DERIVED)
 
 
 def with_inputs(names: Iterable[str]) -> tuple[str, ...]:
@@ -109,18 +118,25 @@ def with_inputs(names: Iterable[str]) -> tuple[str, ...]:
 
 def derived(name: str, entries: Iterable[Entry], failures: list[Skipped]) -> list[Entry]:
     """`entries` hold each field once. A time that lacks an input is added to `failures`."""
-    inputs, compute, statistic = DERIVED[name]
+    inputs, compute, statistic, hourly = DERIVED[name]
     keys: dict[FieldKey, FieldKey] = {}
     pictures: dict[tuple[int, int, int, FieldKey], dict[str, Entry]] = defaultdict(dict)
     for entry in entries:
+        if hourly and entry.key.duration != HOUR:
+            continue
         if entry.key.name in inputs and entry.key.statistic == statistic:
             key = entry.key._replace(name=name)
             pictures[(*entry[:3], keys.setdefault(key, key))].setdefault(entry.key.name, entry)
     found, whole = [], {place[3] for place, own in pictures.items() if len(own) == len(inputs)}
-    for (end, _, _, key), own in pictures.items():
+    for (end, start, reference, key), own in pictures.items():
         first = next(iter(own.values()))
         if len(own) == len(inputs):
-            cells = compute([own[each] for each in inputs], COMPUTED[name])
+            given = [own[each] for each in inputs]
+            for step in (-HOUR, HOUR) if hourly else ():
+                # An observation has its own reference time; the hours of a forecast share one.
+                places = ((end + step, start + step, reference + k, key) for k in (0, step))
+                given += next(filter(None, map(pictures.get, places)), {}).values()
+            cells = compute(given, COMPUTED[name])
             found.append(first._replace(key=key, cells=cells))
         elif key in whole:
             lacking = " or ".join(each for each in inputs if each not in own)

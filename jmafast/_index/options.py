@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import UTC
 from typing import Any
 
+from jmafast._index.derived import with_inputs
 from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
 from jmafast._util.addresses import Access
@@ -22,7 +23,8 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     if not several and not isinstance(name, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")
     check_errors(given["errors"])
-    check_quality(quality or "any", "sunshine_duration" if several else resolve_name(name))
+    is_graded = several or "sunshine_duration" in with_inputs([resolve_name(name)])
+    check_quality(quality or "any", "sunshine_duration" if is_graded else resolve_name(name))
     if given["runs"] not in (None, "latest"):
         raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}")
     if given.get("units") not in (None, "stored", "customary"):

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from jmafast._geometry.cells import Geometry
-from jmafast._index.derived import with_inputs
+from jmafast._index.derived import needs_neighbours, with_inputs
+from jmafast._index.radiation import HOUR
 from jmafast._index.selection import RUNNING, Selection
 from jmafast._index.units import Units
 from jmafast._util.arrays import Indices
@@ -57,10 +58,17 @@ class Sieve:
         self.wanted = None if None in wanted else frozenset[int]().union(*filter(None, wanted))
         self.selects_times = all(each.selects_times for each in self._selections)
         self.is_of_several_names = len({n for each in self._selections for n in each.names}) > 1
-        self.covers = self._selections[0].covers if len(wanted) == 1 else self._any_covers
+        self._widened = [each for each in self._selections if needs_neighbours(each.names)]
+        is_plain = len(wanted) == 1 and not self._widened
+        self.covers = self._selections[0].covers if is_plain else self._any_covers
 
     def describes(self, field: Field) -> bool:
         return any(each.describes(field) for each in self._selections)
 
     def _any_covers(self, start: int, end: int, reference: int) -> bool:
-        return any(each.covers(start, end, reference) for each in self._selections)
+        return any(each.covers(start, end, reference) for each in self._selections) or any(
+            each.covers(start + step, end + step, reference + shift)
+            for each in self._widened
+            for step in (-HOUR, HOUR)
+            for shift in (0, step)
+        )

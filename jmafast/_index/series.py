@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import ambiguity
-from jmafast._index.derived import DERIVED, derived
+from jmafast._index.derived import DERIVED, derived, needs_neighbours, with_inputs
 from jmafast._index.grouping import Group, grouped, line_up
 from jmafast._index.increments import increments_of, is_running
 from jmafast._index.index import Index
@@ -60,6 +60,9 @@ def _asked(index: Index, query: Query) -> list[Entry]:
     for name in [name for name in names if name in DERIVED]:
         if not any(quantity.is_called([name]) for quantity in stored.values()):
             found += derived(name, entries, index.failures)
+    if needs_neighbours(names):  # they were read, but not asked for
+        covers = query.scanned.covers
+        return [entry for entry in found if covers(entry.start, entry.end, entry.reference)]
     return found
 
 
@@ -122,9 +125,10 @@ def _check_found(entries: Iterable[Entry], index: Index, query: Query) -> None:
         error = index.lacking(lacking)
         for name in DERIVED.keys() & lacking:
             inputs = " and ".join(DERIVED[name].inputs)
-            error.args = (f"{error}; {name} is made from {inputs} of one time and level",)
+            of = "one hour" if DERIVED[name].hourly else "one time and level"
+            error.args = (f"{error}; {name} is made from {inputs} of {of}",)
         raise error
-    if "sunshine_duration" not in found:
+    if "sunshine_duration" not in with_inputs(found):
         check_quality(query.quality or "any", first_few(sorted(found)))
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
+from jmafast._index.derived import with_inputs
 from jmafast._index.index import Index
 from jmafast._index.key import keys_of
 from jmafast._index.manual import documented
@@ -82,9 +83,10 @@ def table(
     ----------
     {sources}
     names : list or dict
-        Fields, or the derived "wind_speed", "wind_direction" and "dew_point". A variable's own
-        selection goes with it, as in ``[("temperature", {"level": 850})]``, and overrides the
-        shared one. A dict names the columns: ``{"t850": {"name": "temperature", "level": 850}}``.
+        Fields, or the derived "wind_speed", "wind_direction", "dew_point" and "global_radiation".
+        A variable's own selection goes with it, as in ``[("temperature", {"level": 850})]``, and
+        overrides the shared one.
+        A dict names the columns: ``{"t850": {"name": "temperature", "level": 850}}``.
     lat, lon, mesh, method
         As in `extract`.
     point_names : sequence of str, optional
@@ -175,7 +177,7 @@ def _query(given: dict[str, Any], whole: Query) -> Query:
     # The times and the quality are shared, and have been checked.
     own = read_options(given | {"quality": None})[0]
     return own._replace(
-        quality=whole.quality if "sunshine_duration" in own.selection.names else None
+        quality=whole.quality if "sunshine_duration" in with_inputs(own.selection.names) else None
     )
 
 

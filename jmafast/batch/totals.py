@@ -14,8 +14,8 @@ from jmafast._index.increments import is_running
 from jmafast._index.key import Entry, keys_of
 from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import totals
-from jmafast._layers import Cells
-from jmafast._util.arrays import Array, Floats, Times, allocate
+from jmafast._layers import Cells, present_in
+from jmafast._util.arrays import Array, Floats, Indices, Times, allocate
 from jmafast.errors import JmafastError
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.packing.base import check
@@ -301,6 +301,9 @@ class ValueTotals:
 
     def add(self, entry: Entry) -> Entry:
         """Returns what `remove` takes."""
+        if self.weights is None and (few := present_in(entry.cells, self.recipe.view)):
+            self._add_at(*few)
+            return entry
         values = self._read(entry)
         self.count += values == values
         if self.weights is not None:
@@ -309,6 +312,17 @@ class ValueTotals:
             values *= weight
         self._take_in(values, slice(None))
         return entry
+
+    def _add_at(self, positions: Indices, values: Floats) -> None:
+        self.count.reshape(-1)[positions] += values == values
+        high = self.high.take(positions)
+        if self._pick:
+            self._pick(high, values, out=high)
+        else:
+            low = self.low.take(positions)
+            totals.add_values(values, high, low)
+            self.low.put(positions, low)
+        self.high.put(positions, high)
 
     def _take_in(self, values: Floats, rows: slice) -> None:
         if self._pick:

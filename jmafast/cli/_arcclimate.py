@@ -79,6 +79,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("jmafast's own").add_argument
     add("--elevation", type=float, metavar="METRES", help="in place of looking it up")
+    add(
+        "--sunshine",
+        action="extend",
+        nargs="+",
+        metavar="FILE",
+        help="1 km sunshine files, folders or globs: the radiation of the hours that they cover",
+    )
     add("--snap-to-mesh", action="store_true", help="move the site to its 1 km mesh's centre")
     add("--legacy", action="store_true", help="the official low-sun radiation and EPW")
     add("--has-header", action="store_true", help="begin HAS with its units and place, for HASP")
@@ -103,6 +110,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
+    options["sunshine"] = arguments.sunshine
     options["disable_est"] |= not arguments.use_est
     if arguments.plot:
         if arguments.sites:
@@ -186,6 +194,10 @@ def _describe(weather: climate.Weather, log: str) -> None:
     parts = [f"elevation {weather.elevation:g} m, {source[weather.elevation_source]}"]
     if weather.years:
         parts.append("years, January to December: " + " ".join(map(str, weather.years)))
+    if weather.radiation_hours:
+        names = {"sunshine": "sunshine", "estimate": "the estimate", "msm": "MSM"}
+        counts = (f"{n:,} from {names[key]}" for key, n in weather.radiation_hours.items())
+        parts.append("hours of radiation: " + ", ".join(counts))
     if log in ("DEBUG", "INFO"):
         pairs = zip(weather.nodes, weather.weights, strict=True)
         parts.append("nodes " + ", ".join(f"{node} ({weight:.4f})" for node, weight in pairs))

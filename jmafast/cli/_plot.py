@@ -53,11 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments, ["figure"])
+    selection = read_selection({"name": arguments.name})
     query = Query(
-        read_selection({"name": arguments.name}),
+        selection,
         "raise",
         True,
-        "any",
+        None if "global_radiation" in selection.names else "any",  # sunshine's doubts are drawn
         arguments.runs,
         arguments.increments,
     )

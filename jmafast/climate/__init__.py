@@ -26,6 +26,7 @@ from jmafast.climate.physics.formulas import (
     wind16,
 )
 from jmafast.climate.physics.standard_year import standard_years
+from jmafast.climate.physics.sunshine import radiation_from_sunshine
 
 __all__ = [
     "Built",
@@ -45,6 +46,7 @@ __all__ = [
     "longwave_estimate",
     "mixing_ratio",
     "nocturnal_radiation",
+    "radiation_from_sunshine",
     "saturation_pressure",
     "separate",
     "site",

@@ -11,6 +11,7 @@ from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.formats.epw_climate import Record
 from jmafast.climate.inputs.base import COLUMNS, BaseData
 from jmafast.climate.inputs.nodes import Surrounding
+from jmafast.climate.inputs.sunshine import Observed
 from jmafast.climate.physics import formulas
 from jmafast.climate.physics.arrays import Floats, apply
 from jmafast.climate.physics.design import ELEMENTS
@@ -19,6 +20,8 @@ from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import SelectionError
 
 Columns = dict[str, Floats]
+#: A working column: 1 where the radiation is from sunshine. A standard year blends it as any other.
+_OBSERVED = "observed"
 
 
 class Place(NamedTuple):
@@ -30,6 +33,12 @@ class Place(NamedTuple):
     elevation_source: str
     around: Surrounding
     node_heights: tuple[float, ...]
+    sunshine: Observed | None = None
+
+
+def hours_around(span: range) -> range:
+    """A month boundary's blend reaches seven hours past the years, and Perez one hour further."""
+    return range(span.start - 8, span.stop + 8)
 
 
 def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> Weather:
@@ -37,9 +46,14 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
     available = range(max(node.first for node in nodes), min(node.end for node in nodes))
     if span.start < available.start or span.stop > available.stop:
         raise SelectionError(_outside(place, span, available))
-    # A month boundary's blend reaches seven hours past the years, and Perez looks one hour further.
-    hours = range(max(span.start - 8, available.start), min(span.stop + 8, available.stop))
+    wanted = hours_around(span)
+    hours = range(max(wanted.start, available.start), min(wanted.stop, available.stop))
     base = _interpolate(place, nodes, hours)
+    if place.sunshine is not None:
+        used = "DSWRF_msm" if settings.disable_est else "DSWRF_est"
+        observed = place.sunshine.over(hours)
+        base[used] = np.where(np.isnan(observed), base[used], observed)
+        base[_OBSERVED] = 1.0 - np.isnan(observed)
     years, notes = None, []
     if settings.mode == "EA":
         columns, years, lacked = _standard_year(place, base, hours, settings)
@@ -51,6 +65,15 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
         first, count = span.start - hours.start, len(span)
         following = first + count if span.stop < hours.stop else -1
+    sources = None
+    if place.sunshine is not None:
+        sunny = int((columns[_OBSERVED][first : first + count] >= 0.5).sum())
+        sources = {"sunshine": sunny, "msm" if settings.disable_est else "estimate": count - sunny}
+        if not sunny:
+            notes.append(
+                f"no hour at {place.latitude:g} N, {place.longitude:g} E has its radiation from "
+                "sunshine: the files have no usable value for its cell in the hours that are used"
+            )
     start = 0 if years else span.start
     keys = [key for key in UNITS if key in columns]
     return Weather(
@@ -68,6 +91,7 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         model=formulas.model_named(settings.mode_separate),
         legacy=settings.legacy,
         notes=tuple(notes),
+        radiation_hours=sources,
         _radiation="msm" if settings.disable_est else "est",
         _following={key: float(columns[key][following]) for key in keys}
         if following >= 0

@@ -98,6 +98,9 @@ class Weather(Stored):
         Whether the official radiation at low sun and the official EPW are kept.
     notes : tuple of str
         What the calculation warned of.
+    radiation_hours : mapping of str to int, or None
+        With `sunshine`, the hours whose radiation came from "sunshine", and from the "estimate"
+        or, with `disable_est`, from "msm".
     """
 
     times: NDArray[np.datetime64]
@@ -114,6 +117,7 @@ class Weather(Stored):
     model: str
     legacy: bool
     notes: tuple[str, ...]
+    radiation_hours: Mapping[str, int] | None = None  # the default serves older pickles too
     _radiation: str  # "est" or "msm": the one that EPW, HAS and the summary use
     _following: dict[str, float] | None  # the hour after the last: 24:00 of the last day
     # Of a standard year, all the years that it was chosen from. Older pickles lack it.

@@ -14,17 +14,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast import mesh
+from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress, Runner, Tick
 from jmafast._util.paths import StrPath
 from jmafast._util.points import Points
 from jmafast._util.public import public
-from jmafast.climate._calculate import Place, calculate
+from jmafast.climate._calculate import Place, calculate, hours_around
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.inputs.base import BaseData
 from jmafast.climate.inputs.download import AbsentError
 from jmafast.climate.inputs.library import Library, mesh_code
 from jmafast.climate.inputs.nodes import Node, surrounding_nodes
+from jmafast.climate.inputs.sunshine import read_sunshine
 from jmafast.climate.physics.design import ELEMENTS
 from jmafast.climate.physics.formulas import Model
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
@@ -112,6 +114,16 @@ def _locate(
     return Place(name, index, lat, lon, metres, source, around, heights)
 
 
+def _with_sunshine(
+    places: list[Place], sources: Sources | None, settings: Settings, runner: Runner
+) -> list[Place]:
+    if sources is None or not places:
+        return places
+    lat, lon = np.array([(place.latitude, place.longitude) for place in places]).T
+    found = read_sunshine(sources, lat, lon, hours_around(settings.span), runner)
+    return [place._replace(sunshine=found.of_site(k)) for k, place in enumerate(places)]
+
+
 def _warn_of_notes(weather: Weather) -> None:
     for note in weather.notes:
         warnings.warn(note, JmafastWarning, stacklevel=3)
@@ -122,6 +134,7 @@ def site(
     lon: float,
     *,
     elevation: float | None = None,
+    sunshine: Sources | None = None,
     progress: bool = False,
     mode: Mode = Settings.mode,
     start_year: int = Settings.start_year,
@@ -149,6 +162,10 @@ def site(
         Degrees north and east.
     elevation : float, optional
         Metres, in place of looking it up by `mode_elevation`.
+    sunshine : path, URL or a list of them, optional
+        JMA's 1 km sunshine files, as `jmafast.extract` takes them. In the hours that they cover,
+        their `global_radiation` replaces DSWRF_est, or DSWRF_msm with `disable_est`. The result's
+        `radiation_hours` counts the hours from each source.
     progress : bool
         Show a bar for each download.
     mode : {"normal", "EA"}
@@ -214,6 +231,9 @@ def site(
     library = Library(settings, progress)
     metres = math.nan if elevation is None else float(elevation)
     place = _locate(library, settings, "", 0, float(lat), float(lon), metres)
+    if sunshine is not None:
+        with Runner(progress=progress) as runner:
+            (place,) = _with_sunshine([place], sunshine, settings, runner)
     with Runner() as runner:
         nodes = _cell_nodes(library, place.around.nodes, {}, runner)
         runner.locally(_SharedNode.fill, nodes)
@@ -258,10 +278,11 @@ class Sites:
         by_grid: bool,
         errors: Errors,
         runner: Callable[[], Runner],
+        sunshine: Sources | None = None,
     ) -> None:
         """Private: see `sites`."""
         self._points, self._settings, self._by_grid = points, settings, by_grid
-        self._errors, self._runner = errors, runner
+        self._errors, self._runner, self._sunshine = errors, runner, sunshine
         self.skipped: list[Skipped] = []
 
     def __iter__(self) -> Iterator[Weather]:
@@ -270,6 +291,7 @@ class Sites:
         library.terrain  # noqa: B018 (a missing table fails the run, not each site)
         with self._runner() as runner:
             places = self._places(library, runner)
+            places = _with_sunshine(places, self._sunshine, self._settings, runner)
             runner.stage("weather", len(places), "sites")
             tasks = self._tasks(places, library, runner)
             for results in runner.map(_calculate_cell, tasks, lambda task: len(task.places)):
@@ -336,6 +358,7 @@ def sites(
     *,
     names: Sequence[str] | None = None,
     elevation: ArrayLike | None = None,
+    sunshine: Sources | None = None,
     order: Literal["given", "grid"] = "given",
     errors: Errors = "raise",
     threads: int | None = None,
@@ -370,6 +393,8 @@ def sites(
         By default "1", "2" and so on.
     elevation : array_like, optional
         Metres. Where it is NaN, it is looked up.
+    sunshine : path, URL or a list of them, optional
+        As in `site`. The files are read once for all the sites.
     order : {"given", "grid"}
         "grid" visits neighbours together, so that no node is loaded twice however the points were
         listed. Each result's `index` and `name` say which it is.
@@ -428,4 +453,5 @@ def sites(
     if len(labels) != len(lats):
         raise ValueError(f"there are {len(labels)} names for {len(lats)} points")
     runner = partial(Runner, threads, executor, progress)
-    return Sites(Points(labels, lats, lons, heights), settings, order == "grid", errors, runner)
+    points = Points(labels, lats, lons, heights)
+    return Sites(points, settings, order == "grid", errors, runner, sunshine)

@@ -87,6 +87,13 @@ COMPUTED = {
     "wind_speed": wmo.SHORT_NAMED[0, 2, 1],
     "wind_direction": wmo.SHORT_NAMED[0, 2, 0],
     "dew_point": WMO[0, 0, 6],
+    "global_radiation": Quantity(
+        "global_radiation",
+        "Global radiation, from sunshine",
+        "全天日射量",
+        "MJ m-2",
+        "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
+    ),
 }
 
 #: What a product changes in a parameter's entry. Every row that holds is applied, in order.
