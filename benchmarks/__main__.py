@@ -19,6 +19,7 @@ SUITES = [
     "archives",
     "writers",
     "climate",
+    "radiation",
     "build",
     "ecosystem",
     "limits",

@@ -14,7 +14,9 @@ from typing import Any, get_args
 import numpy as np
 
 from jmafast import climate
+from jmafast._index.protection import protect_sources
 from jmafast._plot.summary import draw_summary
+from jmafast._util.addresses import Access
 from jmafast._util.paths import check_target, protect_inputs
 from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
@@ -110,7 +112,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options: Any = {field.name: getattr(arguments, field.name) for field in fields(Settings)}
-    options["sunshine"] = arguments.sunshine
     options["disable_est"] |= not arguments.use_est
     if arguments.plot:
         if arguments.sites:
@@ -129,8 +130,15 @@ def run(arguments: argparse.Namespace) -> int:
     _check_header(arguments)
     if arguments.output:
         check_target(arguments.output, overwrite=True)
+    protect_sources(outputs, arguments.sunshine or [], Access())
     progress = work_options(arguments)[1]
-    weather = climate.site(*point, elevation=arguments.elevation, progress=progress, **options)
+    weather = climate.site(
+        *point,
+        elevation=arguments.elevation,
+        sunshine=arguments.sunshine,
+        progress=progress,
+        **options,
+    )
     protect_inputs(outputs, input_paths(Settings(**options)))  # with what was just downloaded
     _describe(weather, arguments.log)
     if arguments.plot:  # first, since a reader of standard output may stop early
@@ -151,6 +159,7 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
     results = climate.sites(
         points,
         elevation=np.where(np.isnan(points.elevations), given, points.elevations),
+        sunshine=arguments.sunshine,
         order="grid",
         errors=arguments.errors,
         threads=threads,
@@ -162,6 +171,7 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
     settings = Settings(**options)
     folder.mkdir(parents=True, exist_ok=True)
     protect_inputs(paths, chain([arguments.sites], input_paths(settings)))
+    protect_sources(paths, arguments.sunshine or [], Access())
     for weather in results:
         protect_inputs([paths[weather.index]], table_paths(settings))  # they may be new
         weather.write(paths[weather.index], arguments.file, has_header=arguments.has_header)
