@@ -12,6 +12,7 @@ from jmafast._layers import Cells, Quantity, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
 
 HOUR = 3600
+_AT_ONCE = 2**14  # cells; few enough to stay in the cache
 
 
 def jst_hours(seconds: int) -> float:
@@ -40,7 +41,7 @@ class Radiation(NamedTuple):
         return False  # the sun stands differently over every cell
 
     def take(self, indices: Indices) -> Floats:
-        return self._at(indices, *self.geometry.place_of(indices), self.sunshine.take(indices))
+        return self._replacing(indices, self.sunshine.take(indices))
 
     def read(self, out: Array, window: Window) -> None:
         positions, values = self.present(window)
@@ -55,30 +56,35 @@ class Radiation(NamedTuple):
             kept = np.flatnonzero(~np.isnan(runs.table).take(runs.levels))
             starts = runs.starts[kept].astype(np.int64)
             lengths = runs.starts[kept + 1] - starts
-            positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-            positions += np.arange(len(positions))
+            indices = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+            indices += np.arange(len(indices))
             seconds = np.repeat(runs.table[runs.levels[kept]], lengths)
-        else:
-            expanded = read_window(self.sunshine, np.float64, window).ravel()
-            positions = np.flatnonzero(expanded == expanded)
-            seconds = expanded[positions]
-        rows = positions // window.columns
-        columns = positions - rows * window.columns + window.column
-        rows += window.row
-        if window.column + window.columns > grid.shape[1]:  # it wraps round
-            columns %= grid.shape[1]
-        return positions, self._at(grid.stored_index(rows, columns), rows, columns, seconds)
+            return indices, self._replacing(indices, seconds)
+        expanded = read_window(self.sunshine, np.float64, window).ravel()
+        positions = np.flatnonzero(expanded == expanded)
+        rows, columns = np.divmod(positions, window.columns)
+        indices = grid.stored_index(rows + window.row, (columns + window.column) % grid.shape[1])
+        order = np.argsort(indices, kind="stable")
+        return positions[order], self._replacing(indices[order], expanded[positions[order]])
 
-    def _at(self, indices: Indices, rows: Indices, columns: Indices, seconds: Floats) -> Floats:
-        # Only a sunless hour looks at its neighbours.
-        dull = np.flatnonzero(seconds == 0)
-        dull = dull[np.argsort(indices[dull], kind="stable")]
-        around = np.full((2, len(seconds)), np.nan)
-        for own, cells in zip(around, (self.before, self.after), strict=True):
-            if cells is not None:
-                own[dull] = cells.take(indices[dull])
-        lat, lon = (each[rows, columns] for each in self.geometry.latlons())
-        return _formulas.radiation(jst_hours(self.end), lat, lon, around[0], seconds, around[1])
+    def _replacing(self, indices: Indices, seconds: Floats) -> Floats:
+        """Turns the sunshine at ascending positions into radiation, in place."""
+        hours, grid = jst_hours(self.end), self.geometry
+        is_dull = seconds == 0  # only such an hour looks at its neighbours
+        dull = indices[is_dull]
+        neighbours = [None if c is None else c.take(dull) for c in (self.before, self.after)]
+        (lat, lon), done = grid.latlons(), 0
+        for first in range(0, len(indices), _AT_ONCE):
+            part = slice(first, first + _AT_ONCE)
+            at, place = np.flatnonzero(is_dull[part]), grid.place_of(indices[part])
+            around = np.full((2, len(place[0])), np.nan)
+            for own, values in zip(around, neighbours, strict=True):
+                if values is not None:
+                    own[at] = values[done : done + len(at)]
+            done += len(at)
+            sunshine = around[0], seconds[part], around[1]
+            seconds[part] = _formulas.radiation(hours, lat[place], lon[place], *sunshine)
+        return seconds
 
 
 def radiation_of(entries: Sequence[Entry], quantity: Quantity) -> Cells:

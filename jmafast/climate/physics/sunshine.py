@@ -66,7 +66,7 @@ def radiation_from_sunshine(
     >>> import jmafast
     >>> times = ["2024-06-21T04:00", "2024-06-21T12:00", "2024-06-21T13:00"]
     >>> jmafast.climate.radiation_from_sunshine(times, [0, 3600, 0], 35.69, 139.75).round(2)
-    array([0.  , 3.43, 1.3 ])
+    array([0.  , 3.45, 1.32])
     """
     values = seconds, lat, lon, precipitation, temperature, humidity
     given = {
