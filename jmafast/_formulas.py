@@ -39,6 +39,16 @@ def radiation(
     return apply(sunshine, f"weather_{number}", *apply(sun, "orbit", hours), *inputs)[0]
 
 
+def is_dark(hours: float, lat: Floats, lon: Floats) -> bool:
+    """Whether the sun surely stays down in an hour, over the box that holds these degrees."""
+    from jmafast._kernels.climate import sun
+
+    rows, columns = (np.arange(each.min(), each.max() + 1) for each in (lat, lon))
+    altitude = apply(sun, "position", *apply(sun, "orbit", hours)[:2], rows[:, None], columns)[0]
+    # The sun is never 9 degrees above its mean of the hour, and a place is within 1 of the lattice.
+    return bool(altitude.max() < -10)
+
+
 def dew_point(temperature: Floats, humidity: Floats) -> Floats:
     """Over water, from a relative humidity over water, in %. Dry air has none."""
     celsius = temperature - _WATER

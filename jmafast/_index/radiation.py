@@ -7,6 +7,7 @@ import numpy as np
 
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
+from jmafast._geometry.rectilinear import Rectilinear
 from jmafast._index.key import Entry
 from jmafast._layers import Cells, Quantity, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
@@ -70,6 +71,10 @@ class Radiation(NamedTuple):
     def _replacing(self, indices: Indices, seconds: Floats) -> Floats:
         """Turns the sunshine at ascending positions into radiation, in place."""
         hours, grid = jst_hours(self.end), self.geometry
+        is_large = len(indices) > _AT_ONCE and isinstance(grid, Rectilinear)
+        if is_large and _formulas.is_dark(hours, *(axis.centres for axis in grid.axes())):
+            seconds *= 0  # which keeps NaN
+            return seconds
         is_dull = seconds == 0  # only such an hour looks at its neighbours
         dull = indices[is_dull]
         neighbours = [None if c is None else c.take(dull) for c in (self.before, self.after)]

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
+from jmafast._index.derived import with_inputs
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.query import Runs
@@ -102,7 +103,7 @@ def extract(
     """
     query, runner = read_options(locals())
     places = read_places(lat, lon, mesh, names, method)
-    if with_quality and query.selection.names != ("sunshine_duration",):
+    if with_quality and "sunshine_duration" not in with_inputs(query.selection.names):
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     with runner:
         plan = make_plan(

@@ -71,6 +71,22 @@ def test_aggregate(folder, how):
     close(jmafast.aggregate(folder, NAME, how=how, bbox=box).values[0], wanted[2:6, 2:7])
 
 
+def test_a_large_field_through_dawn(tmp_path):
+    times = np.datetime64("2020-03-25T18", "s") + 3600 * np.arange(6)
+    seconds = np.random.default_rng(1).choice([0, 0, 900, np.nan], (len(times), 150, 200))
+    for time, own in zip(times, seconds, strict=True):
+        testing.sunshine(str(time), duration=own, window=(1400, 1600, 150, 200)).write(tmp_path)
+    lat, lon = 48 - (1400.5 + np.arange(150)) / 120, 138 + (0.5 + np.arange(200)) / 80
+    wanted = climate.radiation_from_sunshine(times + 9 * 3600, seconds, lat[:, None], lon)
+    assert np.nanmax(wanted[0]) == 0 < np.nanmin(wanted[-1])
+    close(jmafast.stack(tmp_path, NAME).values, wanted)
+
+
+def test_the_quality_of_its_sunshine(folder):
+    series = jmafast.extract(folder, NAME, lat=LAT[3], lon=LON[3], with_quality=True)
+    assert_array_equal(series.quality, QUALITY[:, 3])
+
+
 def test_zonal(folder):
     west, east, south, north = 139.7, 139.825, 48 - 1483 / 120, 48 - 1482 / 120
     ring = [[west, south], [east, south], [east, north], [west, north], [west, south]]

@@ -94,7 +94,7 @@ def _checked(name: str, given: Any) -> Floats:
     low, high, unit = _LIMITS[name]
     if np.asarray(given).dtype.kind == "m":
         given = np.asarray(given) / np.timedelta64(1, "s")
-    values = as_floats(given.astype(float).filled(np.nan) if np.ma.isMA(given) else given)
+    values = as_floats(np.ma.filled(np.ma.asarray(given, np.float64), np.nan))
     if (wrong := (values < low) | (values > high)).any():
         raise ValueError(
             f"{name} must be from {low} to {high} {unit}, or NaN if missing, "
