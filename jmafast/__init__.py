@@ -68,7 +68,8 @@ __all__ = [
 if _TYPE_CHECKING:
     from jmafast import climate, jra3q, mesh, testing
     from jmafast._convert import Converted, convert
-    from jmafast._util.points import Points, read_points
+    from jmafast._util.places import Points
+    from jmafast._util.points import read_points
     from jmafast._xarray.opening import open_dataset
     from jmafast.batch.aggregate import aggregate
     from jmafast.batch.area_series import AreaSeries
@@ -83,7 +84,8 @@ else:
     # Loaded on first use, to keep `import jmafast` quick.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
     _NAMES = {
-        "_util.points": ("Points", "read_points"),
+        "_util.places": ("Points",),
+        "_util.points": ("read_points",),
         "batch.aggregate": ("aggregate",),
         "batch.area_series": ("AreaSeries",),
         "batch.zonal": ("zonal",),

@@ -5,8 +5,7 @@ from typing import Self, overload
 
 from jmafast._index.manual import documented
 from jmafast._index.selection import Names, Number, Threshold, read_selection
-from jmafast._util.addresses import Access, StorageOptions, is_address
-from jmafast._util.inputs import one_address
+from jmafast._util.addresses import Access, Address, StorageOptions, is_address
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
@@ -17,7 +16,6 @@ from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Content, Source, acquired, note_damage
-from jmafast.grib.keeper import Keeper
 from jmafast.grib.scan import Errors, Reading, check_errors
 
 # What is inflated beyond `limits.decompressed_bytes` goes to a temporary file, unless that limit
@@ -205,7 +203,11 @@ def open(
     """
     check_errors(errors)
     access = Access(storage_options, cache)
-    given = one_address(source, access) if is_address(source) else source
+    given: Source | Address = source
+    if is_address(source):
+        from jmafast._util.inputs import one_address
+
+        given = one_address(source, access)
     with acquired(given) as (name, content):
         reading = Reading(name, errors)
         fields = _fields(name, content, reading)
@@ -216,7 +218,7 @@ def open(
 
 
 def _fields(name: str, content: Content, reading: Reading) -> list[Field]:
-    fields, keeper = list[Field](), Keeper(0)
+    fields, keeper = list[Field](), None
     held, most = 0, limits.decompressed_bytes
     for piece, found in reading.pieces(content):
         if isinstance(piece.storage, memoryview) and piece.storage.obj is not getattr(
@@ -226,6 +228,9 @@ def _fields(name: str, content: Content, reading: Reading) -> list[Field]:
         if held > most:
             if most < _WORTH_A_FILE:
                 raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+            from jmafast.grib.keeper import Keeper
+
+            keeper = keeper or Keeper(0)
             for raw in found:
                 keeper.keep(raw)
         fields += map(Field, found)

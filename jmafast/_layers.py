@@ -1,16 +1,16 @@
 """Labelled 2-D arrays that are read on demand: what fields and results hand to an output."""
 
 from collections.abc import Container, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox, Geometry, Window
-from jmafast._geometry.projected import Projected
-from jmafast._geometry.reduced import Reduced
-from jmafast._geometry.sampling import stencil
 from jmafast._util.arrays import Array, Floats, Indices, allocate
+
+if TYPE_CHECKING:
+    from jmafast._geometry.projected import Projected
 
 _FEW_CELLS = 2**16  # scattered cells that are quicker to pick than to cut from a window
 _BAND_CELLS = 2**23
@@ -154,7 +154,7 @@ class _Upright(NamedTuple):
     """Of a projected grid whose lines alternate, or run along y."""
 
     cells: Cells
-    stored: Projected
+    stored: "Projected"
     geometry: Geometry
 
     def read(self, out: Array, window: Window) -> None:
@@ -179,6 +179,8 @@ class _Nearest(NamedTuple):
         return self._at(*self.geometry.place_of(indices))
 
     def _at(self, rows: Indices, columns: Indices) -> Floats:
+        from jmafast._geometry.sampling import stencil
+
         lat, lon = (axis.centres for axis in self.geometry.axes())
         points = stencil(self.cells.geometry, lat[rows], lon[columns], "nearest")
         return points.combine(self.cells.take(points.indices))
@@ -186,6 +188,8 @@ class _Nearest(NamedTuple):
 
 def upright(cells: Cells) -> Cells:
     """With every row along x and in one direction, if the grid is a projected one."""
+    from jmafast._geometry.projected import Projected
+
     grid = cells.geometry
     if isinstance(grid, Projected) and not grid.is_upright and grid.has_latlons:
         return _Upright(cells, grid, grid.upright())
@@ -194,6 +198,8 @@ def upright(cells: Cells) -> Cells:
 
 def as_picture(cells: Cells) -> Cells:
     """In rows and columns that can be drawn, if the cells can be placed."""
+    from jmafast._geometry.reduced import Reduced
+
     grid = cells.geometry
     if isinstance(grid, Reduced) and grid.has_latlons:
         return _Nearest(cells, grid.regular())

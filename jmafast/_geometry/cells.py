@@ -1,7 +1,6 @@
 """`Geometry`: rows and columns of cells. Its subclasses know where on the globe they are."""
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -77,8 +76,8 @@ class Geometry:
         self.whole = Window(0, shape[0], 0, shape[1])
 
     def owned_by(self, owner: str) -> Self:
-        owned = copy(self)
-        owned.owner = owner
+        owned = object.__new__(type(self))
+        vars(owned).update(vars(self), owner=owner)
         return owned
 
     @property

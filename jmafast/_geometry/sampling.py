@@ -1,14 +1,18 @@
 """Which cells, with which weights, give the value at a point."""
 
-from typing import Literal, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._geometry.cells import TOLERANCE, Axis, Geometry
-from jmafast._geometry.projected import Projected
-from jmafast._geometry.reduced import Parallels, Reduced
 from jmafast._util.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from jmafast._geometry.projected import Projected
+    from jmafast._geometry.reduced import Parallels
 
 Method = Literal["nearest", "bilinear"]
 # (cells a point, points inside): positions in the data and their weights; and which are inside.
@@ -47,14 +51,21 @@ def stencil(grid: Geometry, lat: ArrayLike, lon: ArrayLike, method: Method) -> S
     check_method(method)
     lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
     grid.check_places()
-    if isinstance(grid, Projected):
-        cells, weights, inside = _on_plane(grid, lat, lon, method)
-    elif isinstance(grid, Reduced):
-        cells, weights, inside = _on_parallels(grid.parallels(), lat, lon, method)
-    else:
-        cells, weights, inside = _on_degrees(grid, lat, lon, method)
+    locate = _on_degrees if grid.has_coordinates else _on_other
+    cells, weights, inside = locate(grid, lat, lon, method)
     indices, picks = np.unique(cells, return_inverse=True)
     return Stencil(indices.astype(np.int64), picks.reshape(cells.shape), weights, inside)
+
+
+def _on_other(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Found:
+    from jmafast._geometry.projected import Projected
+    from jmafast._geometry.reduced import Reduced
+
+    if isinstance(grid, Projected):
+        return _on_plane(grid, lat, lon, method)
+    if isinstance(grid, Reduced):
+        return _on_parallels(grid.parallels(), lat, lon, method)
+    return _on_degrees(grid, lat, lon, method)
 
 
 def _on_degrees(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Found:

@@ -8,7 +8,6 @@ import numpy as np
 
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
-from jmafast._geometry.projected import Projected
 from jmafast._index.key import Entry, FieldKey
 from jmafast._index.radiation import HOUR, radiation_of
 from jmafast._layers import Cells, InMemory, Quantity, Runs, read_window, runs_of
@@ -57,6 +56,8 @@ def _speed(entries: Sequence[Entry], quantity: Quantity) -> Cells:
 
 
 def _direction(entries: Sequence[Entry], quantity: Quantity) -> Cells:
+    from jmafast._geometry.projected import Projected
+
     parts = tuple(entry.cells for entry in entries)
     if not is_grid_relative(entries[0].field.record.section3):
         return Computed(parts, _formulas.wind_direction, quantity)

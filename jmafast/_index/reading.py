@@ -8,7 +8,6 @@ import os
 import stat
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import groupby
@@ -20,7 +19,7 @@ from jmafast._index.scanner import Scanner
 from jmafast._util.addresses import Address
 from jmafast._util.inputs import Input, Sources, expand, is_named_like, is_searched
 from jmafast._util.limits import limits
-from jmafast._util.parallel import Runner, Tick, no_tick, split
+from jmafast._util.parallel import Pool, Runner, Tick, no_tick, split
 from jmafast._util.wording import failure
 from jmafast.errors import (
     FormatError,
@@ -79,7 +78,7 @@ class _Task(NamedTuple):
     query: Query
     #: These two are None on an executor's worker.
     keeper: Keeper | None = None
-    helpers: Executor | None = None
+    helpers: Pool | None = None
     check: Tick = no_tick
     downloads: Downloads | None = None
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from jmafast._index.key import Entry, FieldKey, key_of
 from jmafast._index.query import Query, Sieve
 from jmafast._index.selection import times_of
 from jmafast._util.arrays import Indices
-from jmafast._util.parallel import Tick, no_tick
+from jmafast._util.parallel import Pool, Tick, no_tick
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure
 from jmafast.errors import (
@@ -73,7 +72,7 @@ class _Meaning(NamedTuple):
 
 class Scanner:
     def __init__(
-        self, query: Query, keeper: Keeper | None = None, helpers: Executor | None = None
+        self, query: Query, keeper: Keeper | None = None, helpers: Pool | None = None
     ) -> None:
         """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
         self._query, self._keep = query, (keeper or Keeper(math.inf)).keep

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeGuard
 
 from jmafast._util.extras import require
@@ -12,16 +11,16 @@ from jmafast._util.paths import StrPath
 StorageOptions: TypeAlias = Mapping[str, Any]
 
 # Two letters at least, since "C://" is a drive. fsspec chains protocols with "::".
-_SCHEME = re.compile(r"(\w+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+_SCHEME = r"(?i)(\w+::)*[a-z][a-z0-9+.-]+://"
 # The first form is a password whose "/" or "?" was not percent-encoded; a port is not one.
-_LOGIN = re.compile(r"(?<=://)([^/:\s\[]+:(?!\d*/|:)\S*|[^/?\s]*)@")
-_WEB_QUERY = re.compile(r"(https?://[^?\s]*)\?(\S*)", re.IGNORECASE)
+_LOGIN = r"(?<=://)([^/:\s\[]+:(?!\d*/|:)\S*|[^/?\s]*)@"
+_WEB_QUERY = r"(?i)(https?://[^?\s]*)\?(\S*)"
 # The options that say which server a bucket or a path is on.
 _PLACES = ("endpoint_url", "host", "port", "account_name")
 
 
 def is_address(source: object) -> TypeGuard[str]:
-    return isinstance(source, str) and "://" in source and bool(_SCHEME.match(source))
+    return isinstance(source, str) and "://" in source and bool(re.match(_SCHEME, source))
 
 
 def is_web(url: str) -> bool:
@@ -30,7 +29,9 @@ def is_web(url: str) -> bool:
 
 def shown(url: str) -> str:
     """Without its login. A query may hold a token, so a digest tells one from another."""
-    return _WEB_QUERY.sub(lambda found: f"{found[1]}?~{_digest(found[2])[:8]}", _LOGIN.sub("", url))
+    return re.sub(
+        _WEB_QUERY, lambda found: f"{found[1]}?~{_digest(found[2])[:8]}", re.sub(_LOGIN, "", url)
+    )
 
 
 def _digest(text: str) -> str:
@@ -57,28 +58,30 @@ def _leaves(value: object, key: object = None) -> Iterator[tuple[object, object]
         yield key, value
 
 
-@dataclass(frozen=True, repr=False)
 class Access:
     """A call's `storage_options` and `cache`."""
 
-    options: StorageOptions | None = None
-    cache: StrPath | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(self, options: StorageOptions | None = None, cache: StrPath | None = None) -> None:
+        self.options, self.cache = options, cache
         if not isinstance(self.options, Mapping | None):
             raise TypeError(f"storage_options must be a dict, not {type(self.options).__name__}")
         if not isinstance(self.cache, str | os.PathLike | None) or is_address(self.cache):
             raise TypeError("cache must be the path of a local folder, or None")
 
 
-@dataclass(frozen=True, repr=False)
 class Address:
     """A file or a folder that fsspec can reach. Only `name` is fit to be shown or stored."""
 
-    url: str
-    access: Access
-    #: Whether a folder or a glob gave it, so that it need not be GRIB.
-    searched: bool = False
+    def __init__(self, url: str, access: Access, searched: bool = False) -> None:
+        self.url, self.access = url, access
+        #: Whether a folder or a glob gave it, so that it need not be GRIB.
+        self.searched = searched
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Address) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self.url)
 
     @property
     def name(self) -> str:
@@ -125,8 +128,8 @@ class Address:
         from urllib.parse import unquote
 
         secrets = [each for key, each in _leaves(self.access.options) if key not in _PLACES]
-        secrets += [part for login in _LOGIN.findall(self.url) for part in login.split(":", 1)]
-        for _, query in _WEB_QUERY.findall(self.url):
+        secrets += [part for login in re.findall(_LOGIN, self.url) for part in login.split(":", 1)]
+        for _, query in re.findall(_WEB_QUERY, self.url):
             secrets += [pair.split("=", 1)[-1] for pair in query.split("&")]
         texts = {
             form for each in secrets if isinstance(each, str) for form in (each, unquote(each))

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from operator import attrgetter
-from pathlib import PurePath
 from typing import TypeAlias
 
 from jmafast._util.addresses import Access, Address, is_address
@@ -109,6 +108,8 @@ def _files(text: str, passed: list[Skipped]) -> list[str]:
 
 def _matches(pattern: str) -> list[str]:
     """A folder such as "rain [2024]" is meant as it is written, if it is there."""
+    from pathlib import PurePath
+
     there = next((str(each) for each in PurePath(pattern).parents if os.path.isdir(each)), "")
     if glob.has_magic(there):
         pattern, root = os.path.relpath(pattern, there), glob.escape(there)

@@ -6,7 +6,6 @@ This lists only the folders that can match, and a failure is an error.
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from fnmatch import fnmatchcase
 from urllib.parse import unquote
 
@@ -57,7 +56,7 @@ class _Lister:
         self._listed: dict[str, list[tuple[str, str]]] = {}
 
     def at(self, url: str) -> Address:
-        return replace(self._given, url=url + self._chained, searched=True)
+        return Address(url + self._chained, self._given.access, searched=True)
 
     def is_folder(self, url: str) -> bool:
         def ask() -> bool:

@@ -1,14 +1,18 @@
 """Runs tasks on threads or on the caller's executor, with progress and a prompt stop."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from jmafast._util.addresses import Access
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -35,6 +39,26 @@ def no_tick() -> None:
     """The tick of a task that runs where nobody can hear it."""
 
 
+class Pool:
+    """Threads that are not started, and their module not imported, until they get work."""
+
+    def __init__(self, workers: int, name: str) -> None:
+        self.workers, self._name, self._lock = workers, name, threading.Lock()
+        self._threads: Executor | None = None
+
+    def submit(self, function: Callable[..., R], /, *arguments: Any) -> Future[R]:
+        with self._lock:
+            if self._threads is None:
+                from concurrent.futures import ThreadPoolExecutor
+
+                self._threads = ThreadPoolExecutor(self.workers, self._name)
+        return self._threads.submit(function, *arguments)
+
+    def shutdown(self) -> None:
+        if self._threads is not None:
+            self._threads.shutdown(cancel_futures=True)
+
+
 class Runner:
     """With an `executor`, `threads` says how many of its workers to keep busy."""
 
@@ -54,8 +78,8 @@ class Runner:
         self.executor = executor
         #: Here and not in the query, because a query is sent to workers and this holds logins.
         self.access = access or Access()
-        self._pool: ThreadPoolExecutor | None = None
-        self._helpers: ThreadPoolExecutor | None = None
+        self._pool: Pool | None = None
+        self._helpers: Pool | None = None
         self._progress, self._lock = progress, threading.Lock()
         self._bar: Any = None
         self._done = self._total = 0
@@ -67,7 +91,7 @@ class Runner:
     def __exit__(self, *exception: object) -> None:
         self._abandoned = True
         for pool in filter(None, (self._pool, self._helpers)):
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown()
         self._close_bar()
 
     def stage(self, title: str, total: int, unit: str) -> None:
@@ -91,15 +115,17 @@ class Runner:
             self._bar.close()
             self._bar = None
 
-    def helpers(self) -> Executor | None:
+    def helpers(self) -> Pool | None:
         """Threads to which a task can hand parts of its work. Its own pool could be full."""
         if self._helpers is None and (workers := self._local_workers()) > 1:
-            self._helpers = ThreadPoolExecutor(workers, "jmafast-helper")
+            self._helpers = Pool(workers, "jmafast-helper")
         return self._helpers
 
     def check(self) -> None:
         """Raises if the work has been abandoned."""
         if self._abandoned:
+            from concurrent.futures import CancelledError
+
             raise CancelledError
 
     def tick(self, items: int = 1) -> None:
@@ -135,7 +161,7 @@ class Runner:
                 for task, result in done:
                     self.tick(size(task))
                     yield result
-        elif light or self.workers == 1:
+        elif light or self.workers == 1 or (isinstance(tasks, list) and len(tasks) == 1):
             for task in tasks:
                 yield function(task, self.tick)
         else:
@@ -146,12 +172,15 @@ class Runner:
 
     def locally(self, function: Callable[[T], object], tasks: Sequence[T]) -> None:
         """Run tasks that share this process's memory, whatever the executor."""
-        spread = self._threads().map if len(tasks) > 1 and self.workers > 1 else map
-        deque(spread(function, tasks), maxlen=0)
+        if len(tasks) > 1 and self.workers > 1:
+            for future in [self._threads().submit(function, task) for task in tasks]:
+                future.result()
+        else:
+            deque(map(function, tasks), maxlen=0)
 
-    def _threads(self) -> ThreadPoolExecutor:
+    def _threads(self) -> Pool:
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self._local_workers(), "jmafast")
+            self._pool = Pool(self._local_workers(), "jmafast")
         return self._pool
 
     def _local_workers(self) -> int:
@@ -159,13 +188,15 @@ class Runner:
 
 
 def _in_order(
-    executor: Executor,
+    executor: Executor | Pool,
     function: Callable[[T, Tick], R],
     tasks: Iterable[T],
     at_once: int,
     tick: Tick,
     settle: bool,
 ) -> Generator[tuple[T, R], None, None]:
+    from concurrent.futures import wait
+
     pending: deque[tuple[T, Future[R]]] = deque()
 
     def oldest() -> tuple[T, R]:

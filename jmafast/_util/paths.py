@@ -1,13 +1,16 @@
 """Writing output files whole or not at all, and never over an input."""
 
+from __future__ import annotations
+
 import errno
 import os
-import shutil
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from pathlib import Path
 
 StrPath: TypeAlias = str | os.PathLike[str]
 _FileId: TypeAlias = tuple[int, int | str]
@@ -15,6 +18,8 @@ _FileId: TypeAlias = tuple[int, int | str]
 
 def check_target(path: StrPath, overwrite: bool) -> None:
     """Fail now, rather than after the work, if the output cannot be written."""
+    from pathlib import Path
+
     target = Path(path)
     if target.exists() and not (target.is_file() or target.is_dir()):
         return  # a device or pipe, such as /dev/stdout
@@ -33,6 +38,8 @@ def protect_inputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath |
     Files are compared and not names, so links, letter case and `..` make no difference. `inputs`
     is not iterated unless an output exists.
     """
+    from pathlib import Path
+
     replaced = {key: each for each in outputs if each and (key := _file_id(each))}
     if not replaced:
         return
@@ -76,6 +83,9 @@ def _file_id(path: StrPath) -> _FileId | None:
 @contextmanager
 def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
     """Yields a hidden name beside `path` for a file or folder, and moves it there on success."""
+    import shutil
+    from pathlib import Path
+
     check_target(path, overwrite)
     if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
         yield Path(path)
@@ -106,6 +116,8 @@ def spellable(path: Path) -> Iterator[Path]:
 
     They refuse the stand-ins for bytes that are not text in the locale, which Python accepts.
     """
+    from pathlib import Path
+
     if not any("\udc80" <= character <= "\udcff" for character in str(path)):
         yield path
         return

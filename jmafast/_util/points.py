@@ -10,7 +10,6 @@ from itertools import islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh
 from jmafast._util import geojson, workbook
@@ -19,30 +18,10 @@ from jmafast._util.decoding import decode
 from jmafast._util.headings import LESSER, RANKS, ROLES, heading, may_be_elevation
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
-from jmafast._util.public import public
+from jmafast._util.places import SWAPPED, Points, check_point
 from jmafast._util.text import is_fence, rows, ungrouped
 from jmafast._util.wording import first_few
 from jmafast.errors import FormatError, JmafastWarning
-
-
-@public()
-class Points(NamedTuple):
-    """Places in file order, from `read_points`.
-
-    Attributes
-    ----------
-    names : list of str
-        A point without a name has its number, from "1".
-    latitudes, longitudes : ndarray
-        Degrees north and east.
-    elevations : ndarray
-        Metres; NaN where not given.
-    """
-
-    names: list[str]
-    latitudes: NDArray[np.float64]
-    longitudes: NDArray[np.float64]
-    elevations: NDArray[np.float64]
 
 
 class _Layout(NamedTuple):
@@ -87,16 +66,8 @@ _SEPARATORS = ",\t;，"
 _SEARCHED_ROWS = 200
 
 _ABSENT = ("", "-", "--", "NA", "N/A", "#N/A", "NAN", "NULL")
-_SWAPPED = "latitude and longitude look swapped"
+
 _ADD_HEADER = "give the columns a header such as name,lat,lon or 地点名,緯度,経度 or name,mesh"
-
-
-def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
-    """Raises ValueError for the first point that is not on the globe."""
-    y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
-    bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
-    if bad.any():
-        _check_point(float(y[bad][0]), float(x[bad][0]))
 
 
 def read_points(path: StrPath, *, encoding: str | None = None, sheet: str | None = None) -> Points:
@@ -394,7 +365,7 @@ def _point(cells: list[str], layout: _Layout) -> _Row:
             raise ValueError("the mesh code is missing; fill it in, or remove the row")
         return label, mesh.parse(row["mesh"]), math.nan, math.nan, elevation
     lat, lon = _coordinate(row, "latitude", "NS"), _coordinate(row, "longitude", "EW")
-    _check_point(lat, lon)
+    check_point(lat, lon)
     return label, 0, lat, lon, elevation
 
 
@@ -423,7 +394,7 @@ def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
         )
     degrees, side = angle
     if side not in sides:
-        raise ValueError(f"the {role} is {_shown(cell)}; {_SWAPPED}")
+        raise ValueError(f"the {role} is {_shown(cell)}; {SWAPPED}")
     return -degrees if side == sides[1] else degrees
 
 
@@ -447,14 +418,6 @@ def _elevation(row: dict[str, str]) -> float:
     if not (NUMBER.fullmatch(text) and math.isfinite(float(text))):
         raise ValueError(f"cannot read the elevation {_shown(cell)}; give metres, or nothing")
     return float(text)
-
-
-def _check_point(lat: float, lon: float) -> None:
-    if abs(lat) <= 90 and -180 <= lon <= 360:
-        return
-    swapped = abs(lon) <= 90 and -180 <= lat <= 360
-    fix = _SWAPPED if swapped else "give decimal degrees, from -90 to 90 and from -180 to 360"
-    raise ValueError(f"latitude {lat}, longitude {lon} is out of range; {fix}")
 
 
 def _shown(cell: str) -> str:

@@ -5,10 +5,9 @@ import unicodedata
 from collections.abc import Iterator
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_NOT_TEXT = re.compile(
-    rf"[=+\-@].*|[(.$¥]?[0-9][0-9 .,:/%()+e年月日時分-]*|true|false"
-    rf"|{_MONTH}[ /-]?[0-9]+|[0-9]+[ /-]?{_MONTH}",
-    re.IGNORECASE | re.DOTALL,
+_NOT_TEXT = (
+    rf"(?is)[=+\-@].*|[(.$¥]?[0-9][0-9 .,:/%()+e年月日時分-]*|true|false"
+    rf"|{_MONTH}[ /-]?[0-9]+|[0-9]+[ /-]?{_MONTH}"
 )
 
 
@@ -58,6 +57,8 @@ def as_cell(text: str) -> str:
     apostrophe stops that. Plain whole numbers, such as station numbers, come to no harm.
     """
     plain = unicodedata.normalize("NFKC", text).strip()
-    if _NOT_TEXT.fullmatch(plain) and not re.fullmatch(r"0|[1-9][0-9]{0,10}", text):
+    if text.isascii() and text.isdigit() and len(text) < 12 and (text == "0" or text[0] != "0"):
+        return text
+    if re.fullmatch(_NOT_TEXT, plain):
         text = f"'{text}"
     return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text

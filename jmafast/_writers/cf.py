@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jmafast._geometry.cells import ALTERNATE, Geometry
-from jmafast._geometry.projected import Projected
 from jmafast._layers import Quantity
 from jmafast._util.arrays import Array
 
@@ -97,6 +96,8 @@ def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
 
 def _auxiliary_coordinates(grid: Geometry) -> dict[str, Any]:
     """None is named `y` or `x`, so that `sel` along those goes by position, with pyproj or not."""
+    from jmafast._geometry.projected import Projected
+
     lat, lon = grid.latlons()
     found: dict[str, Any] = {
         "latitude": (("y", "x"), lat.copy(), dict(LATITUDE)),

@@ -1,15 +1,15 @@
 """Tables as CSV that both programs and spreadsheets read rightly."""
 
+from __future__ import annotations
+
 import codecs
 from collections.abc import Iterable
 from datetime import UTC, datetime, timezone, tzinfo
 from functools import partial
 from itertools import chain
-from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
-import orjson
 from numpy.typing import NDArray
 
 from jmafast._kernels.text import rows as kernel
@@ -19,8 +19,12 @@ from jmafast._util.text import as_cell
 from jmafast._writers.columns import Block, Column, Spans, expanded, in_order, rows_in, threads_for
 from jmafast._writers.formats import Settings, Views
 
+if TYPE_CHECKING:
+    from pathlib import Path
+
 #: A text, and the start and length in it of each value's word.
 _Words = tuple[bytes, NDArray[np.int64]]
+_FEW = 64  # numbers, which NumPy spells in less time than orjson takes to load
 _INTEGER = 20  # octets of the longest
 
 
@@ -38,8 +42,11 @@ def write_csv(
     if (first := next(blocks, None)) is None:
         return
     file.write(",".join(first).encode() + b"\n")
+    if (second := next(blocks, None)) is None:  # one block is not worth starting threads
+        file.write(_lines(first, zone))
+        return
     with threads_for(runner or Runner()) as own:
-        for lines in in_order(partial(_lines, zone=zone), chain([first], blocks), own):
+        for lines in in_order(partial(_lines, zone=zone), chain([first, second], blocks), own):
             file.write(lines)
 
 
@@ -61,12 +68,14 @@ def _cells(
     else:
         picks = np.arange(len(values), dtype=np.uint32)
     is_float = values.dtype in (np.float32, np.float64)
-    text, words = _floats(values) if is_float and len(values) else _each_once(values, zone)
+    text, words = _floats(values) if is_float and len(values) > _FEW else _each_once(values, zone)
     return text + bytes(kernel.SLACK), words, picks
 
 
 def _floats(values: Array) -> _Words:
     """The shortest digits that read back the same. orjson finds NumPy's, many times faster."""
+    import orjson
+
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
     octets, words = np.frombuffer(text, np.uint8), np.empty((len(values), 2), np.int64)
     ends = np.append(np.flatnonzero(octets == ord(",")), len(text) - 1)

@@ -1,11 +1,12 @@
 """The registry of output formats, and what their modules are given."""
 
+from __future__ import annotations
+
 import errno
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, tzinfo
 from importlib import import_module
-from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from jmafast._util.extras import require
 from jmafast._util.parallel import Runner
 from jmafast._util.paths import StrPath, check_target, replacing
 from jmafast._writers.columns import Block as Block
+
+if TYPE_CHECKING:
+    pass
 
 
 class Band(NamedTuple):
@@ -70,6 +74,8 @@ FORMATS = [
 
 def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = Views._fields) -> Format:
     """Of those that take one of these views. It checks, before any work, that it can write."""
+    from pathlib import Path
+
     target = Path(path)
     allowed = [each for each in FORMATS if each.view in views]
     is_device = target.exists() and not (target.is_file() or target.is_dir())
@@ -94,6 +100,8 @@ def write(
     views: Views, path: StrPath, overwrite: bool, zone: tzinfo = UTC, runner: Runner | None = None
 ) -> None:
     """Whole or not at all."""
+    from pathlib import Path
+
     offered = [name for name, view in views._asdict().items() if view is not _absent]
     module = import_module(f"jmafast._writers.{format_of(path, overwrite, offered).name}")
     with Runner() as own, replacing(path, overwrite) as target:

@@ -15,7 +15,8 @@ from jmafast._writers.deflate import deflated, tightly_deflated
 
 Shape = tuple[int, int]
 
-_TILE_CELLS = 2**22  # of all the bands in a tile, which a thread holds at once
+# The most bands in a tile of each side. A thread holds a tile of all bands, and its packed copy.
+_MOST_BANDS = {256: 32, 128: 256}
 _BANDS_IN_A_LINE = 16
 _PLAIN = 20  # times smaller as runs than as items
 
@@ -32,7 +33,7 @@ class Pyramid(NamedTuple):
 
     @classmethod
     def of(cls, count: int, shape: Shape, dtype: np.dtype[Any], categorical: bool) -> Self:
-        sides = [side for side in (256, 128) if count > 1 and count * side**2 <= _TILE_CELLS]
+        sides = [side for side, most in _MOST_BANDS.items() if 1 < count <= most]
         side = min(max(sides, default=256), -(-max(shape) // 16) * 16)  # TIFF wants sixteens
         shapes = [shape]
         while max(shape) > (512 if count <= 64 else 128):

@@ -1,7 +1,9 @@
 """`extract`: series at points, without expanding any grid."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -16,13 +18,16 @@ from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
-from jmafast._util.points import Points
+from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import make_plan
 from jmafast.batch.results import Series
 from jmafast.batch.sampling import read_places, series_at
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 
 @documented

@@ -16,7 +16,7 @@ from jmafast._layers import Cells
 from jmafast._util.arrays import Floats, Indices, allocate
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Runner, Tick, split
-from jmafast._util.points import Points, check_coordinates
+from jmafast._util.places import Points, check_coordinates
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.results import Series, described
 from jmafast.errors import FormatError, SelectionError, Skipped

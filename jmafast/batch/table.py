@@ -21,7 +21,7 @@ from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
-from jmafast._util.points import Points
+from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import plan_of, without
 from jmafast.batch.sampling import read_places, series_at

@@ -1,6 +1,8 @@
 """The `jmafast` command. Each module parses, calls the library and prints."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -52,6 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _restart_in_utf8()
         _buffer_output()
+        # What has been imported lives to the end, so the collector need never look at it.
+        gc.freeze()
+        atexit.register(gc.freeze)
         argv = sys.argv[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
         sys.stdout.reconfigure(errors="backslashreplace")

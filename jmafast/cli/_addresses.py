@@ -1,7 +1,6 @@
 """The flags for sources that are URLs."""
 
 import argparse
-import json
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +20,8 @@ def add_address_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _option(text: str) -> tuple[str, Any]:
+    import json
+
     key, equals, value = text.partition("=")
     if not (key and equals):  # the text is not repeated: it may be a secret
         raise argparse.ArgumentTypeError("write it as KEY=VALUE, such as anon=true")

@@ -1,10 +1,12 @@
 """The arguments and the output that the batch commands share."""
 
+from __future__ import annotations
+
 import argparse
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jmafast._index.protection import protect_sources
 from jmafast._util.paths import StrPath
@@ -13,7 +15,6 @@ from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
 from jmafast.batch.results import Aggregated, Result, views_of
-from jmafast.batch.table_result import Table
 from jmafast.cli._addresses import access_of, add_address_arguments, address_options
 from jmafast.cli._console import (
     add_selection_arguments,
@@ -25,6 +26,9 @@ from jmafast.cli._console import (
     work_options,
 )
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
+
+if TYPE_CHECKING:
+    from jmafast.batch.table_result import Table
 
 
 class _Once(argparse.Action):

@@ -17,7 +17,7 @@ from jmafast import mesh
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress, Runner, Tick
 from jmafast._util.paths import StrPath
-from jmafast._util.points import Points
+from jmafast._util.places import Points
 from jmafast._util.public import public
 from jmafast.climate._calculate import Place, calculate, hours_around
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings

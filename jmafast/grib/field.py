@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox
-from jmafast._geometry.sampling import Method, stencil
 from jmafast._kernels.grib.records import Record
 from jmafast._layers import Layer
 from jmafast._util.arrays import Array, allocate, checked_out, float_type
@@ -25,6 +24,8 @@ from jmafast.grib.raw import Quality, RawField
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
+
+    from jmafast._geometry.sampling import Method
 
 _FLOAT32 = np.dtype(np.float32)
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
@@ -184,6 +185,8 @@ class Field(Header, Stored):
         """
         if method == "bilinear" and self.is_categorical:
             raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
+        from jmafast._geometry.sampling import stencil
+
         raw = self._raw.keeping(quality)
         points = stencil(raw.geometry, lat, lon, method)
         result = points.combine(raw.take(points.indices))

@@ -16,7 +16,7 @@ from jmafast.grib.io.storage import FilePart, OpenPart, Storage
 from jmafast.grib.raw import RawField
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from jmafast._util.parallel import Pool
 
 Errors = Literal["raise", "skip"]
 _JUNK = 0  # the edition of a fault that spoils no message
@@ -44,7 +44,7 @@ class Reading:
         self._stranger: JmafastError | None = None
 
     def pieces(
-        self, content: Content, helpers: Executor | None = None
+        self, content: Content, helpers: Pool | None = None
     ) -> Iterator[tuple[Piece, list[RawField]]]:
         """Each piece that holds GRIB2, and its wanted fields."""
         if isinstance(content, Storage) and container(content) is None:

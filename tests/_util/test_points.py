@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from jmafast import FormatError, JmafastError, LimitError, limits
-from jmafast._util.points import check_coordinates, parse_points, read_points
+from jmafast._util.places import check_coordinates
+from jmafast._util.points import parse_points, read_points
 
 TABLE = "地点名,緯度,経度,標高\n東京,35.69,139.75,25.2\n007,43.06,141.33,\n"
 

@@ -18,7 +18,8 @@ from jmafast._util.arrays import allocate
 from jmafast._util.inputs import Sources, expand
 from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import StrPath, replacing
-from jmafast._util.points import Points, read_points
+from jmafast._util.places import Points
+from jmafast._util.points import read_points
 from jmafast._util.public import Stored, public
 from jmafast._util.wording import first_few, warn_skipped
 from jmafast.climate._options import Settings

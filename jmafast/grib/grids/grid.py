@@ -3,8 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 from jmafast._geometry.cells import Axis, BBox, Geometry
-from jmafast._geometry.projected import Plane, Projected
-from jmafast._geometry.projection import Projection
 from jmafast._geometry.rectilinear import from_axes
 from jmafast._util.arrays import Floats
 from jmafast._util.memory import check_fits
@@ -142,6 +140,8 @@ class Grid(Stored):
         return repr(self._geometry)
 
     def _members(self) -> dict[str, Any]:
+        from jmafast._geometry.projected import Projected
+
         geometry = self._geometry
         if geometry.definition:
             return {"section": geometry.definition, "owner": geometry.owner}
@@ -157,6 +157,9 @@ class Grid(Stored):
         return {"kind": self.kind, "axes": [tuple(axis) for axis in geometry.axes()]}
 
     def _restore(self, members: dict[str, Any]) -> None:
+        from jmafast._geometry.projected import Plane, Projected
+        from jmafast._geometry.projection import Projection
+
         if members.get("section"):
             geometry = read_geometry(members["section"]).owned_by(members["owner"])
         elif "projection" in members:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from importlib import import_module
 from typing import NamedTuple
 
 from jmafast._geometry.cells import COLUMN_MAJOR, Geometry
 from jmafast.errors import FormatError
-from jmafast.grib.grids import gaussian, lambert, latlon, mercator, polar, reduced, rotated
 from jmafast.grib.sections.octets import require, unsigned
 
 
@@ -16,20 +16,21 @@ class Template(NamedTuple):
     kind: str
     #: The octet of the scanning mode.
     scanning_at: int
-    #: Takes the kind, shape, scanning mode and section. `Geometry` itself places no cell.
-    geometry: Callable[[str, tuple[int, int], int, bytes], Geometry] = Geometry
+    #: The module here whose `geometry` takes the kind, shape, scanning mode and section. It is
+    #: loaded on first use. Without one, no cell is placed.
+    module: str | None = None
     #: The same, for rows of unequal length.
-    reduced: Callable[[str, tuple[int, int], int, bytes], Geometry] = Geometry
+    reduced: str | None = None
 
 
 TEMPLATES = {
-    0: Template("latitude_longitude", 72, latlon.geometry, reduced.geometry),
-    1: Template("rotated_latitude_longitude", 72, rotated.geometry),
-    10: Template("mercator", 60, mercator.geometry),
-    20: Template("polar_stereographic", 65, polar.geometry),
-    30: Template("lambert_conformal", 65, lambert.geometry),
+    0: Template("latitude_longitude", 72, "latlon", "reduced"),
+    1: Template("rotated_latitude_longitude", 72, "rotated"),
+    10: Template("mercator", 60, "mercator"),
+    20: Template("polar_stereographic", 65, "polar"),
+    30: Template("lambert_conformal", 65, "lambert"),
     31: Template("albers_equal_area", 65),
-    40: Template("gaussian", 72, gaussian.geometry, reduced.geometry),
+    40: Template("gaussian", 72, "gaussian", "reduced"),
     41: Template("rotated_gaussian", 72),
     90: Template("space_view", 64),
 }
@@ -45,15 +46,19 @@ def read_geometry(section: bytes) -> Geometry:
         raise FormatError("section 3: the grid has 0 points")
     if number not in TEMPLATES or section[5] != 0:  # octet 6: defined by the centre alone
         return Geometry(f"template_{number}", (1, points), 0, section)
-    kind, scanning_at, geometry, uneven = TEMPLATES[number]
+    kind, scanning_at, module, uneven = TEMPLATES[number]
     require(section, scanning_at, number)
     ni, nj, mode = unsigned(section, 31, 4), unsigned(section, 35, 4), section[scanning_at - 1]
     if section[10] and 0xFFFFFFFF in (ni, nj):  # octet 11: a list of row lengths follows
-        return uneven(f"reduced_{kind}", (1, points), mode, section)
+        return _reader(uneven)(f"reduced_{kind}", (1, points), mode, section)
     if ni * nj != points:
         raise FormatError(f"section 3: {ni} x {nj} is not the grid's {points} points")
-    as_stored = mode & COLUMN_MAJOR and geometry is Geometry
-    return geometry(kind, (ni, nj) if as_stored else (nj, ni), mode, section)
+    as_stored = mode & COLUMN_MAJOR and module is None
+    return _reader(module)(kind, (ni, nj) if as_stored else (nj, ni), mode, section)
+
+
+def _reader(module: str | None) -> Callable[[str, tuple[int, int], int, bytes], Geometry]:
+    return import_module(f"jmafast.grib.grids.{module}").geometry if module else Geometry
 
 
 def is_grid_relative(section: bytes) -> bool:

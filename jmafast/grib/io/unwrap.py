@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from jmafast._util.limits import exceeded, how_to_raise, limits
+from jmafast._util.parallel import Pool
 from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
 from jmafast.grib.io.archives import (
     Compressed,
@@ -39,7 +40,7 @@ class Unwrapper:
     """Yields the pieces of one source, keeping count against the limits."""
 
     def __init__(
-        self, report: Callable[[str, JmafastError], None], helpers: Executor | None = None
+        self, report: Callable[[str, JmafastError], None], helpers: Pool | None = None
     ) -> None:
         """`helpers` inflate the members that come next, while the caller uses this one."""
         self._report, self._helpers = report, helpers
@@ -198,7 +199,7 @@ class Unwrapper:
         if self._helpers is None:
             yield from members
             return
-        most = 2 * getattr(self._helpers, "_max_workers", 1)
+        most = 2 * self._helpers.workers
         waiting: deque[tuple[str, object, int]] = deque()
         try:
             for name, content in members:

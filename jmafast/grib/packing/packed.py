@@ -8,13 +8,12 @@ from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Octets
 from jmafast.grib.packing.run_length import accepted_levels
-from jmafast.grib.packing.templates import PACKINGS, RUN_LENGTH
+from jmafast.grib.packing.templates import RUN_LENGTH, decoder_of
 
 # An output this large would not stay in the cache, so writing round the cache saves reading it.
 _STREAM_BYTES = 16 * 2**20
 # Cells whose positions are computed at a time, where the layout allows no direct window.
 _GATHER_CELLS = 2**16
-_DECODERS = {template: packing.decoder for template, packing in PACKINGS.items()}
 
 
 class Packed:
@@ -43,7 +42,7 @@ class Packed:
         missing_code: int,
     ) -> None:
         template = section5[9] << 8 | section5[10]
-        decoder = _DECODERS.get(template)
+        decoder = decoder_of(template)
         if decoder is None:
             raise UnsupportedError(
                 f"section 5: this packing (template 5.{template}) is not supported; "

@@ -332,8 +332,9 @@ SMALL = """date,TMP,MR,DSWRF_est,DSWRF_msm,Ld,VGRD,UGRD,PRES,APCP01
         SMALL.replace(",", ";").replace(".", ",").encode(),
         SMALL.replace(",", ", ").replace("2011-01-01 0", "2011/1/1 ").encode(),
         gzip.compress(SMALL.encode()),
+        SMALL.replace("99000.5", '"99,000.5"').encode(),
     ],
-    ids=["plain", "windows", "utf-16", "semicolons", "spaces", "gzip"],
+    ids=["plain", "windows", "utf-16", "semicolons", "spaces", "gzip", "thousands"],
 )
 def test_files_saved_by_other_programs(octets, tmp_path):
     (tmp_path / "a.csv").write_bytes(octets)
@@ -352,7 +353,7 @@ def test_files_saved_by_other_programs(octets, tmp_path):
         ("01:00:00", "01:30:00", "line 3: date is .*not a whole hour"),
         ("01-01 01", "02-29 01", "line 3: date"),
         (",1.25", "", "line 3: 9 cells where 10"),
-        ("99000.5", '"99,000.5"', "line 3: PRES is '99,000.5', not a number"),
+        ("99000.5", '"9,9000.5"', "line 3: PRES is '9,9000.5', not a number"),
         ("PRES", "P", "no column PRES"),
         (SMALL.split("\n", 1)[1], "", "no rows"),
     ],

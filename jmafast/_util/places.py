@@ -1,0 +1,46 @@
+"""`Points`, and the check that places are on the globe. `points.py` reads them from files."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jmafast._util.public import public
+
+SWAPPED = "latitude and longitude look swapped"
+
+
+@public()
+class Points(NamedTuple):
+    """Places in file order, from `read_points`.
+
+    Attributes
+    ----------
+    names : list of str
+        A point without a name has its number, from "1".
+    latitudes, longitudes : ndarray
+        Degrees north and east.
+    elevations : ndarray
+        Metres; NaN where not given.
+    """
+
+    names: list[str]
+    latitudes: NDArray[np.float64]
+    longitudes: NDArray[np.float64]
+    elevations: NDArray[np.float64]
+
+
+def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
+    """Raises ValueError for the first point that is not on the globe."""
+    y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
+    bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
+    if bad.any():
+        check_point(float(y[bad][0]), float(x[bad][0]))
+
+
+def check_point(lat: float, lon: float) -> None:
+    if abs(lat) <= 90 and -180 <= lon <= 360:
+        return
+    swapped = abs(lon) <= 90 and -180 <= lat <= 360
+    fix = SWAPPED if swapped else "give decimal degrees, from -90 to 90 and from -180 to 360"
+    raise ValueError(f"latitude {lat}, longitude {lon} is out of range; {fix}")
