@@ -63,7 +63,8 @@ def weeks_line(starts: Times, temperature: Floats) -> str:
     for season, aim in _WEEKS:
         inside = np.isin(months, _SEASONS[season])
         firsts = np.flatnonzero(usable & inside[:-6] & inside[6:])
-        target = {"Max": np.max, "Min": np.min, "Average": np.mean}[aim](daily[inside])
+        means = daily[inside]
+        target = {"Max": means.max(), "Min": means.min(), "Average": means.mean()}[aim]
         first = firsts[np.abs(weekly[firsts] - target).argmin()]
         cells.append(f"{season} - Week Nearest {aim} Temperature For Period")
         cells += ["Typical" if aim == "Average" else "Extreme", labels[first], labels[first + 6]]

@@ -35,7 +35,7 @@ def _expand(packed: Data) -> Array:
         flags=flags | _THREE_OCTETS | _BIG_ENDIAN,
         blocksize=block,
         rsi=interval,
-        out=memoryview(room),
+        out=room.data,
     )
     if (count := len(found) // size) < packed.count:
         raise FormatError(
