@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
@@ -45,6 +46,8 @@ def protect_sources(
 
 def _local_path(url: str) -> str | None:
     found = re.search(r"(?i)(?:^|::)(?:file|local)://(.*)", url)
+    if found and sys.platform == "win32":  # file:///C:/data
+        return re.sub(r"^/(?=[A-Za-z]:)", "", found[1])
     return found[1] if found else None
 
 

@@ -83,7 +83,7 @@ def missing_times(
 
     They are sought between the first and last field, or over the `spans` if those are wider.
     """
-    ends, starts = np.array([entry[:2] for entry in entries]).T
+    ends, starts = np.array([entry[:2] for entry in entries], np.int64).T
     length, gaps = int((ends - starts).min()), np.diff(ends)
     usual = min([*([length] if length else []), *([int(gaps.min())] if len(gaps) else [])] or [0])
     if not usual or (usual >= _MONTH and len(set(gaps)) > 1):

@@ -16,6 +16,7 @@ from typing import IO, Self
 from jmafast._util.addresses import Address, setting
 from jmafast._util.extras import require
 from jmafast._util.limits import limits
+from jmafast._util.paths import move
 from jmafast._util.retrying import Retrier
 
 _HELD_BYTES = 32 * 2**20  # a longer file is read as a stream
@@ -121,7 +122,10 @@ class Downloads:
         os.makedirs(os.path.dirname(kept), exist_ok=True)
         with open(partial, "r+b") as file:
             os.fsync(file.fileno())
-        os.replace(partial, kept)
+        try:
+            move(partial, kept)
+        except PermissionError:  # on Windows, another job has fetched it too and is reading it
+            return partial
         return kept
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import errno
 import os
 import stat
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, TypeAlias
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 StrPath: TypeAlias = str | os.PathLike[str]
 _FileId: TypeAlias = tuple[int, int | str]
+_PAUSES = (0, 0.01, 0.04, 0.15, 0.4, 1.4)  # seconds
 
 
 def check_target(path: StrPath, overwrite: bool) -> None:
@@ -96,33 +99,33 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
     try:
         yield partial
         if partial.is_dir() and target.exists():  # no system can replace a folder in one step
-            target.rename(old)
-        os.replace(partial, target)
+            move(target, old)
+        move(partial, target)
     except OSError as error:
         if error.errno and error.filename in (None, str(partial)):
             error.filename, error.filename2 = str(path), None
         raise
     finally:
         if old.exists() and not target.exists():
-            old.rename(target)
+            move(old, target)
         for leftover in (partial, old):
             with suppress(OSError):
                 shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
 
 
-@contextmanager
-def spellable(path: Path) -> Iterator[Path]:
-    """The same place, by a name that the NetCDF bindings can encode.
+def move(source: StrPath, target: StrPath) -> None:
+    """`os.replace`. Windows refuses that while either file is open, or a file in either folder.
 
-    They refuse the stand-ins for bytes that are not text in the locale, which Python accepts.
+    A virus scanner or another job's read soon ends, so it is tried again for a moment.
     """
-    from pathlib import Path
-
-    if not any("\udc80" <= character <= "\udcff" for character in str(path)):
-        yield path
-        return
-    import tempfile
-
-    with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "folder").symlink_to(path.parent)
-        yield Path(scratch, "folder", path.name)
+    if sys.platform != "win32":
+        return os.replace(source, target)
+    for pause in _PAUSES:
+        time.sleep(pause)
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        if os.path.isdir(target):
+            raise IsADirectoryError(errno.EISDIR, "A folder is there", os.fspath(target))
+    reason = "It is open in another program, or read-only; close it there, and try again"
+    held = target if os.path.exists(target) else source
+    raise PermissionError(errno.EACCES, reason, os.fspath(held))

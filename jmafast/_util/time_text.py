@@ -58,11 +58,16 @@ def read_zone(text: str) -> tzinfo:
 
     with suppress(KeyError, ValueError, OSError):
         return zoneinfo.ZoneInfo(text)
-    for key in zoneinfo.available_timezones():
+    for key in (known := zoneinfo.available_timezones()):
         if key.lower() == plain:
             return zoneinfo.ZoneInfo(key)
     if plain == "asia/tokyo":  # on a system without the zone database
         return JST
+    if not known:
+        raise ValueError(
+            f"unknown time zone {text!r}, as this system has no zone database; "
+            "pip install tzdata, or try 'UTC', 'JST' or '+09:00'"
+        )
     raise ValueError(f"unknown time zone {text!r}; try 'UTC', 'JST', 'Asia/Tokyo' or '+09:00'")
 
 

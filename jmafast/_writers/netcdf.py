@@ -1,7 +1,12 @@
 """Datasets as NetCDF-4. xarray describes the variables, and h5py stores their finished chunks."""
 
 import errno
-from collections.abc import Mapping, Sequence
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +14,6 @@ import numpy as np
 
 from jmafast._util.extras import require
 from jmafast._util.parallel import Runner, Tick
-from jmafast._util.paths import spellable
 from jmafast._writers.chunks import Encoding
 from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
 from jmafast._writers.deflate import deflated, shuffled_and_deflated
@@ -23,14 +27,41 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     dataset = views.dataset()
     skeleton, names = emptied(prepared(dataset, "chunksizes", zlib=True, complevel=1))
     try:
-        with spellable(path) as alias:
-            _describe(skeleton, alias)
-            if names:
-                _store(dataset, names, alias, settings.runner)
+        with _by_plain_name(path) as draft:
+            _describe(skeleton, draft)
+        if names:
+            _store(dataset, names, path, settings.runner)
     except RuntimeError as error:
         if type(error) is not RuntimeError:  # the libraries' own class for a failed write
             raise
         raise OSError(errno.EIO, f"{error}; the disk may be full") from None
+
+
+def _is_plain(path: Path | str) -> bool:
+    """Whether the NetCDF library finds this path.
+
+    It takes a backslash for a slash, and refuses the stand-ins for bytes that are not text in the
+    locale. On Windows it misreads all but ASCII.
+    """
+    if sys.platform == "win32":
+        return str(path).isascii()
+    return not any("\udc80" <= each <= "\udcff" or each == "\\" for each in str(path))
+
+
+@contextmanager
+def _by_plain_name(path: Path) -> Iterator[Path]:
+    """Yields `path`, or else a temporary one whose file is then copied there."""
+    if _is_plain(path):
+        yield path
+        return
+    # On Windows, the temporary folder has the user's name in its path.
+    folders = tempfile.gettempdir(), os.environ.get("PROGRAMDATA")
+    if not (folder := next((each for each in folders if each and _is_plain(each)), None)):
+        reason = "NetCDF needs this folder's path, or that in TMPDIR, to be in plain ASCII"
+        raise OSError(errno.EILSEQ, reason)
+    with tempfile.TemporaryDirectory(prefix="jmafast-", dir=folder) as scratch:
+        yield (draft := Path(scratch, "draft.nc"))
+        shutil.copyfile(draft, path)
 
 
 def _describe(skeleton: Any, path: Path) -> None:

@@ -121,7 +121,8 @@ def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Bloc
     if grid.has_coordinates:
         names, (down, across) = ("latitude", "longitude"), (axis.centres for axis in grid.axes())
     else:
-        names, (down, across) = ("row", "column"), (np.arange(size) for size in grid.shape)
+        names = "row", "column"
+        down, across = (np.arange(size, dtype=np.int64) for size in grid.shape)
     codes = None
     if with_mesh and (level := mesh_level(grid)):
         of_rows = mesh.encode(down, across[0], level)

@@ -118,7 +118,7 @@ class _Builder:
                 self._add_axis(name, values, _ATTRIBUTES[name])
         self._intervals: dict[bytes, str] = {}
         if self._axes["step"]:
-            self._valid = np.add.outer(np.array(self._axes["time"]), np.array(self._axes["step"]))
+            self._valid = np.add.outer(np.array(self._axes["time"], np.int64), self._axes["step"])
             self._add_times("valid_time", self._valid, _labels.VALID_TIME)
             self._one_interval = len({self._starts(each).tobytes() for each in variables}) == 1
 

@@ -97,7 +97,7 @@ class Written:
         >>> import jmafast
         >>> path = jmafast.testing.snow_depth("2024-01-24T06:00", values=0.25).write(".")
         >>> jmafast.extract(path, "snow_depth", 36.7, 137.2).write("snow.csv", tz="JST")
-        >>> with open("snow.csv") as file:
+        >>> with open("snow.csv", encoding="utf-8-sig") as file:
         ...     file.read().splitlines()[1]
         '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
         """

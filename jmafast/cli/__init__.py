@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import io
 import os
@@ -12,6 +13,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
+from typing import Any
 
 from jmafast import JmafastError, __version__
 from jmafast.cli._console import add_limit_argument, raised_limits, report
@@ -96,13 +98,25 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             print(said.getvalue(), end="", flush=True)
 
 
+class _Output(io.FileIO):
+    def write(self, octets: Any, /) -> int:
+        try:
+            return super().write(octets)
+        except OSError as error:
+            if error.errno == errno.EINVAL and sys.platform == "win32":  # its word for EPIPE
+                raise BrokenPipeError(errno.EPIPE, "Broken pipe") from None
+            raise
+
+
 def _buffer_output() -> None:
-    """Under PYTHONUNBUFFERED, a write that fits the disk only in part would pass for whole."""
-    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
-        raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
-        sys.stdout = io.TextIOWrapper(
-            io.BufferedWriter(raw), sys.stdout.encoding, line_buffering=True
-        )
+    """Under PYTHONUNBUFFERED, a write that fits the disk only in part would pass for whole.
+
+    On Windows, a pipe or file is always wrapped, to tell a closed pipe from other failures.
+    """
+    raw = getattr(sys.stdout, "buffer", None)
+    if isinstance(getattr(raw, "raw", raw) if sys.platform == "win32" else raw, io.FileIO):
+        output = io.BufferedWriter(_Output(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(output, sys.stdout.encoding, line_buffering=True)
 
 
 def _restart_in_utf8() -> None:

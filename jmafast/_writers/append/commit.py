@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from jmafast._util.paths import replacing
+from jmafast._util.paths import move, replacing
 
 METADATA = ".zmetadata"
 # Zarr does not look into an array's folder, and what lies there goes when the store is replaced.
@@ -72,7 +72,7 @@ def _is_at(descriptor: int, file: Path) -> bool:
 def _recover(store: Path) -> None:
     aside = _beside(store, "old")
     if aside.exists() and not store.exists():
-        aside.rename(store)
+        move(aside, store)
     if (store / _READY).exists():
         _move_in(store)
     for leftover in (aside, _beside(store, "draft"), store / _DRAFT):
@@ -91,7 +91,7 @@ def extend(store: Path) -> None:
         stored = store / file
         if stored.exists() and stored.read_bytes() == (draft / file).read_bytes():
             (draft / file).unlink()
-    draft.rename(store / _READY)
+    move(draft, store / _READY)
     _move_in(store)
 
 
@@ -108,7 +108,7 @@ def _move_in(store: Path) -> None:
     ready = store / _READY
     for file in sorted(_files(ready), key=turn):
         (store / file).parent.mkdir(exist_ok=True)
-        os.replace(ready / file, store / file)
+        move(ready / file, store / file)
     shutil.rmtree(ready)
 
 
@@ -126,8 +126,8 @@ def swap(store: Path) -> None:
         shutil.copymode(store, draft)
         if _exchange(draft, store):
             return
-        store.rename(_beside(store, "old"))
-    draft.rename(store)
+        move(store, _beside(store, "old"))
+    move(draft, store)
 
 
 def _exchange(one: Path, other: Path) -> bool:

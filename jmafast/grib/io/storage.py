@@ -115,14 +115,23 @@ def _read(descriptor: int, size: int, offset: int = 0) -> bytes:
     return octets
 
 
+def _is_folder(path: str) -> OSError:
+    return IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
+
+
 def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
     """A pipe or a device is opened, and is the caller's to close."""
-    descriptor = os.open(path, _READ)
+    try:
+        descriptor = os.open(path, _READ)
+    except PermissionError:  # which is Windows' answer for a folder
+        if os.path.isdir(path):
+            raise _is_folder(path) from None
+        raise
     try:
         status = os.fstat(descriptor)
         if not stat.S_ISREG(status.st_mode):
             if stat.S_ISDIR(status.st_mode):
-                raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
+                raise _is_folder(path)
             return open(os.dup(descriptor), "rb")
         if status.st_size > eager_bytes:
             head = _read(descriptor, HEAD)
