@@ -114,7 +114,7 @@ def add_keys(
         bar = figure.colorbar(image, extend=extend, label=scale.units or "", **place)
         bar.ax.tick_params(labelsize=9)
         if hasattr(image.norm, "boundaries"):
-            bar.set_ticks(scale.steps, labels=[f"{step:g}" for step in scale.steps])
+            bar.set_ticks(image.norm.boundaries, labels=[f"{step:g}" for step in scale.steps])
     if keys:
         patch = library("patches").Patch
         handles = [patch(fc=colour, ec="0.4", lw=0.5, label=key) for key, colour in keys.items()]

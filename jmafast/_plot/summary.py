@@ -123,6 +123,7 @@ def _wind_rose(ax: Any, data: Summary) -> None:
     ax.set_xticks(angles[::4], list("NESW"))
     ax.yaxis.set_major_locator(library("ticker").MaxNLocator(3, integer=True))
     ax.yaxis.set_major_formatter("{x:g}%")
+    ax.set_axisbelow(False)  # or the petals would hide the labels of the rings
     ax.grid(alpha=0.4)
     ax.set_title(f"Wind, from (calm {100 * np.mean(speed < _SPEEDS[0]):.1f}%)")
     place = {"loc": "upper left", "bbox_to_anchor": (1.02, 1.1), "frameon": False}
