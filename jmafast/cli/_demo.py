@@ -1,4 +1,4 @@
-"""Decode a synthetic hour of 1 km sunshine, and make a standard year from synthetic nodes."""
+"""Show, on synthetic data, a decoded field, area means, a table and a standard year."""
 
 import argparse
 import tempfile
@@ -27,6 +27,12 @@ _CITIES = {
     "Fukuoka": (33.590, 130.402),
     "Naha": (26.212, 127.681),
 }
+#: West, south, east and north.
+_BOXES = {
+    "Ishikari plain": (141.3, 42.9, 141.9, 43.4),
+    "Kanto plain": (139.3, 35.5, 140.5, 36.4),
+    "Osaka plain": (135.3, 34.5, 135.7, 34.9),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +46,15 @@ def run(arguments: argparse.Namespace) -> int:
     with tempfile.TemporaryDirectory(prefix="jmafast-") as scratch:
         folder = arguments.output or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        field, weather = _sunshine(folder), _standard_year(folder)
+        path = testing.sunshine("2024-03-26T03:00").write(folder)
+        field = _sunshine(path)
+        _area_means(path)
+        _table(folder)
+        weather = _standard_year(folder)
         if arguments.output:
             _pictures(field, weather, folder)
+        else:
+            print("\nPictures are left out. With the 'plot' extra, -o DIR draws them there.")
     return 0
 
 
@@ -61,8 +73,7 @@ def _pictures(field: jmafast.Field, weather: climate.Weather, folder: Path) -> N
         print(f"\nThe map is {folder / 'sunshine.png'}, and the summary {folder / 'tokyo.png'}")
 
 
-def _sunshine(folder: Path) -> jmafast.Field:
-    path = testing.sunshine("2024-03-26T03:00").write(folder)
+def _sunshine(path: Path) -> jmafast.Field:
     started = time.perf_counter()
     with jmafast.open(path) as grib:
         field, quality = grib["sunshine_duration"], grib["sunshine_quality"]
@@ -85,6 +96,40 @@ def _sunshine(folder: Path) -> jmafast.Field:
     ]
     print_table(["city", "minutes", "quality"], rows, ["minutes"])
     return field
+
+
+def _area_means(path: Path) -> None:
+    areas = {
+        name: {"type": "Polygon", "coordinates": [[(w, s), (e, s), (e, n), (w, n), (w, s)]]}
+        for name, (w, s, e, n) in _BOXES.items()
+    }
+    try:
+        means = jmafast.zonal(path, "sunshine_duration", areas)
+    except ModuleNotFoundError:
+        print("\nThe 'areas' extra adds means over areas: in a clone, pip install '.[areas]'")
+        return
+    print("\nMeans over areas. Sea and doubtful cells have no value.\n")
+    rows = [
+        [name, f"{seconds / 60:.1f}", f"{share:.0%}"]
+        for name, seconds, share in zip(
+            means.names, means.values[0], means.coverage[0], strict=True
+        )
+    ]
+    print_table(["area", "minutes", "with a value"], rows, ["minutes", "with a value"])
+
+
+def _table(folder: Path) -> None:
+    run = testing.msm("2024-07-01T00:00", window=(230, 310, 16, 16), leads=6).write(folder)
+    names = ["temperature", "wind_speed", "precipitation"]
+    found = jmafast.table(run, names, *_CITIES["Tokyo"], units="customary")
+    print("\nA table for Tokyo from an MSM forecast\n")
+    # The run's first time ends no hour, so it has no rain.
+    rows = [
+        [f"{found.times[k].item():%Y-%m-%d %H:%M}", *(f"{found[name][k, 0]:.1f}" for name in names)]
+        for k in range(1, len(found.times))
+    ]
+    header = [f"{name} ({found.units[name]})" for name in names]
+    print_table(["time (UTC)", *header], rows, header)
 
 
 def _standard_year(folder: Path) -> climate.Weather:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -73,3 +74,18 @@ def test_demo(capsys):
     for expected in ("SYNTHETIC", "8,601,600 points", " ms", "Tokyo"):
         assert expected in out
     assert "nan" not in out
+    # Tokyo is row 8 and column 6 of the window, and temperature the fifth field of an hour.
+    run = testing.msm("2024-07-01T00:00", window=(230, 310, 16, 16), leads=1)
+    assert re.search(rf"2024-07-01 01:00 +{run.values[14][8, 6] - 273.15:.1f} ", out)
+    seconds, quality = testing.sunshine("2024-03-26T03:00", window=(1392, 1704, 108, 96)).values
+    kanto = float(re.search(r"Kanto plain +(\S+)", out)[1])
+    assert kanto == pytest.approx(seconds[quality < 16].mean() / 60, abs=0.1)
+
+
+def test_demo_says_what_it_leaves_out(monkeypatch, capsys):
+    for module in ("shapely", "pandas"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert main(["demo"]) == 0
+    out = capsys.readouterr().out
+    for expected in ("'areas' extra adds", "Pictures are left out", "temperature (degC)"):
+        assert expected in out
