@@ -4,7 +4,7 @@ KERNELS := $(wildcard $(addprefix jmafast/_kernels/*/*.,pyx pxd h)) pyproject.to
 SOURCES := $(shell find jmafast -name '*.py')
 DEV := .venv-dev/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jmafast demo -o demo
@@ -19,19 +19,22 @@ lint: .venv-dev/installed
 	$(DEV)/lint-imports
 	$(DEV)/mypy
 
+docs: .venv-dev/installed
+	$(DEV)/mkdocs build --strict
+
 bench: .venv-dev/installed
 	$(DEV)/python -m pip install -q -e '.[bench]'
 	$(DEV)/python -m benchmarks $(SUITES)
 
 clean:
-	rm -rf .venv-* build dist *.egg-info jmafast/_kernels/*/*.so
+	rm -rf .venv-* build dist site *.egg-info jmafast/_kernels/*/*.so
 
 .venv-demo/installed: $(KERNELS) $(SOURCES)
 	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/python -m pip install -q '.[plot]'
+	.venv-demo/bin/python -m pip install -q '.[plot,areas]'
 	touch $@
 
 .venv-dev/installed: $(KERNELS)
 	$(PYTHON) -m venv .venv-dev
-	$(DEV)/python -m pip install -q -e '.[test,lint]'
+	$(DEV)/python -m pip install -q -e '.[test,lint,docs]'
 	touch $@

@@ -48,6 +48,7 @@ class Converted(NamedTuple):
 
     #: Fields, or joined pictures of tiles, that were read.
     layers: int
+    #: What was left out, and why.
     skipped: tuple[Skipped, ...]
 
 

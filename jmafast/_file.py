@@ -127,6 +127,7 @@ class GribFile(Sequence[Field], Stored):
         name : str, optional
             In any letter case, or in Japanese.
         parameter : (discipline, category, number), optional
+            As in `Field.parameter`.
         time : datetime, datetime64 or str, optional
             The valid time, in UTC unless it has a zone.
         {selection}

@@ -64,5 +64,7 @@ class TestTransmissionWarning(JmafastWarning):
 class Skipped(NamedTuple):
     """An input that was left out, and why."""
 
+    #: The file, archive member or site.
     source: str
+    #: A sentence for people, whose wording may change.
     reason: str

@@ -137,9 +137,11 @@ class Normals(OfQuantity):
 
     #: (366, row, column), from 1 January, with 29 February.
     values: NDArray[np.float64]
+    #: Where the cells lie.
     grid: Grid
     #: The years that gave at least one day.
     years: tuple[int, ...]
+    #: What was left out, and why.
     skipped: tuple[Skipped, ...]
     _quantity: Quantity
 
@@ -161,6 +163,7 @@ class Normals(OfQuantity):
         return frame_of(blocks, {name: self._quantity.units})
 
     def to_xarray(self) -> xarray.Dataset:
+        """The normals along the dimension `day`. It needs the `xarray` extra."""
         dimensions, coordinates = _cf.grid_coordinates(geometry_of(self.grid))
         variable = ("day", *dimensions), self.values, _cf.attributes(self._quantity)
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(

@@ -1,11 +1,13 @@
 """Runs the Python examples of one page of the manual, and checks what they print and make.
 
-Usage: python tests/examples.py PAGE, in an empty folder. Expected values come from the synthetic
+Usage: python tests/examples.py PAGE, in an empty folder. It tests the jmafast that this Python
+has installed, and the tutorial needs only the `all` extra. Expected values come from the synthetic
 files' own arrays, which the reader has no part in, and from other libraries' readers.
 """
 
 import io
 import re
+import shlex
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -15,6 +17,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from jmafast import testing
+from jmafast.cli import main
 
 #: The 1 km cell that holds 35.69 N, 139.75 E: 120 rows a degree from 48 N, 80 columns from 118 E.
 TOKYO = (1477, 1740)
@@ -22,6 +25,12 @@ TOKYO = (1477, 1740)
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    """The arguments of each `jmafast` command on a page."""
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jmafast ")]
 
 
 def sunshine(hours, window=(*TOKYO, 1, 1)):
@@ -39,6 +48,32 @@ def readme(lines, made):
     assert_equal(made.monthly.values[0][TOKYO], seconds)
 
 
+def tutorial(lines, made):
+    import pandas as pd
+    from matplotlib.image import imread
+
+    page = Path(made.__file__)
+    assert_equal(" ".join(lines).split(), "".join(blocks(page, "text")).split())
+    fields = np.array(testing.msm("2024-07-01T00:00", window=(190, 256, 96, 112)).values)
+    hours = fields[10:].reshape(15, 12, 96, 112)  # hour 0 has no rain or radiation
+    rain, tokyo = hours[:, 10], hours[:, :, 48, 60]
+    assert_allclose(made.rain.values[0], rain.sum(axis=0))
+    assert_allclose(made.found["temperature"][1:, 0], tokyo[:, 4] - 273.15)
+    assert_allclose(made.found["wind_speed"][1:, 0], np.hypot(tokyo[:, 2], tokyo[:, 3]))
+    # The basin is a trapezium, sampled on a fine lattice.
+    lat, lon = np.mgrid[36.2005:36.9:0.001, 138.5005:139.5:0.001]
+    weights = np.cos(np.radians(lat)) * (abs(lon - 139) < 0.5 - 0.25 * (lat - 36.2) / 0.7)
+    cells = np.rint((38.1 - lat) * 20).astype(int), np.rint((lon - 136) * 16).astype(int)
+    means = [np.average(hour[cells], weights=weights) for hour in rain]
+    assert_allclose(made.basin.values[:, 0], means, atol=0.002)
+
+    with redirect_stdout(io.StringIO()):
+        assert_equal([main(argv) for argv in commands(page)], [0] * 4)
+    assert_array_equal(imread("map.png"), imread("rain.png"))
+    assert_allclose(pd.read_csv("table.csv")["wind_speed"], made.frame["wind_speed"])
+    assert_allclose(pd.read_csv("basin.csv")["precipitation"], means, atol=0.002)
+
+
 def recipes(lines, made):
     import xarray
 
@@ -47,7 +82,10 @@ def recipes(lines, made):
     )
     assert_allclose(xarray.load_dataset("days.nc")["snowfall"], 0.36)
     assert_allclose(made.dataset["snowfall"][:, 0, 0], np.arange(1, 9))
-    assert_equal(len(made.frame), 4)
+    assert_equal((len(made.frame), len(made.fields)), (4, 3))
+    totals = testing.gsm("2024-07-01", window=(140, 150, 10, 10), leads=6).values[20::12]
+    rain = np.diff([total[3, 8] for total in totals], prepend=0).clip(0)
+    assert_allclose(made.hourly.values[:, 0], rain)
 
 
 def tables(lines, made):
@@ -104,10 +142,13 @@ def batch(lines, made):
     seconds, quality = sunshine(range(4)).reshape(2, 4)
     assert_array_equal(quality, 1)
     assert lines[0].startswith("(1, 3360, 2560) ['2024-03-25T16:00:00' "), lines[0]
-    assert lines[-6].endswith(f"{seconds} {np.array(['normal'] * 4)}"), lines[-6]
+    assert lines[-5].endswith(f"{seconds} {np.array(['normal'] * 4)}"), lines[-5]
     assert_equal(len(made.daily.missing), 24 - 4)
     assert_equal([made.daily.values[0][TOKYO], made.total.values[0][TOKYO]], [seconds.sum()] * 2)
-    assert_equal(lines[-5:-1], [f"2024-03-26T0{hour}:00:00 (120, 80)" for hour in range(4)])
+    assert_equal(lines[-4:], [f"2024-03-26T0{hour}:00:00 (120, 80)" for hour in range(4)])
+
+
+def points(lines, made):
     assert_equal(made.code, 53394611)
     south, west = 53 / 1.5 + 4 / 12 + 1 / 120, 139 + 6 / 8 + 1 / 80  # from the code's digits
     expected = [south + 1 / 240, west + 1 / 160, west, south, west + 1 / 80, south + 1 / 120, 3]
@@ -135,6 +176,12 @@ def forecasts(lines, made):
     assert_equal((lines[2], len(made.levels)), ("{'level': 925}", 7))
 
 
+def grids(lines, made):
+    # The 5 km grid has 20 rows a degree from 48 N, and 16 columns from 118 E.
+    assert_allclose([made.lat[0, 0], made.lon[0, 0]], [48 - 1 / 40, 118 + 1 / 32])
+    assert_allclose(made.north, testing.snow_depth().values[0][:160].ravel(), rtol=1e-6)
+
+
 def pictures(lines, made):
     from matplotlib.image import imread
 
@@ -156,12 +203,15 @@ def python(lines, made):
 
 
 def xarray(lines, made):
+    assert_equal(lines, [str(sunshine(range(3))[0].ravel())])
+
+
+def converting(lines, made):
     import pandas as pd
     import rasterio
 
     seconds, quality = sunshine(range(3), (1440, 1680, 120, 80))  # 139 to 140 E, 35 to 36 N
     tokyo = seconds[:, TOKYO[0] - 1440, TOKYO[1] - 1680]
-    assert_equal(lines, [str(tokyo)])
     with rasterio.open("kanto.tif") as raster:
         assert_allclose(raster.bounds, (138.4, 34.8, 140.9, 37.2))
         assert_array_equal(next(raster.sample([(139.755, 35.69)])), tokyo)
@@ -170,6 +220,7 @@ def xarray(lines, made):
 
 
 CHECKS = {
+    "tutorial.md": tutorial,
     "recipes.md": recipes,
     "tables.md": tables,
     "README.md": readme,
@@ -178,14 +229,17 @@ CHECKS = {
     "areas.md": areas,
     "base-data.md": base_data,
     "batch.md": batch,
+    "converting.md": converting,
     "forecasts.md": forecasts,
+    "grids.md": grids,
     "pictures.md": pictures,
+    "points.md": points,
     "python.md": python,
     "xarray.md": xarray,
 }
 
 if __name__ == "__main__":
-    page, names = Path(sys.argv[1]), {"__name__": "__main__"}
+    page, names = Path(sys.argv[1]), {"__name__": "__main__", "__file__": sys.argv[1]}
     with redirect_stdout(io.StringIO()) as printed:
         exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
     CHECKS[page.name](printed.getvalue().splitlines(), SimpleNamespace(**names))

@@ -1,18 +1,18 @@
 """The manual: examples give the right results, commands parse, and links lead somewhere."""
 
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from examples import CHECKS, blocks
+from examples import CHECKS, blocks, commands
 
+import jmafast
 from jmafast.cli import _parser
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = sorted([*ROOT.glob("README*.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("README*.md"), *ROOT.glob("docs/**/*.md")])
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -25,13 +25,11 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 
 def test_commands_parse():
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [
-        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jmafast ")
-    ]
-    assert len(commands) >= 8
-    for argv in commands:
-        assert _parser(argv[0]).parse_args(argv).run
+    found = [argv for page in PAGES for argv in commands(page)]
+    assert len(found) >= 8
+    for argv in found:
+        words = argv[: argv.index("<")] if "<" in argv else argv
+        assert _parser(argv[0]).parse_args(words).run
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -42,6 +40,11 @@ def test_links(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    assert sorted(re.findall(r"^::: jmafast\.(\w+)$", text, re.M)) == sorted(jmafast.__all__)
 
 
 def test_import_loads_nothing_heavier_than_numpy():

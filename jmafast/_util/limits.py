@@ -76,6 +76,8 @@ def _from_environment() -> Limits:
     return found
 
 
+#: The bounds on one input: `points`, `fields`, `decompressed_bytes`, `expansion`, `members`,
+#: `nesting` and `result_bytes`. Assign to one to change it.
 limits = _from_environment()
 
 

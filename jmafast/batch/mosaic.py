@@ -43,10 +43,15 @@ class Mosaic(Stored):
 
     #: (row, column), north to south and west to east, at the finest tile's resolution.
     values: NDArray[np.floating[Any]]
+    #: Where the cells lie.
     grid: Grid
+    #: The tiles' `Field.name`.
     name: str
+    #: The unit of `values`.
     units: str | None
+    #: The start of the interval, in UTC.
     start_time: datetime
+    #: The instant, or the end of the interval.
     valid_time: datetime
 
     def plot(

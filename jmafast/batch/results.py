@@ -125,14 +125,17 @@ class Result(OfQuantity, Written):
 
     @property
     def name(self) -> str:
+        """The name of the variable in tables and datasets."""
         return self._quantity.name
 
     @property
     def long_name(self) -> str:
+        """The description in English."""
         return self._quantity.long_name
 
     @property
     def units(self) -> str | None:
+        """The unit of `values`; None for classes, and where it is not known."""
         return self._quantity.units
 
     def __repr__(self) -> str:
@@ -276,6 +279,7 @@ class Stack(_Maps):
     values : ndarray
         (time, row, column).
     grid : Grid
+        Where the cells lie.
     times : ndarray of datetime64[s]
         The valid times, in UTC, ascending.
     bounds : ndarray of datetime64[s]
@@ -297,8 +301,8 @@ class Aggregate(_Maps):
     values, count : ndarray
         (period, row, column): the result as float64, and how many valid values each cell had.
         With a window, `count` is that of the extreme window, and 0 where none counted.
-    how : str
-    window : timedelta or None
+    how, window
+        As they were given; the window is a timedelta or None.
     ended : ndarray of datetime64[s], or None
         With a window, (period, row, column): when the extreme total ended, in UTC. Of equal totals
         it is the earliest, and it is NaT where the value is NaN.
@@ -362,7 +366,13 @@ def as_numbers(result: Aggregate) -> Aggregate:
 
 @public()
 class Aggregated(NamedTuple):
-    """What `jmafast.aggregate` wrote to its `output`. The members are those of `Aggregate`."""
+    """What `jmafast.aggregate` wrote to its `output`.
+
+    Attributes
+    ----------
+    times, bounds, missing, skipped
+        As in `Aggregate`.
+    """
 
     times: Times
     bounds: Times

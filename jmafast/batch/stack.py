@@ -154,6 +154,7 @@ def _decode(task: _Task, tick: Tick) -> tuple[Array, list[Skipped]]:
 class Frame(NamedTuple):
     """One time of a `Stream`."""
 
+    #: The valid time, in UTC.
     time: np.datetime64
     #: The stream's one buffer: copy it to keep it past the next frame.
     values: Array
@@ -170,6 +171,7 @@ class Stream:
     Attributes
     ----------
     grid : Grid
+        Where the cells lie.
     times, missing : ndarray of datetime64[s]
         As in `Stack`.
     skipped : list of Skipped

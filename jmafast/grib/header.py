@@ -89,10 +89,12 @@ class Header:
 
     @property
     def long_name(self) -> str:
+        """The description in English, such as "Sunshine duration"."""
         return self._raw.quantity.long_name
 
     @property
     def long_name_ja(self) -> str | None:
+        """The name in Japanese, where one is known."""
         return self._raw.quantity.long_name_ja
 
     @property
@@ -250,6 +252,7 @@ class Header:
     @property
     @_located
     def level_units(self) -> str | None:
+        """The unit of `level` and `second_level`, such as "hPa" or "m"."""
         return self._definition().surface().units
 
     @property

@@ -12,8 +12,11 @@ Parameter: TypeAlias = tuple[int, int, int]
 class Product(NamedTuple):
     """A JMA product, recognised from a field's headers."""
 
+    #: Such as "msm_surface", which the keyword `product` takes.
     name: str
+    #: The title in English.
     long_name: str
+    #: The title in Japanese.
     long_name_ja: str
 
 
