@@ -12,6 +12,7 @@ from jmafast._plot.scales import NO_DATA
 from jmafast._plot.subjects import Subject
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
+from jmafast._util.names import short_label
 
 _NAMED = 12
 _SEA = "#f6f8fa"
@@ -50,7 +51,8 @@ def draw_areas(
     for k in order if len(names) <= _NAMED else ():
         look = {"ha": "center", "va": "center", "fontsize": 9, "clip_on": True}
         backing = {"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 1.5}
-        literal(ax.text(*shapes[k].point_on_surface().coords[0], names[k], bbox=backing, **look))
+        place = shapes[k].point_on_surface().coords[0]
+        literal(ax.text(*place, short_label(names[k]), bbox=backing, **look))
     title = f"{subject.what}\n{subject.when}" if style.title is None else style.title
     literal(ax.set_title(title, loc="left", fontsize=11))
     add_keys([ax], drawn, subject.scale, extend, keys)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jmafast._util.extras import require
+from jmafast._util.names import printable
 from jmafast._util.times import JST, as_time
 
 
@@ -24,7 +25,7 @@ def new_figure(size: tuple[float, float], on_screen: bool) -> Any:
 
 def literal(text: Any) -> None:
     """Makes a matplotlib Text show a user's words as they are, in a font that has them."""
-    text.set_parse_math(False)
+    text.set(text=printable(text.get_text()), parse_math=False, usetex=False)
     if all(character < "\u2e80" for character in text.get_text()):
         return
     # Importing this package would change the font of every other figure in the process.

@@ -9,6 +9,7 @@ from jmafast._layers import Quantity
 from jmafast._plot.figures import interval_text, library, literal, new_figure
 from jmafast._plot.scales import scale_for
 from jmafast._util.arrays import Array, Times
+from jmafast._util.names import short_label
 from jmafast._util.times import JST
 
 _NAMED = 12
@@ -63,8 +64,8 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
         # Labels are set afterwards, as matplotlib would hide those that start with "_".
         place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
         legend = ax.legend(handles, ["-"] * len(handles), fontsize=9, **place)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)
+        for text, name in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(short_label(name))
             literal(text)
 
     margin = (times[-1] - times[0]) // 40 or hour
@@ -93,10 +94,10 @@ def draw_panels(panels: Mapping[str, Lines], on_screen: bool = False) -> Any:
     """One above another, against the same times, with one legend."""
     figure = new_figure((9, 1 + 1.9 * len(panels)), on_screen)
     axes = figure.subplots(len(panels), squeeze=False)[:, 0]
-    for ax, (label, lines) in zip(axes, panels.items(), strict=True):
+    for ax, (column, lines) in zip(axes, panels.items(), strict=True):
         draw_series(lines, ax)
         what = lines.quantity.long_name + (
-            "" if lines.quantity.is_called([label]) else f" ({label})"
+            "" if lines.quantity.is_called([column]) else f" ({short_label(column)})"
         )
         literal(ax.set_title(what, loc="left", fontsize=10))
         if ax is not axes[0] and ax.get_legend():

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
+from jmafast._util.names import short_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +40,7 @@ def draw_summary(data: Summary, on_screen: bool = False, title: str | None = Non
     figure = new_figure((8.27, 11.69), on_screen)
     figure.get_layout_engine().set(rect=(0.04, 0.03, 0.92, 0.885), hspace=0.06, wspace=0.05)
     cells = figure.add_gridspec(4, 2, height_ratios=(1, 1, 1.15, 0.9))
-    heading = title or data.name or "Climate summary"
+    heading = title or short_label(data.name) or "Climate summary"
     literal(figure.text(0.06, 0.965, heading, fontsize=16, va="center"))
     figure.text(0.06, 0.95, _description(data), fontsize=8, va="top", linespacing=1.5)
 

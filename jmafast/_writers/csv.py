@@ -41,7 +41,7 @@ def write_csv(
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
         return
-    file.write(",".join(first).encode() + b"\n")
+    file.write(",".join(map(as_cell, first)).encode() + b"\n")
     if (second := next(blocks, None)) is None:  # one block is not worth starting threads
         file.write(_lines(first, zone))
         return

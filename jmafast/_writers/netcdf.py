@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -21,10 +22,17 @@ from jmafast._writers.formats import Settings, Views
 
 #: A variable's name, a chunk's first cell, and its octets.
 _Stored = tuple[str, tuple[int, ...], bytes]
+_NAME = r"[\w\x80-\U0010ffff][^/]*(?<! )"
 
 
 def write(views: Views, path: Path, settings: Settings) -> None:
     dataset = views.dataset()
+    for name in dataset.variables:
+        if not re.fullmatch(_NAME, name) or len(name.encode()) > 255:
+            raise ValueError(
+                f"NetCDF cannot call a variable {name!r}; choose a short name that begins with a "
+                "letter or digit, and has no slash and no space at its end"
+            )
     skeleton, names = emptied(prepared(dataset, "chunksizes", zlib=True, complevel=1))
     try:
         with _by_plain_name(path) as draft:

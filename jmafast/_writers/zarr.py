@@ -5,7 +5,7 @@ worker that compressed it writes.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from jmafast._layers import Cells
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
+from jmafast._util.names import folded, is_file_name
 from jmafast._util.parallel import Tick
 from jmafast._writers.chunks import Encoding
 from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
@@ -24,16 +25,39 @@ from jmafast._writers.formats import Settings, Views
 
 def write(views: Views, path: Path, settings: Settings) -> None:
     dataset, runner = views.dataset(), settings.runner
+    _check_names(dataset.variables)
     skeleton, names = emptied(prepared(dataset, "chunks"))
     # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
     described: Any = skeleton
     described.to_zarr(
-        path, mode="w-", zarr_format=2, consolidated=True, compute=not names, safe_chunks=False
+        local(path),
+        mode="w-",
+        zarr_format=2,
+        consolidated=True,
+        compute=not names,
+        safe_chunks=False,
     )
     arrays = {name: open_array(path / name) for name in names}
     tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
     for _ in runner.map(_store, tasks, lambda task: len(task[0]), settle=True):
         pass
+
+
+def local(folder: Path) -> Any:
+    """xarray would pass the path on as text, in which zarr takes "::" for a chain of URLs."""
+    return require("zarr.storage", "zarr").LocalStore(folder)
+
+
+def _check_names(names: Iterable[str]) -> None:
+    """Each is a folder's, in a store that may be copied to any system."""
+    taken = {"zarr.json"}
+    for name in names:
+        if not is_file_name(name) or folded(name) in taken:
+            raise ValueError(
+                f"Zarr cannot call a variable {name!r}; choose a name that is fit for a folder, "
+                "and differs from the others in more than its case"
+            )
+        taken.add(folded(name))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jmafast._geometry.cells import BBox, Geometry
 from jmafast._layers import InMemory, Layer, Quantity
 from jmafast._util.extras import require
+from jmafast._util.names import storable
 from jmafast._util.public import public
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Block, Views
@@ -58,7 +59,7 @@ class AreaSeries(Result):
     def to_xarray(self) -> xarray.Dataset:
         """The values and `coverage` on (time, area). It needs the `xarray` extra."""
         coordinates = {
-            "name": ("area", np.array(self.names, object), {"long_name": "name of the area"}),
+            "name": ("area", storable(self.names), {"long_name": "name of the area"}),
             "km2": ("area", self.km2, {"long_name": "size of the area", "units": "km2"}),
         }
         coverage = {"long_name": "share of the area that had a value", "units": "1"}
@@ -146,7 +147,7 @@ class AreaSeries(Result):
 
     def _blocks(self) -> Iterator[Block]:
         columns = {self.name: self.values, "coverage": self.coverage}
-        return point_blocks(self.times, {"name": np.array(self.names, object)}, columns)
+        return point_blocks(self.times, {"name": storable(self.names)}, columns)
 
     def _figure(self) -> Any:
         from jmafast._plot.maps import Style

@@ -14,6 +14,7 @@ from jmafast._geometry.cells import BBox
 from jmafast._layers import InMemory, Layer, Quantity
 from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
+from jmafast._util.names import storable
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
 from jmafast._util.times import as_times, as_zone, length_text
@@ -421,7 +422,7 @@ class Series(Result):
 
     def _blocks(self) -> Iterator[Block]:
         points = {
-            "name": np.array(self.names, object),
+            "name": storable(self.names),
             "latitude": self.latitudes,
             "longitude": self.longitudes,
         }
@@ -435,7 +436,7 @@ class Series(Result):
         """The values as a CF time series. It needs the `xarray` extra."""
         label = {"long_name": "name of the point", "cf_role": "timeseries_id"}
         coordinates = {
-            "name": ("point", np.array(self.names, object), label),
+            "name": ("point", storable(self.names), label),
             "latitude": ("point", self.latitudes, _cf.LATITUDE),
             "longitude": ("point", self.longitudes, _cf.LONGITUDE),
         }

@@ -19,13 +19,14 @@ from jmafast._index.selection import LABELS, Names, Number, Threshold
 from jmafast._index.units import Units
 from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
+from jmafast._util.names import one_line
 from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import plan_of, without
 from jmafast.batch.sampling import read_places, series_at
-from jmafast.batch.table_result import Table, joined_table
+from jmafast.batch.table_result import Table, joined_table, start_of
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -36,7 +37,7 @@ Variables: TypeAlias = (
 
 #: What a variable can choose for itself.
 _OWN = ("name", *LABELS, "step", "duration", "minute", "runs", "increments", "units")
-_POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point")
+_POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "time_bounds")
 
 
 @documented
@@ -163,6 +164,8 @@ def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
             raise TypeError(
                 f"a variable is a name, or a name with a dict of keywords, not {item!r}"
             )
+        if label is not None and not (isinstance(label, str) and label == one_line(label)):
+            raise ValueError(f"a column's name must be one line of text, not {label!r}")
         if unknown := own.keys() - set(_OWN):
             raise ValueError(
                 f"a variable cannot choose {min(unknown)!r}; it can choose {', '.join(_OWN)}"
@@ -194,6 +197,11 @@ def _columns(choices: list[tuple[str | None, dict[str, Any]]], names: list[str])
                 f"two columns would be called {column!r}; a dict gives them other names"
             )
         columns.append(column)
+    for column in columns:
+        if clashes := {f"{column}_units", start_of(column)}.intersection(columns):
+            raise ValueError(
+                f"files use the name {min(clashes)!r} to describe {column!r}; choose another"
+            )
     return columns
 
 

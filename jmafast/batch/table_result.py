@@ -12,6 +12,7 @@ import numpy as np
 from jmafast._layers import Quantity
 from jmafast._util.arrays import Floats, Times
 from jmafast._util.extras import require
+from jmafast._util.names import storable
 from jmafast._util.public import Stored, public
 from jmafast._writers.formats import Block, Views
 from jmafast._writers.tables import point_blocks
@@ -87,9 +88,7 @@ class Table(Stored, Written):
             if dataset["time"].attrs.pop("bounds", None):
                 starts = dataset["time_bounds"].variable[:, 0]
                 starts.attrs = {"long_name": f"start of the interval of {column}"}
-                dataset = dataset.drop_vars("time_bounds").assign_coords(
-                    {f"{column}_start": starts}
-                )
+                dataset = dataset.drop_vars("time_bounds").assign_coords({start_of(column): starts})
             datasets.append(dataset)
         merged: xarray.Dataset = require("xarray", "xarray").merge(
             datasets, join="outer", compat="override"
@@ -113,7 +112,7 @@ class Table(Stored, Written):
 
     def _blocks(self) -> Iterator[Block]:
         points = {
-            "name": np.array(self.names, object),
+            "name": storable(self.names),
             "latitude": self.latitudes,
             "longitude": self.longitudes,
         }
@@ -121,6 +120,11 @@ class Table(Stored, Written):
 
     def _views(self) -> Views:
         return Views(self._blocks, self.to_xarray, figure=self._figure)
+
+
+def start_of(column: str) -> str:
+    """The coordinate of its intervals' starts. CF lists coordinates with spaces between them."""
+    return "_".join([*column.split(), "start"])
 
 
 def joined_table(series: dict[str, Series], skipped: tuple[Skipped, ...]) -> Table:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import sys
 from dataclasses import asdict, fields
 from datetime import datetime
@@ -17,6 +16,7 @@ from jmafast import climate
 from jmafast._index.protection import protect_sources
 from jmafast._plot.summary import draw_summary
 from jmafast._util.addresses import Access
+from jmafast._util.names import file_stems
 from jmafast._util.paths import check_target, protect_inputs
 from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
@@ -166,7 +166,7 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
         progress=progress,
         **options,
     )
-    folder, stems = Path(arguments.output), _file_stems(points.names)
+    folder, stems = Path(arguments.output), file_stems(points.names)
     paths = [folder / f"{stem}.{arguments.file.lower()}" for stem in stems]
     settings = Settings(**options)
     folder.mkdir(parents=True, exist_ok=True)
@@ -183,18 +183,6 @@ def _check_header(arguments: argparse.Namespace) -> None:
     check_header(arguments.file, arguments.has_header)
     if arguments.file == "HAS" and not arguments.has_header and arguments.log != "CRITICAL":
         report("HASP misreads the radiation unless told its units; --has-header does so", "note")
-
-
-def _file_stems(names: list[str]) -> list[str]:
-    """Safe on every file system, and distinct even where case is ignored."""
-    stems, taken = [], set()
-    for number, name in enumerate(names, 1):
-        stem = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[:60].strip(". ") or str(number)
-        while stem.casefold() in taken or re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem):
-            stem = f"{stem}_{number}"
-        taken.add(stem.casefold())
-        stems.append(stem)
-    return stems
 
 
 def _describe(weather: climate.Weather, log: str) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from jmafast._util.limits import limits, read_limit
+from jmafast._util.names import printable
 
 T = TypeVar("T")
 _NAMES = (
@@ -35,7 +36,7 @@ def report(problem: object, kind: str = "error") -> None:
         problem = "out of memory"
     # The library names its keywords; here the reader has flags.
     problem = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, str(problem))
-    print(f"jmafast: {kind}: {problem}", file=sys.stderr)
+    print(printable(f"jmafast: {kind}: {problem}"), file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[str]) -> None:

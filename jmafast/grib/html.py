@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 
+from jmafast._util.names import printable
 from jmafast.grib.header import Header
 from jmafast.grib.labels import event, extra_columns, second_level, text_of
 
@@ -35,7 +36,8 @@ _DETAILS: dict[str, Callable[[Header], object]] = {
 
 
 def _row(cells: Iterable[str], tag: str = "td") -> str:
-    inner = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+    texts = (escape(printable(cell)) for cell in cells)
+    inner = "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts)
     return f"<tr>{inner}</tr>"
 
 
@@ -53,5 +55,5 @@ def file_html(name: str, grib: Sequence[Header]) -> str:
     rows = [_row([*row, *more]) for row, *more in zip(cells, *extra.values(), strict=True)]
     if hidden > 1:
         rows.insert(_HEAD, f'<tr><td colspan="{len(titles)}">… {hidden} more …</td></tr>')
-    caption = f"<p><b>{escape(name)}</b>: {len(grib)} fields</p>"
+    caption = f"<p><b>{escape(printable(name))}</b>: {len(grib)} fields</p>"
     return f"{caption}<table>{_row(titles, 'th')}{''.join(rows)}</table>"

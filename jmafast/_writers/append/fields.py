@@ -17,7 +17,7 @@ from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
 from jmafast._writers.append.layout import Layout, Move, Side
-from jmafast._writers.zarr import open_array
+from jmafast._writers.zarr import local, open_array
 from jmafast.errors import SelectionError, Skipped
 
 _Outcome = Literal["written", "nothing new", "different"]
@@ -60,7 +60,12 @@ def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
         draft = commit.draft_of(store, in_place)
         # Nothing computes the empty values, so their chunks need not be the store's.
         skeleton.to_zarr(
-            draft, mode="w-", zarr_format=2, consolidated=True, compute=False, safe_chunks=False
+            local(draft),
+            mode="w-",
+            zarr_format=2,
+            consolidated=True,
+            compute=False,
+            safe_chunks=False,
         )
         outcomes = _write(layout, slots, draft, threads)
         grows = any(len(old.axes[axis]) < len(labels) for axis, labels in layout.axes.items())
@@ -89,7 +94,7 @@ def _open(store: Path, path: Path) -> Side:
     if not (store / commit.METADATA).is_file():
         raise SelectionError(refusal)
     dataset = xarray.open_zarr(
-        store, chunks=None, consolidated=True, zarr_format=2, decode_timedelta=True
+        local(store), chunks=None, consolidated=True, zarr_format=2, decode_timedelta=True
     )
     if "time" not in dataset.indexes:
         raise SelectionError(refusal)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jmafast._util.names import one_line
 from jmafast.climate.formats.days import Following, Times, solar_keys, whole_days
 from jmafast.climate.formats.epw_climate import EMPTY, Record, design_line, ground_line, weeks_line
 from jmafast.climate.physics.arrays import Floats
@@ -38,7 +38,7 @@ def epw_text(weather: Weather, radiation: str, following: Following, record: Rec
     # EnergyPlus treats weather as actual only if the period has years.
     period = ",".join(_day(day, not weather.years) for day in (first, last))
     source = "months from " + " ".join(map(str, weather.years)) if weather.years else "actual years"
-    name = re.sub(r"[,\x00-\x1f]", " ", weather.name) or "-"
+    name = one_line(weather.name).replace(",", " ") or "-"
     header = [
         f"LOCATION,{name},-,JPN,ArcClimate,-,{weather.latitude:.4f},{weather.longitude:.4f},9.0,"
         f"{weather.elevation:.1f}",

@@ -1,0 +1,68 @@
+"""What users call their points, areas and columns, made fit for files, pictures and terminals."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from jmafast._util.arrays import Array
+
+# No encoding has a lone surrogate, and libraries in C end a text at a null.
+_UNSTORABLE = r"[\0\ud800-\udfff]"
+# Terminals obey control characters, fonts lack them, and XML forbids them.
+_UNPRINTABLE = r"[\0-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+_NOT_IN_FILE_NAMES = r'[\0-\x1f\x7f<>:"/\\|?*\ud800-\udfff]'
+# Windows takes these for devices, whatever suffix follows.
+_DEVICE = r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³])(?= *(\.|\Z))"
+_LONGEST = 60  # characters, of up to four octets each
+
+
+def _escape(found: re.Match[str]) -> str:
+    return found[0].encode("unicode_escape").decode()
+
+
+def storable(names: Iterable[str]) -> Array:
+    """As a column or coordinate. What a file cannot hold is spelt as Python would."""
+    substitute = re.compile(_UNSTORABLE).sub
+    return np.array([substitute(_escape, name) for name in names], object)
+
+
+def printable(text: str) -> str:
+    """With all control characters but the newline spelt as Python would."""
+    return re.sub(_UNPRINTABLE, _escape, text)
+
+
+def one_line(name: str) -> str:
+    return printable(re.sub(r"[\0-\x1f\x85\u2028\u2029]", " ", name))
+
+
+def short_label(name: str) -> str:
+    """Short enough to leave room for the picture. Long names often differ only at the end."""
+    text = one_line(name)
+    return text if len(text) <= 36 else f"{text[:24]}…{text[-11:]}"
+
+
+def folded(name: str) -> str:
+    """The same for names that Windows or macOS takes for one file."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def is_file_name(name: str) -> bool:
+    """Whether every system can give this name to a file that is not hidden."""
+    is_refused = re.search(_NOT_IN_FILE_NAMES, name) or re.match(_DEVICE, name)
+    return not is_refused and name == name.strip(". ") and 0 < len(name.encode()) < 256
+
+
+def file_stems(names: Iterable[str]) -> list[str]:
+    """Safe on every file system, and distinct even where case is ignored."""
+    stems, taken = [], set()
+    for number, name in enumerate(names, 1):
+        stem = re.sub(_NOT_IN_FILE_NAMES, "_", name)[:_LONGEST].strip(". ") or str(number)
+        if device := re.match(_DEVICE, stem):
+            stem = f"{device[0]}_{number}{stem[device.end() :]}"
+        while folded(stem) in taken:
+            stem = f"{stem}_{number}"
+        taken.add(folded(stem))
+        stems.append(stem)
+    return stems
