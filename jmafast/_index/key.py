@@ -1,6 +1,7 @@
 """`FieldKey`, the one definition of "the same series", and `Entry`, a field in the index."""
 
 from collections.abc import Iterable, Iterator
+from operator import attrgetter, countOf
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -10,6 +11,8 @@ from jmafast.grib.field import Field, layer_of
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.header import if_known
 from jmafast.grib.raw import RawField
+
+_KEY = attrgetter("key")
 
 
 class FieldKey(NamedTuple):
@@ -114,6 +117,9 @@ def fields_in(cells: Cells) -> Iterator[RawField]:
 
 def keys_of(entries: Iterable[Entry]) -> dict[FieldKey, Entry]:
     """Each distinct key with its first entry. Entries share key objects, which spares hashing."""
+    entries = list(entries)
+    if entries and countOf(map(_KEY, entries), entries[0].key) == len(entries):
+        return {entries[0].key: entries[0]}
     firsts: dict[int, Entry] = {}
     for entry in entries:
         firsts.setdefault(id(entry.key), entry)

@@ -8,7 +8,7 @@ import os
 import stat
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from datetime import datetime, timedelta
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -27,10 +27,12 @@ from jmafast.errors import (
     Skipped,
 )
 from jmafast.grib.io.sources import (
+    Content,
     NotGribError,
     acquired,
     check_is_grib,
     container,
+    content_of,
     name_of,
     note_damage,
 )
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
 # files are read again, and what was inflated waits in a temporary file.
 KEPT_BYTES = 32 * 2**20
 _SMALL_FILE = 2**16
+_AHEAD = 16  # small files
 # A file that takes less than this is all interpreter time, which threads cannot share.
 _LIGHT_SECONDS = 300e-6
 # The most compressed input for one task of an executor, which sends back what it inflates.
@@ -153,10 +156,15 @@ def _size(task: _Task) -> int:
 def _scan(task: _Task, tick: Tick) -> Index:
     inputs, query, keeper, helpers, check, downloads = task
     scanner, index = Scanner(query, keeper, helpers), Index(paths=list(map(name_of, inputs)))
-    for name, source in zip(index.paths, inputs, strict=True):
+
+    def add(source: Input, loaded: Content | None) -> None:
+        name = name_of(source)
         try:
-            eager = _SMALL_FILE if keeper and keeper.room > 0 else 0
-            with acquired(source, eager, downloads) as (_, content):
+            with (
+                acquired(source, eager, downloads)
+                if loaded is None
+                else nullcontext((name, loaded))
+            ) as (_, content):
                 if is_searched(source):
                     check_is_grib(name, content)
                 if scanner.add(name, content, index, check):
@@ -168,8 +176,38 @@ def _scan(task: _Task, tick: Tick) -> Index:
                 raise
             else:
                 index.failures.append(failure(name, error))
-        tick()
+
+    position = 0
+    while position < len(inputs):
+        eager = _SMALL_FILE if keeper and keeper.room > 0 else 0
+        files, done = _read_ahead(inputs[position : position + _AHEAD], eager), 0
+        while done < len(files):
+            if (stop := scanner.add_familiar(files, done, index)) == done:
+                add(*files[done])
+                stop += 1
+            for _ in range(done, stop):
+                tick()
+            done = stop
+        position += done
     return index
+
+
+def _read_ahead(inputs: Sequence[Input], eager: int) -> list[tuple[Input, Content | None]]:
+    """The first inputs, with their content: small files, and one of any kind.
+
+    Reading several in a row keeps the system's code and then ours in the CPU's cache. None is
+    for the caller to acquire, and to report on.
+    """
+    files: list[tuple[Input, Content | None]] = []
+    for source in inputs:
+        try:
+            content = content_of(source, eager) if isinstance(source, str) else None
+        except OSError:
+            content = None
+        files.append((source, content))
+        if not isinstance(content, memoryview):
+            break
+    return files
 
 
 def _is_our_own(error: Exception) -> bool:

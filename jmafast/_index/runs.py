@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def missing_times(
 
     They are sought between the first and last field, or over the `spans` if those are wider.
     """
-    ends, starts = np.array([entry[:2] for entry in entries], np.int64).T
+    ends, starts = (np.fromiter(map(itemgetter(k), entries), np.int64) for k in (0, 1))
     length, gaps = int((ends - starts).min()), np.diff(ends)
     usual = min([*([length] if length else []), *([int(gaps.min())] if len(gaps) else [])] or [0])
     if not usual or (usual >= _MONTH and len(set(gaps)) > 1):

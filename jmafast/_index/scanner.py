@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from jmafast._index.index import Index, within
 from jmafast._index.key import Entry, FieldKey, key_of
 from jmafast._index.query import Query, Sieve
 from jmafast._index.selection import times_of
+from jmafast._kernels.grib.familiar import familiar_entries
 from jmafast._util.arrays import Indices
+from jmafast._util.limits import limits
 from jmafast._util.parallel import Pool, Tick, no_tick
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure
@@ -23,6 +25,7 @@ from jmafast.errors import (
     JmafastError,
     Skipped,
 )
+from jmafast.grib.catalogue.parameters import SUNSHINE
 from jmafast.grib.field import Field
 from jmafast.grib.header import if_known
 from jmafast.grib.io.sources import (
@@ -31,12 +34,13 @@ from jmafast.grib.io.sources import (
 )
 from jmafast.grib.keeper import Keeper
 from jmafast.grib.raw import Quality, RawField
-from jmafast.grib.scan import Reading
+from jmafast.grib.scan import Reading, as_wanted
 from jmafast.grib.sections.layouts import INTERVAL_AT
 from jmafast.grib.sections.product import counts_in_months
 
 _MOST_MEANINGS = 50_000
 _MOST_SAMPLES = 3
+_FAMILIAR_BYTES = 2**20  # more than the files that `add_familiar` is given at once
 _WORTH_A_DIGEST = 2**14  # octets of packed data
 
 
@@ -75,11 +79,15 @@ class Scanner:
         self, query: Query, keeper: Keeper | None = None, helpers: Pool | None = None
     ) -> None:
         """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
-        self._query, self._keep = query, (keeper or Keeper(math.inf)).keep
+        self._query, self._keeper = query, keeper or Keeper(math.inf)
         self._helpers = helpers
         self._sieve = sieve = Sieve(query)
         self._wanted, self._by_time, self._covers = sieve.wanted, sieve.selects_times, sieve.covers
         self._last_passed = -math.inf
+        # Only `add` checks packed data, and pairs sunshine with its quality layer.
+        self._takes_familiar = not query.verify and not (
+            sieve.wanted is None or sieve.wanted & as_wanted([SUNSHINE])
+        )
         self._cells: dict[bytes, Indices] = {}
         # Files of an archive mostly differ in their reference time alone, so the rest of a
         # header is interpreted once. None is a field that is not wanted.
@@ -97,7 +105,7 @@ class Scanner:
             for raw in fields:
                 if entry := self._checked_entry(raw, reading, is_passing):
                     if query.include_test or not raw.record.is_test:
-                        self._keep(raw)
+                        self._keeper.keep(raw)
                         entries.append(entry)
                     elif not index.tests or index.tests[-1].source != raw.source:
                         reason = f"{raw.source}: a test transmission; include_test=True keeps it"
@@ -114,6 +122,31 @@ class Scanner:
         index.entries += entries
         index.last_passed = self._last_passed
         return bool(reading.damaged)
+
+    def add_familiar(self, files: list[tuple[Any, Any]], first: int, index: Index) -> int:
+        """As `add` for each (name, content) from `first` on, while they are like earlier ones.
+
+        It is for small files, whose time would go to the interpreter. Returns where it stopped.
+        """
+        keeper = self._keeper
+        if not (self._takes_familiar and self._meanings) or keeper.room < _FAMILIAR_BYTES:
+            return first
+        entries, size, stop = familiar_entries(
+            files, first, self._wanted, limits.fields, self._meanings, INTERVAL_AT,
+            keeper.sections, RawField, Entry,
+        )  # fmt: skip
+        if self._by_time:
+            entries = [e for e in entries if self._is_in_time(e.start, e.end, e.reference)]
+            size = sum(len(entry.field.storage) for entry in entries)
+        keeper.room -= size
+        index.entries += entries
+        index.last_passed = self._last_passed
+        return stop
+
+    def _is_in_time(self, start: int, end: int, reference: int) -> bool:
+        if not (is_covered := self._covers(start, end, reference)):
+            self._last_passed = max(self._last_passed, end)
+        return is_covered
 
     def _checked_entry(self, raw: RawField, reading: Reading, is_passing: bool) -> Entry | None:
         try:
@@ -155,8 +188,7 @@ class Scanner:
             with _reading_times():
                 stamp = to_seconds(Field(raw).reference_time)  # which raises, with the details
         start, end, reference = start + stamp, end + stamp, reference + stamp
-        if self._by_time and not self._covers(start, end, reference):
-            self._last_passed = max(self._last_passed, end)
+        if self._by_time and not self._is_in_time(start, end, reference):
             return None
         if self._query.verify:
             for each in filter(None, (raw, raw.quality_layer())):

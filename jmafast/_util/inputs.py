@@ -52,6 +52,8 @@ def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input],
             raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
     if not found:
         raise ValueError("no sources were given")
+    if is_one and not is_address(sources) and not glob.has_magic(str(sources)):
+        return found, passed  # a folder gives no path twice
     distinct: dict[object, Input] = {}
     for each in found:
         if (key := _identity(each)) not in distinct or not is_searched(each):
@@ -130,11 +132,13 @@ def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) 
     for entry in listed:
         if _is_companion(entry.name):
             passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
+        elif entry.is_file():
+            paths.append(Searched(entry.path))
         elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
             passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
         elif entry.is_dir():
             _walk(entry.path, paths, passed, seen)
-        elif entry.is_file() or entry.is_symlink():  # a broken link fails when it is read
+        elif entry.is_symlink():  # a broken link fails when it is read
             paths.append(Searched(entry.path))
         else:
             passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))

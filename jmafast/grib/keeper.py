@@ -17,10 +17,11 @@ class Keeper:
         self.room = room
         self._spool: Spool | None = None
         self._lock = threading.Lock()
-        self._sections: dict[bytes, bytes] = {}
+        #: Grids and level tables repeat from file to file, and are most of an entry's size.
+        self.sections: dict[bytes, bytes] = {}
 
     def keep(self, raw: RawField) -> None:
-        if not isinstance(raw.storage, FilePart | Digest):
+        if not isinstance(raw.storage, (FilePart, Digest)):
             whole, record = getattr(raw.storage, "obj", None), raw.record
             size = record.data_end - record.data_start
             if isinstance(whole, bytes) and len(raw.storage) == len(whole) < size + size // 16:
@@ -33,7 +34,6 @@ class Keeper:
             with self._lock:
                 self._spool = self._spool or Spool()
             raw.storage = self._spool.add(octets)
-        # Grids and level tables repeat from file to file, and are most of an entry's size.
-        raw.record.share_sections(self._sections)
+        raw.record.share_sections(self.sections)
         if raw.quality is not None:
-            raw.quality.share_sections(self._sections)
+            raw.quality.share_sections(self.sections)

@@ -60,12 +60,16 @@ _SIGNATURES = {
 }
 
 
+def content_of(path: str, eager_bytes: int) -> Content:
+    content = load(path, eager_bytes)
+    return content if isinstance(content, (memoryview, FilePart)) else Opened(content)
+
+
 def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Content]:
     """The name to use in messages, and the content."""
     if isinstance(source, (str, os.PathLike)):
         path = os.fsdecode(source)
-        content = load(path, eager_bytes)
-        return path, Opened(content) if isinstance(content, io.IOBase) else content
+        return path, content_of(path, eager_bytes)
     if isinstance(source, bytes):
         return "<bytes>", memoryview(source)
     if isinstance(source, io.TextIOBase):
@@ -113,7 +117,9 @@ def note_damage(source: Source | Address) -> None:
 
 
 def name_of(source: Source | Address) -> str:
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str):
+        return source
+    if isinstance(source, os.PathLike):
         return os.fsdecode(source)
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "<file>"
