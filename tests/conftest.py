@@ -75,3 +75,9 @@ def dask_client():
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=2, threads_per_worker=1, processes=True, **options) as client:
         yield client
+
+
+@pytest.fixture(autouse=True)
+def threads_for_small_jobs(monkeypatch):
+    """Most jobs here are so small that they would otherwise never leave the calling thread."""
+    monkeypatch.setattr("jmafast.batch.plan._SMALL_JOB", 0)

@@ -117,8 +117,13 @@ def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
     # A few files show whether the rest are worth threads, as compressed or distant ones are.
     trial = whole.inputs[:8] if len(whole.inputs) > 64 else []
     started = time.perf_counter()
-    yield from run(trial, 1, True)
-    light = time.perf_counter() - started < _LIGHT_SECONDS * len(trial)
+    if trial:
+        yield from run(trial, 1, True)
+        light = time.perf_counter() - started < _LIGHT_SECONDS * len(trial)
+    elif light := runner.workers > 1 and len(whole.inputs) > 1:
+        # Too few to spare any for a trial, so only look at the ends.
+        is_plain = not any(map(_compressed_size, (whole.inputs[0], whole.inputs[-1])))
+        light = is_plain and time.perf_counter() - started < 2 * _LIGHT_SECONDS
     rest = whole.inputs[len(trial) :]
     yield from run(rest, max(1 if light else 4 * runner.workers, len(rest) // 256), light)
 

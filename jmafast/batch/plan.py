@@ -24,6 +24,8 @@ R = TypeVar("R")
 
 # With less packed data than this, a field's time goes to the interpreter, not the kernels.
 _LIGHT_OCTETS = 20_000
+# Less than this in all is done in a few milliseconds, before threads would repay their start.
+_SMALL_JOB = 2**23
 _SHIPPED_OCTETS = 32 * 2**20
 
 
@@ -66,11 +68,13 @@ class Plan:
     def missing(self, spans: Iterable[tuple[int, int]] = ()) -> Times:
         return missing_times(self.entries, self.steps, spans)
 
-    @property
-    def is_light(self) -> bool:
+    def is_light(self, expanding: bool = True) -> bool:
+        """Whether threads would only slow the job. One that is `expanding` visits every cell."""
         records = [entry.field.record for entry in self.entries[:: 1 + len(self.entries) // 16]]
         octets = sum(record.data_end - record.data_start for record in records) / len(records)
-        return max(octets, self.entries[0].cells.geometry.size) < _LIGHT_OCTETS
+        most = max(octets, self.entries[0].cells.geometry.size)
+        work = len(self.entries) * (most if expanding else octets)
+        return most < _LIGHT_OCTETS or work < _SMALL_JOB
 
     def least_tasks(self, runner: Runner) -> int:
         """Enough to keep the workers busy, and to bound the inflated data that each is sent."""

@@ -53,7 +53,7 @@ class Reduction:
         spans: Sequence[Sequence[Span]] | None = None,
     ) -> None:
         self._groups, self._spans, self._least, self._runner = groups, spans, least, runner
-        self._errors, self._light = plan.errors, plan.is_light
+        self._errors, self._light = plan.errors, plan.is_light()
         self._entries = [entry for members in groups for entry in members]
         if spans is None:
             self._recipe = recipe_for(self._entries, how, view, max(map(len, groups)))

@@ -95,7 +95,7 @@ def series_at(
     runner.stage("sampling", shape[0], "fields")
     failures, row = [], 0
     for block, classes, failed in runner.map(
-        _sample, tasks, lambda task: len(task.entries), light=plan.is_light
+        _sample, tasks, lambda task: len(task.entries), light=plan.is_light(expanding=False)
     ):
         values[row : row + len(block)] = block
         if quality is not None:

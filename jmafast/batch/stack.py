@@ -136,7 +136,7 @@ def _stack(
     ]
     runner.stage("decoding", shape[0], "fields")
     failures = []
-    done = runner.map(_decode, tasks, lambda task: len(task.entries), light=plan.is_light)
+    done = runner.map(_decode, tasks, lambda task: len(task.entries), light=plan.is_light())
     for part, (block, failed) in zip(slices, done, strict=True):
         failures += failed
         if not local:

@@ -188,7 +188,7 @@ def _zonal(
     runner.stage("adding", shape[0], "fields")
     failures, row = [], 0
     for block, covered, failed in runner.map(
-        _reduce, tasks, lambda task: len(task.entries), light=plan.is_light
+        _reduce, tasks, lambda task: len(task.entries), light=plan.is_light()
     ):
         values[row : row + len(block)], coverage[row : row + len(block)] = block, covered
         row += len(block)

@@ -1,7 +1,7 @@
 """Looks a field up in the catalogue."""
 
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from jmafast._kernels.grib.records import Record
@@ -177,11 +177,16 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
     """Every parameter that can get this name, so that a scan can pass over the others."""
     if fallback := re.match(r"parameter_([0-9]+)_([0-9]+)_([0-9]+)", name):
         return {(int(fallback[1]), int(fallback[2]), int(fallback[3]))}
+    return {parameter for parameter, stem in _stems() if name.startswith(stem)}
+
+
+@cache
+def _stems() -> list[tuple[tuple[int, int, int], str]]:
     tables = catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED
     names = [(parameter, row.short_name) for table in tables for parameter, row in table.items()]
     for when, changes in catalogue.VARIANTS:
         names += [(p, changes["name"]) for p in when.parameters or () if "name" in changes]
-    return {parameter for parameter, stem in names if name.startswith(stem)}
+    return names
 
 
 def is_amount(quantity: Quantity, statistic: str | None) -> bool:
