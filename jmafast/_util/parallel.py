@@ -170,9 +170,11 @@ class Runner:
             ):
                 yield result
 
-    def locally(self, function: Callable[[T], object], tasks: Sequence[T]) -> None:
+    def locally(
+        self, function: Callable[[T], object], tasks: Sequence[T], *, light: bool = False
+    ) -> None:
         """Run tasks that share this process's memory, whatever the executor."""
-        if len(tasks) > 1 and self.workers > 1:
+        if len(tasks) > 1 and self.workers > 1 and not light:
             for future in [self._threads().submit(function, task) for task in tasks]:
                 future.result()
         else:

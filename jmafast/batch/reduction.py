@@ -97,7 +97,7 @@ class Reduction:
             for _ in own:
                 period.arrived, failed = next(done)
                 failures += failed
-                runner.locally(period.take_band, bands)
+                runner.locally(period.take_band, bands, light=self._light)
                 period.advance(self._spare if here else [])
         return out, failures
 
