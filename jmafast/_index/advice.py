@@ -1,11 +1,12 @@
 """What tells series apart, as keywords that select each: for messages, and for labels in output."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from jmafast._index.key import FieldKey, attribute_of, grid_label
-from jmafast._index.selection import LABELS, NONE, outermost
+from jmafast._index.selection import NONE, outermost
 from jmafast._util.times import length_text
 from jmafast.errors import SelectionError, UnsupportedError
 from jmafast.grib.field import Field, raw_of
@@ -42,22 +43,41 @@ def telling(series: Sequence[Labels], shown: Iterable[str] = ()) -> list[str]:
     return needed
 
 
-def _choice(own: Labels, series: Sequence[Labels]) -> Labels:
-    """Keywords, each of which rules out another series, until none is left."""
-    choice, others = {}, [each for each in series if each is not own]
-    for name, value in own.items():
-        if value is None and name not in LABELS.keys() - {"grid"}:
-            continue
-        left = [other for other in others if _is_selected(other, name, value)]
-        if len(left) < len(others):
-            choice[name], others = _as_keyword(value), left
-    return choice
+def _choices(series: Sequence[Labels]) -> list[Labels]:
+    """For each series, keywords that each rule out another, until none is left.
+
+    Series that agree so far are narrowed together, so that thousands are soon told apart.
+    """
+    found: list[Labels] = [{} for _ in series]
+
+    def narrow(own: list[int], left: list[int], names: Sequence[str]) -> None:
+        """`left` are those that the keywords so far select, which include `own`."""
+        if not names or len(left) == 1:
+            return
+        name, holders = names[0], defaultdict[Any, list[int]](list)
+        for k in left:
+            value = _hashable(series[k][name])
+            outer = outermost(series[k]["ranges"]) if name == "statistic" else None
+            for each in {value, outer or value}:
+                holders[each].append(k)
+        alike = defaultdict(list)
+        for k in own:
+            alike[_hashable(series[k][name])].append(k)
+        for value, group in alike.items():
+            kept = holders[value]
+            if name in ("duration", "grid"):  # a series without one may hold any
+                kept = left if value is None else kept + holders[None]
+            for k in group if len(kept) < len(left) else ():
+                found[k][name] = _as_keyword(series[k][name])
+            narrow(group, kept, names[1:])
+
+    everyone = list(range(len(series)))
+    narrow(everyone, everyone, _ORDER)
+    return found
 
 
-def _is_selected(labels: Labels, name: str, value: Any) -> bool:
-    if name in ("duration", "grid") and labels[name] is None:  # it may hold any
-        return True
-    return labels[name] == value or (name == "statistic" and outermost(labels["ranges"]) == value)
+def _hashable(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _as_keyword(value: Any) -> Any:
@@ -79,7 +99,7 @@ def _alternatives(values: Mapping[str, Iterable[Any]]) -> str:
 
 
 def ambiguity(name: str, series: Sequence[Labels], remark: str = "") -> SelectionError:
-    found = [_choice(labels, series) for labels in series]
+    found = _choices(series)
     used = [keyword for keyword in _ORDER if any(keyword in choice for choice in found)]
     by = _alternatives({keyword: [labels[keyword] for labels in series] for keyword in used})
     texts = [", ".join(f"{key}={value!r}" for key, value in each.items()) for each in found]

@@ -12,6 +12,7 @@ from jmafast.grib.catalogue.identify import parameters_named
 from jmafast.grib.catalogue.names import resolve_name
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY, Product
 from jmafast.grib.field import Field, raw_of
+from jmafast.grib.header import if_known
 from jmafast.grib.scan import as_wanted
 
 #: Selects the fields that have no level, member, threshold and so on.
@@ -114,7 +115,8 @@ def _has(field: Field, name: str, values: tuple[Any, ...]) -> bool:
     if name == "grid":
         label = grid_label(raw_of(field).geometry.definition)
         return label in values or label.partition("-")[0] in values
-    own = attribute_of(field, name)
+    # Where the template is not known, a key has no level type, and "none" is what selects it.
+    own = if_known(field, name) if name == "level_type" else attribute_of(field, name)
     return any(_is_equal(own, value) for value in values) or (
         name == "statistic" and outermost(field.ranges) in set(values) - {None}
     )

@@ -1,11 +1,13 @@
 """Every series can be chosen, in every call, and every output tells the series apart."""
 
 import ast
+import io
 import shlex
 from datetime import timedelta
 
 import numpy as np
 import pytest
+from builders import example, message
 from forecasts import FIRST, field, first_rows, reduced, series, write
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 import jmafast
 from jmafast import SelectionError, testing
 from jmafast.cli import main
+from jmafast.testing import _sections
 
 CHOICES = [
     ("windows.bin", "precipitation", {"duration": "1h"}, [1, 2, 3]),
@@ -269,3 +272,23 @@ def test_three_models_in_one_folder(tmp_path):
         jmafast.stack(tmp_path, "precipitation")
     stacks = [jmafast.stack(tmp_path, "precipitation", **each) for each in refusal.value.choices]
     assert sorted(each.values.shape for each in stacks) == [(1, 2, 2), (1, 3, 3), (1, 4, 4)]
+
+
+def test_each_of_thousands_of_series_has_its_choice():
+    heights = range(1, 3001)
+    content = b"".join(field("temperature", 1, level=(103, 0, height)) for height in heights)
+    with pytest.raises(SelectionError, match="3000 series") as caught:
+        jmafast.stack(io.BytesIO(content), "temperature")
+    assert caught.value.choices == [{"level": height} for height in heights]
+
+
+def test_a_template_that_only_one_centre_defines_can_be_chosen():
+    parts = example()[0]
+    interval = _sections.time_interval("2024-01-01T01:00", _sections.time_range())
+    parts[4] = _sections.section4(interval=interval, template=50010, extra=bytes(24))
+    content = message(parts) + message(parts | {1: _sections.section1(centre=7)})
+    grib = jmafast.open(content)
+    with pytest.raises(SelectionError) as caught:
+        jmafast.stack(io.BytesIO(content), grib[1].name)
+    chosen = [grib.select(**choice) for choice in caught.value.choices]
+    assert sorted([each.index for each in fields] for fields in chosen) == [[0], [1]]
