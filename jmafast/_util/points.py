@@ -356,6 +356,8 @@ def _point(cells: list[str], layout: _Layout) -> _Row:
         )
     row = {role: cells[i] if i < len(cells) else "" for role, i in layout.columns.items()}
     label, elevation = row.get("name", ""), _elevation(row)
+    if not label.isascii() and re.search("[\ud800-\udfff]", label):  # JSON's escapes can give one
+        raise ValueError(f"the name {label[:40]!r} has half a character; type it again")
     if label.casefold() in ("total", "合計", "総計"):
         raise ValueError(f"{_shown(label)} looks like a row of sums; remove it, or rename it")
     if "mesh" in row and not (

@@ -134,3 +134,10 @@ def test_base_data_with_thousands(sign, pressure):
     text = f"Zürich\n{header}\n;-;-\n{row.replace('P', pressure)}\n```\n"
     values = parse_csv(text.encode("cp1252"), "b.csv")[1:, 0]
     assert values.tolist() == [6.44, 4.196, 0, 0, 302.5, 2, 2, 100287, 0]
+
+
+def test_half_a_character_in_a_name(path):
+    text = '{"type": "Point", "coordinates": [139, 35], "properties": {"name": "%s"}}'
+    assert read(path, text % r"\ud842\udfb7").names == ["𠮷"]
+    with pytest.raises(FormatError, match=r"feature 1.*half a character"):
+        read(path, text % r"a\ud842")

@@ -28,6 +28,8 @@ def _read_parallels(section: bytes) -> Parallels:
     octets = np.frombuffer(section, np.uint8, size * rows.points, 72).reshape(-1, size)
     counts = octets.astype(np.int64) @ 256 ** np.arange(size, dtype=np.int64)[::-1]
     west, east = columns.first / columns.unit, columns.last / columns.unit
+    if east <= west:
+        raise FormatError(f"section 3: no parallel runs eastwards from longitude {west} to {east}")
     firsts, steps = np.full(len(counts), west), 360 / np.maximum(counts, 1)
     is_global = east - west + steps.min(initial=360) >= 360 - 10 * _ROUNDING
     if not is_global and counts.sum() == points and (meaning == 2 or template == 0):

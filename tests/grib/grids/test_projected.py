@@ -286,3 +286,12 @@ def test_a_store_takes_only_its_own_grid(tmp_path):
     assert variable.shape == (2, NJ, NI)
     assert variable.attrs["grid_mapping"] == "projection"
     assert_array_equal(variable.latitude, only_field(parts).grid.latlons()[0])
+
+
+@pytest.mark.parametrize("west", [675, 1191])
+def test_reduced_parallels_that_end_before_they_begin(west):
+    parts = reduced()
+    field = only_field(parts | {3: patch(parts[3], 51, angles(west))})
+    assert not field.grid.has_latlons
+    with pytest.raises(jmafast.FormatError, match="no parallel runs eastwards"):
+        field.sample(0, 0)
