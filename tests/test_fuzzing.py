@@ -6,6 +6,9 @@ import pytest
 
 import jmafast
 
+# Of each seed. These targets have many seeds, or do much with each input.
+MUTATIONS = {"archives": 4, "products": 3, "grids": 10, "walks": 15}
+
 
 @pytest.fixture(autouse=True)
 def _small_limits(monkeypatch):
@@ -14,14 +17,14 @@ def _small_limits(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::jmafast.JmafastWarning")
-@pytest.mark.parametrize("name", fuzzing.TARGETS)
+@pytest.mark.parametrize("name", fuzzing.MODULES)
 def test_mutations_give_a_result_or_our_error(name):
-    target, seeds = fuzzing.TARGETS[name]
+    target, seeds = fuzzing.load(name)
     rng = np.random.default_rng(0)
     for seed in seeds():
         target(seed)  # each seed is itself valid
-        for _ in range(40):
+        for _ in range(MUTATIONS.get(name, 40)):
             data = bytearray(seed)
             for at in rng.integers(0, min(len(data), rng.choice([60, 10**6])), rng.integers(1, 4)):
                 data[at : at + rng.choice([1, 1, 1, 0])] = [rng.choice([0, 255, *rng.bytes(2)])]
-            fuzzing.run(name, bytes(data))
+            fuzzing.run(target, bytes(data))

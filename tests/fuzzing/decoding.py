@@ -1,17 +1,10 @@
-"""Fuzz targets for our own parsers. `.ci/fuzz` runs them under atheris, and tests with a seed.
-
-A target returns, or raises a JmafastError. Those that decode take both code paths, which must
-agree, and read from buffers of exactly the data's size so that a sanitizer sees any overrun.
-"""
+"""Whole files, and the three packings that have kernels."""
 
 import bz2
 import gzip
 import lzma
 import pickle
-import tempfile
-import warnings
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 from builders import PACKINGS, example, message, patch, tar, zip_
@@ -20,36 +13,13 @@ import jmafast
 from jmafast import JmafastError, _kernels, testing
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib import totals
-from jmafast._util.points import parse_points
-from jmafast.climate.inputs.base import checked, parse_csv
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.testing import _packing
 
-LIMITS = {"points": 100_000, "fields": 64, "decompressed_bytes": 2**20, "members": 64}
-ATTRIBUTES = [
-    name for name in dir(jmafast.Field) if isinstance(getattr(jmafast.Field, name), property)
-]
-
-
-def on_every_path(decode):
-    outcomes, chosen = [], _kernels.SIMD
-    try:
-        for simd in range(_kernels.WIDEST + 1):
-            _kernels.SIMD = simd
-            try:
-                outcomes.append(decode())
-            except JmafastError:
-                outcomes.append(None)
-    finally:
-        _kernels.SIMD = chosen
-    portable, *others = outcomes
-    for other in others:
-        assert (portable is None) == (other is None)
-        assert portable is None or np.array_equal(portable, other, equal_nan=True)
-    return portable
+from .checks import ATTRIBUTES, on_every_path, same
 
 
 def scan(data):
@@ -85,32 +55,34 @@ def packing(template):
         if not 0 < count <= 20_000:
             return
         shape = (count // columns, columns) if count % columns == 0 else (1, count)
-        octets = np.frombuffer(data[2 + data[1] :], np.uint8).copy()
-        packed = Packed(Geometry("latitude_longitude", shape), section5, None, octets, -1)
-        window = Window(shape[0] // 3, -(-shape[0] // 2), shape[1] // 4, -(-shape[1] // 2))
-        cells = np.s_[window.row :, window.column :]
-
-        def decode(dtype, part=None):
-            out = np.empty(part[1::2] if part else shape, dtype)
-            packed.decode(out, part)
-            return out
-
-        single = on_every_path(lambda: decode(np.float32))
-        double = on_every_path(lambda: decode(np.float64))
-        cut = on_every_path(lambda: decode(np.float64, window))
-        picked = on_every_path(lambda: packed.take(np.arange(0, count, 7)))
-        assert len({each is None for each in (single, double, cut, picked)}) == 1
-        if double is not None:
-            same(cut, double[cells][: window.rows, : window.columns])
-            same(picked, double.ravel()[::7])
-            if template == RUN_LENGTH:
-                check_totals(packed, double, decode)
+        packed, values, decode = check_parts(section5, data[2 + data[1] :], shape)
+        if values is not None and template == RUN_LENGTH:
+            check_totals(packed, values, decode)
 
     return target
 
 
-def same(found, expected):
-    assert np.array_equal(found, expected, equal_nan=True)
+def check_parts(section5, data, shape):
+    """A window and some points are those of the whole field, or all are refused."""
+    octets = np.frombuffer(data, np.uint8).copy()
+    packed = Packed(Geometry("latitude_longitude", shape), section5, None, octets.data, -1)
+    window = Window(shape[0] // 3, -(-shape[0] // 2), shape[1] // 4, -(-shape[1] // 2))
+    cells = np.s_[window.row :, window.column :]
+
+    def decode(dtype, part=None):
+        out = np.empty(part[1::2] if part else shape, dtype)
+        packed.decode(out, part)
+        return out
+
+    single = on_every_path(lambda: decode(np.float32))
+    double = on_every_path(lambda: decode(np.float64))
+    cut = on_every_path(lambda: decode(np.float64, window))
+    picked = on_every_path(lambda: packed.take(np.arange(0, packed.count, 7)))
+    assert len({each is None for each in (single, double, cut, picked)}) == 1
+    if double is not None:
+        same(cut, double[cells][: window.rows, : window.columns])
+        same(picked, double.ravel()[::7])
+    return packed, double, decode
 
 
 def check_totals(packed, values, decode):
@@ -123,17 +95,6 @@ def check_totals(packed, values, decode):
     arguments = packed.section5, packed.data, packed.mask, *place, weights.astype(np.int64), steps
     check(totals.add_runs(*arguments, _kernels.WIDEST))
     same(steps.cumsum(axis=1), (values > 0) & (values <= 15))
-
-
-def base_csv(data):
-    base = checked(parse_csv(data, "1-1.csv"), "1-1.csv")
-    assert base.values.shape == (9, base.end - base.first)
-
-
-def points(data):
-    found = parse_points(data, "points.csv")
-    assert len(found.names) == len(found.latitudes) > 0
-    assert (np.abs(found.latitudes) <= 90).all()
 
 
 def scan_seeds():
@@ -159,23 +120,6 @@ def packing_seeds(encode, settings):
             yield bytes([12, len(section5)]) + section5 + data
 
 
-def base_seeds():
-    with tempfile.TemporaryDirectory() as folder:
-        path = next(testing.base_data(folder, start_year=2020).glob("*.gz"))
-        text = b"".join(gzip.decompress(path.read_bytes()).splitlines(True)[:5])
-    yield from (text, gzip.compress(text), text.decode().encode("utf-16"))
-    yield b"title\r\n" + text.replace(b",", b";").replace(b".", b",").replace(b"-", b"/")
-    yield text.replace(b"0.0000", b'"1.2345678901234567e-5"')
-
-
-def points_seeds():
-    yield b"name,lat,lon,elevation\nTokyo,35.69,139.75,25\n"
-    yield "地点一覧\n地点名\t緯度\t経度\n東京\t３５度４１分\t139°45'00\"E\n".encode("cp932")
-    yield "sep=;\nmesh;id\n5339-46-11;007\n".encode("utf-16")
-    yield "観測所名,緯度(度),緯度(分),経度(度),経度(分)\n東京,35,41.5,139,45\n".encode("euc_jp")
-    yield b"35.6,139.7\r\n"
-
-
 COMPLEX = [{"order": n, "group_lengths": g} for n in range(3) for g in (5, 32)]
 TABLES = [{"nbit": nbit, "table": [0, 10, -5, 40]} for nbit in (3, 8, 16)]
 TARGETS = {
@@ -183,25 +127,4 @@ TARGETS = {
     "simple": (packing(0), lambda: packing_seeds(_packing.simple, [{"bits": 8}, {"bits": 12}])),
     "complex": (packing(2), lambda: packing_seeds(_packing.complex_, COMPLEX)),
     "run_length": (packing(RUN_LENGTH), lambda: packing_seeds(_packing.run_length, TABLES)),
-    "base_csv": (base_csv, base_seeds),
-    "points": (points, points_seeds),
 }
-
-
-def run(name, data):
-    with warnings.catch_warnings(), suppress(JmafastError):
-        warnings.simplefilter("error")
-        warnings.simplefilter("ignore", jmafast.JmafastWarning)
-        TARGETS[name][0](data)
-
-
-def main(name, corpus, *flags):
-    import atheris
-
-    Path(corpus).mkdir(parents=True, exist_ok=True)
-    for number, seed in enumerate(TARGETS[name][1]()):
-        Path(corpus, f"seed{number}").write_bytes(seed)
-    for key, value in LIMITS.items():
-        setattr(jmafast.limits, key, value)
-    atheris.Setup([name, corpus, *flags], lambda data: run(name, data))
-    atheris.Fuzz()
