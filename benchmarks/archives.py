@@ -1,64 +1,58 @@
 """Real 1 km rain as people hold it: plain, gzipped, zipped and in tars."""
 
 import gzip
-import io
-import sys
-import tarfile
-import tempfile
 import zipfile
 from datetime import timedelta
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 import jmafast
-from benchmarks.harness import duration, header, peak_memory, race, rain_files, redated, row
+from benchmarks import inputs
+from benchmarks.harness import (
+    GAIN,
+    TWO,
+    by_threads,
+    duration,
+    gain,
+    header,
+    race,
+    row,
+    size,
+    versus,
+)
+from benchmarks.processes import peak_memory, python
 from jmafast import testing
 
 
-def write_tar(path, files, mode="w:gz"):
-    with tarfile.open(path, mode, **({"compresslevel": 6} if mode == "w:gz" else {})) as archive:
-        for name, data in files:
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            archive.addfile(member, io.BytesIO(data))
-
-
 def stations(folder):
-    files = dict(rain_files(240))
-    for kind in ("plain", "gzip"):
-        (folder / kind).mkdir()
-    with zipfile.ZipFile(folder / "zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            (folder / "plain" / name).write_bytes(data)
-            (folder / "gzip" / f"{name}.gz").write_bytes(gzip.compress(data, 6))
-            archive.writestr(name, data)
-    write_tar(folder / "tar.gz", files.items())
-    field = jmafast.open(next(iter(files.values())))[0]
-    cells = np.random.default_rng(0).choice(np.flatnonzero(field.levels()), 1300, replace=False)
-    lat, lon = field.grid.latitudes[cells // 2560], field.grid.longitudes[cells % 2560]
-    gzipped = sorted((folder / "gzip").iterdir())
+    plain, gzipped = inputs.files(inputs.rain(), 240), inputs.files(inputs.gzipped_rain(), 240)
+    with zipfile.ZipFile(folder / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in plain:
+            archive.write(path, path.name)
+    inputs.write_tar(folder / "a.tar.gz", ((p.name, p.read_bytes()) for p in plain), "w:gz")
+    _, lat, lon = inputs.stations(plain[0])
+    extract = partial(jmafast.extract, name="precipitation", lat=lat, lon=lon)
+    expected = extract(plain).values
 
     def only_inflate():
         for path in gzipped:
             gzip.decompress(path.read_bytes())
 
-    def extract(kind, threads):
-        return jmafast.extract(folder / kind, "precipitation", lat, lon, threads=threads).values
-
-    header(
-        "1,300 stations from 240 files",
-        "One thread",
-        "`gzip.decompress` alone",
-        "Ratio",
-        "Two threads",
-    )
-    for kind in ("plain", "gzip", "zip", "tar.gz"):
-        np.testing.assert_array_equal(extract(kind, 2), extract("plain", 1))
-        calls = {n: lambda kind=kind, n=n: extract(kind, n) for n in (1, 2)}
-        times = race(calls | {"peer": only_inflate}, 7, 0)
-        ratios = (f"{times[a] / times[b]:.2f}×" for a, b in (("peer", 1), (1, 2)))
-        row(kind, duration(times[1]), duration(times["peer"]), *ratios)
+    title = f"1,300 stations from {len(plain)} files, one thread"
+    header(title, "jmafast", "`gzip.decompress` alone", "Ratio", GAIN)
+    kinds = {
+        "plain": plain,
+        "gzip": gzipped,
+        "zip": folder / "a.zip",
+        "tar.gz": folder / "a.tar.gz",
+    }
+    for kind, sources in kinds.items():
+        contenders, results = by_threads(partial(extract, sources)), {}
+        times = race(contenders | {"peer": only_inflate}, 5, results=results)
+        for name in ("jmafast", TWO):
+            np.testing.assert_array_equal(results[name].values, expected)
+        row(kind, *versus(times), gain(times))
 
 
 def scaling(folder):
@@ -66,19 +60,18 @@ def scaling(folder):
     one = testing.snow_depth(window=(200, 300, 100, 100)).data
 
     def members(count):
-        for name, data in redated(one, count, timedelta(minutes=10)):
+        for name, data in inputs.redated([one], inputs.every(timedelta(minutes=10), count)):
             yield from ((f"._{name}", b"\0\5\26\7" + bytes(159)), (name, data))
 
-    header("Members of one tar.gz, each beside a `._` file", "Time", "Peak memory")
-    script = "import jmafast, sys; jmafast.extract(sys.argv[1], 'snow_depth', 36, 138)"
-    for count in (4464, 44_640):
-        write_tar(path := folder / "scaling.tar.gz", members(count))
-        command, peaks = [sys.executable, "-W", "ignore", "-c", script, path], []
-        times = race({0: lambda c=command, peaks=peaks: peaks.append(peak_memory(c))}, 1, 0)
-        row(f"{count:,}", duration(times[0]), f"{peaks[0]:.0f} MB")
+    header("Members of one tar.gz, each beside a `._` file", "Time, one thread", "Peak memory")
+    script = "import jmafast, sys; jmafast.extract(sys.argv[1], 'snow_depth', 36, 138, threads=1)"
+    for count in size((4464, 44_640), (50,)):
+        inputs.write_tar(path := folder / "scaling.tar.gz", members(count), "w:gz")
+        job, peaks = partial(peak_memory, python("-c", script, path)), {}
+        times = race({count: job}, 1, results=peaks)
+        row(f"{count:,}", duration(times[count]), peaks[count])
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        stations(Path(folder))
-        scaling(Path(folder))
+def main(folder):
+    stations(folder)
+    scaling(folder)

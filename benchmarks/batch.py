@@ -1,111 +1,143 @@
-"""Many files on disk, on all cores, beside a loop of ecCodes and NumPy."""
+"""Many files in the page cache, beside a loop of ecCodes and NumPy; small jobs; starting up."""
 
-import sys
-import tempfile
-from datetime import datetime, timedelta
-from pathlib import Path
+from functools import partial
 
-import eccodes
 import numpy as np
+from numpy.testing import assert_array_equal
 
 import jmafast
-from benchmarks.harness import duration, header, peak_memory, race, ratio, row
-from jmafast import testing
+from benchmarks import inputs, peers
+from benchmarks.harness import (
+    GAIN,
+    LIMITS,
+    TWO,
+    by_threads,
+    duration,
+    gain,
+    header,
+    limits,
+    race,
+    row,
+    versus,
+)
+from benchmarks.processes import command, peak_memory, python, run
 
 NAME = "sunshine_duration"
 
 
-def first_match(path, number=None):
-    """ecCodes reads no further than the wanted field, and decodes that alone."""
-    with open(path, "rb") as file:
-        while True:
-            handle = eccodes.codes_grib_new_from_file(file)
-            try:
-                if number is None or eccodes.codes_get_long(handle, "parameterNumber") == number:
-                    return eccodes.codes_get_values(handle)
-            finally:
-                eccodes.codes_release(handle)
-
-
-def peer_total(paths):
-    total, count = np.zeros(3360 * 2560), np.zeros(3360 * 2560, np.int32)
+def plain_read(paths, buffer):
     for path in paths:
-        values = first_match(path)
-        valid = values != 9999
-        np.add(total, values, out=total, where=valid)
-        count += valid
-    return np.where(count > 0, total, np.nan)
+        with open(path, "rb", buffering=0) as file:
+            file.readinto(buffer)
 
 
-def compare(title, ours, peer, check):
-    """The peer takes long enough to be timed once, between two sets of our runs."""
-    results = {}
-    early = race({"jmafast": ours}, rounds=3, seconds=0.2)["jmafast"]
-    times = race({"peer": lambda: results.update(peer=peer())}, rounds=1, seconds=0)
-    times["jmafast"] = (early + race({"jmafast": ours}, rounds=3, seconds=0.2)["jmafast"]) / 2
-    check(results["peer"])
-    row(title, duration(times["jmafast"]), duration(times["peer"]), ratio(times, "peer"))
+def plain_fill(arrays):
+    return [np.full_like(each, 1) for each in arrays]
 
 
-def sunshine(folder):
-    days = [datetime(2024, 4, 1) + timedelta(days=day) for day in range(90)]
-    times = [day + timedelta(hours=hour) for day in days for hour in range(8)]  # 09 to 16 JST
-    paths = [testing.sunshine(time).write(folder) for time in times]
-    field = jmafast.open(paths[0])[0]
-    cells = np.random.default_rng(0).choice(np.flatnonzero(field.levels()), 1300, replace=False)
-    lat, lon = field.grid.latitudes[cells // 2560], field.grid.longitudes[cells % 2560]
+def compare(title, paths, ours, peer=None, once=("peer",)):
+    """`ours` and `peer` each give a list of arrays."""
+    expected, results = ours(threads=1), {}
+    buffer = bytearray(max(path.stat().st_size for path in paths))
+    contenders = by_threads(ours) | ({"peer": peer} if peer else {})
+    times = race(contenders, 5, once=once, results=results)
+    for result in results.values():
+        for found, array in zip(result, expected, strict=True):
+            assert_array_equal(found.reshape(array.shape), array)
+    results.clear()
+    plain = {"read": partial(plain_read, paths, buffer), "fill": partial(plain_fill, expected)}
+    times |= race(plain, 7)
+    row(title, *versus(times), gain(times), *limits(times))
 
-    def total(sources=paths, **options):
-        return jmafast.aggregate(sources, NAME, **options)
+
+def reanalysis():
+    paths = inputs.files(inputs.jra3q())
+    compare(
+        f"a year of JRA-3Q `anl_surf` temperature, {len(paths):,} files stacked",
+        paths,
+        lambda threads: [jmafast.stack(paths, "temperature", threads=threads).values],
+        lambda: [np.array([peers.first_match(path, 0, np.float32) for path in paths])],
+        once=(),
+    )
+
+
+def sunshine():
+    """The peer reads no quality, so the rows that have a ratio leave it out on our side too."""
+    paths = inputs.files(inputs.sunshine())
+    cells, lat, lon = inputs.stations(paths[0])
+
+    def total(**options):
+        result = jmafast.aggregate(paths, NAME, **options)
+        return [result.values, result.count]
 
     def stations(**options):
-        return jmafast.extract(paths, NAME, lat, lon, **options)
+        return [jmafast.extract(paths, NAME, lat, lon, **options).values]
 
-    # The peer applies no quality, so the check leaves it out; the timed calls apply it.
-    equal = np.testing.assert_array_equal
-    compare(
-        "total of 720 daytime sunshine hours",
-        total,
-        lambda: peer_total(paths),
-        lambda peer: equal(total(quality="any").values.ravel(), peer),
-    )
-    compare(
-        "1,300 stations from the same files",
-        stations,
-        lambda: np.array([first_match(path)[cells] for path in paths]),
-        lambda peer: equal(np.nan_to_num(stations(quality="any").values, nan=9999), peer),
-    )
-    return paths, total, stations
+    works = {
+        f"total of {len(paths)} daytime sunshine files": (
+            total,
+            lambda: peers.total(map(peers.first_match, paths)),
+        ),
+        "1,300 stations from the same files": (
+            stations,
+            lambda: [peers.with_nan(np.array([peers.first_match(p)[cells] for p in paths]))],
+        ),
+    }
+    for title, (ours, peer) in works.items():
+        compare(title, paths, partial(ours, quality="any"), peer)
+        compare("the same under the default rule on quality", paths, ours)
 
 
-def reanalysis(folder):
-    times = [datetime(2021, 1, 1) + timedelta(hours=6 * step) for step in range(1460)]
-    paths = [testing.jra3q(time).write(folder) for time in times]
+def small_jobs():
+    paths = inputs.files(inputs.msm(), 3)
+    selection = {"sources": paths, "name": "temperature", "runs": "latest"}
+    jobs = {
+        "`extract` of one point": partial(jmafast.extract, lat=35.68, lon=139.76, **selection),
+        "`stack`": partial(jmafast.stack, **selection),
+        "`aggregate`, the mean": partial(jmafast.aggregate, how="mean", **selection),
+    }
+    header("Temperature from three MSM files", "One thread", "Two threads", GAIN)
+    for title, job in jobs.items():
+        results = {}
+        times = race(by_threads(job), 15, 0.03, results=results)
+        np.testing.assert_allclose(results[TWO].values, results["jmafast"].values, rtol=1e-12)
+        row(title, duration(times["jmafast"]), duration(times[TWO]), gain(times))
 
-    def ours():
-        return jmafast.stack(folder, "temperature").values
 
-    compare(
-        "a year of JRA-3Q `anl_surf` temperature, stacked",
-        ours,
-        lambda: np.array([first_match(path, 0) for path in paths], np.float32),
-        lambda peer: np.testing.assert_array_equal(ours().reshape(peer.shape), peer),
-    )
+def growth():
+    paths = inputs.files(inputs.sunshine())
+    counts = max(1, len(paths) // 10), len(paths)
+    script = f"import jmafast, sys; jmafast.aggregate(sys.argv[1:], {NAME!r}, threads=1)"
+    times = race({n: partial(jmafast.aggregate, paths[:n], NAME, threads=1) for n in counts}, 5)
+    header("Total of sunshine, one thread", "Time", "Peak memory of the process")
+    for n in counts:
+        row(f"{n} files", duration(times[n]), peak_memory(python("-c", script, *paths[:n])))
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        header("Work", "jmafast", "ecCodes and NumPy", "Ratio")
-        paths, total, stations = sunshine(Path(folder))
-        (Path(folder) / "jra3q").mkdir()
-        reanalysis(Path(folder) / "jra3q")
+def starting():
+    path = inputs.files(inputs.rain())[0]
+    values = peers.rain_values(path.read_bytes())
+    cell = np.argmax(np.where(values == peers.MISSING, 0, values))
+    down, across = np.unravel_index(cell, peers.SHAPE)
+    point = peers.LATITUDES[down], peers.LONGITUDES[across]
+    extract = command("extract", path, "-n", "precipitation", "--at", *point)
+    assert np.float32(run(extract).split(",")[-1]) == np.float32(values[cell])
+    processes = {
+        '`python -c "import numpy"`': python("-c", "import numpy"),
+        '`python -c "import jmafast"`': python("-c", "import jmafast"),
+        "`jmafast extract` of one point from one file of 1 km rain": extract,
+    }
+    times = race({title: partial(run, each) for title, each in processes.items()}, 21)
+    numpy = next(iter(times.values()))
+    header("Process", "Time", "Beyond importing NumPy")
+    for title, seconds in times.items():
+        row(title, duration(seconds), f"{1000 * (seconds - numpy):.0f} ms" * (seconds != numpy))
 
-        header("Scaling", "Figure")
-        for title, call in (("total", total), ("stations", stations)):
-            times = race({n: lambda n=n, call=call: call(threads=n) for n in (1, 2)}, 7, 0)
-            row(f"two threads against one, {title}", f"{times[1] / times[2]:.2f}×")
-        times = race({n: lambda n=n: total(paths[:n]) for n in (72, 720)}, 5, 0)
-        row("time of a total, 720 files against 72", f"{times[720] / times[72]:.1f}×")
-        script = f"import jmafast, sys; jmafast.aggregate(sys.argv[1:], {NAME!r})"
-        peaks = [peak_memory([sys.executable, "-c", script, *paths[:n]]) for n in (72, 720)]
-        row("peak memory of the process, 72 and 720 files", "{:.0f} and {:.0f} MB".format(*peaks))
+
+def main(folder):
+    header("Work, one thread", "jmafast", "ecCodes and NumPy", "Ratio", GAIN, *LIMITS)
+    reanalysis()
+    sunshine()
+    small_jobs()
+    growth()
+    starting()

@@ -1,73 +1,83 @@
-"""From bytes in memory to an array, on one thread."""
+"""From bytes in memory to an array, on one thread, in float64 and in float32."""
 
 import tracemalloc
 from functools import partial
 from itertools import cycle
 
-import eccodes
 import numpy as np
 
 import jmafast
 from benchmarks import peers
-from benchmarks.harness import corpus, duration, header, race, ratio, row
+from benchmarks.harness import LIMITS, duration, header, limits, race, ratio, row
+from benchmarks.inputs import corpus
 from jmafast import testing
 
-OPTIONAL = peers.optional_readers()
+#: The packings for which ecCodes' float32 getter works.
+HAS_FLOAT32 = ("simple", "complex", "ccsds")
+RTOL = {np.float32: 3e-7, np.float64: 1e-12}
 
 
-def compare(title, messages, mode="new"):
-    """Time all fields of `messages`, after checking that every reader gives the same values."""
+def each(call, items):
+    for item in items:
+        call(item)
+
+
+def our_call(mode, shape, dtype):
+    """How a field is decoded, and the plain fill of the same output."""
+    if mode == "levels":
+        return lambda field: field.levels(), lambda _: np.full(shape, 1, np.uint8)
+    if mode == "new":
+        return lambda field: field.values(dtype), lambda _: np.full(shape, 1, dtype)
+    outs = cycle([np.ones(shape, dtype) for _ in range({"out": 1, "ring": 8}[mode])])
+    return lambda field: field.values(out=next(outs)), lambda _: next(outs).fill(1)
+
+
+def measure(messages, dtype, mode="new", others=(), rounds=7, seconds=0.03):
+    """Time all fields of `messages`, after checking that the readers give the same values.
+
+    ecCodes is the contender "peer". For float32 it has the quicker of its two getters, and the
+    second result is what to print after its ratio. `others` are the contenders beside these.
+    """
     data = b"".join(messages)
     fields = jmafast.open(data)
-    run_length = fields[0].packing == "run_length"
-    shape = fields[0].grid.shape
-    out = np.zeros(shape, np.float32)
-    ring = cycle([np.ones(shape, np.float32) for _ in range(8 * (mode == "ring"))])
-    ours, limit = {
-        "new": (lambda f: f.values(), lambda: np.full(shape, 1, np.float32)),
-        "out": (lambda f: f.values(out=out), lambda: out.fill(1)),
-        "ring": (lambda f: f.values(out=next(ring)), lambda: next(ring).fill(1)),
-        "levels": (lambda f: f.levels(), lambda: np.full(shape, 1, np.uint8)),
-    }[mode]
-
-    def each(call, items):
-        for item in items:
-            call(item)
-
-    contenders = {
-        "jmafast": lambda: each(ours, jmafast.open(data)),
-        "ecCodes": lambda: each(peers.eccodes_values, messages),
-        "fill": lambda: each(lambda _: limit(), messages),
-    }
-    readers = [lambda message: peers.with_nan(peers.eccodes_values(message))]
-    if not run_length:
-        readers.append(lambda message: peers.eccodes_values(message, np.float32))
-        contenders["ecCodes32"] = lambda: each(readers[1], messages)
-        if peers.HAS_G2C:
-            readers.append(lambda message: peers.g2c_values(message, keep=True))
-            contenders["g2c"] = lambda: each(peers.g2c_values, messages)
-
+    ours, fill = our_call(mode, fields[0].grid.shape, dtype)
+    getters = {"peer": peers.eccodes_values}
+    if dtype == np.float32 and fields[0].packing.startswith(HAS_FLOAT32):
+        getters["float32"] = partial(peers.eccodes_values, dtype=np.float32)
     for field, message in zip(fields, messages, strict=True):
         found = field.level_values[ours(field)] if mode == "levels" else ours(field)
-        for read in readers:
-            np.testing.assert_allclose(found.ravel(), read(message), rtol=3e-7)
+        for read in getters.values():
+            np.testing.assert_allclose(found.ravel(), peers.with_nan(read(message)), RTOL[dtype])
 
-    expected = [field.values(np.float64).ravel() for field in fields]
-    verdicts = {name: peers.verdict(read, messages, expected) for name, read in OPTIONAL.items()}
-    contenders |= {
-        name: partial(each, OPTIONAL[name], messages) for name in OPTIONAL if not verdicts[name]
-    }
+    readers = getters | dict(others)
+    contenders = {name: partial(each, read, messages) for name, read in readers.items()}
+    contenders["jmafast"] = lambda: each(ours, jmafast.open(data))
+    contenders["read"] = np.frombuffer(data, np.uint8).max
+    contenders["fill"] = partial(each, fill, messages)
+    times = race(contenders, rounds, seconds)
+    wider = dtype == np.float32 and times["peer"] < times.get("float32", np.inf)
+    times["peer"] = min(times[name] for name in getters)
+    return times, " (its float64)" if wider else ""
 
-    times = race(contenders)
-    times["ecCodes"] = min(times["ecCodes"], times.get("ecCodes32", np.inf))
-    row(
-        title,
-        duration(times["jmafast"]),
-        ratio(times, "ecCodes"),
-        ratio(times, "g2c"),
-        *(verdicts[name] or ratio(times, name) for name in OPTIONAL),
-        f"{times['jmafast'] / times['fill']:.2f}",
-    )
+
+def float64_row(title, messages, readers):
+    expected = [field.values(np.float64).ravel() for field in jmafast.open(b"".join(messages))]
+    verdicts = {name: peers.verdict(read, messages, expected) for name, read in readers.items()}
+    working = {name: read for name, read in readers.items() if not verdicts[name]}
+    times, _ = measure(messages, np.float64, others=working)
+    ratios = (verdicts[name] or ratio(times, name) for name in readers)
+    row(title, duration(times["jmafast"]), ratio(times), *ratios, *limits(times))
+
+
+def float32_row(title, messages, mode="new"):
+    fields, others = jmafast.open(b"".join(messages)), {}
+    if peers.g2c() and fields[0].packing != "run_length":
+        others["g2c"] = peers.g2c_values
+        for field, message in zip(fields, messages, strict=True):
+            theirs = peers.g2c_values(message, keep=True)
+            np.testing.assert_allclose(field.values().ravel(), theirs, RTOL[np.float32])
+    times, note = measure(messages, np.float32, mode, others)
+    row(title, duration(times["jmafast"]), ratio(times) + note, ratio(times, "g2c"), *limits(times))
 
 
 def extra_memory(path):
@@ -79,23 +89,31 @@ def extra_memory(path):
     return peak - values.nbytes - path.stat().st_size
 
 
-def main():
-    def first(data):
-        return peers.single_messages(data)[:1]
+def main(folder):
+    def split(pattern):
+        return peers.single_messages(corpus(pattern).read_bytes())
 
-    rain = corpus("*20161121010000*")
-    print(
-        f"\necCodes {eccodes.codes_get_api_version()}; g2c {'found' if peers.HAS_G2C else 'absent'}"
-    )
-    header("Work", "jmafast", "ecCodes", "g2c", *OPTIONAL, "Time over a plain fill")
-    for name, path in (("sunshine", corpus("*A202403260000*")), ("rain", rain)):
-        message = first(path.read_bytes())
-        compare(f"5.200, 1 km {name}, new float32 array", message)
-        compare("the same into `out=`", message, "out")
-        compare("the same into eight arrays in turn", message, "ring")
-        compare("the same as `levels()`", message, "levels")
-    compare("5.3, MEPS, 20 fields", peers.single_messages(corpus("*MEPS*").read_bytes()))
-    compare("5.3, GDAS 0.25°", first(corpus("*0p25.f000.12").read_bytes()))
-    compare("5.0, 12 bits, 481 × 505", first(testing.msm("2020-06-01", leads=1).data))
-    compare("JRA-3Q `anl_p`, 42 fields", peers.single_messages(corpus("anl_p*").read_bytes()))
-    print(f"\nPeak memory beyond file and output, 1 km rain: {extra_memory(rain) / 1e6:.3f} MB")
+    rain = "*20161121010000*"
+    works = {
+        "5.200, 1 km sunshine": split("*A202403260000*")[:1],
+        "5.200, 1 km rain": split(rain),
+        "5.3, MEPS, 20 fields": split("*MEPS*"),
+        "5.3, GDAS 0.25°": split("*0p25.f000.12")[:1],
+        "5.0, 12 bits, 481 × 505": peers.single_messages(testing.msm(leads=1).data)[:1],
+        "JRA-3Q `anl_p`, 42 fields": split("anl_p*"),
+    }
+    readers = peers.optional_readers()
+    header("To float64", "jmafast", "ecCodes", *readers, *LIMITS)
+    for title, messages in works.items():
+        float64_row(title, messages, readers)
+
+    header("To float32", "jmafast", "ecCodes", "g2c", *LIMITS)
+    for title, messages in works.items():
+        float32_row(title, messages)
+        if title.startswith("5.200"):
+            float32_row("the same into `out=`", messages, "out")
+            float32_row("the same into eight arrays in turn", messages, "ring")
+            float32_row("the same as `levels()`, a byte a cell", messages, "levels")
+
+    header("Peak memory beyond the file and the output", "Figure")
+    row("1 km rain", f"{extra_memory(corpus(rain)) / 1e6:.3f} MB")

@@ -1,70 +1,51 @@
-"""The xarray backend beside cfgrib, and the cost of importing."""
+"""The xarray backend beside cfgrib, and opening a year of files."""
 
-import subprocess
-import sys
-import tempfile
-from datetime import timedelta
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import xarray
 
 import jmafast
-from benchmarks.harness import corpus, duration, header, race, ratio, row
+from benchmarks import inputs
+from benchmarks.harness import header, race, row, size, versus
+
+
+def one_field():
+    """cfgrib shows only the first of the file's two fields, so that is the one that both load."""
+    path, results = inputs.corpus("*A202403260000*"), {}
+
+    def load(engine, name, **options):
+        return xarray.open_dataset(path, engine=engine, **options)[name].values
+
+    contenders = {
+        "jmafast": partial(load, "jmafast", "sunshine_duration"),
+        "peer": partial(load, "cfgrib", "unknown", indexpath="", decode_timedelta=True),
+    }
+    times = race(contenders, seconds=0.03, results=results)
+    np.testing.assert_array_equal(results["jmafast"][0], results["peer"])
+    row("`xarray.open_dataset` and loading a sunshine field, beside cfgrib", *versus(times))
 
 
 def year_of_hours(folder):
     """Opening reads the same headers as `extract`, which with one point does little else."""
-    first = jmafast.testing.snowfall("2023-01-01T00:00", window=(220, 330, 40, 40))
-    (field,) = jmafast.open(first.data)
-    dates = [(time, stamp(time)) for time in {field.reference_time, field.valid_time}]
-    for hour in range(8760):
-        parts, later = first.data, timedelta(hours=hour)
-        for time, octets in sorted(dates, reverse=True):
-            parts = parts.replace(octets, stamp(time + later))
-        (Path(folder) / f"{hour:04}.bin").write_bytes(parts)
-    lat, lon = field.grid.latitudes[20], field.grid.longitudes[20]
+    data, hours = jmafast.testing.snowfall(window=(220, 330, 40, 40)).data, size(8760, 24)
+    inputs.write_files(folder, inputs.redated([data], inputs.every(inputs.HOUR, hours)))
+    grid, results = jmafast.open(data)[0].grid, {}
+    point = grid.latitudes[20], grid.longitudes[20]
     contenders = {
-        "jmafast": lambda: jmafast.open_dataset(folder, "snowfall"),
-        "extract": lambda: jmafast.extract(folder, "snowfall", lat, lon),
+        "jmafast": partial(jmafast.open_dataset, folder, "snowfall", threads=1),
+        "peer": partial(jmafast.extract, folder, "snowfall", *point, threads=1),
     }
-    dataset, series = (call() for call in contenders.values())
-    assert dataset.sizes["time"] == 8760
+    times = race(contenders, 5, results=results)
+    dataset, series = results.values()
+    assert dataset.sizes["time"] == hours
     np.testing.assert_array_equal(dataset["time"], series.times)
     np.testing.assert_array_equal(dataset["snowfall"][:, 20, 20], series.values[:, 0])
-    times = race(contenders, seconds=0)
-    title = "`jmafast.open_dataset` of 8,760 hourly files, beside `extract` of one point"
-    row(title, *map(duration, times.values()), ratio(times, "extract"))
+    title = f"`jmafast.open_dataset` of {hours:,} hourly files, beside our `extract` of one point"
+    row(title, *versus(times))
 
 
-def stamp(time):
-    return time.year.to_bytes(2) + bytes([time.month, time.day, time.hour, time.minute, 0])
-
-
-def main():
-    path = corpus("*A202403260000*")
-
-    def load(engine, **options):
-        return xarray.open_dataset(path, engine=engine, **options).load()
-
-    contenders = {
-        "jmafast": lambda: load("jmafast"),
-        "cfgrib": lambda: load("cfgrib", indexpath="", decode_timedelta=True),
-    }
-    # cfgrib shows only the first of the two fields, so it has half as much to do.
-    ours, theirs = (call() for call in contenders.values())
-    np.testing.assert_array_equal(ours["sunshine_duration"][0], theirs["unknown"])
-    times = race(contenders)
-    header("Work", "jmafast", "Peer", "Result")
-    title = "`open_dataset(...).load()` of a sunshine file, beside cfgrib"
-    row(title, duration(times["jmafast"]), duration(times["cfgrib"]), ratio(times, "cfgrib"))
-
-    with tempfile.TemporaryDirectory() as folder:
-        year_of_hours(folder)
-
-    def importer(name):
-        return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
-
-    times = race({name: importer(name) for name in ("jmafast", "numpy")}, rounds=41, seconds=0)
-    more = f"{1000 * (times['jmafast'] - times['numpy']):.0f} ms more"
-    row("a process that imports it, beside NumPy", *map(duration, times.values()), more)
+def main(folder):
+    header("Work, one thread", "jmafast", "Yardstick", "Ratio")
+    one_field()
+    year_of_hours(folder)

@@ -6,7 +6,8 @@ It prints the errors in docs/radiation.md, and the table for `_kernels/climate/s
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import SHARED, header, row
+from benchmarks.harness import header, row
+from benchmarks.inputs import SHARED
 from tests.twins.climate import sunshine as twin
 
 FOLDER = SHARED / "sunshine-radiation"

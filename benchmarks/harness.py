@@ -1,70 +1,113 @@
-"""Timing, tables and the reference data, for every suite."""
+"""Timing and tables, for every suite."""
 
 import os
 import statistics
-import struct
-import subprocess
-import sys
 import time
-from datetime import datetime, timedelta
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from functools import partial
 
-SHARED = Path(os.environ.get("JMAFAST_SHARED") or Path(__file__).resolve().parents[2] / "shared")
-
-
-def corpus(pattern):
-    found = sorted((SHARED / "corpus").rglob(pattern))
-    if not found:
-        raise SystemExit(f"{pattern} is not under {SHARED}; set JMAFAST_SHARED")
-    return found[0]
+QUICK = bool(os.environ.get("JMAFAST_BENCH_QUICK"))
+#: In a race, the name of the one contender that may use a second core.
+TWO = "two threads"
 
 
-def redated(message, count, step, first=datetime(2024, 7, 1, 1)):
-    """Names and copies of a message of one field, at other times."""
-    at = 16
-    while message[at + 4] != 4:
-        at += int.from_bytes(message[at : at + 4])
-    has_interval = int.from_bytes(message[at + 7 : at + 9]) in (8, 50008)
-    for moment in (first + k * step for k in range(count)):
-        copy, octets = bytearray(message), struct.pack(">HBBBBB", *moment.timetuple()[:6])
-        copy[28:35] = octets  # section 1, octets 13 to 19
-        if has_interval:
-            copy[at + 34 : at + 41] = octets  # section 4, octets 35 to 41
-        yield f"{moment:%Y%m%d%H%M}.bin", bytes(copy)
+def size(full, quick):
+    return quick if QUICK else full
 
 
-def rain_files(count):
-    """Consecutive hours of 1 km analysed rain: the corpus's two real hours in turn."""
-    real = [corpus(f"*2016112{hour}0000_SRF*").read_bytes() for hour in ("100", "101")]
-    hours = zip(*(redated(each, count, timedelta(hours=1)) for each in real), strict=True)
-    return [pair[k % 2] for k, pair in enumerate(hours)]
+@contextmanager
+def cores(count):
+    """Hold every thread, and the processes that they start, to `count` cores (Linux).
 
-
-def race(contenders, rounds=9, seconds=0.03):
-    """The median seconds a call of each contender.
-
-    They take turns, so that a noisy moment hurts all alike. A turn is one warming call and then
-    as many as fit in `seconds`; with `seconds=0`, it is a single call.
+    Libraries such as Zarr have threads of their own, which `threads=1` does not govern.
     """
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+
+    def allow(cpus):
+        for thread in os.listdir("/proc/self/task"):
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread), cpus)
+
+    before = os.sched_getaffinity(0)
+    allow(sorted(before)[-count:])
+    try:
+        yield
+    finally:
+        allow(before)
+
+
+def race(contenders, rounds=9, seconds=0, once=(), results=None):
+    """The median seconds a call of each contender, on one core; `TWO` has two.
+
+    They take turns, so that a noisy moment hurts all alike. A turn is a single call, or with
+    `seconds` a warming call and then as many as fit. Slow contenders, named in `once`, run only
+    in the middle round. The dictionary `results` gets what each last returned.
+    """
+    rounds, seconds = size((rounds, seconds), (1, 0))
     times = {name: [] for name in contenders}
-    for _ in range(rounds):
+    for number in range(rounds):
         for name, call in contenders.items():
-            if seconds:
-                call()
-            calls, started = 0, time.perf_counter()
-            while not calls or time.perf_counter() - started < seconds:
-                call()
-                calls += 1
-            times[name].append((time.perf_counter() - started) / calls)
+            if name in once and number != rounds // 2:
+                continue
+            with cores(2 if name == TWO else 1):
+                if seconds:
+                    call()
+                calls, started = 0, time.perf_counter()
+                while not calls or time.perf_counter() - started < seconds:
+                    result = None  # freed first, so that the call can have its memory
+                    result = call()
+                    calls += 1
+                times[name].append((time.perf_counter() - started) / calls)
+            if results is not None:
+                results[name] = result
+            del result
     return {name: statistics.median(each) for name, each in times.items()}
 
 
+def by_threads(call):
+    """The two contenders for a call of ours that takes `threads`.
+
+    One thread goes last, so that a file which both write is checked as it left it.
+    """
+    return {TWO: partial(call, threads=2), "jmafast": partial(call, threads=1)}
+
+
+def _figure(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}".rstrip(".")
+
+
 def duration(seconds):
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    return f"{_figure(seconds)} s" if seconds >= 1 else f"{_figure(1000 * seconds)} ms"
 
 
-def ratio(times, peer):
-    return f"{times[peer] / times['jmafast']:.3g}×" if peer in times else ""
+def ratio(times, slower="peer", faster="jmafast"):
+    """Empty if one of the two did not run."""
+    return f"{_figure(times[slower] / times[faster])}×" if {slower, faster} <= set(times) else ""
+
+
+def versus(times):
+    """Three cells: our time, the peer's, and their ratio."""
+    peer = duration(times["peer"]) if "peer" in times else ""
+    return duration(times["jmafast"]), peer, ratio(times)
+
+
+GAIN = "Two threads against one"
+
+
+def gain(times):
+    """The cell under `GAIN`."""
+    return ratio(times, "jmafast", TWO)
+
+
+LIMITS = "Plain read", "Plain fill", "jmafast over both"
+
+
+def limits(times):
+    """The cells under `LIMITS`, from the contenders "read" and "fill"."""
+    both = times["read"] + times["fill"]
+    return duration(times["read"]), duration(times["fill"]), f"{_figure(times['jmafast'] / both)}×"
 
 
 def header(*titles):
@@ -75,16 +118,3 @@ def header(*titles):
 
 def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def peak_memory(command):
-    """The peak resident megabytes of a command (Linux).
-
-    A small process starts it, because a child inherits its parent's peak.
-    """
-    script = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    output = subprocess.check_output([sys.executable, "-c", script, *map(str, command)])
-    return int(output.split()[-1]) * 1024 / 1e6

@@ -1,13 +1,13 @@
 """The packings that other centres use, from bytes in memory to an array, beside ecCodes."""
 
-import time
-
 import eccodes
 import numpy as np
 
 import jmafast
 from benchmarks import peers
-from benchmarks.harness import SHARED, corpus, duration, header, ratio, row
+from benchmarks.decode import measure
+from benchmarks.harness import LIMITS, QUICK, header, limits, ratio, row, versus
+from benchmarks.inputs import corpus
 
 FILES = {
     "5.40, GFS wave, bitmap": "gfswave_arctic*",
@@ -20,27 +20,6 @@ FILES = {
 }
 
 
-def compare(title, message, rounds=5):
-    """The least CPU time of each, and of ecCodes' float32 and float64 getters the faster."""
-    contenders = {
-        "jmafast": lambda: jmafast.open(message)[0].values(),
-        "ecCodes": lambda: peers.eccodes_values(message),
-    }
-    if jmafast.open(message)[0].packing == "ccsds":  # the others have no float32 getter
-        contenders["ecCodes32"] = lambda: peers.eccodes_values(message, np.float32)
-    ours, theirs = contenders["jmafast"]().ravel(), peers.with_nan(contenders["ecCodes"]())
-    np.testing.assert_allclose(ours, theirs, rtol=3e-7)
-    del ours, theirs
-    times = dict.fromkeys(contenders, np.inf)
-    for _ in range(rounds):
-        for name, call in contenders.items():
-            started = time.process_time()
-            call()
-            times[name] = min(times[name], time.process_time() - started)
-    times["ecCodes"] = min(times["ecCodes"], times.get("ecCodes32", np.inf))
-    row(title, duration(times["jmafast"]), duration(times["ecCodes"]), ratio(times, "ecCodes"))
-
-
 def as_ieee(message):
     handle = eccodes.codes_new_from_message(message)
     eccodes.codes_set(handle, "packingType", "grid_ieee")
@@ -49,11 +28,15 @@ def as_ieee(message):
     return repacked
 
 
-def main():
-    header("Packing", "jmafast", "ecCodes", "Speed-up")
+def main(folder):
     cmc = corpus("CMC_*").read_bytes()
-    compare("5.4, CMC repacked", as_ieee(cmc))
-    compare("5.40, CMC", cmc)
+    messages = {"5.4, CMC repacked": as_ieee(cmc), "5.40, CMC": cmc}
     for title, pattern in FILES.items():
-        (path,) = (SHARED / "peers").rglob(pattern)
-        compare(title, peers.single_messages(path.read_bytes())[0])
+        messages[title] = peers.single_messages(corpus(pattern, "peers").read_bytes())[0]
+    header("Packing, to float64", "jmafast", "ecCodes", "Ratio", *LIMITS, "Ratio, to float32")
+    for title, message in messages.items():
+        if QUICK and jmafast.open(message)[0].grid.size > 5_000_000:
+            continue
+        times, _ = measure([message], np.float64, rounds=3, seconds=0)
+        narrow, note = measure([message], np.float32, rounds=3, seconds=0)
+        row(title, *versus(times), *limits(times), ratio(narrow) + note)

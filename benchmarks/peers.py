@@ -4,9 +4,17 @@ import ctypes
 import ctypes.util
 import struct
 from contextlib import suppress
+from functools import cache
 
 import eccodes
 import numpy as np
+
+#: What ecCodes gives for a missing point.
+MISSING = 9999
+#: The 1 km grid.
+SHAPE = 3360, 2560
+LATITUDES = (2 * (5760 - np.arange(SHAPE[0])) - 1) / 240
+LONGITUDES = (2 * (9440 + np.arange(SHAPE[1])) + 1) / 160
 
 
 def single_messages(data):
@@ -29,7 +37,7 @@ def single_messages(data):
 
 
 def eccodes_values(message, dtype=np.float64):
-    """Missing points come back as 9999. Its float32 getter crashes on template 5.200."""
+    """Missing points come back as `MISSING`. Its float32 getter crashes on template 5.200."""
     handle = eccodes.codes_new_from_message(message)
     try:
         return eccodes.codes_get_values(handle, dtype)
@@ -37,8 +45,43 @@ def eccodes_values(message, dtype=np.float64):
         eccodes.codes_release(handle)
 
 
+def first_match(path, number=None, dtype=np.float64):
+    """ecCodes reads no further than the wanted parameter, and decodes that alone."""
+    with open(path, "rb") as file:
+        while True:
+            handle = eccodes.codes_grib_new_from_file(file)
+            try:
+                if number is None or eccodes.codes_get_long(handle, "parameterNumber") == number:
+                    return eccodes.codes_get_values(handle, dtype)
+            finally:
+                eccodes.codes_release(handle)
+
+
+def rain_values(data):
+    """A file of analysed rain. Cutting its template down takes under 1 % of the decoding."""
+    return eccodes_values(single_messages(data)[0])
+
+
 def with_nan(values):
-    return np.where(values == 9999, np.nan, values)
+    """In place."""
+    values[values == MISSING] = np.nan
+    return values
+
+
+def as_grid(values):
+    """A 1 km field as the writers want it: float32, with NaN for missing."""
+    return with_nan(values.astype(np.float32)).reshape(SHAPE)
+
+
+def total(fields):
+    """The sum and the count of each cell's values, over 1 km fields."""
+    sums, counts = np.zeros(SHAPE).ravel(), np.zeros(SHAPE, np.uint16).ravel()
+    for values in fields:
+        valid = values != MISSING
+        np.add(sums, values, out=sums, where=valid)
+        counts += valid
+    sums[counts == 0] = np.nan
+    return sums.reshape(SHAPE), counts.reshape(SHAPE)
 
 
 def optional_readers():
@@ -58,7 +101,7 @@ def optional_readers():
 def verdict(read, messages, expected):
     """None if an optional reader gives these values; otherwise what to print in its column."""
     try:
-        found = [np.ma.filled(read(message), np.nan).ravel() for message in messages]
+        found = [np.ma.filled(read(message), np.nan).flatten() for message in messages]
     except KeyboardInterrupt:
         raise
     except BaseException:  # a Rust panic is no Exception
@@ -79,16 +122,18 @@ class _GribField(ctypes.Structure):
     )
 
 
-_library = ctypes.util.find_library("g2c")
-_g2c = _library and ctypes.CDLL(_library)
-HAS_G2C = bool(_g2c)
+@cache
+def g2c():
+    """The library, or None without Debian's libg2c-dev."""
+    name = ctypes.util.find_library("g2c")
+    return name and ctypes.CDLL(name)
 
 
 def g2c_values(message, keep=False):
     """Decode and free. The array is copied out only with `keep`, so g2c is not charged for it."""
     field, one = ctypes.POINTER(_GribField)(), ctypes.c_int64(1)
-    if status := _g2c.g2_getfld(message, one, one, one, ctypes.byref(field)):
+    if status := g2c().g2_getfld(message, one, one, one, ctypes.byref(field)):
         raise RuntimeError(f"g2_getfld returned {status}")
     values = np.ctypeslib.as_array(field[0].fld, (field[0].ngrdpts,)).copy() if keep else None
-    _g2c.g2_free(field)
+    g2c().g2_free(field)
     return values

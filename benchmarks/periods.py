@@ -1,29 +1,37 @@
 """Extremes, periods and moving totals of real 1 km rain, on one thread."""
 
-import sys
-import tempfile
 from collections import deque
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import jmafast
-from benchmarks.batch import first_match
-from benchmarks.harness import duration, header, peak_memory, race, rain_files, ratio, row
-from benchmarks.zonal import plain_template
+from benchmarks import inputs, peers
+from benchmarks.harness import (
+    GAIN,
+    by_threads,
+    duration,
+    gain,
+    header,
+    race,
+    ratio,
+    row,
+    size,
+    versus,
+)
+from benchmarks.processes import command, peak_memory
 
 NAME = "precipitation"
 
 
-def peer_window(paths, hours=24):
+def peer_window(paths, hours):
     """A running sum, with the window as float32 grids, and when each cell's largest ended."""
-    size, held = 3360 * 2560, deque()
-    total, best = np.zeros(size), np.full(size, -np.inf)
-    count, ended = np.zeros((2, size), np.int16)
+    cells, held = np.prod(peers.SHAPE), deque()
+    total, best = np.zeros(cells), np.full(cells, -np.inf)
+    count, ended = np.zeros((2, cells), np.int16)
     for number, path in enumerate(paths):
-        values = first_match(path).astype(np.float32)
-        valid = values != 9999
+        values = peers.rain_values(path.read_bytes()).astype(np.float32)
+        valid = values != peers.MISSING
         values *= valid
         held.append((values, valid))
         total += values
@@ -38,39 +46,33 @@ def peer_window(paths, hours=24):
     return np.where(np.isfinite(best), best, np.nan)
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name, _ in rain_files(240)]
-        for path, (_, octets) in zip(paths, rain_files(240), strict=True):
-            path.write_bytes(octets)
-        reduce = partial(jmafast.aggregate, name=NAME, threads=1)
-        jobs = {
-            "total": partial(reduce, paths),
-            "largest": partial(reduce, paths, how="max"),
-            "smallest": partial(reduce, paths, how="min"),
-            "daily totals": partial(reduce, paths, period="day"),
-        }
-        header("240 hours of rain", "Time", "Against the total")
-        times = race(jobs, rounds=3, seconds=0)
-        for title, seconds in times.items():
-            row(title, duration(seconds), f"{seconds / times['total']:.2f}×")
+def main(folder):
+    paths = inputs.files(inputs.rain(), 240)
+    reduce = partial(jmafast.aggregate, paths, NAME, threads=1)
+    jobs = {
+        "total": reduce,
+        "largest": partial(reduce, how="max"),
+        "smallest": partial(reduce, how="min"),
+        "daily totals": partial(reduce, period="day"),
+    }
+    times = race(jobs, 3)
+    header(f"{len(paths)} hours of rain, one thread", "Time", "Against the total")
+    for title, seconds in times.items():
+        row(title, duration(seconds), ratio(times, title, "total"))
 
-        header("Work", "jmafast", "ecCodes and NumPy", "Ratio")
-        ours, found = partial(reduce, paths[:72], how="max", window="24h"), []
-        plain = [path.with_suffix(".plain") for path in paths[:72]]
-        for path, copy in zip(paths, plain, strict=False):
-            copy.write_bytes(plain_template(path.read_bytes()))
-        times = race({"jmafast": ours}, rounds=3, seconds=0)
-        times |= race({"peer": lambda: found.append(peer_window(plain))}, rounds=1, seconds=0)
-        np.testing.assert_allclose(ours().values.ravel(), found[0], rtol=1e-6)
-        row(
-            "largest 24-hour total of 72 hours",
-            *map(duration, times.values()),
-            ratio(times, "peer"),
-        )
+    days, hours, results = paths[:72], size(24, 3), {}
+    ours = partial(jmafast.aggregate, days, NAME, how="max", window=f"{hours}h")
+    contenders = by_threads(ours) | {"peer": partial(peer_window, days, hours)}
+    times = race(contenders, 3, once=["peer"], results=results)
+    expected = results.pop("peer")
+    for result in results.values():
+        np.testing.assert_allclose(result.values.ravel(), expected, rtol=1e-6)
+    header("Work, one thread", "jmafast", "ecCodes and NumPy", "Ratio", GAIN)
+    row(f"largest {hours}-hour total of {len(days)} hours", *versus(times), gain(times))
 
-        header("Writing", "Figure")
-        command = [sys.executable, "-m", "jmafast", "aggregate", "-n", NAME, "--period", "day"]
-        outputs = {n: Path(folder, f"{n}.nc") for n in (96, 240)}
-        peaks = [peak_memory([*command, "-o", out, *paths[:n]]) for n, out in outputs.items()]
-        row("peak memory, 4 and 10 daily totals to NetCDF", "{:.0f} and {:.0f} MB".format(*peaks))
+    header("Daily totals to NetCDF", "Peak memory")
+    daily = command(
+        "aggregate", "-n", NAME, "--period", "day", "--overwrite", "-o", folder / "a.nc"
+    )
+    for count in size((96, 240), (2,)):
+        row(f"{count} hours", peak_memory([*daily, *map(str, paths[:count])]))

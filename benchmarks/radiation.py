@@ -1,19 +1,17 @@
 """Radiation from 1 km sunshine, beside its NumPy twin on expanded fields."""
 
-import tempfile
-import time
 from functools import partial
 
 import numpy as np
 
 import jmafast
-from benchmarks.harness import duration, header, race, ratio, row
+from benchmarks.harness import GAIN, by_threads, duration, gain, header, race, ratio, row, size
 from jmafast._kernels.climate.sunshine import COEFFICIENTS
 from tests.twins.climate import sunshine as twin
 
 NAME = "global_radiation"
 UTC = np.datetime64("2024-03-26T02", "s") + 3600 * np.arange(3)
-MIDDLE = {"start": str(UTC[0]), "end": str(UTC[1]), "threads": 1}
+MIDDLE = {"start": str(UTC[0]), "end": str(UTC[1])}
 
 
 def by_twin(paths, only_land):
@@ -31,17 +29,15 @@ def by_twin(paths, only_land):
     return out
 
 
-def main():
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [jmafast.testing.sunshine(str(each)).write(folder) for each in UTC]
-        ours = partial(jmafast.stack, paths, NAME, **MIDDLE)
-        land = partial(by_twin, paths, True)
-        started = time.perf_counter()
-        expected = by_twin(paths, False)
-        whole = time.perf_counter() - started  # once is enough, at seconds a call
-        for each in (ours().values[0], land()):
-            np.testing.assert_allclose(each, expected, atol=1e-6)
-        times = race({"jmafast": ours, "land": land}, 5, 0) | {"whole": whole}
-    header("Work", "jmafast", "Twin on expanded fields", "Twin on their cells with a value")
-    title = "an hour of 1 km `global_radiation`, from three files, one thread"
-    row(title, duration(times["jmafast"]), ratio(times, "whole"), ratio(times, "land"))
+def main(folder):
+    window = size(None, (1400, 1600, 200, 200))
+    paths = [jmafast.testing.sunshine(str(each), window=window).write(folder) for each in UTC]
+    contenders, results = by_threads(partial(jmafast.stack, paths, NAME, **MIDDLE)), {}
+    contenders |= {"peer": partial(by_twin, paths, True), "whole": partial(by_twin, paths, False)}
+    times = race(contenders, 5, once=["whole"], results=results)
+    for twins in (results["peer"], results["whole"]):
+        np.testing.assert_allclose(results["jmafast"].values[0], twins, atol=1e-6)
+    peers = "Twin on the cells with a value", "Twin on every cell"
+    header("Work, one thread", "jmafast", *peers, GAIN)
+    title = "an hour of 1 km `global_radiation`, from three files"
+    row(title, duration(times["jmafast"]), ratio(times), ratio(times, "whole"), gain(times))

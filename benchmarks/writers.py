@@ -1,17 +1,12 @@
 """Real 1 km rain to other formats, beside ecCodes with each format's usual library.
 
-Each format is a function of the peer's and one that reads a file back, in `FORMATS`.
+Each format has a function of the peer's and one that reads a file back, in `FORMATS`.
 """
 
-import os
 import shutil
-import sys
-import tempfile
-from functools import cache
+from functools import cache, partial
 from itertools import chain
-from pathlib import Path
 
-import eccodes
 import numpy as np
 import pyarrow
 import pyarrow.csv
@@ -19,28 +14,22 @@ import pyarrow.parquet
 import xarray
 
 import jmafast
-from benchmarks.harness import duration, header, peak_memory, race, rain_files, row
-from benchmarks.peers import single_messages
-
-FIELDS, SHAPE = 24, (3360, 2560)
+from benchmarks import inputs, peers
+from benchmarks.harness import GAIN, by_threads, gain, header, race, row, size, versus
+from benchmarks.peers import LATITUDES, LONGITUDES, SHAPE
+from benchmarks.processes import command, peak_memory
 
 
 def decoded(path):
-    """By ecCodes, as float32 with NaN for missing."""
-    with open(path, "rb") as file:
-        handle = eccodes.codes_grib_new_from_file(file)
-    try:
-        values = eccodes.codes_get_values(handle).astype(np.float32).reshape(SHAPE)
-    finally:
-        eccodes.codes_release(handle)
-    values[values == 9999] = np.nan
-    return values
+    return peers.as_grid(peers.rain_values(path.read_bytes()))
 
 
 def peer_dataset(paths):
-    return xarray.Dataset(
-        {"precipitation": (("time", "y", "x"), np.stack(list(map(decoded, paths))))}
-    )
+    values = np.empty((len(paths), *SHAPE), np.float32)
+    for grid, path in zip(values, paths, strict=True):
+        grid[...] = peers.rain_values(path.read_bytes()).reshape(SHAPE)
+        peers.with_nan(grid)
+    return xarray.Dataset({"precipitation": (("time", "y", "x"), values)})
 
 
 def peer_netcdf(paths, output):
@@ -83,20 +72,17 @@ def read_dataset(path):
 
 def peer_tables(paths):
     """The same rows. Mesh codes are looked up by row and column, which is quicker than encoding."""
-    latitudes = (2 * (5760 - np.arange(SHAPE[0])) - 1) / 240
-    longitudes = (2 * (9440 + np.arange(SHAPE[1])) + 1) / 160
-    down = jmafast.mesh.encode(latitudes, longitudes[0])
-    across = jmafast.mesh.encode(latitudes[0], longitudes) - down[0]
+    down = jmafast.mesh.encode(LATITUDES, LONGITUDES[0])
+    across = jmafast.mesh.encode(LATITUDES[0], LONGITUDES) - down[0]
     for hour, path in enumerate(paths):
         values = decoded(path)
         rows, columns = np.nonzero(valid := values == values)
-        times = np.full(len(rows), 1_719_792_000 + 3600 * hour)  # from 2024-07-01
+        times = np.full(len(rows), 1_719_795_600 + 3600 * hour)  # from 2024-07-01T01
         yield pyarrow.table(
             {
                 "time": pyarrow.array(times, pyarrow.timestamp("s", "UTC")),
-                "reference_time": pyarrow.array(times + 3600, pyarrow.timestamp("s", "UTC")),
-                "latitude": latitudes[rows],
-                "longitude": longitudes[columns],
+                "latitude": LATITUDES[rows],
+                "longitude": LONGITUDES[columns],
                 "mesh": down[rows] + across[columns],
                 "precipitation": values[valid],
             }
@@ -111,18 +97,18 @@ def peer_parquet(paths, output):
             writer.write_table(table)
 
 
-@cache
-def rows_in_memory(*paths):
+def csv_rows(*paths):
     """Times have no zone here, because pyarrow spells those much faster."""
     table = pyarrow.concat_tables(peer_tables(paths))
-    for k, name in enumerate(("time", "reference_time")):
-        table = table.set_column(k, name, table[name].cast(pyarrow.timestamp("s")))
-    return table
+    return table.set_column(0, "time", table["time"].cast(pyarrow.timestamp("s")))
 
 
-def peer_csv(paths, output):
-    """Only the writer is timed: the median leaves out the round that makes the rows."""
-    pyarrow.csv.write_csv(rows_in_memory(*paths), output)
+def peer_csv(paths, output, rows=csv_rows):
+    pyarrow.csv.write_csv(rows(*paths), output)
+
+
+#: Only the writer is timed: the median leaves out the round that makes the rows.
+peer_csv_writer = partial(peer_csv, rows=cache(csv_rows))
 
 
 def read_table(path):
@@ -130,14 +116,15 @@ def read_table(path):
     return np.stack([column.to_numpy().astype(np.float64) for column in read(path).columns])
 
 
-#: By suffix: the peer's name, how it writes, how values are read back, and how many fields.
-FORMATS = {
-    ".nc": ("xarray", peer_netcdf, read_dataset, FIELDS),
-    ".zarr": ("xarray", peer_zarr, read_dataset, FIELDS),
-    ".parquet": ("pyarrow", peer_parquet, read_table, 2),
-    ".csv": ("pyarrow (its writer alone)", peer_csv, read_table, 1),
-    ".tif": ("rasterio", peer_geotiff, read_geotiff, 4),
-}
+#: The suffix, the peer's name, how it writes, how values are read back, and how many fields.
+FORMATS = [
+    (".nc", "ecCodes with xarray", peer_netcdf, read_dataset, 12),
+    (".zarr", "ecCodes with xarray", peer_zarr, read_dataset, 12),
+    (".tif", "ecCodes with rasterio", peer_geotiff, read_geotiff, 4),
+    (".parquet", "ecCodes with pyarrow", peer_parquet, read_table, 2),
+    (".csv", "ecCodes with pyarrow", peer_csv, read_table, 1),
+    (".csv", "pyarrow's writer alone", peer_csv_writer, read_table, 1),
+]
 
 
 def size_of(path):
@@ -148,45 +135,30 @@ def size_of(path):
     )
 
 
-def anew(write, path):
-    def call():
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-        write(path)
-
-    return call
+def anew(write, paths, output, **options):
+    shutil.rmtree(output) if output.is_dir() else output.unlink(missing_ok=True)
+    write(paths, output, **options)
 
 
-def compare(suffix, paths, folder):
-    name, peer, read, count = FORMATS[suffix]
-    ours, theirs, paths = folder / f"ours{suffix}", folder / f"theirs{suffix}", paths[:count]
-    calls = {
-        n: anew(lambda path, n=n: jmafast.convert(paths, path, threads=n), ours) for n in (1, 2)
-    }
-    calls[1]()  # for the imports
-    times = race(calls | {"peer": anew(lambda path: peer(paths, path), theirs)}, 3, 0)
+def compare(folder, suffix, name, peer, read, count):
+    paths = inputs.files(inputs.rain(), size(count, 1))
+    ours, theirs = folder / f"ours{suffix}", folder / f"theirs{suffix}"
+    contenders = by_threads(partial(anew, jmafast.convert, paths, ours))
+    contenders["peer"] = partial(anew, peer, paths, theirs)
+    times = {key: seconds / len(paths) for key, seconds in race(contenders, 3).items()}
     np.testing.assert_array_equal(read(ours), read(theirs))
-    each = (duration(times[key] / count) for key in (1, "peer"))
-    ratios = (f"{times[a] / times[b]:.2f}×" for a, b in (("peer", 1), (1, 2)))
-    sizes = " and ".join(f"{size_of(path) / count / 1e3:,.0f}" for path in (ours, theirs))
-    row(f"`{suffix}`, against ecCodes with {name}", *each, *ratios, f"{sizes} kB")
+    sizes = " and ".join(f"{size_of(path) / len(paths) / 1e3:,.0f}" for path in (ours, theirs))
+    title = f"`{suffix}`, against {name}"
+    row(title, str(len(paths)), *versus(times), gain(times), f"{sizes} kB")
 
 
-def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for name, data in rain_files(120):
-            (folder / name).write_bytes(single_messages(data)[0])
-        paths = sorted(folder.iterdir())
-        header(
-            "Output, one thread",
-            "jmafast, a field",
-            "Peer",
-            "Ratio",
-            "Two threads against one",
-            "Sizes",
-        )
-        for suffix in os.environ.get("JMAFAST_FORMATS", " ".join(FORMATS)).split():
-            compare(suffix, paths, folder)
-        header("Peak memory of `convert` to NetCDF", "12 fields", "120 fields")
-        command = [sys.executable, "-m", "jmafast", "convert", "--overwrite", "-o", folder / "a.nc"]
-        row("", *(f"{peak_memory([*command, *paths[:n]]):.0f} MB" for n in (12, 120)))
+def main(folder):
+    titles = "jmafast, a field", "Peer, a field", "Ratio", GAIN, "Sizes, a field"
+    header("Output, one thread", "Fields", *titles)
+    for each in FORMATS:
+        compare(folder, *each)
+    header("`convert` to NetCDF", "Peak memory")
+    for count in size((12, 120), (2,)):
+        paths = inputs.files(inputs.rain(), count)
+        convert = command("convert", "--overwrite", "-o", folder / "a.nc", *paths)
+        row(f"{count} fields", peak_memory(convert))
