@@ -61,7 +61,7 @@ def main(folder):
         with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
             for title, (job, _, rounds) in jobs.items():
                 job(paths[:8], executor=client)  # for the workers' imports
-                call = partial(job, paths, executor=client, threads=1)
+                call = partial(job, paths, executor=client)
                 times[title][workers] = seconds_of(call, rounds, results[title])
 
     columns = "No cluster, one thread", "One worker", "Two workers", "Two workers against one"
