@@ -26,6 +26,13 @@ from jmafast._kernels.common.core cimport (
 from jmafast._kernels.grib.scaling cimport Scaling, read_scaling, store_scaled
 
 
+cdef extern from "complex_descriptors.h" nogil:
+    ctypedef struct Descriptors "jf_descriptors":
+        uint32_t width_reference, length_reference, length_increment, widest, longest
+        uint64_t values, bits
+    void jf_describe(uint32_t* widths, uint32_t* lengths, int groups, Descriptors* d)
+
+
 cdef extern from "complex_avx2.h" nogil:
     enum:
         JF_VECTOR_WIDTH
@@ -33,6 +40,7 @@ cdef extern from "complex_avx2.h" nogil:
     void jf_integers_avx2(
         const uint8_t* data, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out
     )
+    void jf_describe_avx2(uint32_t* widths, uint32_t* lengths, int groups, Descriptors* d)
     int jf_groups_avx2(
         const uint8_t* data, int64_t* bit, int64_t last_bit, const uint32_t* references,
         const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
@@ -59,8 +67,8 @@ cdef extern from "complex_avx512.h" nogil:
 cdef enum:
     GROUPS = 256  # descriptors unpacked at a time
     BLOCK = 2048  # values held between unpacking and scaling; small enough for the L1 cache
-    LANES = 16  # in the widest vector
-    SLACK = 32  # the vector code writes whole sets of 32
+    LINE = 16  # values in a cache line
+    SET = 32  # the vector code reads and writes whole sets of this many values
 
 
 cdef struct Complex:
@@ -166,54 +174,65 @@ cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noex
     return read_scaling(section5.data, &p.scaling, fault)
 
 
-cdef inline void read_integers(
+cdef void read_integers(
     const Complex* p, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
     int simd,
 ) noexcept nogil:
-    """`out` has room for `count` rounded up to a multiple of 32."""
-    cdef int64_t i, safe = 0, room = 8 * (p.size - JF_GROUP_READ) - bit
-    if simd and width <= JF_VECTOR_WIDTH and room > 0:
-        safe = count if count * width <= room else room // width
-        if safe:
-            jf_integers_avx2(p.data, bit, width, safe, offset, out)
-    for i in range(safe, count):
-        out[i] = bits_at(p.data, p.size, bit + i * width, width) + offset
+    """The integers lie within the data. `out` has room for `count` rounded up to whole sets."""
+    cdef uint8_t[3 * JF_GROUP_READ] end  # what is left, and JF_GROUP_READ octets more
+    cdef int64_t i, safe = count, room = 8 * (p.size - JF_GROUP_READ) - bit
+    if not simd or width > JF_VECTOR_WIDTH:
+        for i in range(count):
+            out[i] = bits_at(p.data, p.size, bit + i * width, width) + offset
+        return
+    if count * width > room:
+        safe = room // width // SET * SET if room > 0 else 0
+    if safe:
+        jf_integers_avx2(p.data, bit, width, safe, offset, out)
+    if safe < count:
+        # The data ends within JF_GROUP_READ octets after this set, which is itself shorter than
+        # that. In a padded copy, the vector loads can run past the last value.
+        bit += safe * width
+        memset(end, 0, sizeof(end))
+        memcpy(end, p.data + bit // 8, p.size - bit // 8)
+        jf_integers_avx2(end, bit % 8, width, count - safe, offset, out + safe)
 
 
 cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexcept nogil:
     """Read the next descriptors. On success their values lie within the field and the data."""
-    cdef int i, n = <int>min(p.groups - g.read, <int64_t>GROUPS)
+    cdef int n = <int>min(p.groups - g.read, <int64_t>GROUPS)
     cdef int regular = n - (g.read + n == p.groups)  # the last group's length is in section 5
-    cdef uint32_t widest = 0, longest = 0
-    cdef uint32_t reference = <uint32_t>p.length_reference, increment = <uint32_t>p.length_increment
-    cdef int64_t values = 0, bits = 0
+    cdef int64_t widest, longest, bits
+    cdef Descriptors d = Descriptors(
+        <uint32_t>p.width_reference, <uint32_t>p.length_reference, <uint32_t>p.length_increment,
+        0, 0, 0, 0,
+    )
     read_integers(p, p.references_at + g.read * p.reference_bits, p.reference_bits, n, 0,
                   g.references, simd)
     read_integers(p, p.widths_at + g.read * p.width_bits, p.width_bits, n, 0, g.widths, simd)
     read_integers(p, p.lengths_at + g.read * p.length_bits, p.length_bits, n, 0, g.lengths, simd)
-    for i in range(n):
-        widest = max(widest, g.widths[i])
-    for i in range(regular):
-        longest = max(longest, g.lengths[i])
-    if widest + p.width_reference > 32:
-        return fail(fault, 7, "a group width of {} bits is more than {}",
-                    widest + p.width_reference, 32)
-    if regular and p.length_reference + longest * p.length_increment > p.count:
-        return fail(fault, 7, "a group of {} values is longer than the field ({})",
-                    p.length_reference + longest * p.length_increment, p.count)
-    for i in range(n):
-        g.widths[i] += <uint32_t>p.width_reference
-        g.lengths[i] = reference + g.lengths[i] * increment
+    if simd:
+        jf_describe_avx2(g.widths, g.lengths, regular, &d)
+    else:
+        jf_describe(g.widths, g.lengths, regular, &d)
     if regular < n:
+        d.widest = max(d.widest, g.widths[regular])
+        g.widths[regular] += d.width_reference
         g.lengths[regular] = <uint32_t>p.last_length
-    for i in range(n):
-        values += g.lengths[i]
-        bits += <uint64_t>g.lengths[i] * g.widths[i]
+        d.values += g.lengths[regular]
+        d.bits += <uint64_t>g.lengths[regular] * g.widths[regular]
+    widest = p.width_reference + d.widest
+    longest = p.length_reference + d.longest * p.length_increment
+    if widest > 32:
+        return fail(fault, 7, "a group width of {} bits is more than {}", widest, 32)
+    if regular and longest > p.count:
+        return fail(fault, 7, "a group of {} values is longer than the field ({})",
+                    longest, p.count)
 
-    g.count, g.widest = n, <uint32_t>(widest + p.width_reference)
+    g.count, g.widest = n, <uint32_t>widest
     g.read += n
-    g.values += values
-    g.bits += bits
+    g.values += d.values
+    g.bits += d.bits
     if g.values > p.count or (g.read == p.groups and g.values < p.count):
         return fail(fault, 7, "the groups hold {} values, not the {} of section 5",
                     g.values, p.count)
@@ -299,7 +318,8 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
     """False leaves the field, whether too wide or damaged, to the portable path."""
     cdef Groups g
     cdef Fault unused
-    cdef uint32_t[BLOCK + SLACK] block
+    cdef uint32_t[BLOCK + SET + LINE] room
+    cdef uint32_t* block = room + -(<size_t>room // 4) % LINE  # aligned to a line
     cdef void* target
     cdef uint32_t[2] state
     cdef uint32_t minimum = <uint32_t>p.minimum
@@ -334,7 +354,7 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
             block[0] = <uint32_t>p.first[0]
             if p.order == 2:
                 block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])
-        n = filled // LANES * LANES
+        n = filled // SET * SET
         target = sink.out + done * sink.itemsize if sink.whole else scaled
         if not integrate(p, block, n, state, target, sink.itemsize, simd):
             return False
@@ -344,8 +364,8 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
         filled -= n
         memmove(block, block + n, 4 * filled)
         if filled and done + filled == p.count:
-            memset(block + filled, 0, 4 * LANES)
-            if not integrate(p, block, LANES, state, scaled, sink.itemsize, simd):
+            memset(block + filled, 0, 4 * SET)
+            if not integrate(p, block, SET, state, scaled, sink.itemsize, simd):
                 return False
             if sink.whole:
                 memcpy(sink.out + done * sink.itemsize, scaled, filled * sink.itemsize)

@@ -83,6 +83,22 @@ def test_complex_widths(width, simd):
         check_floats(complex_kernel.unpack, packed, twin.unpack(*packed), simd)
 
 
+@pytest.mark.parametrize("width", range(25))
+def test_complex_groups_at_every_bit_of_an_octet(width, simd):
+    rng = default_rng(width)
+    # Each pair of groups ends one bit further into an octet than it began.
+    packed = from_groups(rng, [40, 1] * 8 + [2000], [width, 1] * 8 + [1], 0, order=0)
+    check_floats(complex_kernel.unpack, packed, twin.unpack(*packed), simd)
+
+
+@pytest.mark.parametrize("width", [0, 1, 7, 16, 17, 24])
+def test_complex_groups_at_the_end_of_the_data(width, simd):
+    rng = default_rng(width)
+    for length in (1, 31, 32, 33, 37, 38, 63, 64, 69, 70, 127, 895, 897, 929):
+        packed = from_groups(rng, [3, length, 200], [1, width, 0], 0, order=0)
+        check_floats(complex_kernel.unpack, packed, twin.unpack(*packed), simd)
+
+
 GROUPS = {
     "empty first": ([0, 0, 40, 9], [3, 0, 2, 4]),
     "empty last": ([40, 9, 0, 0], [3, 2, 0, 4]),
