@@ -5,7 +5,7 @@ from typing import Self, overload
 
 from jmafast._index.manual import documented
 from jmafast._index.selection import Names, Number, Threshold, read_selection
-from jmafast._util.addresses import Access, Address, StorageOptions, is_address
+from jmafast._util.addresses import Access, StorageOptions, is_address
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
@@ -15,7 +15,7 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
-from jmafast.grib.io.sources import Content, Source, acquired, note_damage
+from jmafast.grib.io.sources import Content, Source, acquire, acquired, note_damage
 from jmafast.grib.scan import Errors, Reading, check_errors
 
 # What is inflated beyond `limits.decompressed_bytes` goes to a temporary file, unless that limit
@@ -203,23 +203,26 @@ def open(
     (3360, 2560)
     """
     check_errors(errors)
-    access = Access(storage_options, cache)
-    given: Source | Address = source
     if is_address(source):
         from jmafast._util.inputs import one_address
 
-        given = one_address(source, access)
-    with acquired(given) as (name, content):
-        reading = Reading(name, errors)
-        fields = _fields(name, content, reading)
-    if reading.damaged:
-        note_damage(given)
+        address = one_address(source, Access(storage_options, cache))
+        with acquired(address) as (name, content):
+            fields, reading = _read(name, content, errors)
+        if reading.damaged:
+            note_damage(address)
+    else:
+        if storage_options is not None or cache is not None:
+            Access(storage_options, cache)  # unused, but a wrong type is still refused
+        name, content = acquire(source)
+        fields, reading = _read(name, content, errors)
     warn_skipped(reading.skipped, 3)
     return GribFile(name, fields, reading.skipped)
 
 
-def _fields(name: str, content: Content, reading: Reading) -> list[Field]:
-    fields, keeper = list[Field](), None
+def _read(name: str, content: Content, errors: Errors) -> tuple[list[Field], Reading]:
+    fields: list[Field] = []
+    reading, keeper = Reading(name, errors), None
     held, most = 0, limits.decompressed_bytes
     for piece, found in reading.pieces(content):
         if isinstance(piece.storage, memoryview) and piece.storage.obj is not getattr(
@@ -235,4 +238,4 @@ def _fields(name: str, content: Content, reading: Reading) -> list[Field]:
             for raw in found:
                 keeper.keep(raw)
         fields += map(Field, found)
-    return fields
+    return fields, reading

@@ -94,7 +94,8 @@ class Field(Header, Stored):
         >>> field.values(bbox=(139, 36, 139.125, 36.05)).tolist()
         [[0.25, 0.25]]
         """
-        dtype = getattr(out, "dtype", None) if dtype is None else dtype
+        if dtype is None and out is not None:
+            dtype = getattr(out, "dtype", None)
         raw = self._raw if quality == "any" else self._raw.keeping(quality)
         return _decode(raw, _FLOAT32 if dtype is None else float_type(dtype), out, bbox, None)
 
@@ -291,11 +292,13 @@ def _decode(
     raw: RawField, dtype: np.dtype[Any], out: Array | None, bbox: BBox | None, table: Array | None
 ) -> Array:
     try:
-        packed = raw.packed()
-        packed.table, window = table, None if bbox is None else packed.grid.view(bbox)
-        shape = packed.grid.shape if window is None else (window.rows, window.columns)
-        target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
-        packed.decode(target, window, out is not None)
+        target = raw.read_directly(dtype, out) if bbox is None and table is None else None
+        if target is None:
+            packed = raw.packed()
+            packed.table, window = table, None if bbox is None else packed.grid.view(bbox)
+            shape = packed.grid.shape if window is None else (window.rows, window.columns)
+            target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
+            packed.decode(target, window, out is not None)
     except JmafastError as error:
         raise located(error, raw.where) from None
     if raw.record.is_test:

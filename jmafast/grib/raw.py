@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from jmafast import _kernels
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib.records import Record, detached
 from jmafast._layers import Quantity, Runs
-from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.arrays import Array, Floats, Indices, allocate, checked_out
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import located
 from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
@@ -18,6 +19,8 @@ from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.io.storage import Sliced, held
+from jmafast.grib.packing.base import check
+from jmafast.grib.packing.direct import HEAD, direct_route
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table, list_runs
 from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
@@ -140,6 +143,23 @@ class RawField:
         missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
         geometry, data = self._shared_geometry(), storage[record.data_start : record.data_end]
         return Packed(geometry, record.section5, bitmap, data, missing_code)
+
+    def read_directly(self, dtype: np.dtype[Any], out: Array | None) -> Array | None:
+        """All the values, or None if they need `packed`. Errors have yet to be `located`."""
+        record = self.record
+        section5 = record.section5
+        if record.bitmap is not None or self.worst != "any":
+            return None
+        if (route := direct_route(record.section3, section5[HEAD])) is None:
+            return None
+        grid, kernel = route
+        if grid.size > limits.points:
+            return None
+        data = self.storage[record.data_start : record.data_end]
+        out = allocate(grid.shape, dtype) if out is None else checked_out(out, grid.shape, dtype)
+        if status := kernel(section5, data, out, _kernels.SIMD):
+            check(status)
+        return out
 
     def read(self, out: Array, window: Window) -> None:
         try:

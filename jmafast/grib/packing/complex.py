@@ -5,6 +5,9 @@ from jmafast._kernels.grib import complex as kernel
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.grib.packing.base import Cut, Data, check
 
+#: For `direct_route`: the kernel needs nothing but sections 5 and 7.
+unpack_whole = kernel.unpack
+
 
 def unpack(packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
     check(kernel.unpack(packed.section5, packed.data, out, _kernels.SIMD, cut))

@@ -1,5 +1,7 @@
 """From sections 5, 6 and 7 to arrays, through the kernels."""
 
+from struct import Struct
+
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
@@ -14,6 +16,8 @@ from jmafast.grib.packing.templates import RUN_LENGTH, decoder_of
 _STREAM_BYTES = 16 * 2**20
 # Cells whose positions are computed at a time, where the layout allows no direct window.
 _GATHER_CELLS = 2**16
+# Section 5, octets 6 to 11.
+_count_and_template = Struct(">5xIH").unpack_from
 
 
 class Packed:
@@ -41,14 +45,14 @@ class Packed:
         data: Octets,
         missing_code: int,
     ) -> None:
-        template = section5[9] << 8 | section5[10]
+        count, template = _count_and_template(section5)
         decoder = decoder_of(template)
         if decoder is None:
             raise UnsupportedError(
                 f"section 5: this packing (template 5.{template}) is not supported; "
                 "ecCodes or wgrib2 may read it"
             )
-        count, present = int.from_bytes(section5[5:9]), grid.size
+        present = grid.size
         if bitmap is not None:
             if 8 * len(bitmap) < grid.size:
                 raise FormatError(
@@ -58,9 +62,9 @@ class Packed:
         if count != present:
             owner = "grid" if bitmap is None else "bitmap"
             raise FormatError(f"section 5: {count} values are not the {owner}'s {present} points")
-        self.grid, self.section5, self.bitmap, self.data = grid, section5, bitmap, data
+        self.grid, self.bitmap, self._decoder = grid, bitmap, decoder
+        self.section5, self.data = section5, data
         self.template, self.count, self.missing_code = template, count, missing_code
-        self._decoder = decoder
         self.mask: tuple[bytes, Octets, bytes] | None = None
         self.table: Array | None = None
         self.expanded: tuple[bytes, Array] | None = None

@@ -11,7 +11,10 @@ SIMPLE, RUN_LENGTH = 0, 200
 
 
 class Decoder(Protocol):
-    """A packing's module. Bitmaps and scanning modes are dealt with before it is called."""
+    """A packing's module. Bitmaps and scanning modes are dealt with before it is called.
+
+    It may also have `unpack_whole`, a `Kernel` for `direct.py`.
+    """
 
     def unpack(self, packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
         """Fill `out` with all values, or a window of them. `stream` advises bypassing the cache."""
