@@ -169,7 +169,9 @@ class ZarrStore:
             array = group[item[0]]
             if array.shape[-1] < end:
                 array.resize((*array.shape[:-1], end))
-            array.with_config({"write_empty_chunks": True})[..., start:end] = item[1]
+            config = {"write_empty_chunks": True}  # zarr 3.1.3 has no `with_config`
+            whole = self._zarr.AsyncArray(array.metadata, array.store_path, config)
+            self._zarr.Array(whole)[..., start:end] = item[1]
 
         hours = np.arange(m.first + start, m.first + end)
         self._runner.locally(extend, [*zip(COLUMNS, block, strict=True), ("time", hours)])

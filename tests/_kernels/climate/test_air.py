@@ -20,13 +20,15 @@ def test_formula_equals_its_twin(name, simd):
 def test_scalars_and_broadcasting(name, simd):
     rng, ours, theirs = np.random.default_rng(2), getattr(climate, name), getattr(twin, name)
     scalars = [(2 * high + low) // 3 for low, high in RANGES[name]]
-    close(found := ours(*scalars), theirs(*scalars), strict=False)
+    close(found := ours(*scalars), theirs(*scalars))
     assert all(type(x) is np.float64 for x in (found if isinstance(found, tuple) else [found]))
     shapes = [(3, 1, 10), (7, 2), (), (1, 1, 2)]
     inputs = [rng.uniform(*r, shape) for r, shape in zip(RANGES[name], shapes, strict=False)]
     inputs = [x[..., ::2].astype(">f4") if np.ndim(x) else x for x in inputs]
     expected = theirs(*(np.float64(x) for x in np.broadcast_arrays(*inputs)))
-    close(np.array(ours(*inputs)), np.array(expected), strict=True)
+    found, expected = np.array(ours(*inputs)), np.array(expected)
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+    close(found, expected)
 
 
 def test_edges_of_the_fits_and_the_compass(simd):
