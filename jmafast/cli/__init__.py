@@ -66,6 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parse(argv)
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
+            # pyparsing's are of both kinds, and older versions of matplotlib give dozens.
+            warnings.filterwarnings("ignore", "", DeprecationWarning, "matplotlib|pyparsing")
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
             status: int = arguments.run(arguments)
         sys.stdout.flush()

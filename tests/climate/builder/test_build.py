@@ -75,7 +75,7 @@ def test_the_official_builders_grid(shared, tmp_path, monkeypatch):
             thousandths = np.rint(1000 * (t[key].to_numpy() + 273.15 * (key == "TMP"))) + 100_000
             packed = _packing.simple(thousandths.astype(int), 30, -100_000.0, 0, 3)
             parts = sections(packed, (8, 9), first=(47.6 - 226 * 0.05, 120 + 317 / 16))
-            end = (run + timedelta(hours=lead)).to_pydatetime()
+            end = (run + timedelta(hours=int(lead))).to_pydatetime()
             interval = _sections.time_interval(end, _sections.time_range()) if hourly else b""
             parts[1] = _sections.section1(run.to_pydatetime())
             parts[4] = _sections.section4(
