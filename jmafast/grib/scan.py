@@ -86,10 +86,11 @@ class Reading:
             if not faults and not base:
                 self.report(where, not_grib(where, storage))
             return None
-        return [
-            RawField(where, storage, record, first, _quality_of(record, following))
-            for record, following in zip(records, [*records[1:], None], strict=False)
-        ]
+        fields = [RawField(where, storage, record, first) for record in records]
+        for k in range(1, len(records)):
+            if records[k].parameter == SUNSHINE_QUALITY and _is_pair(records[k - 1], records[k]):
+                fields[k - 1].quality = records[k]
+        return fields
 
     def report(self, where: str, error: JmafastError) -> None:
         """Raise or list a fault of the source or of a member."""
@@ -110,14 +111,9 @@ class Reading:
         )
 
 
-def _quality_of(record: Record, following: Record | None) -> Record | None:
-    is_pair = (
-        following is not None
-        and following.parameter == SUNSHINE_QUALITY
-        and record.parameter == SUNSHINE
-        and (record.section1, record.section3) == (following.section1, following.section3)
-    )
-    return following if is_pair else None
+def _is_pair(record: Record, quality: Record) -> bool:
+    is_same_place = (record.section1, record.section3) == (quality.section1, quality.section3)
+    return is_same_place and record.parameter == SUNSHINE
 
 
 def not_grib(where: str, storage: Storage) -> JmafastError:
