@@ -20,7 +20,7 @@ from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.io.storage import Sliced, held
 from jmafast.grib.packing.base import check
-from jmafast.grib.packing.direct import HEAD, direct_route
+from jmafast.grib.packing.direct import HEAD, Kernel, direct_route
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table, list_runs
 from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
@@ -144,26 +144,32 @@ class RawField:
         geometry, data = self._shared_geometry(), storage[record.data_start : record.data_end]
         return Packed(geometry, record.section5, bitmap, data, missing_code)
 
-    def read_directly(self, dtype: np.dtype[Any], out: Array | None) -> Array | None:
-        """All the values, or None if they need `packed`. Errors have yet to be `located`."""
+    def _route(self) -> tuple[Geometry, Kernel] | None:
         record = self.record
-        section5 = record.section5
         if record.bitmap is not None or self.worst != "any":
             return None
-        if (route := direct_route(record.section3, section5[HEAD])) is None:
+        route = direct_route(record.section3, record.section5[HEAD])
+        return route if route and route[0].size <= limits.points else None
+
+    def read_directly(self, dtype: np.dtype[Any], out: Array | None) -> Array | None:
+        """All the values, or None if they need `packed`. Errors have yet to be `located`."""
+        if (route := self._route()) is None:
             return None
-        grid, kernel = route
-        if grid.size > limits.points:
-            return None
+        (grid, kernel), record = route, self.record
         data = self.storage[record.data_start : record.data_end]
         out = allocate(grid.shape, dtype) if out is None else checked_out(out, grid.shape, dtype)
-        if status := kernel(section5, data, out, _kernels.SIMD):
+        if status := kernel(record.section5, data, out, _kernels.SIMD):
             check(status)
         return out
 
     def read(self, out: Array, window: Window) -> None:
         try:
-            self.packed().decode(out, window)
+            if (route := self._route()) and window == route[0].whole:
+                record = self.record
+                data = self.storage[record.data_start : record.data_end]
+                check(route[1](record.section5, data, out, _kernels.SIMD))
+            else:
+                self.packed().decode(out, window)
         except JmafastError as error:
             raise located(error, self.where) from None
 

@@ -1,4 +1,4 @@
-"""The compiled loop over small files. Its twin is `Scanner.add`, which takes every file."""
+"""The compiled loop over small files. It must agree with `Scanner.add`, which takes every file."""
 
 import gzip
 import warnings
@@ -6,10 +6,14 @@ from datetime import datetime, timedelta
 
 import pytest
 from numpy.testing import assert_array_equal
+from twins.grib import familiar as twin
 
 import jmafast
 from jmafast import testing
 from jmafast._index import scanner
+from jmafast._kernels.grib.familiar import familiar_entries
+from jmafast._kernels.grib.scan import scan
+from jmafast.grib.raw import RawField
 
 TIMES = [datetime(2021, 1, 1) + timedelta(hours=6 * step) for step in range(40)]
 
@@ -80,6 +84,21 @@ def test_it_agrees_with_the_general_way(archive, options, monkeypatch):
     assert quick.skipped == general.skipped
     for name in ("values", "times", "bounds", "missing"):
         assert_array_equal(getattr(quick, name), getattr(general, name))
+
+
+def test_entries_are_the_twins():
+    first = testing.jra3q(TIMES[0], "anl_p").data
+    streams = [first, dated(first, 2, 28, 18), dated(first, 2, 30, 0), first]
+    records = scan(first, 100, False, {0})[0]
+    meanings = {record.undated(0): ("key", -60, 0, 0, "any") for record in records}
+    files = [("a", memoryview(stream)) for stream in streams]
+    found, size, stop = familiar_entries(files, 0, {0}, 100, meanings, {}, {}, RawField, tuple)
+    expected = [entry for stream in streams[:2] for entry in twin.entries(stream, (0, 0))]
+    assert (stop, size) == (2, sum(len(data) for *_, data in expected))
+    assert [(e[0], e[1] + 60, e[4].record.section5, e[4].storage) for e in found] == [
+        (seconds, seconds, section5, data) for seconds, section5, data in expected
+    ]
+    assert familiar_entries(files, 0, {0}, 41, meanings, {}, {}, RawField, tuple) == ([], 0, 0)
 
 
 def test_small_sunshine_files_keep_their_quality(tmp_path):
