@@ -73,7 +73,9 @@ def _by_plain_name(path: Path) -> Iterator[Path]:
 
 
 def _describe(skeleton: Any, path: Path) -> None:
-    store = require("xarray.backends", "netcdf").NetCDF4DataStore.open(path, "w")
+    backend = require("xarray.backends.netCDF4_", "netcdf")
+    # The lock that xarray would choose for threads, but only after importing Dask's cluster code.
+    store = backend.NetCDF4DataStore.open(path, "w", lock=backend.NETCDF4_PYTHON_LOCK)
     try:
         skeleton.dump_to_store(store, writer=_AllButPlaceholders())
     finally:
