@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 #: A text, and the start and length in it of each value's word.
 _Words = tuple[bytes, NDArray[np.int64]]
+#: By column, the values that its spans last drew on, and their words.
+_Spelt = dict[str, tuple[Array, _Words]]
 _FEW = 64  # numbers, which NumPy spells in less time than orjson takes to load
 _INTEGER = 20  # octets of the longest
 
@@ -43,33 +45,39 @@ def write_csv(
         return
     file.write(",".join(map(as_cell, first)).encode() + b"\n")
     if (second := next(blocks, None)) is None:  # one block is not worth starting threads
-        file.write(_lines(first, zone))
+        file.write(_lines(first, zone, {}))
         return
+    lines_of = partial(_lines, zone=zone, spelt={})
     with threads_for(runner or Runner()) as own:
-        for lines in in_order(partial(_lines, zone=zone), chain([first, second], blocks), own):
+        for lines in in_order(lines_of, chain([first, second], blocks), own):
             file.write(lines)
 
 
-def _lines(block: Block, zone: tzinfo) -> memoryview:
-    columns, rows = [_cells(column, zone) for column in block.values()], rows_in(block)
+def _lines(block: Block, zone: tzinfo, spelt: _Spelt) -> memoryview:
+    columns, rows = [_cells(*item, zone, spelt) for item in block.items()], rows_in(block)
     widths = (c[1][:, 1].max(initial=0) if isinstance(c, tuple) else _INTEGER for c in columns)
     out = np.empty(rows * (sum(widths) + len(columns)) + kernel.SLACK, np.uint8)
     return out[: kernel.join(columns, rows, out)].data
 
 
 def _cells(
-    column: Column, zone: tzinfo
+    name: str, column: Column, zone: tzinfo, spelt: _Spelt
 ) -> NDArray[np.int64] | tuple[bytes, NDArray[np.int64], NDArray[np.uint32]]:
     """As the kernel takes them."""
     if isinstance(column, Spans):
-        values, picks = column.values, column.picks()
-    elif (values := expanded(column)).dtype.kind in "iu" and values.dtype != np.uint64:
+        # Every block draws on all the points' names, so they are spelt only once.
+        if (known := spelt.get(name)) is None or known[0] is not column.values:
+            known = spelt[name] = column.values, _words(column.values, zone)
+        return *known[1], column.picks()
+    if (values := expanded(column)).dtype.kind in "iu" and values.dtype != np.uint64:
         return np.ascontiguousarray(values, np.int64)
-    else:
-        picks = np.arange(len(values), dtype=np.uint32)
+    return *_words(values, zone), np.arange(len(values), dtype=np.uint32)
+
+
+def _words(values: Array, zone: tzinfo) -> _Words:
     is_float = values.dtype in (np.float32, np.float64)
     text, words = _floats(values) if is_float and len(values) > _FEW else _each_once(values, zone)
-    return text + bytes(kernel.SLACK), words, picks
+    return text + bytes(kernel.SLACK), words
 
 
 def _floats(values: Array) -> _Words:

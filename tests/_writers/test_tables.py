@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import jmafast
+from jmafast._util.parallel import Runner
 from jmafast._writers import tables
 from jmafast._writers.csv import write_csv
 
@@ -114,3 +115,15 @@ def test_a_failed_write_leaves_the_old_file(depths, tmp_path, monkeypatch, suffi
     with pytest.raises(type(failure)):
         jmafast.convert(depths, output, bbox=BOX, overwrite=True, threads=2)
     assert (set(os.listdir(tmp_path)), output.read_bytes()) == (before, b"old")
+
+
+def test_names_are_spelt_once_for_all_blocks(monkeypatch):
+    monkeypatch.setattr(tables, "_ROWS", 2)
+    spelt, file = [], io.BytesIO()
+    monkeypatch.setattr("jmafast._writers.csv.as_cell", lambda x: spelt.append(x) or x)
+    times, names = np.arange(3).astype("datetime64[h]"), np.array(["a", "b"], object)
+    blocks = tables.point_blocks(times, {"name": names}, {"x": np.arange(6).reshape(3, 2)})
+    write_csv(blocks, file, runner=Runner(1))
+    rows = [line.split(",")[1:] for line in file.getvalue().decode().splitlines()[1:]]
+    assert rows == [["ab"[k % 2], str(k)] for k in range(6)]
+    assert (spelt.count("a"), spelt.count("b")) == (1, 1)
