@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
@@ -21,7 +22,7 @@ from jmafast._util.paths import StrPath
 from jmafast._util.places import SWAPPED, Points, check_point
 from jmafast._util.text import is_fence, rows, ungrouped
 from jmafast._util.wording import first_few
-from jmafast.errors import FormatError, JmafastWarning
+from jmafast.errors import FormatError, JmafastWarning, LimitError
 
 
 class _Layout(NamedTuple):
@@ -136,6 +137,12 @@ def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Point
 
 
 def _parse(octets: bytes, name: str, encoding: str | None, sheet: str | None) -> Table:
+    with suppress(MemoryError):  # left behind, so that the error does not keep what was read
+        return _by_format(octets, name, encoding, sheet)
+    raise LimitError(f"{name}: the points do not fit in memory; split the file")
+
+
+def _by_format(octets: bytes, name: str, encoding: str | None, sheet: str | None) -> Table:
     if len(octets) > limits.decompressed_bytes:
         raise exceeded(name, f"at least {len(octets):,} bytes of points", "decompressed_bytes")
     if octets.startswith(b"PK\x03\x04"):

@@ -19,7 +19,9 @@ def sheets(octets: bytes, name: str) -> dict[str, Rows]:
     try:
         with zipfile.ZipFile(io.BytesIO(octets)) as archive:
             archive.getinfo("xl/workbook.xml")
-            # zipfile gives no more of a member than the size that is stated here.
+            # zipfile expands no more than the size that is stated here, by these two methods only.
+            if {member.compress_type for member in archive.infolist()} - {0, zipfile.ZIP_DEFLATED}:
+                raise ValueError("a member is neither stored nor deflated")
             size = sum(member.file_size for member in archive.infolist())
         if size > limits.decompressed_bytes:
             raise exceeded(name, f"a workbook of {size:,} bytes unpacked", "decompressed_bytes")

@@ -1,8 +1,10 @@
 import json
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+from builders import zip_
 
 from jmafast import FormatError, JmafastWarning, LimitError, limits, read_points
 from jmafast.cli import main
@@ -141,3 +143,18 @@ def test_half_a_character_in_a_name(path):
     assert read(path, text % r"\ud842\udfb7").names == ["𠮷"]
     with pytest.raises(FormatError, match=r"feature 1.*half a character"):
         read(path, text % r"a\ud842")
+
+
+def test_points_that_do_not_fit_in_memory(path, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(json, "loads", exhausted)
+    with pytest.raises(LimitError, match="do not fit in memory"):
+        read(path, '{"type": "Point"}')
+
+
+def test_a_workbook_whose_members_could_expand_without_bound(path):
+    path.write_bytes(zip_({"xl/workbook.xml": b""}, zipfile.ZIP_BZIP2))
+    with pytest.raises(FormatError, match="neither stored nor deflated"):
+        read_points(path)

@@ -4,7 +4,9 @@ These are arguments, so a ValueError that quotes them is the way to refuse.
 """
 
 import math
+import zoneinfo
 from datetime import datetime
+from functools import cache
 
 from builders import example, message
 
@@ -16,6 +18,9 @@ from jmafast._util.time_text import read_zone
 from jmafast._util.times import as_seconds, as_time, length_text, to_seconds
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 
+from .checks import changed
+
+ZONES = cache(zoneinfo.available_timezones)  # it opens every file of the database
 GRIB = jmafast.open(message(example()[0]))
 # Octets from 0x80 on stand for these, which a mutation of UTF-8 would seldom reach.
 _WORDS = (
@@ -94,7 +99,8 @@ def typed(data):
     reader = list(READERS)[sum(data[:1]) % len(READERS)]
     text = "".join(chr(c) if c < 0x80 else WORDS[(c - 0x80) % len(WORDS)] for c in data[1:])
     try:
-        reader(text)
+        with changed(zoneinfo, "available_timezones", ZONES):
+            reader(text)
     except ValueError as error:
         if str(error).startswith(PYTHONS_OWN):
             raise

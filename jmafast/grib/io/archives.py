@@ -8,12 +8,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jmafast._util.limits import exceeded, limits
-from jmafast.grib.io.inflate import Deflated
+from jmafast.grib.io.inflate import ZIP_METHODS, Unzipped
 from jmafast.grib.io.storage import Sliced, Storage, StorageFile, held, part_of
 from jmafast.grib.io.streams import Stream
 
 TAR_BLOCK = 512
-_DEFLATE, _ENCRYPTED, _UTF8 = 8, 0x1, 0x800  # a zip member's method, and its flags
+_ENCRYPTED, _UTF8 = 0x1, 0x800  # a zip member's flags
+_SMALL_DIRECTORY = 2**24  # octets, which even a low limit allows
 
 
 class Compressed(NamedTuple):
@@ -90,11 +91,32 @@ def tar_members(name: str, content: Sliced | Stream, small: int) -> Iterator[Mem
             raise EOFError(f"neither a header nor the end mark is at byte {archive.offset}")
 
 
-def zip_members(content: Sliced, small: int, count: Callable[[int], None]) -> Iterator[Member]:
+class _ZipInput(StorageFile):
+    """zipfile reads the whole directory at once, and makes an object of each entry."""
+
+    def __init__(self, name: str, storage: Sliced) -> None:
+        super().__init__(storage)
+        self._name, self.is_listed = name, False
+
+    def read(self, size: int | None = -1) -> bytes:
+        if self.is_listed:
+            return super().read(size)
+        if (size or 0) > max(limits.decompressed_bytes, _SMALL_DIRECTORY):
+            raise exceeded(self._name, "too many bytes in a zip's directory", "decompressed_bytes")
+        octets = super().read(size)
+        if octets.count(b"PK\1\2") > limits.members:
+            raise exceeded(self._name, "too many archive members", "members")
+        return octets
+
+
+def zip_members(
+    source: str, content: Sliced, small: int, count: Callable[[int], None]
+) -> Iterator[Member]:
     """`count` is told of what the members that are streams inflate to."""
     import zipfile
 
-    with held(content) as opened, zipfile.ZipFile(StorageFile(opened)) as archive:
+    with held(content) as opened, zipfile.ZipFile(file := _ZipInput(source, opened)) as archive:
+        file.is_listed = True
         for member in archive.infolist():
             name = member.filename
             if not member.flag_bits & _UTF8 and not name.isascii():
@@ -112,18 +134,18 @@ def _zipped(
 ) -> Stream | Compressed:
     if member.flag_bits & _ENCRYPTED:
         raise NotImplementedError("the member is encrypted")
-    if member.compress_type != _DEFLATE:
+    if member.compress_type not in ZIP_METHODS:
         return Stream(archive.open(member), count=count)
     # Described as stored and without a checksum, a member gives its compressed octets.
     stored = copy(member)
     stored.compress_type, stored.file_size = 0, member.compress_size
     del stored.CRC
-    raw = archive.open(stored)
+    raw, stated = archive.open(stored), (member.compress_type, member.file_size, member.CRC)
     if max(member.file_size, member.compress_size) > small:
-        return Stream(Deflated(raw, member.file_size, member.CRC), count=count)
-    return Compressed(partial(_inflate, raw.read(), member.file_size, member.CRC), member.file_size)
+        return Stream(Unzipped(raw, *stated), count=count)
+    return Compressed(partial(_inflate, raw.read(), *stated), member.file_size)
 
 
-def _inflate(octets: bytes, size: int, crc: int) -> bytes:
-    file = Deflated(io.BytesIO(octets), size, crc)
+def _inflate(octets: bytes, method: int, size: int, crc: int) -> bytes:
+    file = Unzipped(io.BytesIO(octets), method, size, crc)
     return b"".join(iter(partial(file.read, max(size, 1)), b""))

@@ -9,6 +9,7 @@ from jmafast._util.reading import Readable
 from jmafast.errors import UnsupportedError
 
 _BLOCK = 2**18
+ZIP_METHODS = _DEFLATE, _BZIP2, _LZMA = 8, 12, 14
 
 
 @cache
@@ -63,12 +64,31 @@ def gunzip(gzipped: bytes | memoryview) -> bytes | None:
     return octets if inflater.eof and not inflater.unused_data else None
 
 
-class Deflated:
-    """A zip member's content from its compressed octets, checked against the directory."""
+def _unzipper(method: int, raw: Readable) -> Any:
+    if method == _DEFLATE:
+        return _inflater(gzip=False)
+    if method == _BZIP2:
+        import bz2
 
-    def __init__(self, raw: Readable, size: int, crc: int) -> None:
+        return bz2.BZ2Decompressor()
+    import lzma
+
+    # A version and a length come before the five octets of properties. With an unknown size
+    # after them, those are the header of a .lzma file.
+    unzipper = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
+    unzipper.decompress(raw.read(9)[4:] + b"\xff" * 8)
+    return unzipper
+
+
+class Unzipped:
+    """A zip member's content from its compressed octets, checked against the directory.
+
+    zipfile would expand a block of bzip2 or LZMA whole, and a kilobyte can hold a gigabyte.
+    """
+
+    def __init__(self, raw: Readable, method: int, size: int, crc: int) -> None:
         self._raw, self._left, self._expected = raw, size, crc
-        self._inflater, self._crc = _inflater(gzip=False), 0
+        self._inflater, self._crc = _unzipper(method, raw), 0
 
     def read(self, size: int = _BLOCK, /) -> bytes:
         octets, inflater = b"", self._inflater

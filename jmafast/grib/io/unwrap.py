@@ -154,7 +154,7 @@ class Unwrapper:
         if kind == "tar":
             members = tar_members(name, content, self._small)
         else:
-            members = zip_members(self._seekable(content), self._small, self._count_bytes)
+            members = zip_members(name, self._seekable(content), self._small, self._count_bytes)
         for member, found in self._ahead(members):
             inner = f"{name}:{member}"
             self._count_member()
@@ -230,6 +230,8 @@ class Unwrapper:
 
 
 def _explained(name: str, kind: str, error: Exception) -> JmafastError:
+    if isinstance(error, MemoryError):  # no damage, so not to be reported as such
+        raise LimitError(f"{name}: unpacking the {kind} data does not fit in memory") from None
     if isinstance(error, JmafastError):
         return error
     if isinstance(error, NotImplementedError):

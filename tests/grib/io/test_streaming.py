@@ -4,6 +4,7 @@ import gzip
 import io
 import lzma
 import os
+import struct
 import subprocess
 import sys
 import threading
@@ -208,3 +209,40 @@ def test_points_need_no_temporary_file(method, hours, low_limit, tmp_path, monke
     testing.sunshine("2024-04-01T01:00", duration=SECONDS[1], window=WINDOW).write(tmp_path)
     with pytest.raises(jmafast.SelectionError, match="hold different"):
         jmafast.extract(tmp_path, NAME, lat, lon)
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_other_zip_methods_are_expanded_a_piece_at_a_time(method, hours, low_limit):
+    members = {"long": b"".join([*hours.values()][:4]), "short": [*hours.values()][4]}
+    assert_array_equal(jmafast.stack(io.BytesIO(zip_(members, method)), NAME).values, EXPECTED[:5])
+    zeros = zip_({"a": bytes(24 * 2**20)}, method)
+
+    def refused():
+        with pytest.raises(jmafast.LimitError, match="not GRIB2"):
+            jmafast.open(zeros)
+
+    assert traced(refused)[1] < 12 * 2**20  # of which LZMA's dictionary is 8
+
+
+@pytest.mark.parametrize(("entries", "limit"), [(200_000, "members"), (400_000, "decompressed")])
+def test_a_long_zip_directory_is_not_listed(entries, limit, low_limit, monkeypatch):
+    monkeypatch.setattr(jmafast.limits, "members", 1000)
+    one = zip_({"a": b""})
+    start = one.index(b"PK\1\2")
+    directory = one[start:-22] * entries
+    content = one[:start] + directory + one[-22:-10] + struct.pack("<IIH", len(directory), start, 0)
+
+    def refused():
+        with pytest.raises(jmafast.LimitError, match=rf"limits\.{limit}"):
+            jmafast.open(content)
+
+    assert traced(refused)[1] < 2 * len(directory)
+
+
+def test_a_lack_of_memory_is_not_called_damage(hours, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(lzma.LZMAFile, "read", exhausted)
+    with pytest.raises(jmafast.LimitError, match="does not fit in memory"):
+        jmafast.open(lzma.compress(next(iter(hours.values()))), errors="skip")
