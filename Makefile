@@ -10,7 +10,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/jmafast demo -o demo
 
 test: .venv-dev/installed
-	$(DEV)/python -m pytest -q
+	$(DEV)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/installed
 	$(DEV)/ruff check .
