@@ -173,7 +173,7 @@ def test_names_of_sites(tmp_path, capsys):
         ("CON", "CON_2", "CON"),
         ("nul .a", "nul_3 .a", "nul .a"),
         ("a,b\nc\u2028d", "a,b_c\u2028d", "a b c d"),
-        ("\ud800\0\x1b[2J", "___[2J", r"\ud800  [2J"),
+        ("a\0\x1b[2J", "a__[2J", "a  [2J"),
         ("\u304c", "\u304c", "\u304c"),
         ("\u304b\u3099", "\u304b\u3099_7", "\u304b\u3099"),
         (LONG, "長" * 60, LONG),
@@ -197,6 +197,7 @@ def test_names_of_sites(tmp_path, capsys):
         35.658, 139.741, msm_file_dir=base, data_dir=base, offline=True, **days
     )
     odd = replace(weather, name="$x^$\0\ud800")
+    assert odd.to_text("EPW").startswith(r"LOCATION,$x^$ \ud800,-,JPN")
     assert odd.to_text("HAS", has_header=True) == weather.to_text("HAS", has_header=True)
     (figure := odd.plot()).savefig(tmp_path / "a.svg")
     pyplot.close(figure)
