@@ -8,6 +8,7 @@ import jmafast
 
 # Of each seed. These targets have many seeds, or do much with each input.
 MUTATIONS = {"archives": 4, "products": 3, "grids": 10, "walks": 15}
+NEEDS = {"grids": ["pyproj", "imagecodecs"], "point_formats": ["openpyxl"]}
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +20,8 @@ def _small_limits(monkeypatch):
 @pytest.mark.filterwarnings("ignore::jmafast.JmafastWarning")
 @pytest.mark.parametrize("name", fuzzing.MODULES)
 def test_mutations_give_a_result_or_our_error(name):
+    for module in NEEDS.get(name, ()):
+        pytest.importorskip(module)
     target, seeds = fuzzing.load(name)
     rng = np.random.default_rng(0)
     for seed in seeds():

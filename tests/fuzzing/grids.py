@@ -4,6 +4,7 @@ import pickle
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 from builders import message, patch, sections
 
@@ -44,7 +45,7 @@ def grid(data):
     blend = field.sample(lat + 0.01, lon - 0.01, "bilinear")
     assert not ((blend < -1e-6) | (blend > points)).any()
     field.sample([90, -90, 0, np.nan], [0, 180, -180, np.inf], "bilinear")
-    if grid.has_coordinates and all(map(are_apart, (grid.latitudes, grid.longitudes % 360))):
+    if grid.has_coordinates and all(map(are_apart, (grid.latitudes, grid.longitudes))):
         same(nearest, values)
     y, x = lat.flat[points // 2], lon.flat[points // 2]
     if np.isfinite(y + x) and not grid.kind.startswith("reduced"):
@@ -55,7 +56,9 @@ def grid(data):
 
 
 def are_apart(centres):
-    return len(centres) > 1 and np.diff(np.sort(centres), append=centres.min() + 360).min() > 1e-3
+    """Cells that go more than once round the globe overlap, and either may be the nearest."""
+    step = np.ptp(centres) / max(len(centres) - 1, 1)
+    return step > 1e-3 and step * len(centres) < 360.001
 
 
 def codec(data):
@@ -104,10 +107,6 @@ def codec_seeds():
     image = np.arange(48).reshape(6, 8) * 5
     for precision, kind in ((1, ">f4"), (2, ">f8")):
         yield bytes([0, precision]) + bytes(13) + image.astype(kind).tobytes()
-    try:
-        import imagecodecs
-    except ImportError:
-        return
     for bits, kind in ((8, "u1"), (16, "u2")):
         own = image.astype(kind)
         yield whole(1, bits, imagecodecs.jpeg2k_encode(own, codecformat="j2k"))

@@ -4,7 +4,6 @@ import gzip
 import json
 import tempfile
 import zipfile
-from importlib.util import find_spec
 
 import numpy as np
 from builders import zip_
@@ -65,8 +64,7 @@ def workbook(rows):
 
 def point_formats(data):
     """GeoJSON, a workbook, or the rows of a sheet, which are put in a sound workbook."""
-    if find_spec("openpyxl") or not data.startswith((b"<", b"PK")):
-        points(workbook(data) if data.startswith(b"<") else data)
+    points(workbook(data) if data.startswith(b"<") else data)
 
 
 def point_formats_seeds():
