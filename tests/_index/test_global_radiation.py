@@ -99,7 +99,7 @@ def test_convert_and_plot(folder, tmp_path):
     import xarray
 
     jmafast.convert(folder, tmp_path / "all.nc", name=NAME)
-    with xarray.open_dataset(tmp_path / "all.nc") as dataset:
+    with xarray.open_dataset(tmp_path / "all.nc", decode_timedelta=False) as dataset:
         close(dataset[NAME].squeeze(), expected())
     picture = tmp_path / "map.png"
     assert main(["plot", str(folder), "-n", NAME, "--time", str(UTC[1]), "-o", str(picture)]) == 0

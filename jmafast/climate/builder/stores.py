@@ -169,7 +169,7 @@ class ZarrStore:
             array = group[item[0]]
             if array.shape[-1] < end:
                 array.resize((*array.shape[:-1], end))
-            config = {"write_empty_chunks": True}  # zarr 3.1.3 has no `with_config`
+            config = {"write_empty_chunks": True}  # zarr 3.1.5 has no `with_config`
             whole = self._zarr.AsyncArray(array.metadata, array.store_path, config)
             self._zarr.Array(whole)[..., start:end] = item[1]
 
