@@ -3,6 +3,9 @@ PYTHON ?= python3
 KERNELS := $(wildcard $(addprefix jmafast/_kernels/*/*.,pyx pxd h)) pyproject.toml setup.py
 SOURCES := $(shell find jmafast -name '*.py')
 DEV := .venv-dev/bin
+TOOLS := -e '.[test,lint,docs]'
+# Many tests start a process, and each would compile all that it imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint docs bench clean
 
@@ -34,7 +37,9 @@ clean:
 	.venv-demo/bin/python -m pip install -q '.[plot,areas]'
 	touch $@
 
+# pip takes many minutes to find versions of moto and s3fs that agree, so it only stands in for uv.
 .venv-dev/installed: $(KERNELS)
 	$(PYTHON) -m venv .venv-dev
-	$(DEV)/python -m pip install -q -e '.[test,lint,docs]'
+	$(DEV)/python -m pip install -q uv
+	$(DEV)/uv pip install -q --python $(DEV)/python $(TOOLS) || $(DEV)/python -m pip install -q $(TOOLS)
 	touch $@
