@@ -201,3 +201,12 @@ def test_narrow_integers_change_no_result(tmp_path, monkeypatch):
     narrow_integers(monkeypatch)
     for found, wanted in zip(results(), expected, strict=True):
         xr.testing.assert_identical(found, wanted)
+
+
+def test_narrow_integers_in_a_window_that_is_stored_by_columns(monkeypatch):
+    octets = bytearray(testing.msm(window=(230, 270, 8, 8), leads=1).data)
+    by_rows = jmafast.open(octets)[0].values()
+    octets[16 + 21 + 71] = 0x20  # after sections 0 and 1, the scanning mode of section 3
+    narrow_integers(monkeypatch)
+    found = jmafast.open(octets)[0].values(bbox=(136.86, 35.99, 137.01, 36.11))
+    assert_array_equal(found, by_rows.T[:3, :3])

@@ -117,6 +117,7 @@ class Packed:
 
     def take(self, indices: Indices) -> Floats:
         """The values at ascending positions in stored order."""
+        indices = indices.astype(np.int64, copy=False)  # NumPy 1 on Windows counts in 32 bits
         if self.bitmap is None:
             return self._take(indices)
         ranks = np.empty_like(indices)
