@@ -222,7 +222,9 @@ def _bands(entries: list[Entry]) -> list[Band]:
         more |= {"reference_time": tags["reference_time"]} if runs_overlap else {}
         parts += [f"{key}={value}" for key, value in more.items()]
         tags, quantity = tags | more, entry.quantity
-        bands.append(Band(" ".join(parts), quantity.units, tags, entry.cells, quantity.categorical))
+        bands.append(
+            Band(" ".join(parts), quantity.units, tags, entry.cells, not quantity.has_mean)
+        )
     return bands
 
 

@@ -32,6 +32,12 @@ class Quantity(NamedTuple):
     converted: bool = False  # the units are not those of the file
     readable: str | None = None  # where `name` is such as "parameter_0_13_192"
     keeps_units: bool = False  # as a difference of kelvins does: it has no customary unit
+    is_spread: bool = False  # a deviation, error or difference: a unit's offset does not apply
+
+    @property
+    def has_mean(self) -> bool:
+        """Classes have none, nor have angles: 359 and 1 degrees do not make 180."""
+        return not self.categorical and self.units != "degree"
 
     @property
     def short_name(self) -> str:

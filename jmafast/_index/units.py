@@ -25,7 +25,7 @@ _RENAMED = {
         "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
     ),
 }
-_SPREADS = ("difference", "standard_deviation", "root_mean_square")
+_TOTALS = ("accumulation", "statistic_11")  # code table 4.10; 11 is a summation
 
 
 class Conversion(NamedTuple):
@@ -43,8 +43,8 @@ def customary(quantity: Quantity, key: FieldKey) -> Conversion:
     found = _BY_STANDARD_NAME.get(quantity.standard_name or "") or _BY_UNITS.get(
         quantity.units or ""
     )
-    is_spread = statistic in _SPREADS or any(w in quantity.name for w in ("spread", "dev"))
-    if quantity.units == "K" and not is_spread:  # a difference of kelvins has no offset
+    # A difference or a sum of kelvins has no offset.
+    if quantity.units == "K" and not quantity.is_spread and statistic not in _TOTALS:
         found, offset = ("degC", 1.0), -273.15
     elif quantity.units == "W m-2" and statistic == "average" and key.duration:
         found, statistic = ("MJ m-2", key.duration / 1e6), "accumulation"

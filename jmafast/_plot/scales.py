@@ -119,7 +119,7 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
         steps = _RAIN_STEPS[max(least for least in _RAIN_STEPS if least <= max(hours, 0))]
         return Scale("mm", colours=_RAIN, steps=steps)
     # An offset or fixed limits would be wrong for a sum or a spread.
-    is_spread = quantity.name.endswith(("_spread", "_deviation"))
+    is_spread = quantity.is_spread or quantity.name.endswith(("_spread", "_deviation"))
     if is_spread or (how == "sum" and quantity.name != "snowfall" and quantity.units != "MJ m-2"):
         return Scale(quantity.units)
     plain = Scale(quantity.units)

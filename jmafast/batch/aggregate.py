@@ -300,6 +300,15 @@ def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
             f"{'means' if key.statistic == 'average' else 'totals'}; "
             "increments=True takes each step's own part"
         )
+    elif (
+        how == "mean"
+        and is_amount(quantity, key.statistic)
+        and len({entry.end - entry.start for entry in entries}) > 1
+    ):
+        yield (
+            f"{key.name} holds totals over intervals of different lengths, so their mean is no "
+            "rate; how='sum' gives the total, and duration= keeps one length"
+        )
     if how == "sum" and not is_amount(quantity, key.statistic):
         what = f"is in {quantity.units}" if quantity.units else "has no unit"
         if is_amount(quantity, "accumulation"):

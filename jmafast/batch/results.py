@@ -241,7 +241,7 @@ class _Maps(Result):
                 attributes["units"],
                 {"start": f"{start}Z", "end": f"{end}Z"},
                 InMemory(values, geometry_of(self.grid)),
-                self._quantity.categorical,
+                not self._quantity.has_mean,
             )
             for name, (array, attributes) in arrays.items()
             for time, (start, end), values in zip(self.times, self.bounds, array, strict=True)

@@ -90,7 +90,8 @@ class Layout:
         self.sizes |= {name: len(labels) for name, labels in self.axes.items()}
 
     def _refusal(self, name: Hashable) -> SelectionError:
-        return SelectionError(f"{self._path} has another {name}; select the same fields and bbox")
+        way_out = "select the same fields, bbox and units"
+        return SelectionError(f"{self._path} has another {name}; {way_out}")
 
     def _stored_name(self, name: str) -> str:
         """A variable's name depends on which others were converted with it."""

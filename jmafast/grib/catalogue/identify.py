@@ -16,6 +16,10 @@ from jmafast.grib.sections.product import time_ranges
 # By the first of a template's own parts.
 _SUFFIXES = {name: name for name in ("percentile", "spatial", "chemical", "aerosol")}
 _SUFFIXES["model_version"] = "reforecast"
+# What measures a distance between values, and not a value: code tables 4.10, 4.7 and 4.3.
+_SPREAD_STATISTICS = range(4, 11)
+_SPREAD_DERIVED = (2, 3, 4, 5, 7)
+_SPREAD_PROCESSES = (6, 7, 20, 21)
 
 
 class Traits(NamedTuple):
@@ -37,6 +41,7 @@ class Traits(NamedTuple):
     statistic: int | None = None
     is_ahead: bool = False
     product: str | None = None
+    is_spread: bool = False
 
 
 def traits(record: Record) -> Traits:
@@ -64,13 +69,22 @@ def _defined(record: Record) -> Traits:
     if layout is None or len(section4) < layout.octets:
         return Traits(*common)
     interval_at = layout.interval_at
+    statistics = [each[0] for each in time_ranges(section4, interval_at)] if interval_at else []
     # The innermost range sets the unit: the outer ones only pick among its values.
-    accumulated = interval_at is not None and time_ranges(section4, interval_at)[-1][0] == 1
+    accumulated = statistics[-1:] == [1]
     turned = record.parameter in catalogue.ALONG_GRID and is_grid_relative(record.section3)
     derived = section4[at - 1] if (at := layout.part_at("derived")) else None
     process, forecast_process = section4[layout.process_at : layout.process_at + 2]
     surface = layout.surface_at and section4[layout.surface_at - 1]
-    return Traits(*common, process, forecast_process, surface, accumulated, derived, None, turned)
+    if at := layout.part_at("spatial"):
+        statistics.append(section4[at - 1])
+    is_spread = (
+        derived in _SPREAD_DERIVED
+        or section4[layout.process_at - 1] in _SPREAD_PROCESSES
+        or any(code in _SPREAD_STATISTICS for code in statistics)
+    )
+    own = process, forecast_process, surface, accumulated, derived
+    return Traits(*common, *own, grid_relative=turned, is_spread=is_spread)
 
 
 def _holds(when: When, field: Traits) -> bool:
@@ -82,7 +96,7 @@ def _holds(when: When, field: Traits) -> bool:
 @lru_cache(maxsize=1024)
 def quantity(field: Traits) -> Quantity:
     row = _row(field)
-    found = _as_template_has_it(row, field)
+    found = _as_template_has_it(row._replace(is_spread=field.is_spread), field)
     suffix = found.name.removeprefix(row.name)
     if is_known(field.template, field.centre) and not is_named(field.template, field.centre):
         # The released name was given without a look at the template's own octets.
