@@ -1,5 +1,6 @@
 """Totals and means that run on from one start, and each step's own part of them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
@@ -86,6 +87,17 @@ def increments_of(entries: list[Entry]) -> list[Entry]:
             found.append(
                 later._replace(start=earlier.end, key=keys.setdefault(key, key), cells=cells)
             )
+    return found
+
+
+def spanning(increments: list[Entry]) -> list[Entry]:
+    """Those that cover an absent step too. Steps never narrow, so a later one is shorter."""
+    found, shortest = [], math.inf
+    for entry in sorted(increments, key=lambda e: (e.reference - e.end, e.end - e.start)):
+        if entry.end - entry.start > shortest:
+            found.append(entry)
+        elif entry.start < entry.end:
+            shortest = entry.end - entry.start
     return found
 
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 
 from jmafast._index.key import Entry
 from jmafast._util.wording import first_few, reasons, warn_skipped
@@ -65,6 +66,9 @@ class Index:
     def lacking(self, names: Sequence[str]) -> SelectionError:
         """The error for fields that were not found, with what a few of the files do hold."""
         fields = [Field(raw) for sample in self.samples for raw in sample]
+        # Fields that were read for increments may all have been left out afterwards.
+        read = (e for e in self.entries if names and e.quantity.is_called(names))
+        fields += [Field(entry.field) for entry in islice(read, _MOST_SAMPLES)]
         named = [each for each in fields if {each.name, each.short_name} & {*names} or not names]
         problems = [*self.failures, *self.tests] if fields else self.skipped
         hints = [f"skipped {reasons(problems)}"] if problems else []

@@ -9,7 +9,7 @@ from typing import Any, overload
 import numpy as np
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.increments import is_running
+from jmafast._index.increments import is_running, spanning
 from jmafast._index.key import Entry
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
@@ -22,7 +22,16 @@ from jmafast._util.addresses import StorageOptions
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Step, Steps, Time, as_seconds, as_times, as_zone, length_text
+from jmafast._util.times import (
+    Step,
+    Steps,
+    Time,
+    as_seconds,
+    as_times,
+    as_zone,
+    length_text,
+    time_text,
+)
 from jmafast._writers.formats import format_of, write
 from jmafast.batch.periods import PERIODS, Period, group, refuse_overlap
 from jmafast.batch.plan import Plan, make_plan
@@ -198,6 +207,8 @@ def aggregate(
         entries, factor = unscaled(entries)
         groups, view = group(entries, period, zone, how == "sum"), geometry.view(bbox)
         plan.index.cautions += _cautions(plan.entries, "sum" if summing else how)
+        if increments and how in ("min", "max") and not seconds:
+            plan.index.cautions += map(_absent_step, spanning(plan.entries)[:1])
         spans = None
         if seconds:
             refuse_overlap(entries)
@@ -208,6 +219,12 @@ def aggregate(
                 plan.index.cautions.append(
                     f"no window of {length_text(seconds)} has {least or 'all its'} fields, so "
                     "every cell is NaN; give more files, or a min_count that allows fewer"
+                )
+            elif (longest := max(entry.end - entry.start for entry in entries)) > seconds:
+                plan.index.cautions.append(
+                    f"some fields cover {length_text(longest)}, so no window of "
+                    f"{length_text(seconds)} holds them; take a longer window, or leave them out "
+                    "with end="
                 )
         members = [each.entries for each in groups]
         reduction = Reduction(plan, members, view, how, int(min_count), runner, spans)
@@ -317,6 +334,14 @@ def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
             f"{key.name} {what}, so its sum is not an amount and grows with the number of fields; "
             "how='mean' gives its mean, and a rate's mean times the period is its total"
         )
+
+
+def _absent_step(entry: Entry) -> str:
+    return (
+        f"the increment of {entry.key.name} that ends at {time_text(entry.end)} covers "
+        f"{length_text(entry.end - entry.start)}, and is compared with shorter steps; give the "
+        "total before it too, or keep steps of one length with duration="
+    )
 
 
 def _counted(quantity: Quantity) -> Quantity:
