@@ -19,7 +19,7 @@ class BuildKernels(build_ext):
         if self.compiler.compiler_type == "msvc":
             flags = ["/O2", "/std:c11"]
         else:
-            level = os.environ.get("JMAFAST_OPTIMISE")  # set for sanitizer builds
+            level = os.environ.get("JMAFAST_OPTIMISE")  # set for sanitizer and trial builds
             optimise = [level, "-g"] if level else ["-O3", "-g0"]
             # No contraction, so that results do not depend on the compiler or the CPU. The last
             # two flags change no result; they let loops with roots and choices be vectorised.

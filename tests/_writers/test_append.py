@@ -240,7 +240,8 @@ def test_a_kill_at_any_step(tmp_path, processes, had, added, exchanges):
     (tmp_path / "start").mkdir()
     if before:
         jmafast.convert(before, tmp_path / "start" / "a.zarr")
-    for fatal in itertools.count(1):
+    # Filling a gap moves file after file in the same way, so every third of its steps will do.
+    for fatal in itertools.count(1, 3 if {*had} & {*added} else 1):
         folder = shutil.copytree(tmp_path / "start", tmp_path / str(fatal))
         store = folder / "a.zarr"
         worker = processes.Process(

@@ -9,6 +9,7 @@ import tarfile
 import warnings
 import zipfile
 from contextlib import suppress
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from jmafast.testing._sections import section4, section6, time_interval, time_ra
 
 PARTS, VALUES = example()
 GOOD = message(PARTS)
+HAS_PYPROJ = bool(find_spec("pyproj"))  # these tests also run on builds without any extra
 
 
 def at(octet, value, size=1):
@@ -199,10 +201,11 @@ def use_everything(content):
         grib = jmafast.open(content, errors="skip")
     except JmafastError:
         return 0
+    of_grids = [name for name in attributes(jmafast.Grid) if name != "crs" or HAS_PYPROJ]
     box, points = (130.1, 39.7, 130.5, 39.9), ([39.93, 39.8, 0], [130.1, 130.33, 0])
     calls = [
         *(lambda f, name=name: getattr(f, name) for name in attributes(jmafast.Field)),
-        *(lambda f, name=name: getattr(f.grid, name) for name in attributes(jmafast.Grid)),
+        *(lambda f, name=name: getattr(f.grid, name) for name in of_grids),
         lambda f: (repr(f), repr(grib), grib.products, pickle.loads(pickle.dumps(f))),
         lambda f: (repr(f.grid), hash(f.grid), f.grid == grib[0].grid),
         lambda f: grib[f.name],
