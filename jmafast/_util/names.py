@@ -24,8 +24,8 @@ def _escape(found: re.Match[str]) -> str:
 
 def storable(names: Iterable[str]) -> Array:
     """As a column or coordinate. What a file cannot hold is spelt as Python would."""
-    substitute = re.compile(_UNSTORABLE).sub
-    return np.array([substitute(_escape, name) for name in names], object)
+    spelt = [name if name.isprintable() else re.sub(_UNSTORABLE, _escape, name) for name in names]
+    return np.array(spelt, object)
 
 
 def printable(text: str) -> str:

@@ -39,10 +39,11 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"jmafast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, summary in _COMMANDS.items():
+    # The other commands' parsers and imports would only delay the chosen one.
+    for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
         # No abbreviations: one that works today would break when a later option shares it.
-        command = commands.add_parser(name, help=summary, allow_abbrev=False)
-        if name == chosen:  # the other commands' imports would only delay this one
+        command = commands.add_parser(name, help=_COMMANDS[name], allow_abbrev=False)
+        if name == chosen:
             module = import_module(f"jmafast.cli._{name.replace('-', '_')}")
             command.description = module.__doc__
             module.add_arguments(command)

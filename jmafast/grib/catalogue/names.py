@@ -29,6 +29,11 @@ def _other_names(row: Quantity) -> Iterator[str]:
 
 
 @cache
+def _names() -> frozenset[str]:
+    return frozenset(row.short_name for row in _rows())
+
+
+@cache
 def _spellings() -> dict[str, set[str]]:
     """The names that each folded text may mean. A name always means itself alone."""
     meanings: dict[str, set[str]] = {}
@@ -46,6 +51,8 @@ def resolve_name(typed: str) -> str:
     """
     if not isinstance(typed, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {typed!r}")
+    if typed in _names():
+        return typed  # which spares a short command the folding of the whole catalogue
     text, spellings = _folded(typed), _spellings()
     stem = text.removesuffix("の確率")
     if text not in spellings and stem in spellings:
