@@ -7,6 +7,7 @@ import warnings
 from jmafast.errors import JmafastWarning, LimitError
 
 _FACTORS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
+_SIZE = r"((?:[0-9]*\.)?[0-9]+(?:e[0-9]{1,2})?)([kmgt]?)i?b?"
 
 
 class Limits:
@@ -56,9 +57,9 @@ def read_limit(name: str, text: str) -> int:
     if name not in Limits.__slots__:
         raise ValueError(f"there is no limit {name!r}; there are {', '.join(Limits.__slots__)}")
     plain = re.sub("[_, ]", "", text.lower())
-    if not (match := re.fullmatch(r"([0-9.]*[0-9](?:e[0-9]{1,2})?)([kmgt]?)i?b?", plain)):
+    if not (match := re.fullmatch(_SIZE, plain)):
         raise ValueError(f"the limit on {name} must be a number such as 500000 or 2G, not {text!r}")
-    return min(int(float(match[1]) * _FACTORS[match[2]]), 2**62)
+    return int(min(float(match[1]) * _FACTORS[match[2]], 2**62))
 
 
 def _variable(name: str) -> str:
