@@ -20,7 +20,7 @@ class BuildKernels(build_ext):
             flags = ["/O2", "/std:c11"]
         else:
             level = os.environ.get("JMAFAST_OPTIMISE")  # set for sanitizer and trial builds
-            optimise = [level, "-g"] if level else ["-O3", "-g0"]
+            optimise = [level, "-g1"] if level else ["-O3", "-g0"]
             # No contraction, so that results do not depend on the compiler or the CPU. The last
             # two flags change no result; they let loops with roots and choices be vectorised.
             flags = [*optimise, "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import socket
@@ -60,6 +61,18 @@ def interruptible():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture(scope="session")
+def processes():
+    """They start at once, being forked from one that has the imports, and no threads."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        pytest.skip("needs fork")
+    libraries = ["pytest", "rasterio", "dask.array", "distributed", "zarr", "pvlib"]
+    ours = ["cli", "testing", "climate", "_convert", "_writers.append.fields", "_xarray.dataset"]
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([*libraries, *(f"jmafast.{name}" for name in ours)])
+    return context
 
 
 @pytest.fixture(scope="module")

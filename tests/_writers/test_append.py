@@ -1,7 +1,6 @@
 """Appending to Zarr: in any order, from many processes, and with kills."""
 
 import itertools
-import multiprocessing
 import os
 import shutil
 import signal
@@ -22,29 +21,11 @@ from jmafast._writers.append import commit
 from jmafast.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # netCDF4's import
-forks = pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 
 
 @pytest.fixture(scope="module")
 def hours(tmp_path_factory):
     return write_hours(tmp_path_factory.mktemp("hours"))
-
-
-@pytest.fixture(scope="module")
-def processes():
-    """They are forked from one that has the imports, and no threads."""
-    context = multiprocessing.get_context("forkserver")
-    libraries = [
-        "pytest",
-        "rasterio",
-        "dask.array",
-        "distributed",
-        "jmafast.cli",
-        "jmafast.testing",
-    ]
-    ours = ["jmafast._convert", "jmafast._writers.append.fields", "jmafast._xarray.dataset"]
-    context.set_forkserver_preload([*libraries, *ours])
-    return context
 
 
 def assert_same(store, other):
@@ -182,7 +163,6 @@ def append_with_others(barrier, path, store):
     jmafast.convert(path, store, append=True)
 
 
-@forks
 def test_sixteen_appends_started_together_all_land(tmp_path, processes):
     kinds = testing.snowfall, testing.snow_depth
     order = 3, 7, 0, 5, 1, 6, 2, 4
@@ -225,7 +205,6 @@ def append_until_killed(paths, store, fatal, exchanges):
     jmafast.convert(paths, store, append=True)
 
 
-@forks
 @pytest.mark.parametrize(
     ("had", "added", "exchanges"),
     [([], [0], True), ([0, 1], [1, 2], True), ([0, 2], [1], True), ([0, 2], [1], False)],

@@ -2,8 +2,8 @@ import gzip
 import json
 import os
 import shutil
-import subprocess
 import sys
+import threading
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -155,31 +155,32 @@ def test_parquet_has_the_later_official_layout(runs, tmp_path):
     assert file.metadata.row_group(0).column(1).compression == "ZSTD"
 
 
-KILL = """
-import os, sys, threading
-from jmafast import climate
-from jmafast.climate.builder import build as _build
-_build._BLOCK_BYTES = 72 * 4 * 6
-left, lock = int(sys.argv[1]), threading.Lock()
-def hook(event, arguments):
-    global left
-    if event == "os.rename":
-        with lock:
-            left -= 1
-            if left < 0:
-                os._exit(9)
-sys.addaudithook(hook)
-climate.build(sys.argv[3:], sys.argv[2])
-"""
+def build_until_killed(runs, folder, renames):
+    lock = threading.Lock()
+
+    def count(event, arguments):
+        nonlocal renames
+        if event == "os.rename":
+            with lock:
+                renames -= 1
+                if renames < 0:
+                    os._exit(9)
+
+    _build._BLOCK_BYTES = 72 * 4 * 6
+    sys.dont_write_bytecode = True
+    sys.addaudithook(count)
+    climate.build(runs, folder)
 
 
 @pytest.mark.parametrize(("format", "stride"), [("csv", 1), ("parquet", 4), ("zarr", 7)])
-def test_a_kill_before_any_rename_loses_nothing(runs, whole, tmp_path, format, stride):
+def test_a_kill_before_any_rename_loses_nothing(runs, whole, tmp_path, processes, format, stride):
     start = tmp_path / "start"
     climate.build(runs[:3], start, format=format, bbox=BOX)
     for renames in range(0, 1000, stride):
         folder = shutil.copytree(start, tmp_path / str(renames))
-        status = subprocess.run([sys.executable, "-c", KILL, str(renames), folder, *runs[3:6]])
+        worker = processes.Process(target=build_until_killed, args=(runs[3:6], folder, renames))
+        worker.start()
+        worker.join()
         for node in ("238-316", "239-315"):
             survived = read(folder, format, node)
             assert len(survived) >= 6
@@ -187,9 +188,9 @@ def test_a_kill_before_any_rename_loses_nothing(runs, whole, tmp_path, format, s
         climate.build(runs[3:7], folder)
         assert_same(read(folder, format), whole[:18], format)
         assert not list(folder.rglob("*.part"))
-        if status.returncode == 0:
+        if worker.exitcode == 0:
             break
-        assert status.returncode == 9
+        assert worker.exitcode == 9
     assert renames > 8
 
 
