@@ -21,13 +21,64 @@ JF_AVX2_INLINE __m256i jf_codes8(const uint8_t *p) {
     return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
 }
 
-JF_AVX2_INLINE uint32_t jf_digits32(const uint8_t *p, int highest) {
-    __m256i codes = _mm256_loadu_si256((const __m256i *)p), top = _mm256_set1_epi8((char)highest);
-    return ~(uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_min_epu8(codes, top), codes));
+/* 0xff for each code that is a level. */
+JF_AVX2_INLINE __m256i jf_levels32(__m256i codes, int highest) {
+    return _mm256_cmpeq_epi8(_mm256_min_epu8(codes, _mm256_set1_epi8((char)highest)), codes);
+}
+
+/* Running sums of each half's eight 16-bit numbers, which stop at 65,535. */
+JF_AVX2_INLINE __m256i jf_short_sums(__m256i x) {
+    x = _mm256_adds_epu16(x, _mm256_slli_si256(x, 2));
+    x = _mm256_adds_epu16(x, _mm256_slli_si256(x, 4));
+    return _mm256_adds_epu16(x, _mm256_slli_si256(x, 8));
+}
+
+/* Append the runs that begin among eight codes, and return their number. `sums` are the points up
+   to and including each code, and `*last` is the point before the first of them. */
+JF_AVX2_INLINE int jf_append8(const uint8_t *p, unsigned is_level, __m128i sums, __m256i *last,
+                              uint32_t *starts, uint32_t *levels) {
+    __m128i order = _mm_loadl_epi64((const __m128i *)(jf_set_bits + is_level));
+    __m128i low = _mm_add_epi8(order, order);
+    __m128i pairs = _mm_unpacklo_epi8(low, _mm_add_epi8(low, _mm_set1_epi8(1)));
+    __m256i first = _mm256_add_epi32(*last, _mm256_cvtepu16_epi32(_mm_shuffle_epi8(sums, pairs)));
+    __m128i kept = _mm_shuffle_epi8(_mm_loadl_epi64((const __m128i *)p), order);
+    _mm256_storeu_si256((__m256i *)starts, first);
+    _mm256_storeu_si256((__m256i *)levels, _mm256_cvtepu8_epi32(kept));
+    *last = _mm256_add_epi32(*last, _mm256_broadcastd_epi32(_mm_srli_si128(sums, 14)));
+    return _mm_popcnt_u32(is_level);
+}
+
+/* A step of jf_parse_avx2 in 16 bits, which serves nearly all of a 1 km field. No code may be a
+   run's third digit, so none covers more than 254 * 255 points. Returns the runs appended, or -1
+   with nothing changed if eight codes cover more than 16 bits can count. */
+JF_AVX2_INLINE int jf_short_step(const uint8_t *p, uint32_t is_level, int highest, __m256i *at,
+                                 uint32_t *starts, uint32_t *levels) {
+    const __m256i one = _mm256_set1_epi8(1), zero = _mm256_setzero_si256();
+    const __m256i minus_one = _mm256_set1_epi32(-1);
+    __m256i code = _mm256_loadu_si256((const __m256i *)p);
+    __m256i least = _mm256_min_epu8(code, _mm256_loadu_si256((const __m256i *)(p - 1)));
+    __m256i value = _mm256_blendv_epi8(_mm256_sub_epi8(code, _mm256_set1_epi8((char)(highest + 1))),
+                                       one, jf_levels32(code, highest));
+    __m256i weight = _mm256_blendv_epi8(_mm256_set1_epi8((char)(255 - highest)), one,
+                                        jf_levels32(least, highest));
+    /* Unpacking stays within halves: `even` has codes 0-7 and 16-23, and `odd` the others. */
+    __m256i even = jf_short_sums(_mm256_mullo_epi16(_mm256_unpacklo_epi8(value, zero),
+                                                    _mm256_unpacklo_epi8(weight, zero)));
+    __m256i odd = jf_short_sums(_mm256_mullo_epi16(_mm256_unpackhi_epi8(value, zero),
+                                                   _mm256_unpackhi_epi8(weight, zero)));
+    __m128i sums[4] = {_mm256_castsi256_si128(even), _mm256_castsi256_si128(odd),
+                       _mm256_extracti128_si256(even, 1), _mm256_extracti128_si256(odd, 1)};
+    __m256i last = _mm256_add_epi32(*at, minus_one);
+    int n = 0;
+    if (_mm256_movemask_epi8(_mm256_cmpeq_epi16(_mm256_max_epu16(even, odd), minus_one))) return -1;
+    for (int k = 0; k < 4; k++)
+        n += jf_append8(p + 8 * k, is_level >> 8 * k & 255, sums[k], &last, starts + n, levels + n);
+    *at = _mm256_sub_epi32(last, minus_one);
+    return n;
 }
 
 /* Append the level and first point of each run that begins in `codes`, 32 codes a step and
-   without a branch on the data. A level covers one point; a digit covers its value times a power
+   with no branch for each run. A level covers one point; a digit covers its value times a power
    of the base, which the two codes before it decide. Stops at a run's fourth digit, or once past
    `total` points: a step adds under 2**29, so the sums cannot wrap.
    Reads codes[-3] to codes[count - 1]; writes up to `count` runs. Returns the codes used. */
@@ -43,11 +94,17 @@ JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, 
     uint64_t history = (codes[-3] > highest) | (codes[-2] > highest) << 1 | (codes[-1] > highest) << 2;
     int64_t i = 0, n = *runs;
     for (; i + 32 <= count && reached <= total; i += 32) {
-        uint32_t digits = jf_digits32(codes + i, highest);
+        __m256i step = _mm256_loadu_si256((const __m256i *)(codes + i));
+        uint32_t digits = ~(uint32_t)_mm256_movemask_epi8(jf_levels32(step, highest));
+        uint64_t thirds;
+        int added;
         history |= (uint64_t)digits << 3;
-        if (history & history >> 1 & history >> 2 & history >> 3) break;
+        thirds = history & history >> 1 & history >> 2;
+        if (thirds & history >> 3) break;
         history >>= 32;
-        for (int k = 0; k < 32; k += 8) {
+        added = thirds ? -1 : jf_short_step(codes + i, ~digits, highest, &at, starts + n, levels + n);
+        n += added < 0 ? 0 : added;
+        for (int k = 0; added < 0 && k < 32; k += 8) {
             const uint8_t *p = codes + i + k;
             unsigned is_level = ~digits >> k & 255;
             __m256i code = jf_codes8(p), after1 = _mm256_cmpgt_epi32(jf_codes8(p - 1), top);

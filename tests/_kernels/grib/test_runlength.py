@@ -94,6 +94,17 @@ def test_run_length_digits_at_every_offset_in_a_vector(digits, simd):
         assert_array_equal(out, [(before - 1) % 40, 40, 40, 1][: len(points)])
 
 
+@pytest.mark.parametrize("points", [65_533, 65_534, 65_535, 65_536, 65_537, 120_000])
+def test_run_length_eight_codes_that_cover_about_16_bits_of_points(points, simd):
+    """Two runs of two digits each and two single points, at every offset in a vector."""
+    for before in range(32, 72):
+        lengths = np.ones(before + 70, int)
+        lengths[before : before + 2] = 60_000, points - 60_002
+        levels = np.arange(len(lengths)) % 3
+        packed = _packing.pack_runs(levels, lengths, np.arange(2), highest=2)
+        check_runs(packed, np.repeat(levels, lengths), simd, [np.uint8])
+
+
 @pytest.mark.parametrize(("nbit", "highest"), [(8, 3), (8, 254), (4, 3), (16, 3), (32, 3)])
 @pytest.mark.parametrize("zeros", [1, 4, 70, 3000])
 def test_run_length_trailing_zero_digits_add_nothing(nbit, highest, zeros, simd):
