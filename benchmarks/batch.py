@@ -1,5 +1,7 @@
 """Many files in the page cache, beside a loop of ecCodes and NumPy; small jobs; starting up."""
 
+import zlib
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -18,6 +20,7 @@ from benchmarks.harness import (
     limits,
     race,
     row,
+    size,
     versus,
 )
 from benchmarks.processes import command, peak_memory, python, run
@@ -104,6 +107,20 @@ def small_jobs():
         row(title, duration(times["jmafast"]), duration(times[TWO]), gain(times))
 
 
+def second_core():
+    """The most that a second thread can gain here, since virtual cores are seldom whole ones."""
+    parts = [np.random.default_rng(0).bytes(2**20)] * 8
+
+    def compress(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(zlib.compress, parts))
+
+    rounds = [race(by_threads(compress), 1) for _ in range(size(15, 1))]
+    rounds.sort(key=lambda times: times["jmafast"] / times[TWO])
+    header("Work that splits perfectly", f"{GAIN}, least", "Median", "Most")
+    row("zlib, eight blocks", *(gain(rounds[k]) for k in (0, len(rounds) // 2, -1)))
+
+
 def growth():
     paths = inputs.files(inputs.sunshine())
     counts = max(1, len(paths) // 10), len(paths)
@@ -141,3 +158,4 @@ def main(folder):
     small_jobs()
     growth()
     starting()
+    second_core()
