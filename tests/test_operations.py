@@ -29,7 +29,8 @@ MAIN = "import sys; from jmafast.cli import main; {}; sys.exit(main(sys.argv[1:]
 def command(*argv, before="pass", env=None, **options):
     options.setdefault("stdout", subprocess.PIPE)
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"} | (env or {})
-    argv = [sys.executable, "-c", MAIN.format(before), *argv]
+    # -B, because under a cap on file size Python would leave cut bytecode for every later import.
+    argv = [sys.executable, "-B", "-c", MAIN.format(before), *argv]
     done = subprocess.run(argv, stderr=subprocess.PIPE, env=environment, **options)
     assert b"Traceback" not in done.stderr
     return done

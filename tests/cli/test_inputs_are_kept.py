@@ -102,8 +102,9 @@ def test_a_build(runs, refused):
 
 
 @pytest.mark.parametrize(("format", "name"), [("csv", r"base.*\.npy"), ("zarr", "base")])
-def test_a_build_without_room_names_the_file_and_the_cause(format, name, runs):
+def test_a_build_without_room_names_the_file_and_the_cause(format, name, runs, monkeypatch):
     resource = pytest.importorskip("resource")
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # the cap would cut it
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (400, before[1]))  # room for the manifest only
     try:
