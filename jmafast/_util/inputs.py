@@ -4,9 +4,12 @@ import errno
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import islice
 from operator import attrgetter
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from jmafast._util.addresses import Access, Address, is_address
 from jmafast._util.paths import StrPath
@@ -23,6 +26,8 @@ _COMPANIONS = (
     *(".py", ".sh", "readme"),
 )
 _GRIB_NAME = re.compile(r"Z__C_.*|.*\.(grib2?|grb2?|gb2)(\.(gz|bz2|xz))?", re.IGNORECASE)
+_PATH = (str, os.PathLike)
+_WORTH_A_LISTING = 32  # paths
 
 
 class Searched(str):
@@ -40,13 +45,18 @@ def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input],
     found: list[Input] = []
     passed: list[Skipped] = []
     is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
-    for source in [sources] if is_one else sources:  # type: ignore[union-attr]
-        if is_address(source):
+    given: list[Any] = [sources] if is_one else list(sources)  # type: ignore[arg-type]
+    paths = [os.fspath(each) if isinstance(each, _PATH) else None for each in given]
+    files = _listed_files(paths)
+    for source, path in zip(given, paths, strict=True):
+        if path in files:
+            found.append(path)
+        elif is_address(source):
             found += _addresses(Address(source, access or Access()), passed)
-        elif isinstance(source, str | os.PathLike):
-            found += _files(os.fspath(source), passed)
+        elif path is not None:
+            found += _files(path, passed)
         elif hasattr(source, "read"):
-            found.append(source)  # type: ignore[arg-type]
+            found.append(source)
         else:
             kind = type(source).__name__
             raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
@@ -59,6 +69,23 @@ def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input],
         if (key := _identity(each)) not in distinct or not is_searched(each):
             distinct[key] = each  # a name given outright wins
     return list(distinct.values()), passed
+
+
+def _listed_files(paths: list[str | None]) -> set[str]:
+    """Some paths that are of plain files, from one listing of each folder that many are in.
+
+    That is quicker than asking of each path whether it is a folder.
+    """
+    files: set[str] = set()
+    counts = Counter([each.rpartition(os.sep)[0] for each in paths if isinstance(each, str)])
+    for folder, count in counts.items():
+        if count >= _WORTH_A_LISTING and not is_address(folder + os.sep):
+            with suppress(OSError, ValueError), os.scandir(folder or None) as entries:
+                start = folder and folder + os.sep
+                # The folder may hold far more than was named.
+                some = islice(entries, 3 * count)
+                files.update([start + entry.name for entry in some if entry.is_file()])
+    return files
 
 
 def _identity(source: Input) -> object:
