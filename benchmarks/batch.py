@@ -141,7 +141,7 @@ def starting():
     assert np.float32(run(extract).split(",")[-1]) == np.float32(values[cell])
     processes = {
         '`python -c "import numpy"`': python("-c", "import numpy"),
-        '`python -c "import jmafast"`': python("-c", "import jmafast"),
+        '`python -c "from jmafast import open"`': python("-c", "from jmafast import open"),
         "`jmafast extract` of one point from one file of 1 km rain": extract,
     }
     times = race({title: partial(run, each) for title, each in processes.items()}, 21)

@@ -4,7 +4,6 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from jmafast import _pickles  # noqa: F401
-from jmafast._file import GribFile, open
 from jmafast._util.limits import limits
 from jmafast._version import __version__ as __version__
 from jmafast.errors import (
@@ -18,9 +17,6 @@ from jmafast.errors import (
     TestTransmissionWarning,
     UnsupportedError,
 )
-from jmafast.grib.catalogue.parameters import Product
-from jmafast.grib.field import Field
-from jmafast.grib.grids.grid import Grid
 
 __all__ = [
     "Aggregate",
@@ -68,6 +64,7 @@ __all__ = [
 if _TYPE_CHECKING:
     from jmafast import climate, jra3q, mesh, testing
     from jmafast._convert import Converted, convert
+    from jmafast._file import GribFile, open
     from jmafast._util.places import Points
     from jmafast._util.points import read_points
     from jmafast._xarray.opening import open_dataset
@@ -80,10 +77,17 @@ if _TYPE_CHECKING:
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table
     from jmafast.batch.zonal import zonal
+    from jmafast.grib.catalogue.parameters import Product
+    from jmafast.grib.field import Field
+    from jmafast.grib.grids.grid import Grid
 else:
-    # Loaded on first use, to keep `import jmafast` quick.
+    # Loaded on first use: `import jmafast` is quick, and the command can prepare for NumPy.
     _MODULES = ("climate", "jra3q", "mesh", "testing")
     _NAMES = {
+        "_file": ("GribFile", "open"),
+        "grib.catalogue.parameters": ("Product",),
+        "grib.field": ("Field",),
+        "grib.grids.grid": ("Grid",),
         "_util.places": ("Points",),
         "_util.points": ("read_points",),
         "batch.aggregate": ("aggregate",),
@@ -104,7 +108,8 @@ else:
             return _import_module(f"jmafast.{name}")
         for module, names in _NAMES.items():
             if name in names:
-                return getattr(_import_module(f"jmafast.{module}"), name)
+                globals()[name] = found = getattr(_import_module(f"jmafast.{module}"), name)
+                return found
         raise AttributeError(f"module 'jmafast' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

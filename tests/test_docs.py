@@ -47,8 +47,12 @@ def test_the_reference_has_every_public_name():
     assert sorted(re.findall(r"^::: jmafast\.(\w+)$", text, re.M)) == sorted(jmafast.__all__)
 
 
-def test_import_loads_nothing_heavier_than_numpy():
-    script = "import sys; a = set(sys.modules); import jmafast; print(*set(sys.modules) - a)"
+@pytest.mark.parametrize(
+    ("statement", "expected"),
+    [("import jmafast", {"jmafast"}), ("from jmafast import open", {"jmafast", "numpy"})],
+)
+def test_import_loads_nothing_heavier_than_numpy(statement, expected):
+    script = f"import sys; a = set(sys.modules); {statement}; print(*set(sys.modules) - a)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     packages = {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names
-    assert {name for name in packages if "cython" not in name} == {"jmafast", "numpy"}
+    assert {name for name in packages if "cython" not in name} == expected

@@ -106,6 +106,19 @@ def test_standard_output_that_is_full_or_closed(hour):
     assert (done.returncode, done.stderr) == (0, b"")
 
 
+@pytest.mark.parametrize("asked", [None, "2"])
+def test_a_command_starts_no_blas_threads_unless_asked(hour, asked):
+    script = (
+        "import gc, os; from jmafast.cli import main; status = main(); "
+        "print(status, gc.isenabled(), len(os.listdir('/proc/self/task')))"
+    )
+    environment = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    environment |= {"OPENBLAS_NUM_THREADS": asked} if asked else {}
+    said = subprocess.check_output([sys.executable, "-c", script, "info", hour], env=environment)
+    threads = min(int(asked or 1), len(os.sched_getaffinity(0)))
+    assert said.decode().splitlines()[-1] == f"0 True {threads}"
+
+
 def test_a_read_only_folder(hour):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "hour").write_bytes(hour.read_bytes())

@@ -1,12 +1,14 @@
 """What users call their points, areas and columns, made fit for files, pictures and terminals."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from jmafast._util.arrays import Array
+if TYPE_CHECKING:
+    from jmafast._util.arrays import Array
 
 # No encoding has a lone surrogate, and libraries in C end a text at a null.
 _UNSTORABLE = r"[\0\ud800-\udfff]"
@@ -24,6 +26,8 @@ def _escape(found: re.Match[str]) -> str:
 
 def storable(names: Iterable[str]) -> Array:
     """As a column or coordinate. What a file cannot hold is spelt as Python would."""
+    import numpy as np  # here, because the command needs this module before it loads NumPy
+
     spelt = [name if name.isprintable() else re.sub(_UNSTORABLE, _escape, name) for name in names]
     return np.array(spelt, object)
 

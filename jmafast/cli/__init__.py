@@ -11,7 +11,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
 from typing import Any
 
@@ -57,14 +57,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _restart_in_utf8()
         _buffer_output()
-        # What has been imported lives to the end, so the collector need never look at it.
-        gc.freeze()
-        atexit.register(gc.freeze)
-        argv = sys.argv[1:]
     if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        arguments = _parse(argv)
+        with _quick_imports() if argv is None else nullcontext():
+            arguments = _parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
             # pyparsing's are of both kinds, and older versions of matplotlib give dozens.
@@ -89,6 +86,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         report("interrupted")
         return 130
+
+
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """For a process that is the command alone. Parsing imports the command, and NumPy with it."""
+    if "numpy" not in sys.modules:
+        # No command needs BLAS, whose idle threads would spin for 0.1 s on the other cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        # What has been imported lives to the end, so the collector need never look at it.
+        gc.freeze()
+        atexit.register(gc.freeze)
+        if was_collecting:
+            gc.enable()
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
