@@ -77,14 +77,17 @@ def _listed_files(paths: list[str | None]) -> set[str]:
     That is quicker than asking of each path whether it is a folder.
     """
     files: set[str] = set()
-    counts = Counter([each.rpartition(os.sep)[0] for each in paths if isinstance(each, str)])
+    named = {each for each in paths if isinstance(each, str)}
+    counts = Counter([each.rpartition(os.sep)[0] for each in named])
     for folder, count in counts.items():
         if count >= _WORTH_A_LISTING and not is_address(folder + os.sep):
             with suppress(OSError, ValueError), os.scandir(folder or None) as entries:
                 start = folder and folder + os.sep
                 # The folder may hold far more than was named.
-                some = islice(entries, 3 * count)
-                files.update([start + entry.name for entry in some if entry.is_file()])
+                for entry in islice(entries, 3 * count):
+                    # Only the named, because `is_file` costs a system call for a link.
+                    if (path := start + entry.name) in named and entry.is_file():
+                        files.add(path)
     return files
 
 
