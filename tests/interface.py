@@ -18,7 +18,7 @@ MODULES = [
     "jmafast.mesh",
     "jmafast.testing",
 ]
-COMMANDS = ["demo", "info", "convert", "plot", "extract", "aggregate", "arcclimate", "msm-build"]
+COMMANDS = list(cli._COMMANDS)
 PROTOCOLS = ["__contains__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from interface import interface
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "version1_interface.json").read_text())
+SNAPSHOTS = sorted((Path(__file__).parent / "stored").glob("*_interface.json"))
 #: What the release took for a keyword of `**options` that was not given, where that is not None.
 OPTION_DEFAULTS = {
     "include_test": False,
@@ -66,12 +66,13 @@ def breaks(old, new):
         yield "it is no longer repeatable"
 
 
-def test_the_released_interface_is_kept():
-    now = interface()
-    assert sorted(RELEASED.keys() - now.keys()) == []
-    found = {name: list(breaks(RELEASED.get(name, {}), entry)) for name, entry in now.items()}
+@pytest.mark.parametrize("snapshot", SNAPSHOTS, ids=lambda path: path.stem)
+def test_the_released_interface_is_kept(snapshot):
+    released, now = json.loads(snapshot.read_text()), interface()
+    assert sorted(released.keys() - now.keys()) == []
+    found = {name: list(breaks(released.get(name, {}), entry)) for name, entry in now.items()}
     # A new flag has no choices to lose, but breaks every old command line if it is required.
-    found = {k: v for k, v in found.items() if v and (k in RELEASED or now[k].get("required"))}
+    found = {k: v for k, v in found.items() if v and (k in released or now[k].get("required"))}
     assert found == {}
 
 

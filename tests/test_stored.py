@@ -3,7 +3,8 @@
 import io
 import pickle
 import zipfile
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import xarray
 from builders import PACKINGS, meaning
+from forecasts import stamps
 from interface import is_ours, members
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
@@ -20,6 +22,7 @@ from jmafast.climate.inputs.manifest import Manifest
 
 STORED = Path(__file__).parent / "stored"
 OBJECTS = STORED / "version1_objects.zip"
+SECOND_OBJECTS = STORED / "version2_objects.zip"
 with zipfile.ZipFile(OBJECTS) as objects:
     PICKLES = [Path(name).stem for name in objects.namelist() if name.endswith(".pickle")]
 #: Hours 1, 2 and 4 of 26 March 2024 at two meshes. The file of hour 3 was cut short.
@@ -60,9 +63,15 @@ def test_a_built_folder_is_read_and_extended(stored, format):
     assert_allclose(old.values, new.values, rtol=1e-7)
 
 
-def load(name):
-    with zipfile.ZipFile(OBJECTS) as archive:
+def load_from(objects, name):
+    with zipfile.ZipFile(objects) as archive:
         return pickle.loads(archive.read(f"{name}.pickle"))
+
+
+@pytest.fixture(params=[OBJECTS, SECOND_OBJECTS], ids=["first release", "second release"])
+def load(request):
+    """Opens a pickle by name. The second release pickled every object of the first again."""
+    return partial(load_from, request.param)
 
 
 @pytest.fixture
@@ -95,12 +104,12 @@ def content(value):
 
 
 @pytest.mark.parametrize("name", PICKLES)
-def test_a_loaded_object_pickles_again(name):
+def test_a_loaded_object_pickles_again(load, name):
     assert_equal(content(pickle.loads(pickle.dumps(load(name)))), content(load(name)))
 
 
 @pytest.mark.parametrize("packing", PACKINGS)
-def test_fields(packing):
+def test_fields(load, packing):
     integers = np.arange(12).reshape(3, 4)
     whole, masked = load(f"field_{packing}"), load(f"field_{packing}_bitmap")
     assert type(whole) is jmafast.Field
@@ -111,7 +120,7 @@ def test_fields(packing):
     assert masked.sample(39.95, 130.125) == meaning(6)
 
 
-def test_sunshine_keeps_its_quality():
+def test_sunshine_keeps_its_quality(load):
     frame = load("frame")
     assert (type(frame), frame.time) == (jmafast.Frame, HOURS[0])
     assert_array_equal(frame.values, [SUNSHINE[0]])
@@ -123,7 +132,7 @@ def test_sunshine_keeps_its_quality():
     assert load("field_quality").codes[32] == "suspect"
 
 
-def test_files():
+def test_files(load):
     file = load("file_archive")
     assert (type(file), file.name, len(file)) == (jmafast.GribFile, "day.tar", 4)
     assert file.names == ["sunshine_duration", "sunshine_quality"]
@@ -136,7 +145,7 @@ def test_files():
 
 
 @pytest.mark.parametrize("name", ["grid", "grid_used"])
-def test_a_grid_before_and_after_its_coordinates_were_read(name):
+def test_a_grid_before_and_after_its_coordinates_were_read(load, name):
     grid = load(name)
     assert type(grid) is jmafast.Grid
     assert_allclose(grid.latitudes, [40, 39.95, 39.9], rtol=1e-14)
@@ -145,7 +154,7 @@ def test_a_grid_before_and_after_its_coordinates_were_read(name):
     assert grid.crop((130.05, 39.87, 130.15, 39.97)) == load("grid_cropped")
 
 
-def test_other_grids():
+def test_other_grids(load):
     assert load("grid_cropped").bounds == (130.03125, 39.875, 130.15625, 39.975)
     gaussian, lambert = load("grid_gaussian"), load("grid_lambert")
     roots = np.polynomial.legendre.leggauss(4)[0][::-1]
@@ -158,7 +167,7 @@ def test_other_grids():
         _ = lambert.latitudes
 
 
-def test_batch_results():
+def test_batch_results(load):
     stack, total, series = map(load, ["stack", "aggregate", "series"])
     for result, kind in ((stack, "Stack"), (total, "Aggregate"), (series, "Series")):
         assert type(result) is getattr(jmafast, kind)
@@ -178,14 +187,14 @@ def test_batch_results():
     assert load("converted") == (3, (load("skipped"),))
 
 
-def test_mosaic():
+def test_mosaic(load):
     mosaic = load("mosaic")
     assert (type(mosaic), mosaic.name, mosaic.units) == (jmafast.Mosaic, "temperature", "K")
     assert_array_equal(mosaic.values, meaning(np.arange(24).reshape(6, 4)))
     assert mosaic.grid.bounds == (130, 39.7, 130.25, 40)
 
 
-def test_normals():
+def test_normals(load):
     """From a year at a steady 280 and 290 K, and one field of the next year."""
     normals = load("normals")
     assert (type(normals), normals.years) == (jmafast.jra3q.Normals, (2019,))
@@ -194,13 +203,13 @@ def test_normals():
     assert [each.source for each in normals.skipped] == ["year.bin"]
 
 
-def test_points():
+def test_points(load):
     points = load("points")
     assert (type(points), points.names) == (jmafast.Points, ["東京", "Naha"])
     assert_array_equal(points[1:], [[35.658, 26.2], [139.741, 127.7], [25, np.nan]])
 
 
-def test_climate(unpacked):
+def test_climate(load, unpacked):
     built, node, around, weather = map(load, ["built", "node", "surrounding", "weather"])
     assert (type(built), built.folder, built.format) == (climate.Built, Path("built"), "csv")
     assert (built.nodes, built.added, len(built.skipped)) == (1, 6, 1)
@@ -215,19 +224,19 @@ def test_climate(unpacked):
 
 
 @pytest.mark.parametrize("name", [name for name in PICKLES if name.startswith("synthetic")])
-def test_synthetic_files(name, tmp_path):
+def test_synthetic_files(load, name, tmp_path):
     file = load(name)
     assert type(file) is testing.Synthetic
     read = [field.values(np.float64) for field in jmafast.open(file.write(tmp_path))]
     assert_allclose(read, file.values, rtol=1e-12)
 
 
-def test_limits():
+def test_limits(load):
     assert type(load("limits")) is type(jmafast.limits)
     assert (load("limits").points, load("limits").nesting) == (500_000_000, 5)
 
 
-def test_errors():
+def test_errors(load):
     kinds = {name: name[6:] for name in PICKLES if name.startswith("error_")}
     assert len(kinds) == 8
     # Calls also raise these private subclasses, which a caught and stored error then names.
@@ -267,7 +276,7 @@ def test_a_store_of_forecasts_is_read_and_extended(unpacked, name, had):
 
 
 @pytest.mark.parametrize("name", [n for n in PICKLES if not n.startswith(("raised", "limits"))])
-def test_new_pickles_name_public_paths_only(name):
+def test_new_pickles_name_public_paths_only(load, name):
     named = []
 
     class Spy(pickle.Unpickler):
@@ -283,7 +292,7 @@ def test_new_pickles_name_public_paths_only(name):
         assert attribute in import_module(module).__all__
 
 
-def test_a_later_format_is_refused(monkeypatch):
+def test_a_later_format_is_refused(load, monkeypatch):
     with monkeypatch.context() as patch:
         field = load("field_simple")
         patch.setattr("jmafast._util.public.PICKLE_FORMAT", 3)
@@ -292,7 +301,61 @@ def test_a_later_format_is_refused(monkeypatch):
         pickle.loads(octets)
 
 
-def test_codes_pickle():
+def test_codes_pickle(load):
     codes = load("field_quality").codes
     assert pickle.loads(pickle.dumps(codes)) == codes
     assert codes[1] == "normal"
+
+
+@pytest.fixture
+def second(tmp_path):
+    with zipfile.ZipFile(SECOND_OBJECTS) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def load_new(name):
+    """An object that only the second release could make, or made with other content."""
+    return load_from(SECOND_OBJECTS, f"new_{name}")
+
+
+def test_second_release_series_of_a_level_and_member():
+    """Member 3 at 850 hPa, from 280 K rising by 1 K an hour, without hour 2."""
+    stack, series, field = map(load_new, ["stack", "series", "field"])
+    assert (stack.units, stack.values.shape) == ("degC", (4, 3, 4))
+    assert_allclose(stack.to_xarray()["temperature"][:, 0, 0], [6.85, 7.85, 9.85, 10.85], 1e-6)
+    assert series.to_pandas()["temperature"].tolist() == [280, 281, 283, 284]
+    assert_array_equal(series.missing, stamps(2))
+    assert (field.level, field.member, field.values()[0, 0]) == (850, 3, 281)
+    time, values, field = load_new("frame")
+    assert (time, values[0, 0], field.name) == (stamps(0)[0], 280, "temperature")
+    assert load_new("choices").choices == [{"member": 1}, {"member": 2}]
+
+
+def test_second_release_results_of_rain(tmp_path):
+    """Four hours of 1, 5, 2 and 4 mm."""
+    window, table, areas, share = map(load_new, ["window", "table", "areas", "share"])
+    assert (window.values[0, 0, 0], window.ended[0, 0, 0]) == (7, stamps(3)[0])
+    assert (window.window, window.times[0]) == (timedelta(hours=2), stamps(-9)[0])
+    assert_array_equal(table["precipitation"][:, 0], [np.nan, 1, 5, 2, 4])
+    assert table.names == ("東京",)
+    assert (areas.names, areas.values[:, 0].tolist()) == (("町",), [1, 5, 2, 4])
+    assert (share.at_least, share.values[:, 0].tolist()) == (4, [0, 1, 0, 1])
+    assert_array_equal(load_new("aggregated").bounds, [stamps(0, 4)])
+    for number, result in enumerate([window, table, areas, share]):
+        again = pickle.loads(pickle.dumps(result))
+        assert again.to_xarray().identical(result.to_xarray())
+        for suffix in ("csv", "nc", "png"):
+            again.write(tmp_path / f"{number}.{suffix}")
+
+
+def test_second_release_appended_store_takes_another_run(second):
+    """The first two runs were appended to it one at a time."""
+    store, runs = second / "appended.zarr", sorted((second / "msm").iterdir())
+    names = set(xarray.load_dataset(store))
+    assert jmafast.convert(runs[2], store, append=True) == (46, ())
+    dataset = xarray.load_dataset(store)
+    assert set(dataset) == names
+    for time, run in enumerate(runs):
+        for field in jmafast.open(run):
+            assert_array_equal(dataset[field.name][time].sel(step=field.step), field.values())
