@@ -39,10 +39,13 @@ _LAYOUT = (
 class _Level:
     """The tiles of one resolution. They wait on disk, since the coarsest go first in the file."""
 
-    def __init__(self, shape: Shape, spool: IO[bytes]) -> None:
+    def __init__(self, shape: Shape, spool: IO[bytes], missing_tile: bytes) -> None:
         self.shape, self.spool, self.sizes = shape, spool, array("I")
+        self._missing_tile = missing_tile
 
     def add(self, tiles: Sequence[bytes]) -> None:
+        """Append tiles. An empty one, whose cells are all missing, is stored as `missing_tile`."""
+        tiles = [tile or self._missing_tile for tile in tiles]
         self.sizes.extend(map(len, tiles))
         for tile in filter(None, tiles):
             self.spool.writelines((len(tile).to_bytes(4, "little"), tile, tile[-4:]))
@@ -64,7 +67,7 @@ class _Level:
         return self.spool.read(size)
 
     def offsets(self, start: int) -> Array:
-        """An absent tile, which reads as nodata, is at 0."""
+        """Return where each tile begins if the spool begins at `start`. An empty draft is at 0."""
         sizes = np.array(self.sizes, np.int64)
         ends = start + np.cumsum(np.where(sizes, sizes + 8, 0))
         return np.where(sizes, ends - sizes - 4, 0)
@@ -85,12 +88,16 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     tasks = (
         (list(map(shareable, layers[k : k + step])), pyramid) for k in range(0, len(layers), step)
     )
+    # GDAL reads a tile without data as nodata, but libtiff refuses it. Each missing tile gets its
+    # own copy of the same bytes, because a COG promises that its tiles lie in order.
+    missing_tile = pyramid.missing_tile(len(bands))
     with ExitStack() as stack:
 
-        def new_level(shape: Shape) -> _Level:
-            return _Level(shape, stack.enter_context(TemporaryFile(dir=path.parent)))
+        def new_level(shape: Shape, of_drafts: bool = False) -> _Level:
+            spool = stack.enter_context(TemporaryFile(dir=path.parent))
+            return _Level(shape, spool, b"" if of_drafts else missing_tile)
 
-        levels = [new_level(shape) for shape in pyramid.shapes]
+        levels = [new_level(shape, of_drafts=pyramid.interleaved) for shape in pyramid.shapes]
         for batch in runner.map(_encode, tasks, lambda task: len(task[0])):
             for band in batch:
                 for level, tiles in zip(levels, band, strict=True):

@@ -71,6 +71,11 @@ class Pyramid(NamedTuple):
         is_constant = max(map(len, drafts)) <= self.dtype.itemsize + 4
         return (_joined_once if is_constant else _joined)(tuple(drafts), self.side, self.dtype)
 
+    def missing_tile(self, band_count: int) -> bytes:
+        """Return a compressed tile in which every cell is NaN."""
+        items = self.side**2 * (band_count if self.interleaved else 1)
+        return tightly_deflated(np.full(items, np.nan, self.dtype))
+
     def _halved(self, values: Array) -> Array:
         shape = [max(1, size // 2) for size in values.shape]
         if self.categorical:

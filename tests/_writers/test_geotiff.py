@@ -6,12 +6,14 @@ import subprocess
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
+import imagecodecs
 import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 from outputs import read_back, write_hours
+from PIL import Image
 from rio_cogeo.cogeo import cog_validate
 
 import jmafast
@@ -82,6 +84,53 @@ def test_values_labels_and_overviews(tmp_path, count, shape, dtype, categorical)
             rasterio.open(theirs, overview_level=level) as model,
         ):
             assert_allclose(raster.read(), model.read(), rtol=1e-6)
+
+
+def levels_by_gdal(path):
+    """Return the full image and then each overview, as (band, row, column)."""
+    with rasterio.open(path) as raster:
+        levels, count = [raster.read()], len(raster.overviews(1))
+    for level in range(count):
+        with rasterio.open(path, overview_level=level) as raster:
+            levels.append(raster.read())
+    return levels
+
+
+def written_with_missing_tiles(path, count, shape, dtype):
+    """Only the last cells have values, so the first tile of every level is all missing."""
+    values = np.full((count, *shape), np.nan, dtype)
+    values[:, -2:, -2:] = np.arange(count).reshape(-1, 1, 1)
+    rows, columns = (np.arange(size) / 64 for size in shape)
+    grid = from_axes(Axis(40 - rows, -1 / 64), Axis(columns, 1 / 64))
+    bands = [Band("snow", "m", {}, InMemory(each, grid), False) for each in values]
+    write(Views(bands=lambda: bands, dtype=np.dtype(dtype)), path, False)
+    return values
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("count", "shape"), [(1, (600, 1100)), (3, (301, 1101)), (257, (2, 600))])
+def test_libtiff_reads_missing_tiles(tmp_path, count, shape, dtype):
+    path = tmp_path / "a.tif"
+    values = written_with_missing_tiles(path, count, shape, dtype)
+    assert cog_validate(path, strict=True, quiet=True) == (True, [], [])
+    levels = levels_by_gdal(path)
+    assert len(levels) > 2
+    assert_array_equal(levels[0], values)
+    for index, expected in enumerate(levels):
+        found = imagecodecs.tiff_decode(path.read_bytes(), index=index)  # which is libtiff
+        found = np.moveaxis(found, -1, 0) if count == 3 else found
+        assert_array_equal(found.reshape(expected.shape), expected, strict=True)
+
+
+def test_pillow_reads_missing_tiles(tmp_path):
+    path = tmp_path / "a.tif"
+    values = written_with_missing_tiles(path, 1, (600, 1100), np.float32)
+    with Image.open(path) as image:
+        assert_array_equal(np.asarray(image), values[0])
+        assert image.n_frames == 3
+        for index, expected in enumerate(levels_by_gdal(path)):
+            image.seek(index)
+            assert_array_equal(np.asarray(image), expected[0])
 
 
 @pytest.mark.skipif(not shutil.which("gdalinfo"), reason="needs GDAL's commands")
