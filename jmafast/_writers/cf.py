@@ -122,9 +122,18 @@ def _auxiliary_coordinates(grid: Geometry) -> dict[str, Any]:
     return found
 
 
-def cell_methods(quantity: Quantity, statistic: str | None) -> Attributes:
+def statistic_axis(steps: Array) -> str:
+    """Return the axis that `cell_methods` names in a dataset by reference time and step.
+
+    CF 7.3 allows a dimension or a scalar coordinate, which rules out `valid_time`. A forecast's
+    statistic runs along `step` within one run. Where every step is 0, `time` is the valid time.
+    """
+    return "step" if steps.any() else "time"
+
+
+def cell_methods(quantity: Quantity, statistic: str | None, axis: str = "time") -> Attributes:
     # Radar files call even an intensity or an echo top an accumulation, which it cannot be.
     never_summed = "mm h-1", "mm day-1", "km", "%", None
     mislabelled = statistic == "accumulation" and quantity.units in never_summed
     method = None if mislabelled else METHODS.get(statistic or "")
-    return {"cell_methods": f"time: {method}"} if method else {}
+    return {"cell_methods": f"{axis}: {method}"} if method else {}

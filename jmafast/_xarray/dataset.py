@@ -212,7 +212,10 @@ class _Builder:
         if with_layers:
             cells = (*(entry.cells for entry in variable.entries.values()), None)
             encoding[LAYERS] = np.fromiter(cells, object)[places]
-        attributes = _labels.variable_attributes(variable.first, self._dtype, 3 not in along)
+        statistic_axis = _cf.statistic_axis(np.array(self._axes["step"] if 2 in used else []))
+        attributes = _labels.variable_attributes(
+            variable.first, self._dtype, 3 not in along, statistic_axis
+        )
         attributes |= self._planes.attributes(grid)
         lazy = LazyFields(list(variable.entries.values()), places, self._dtype, tick)
         data = indexing.LazilyIndexedArray(lazy)

@@ -81,10 +81,13 @@ class Planes:
         return self._attributes[grid]
 
 
-def variable_attributes(entry: Entry, dtype: np.dtype[Any], with_level: bool) -> _cf.Attributes:
+def variable_attributes(
+    entry: Entry, dtype: np.dtype[Any], with_level: bool, statistic_axis: str = "time"
+) -> _cf.Attributes:
     """`with_level` is for a variable that has the entry's level alone."""
     field, key, quantity = entry.header(), entry.key, entry.quantity
-    attributes = _cf.attributes(quantity, dtype) | _cf.cell_methods(quantity, key.statistic)
+    attributes = _cf.attributes(quantity, dtype)
+    attributes |= _cf.cell_methods(quantity, key.statistic, statistic_axis)
     above, below = key.threshold or (None, None)
     level = key.level if with_level else None
     described = {

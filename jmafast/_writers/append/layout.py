@@ -9,12 +9,13 @@ import numpy as np
 import xarray
 
 from jmafast._util.arrays import Array
+from jmafast._writers.cf import statistic_axis
 from jmafast._writers.datasets import prepared
 from jmafast.errors import SelectionError
 
 #: The attributes that tell one variable from another, whatever their names.
 _IDENTITY = (
-    *("parameter", "units", "cell_methods", "level_type", "level", "second_level"),
+    *("parameter", "units", "level_type", "level", "second_level"),
     *("threshold_above", "threshold_below", "variant"),
 )
 _VALID = "valid_time"
@@ -39,10 +40,15 @@ def _clock(variable: xarray.Variable) -> str | None:
     return next((name for name in _listed(variable) if name.startswith(_VALID)), None)
 
 
+def _method(variable: xarray.Variable) -> str:
+    """Return the cell method without its axis, which differs between stores of the same field."""
+    return str(variable.attrs.get("cell_methods", "")).partition(": ")[2]
+
+
 def _identity(variable: xarray.Variable) -> tuple[Any, ...]:
     others = [name for name in variable.dims if name != "step"]
     kind = others, "number" in _listed(variable), _clock(variable) is None
-    return *kind, *map(variable.attrs.get, _IDENTITY)
+    return *kind, _method(variable), *map(variable.attrs.get, _IDENTITY)
 
 
 class Side:
@@ -90,7 +96,7 @@ class Layout:
         self.sizes |= {name: len(labels) for name, labels in self.axes.items()}
 
     def _refusal(self, name: Hashable) -> SelectionError:
-        way_out = "select the same fields, bbox and units"
+        way_out = "select the same fields, bbox and units, or append to a new store"
         return SelectionError(f"{self._path} has another {name}; {way_out}")
 
     def _stored_name(self, name: str) -> str:
@@ -185,6 +191,8 @@ class Layout:
             values = dask.array.empty(shape, dtype=field.dtype, chunks=-1)
             encoding = {"coordinates": " ".join(listed) or None}
             data[name] = xarray.Variable(dimensions, values, field.attrs, encoding)
+            if name in clocks and (method := _method(field)):
+                data[name].attrs["cell_methods"] = f"{statistic_axis(self.axes['step'])}: {method}"
             if field.attrs.get(_MAPPING) not in self._fixed:
                 data[name].attrs.pop(_MAPPING, None)
         if {"sunshine_duration", "sunshine_quality"} <= data.keys():
