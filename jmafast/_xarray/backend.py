@@ -1,14 +1,13 @@
 """`engine="jmafast"` for xarray, which imports this module whenever it lists its engines."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
 from numpy.typing import DTypeLike
 from xarray.backends import BackendEntrypoint
-from xarray.conventions import encode_cf_variable
 
 from jmafast._file import GribFile
 from jmafast._index.index import Index
@@ -19,13 +18,12 @@ from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._util.addresses import Access, StorageOptions, is_address, shown
 from jmafast._util.arrays import float_type
-from jmafast._util.extras import require
 from jmafast._util.inputs import is_named_as_grib, one_address
 from jmafast._util.limits import limits
 from jmafast._util.paths import StrPath
-from jmafast._writers.cf import TIME_ENCODING
 from jmafast._xarray.combining import warn_if_lost
 from jmafast._xarray.dataset import to_dataset
+from jmafast._xarray.decoding import decode_coordinates, decode_times
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.io.sources import acquired, looks_like_grib, note_damage
@@ -48,13 +46,29 @@ class _Options(NamedTuple):
     storage_options: StorageOptions | None = None
     #: xarray has a `cache` of its own, which it does not pass on.
     cache_dir: StrPath | None = None
-    use_cftime: bool | None = None
+    use_cftime: Any = None
     decode_times: Any = True
     decode_timedelta: Any = True
-    # xarray's other switches, for which GRIB2 leaves nothing to switch.
-    decode_coords: Any = None
+    decode_coords: Any = True
+    # These two have nothing to switch: no variable has a scale, a fill value or characters.
     mask_and_scale: Any = None
     concat_characters: Any = None
+
+
+def _read_options(given: dict[str, Any]) -> _Options:
+    """Return the options with lists in place of iterators, which could be read only once."""
+    options = _Options(**given)
+    drop, select = options.drop_variables, options.select or {}
+    lists = {key: list(each) for key, each in select.items() if isinstance(each, Iterator)}
+    for key, items in lists.items():
+        if not items:
+            raise ValueError(f"the iterator for {key} in select is empty or used up; give a list")
+    if isinstance(select, MutableMapping):
+        select.update(lists)  # open_mfdataset passes the same mapping for its next file
+    return options._replace(
+        select={**select, **lists},
+        drop_variables=list(drop) if isinstance(drop, Iterator) else drop,
+    )
 
 
 class JmafastBackend(BackendEntrypoint):
@@ -82,7 +96,7 @@ class JmafastBackend(BackendEntrypoint):
             return False
 
     def open_dataset(self, filename_or_obj: Any, **given: Any) -> xarray.Dataset:
-        options = _Options(**given)
+        options = _read_options(given)
         entries = _entries(filename_or_obj, options)
         if (options.group or "").strip("/"):
             entries = [each for own in _groups(entries, options.group).values() for each in own]
@@ -92,7 +106,7 @@ class JmafastBackend(BackendEntrypoint):
 
     def open_groups_as_dict(self, filename_or_obj: Any, **given: Any) -> dict[str, xarray.Dataset]:
         """A group for each kind of level, under one for each grid if there are several."""
-        options = _Options(**given)
+        options = _read_options(given)
         groups = _groups(_entries(filename_or_obj, options), options.group)
         parents = ["/", *(path.rpartition("/")[0] or "/" for path in groups)]
         datasets = {path: _dataset(each, options) for path, each in groups.items()}
@@ -130,36 +144,13 @@ def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
     return found
 
 
-def _decoded(variable: xarray.Variable, options: _Options) -> xarray.Variable:
-    """Times as `use_cftime` asks, or a `CFDatetimeCoder` that was given as `decode_times`."""
-    coder = options.decode_times
-    if options.use_cftime or getattr(coder, "use_cftime", None):
-        seconds = variable.values.astype("datetime64[s]").view(np.int64)
-        units, calendar = TIME_ENCODING["units"], variable.encoding["calendar"]
-        values = require("cftime", "netcdf").num2date(seconds, units, calendar)
-    elif variable.dtype == "datetime64[ns]":  # other years are in seconds, and stay so
-        values = variable.values.astype(f"datetime64[{getattr(coder, 'time_unit', 'ns')}]")
-    else:
-        return variable
-    return xarray.Variable(variable.dims, values, variable.attrs, variable.encoding)
-
-
 def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
     dtype = float_type(options.dtype)
     dataset = to_dataset(entries, dtype, squeeze=options.squeeze, bounds=options.bounds)
-    if options.decode_times is not False and (
-        options.use_cftime or options.decode_times is not True
-    ):
-        times = {name: each for name, each in dataset.variables.items() if each.dtype.kind == "M"}
-        dataset = dataset.assign_coords({k: _decoded(each, options) for k, each in times.items()})
-    kept_raw = "M" * (options.decode_times is False) + "m" * (options.decode_timedelta is False)
-    raw = {
-        name: encode_cf_variable(variable)
-        for name, variable in dataset.variables.items()
-        if variable.dtype.kind in kept_raw
-    }
-    if raw:
-        dataset = dataset.assign_coords(raw)
+    dataset = decode_times(
+        dataset, options.decode_times, options.use_cftime, options.decode_timedelta
+    )
+    dataset = decode_coordinates(dataset, options.decode_coords)
     drop = options.drop_variables
     return dataset.drop_vars(drop, errors="ignore") if drop else dataset
 

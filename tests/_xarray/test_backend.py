@@ -208,7 +208,7 @@ def test_options(tmp_path):
 
 def test_xarrays_own_keywords(hours):
     path = hours[0][1]
-    habits = {"decode_timedelta": True, "decode_coords": "all", "mask_and_scale": True}
+    habits = {"decode_timedelta": True, "decode_coords": True, "mask_and_scale": True}
     assert xarray.open_dataset(path, **habits).identical(xarray.open_dataset(path))
     raw = xarray.open_dataset(path, decode_times=False)["time"]
     assert (raw.item(), raw.units) == (1711414800, "seconds since 1970-01-01")
