@@ -28,6 +28,8 @@ def check_target(path: StrPath, overwrite: bool) -> None:
         return  # a device or pipe, such as /dev/stdout
     if target.exists() and not overwrite:
         reason = "File exists; --overwrite, or overwrite=True, replaces it"
+        if target.is_dir():
+            reason += " and deletes all that it holds; convert's --append adds to a Zarr store"
         raise FileExistsError(errno.EEXIST, reason, str(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(target.parent))
@@ -85,8 +87,11 @@ def _file_id(path: StrPath) -> _FileId | None:
 
 @contextmanager
 def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
-    """Yields a hidden name beside `path` for a file or folder, and moves it there on success."""
-    import shutil
+    """Yield a hidden name beside `path` for a file or folder, and move it there on success.
+
+    Without `overwrite`, whatever has appeared at `path` in the meantime is kept, and
+    FileExistsError is raised.
+    """
     from pathlib import Path
 
     check_target(path, overwrite)
@@ -98,11 +103,14 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
     old = partial.with_suffix(".old")
     try:
         yield partial
-        if partial.is_dir() and target.exists():  # no system can replace a folder in one step
-            move(target, old)
-        move(partial, target)
+        if not overwrite:
+            move_if_absent(partial, target)
+        elif partial.is_dir() and target.exists():
+            replace_folder(partial, target, old)
+        else:
+            move(partial, target)
     except OSError as error:
-        if error.errno and error.filename in (None, str(partial)):
+        if error.errno and error.filename in (None, str(partial), str(target)):
             error.filename, error.filename2 = str(path), None
         raise
     finally:
@@ -110,7 +118,64 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
             move(old, target)
         for leftover in (partial, old):
             with suppress(OSError):
-                shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+                remove_folder(leftover) if leftover.is_dir() else leftover.unlink()
+
+
+def remove_folder(folder: Path) -> None:
+    """Remove a draft, though a thread that was starting at Ctrl-C may still add a file to it."""
+    import shutil
+
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            return shutil.rmtree(folder)
+        except OSError as error:
+            if error.errno != errno.ENOTEMPTY or pause == _PAUSES[-1]:
+                raise
+
+
+def move_if_absent(draft: Path, target: Path) -> None:
+    """Give a finished file or folder its name, unless something else has taken the name.
+
+    A file may keep the draft's name as well, which the caller removes.
+    """
+    if sys.platform != "win32" and draft.is_file():
+        # Unlike a rename, a link fails if the name is taken. Some file systems have no links.
+        with suppress(OSError):
+            return os.link(draft, target)
+    if not os.path.lexists(target):
+        try:
+            return move(draft, target)  # which never puts a folder over one that holds anything
+        except OSError:
+            if not os.path.lexists(target):
+                raise
+    reason = "It appeared while the output was being written, and was kept; choose another output"
+    raise FileExistsError(errno.EEXIST, reason, str(target))
+
+
+def replace_folder(draft: Path, target: Path, aside: Path) -> None:
+    """Put the folder `draft` in the place of `target`, in one step where that is possible.
+
+    The caller removes the old folder, which ends up at `draft`, or after two renames at `aside`.
+    """
+    if not _exchange(draft, target):
+        move(target, aside)
+        move(draft, target)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, if the system and the file system can."""
+    if sys.platform == "win32":
+        return False
+    import ctypes
+
+    system, first, second = ctypes.CDLL(None), os.fsencode(one), os.fsencode(other)
+    here, exchange = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS
+    with suppress(AttributeError):
+        if sys.platform == "darwin":
+            return bool(system.renamex_np(first, second, exchange) == 0)
+        return bool(system.renameat2(here, first, here, second, exchange) == 0)
+    return False
 
 
 def move(source: StrPath, target: StrPath) -> None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import errno
+import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
 from datetime import UTC, tzinfo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
@@ -17,7 +19,7 @@ from jmafast._util.paths import StrPath, check_target, replacing
 from jmafast._writers.columns import Block as Block
 
 if TYPE_CHECKING:
-    pass
+    from pathlib import Path
 
 
 class Band(NamedTuple):
@@ -84,16 +86,17 @@ def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = Views._fiel
             for library in each.libraries:
                 require(library, each.extra)
             check_target(path, overwrite)
-            is_store = any((target / name).exists() for name in (".zgroup", "zarr.json"))
-            if target.is_dir() and not (
-                each.name == "zarr" and (is_store or not any(target.iterdir()))
-            ):
-                raise IsADirectoryError(
-                    errno.EISDIR, "A folder is there; it is not replaced", str(path)
-                )
+            _check_folder(target, each)
             return each
     choices = ", ".join(each.suffixes[0] for each in allowed)
     raise ValueError(f"the suffix of {path} chooses the format, and must be one of {choices}")
+
+
+def _check_folder(target: Path, chosen: Format) -> None:
+    """Refuse to replace a folder, unless a Zarr store replaces another or an empty folder."""
+    is_store = any((target / name).exists() for name in (".zgroup", "zarr.json"))
+    if target.is_dir() and not (chosen.name == "zarr" and (is_store or not any(target.iterdir()))):
+        raise IsADirectoryError(errno.EISDIR, "A folder is there; it is not replaced", str(target))
 
 
 def write(
@@ -103,6 +106,15 @@ def write(
     from pathlib import Path
 
     offered = [name for name, view in views._asdict().items() if view is not _absent]
-    module = import_module(f"jmafast._writers.{format_of(path, overwrite, offered).name}")
-    with Runner() as own, replacing(path, overwrite) as target:
-        module.write(views, target, Settings(Path(path).suffix.lower(), zone, runner or own))
+    chosen = format_of(path, overwrite, offered)
+    module = import_module(f"jmafast._writers.{chosen.name}")
+    with Runner() as own, ExitStack() as locks, replacing(path, overwrite) as draft:
+        module.write(views, draft, Settings(Path(path).suffix.lower(), zone, runner or own))
+        if overwrite:
+            _check_folder(Path(path), chosen)  # one may have appeared during the job
+        if overwrite and os.path.isdir(path):
+            from jmafast._writers.append.commit import locked
+
+            # An append that is under way would mix the old store's layout with the new chunks.
+            with suppress(OSError):  # where a lock cannot be had, nothing can append either
+                locks.enter_context(locked(Path(os.path.realpath(path))))

@@ -27,20 +27,33 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     dataset, runner = views.dataset(), settings.runner
     _check_names(dataset.variables)
     skeleton, names = emptied(prepared(dataset, "chunks"))
-    # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
-    described: Any = skeleton
-    described.to_zarr(
-        local(path),
-        mode="w-",
-        zarr_format=2,
-        consolidated=True,
-        compute=not names,
-        safe_chunks=False,
-    )
+    write_skeleton(skeleton, path, with_values=not names)
     arrays = {name: open_array(path / name) for name in names}
     tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
     for _ in runner.map(_store, tasks, lambda task: len(task[0]), settle=True):
         pass
+
+
+def write_skeleton(skeleton: Any, folder: Path, with_values: bool) -> None:
+    """Make a store with a dataset's metadata and arrays; Dask arrays only `with_values`.
+
+    zarr writes on threads of its own, which go on after Ctrl-C or an error and would bring back a
+    draft that was just removed. So zarr writes to memory, and this thread writes the files.
+    """
+    contents: dict[str, Any] = {}
+    # Format 2 has consolidated metadata in a file of its own, which makes an append atomic.
+    skeleton.to_zarr(
+        require("zarr.storage", "zarr").MemoryStore(contents),
+        mode="w-",
+        zarr_format=2,
+        consolidated=True,
+        compute=with_values,
+        safe_chunks=False,
+    )
+    folder.mkdir()
+    for key, buffer in contents.items():
+        (folder / key).parent.mkdir(exist_ok=True)
+        (folder / key).write_bytes(buffer.to_bytes())
 
 
 def local(folder: Path) -> Any:

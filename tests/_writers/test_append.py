@@ -17,7 +17,7 @@ from outputs import read_back, with_bad_runs, write_hours
 
 import jmafast
 from jmafast import testing
-from jmafast._writers.append import commit
+from jmafast._util import paths as path_module
 from jmafast.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # netCDF4's import
@@ -199,7 +199,7 @@ def append_until_killed(paths, store, fatal, exchanges):
                 os.kill(os.getpid(), signal.SIGKILL)
 
     if not exchanges:
-        commit._exchange = lambda *_: False
+        path_module._exchange = lambda *_: False
     sys.dont_write_bytecode = True
     sys.addaudithook(count)
     jmafast.convert(paths, store, append=True)

@@ -5,16 +5,15 @@ files are then moved in, and the consolidated metadata, which readers go by, las
 draft gets links to the stored chunks under their new names, and changes places with the store.
 """
 
-import ctypes
 import json
 import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
-from jmafast._util.paths import move, replacing
+from jmafast._util.paths import move, move_if_absent, remove_folder, replace_folder, replacing
 
 METADATA = ".zmetadata"
 # Zarr does not look into an array's folder, and what lies there goes when the store is replaced.
@@ -77,7 +76,7 @@ def _recover(store: Path) -> None:
         _move_in(store)
     for leftover in (aside, _beside(store, "draft"), store / _DRAFT):
         if leftover.exists():
-            shutil.rmtree(leftover)
+            remove_folder(leftover)
 
 
 def draft_of(store: Path, in_place: bool) -> Path:
@@ -120,27 +119,19 @@ def link(stored: Path, new: Path) -> None:
 
 
 def swap(store: Path) -> None:
-    """Put the draft beside the store in its place. `locked` removes the old one."""
+    """Put the draft beside the store in the store's place. `locked` removes the old store."""
     draft = _beside(store, "draft")
-    if store.exists():
+    shutil.copymode(store, draft)
+    replace_folder(draft, store, _beside(store, "old"))
+
+
+def create(store: Path) -> None:
+    """Make the draft a new store. It replaces an empty folder, and nothing else."""
+    draft = _beside(store, "draft")
+    if store.is_dir() and not any(store.iterdir()):
         shutil.copymode(store, draft)
-        if _exchange(draft, store):
-            return
-        move(store, _beside(store, "old"))
-    move(draft, store)
-
-
-def _exchange(one: Path, other: Path) -> bool:
-    """Swap two folders in one step, if the system and the file system can."""
-    if sys.platform == "win32":
-        return False
-    system, first, second = ctypes.CDLL(None), os.fsencode(one), os.fsencode(other)
-    here, exchange = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux, and RENAME_SWAP on macOS
-    with suppress(AttributeError):
-        if sys.platform == "darwin":
-            return bool(system.renamex_np(first, second, exchange) == 0)
-        return bool(system.renameat2(here, first, here, second, exchange) == 0)
-    return False
+        store.rmdir()
+    move_if_absent(draft, store)
 
 
 def drop_unlisted(store: Path) -> None:

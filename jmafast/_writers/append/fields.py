@@ -17,7 +17,7 @@ from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
 from jmafast._writers.append.layout import Layout, Move, Side
-from jmafast._writers.zarr import local, open_array
+from jmafast._writers.zarr import local, open_array, write_skeleton
 from jmafast.errors import SelectionError, Skipped
 
 _Outcome = Literal["written", "nothing new", "different"]
@@ -59,23 +59,17 @@ def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
         in_place = exists and layout.keeps_places(skeleton)
         draft = commit.draft_of(store, in_place)
         # Nothing computes the empty values, so their chunks need not be the store's.
-        skeleton.to_zarr(
-            local(draft),
-            mode="w-",
-            zarr_format=2,
-            consolidated=True,
-            compute=False,
-            safe_chunks=False,
-        )
+        write_skeleton(skeleton, draft, with_values=False)
         outcomes = _write(layout, slots, draft, threads)
         grows = any(len(old.axes[axis]) < len(labels) for axis, labels in layout.axes.items())
         if grows or "written" in outcomes or len(layout.fields) > len(old.fields):
             if in_place:
                 commit.extend(store)
-            else:
-                if exists:
-                    _link_stored(layout, store, draft)
+            elif exists:
+                _link_stored(layout, store, draft)
                 commit.swap(store)
+            else:
+                commit.create(store)
     return _report(layout, slots, outcomes, path)
 
 
@@ -85,7 +79,7 @@ def _check_years(dataset: xarray.Dataset, path: Path) -> None:
         if str(name).startswith(("time", "valid_time")) and variable.dtype != "datetime64[ns]":
             raise SelectionError(
                 f"{path} cannot be appended to with a year outside 1678-2262, in it or in the "
-                "new fields; convert all the files at once, without append"
+                "new fields; convert those files at once to a new store, without append"
             )
 
 
@@ -216,7 +210,8 @@ def _report(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], path: 
     if different:
         conflicts.append(
             f"{path} keeps its own {first_few(list(dict.fromkeys(different)))}, unlike the new; "
-            "to replace a field, convert all the files again with --overwrite, or overwrite=True"
+            "an append never changes a stored field, so to have the new values as well, keep "
+            "their files and convert them to a new store"
         )
     if layout.part and "written" in outcomes:
         shares = (f"{len(at)} of {layout.sizes[axis]} {axis}s" for axis, at in layout.part.items())
