@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from jmafast._util.addresses import Access
+from jmafast._util.forking import ForkSafeLock
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -40,23 +40,27 @@ def no_tick() -> None:
 
 
 class Pool:
-    """Threads that are not started, and their module not imported, until they get work."""
+    """Threads that are not started, and their module not imported, until they get work.
+
+    A forked child has none of its parent's threads, and starts its own.
+    """
 
     def __init__(self, workers: int, name: str) -> None:
-        self.workers, self._name, self._lock = workers, name, threading.Lock()
-        self._threads: Executor | None = None
+        self.workers, self._name, self._lock = workers, name, ForkSafeLock()
+        self._by_process: dict[int, Executor] = {}
 
     def submit(self, function: Callable[..., R], /, *arguments: Any) -> Future[R]:
         with self._lock:
-            if self._threads is None:
+            if (threads := self._by_process.get(os.getpid())) is None:
                 from concurrent.futures import ThreadPoolExecutor
 
-                self._threads = ThreadPoolExecutor(self.workers, self._name)
-        return self._threads.submit(function, *arguments)
+                threads = ThreadPoolExecutor(self.workers, self._name)
+                self._by_process[os.getpid()] = threads
+        return threads.submit(function, *arguments)
 
     def shutdown(self) -> None:
-        if self._threads is not None:
-            self._threads.shutdown(cancel_futures=True)
+        if (threads := self._by_process.get(os.getpid())) is not None:
+            threads.shutdown(cancel_futures=True)
 
 
 class Runner:
@@ -80,7 +84,7 @@ class Runner:
         self.access = access or Access()
         self._pool: Pool | None = None
         self._helpers: Pool | None = None
-        self._progress, self._lock = progress, threading.Lock()
+        self._progress, self._lock = progress, ForkSafeLock()
         self._bar: Any = None
         self._done = self._total = 0
         self._abandoned = False
@@ -200,8 +204,14 @@ def _in_order(
     from concurrent.futures import wait
 
     pending: deque[tuple[T, Future[R]]] = deque()
+    process = os.getpid()
 
     def oldest() -> tuple[T, R]:
+        if os.getpid() != process:  # the pending tasks would never finish here
+            raise RuntimeError(
+                "this job began before the process forked, and only the parent can go on with "
+                "it; call the function again in the child"
+            )
         while not wait([pending[0][1]], timeout=0.2).done:  # Windows hears Ctrl-C only in between
             if pending[0][1].cancelled():
                 break
@@ -216,6 +226,7 @@ def _in_order(
         while pending:
             yield oldest()
     finally:
-        running = [future for _, future in pending if not future.cancel()]
-        if settle:
-            wait(running)
+        if os.getpid() == process:
+            running = [future for _, future in pending if not future.cancel()]
+            if settle:
+                wait(running)

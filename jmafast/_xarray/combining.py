@@ -6,7 +6,6 @@ on the stack. That keeps the warning away from whoever opens the same files one 
 """
 
 import sys
-import threading
 import warnings
 from collections.abc import Hashable, Iterator
 from types import FrameType
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 
 import xarray
 
+from jmafast._util.forking import ForkSafeLock
 from jmafast.errors import JmafastWarning
 
 
@@ -41,7 +41,7 @@ class _Call:
     """The files that the latest `open_mfdataset` has opened, by reference time."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = ForkSafeLock()
         self.paths: object = None  # the call's own list, which tells it from the next call
         self.runs: dict[object, list[_Outline]] | None = None  # None once it has been warned
 

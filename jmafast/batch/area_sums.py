@@ -1,7 +1,6 @@
 """Adding up one field over areas: on its runs where it has them, and tile by tile."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import spans as kernel
 from jmafast._layers import Cells
 from jmafast._util.arrays import Floats, Indices
+from jmafast._util.forking import cached_property
 from jmafast._util.wording import located
 from jmafast.errors import JmafastError
 from jmafast.grib.packing.base import check

@@ -1,6 +1,5 @@
 """An aggregate as `Views` that compute each period when a writer comes to it."""
 
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from jmafast._geometry.cells import Geometry, Window
 from jmafast._layers import InMemory
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.extras import require
+from jmafast._util.forking import ForkSafeLock
 from jmafast._writers.formats import Band, Block, Views
 from jmafast.batch.results import Aggregate, as_numbers, views_of
 
@@ -21,7 +21,7 @@ class LazyPeriods:
     """`outline` has every period but no arrays, and `compute(k)` gives period k alone."""
 
     def __init__(self, outline: Aggregate, compute: Callable[[int], Aggregate]) -> None:
-        self._compute, self._lock = compute, threading.Lock()
+        self._compute, self._lock = compute, ForkSafeLock()
         self._latest: dict[int, list[Array]] = {}
         self._count, self._shape = len(outline.times), outline.grid.shape
         self._members = list(_MEMBERS)[: 2 if outline.window is None else 3]

@@ -1,7 +1,6 @@
 """`site` and `sites`: find each site's inputs, and share the nodes between neighbours."""
 
 import math
-import threading
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast import mesh
+from jmafast._util.forking import ForkSafeLock
 from jmafast._util.inputs import Sources
 from jmafast._util.parallel import Progress, Runner, Tick
 from jmafast._util.paths import StrPath
@@ -40,7 +40,7 @@ class _SharedNode:
     """A node that the first thread to want it loads."""
 
     def __init__(self, load: Callable[[], BaseData]) -> None:
-        self._load, self._lock = load, threading.Lock()
+        self._load, self._lock = load, ForkSafeLock()
         self._outcome: BaseData | JmafastError | None = None
 
     def fill(self) -> BaseData | JmafastError:

@@ -1,7 +1,6 @@
 """Where packed data waits between the pass over the headers and its use."""
 
-import threading
-
+from jmafast._util.forking import ForkSafeLock
 from jmafast.grib.io.spool import Spool
 from jmafast.grib.io.storage import FilePart
 from jmafast.grib.raw import Digest, RawField
@@ -16,7 +15,7 @@ class Keeper:
     def __init__(self, room: float) -> None:
         self.room = room
         self._spool: Spool | None = None
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
         #: Grids and level tables repeat from file to file, and are most of an entry's size.
         self.sections: dict[bytes, bytes] = {}
 

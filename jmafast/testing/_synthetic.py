@@ -3,13 +3,14 @@
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._util.forking import cached_property
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
 

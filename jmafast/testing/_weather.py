@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
 
 import numpy as np
+
+from jmafast._util.forking import cached_property
 
 from . import _sun
 from ._grids import Grid

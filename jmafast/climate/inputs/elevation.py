@@ -2,13 +2,13 @@
 
 import hashlib
 import math
-import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import orjson
 
+from jmafast._util.forking import ForkSafeLock
 from jmafast._util.paths import replacing
 from jmafast._util.retrying import retry_after
 from jmafast.climate.inputs import download
@@ -22,7 +22,7 @@ class _Pace:
     """One address's, for the whole process: a loop over `site` is paced as `sites` is."""
 
     def __init__(self) -> None:
-        self.turn = threading.Lock()
+        self.turn = ForkSafeLock()
         self.not_before = 0.0
 
 

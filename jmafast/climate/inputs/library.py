@@ -2,10 +2,9 @@
 
 import hashlib
 import math
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeVar
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
+from jmafast._util.forking import ForkSafeLock, cached_property
 from jmafast.climate._options import Settings
 from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, read_base
 from jmafast.climate.inputs.download import AbsentError, fetch
@@ -70,7 +70,7 @@ class Library:
         self._folder = Path(settings.msm_file_dir)
         url = settings.url("elevation", _ELEVATION_URL)
         self._service = ElevationService(url, settings.tables_folder / "elevations")
-        self._land_lock = threading.Lock()
+        self._land_lock = ForkSafeLock()
 
     def _cached(
         self, path: Path, url: str, read: Callable[[Path], T], verify: Callable[[Path], T]

@@ -77,7 +77,7 @@ class OpenPart:
 
     def __getitem__(self, part: slice) -> bytes:
         start, stop, _ = part.indices(self._part.size)
-        octets = _read(self._descriptor, max(0, stop - start), self._part.start + start)
+        octets = read_at(self._descriptor, max(0, stop - start), self._part.start + start)
         if len(octets) < stop - start:
             raise self._changed()
         return octets
@@ -103,10 +103,12 @@ def _seek_and_read(descriptor: int, size: int, offset: int, /) -> bytes:
     return os.read(descriptor, size)
 
 
-_pread = getattr(os, "pread", _seek_and_read)  # Windows has none
+HAS_PREAD = hasattr(os, "pread")  # Windows has none
+_pread = getattr(os, "pread", _seek_and_read)
 
 
-def _read(descriptor: int, size: int, offset: int = 0) -> bytes:
+def read_at(descriptor: int, size: int, offset: int = 0) -> bytes:
+    """Read `size` octets from `offset`, or fewer if the file ends first."""
     octets = _pread(descriptor, size, offset)
     while len(octets) < size and (
         more := _pread(descriptor, size - len(octets), offset + len(octets))
@@ -134,9 +136,9 @@ def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
                 raise _is_folder(path)
             return open(os.dup(descriptor), "rb")
         if status.st_size > eager_bytes:
-            head = _read(descriptor, HEAD)
+            head = read_at(descriptor, HEAD)
             return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size, head)
-        return memoryview(_read(descriptor, status.st_size))
+        return memoryview(read_at(descriptor, status.st_size))
     finally:
         os.close(descriptor)
 
