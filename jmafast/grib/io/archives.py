@@ -1,16 +1,21 @@
 """The members of tar and zip archives, one at a time. Nothing is unpacked to a folder."""
 
 import io
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from copy import copy
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from jmafast._util.limits import exceeded, limits
+from jmafast.errors import FormatError
 from jmafast.grib.io.inflate import ZIP_METHODS, Unzipped
+from jmafast.grib.io.sources import NotGribError
 from jmafast.grib.io.storage import Sliced, Storage, StorageFile, held, part_of
 from jmafast.grib.io.streams import Stream
+from jmafast.grib.io.trailers import EXAMINED_BYTES, check_padding, trailer_error
 
 TAR_BLOCK = 512
 _ENCRYPTED, _UTF8 = 0x1, 0x800  # a zip member's flags
@@ -58,37 +63,95 @@ class _TarInput:
 
 
 def tar_members(name: str, content: Sliced | Stream, small: int) -> Iterator[Member]:
-    """From a stream, members of up to `small` bytes are read at once."""
-    import tarfile
+    """Yield the members of a tar, and of any further tars that were joined to it.
 
+    From a stream, members of up to `small` bytes are read at once.
+    """
     with held(b"" if isinstance(content, Stream) else content) as opened:
         file = content if isinstance(content, Stream) else StorageFile(opened)
-        headers: Any = _TarInput(name, file)
-        archive: Any = tarfile.TarFile(fileobj=headers, encoding="utf-8")
-        while member := archive.next():
-            archive.members.clear()  # or it would keep every header
-            inner, size = (
-                _name(member.name.encode("utf-8", "surrogateescape"), member.name),
-                member.size,
-            )
-            if size < 0 or (file is not content and size > len(opened) - member.offset_data):
-                raise EOFError(f"it ends inside {inner}")
-            if not member.isfile() or member.issparse():
-                yield Member(inner, None if member.isdir() else SpecialMemberError())
-            elif (
-                not isinstance(content, Stream)
-                and (part := part_of(content, member.offset_data, size)) is not None
-            ):
-                yield Member(inner, part)
-            elif size > small:
-                yield Member(inner, Stream(file, size))
-            elif len(octets := file.read(size)) == size:
-                yield Member(inner, memoryview(octets))
-            else:
-                raise EOFError(f"it ends inside {inner}")
-        # tarfile takes a damaged or absent header for the end of the archive.
-        if headers.last != bytes(TAR_BLOCK):
-            raise EOFError(f"neither a header nor the end mark is at byte {archive.offset}")
+        while True:
+            yield from _members_of_one_tar(name, content, file, small)
+            if not (following := _skip_padding(name, file)):
+                return
+            if not _is_tar_header(following[:TAR_BLOCK]):
+                yield Member(*trailer_error(name, "tar", file.tell(), following))
+                return
+
+
+def _members_of_one_tar(
+    name: str, content: Sliced | Stream, file: Stream | StorageFile, small: int
+) -> Iterator[Member]:
+    """Read `file` from its present position to the first block of the next end mark."""
+    import tarfile
+
+    headers: Any = _TarInput(name, file)
+    archive: Any = tarfile.TarFile(fileobj=headers, encoding="utf-8")
+    while member := archive.next():
+        archive.members.clear()  # or it would keep every header
+        inner = _name(member.name.encode("utf-8", "surrogateescape"), member.name)
+        size, start = member.size, member.offset_data
+        if size < 0 or (not isinstance(content, Stream) and size > len(content) - start):
+            raise EOFError(f"it ends inside {inner}")
+        if not member.isfile() or member.issparse():
+            yield Member(inner, None if member.isdir() else SpecialMemberError())
+        elif (
+            not isinstance(content, Stream) and (part := part_of(content, start, size)) is not None
+        ):
+            yield Member(inner, part)
+        elif size > small:
+            yield Member(inner, Stream(file, size))
+        elif len(octets := file.read(size)) == size:
+            yield Member(inner, memoryview(octets))
+        else:
+            raise EOFError(f"it ends inside {inner}")
+    # tarfile takes a damaged or absent header for the end of the archive.
+    if headers.last != bytes(TAR_BLOCK):
+        raise EOFError(
+            f"neither a header nor the end mark is at byte {archive.offset}, "
+            "and nothing after that byte was read"
+        )
+
+
+def _peek(file: Stream | StorageFile) -> bytes:
+    if isinstance(file, Stream):
+        return file.peek(EXAMINED_BYTES)
+    octets = file.read(EXAMINED_BYTES)
+    file.seek(-len(octets), io.SEEK_CUR)
+    return octets
+
+
+def _skip_padding(name: str, file: Stream | StorageFile) -> bytes:
+    """Move past the zeros after an end mark, and return the next octets without consuming them."""
+    start = file.tell()
+    while (octets := _peek(file)).startswith(b"\0"):
+        file.seek(file.tell() + len(octets) - len(octets.lstrip(b"\0")))
+        if isinstance(file, Stream):  # which may have no end
+            check_padding(name, file.tell() - start)
+    return octets
+
+
+def _is_tar_header(block: bytes) -> bool:
+    import tarfile
+
+    try:
+        tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
+    except tarfile.HeaderError:
+        return False
+    return True
+
+
+class _Prefix:
+    """The first `size` octets of a storage."""
+
+    def __init__(self, storage: Sliced, size: int) -> None:
+        self._storage, self._size = storage, size
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice, /) -> bytes | memoryview:
+        start, stop, _ = part.indices(self._size)
+        return self._storage[start:stop]
 
 
 class _ZipInput(StorageFile):
@@ -109,24 +172,100 @@ class _ZipInput(StorageFile):
         return octets
 
 
+class _Zip:
+    """The last zip in the first `stop` octets of a storage, and the octets that it leaves out."""
+
+    def __init__(self, source: str, storage: Sliced, stop: int) -> None:
+        import zipfile
+
+        self._source, self._storage, self._stop = source, storage, stop
+        file = _ZipInput(source, _Prefix(storage, stop))
+        self.archive: Any = zipfile.ZipFile(file)
+        file.is_listed = True
+        self.members: list[Any] = self.archive.infolist()
+
+        # The end record (APPNOTE 4.3.16) has 22 octets, and then a comment of up to 65,535.
+        tail = bytes(storage[max(0, stop - 22 - 2**16) : stop])
+        record = tail.rindex(b"PK\5\6", 0, len(tail) - 18)
+        count, directory, comment = struct.unpack_from("<H4xIH", tail, record + 10)
+        self._trailer = tail[record + 22 + comment :].lstrip(b"\0")
+        self._lacks_entries = count not in (len(self.members) % 2**16, 0xFFFF)
+        #: Where this zip begins. The offsets that a joined zip states count from its own start.
+        self.start: int = 0
+        if directory != self.archive.start_dir:
+            offsets = (member.header_offset for member in self.members)
+            self.start = max(0, min([self.archive.start_dir, *offsets]))
+
+    def unread_parts(self) -> Iterator[Member]:
+        """Yield an error for members that the directory omits, and for data after the end."""
+        end = self.start
+        for member in sorted(self.members, key=attrgetter("header_offset")):
+            yield from self._unlisted(end, member.header_offset)
+            # The local header has 30 octets, and ends with the lengths of the two parts after it.
+            header = member.header_offset
+            lengths = bytes(self._storage[header + 26 : header + 30]) if header >= 0 else b""
+            end = header + 30 + member.compress_size
+            end += int.from_bytes(lengths[:2], "little") + int.from_bytes(lengths[2:], "little")
+        yield from self._unlisted(end, self.archive.start_dir)
+        if self._trailer:
+            offset = self._stop - len(self._trailer)
+            yield Member(*trailer_error(self._source, "zip", offset, self._trailer))
+
+    def _unlisted(self, start: int, stop: int) -> Iterator[Member]:
+        # A data descriptor of up to 24 octets may come before the next local header.
+        if 0 <= start <= stop - 30 and b"PK\3\4" in bytes(self._storage[start : start + 28]):
+            # If the directory is whole, a program deleted the member and left its octets.
+            kind = FormatError if self._lacks_entries else NotGribError
+            problem = f"bytes {start} to {stop} hold a member that the zip's directory omits"
+            yield Member(f"from byte {start}", kind(f"{self._source}: {problem}; it was not read"))
+
+
+def _joined_zips(source: str, storage: Sliced) -> Iterator[_Zip | Member]:
+    """Yield the zips of a file in order. Each is found from its end, so the last is found first."""
+    import zipfile
+
+    last = _Zip(source, storage, len(storage))
+    stops, start, members = [], last.start, 0
+    while start:
+        try:
+            earlier = _Zip(source, storage, start)
+        except zipfile.BadZipFile:
+            problem = f"the zip before byte {start} is damaged or cut short, and was not read"
+            yield Member("from byte 0", FormatError(f"{source}: {problem}"))
+            break
+        stops.append(start)
+        start, members = earlier.start, members + max(1, len(earlier.members))
+        if members > limits.members:
+            raise exceeded(source, "too many archive members", "members")
+    for stop in reversed(stops):  # opened again, so that few directories are in memory at once
+        yield _Zip(source, storage, stop)
+    yield last
+
+
 def zip_members(
     source: str, content: Sliced, small: int, count: Callable[[int], None]
 ) -> Iterator[Member]:
-    """`count` is told of what the members that are streams inflate to."""
-    import zipfile
+    """Yield the members of a zip, or of several zips that were joined.
 
-    with held(content) as opened, zipfile.ZipFile(file := _ZipInput(source, opened)) as archive:
-        file.is_listed = True
-        for member in archive.infolist():
-            name = member.filename
-            if not member.flag_bits & _UTF8 and not name.isascii():
-                name = _name(member.orig_filename.encode("cp437"), name)
-            try:
-                found = None if member.is_dir() else _zipped(archive, member, small, count)
-            except Exception as error:  # zipfile has no one class for damage
-                yield Member(name, error)
-            else:
-                yield Member(name, found)
+    `count` is told of what the members that are streams inflate to.
+    """
+    with held(content) as opened:
+        for part in _joined_zips(source, opened):
+            if isinstance(part, Member):
+                yield part
+                continue
+            for member in part.members:
+                name = member.filename
+                if not member.flag_bits & _UTF8 and not name.isascii():
+                    name = _name(member.orig_filename.encode("cp437"), name)
+                try:
+                    is_folder = member.is_dir() and not member.file_size
+                    found = None if is_folder else _zipped(part.archive, member, small, count)
+                except Exception as error:  # zipfile has no one class for damage
+                    yield Member(name, error)
+                else:
+                    yield Member(name, found)
+            yield from part.unread_parts()
 
 
 def _zipped(

@@ -1,12 +1,15 @@
 """Decompression: by ISA-L where it has a wheel, and by the standard library elsewhere."""
 
+import io
 import zlib
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
 from jmafast._util.reading import Readable
 from jmafast.errors import UnsupportedError
+from jmafast.grib.io.trailers import EXAMINED_BYTES, check_padding
 
 _BLOCK = 2**18
 ZIP_METHODS = _DEFLATE, _BZIP2, _LZMA = 8, 12, 14
@@ -105,6 +108,51 @@ class Unzipped:
         return octets
 
 
+class JoinedStreams(io.RawIOBase):
+    """The content of all the xz or bzip2 streams in a file.
+
+    The standard library's readers stop without an error at padding, at a later stream whose
+    start is damaged, and at data of another kind.
+    """
+
+    def __init__(
+        self, name: str, file: Readable, signature: bytes, new_decompressor: Callable[[], Any]
+    ) -> None:
+        self._name, self._file, self._signature = name, file, signature
+        self._new_decompressor, self._decompressor = new_decompressor, new_decompressor()
+        self._offset, self._pending, self._is_finished = 0, b"", False
+        #: The offset and the first octets of any other data that follows the last stream.
+        self.trailer: tuple[int, bytes] | None = None
+
+    def read(self, size: int = _BLOCK, /) -> bytes:
+        octets = b""
+        while size and not octets and not self._is_finished:
+            if self._decompressor.eof:
+                self._find_next_stream()
+                continue
+            data, self._pending = self._pending, b""
+            if not data and self._decompressor.needs_input and not (data := self._fetch()):
+                raise EOFError("the file ends inside a compressed stream")
+            octets = self._decompressor.decompress(data, size)
+        return octets
+
+    def _fetch(self) -> bytes:
+        data = self._file.read(EXAMINED_BYTES)
+        self._offset += len(data)
+        return data
+
+    def _find_next_stream(self) -> None:
+        start, data = self._offset, self._decompressor.unused_data.lstrip(b"\0")
+        while not data.startswith(self._signature):
+            if len(data) >= EXAMINED_BYTES or not (more := self._fetch()):
+                self._is_finished = True
+                self.trailer = (self._offset - len(data), data) if data else None
+                return
+            data = (data + more).lstrip(b"\0")
+            check_padding(self._name, self._offset - start)
+        self._decompressor, self._pending = self._new_decompressor(), data
+
+
 def decompressor(name: str, file: Any, kind: str) -> Any:
     """A binary file of all the members of a compressed one."""
     if kind == "gzip" and _isal():
@@ -118,9 +166,11 @@ def decompressor(name: str, file: Any, kind: str) -> Any:
     if kind == "xz":
         import lzma
 
-        return lzma.LZMAFile(file)
+        return JoinedStreams(
+            name, file, b"\xfd7zXZ\0", partial(lzma.LZMADecompressor, lzma.FORMAT_XZ)
+        )
     if kind == "bz2":
         import bz2
 
-        return bz2.BZ2File(file)
+        return JoinedStreams(name, file, b"BZh", bz2.BZ2Decompressor)
     raise UnsupportedError(f"{name}: {kind} compression is not supported; decompress it first")

@@ -16,11 +16,12 @@ from jmafast.grib.io.archives import (
     tar_members,
     zip_members,
 )
-from jmafast.grib.io.inflate import decompressor, gunzip, stated_size
+from jmafast.grib.io.inflate import JoinedStreams, decompressor, gunzip, stated_size
 from jmafast.grib.io.sources import Content, NotGribError, Opened, Piece, container
 from jmafast.grib.io.spool import Spool, SpoolError
 from jmafast.grib.io.storage import HEAD, FilePart, Sliced, Storage, StorageFile, held
 from jmafast.grib.io.streams import Broken, Stream, whole_messages
+from jmafast.grib.io.trailers import trailer_error
 
 _SMALL = 32 * 2**20  # inflated in one step
 _WORTH_A_THREAD = 2**15
@@ -140,6 +141,9 @@ class Unwrapper:
             with file, self._reporting(name, kind, stream):
                 yield from self._unwrap(name, stream, depth, member)
                 self._drain(name, stream)
+                if isinstance(file, JoinedStreams) and file.trailer:
+                    trailer, error = trailer_error(name, kind, *file.trailer)
+                    self._report(f"{name}:{trailer}", error)
 
     def _drain(self, name: str, stream: Stream) -> None:
         """A checksum comes last, after an archive's end mark and padding."""

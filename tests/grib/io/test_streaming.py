@@ -243,6 +243,6 @@ def test_a_lack_of_memory_is_not_called_damage(hours, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(lzma.LZMAFile, "read", exhausted)
+    monkeypatch.setattr(inflate.JoinedStreams, "read", exhausted)
     with pytest.raises(jmafast.LimitError, match="does not fit in memory"):
         jmafast.open(lzma.compress(next(iter(hours.values()))), errors="skip")
