@@ -67,6 +67,34 @@ class Access:
             raise TypeError(f"storage_options must be a dict, not {type(self.options).__name__}")
         if not isinstance(self.cache, str | os.PathLike | None) or is_address(self.cache):
             raise TypeError("cache must be the path of a local folder, or None")
+        self._servers: dict[tuple[str, ...], tuple[object, ...]] = {}
+
+    def options_for(self, protocol: str, is_outermost: bool = True) -> dict[str, Any]:
+        """Merge fsspec's own settings with ours, as fsspec does for one link of a chained URL."""
+        from jmafast._util.servers import fsspec_settings
+
+        given = dict(self.options or {})
+        nested = given.pop(protocol, {})
+        return {**fsspec_settings(protocol), **nested, **(given if is_outermost else {})}
+
+    def server_identity(self, protocols: tuple[str, ...]) -> tuple[object, ...]:
+        """Return the settings that make one URL mean different content, for the cache's key.
+
+        The form of the result is fixed, because existing caches have keys that were made from it.
+        """
+        from jmafast._util.servers import configured_server
+
+        if protocols not in self._servers:
+            links = [self.options_for(each, k == 0) for k, each in enumerate(protocols)]
+            places = {
+                str((key, value))
+                for key, value in _leaves(links)
+                if key in _PLACES or str(key).lower() == "range"
+            }
+            parameters = next((each["params"] for each in links if "params" in each), None)
+            servers = filter(None, map(configured_server, protocols, links))
+            self._servers[protocols] = sorted(places), parameters, " ".join(servers) or None
+        return self._servers[protocols]
 
 
 class Address:
@@ -95,20 +123,22 @@ class Address:
         url, options = self.url, dict(self.access.options or {})
         fsspec = require("fsspec", "remote")
         if is_web(url):
-            seconds = setting("TIMEOUT", 60, 1)
-            # aiohttp's own limit is on the whole transfer, which a large file would exceed.
-            timeout = require("aiohttp", "remote").ClientTimeout(
-                total=None, sock_connect=seconds, sock_read=seconds
-            )
-            client = {"timeout": timeout, "trust_env": True}
-            options["client_kwargs"] = client | options.get("client_kwargs", {})
             scheme, _, rest = url.partition(":")
             url = f"{scheme.lower()}:{rest}"
+            options = self._http_options(url, is_outermost=True)
+        elif chained := re.search(r"::((https?)://.*)", url):
+            options[chained[2]] = self._http_options(chained[1], is_outermost=False)
         elif url.startswith("s3://"):
             require("s3fs", "remote")
             options.setdefault("use_listings_cache", False)  # or a later job would miss new files
         system, path = fsspec.core.url_to_fs(url, **options)
         return system, path
+
+    def _http_options(self, url: str, is_outermost: bool) -> dict[str, Any]:
+        from jmafast._util.web import http_options
+
+        given = self.access.options_for(url.partition(":")[0], is_outermost)
+        return http_options(url, given, setting("TIMEOUT", 60, 1))
 
     def cached(self) -> str | None:
         """Its place in the cache: its own name, in a folder that stands for all the rest."""
@@ -116,11 +146,9 @@ class Address:
             return None
         folder, _, base = self.name.partition("::")[0].rpartition("/")
         plain = re.sub(r"[^\w.+=-]", "_", base, flags=re.ASCII)[-150:].strip(".")
-        places = sorted(str(each) for each in _leaves(self.access.options) if each[0] in _PLACES)
-        parameters = (self.access.options or {}).get("params")
         own = folder if plain == base and "::" not in self.url else self.name
-        server = os.environ.get("AWS_ENDPOINT_URL") if own.startswith("s3") else None
-        key = _digest(repr((own, places, parameters, server)))[:20]
+        protocols = re.findall(r"(?:^|(?<=::))([a-z][\w+.-]*)(?=://|::)", self.url.lower())
+        key = _digest(repr((own, *self.access.server_identity(tuple(protocols)))))[:20]
         return os.path.join(os.path.expanduser(self.access.cache), key, plain or "file")
 
     def censored(self, text: str) -> str:

@@ -137,12 +137,17 @@ class _Temporary(io.FileIO):
 
 
 def _is_worth_keeping(path: str) -> bool:
-    """Not an error page, nor GRIB that was cut in a reply which stated no length."""
+    """Refuse text, such as an error message, and GRIB that was cut in a reply of no stated length.
+
+    Other content that is not GRIB is dropped from the cache when it is scanned.
+    """
     with open(path, "rb") as file:
-        head = file.read(256)
+        head = file.read(4096)
         file.seek(max(0, os.path.getsize(path) - 4096))
         is_cut = head.startswith(b"GRIB") and b"7777" not in file.read().rstrip(b"\0")[-64:]
-    return bool(head) and not is_cut and not _IS_PAGE(head)
+    # The last character may be cut. GRIB and tar have zeros, and compressed data is not UTF-8.
+    is_text = b"\0" not in head and "\ufffd" not in head.decode(errors="replace")[:-1]
+    return not (is_text or is_cut or _IS_PAGE(head))
 
 
 def forget(address: Address) -> None:

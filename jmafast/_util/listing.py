@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 from urllib.parse import unquote
 
 from jmafast._util.addresses import Address, is_web
+from jmafast._util.index_pages import web_entries
 from jmafast._util.retrying import Retrier
 from jmafast.errors import DownloadError
 
@@ -90,18 +91,20 @@ class _Lister:
         if folder.count("/") - self._given.url.count("/") > _DEEPEST:
             raise DownloadError(f"{self._given.name}: its folders have no end; give a glob")
         if folder not in self._listed:
-            self._listed[folder] = self._retrier.run(self.at(folder), lambda: self._list(folder))
+            self._listed[folder] = (
+                web_entries(folder, self.at, self._retrier)
+                if is_web(folder)
+                else self._retrier.run(self.at(folder), lambda: self._list(folder))
+            )
         return self._listed[folder]
 
     def _list(self, folder: str) -> list[tuple[str, str]]:
         system, path = self.at(folder).locate()
-        prefix, web, found = _as_folder(path).lstrip("/"), is_web(folder), set()
+        prefix, found = _as_folder(path).lstrip("/"), set()
         for entry in system.ls(path, detail=True):
             name = entry["name"].lstrip("/")
             own = name.removeprefix(prefix).removeprefix("./").rstrip("/")
-            # An index page also links to its parent, to other sites and to itself in other orders.
-            is_child = name.startswith(prefix) and own not in ("", ".", "..") and "/" not in own
-            if is_child and not (web and re.search(r"[?#]|^(mailto|javascript):", own)):
-                slash = "/" * (entry["type"] == "directory")
-                found.add((unquote(own) if web else own, folder + own + slash))
+            # A listing may include the folder itself.
+            if name.startswith(prefix) and own not in ("", ".", "..") and "/" not in own:
+                found.add((own, folder + own + "/" * (entry["type"] == "directory")))
         return sorted(found)

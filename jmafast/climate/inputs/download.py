@@ -8,6 +8,7 @@ from typing import TypeVar
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import replacing
 from jmafast._util.retrying import retry_after
+from jmafast._util.web import IncompleteReplyError, check_is_whole
 from jmafast.errors import DownloadError, FormatError
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ def fetch(url: str, target: Path, read: Callable[[Path], T], progress: bool) -> 
             asked = retry_after(getattr(error.response, "headers", None))
             if asked > LONGEST_WAIT or (status < 500 and status not in (408, 429)):
                 break
-        except (requests.RequestException, FormatError) as error:
+        except (requests.RequestException, IncompleteReplyError, FormatError) as error:
             problem = error
     raise DownloadError(f"could not fetch {url}: {problem}; it can also be put at {target} by hand")
 
@@ -59,6 +60,7 @@ def _download(url: str, path: Path, title: str, progress: bool) -> None:
     headers = {"Accept-Encoding": "identity"}
     with requests.get(url, headers=headers, stream=True, timeout=TIMEOUT) as response:
         response.raise_for_status()
+        check_is_whole(response.status_code, response.headers)
         length = response.headers.get("Content-Length", "")
         total = int(length) if length.isdecimal() else None
         bar = tqdm(

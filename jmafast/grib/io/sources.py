@@ -90,7 +90,7 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Conten
 def acquired(
     source: Source | Address, eager_bytes: int = EAGER_BYTES, downloads: "Downloads | None" = None
 ) -> Iterator[tuple[str, Content]]:
-    """As `acquire`, for an address too. What proves damaged meanwhile leaves the cache."""
+    """As `acquire`, for an address too. A file that proves damaged or not GRIB leaves the cache."""
     if not isinstance(source, Address):
         yield acquire(source, eager_bytes)
         return
@@ -102,9 +102,8 @@ def acquired(
             with content:
                 # Never a FilePart: the file is soon gone, and other machines cannot see it.
                 yield source.name, content[:] if isinstance(content, memoryview) else content
-        except FormatError as error:
-            if not isinstance(error, NotGribError):
-                note_damage(source)
+        except FormatError:
+            note_damage(source)
             raise
 
 
