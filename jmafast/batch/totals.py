@@ -19,6 +19,7 @@ from jmafast._util.arrays import Array, Floats, Indices, Times, allocate
 from jmafast.errors import JmafastError
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.packing.base import check
+from jmafast.grib.packing.conventions import section5_as_meant
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
@@ -116,7 +117,8 @@ def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int
             if raw.record.bitmap or raw.record.packing_template != RUN_LENGTH:
                 return unfit
             grids.add(raw.record.section3)
-            sections[raw.record.section5[14:]] = raw.record.section5  # by the table of levels
+            section5 = section5_as_meant(raw.record)
+            sections[section5[14:]] = section5  # by the table of levels
     if any(each.column_major or each.alternate for each in map(read_geometry, grids)):
         return unfit
     try:

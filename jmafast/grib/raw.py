@@ -14,12 +14,23 @@ from jmafast._layers import Quantity, Runs
 from jmafast._util.arrays import Array, Floats, Indices, allocate, checked_out
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import located
-from jmafast.errors import FormatError, JmafastError, TestTransmissionWarning, UnsupportedError
+from jmafast.errors import (
+    FormatError,
+    JmafastError,
+    JmafastWarning,
+    TestTransmissionWarning,
+    UnsupportedError,
+)
 from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.io.storage import Sliced, held
 from jmafast.grib.packing.base import check
+from jmafast.grib.packing.conventions import (
+    doubt_about_constant,
+    is_scaled_constant,
+    section5_as_meant,
+)
 from jmafast.grib.packing.direct import HEAD, Kernel, direct_route
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table, list_runs
@@ -142,11 +153,14 @@ class RawField:
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
         geometry, data = self._shared_geometry(), storage[record.data_start : record.data_end]
-        return Packed(geometry, record.section5, bitmap, data, missing_code)
+        packed = Packed(geometry, section5_as_meant(record), bitmap, data, missing_code)
+        if is_scaled_constant(record) and (doubt := doubt_about_constant(record)):
+            warnings.warn(f"{self.where}: {doubt}", JmafastWarning, stacklevel=2)
+        return packed
 
     def _route(self) -> tuple[Geometry, Kernel] | None:
         record = self.record
-        if record.bitmap is not None or self.worst != "any":
+        if record.bitmap is not None or self.worst != "any" or is_scaled_constant(record):
             return None
         route = direct_route(record.section3, record.section5[HEAD])
         return route if route and route[0].size <= limits.points else None

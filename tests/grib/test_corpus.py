@@ -26,6 +26,12 @@ def check_field(field, row):
     assert values.dtype == np.float32
     if row["nj"]:
         assert values.shape == field.grid.shape == (int(row["nj"]), int(row["ni"]))
+    double = field.values(np.float64).ravel()
+    if field.name == "soil_water_tank":  # wgrib2 takes the flag of tank 2 for a sign
+        stored = field.level_values[field.levels()]
+        np.testing.assert_array_equal(values, np.abs(stored).astype(np.float32))
+        np.testing.assert_array_equal(double, np.abs(stored).ravel())
+        values, double = stored.astype(np.float32), stored.ravel()
     where = np.flatnonzero(~np.isnan(values))
     present = values.ravel()[where].astype(np.float64)
     assert values.size - len(where) == int(row["missing"])
@@ -39,7 +45,6 @@ def check_field(field, row):
         {key: float(row[key]) for key in found}, rel=1e-6, abs=0, nan_ok=True
     )
 
-    double = field.values(np.float64).ravel()
     assert np.count_nonzero(np.isnan(double)) == int(row["missing"])
     assert (np.abs(present - double[where]) <= np.abs(np.spacing(values.ravel()[where]))).all()
 
