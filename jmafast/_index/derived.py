@@ -125,7 +125,12 @@ def derived(name: str, entries: Iterable[Entry], failures: list[Skipped]) -> lis
     for entry in entries:
         if hourly and entry.key.duration != HOUR:
             continue
-        if entry.key.name in inputs and entry.key.statistic == statistic:
+        # The formulas hold for values, and not for their anomalies or errors.
+        if (
+            entry.key.name in inputs
+            and entry.key.statistic == statistic
+            and not entry.quantity.is_spread
+        ):
             key = entry.key._replace(name=name)
             pictures[(*entry[:3], keys.setdefault(key, key))].setdefault(entry.key.name, entry)
     found, whole = [], {place[3] for place, own in pictures.items() if len(own) == len(inputs)}

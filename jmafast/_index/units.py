@@ -9,6 +9,7 @@ from jmafast._index.derived import Computed
 from jmafast._index.key import Entry, FieldKey
 from jmafast._layers import Quantity
 from jmafast._util.arrays import Floats
+from jmafast.errors import SelectionError
 
 Units = Literal["stored", "customary"]
 
@@ -19,13 +20,18 @@ _BY_STANDARD_NAME = {
     "thickness_of_snowfall_amount": ("cm", 100.0),
     "duration_of_sunshine": ("h", 1 / 3600),
 }
+#: The same for an anomaly or a deviation of those quantities, which has no standard name.
+_BY_NAME = {
+    "snow_depth": ("cm", 100.0),
+    "snowfall": ("cm", 100.0),
+    "sunshine_duration": ("h", 1 / 3600),
+}
 _RENAMED = {
     "precipitation_flux": "lwe_precipitation_rate",
     "surface_downwelling_shortwave_flux_in_air": (
         "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air"
     ),
 }
-_TOTALS = ("accumulation", "statistic_11")  # code table 4.10; 11 is a summation
 
 
 class Conversion(NamedTuple):
@@ -35,16 +41,21 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
+#: By a key and the stored `units`, `keeps_units` and `is_spread`: the new key and the conversion.
+_Conversions = dict[tuple[FieldKey, str | None, bool, bool], tuple[FieldKey, Conversion]]
+
+
 def customary(quantity: Quantity, key: FieldKey) -> Conversion:
     """The quantity is unchanged where its unit is customary already."""
     statistic, offset = key.statistic, 0.0
-    if quantity.keeps_units:
+    if quantity.keeps_units or quantity.units is None:
         return Conversion(quantity, statistic)
-    found = _BY_STANDARD_NAME.get(quantity.standard_name or "") or _BY_UNITS.get(
-        quantity.units or ""
+    found = (
+        _BY_STANDARD_NAME.get(quantity.standard_name or "")
+        or _BY_NAME.get(quantity.name)
+        or _BY_UNITS.get(quantity.units or "")
     )
-    # A difference or a sum of kelvins has no offset.
-    if quantity.units == "K" and not quantity.is_spread and statistic not in _TOTALS:
+    if quantity.units == "K" and not quantity.is_spread:  # a difference of kelvins has no offset
         found, offset = ("degC", 1.0), -273.15
     elif quantity.units == "W m-2" and statistic == "average" and key.duration:
         found, statistic = ("MJ m-2", key.duration / 1e6), "accumulation"
@@ -83,13 +94,27 @@ def unscaled(entries: list[Entry]) -> tuple[list[Entry], float]:
 
 
 def in_customary_units(entries: list[Entry]) -> list[Entry]:
-    known: dict[tuple[FieldKey, str | None], tuple[FieldKey, Conversion]] = {}
+    known: _Conversions = {}
     found = []
     for entry in entries:
-        if (place := (entry.key, entry.quantity.units)) not in known:
-            conversion = customary(entry.quantity, entry.key)
+        stored = entry.quantity
+        if (place := (entry.key, stored.units, stored.keeps_units, stored.is_spread)) not in known:
+            conversion = customary(stored, entry.key)
             known[place] = entry.key._replace(statistic=conversion.statistic), conversion
         key, (quantity, _, factor, offset) = known[place]
         cells = Computed((entry.cells,), _Scaling(factor, offset), quantity)
         found.append(entry._replace(key=key, cells=cells) if quantity.converted else entry)
+    _check_converted_alike(known)
     return found
+
+
+def _check_converted_alike(known: _Conversions) -> None:
+    """Refuse a series in which only some fields would be converted, since it has one unit."""
+    first: dict[tuple[FieldKey, str | None], Conversion] = {}
+    for (key, units, *_), (_, conversion) in known.items():
+        other = first.setdefault((key, units), conversion)
+        if other.quantity.units != conversion.quantity.units:
+            raise SelectionError(
+                f"the fields of {key.name} cannot all be converted, because some have a local "
+                "code for their generating process; units='stored' gives them as they are"
+            )

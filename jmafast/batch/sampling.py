@@ -19,7 +19,8 @@ from jmafast._util.parallel import Runner, Tick, split
 from jmafast._util.places import Points, check_coordinates
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.results import Series, described
-from jmafast.errors import FormatError, SelectionError, Skipped
+from jmafast.errors import FormatError, Skipped
+from jmafast.grib.catalogue.interpolation import check_can_interpolate
 from jmafast.grib.scan import Errors
 
 _COMBINED_POINTS = 2**15  # few enough to stay in the cache
@@ -70,15 +71,12 @@ class _Task(NamedTuple):
 def series_at(
     plan: Plan, places: Places, runner: Runner, with_quality: bool = False
 ) -> tuple[Series, list[Skipped]]:
-    (lat, lon, names, method), first = places, plan.entries[0]
-    if method == "bilinear" and first.quantity.categorical:
-        raise SelectionError(f"{first.key.name} holds classes, which cannot be interpolated")
-    if (
-        method == "bilinear"
-        and first.quantity.units == "degree"
-        and not isinstance(first.cells, Computed)
-    ):
-        raise SelectionError(f"{first.key.name} is an angle, which cannot be interpolated")
+    lat, lon, names, method = places
+    if method == "bilinear":
+        for entry in plan.entries:
+            # A derived direction is computed from its components after they are interpolated.
+            if not isinstance(entry.cells, Computed):
+                check_can_interpolate(entry.quantity)
     shape = len(plan.entries), len(lat)
     advice = "take fewer points at a time, or use start= and end="
     check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)

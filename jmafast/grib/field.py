@@ -15,6 +15,7 @@ from jmafast._util.public import Stored, public
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import located
 from jmafast.errors import JmafastError, UnsupportedError
+from jmafast.grib.catalogue.interpolation import check_can_interpolate
 from jmafast.grib.header import Header, if_known
 from jmafast.grib.labels import covers, event
 from jmafast.grib.packing.run_length import level_table
@@ -130,7 +131,10 @@ class Field(Header, Stored):
 
     @property
     def level_values(self) -> NDArray[np.float64]:
-        """The value of each level number of a run-length field. Level 0 is NaN."""
+        """The stored value of each level number of a run-length field. Level 0 is NaN.
+
+        In soil water's second tank, a negative sign here is a flag, which `values` drops.
+        """
         try:
             if self.packing_template != RUN_LENGTH:
                 raise UnsupportedError(
@@ -175,8 +179,8 @@ class Field(Header, Stored):
 
         Raises
         ------
-        ValueError
-            If classes are to be interpolated.
+        SelectionError
+            If classes or directions are to be interpolated. It is a `ValueError`.
 
         Examples
         --------
@@ -184,8 +188,8 @@ class Field(Header, Stored):
         >>> jmafast.open(jmafast.testing.snow_depth(values=0.25).data)[0].sample(36.7, 137.2)
         0.25
         """
-        if method == "bilinear" and self.is_categorical:
-            raise ValueError(f"{self.name} holds classes, which cannot be interpolated")
+        if method == "bilinear":
+            check_can_interpolate(self._raw.quantity)
         from jmafast._geometry.sampling import stencil
 
         raw = self._raw.keeping(quality)

@@ -81,3 +81,98 @@ def test_overviews_do_not_average_angles(tmp_path):
             coarse = small.read(1)
             assert np.isin(coarse[~np.isnan(coarse)], full.read(1)).all()
             assert np.isfinite(coarse).any()
+
+
+def described(tmp_path, message):
+    """The stored unit, the standard name, and the customary value with its unit."""
+    path = write(tmp_path / "a.bin", message)
+    (found,) = jmafast.open(path)
+    return found.units, found.standard_name, *customary(path)
+
+
+TEMPERATURE = "K", "air_temperature", -271.15, "degC"
+KELVINS = "K", None, 2, "K"
+NO_UNIT = None, None, 2, None
+
+
+def cases(*rows):
+    return [(code, expected) for codes, expected in rows for code in codes]
+
+
+@pytest.mark.parametrize(
+    ("process", "expected"),
+    cases(
+        ((0, 1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 19, 22, 255), TEMPERATURE),
+        ((6, 7, 18, 20, 21, 23, 192, 254), KELVINS),
+        ((24, 191), NO_UNIT),
+    ),
+)
+def test_every_generating_process(tmp_path, process, expected):
+    assert described(tmp_path, reworded(TWO, process=process)) == expected
+
+
+@pytest.mark.parametrize(
+    ("derived", "expected"),
+    cases(
+        ((0, 1, 6), TEMPERATURE),
+        ((8, 9), ("K", None, -271.15, "degC")),
+        ((2, 4, 7), KELVINS),
+        ((3, 5, 10, 11, 192, 255), NO_UNIT),
+    ),
+)
+def test_every_derived_forecast(tmp_path, derived, expected):
+    assert described(tmp_path, reworded(TWO, 2, bytes([derived, 21]))) == expected
+
+
+@pytest.mark.parametrize(
+    ("statistic", "expected"),
+    cases(
+        ((0, 2, 3, 13, 101, 195, 196, 255), TEMPERATURE),
+        ((1, 4, 5, 6, 8, 11, 192), KELVINS),
+        ((7, 9, 10, 12, 14, 100, 102), NO_UNIT),
+    ),
+)
+def test_every_statistic_alone_nested_and_over_an_area(tmp_path, statistic, expected):
+    assert described(tmp_path, field("temperature", 2, (0, 3), statistic=statistic)) == expected
+    nested = field("temperature", 2, (0, 3), statistic="maximum", inner=[(statistic, 1)])
+    assert described(tmp_path, nested) == expected
+    spatial = reworded(TWO, 15, bytes([statistic, 0, 4]))
+    assert described(tmp_path, spatial) == (expected[0], None, *expected[2:])
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        (reworded(field("pressure", 150), process=23), (1.5, "hPa")),
+        (reworded(field("snow_depth", 0.25), process=23), (25, "cm")),
+        (reworded(TWO, 2, bytes([0, 21]), process=23), (2, "K")),
+        (reworded(field("pressure", 150), process=200), (150, "Pa")),
+        (field("pressure", 150, (0, 3), statistic=196, centre=7), (150, "Pa")),
+        (field("pressure", 150, (0, 3), statistic=7), (150, None)),
+        (field("snow_depth", 0.25, (0, 3), statistic=9), (0.25, None)),
+    ],
+    ids=range(7),
+)
+def test_a_factor_applies_only_where_the_unit_is_known_to_hold(tmp_path, message, expected):
+    assert customary(write(tmp_path / "a.bin", message)) == expected
+
+
+def test_an_anomaly_is_not_in_the_series_of_its_parameter(tmp_path):
+    path = write(tmp_path / "a.bin", field("temperature", 283, 1), reworded(TWO, process=23))
+    with pytest.raises(jmafast.SelectionError, match="anomaly"):
+        jmafast.extract(path, "temperature", *FIRST)
+    found = jmafast.extract(path, "temperature", *FIRST, variant="anomaly", units="customary")
+    assert (found.values.tolist(), found.units) == ([[2]], "K")
+
+
+def test_one_series_is_not_converted_by_the_codes_of_another_field(tmp_path):
+    path = write(tmp_path / "a.bin", TWO, reworded(field("temperature", 283, 1), process=200))
+    with pytest.raises(jmafast.SelectionError, match="cannot all be converted"):
+        jmafast.extract(path, "temperature", *FIRST, units="customary")
+    assert jmafast.extract(path, "temperature", *FIRST).values.tolist() == [[2], [283]]
+
+
+def test_nothing_is_derived_from_anomalies(tmp_path):
+    winds = (reworded(field(name, 3), process=23) for name in ("u_wind", "v_wind"))
+    with pytest.raises(jmafast.SelectionError, match="wind_speed is made from"):
+        jmafast.extract(write(tmp_path / "a.bin", *winds), "wind_speed", *FIRST)

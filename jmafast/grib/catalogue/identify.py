@@ -7,6 +7,7 @@ from typing import NamedTuple
 from jmafast._kernels.grib.records import Record
 from jmafast._layers import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
+from jmafast.grib.catalogue.processing import Meaning, as_processed, meaning_of
 from jmafast.grib.catalogue.products import LATTICES, PRODUCTS, Product, When
 from jmafast.grib.grids.templates import is_grid_relative
 from jmafast.grib.sections.layouts import JMA, LAYOUTS, is_known, is_named, layout_of
@@ -16,10 +17,6 @@ from jmafast.grib.sections.product import time_ranges
 # By the first of a template's own parts.
 _SUFFIXES = {name: name for name in ("percentile", "spatial", "chemical", "aerosol")}
 _SUFFIXES["model_version"] = "reforecast"
-# What measures a distance between values, and not a value: code tables 4.10, 4.7 and 4.3.
-_SPREAD_STATISTICS = range(4, 11)
-_SPREAD_DERIVED = (2, 3, 4, 5, 7)
-_SPREAD_PROCESSES = (6, 7, 20, 21)
 
 
 class Traits(NamedTuple):
@@ -41,7 +38,7 @@ class Traits(NamedTuple):
     statistic: int | None = None
     is_ahead: bool = False
     product: str | None = None
-    is_spread: bool = False
+    meaning: Meaning = Meaning.VALUE
 
 
 def traits(record: Record) -> Traits:
@@ -78,13 +75,9 @@ def _defined(record: Record) -> Traits:
     surface = layout.surface_at and section4[layout.surface_at - 1]
     if at := layout.part_at("spatial"):
         statistics.append(section4[at - 1])
-    is_spread = (
-        derived in _SPREAD_DERIVED
-        or section4[layout.process_at - 1] in _SPREAD_PROCESSES
-        or any(code in _SPREAD_STATISTICS for code in statistics)
-    )
+    meaning = meaning_of(centre, section4[layout.process_at - 1], derived, statistics)
     own = process, forecast_process, surface, accumulated, derived
-    return Traits(*common, *own, grid_relative=turned, is_spread=is_spread)
+    return Traits(*common, *own, grid_relative=turned, meaning=meaning)
 
 
 def _holds(when: When, field: Traits) -> bool:
@@ -96,7 +89,7 @@ def _holds(when: When, field: Traits) -> bool:
 @lru_cache(maxsize=1024)
 def quantity(field: Traits) -> Quantity:
     row = _row(field)
-    found = _as_template_has_it(row._replace(is_spread=field.is_spread), field)
+    found = _as_template_has_it(as_processed(row, field.meaning), field)
     suffix = found.name.removeprefix(row.name)
     if is_known(field.template, field.centre) and not is_named(field.template, field.centre):
         # The released name was given without a look at the template's own octets.
@@ -116,7 +109,8 @@ def _row(field: Traits) -> Quantity:
         found = catalogue.ACCUMULATED.get(parameter, found)
     if found is None:
         name = catalogue.fallback_name(parameter)
-        found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None)
+        units = "degree" if parameter in catalogue.UNNAMED_DIRECTIONS else None
+        found = Quantity(name, "Parameter {}/{}/{}".format(*parameter), None, units)
     if field.grid_relative:
         found = found._replace(**catalogue.ALONG_GRID[parameter])
     for when, changes in catalogue.VARIANTS:
@@ -149,7 +143,6 @@ def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
         return found._replace(
             name=f"{found.name}_{suffix}",
             long_name=f"{found.long_name}, {suffix.replace('_', ' ')}",
-            units=found.units if field.derived in catalogue.DERIVED else None,
             standard_name=found.standard_name if same else None,
         )
     if parts and (suffix := _SUFFIXES.get(parts[0], "")):

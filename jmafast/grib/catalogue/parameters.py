@@ -25,6 +25,13 @@ def _with_fallback_names(rows: dict[Parameter, Quantity]) -> dict[Parameter, Qua
 WMO = wmo.NAMED | _with_fallback_names(wmo.SHORT_NAMED)
 LOCAL = local.NAMED | _with_fallback_names(local.SHORT_NAMED)
 
+#: The directions of code table 4.2 that have no row. Their unit keeps them from being averaged.
+UNNAMED_DIRECTIONS = {
+    (0, 2, 43),
+    (10, 2, 2),
+    *((10, 0, number) for number in (12, 41, 46, 55, 68, 69, 70, 71, 72, 74, 75, 79)),
+}
+
 _TIMES_SECONDS = {"W m-2": "J m-2", "kg m-2 s-1": "kg m-2", "N m-2": "N m-2 s", "K s-1": "K"}
 
 
@@ -119,5 +126,6 @@ DERIVED = {
     1: ("weighted_ensemble_mean", True),
     2: ("cluster_deviation", False),
     4: ("ensemble_spread", False),
+    6: ("derived_6", True),  # the mean of a cluster, under its released name
 }
 # fmt: on

@@ -18,6 +18,15 @@ STATISTICS = {
     5: "root_mean_square",
     6: "standard_deviation",
 }
+# Code table 4.3: the processes whose values must not join a series of the parameter itself.
+_DEPARTURES = {
+    6: "forecast_error",
+    7: "analysis_error",
+    18: "forecast_difference",
+    20: "analysis_increment",
+    21: "initialisation_increment",
+    23: "anomaly",
+}
 # Code table 4.7.
 _DERIVED = {
     0: "ensemble_mean",
@@ -116,11 +125,12 @@ _TEXTS: dict[str, Callable[[bytes, int], str | None]] = {
 
 
 def variant(section: bytes, layout: Layout) -> str | None:
-    texts = (_TEXTS[name](section, at) for name, at in layout.parts)
+    texts = [_TEXTS[name](section, at) for name, at in layout.parts]
+    texts.append(_DEPARTURES.get(section[layout.process_at - 1]))
     return "/".join(filter(None, texts)) or None
 
 
 def is_linear(text: str | None) -> bool:
     """Whether this variant of a sum is the sum of the variants: true of a mean, not of a spread."""
     kept = ("chemical", "aerosol", "model", "spatial_average", *(_DERIVED[k] for k in (0, 1, 6)))
-    return text is None or text.startswith(kept)
+    return text is None or text.startswith((*kept, *(_DEPARTURES[k] for k in (18, 20, 21, 23))))

@@ -1,0 +1,14 @@
+"""Which quantities may be interpolated between cells."""
+
+from jmafast._layers import Quantity
+from jmafast.errors import SelectionError
+
+
+def check_can_interpolate(quantity: Quantity) -> None:
+    """Refuse stored values that have no mean: classes, and angles such as 359 and 1 degrees."""
+    if not quantity.has_mean:
+        kind = "holds classes" if quantity.categorical else "is an angle"
+        raise SelectionError(
+            f"{quantity.name} {kind}, which cannot be interpolated; "
+            "the method 'nearest' gives the value of the cell that holds the point"
+        )
