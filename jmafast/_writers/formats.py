@@ -88,7 +88,7 @@ def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = Views._fiel
             check_target(path, overwrite)
             _check_folder(target, each)
             return each
-    choices = ", ".join(each.suffixes[0] for each in allowed)
+    choices = ", ".join(suffix for each in allowed for suffix in each.suffixes)
     raise ValueError(f"the suffix of {path} chooses the format, and must be one of {choices}")
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 from jmafast import JmafastError, __version__
 from jmafast.cli._console import add_limit_argument, raised_limits, report
+from jmafast.cli._usage import CommandParser
 
 __all__ = ["main"]
 
@@ -38,7 +39,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         prog="jmafast", description="Read Japan Meteorological Agency GRIB2 products."
     )
     parser.add_argument("--version", action="version", version=f"jmafast {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parser_class = CommandParser if chosen in _COMMANDS else argparse.ArgumentParser
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=parser_class)
     # The other commands' parsers and imports would only delay the chosen one.
     for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
         # No abbreviations: one that works today would break when a later option shares it.

@@ -22,6 +22,7 @@ from jmafast._util.times import BareDate, parse_time
 from jmafast._writers.formats import Views, format_of, write
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
 from jmafast.cli._points import add_points_arguments, coordinates, load_points
+from jmafast.cli._usage import StoreOnce
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings, as_listed
 from jmafast.climate._results import FORMATS, format_by_suffix, summary_of
 from jmafast.climate.formats.has import check_header
@@ -48,11 +49,12 @@ def _any_case(choices: tuple[str, ...]) -> dict[str, Any]:
     return {"choices": choices, "type": partial(as_listed, choices=choices)}
 
 
-class _StatedFormat(argparse.Action):
+class _StatedFormat(StoreOnce):
     """Tells `-f CSV`, which wins over a suffix, from the default."""
 
     def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
-        arguments.file, arguments.is_format_stated = value, True
+        super().__call__(parser, arguments, value, flag)
+        arguments.is_format_stated = True
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

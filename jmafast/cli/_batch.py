@@ -31,19 +31,12 @@ if TYPE_CHECKING:
     from jmafast.batch.table_result import Table
 
 
-class _Once(argparse.Action):
-    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
-        if getattr(arguments, self.dest) not in (None, value):
-            parser.error(f"{flag} takes one field here; `extract` and `convert` take several")
-        setattr(arguments, self.dest, value)
-
-
 def add_series_arguments(parser: argparse.ArgumentParser, several: bool = False) -> None:
     about = "the field, as `jmafast info` lists it"
     if several:
         about += "; repeatable, and with its own selection as in t850=temperature:level=850"
     parser.add_argument(
-        "-n", "--name", required=True, action="append" if several else _Once, help=about
+        "-n", "--name", required=True, action="append" if several else "store", help=about
     )
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="its suffix chooses; default: CSV on standard output"

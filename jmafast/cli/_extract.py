@@ -28,22 +28,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments, ("blocks", "dataset", "figure"), [arguments.points])
     options = batch_options(arguments)
-    names = lat = lon = None
+    lat = lon = None
     if arguments.points:
-        names, lat, lon, _ = load_points(arguments.points, arguments, elevations=False)
+        lat = load_points(arguments.points, arguments, elevations=False)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
     options |= {"mesh": arguments.mesh, "method": arguments.method}
     variables = [_variable(text) for text in arguments.name]
     result: jmafast.Series | jmafast.Table
     if variables == arguments.name[:1]:
-        options |= {"names": names, "with_quality": arguments.with_quality}
+        options |= {"with_quality": arguments.with_quality}
         result = jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
         series = {result.name: result}
     elif arguments.with_quality:
         raise ValueError("--with-quality goes with one name; in a table, add -n sunshine_quality")
     else:
-        result = jmafast.table(arguments.sources, variables, lat, lon, point_names=names, **options)
+        result = jmafast.table(arguments.sources, variables, lat, lon, **options)
         series = result.series
         report(
             ", ".join(f"{name} in {units or 'no unit'}" for name, units in result.units.items()),
@@ -63,7 +63,9 @@ def _variable(text: str) -> Any:
     own: dict[str, Any] = {"name": name}
     for keyword, _, value in (each.partition("=") for each in settings):
         is_flag = keyword == "increments"
-        own[keyword.replace("-", "_")] = value.lower() in ("", "true") if is_flag else value
+        setting = value.lower() in ("", "true") if is_flag else value
+        if own.setdefault(keyword.replace("-", "_"), setting) != setting:
+            raise ValueError(f"-n {text} gives {keyword} twice; give -n once for each {keyword}")
     if "minute" in own:
         own["minute"] = int(own["minute"])
     return (column or None, own) if column or settings else name

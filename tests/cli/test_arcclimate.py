@@ -30,7 +30,9 @@ def run(folder, capsys):
     """Runs the command for 2020, and returns its status, output and messages."""
 
     def run(*argv, offline=True):
-        given = ["--msm_file_dir", folder, "--data-dir", folder, "--start_year", 2020]
+        defaults = {"--msm_file_dir": folder, "--data-dir": folder, "--start_year": 2020}
+        stated = {str(word).replace("--start-year", "--start_year") for word in argv}
+        given = [word for pair in defaults.items() if pair[0] not in stated for word in pair]
         try:
             status = main(["arcclimate", *map(str, [*given, *["--offline"][:offline], *argv])])
         except SystemExit as stop:
