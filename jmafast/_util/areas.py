@@ -1,17 +1,15 @@
 """Named polygons in degrees east and north, from files, data frames and mappings."""
 
-import codecs
 import os
 import warnings
-import zipfile
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jmafast._util.area_files import Features, read_features
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.wording import first_few
@@ -28,14 +26,6 @@ class Areas(NamedTuple):
     shapes: Array
 
 
-class _Features(NamedTuple):
-    shapes: Sequence[Any]
-    crs: Any
-    columns: Mapping[str, Any]
-    #: The names to use if no column gives them.
-    labels: Sequence[Any] | None = None
-
-
 def read_areas(
     areas: Any,
     name_column: str | None = None,
@@ -50,7 +40,7 @@ def read_areas(
     is_file = isinstance(areas, str | os.PathLike)
     if not is_file and (layer or encoding):
         raise ValueError("layer and encoding apply only where areas is a file")
-    features = _from_file(Path(areas), layer, encoding) if is_file else _from_object(areas)
+    features = read_features(Path(areas), layer, encoding) if is_file else _from_object(areas)
     owner, error = (str(areas), FormatError) if is_file else ("areas", ValueError)
     if not len(features.shapes):
         raise error(f"{owner} holds no polygon")
@@ -100,25 +90,27 @@ def _warn(text: str, depth: int = 0) -> None:
     warnings.warn(text, JmafastWarning, stacklevel=4 + depth)
 
 
-def _from_object(areas: Any) -> _Features:
+def _from_object(areas: Any) -> Features:
     if hasattr(areas, "crs") and hasattr(areas, "geometry"):  # a GeoDataFrame or GeoSeries
         keys = [key for key in getattr(areas, "columns", ()) if key != areas.geometry.name]
         columns = {str(key): areas[key].astype(object).where(areas[key].notna()) for key in keys}
         is_numbered = areas.index.name is None and areas.index.dtype.kind == "i"
         labels = None if is_numbered else list(areas.index)
-        return _Features(list(areas.geometry), areas.crs, columns, labels)
+        return Features(list(areas.geometry), areas.crs, columns, labels)
     if not isinstance(areas, Mapping):
         raise TypeError(
             "areas must be a path, a GeoDataFrame, or a mapping of names to geometries such as "
             f"{{'basin': polygon}}, not {type(areas).__name__}"
         )
-    if areas.get("type") == "FeatureCollection":
+    if areas.get("type") == "Feature":
+        areas = {"features": [areas]}
+    if isinstance(areas.get("features"), list | tuple):
         rows = [feature.get("properties") or {} for feature in areas["features"]]
         keys = list(dict.fromkeys(key for row in rows for key in row))
-        shapes = [_shape(each["geometry"], k) for k, each in enumerate(areas["features"], 1)]
+        shapes = [_shape(each.get("geometry"), k) for k, each in enumerate(areas["features"], 1)]
         crs = (areas.get("crs") or {}).get("properties", {}).get("name")
-        return _Features(shapes, crs, {key: [row.get(key) for row in rows] for key in keys})
-    return _Features([_shape(each, key) for key, each in areas.items()], None, {}, list(areas))
+        return Features(shapes, crs, {key: [row.get(key) for row in rows] for key in keys})
+    return Features([_shape(each, key) for key, each in areas.items()], None, {}, list(areas))
 
 
 def _shape(given: Any, name: object) -> Any:
@@ -133,70 +125,7 @@ def _shape(given: Any, name: object) -> Any:
         ) from None
 
 
-def _from_file(path: Path, layer: str | None, encoding: str | None) -> _Features:
-    pyogrio, shapely = require("pyogrio", "areas"), require("shapely", "areas")
-    path.stat()  # the usual error for an absent file; and GDAL is never handed an address
-    source = str(path.absolute())
-    try:
-        if encoding:
-            "".encode(encoding)
-    except LookupError:
-        raise ValueError(f"there is no encoding {encoding!r}; try cp932 or utf-8") from None
-    try:
-        layers = [name for name, kind in pyogrio.list_layers(source) if kind]
-        if not layers:
-            raise FormatError(f"{path} holds no polygon")
-        if layer not in layers and (layer is not None or len(layers) > 1):
-            raise ValueError(f"{path} has the layers {first_few(layers, 20)}; choose with layer=")
-        layer = layer or layers[0]
-        driver = pyogrio.read_info(source, layer=layer, encoding=encoding)["driver"]
-        options = {"DATE_AS_STRING": "YES"} if driver == "GeoJSON" else {}  # names stay text
-        meta, _, outlines, fields = pyogrio.raw.read(
-            source, layer, encoding, force_2d=True, datetime_as_string=True, **options
-        )
-        shapes = shapely.from_wkb(outlines, on_invalid="fix")
-    except UnicodeError:
-        raise FormatError(
-            f"{path}: its text is not in the stated encoding; set encoding=, such as 'cp932'"
-        ) from None
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise FormatError(
-            f"{path} cannot be read as GeoJSON, a Shapefile or a GeoPackage: {error}"
-        ) from None
-    columns = {key: each.tolist() for key, each in zip(meta["fields"], fields, strict=True)}
-    if driver == "ESRI Shapefile" and not encoding and not _states_encoding(path, layer):
-        columns = _as_japanese(columns)
-    return _Features(shapes, meta["crs"], columns)
-
-
-def _states_encoding(path: Path, layer: str) -> bool:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            files = archive.namelist()
-    else:
-        files = os.listdir(path if path.is_dir() else path.parent)
-    return f"{layer}.cpg".lower() in [Path(file).name.lower() for file in files]
-
-
-def _as_japanese(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
-    """GDAL takes text without a .cpg file for Latin-1, from which the octets can be had again."""
-
-    def recoded(text: Any, encoding: str) -> Any:
-        if not isinstance(text, str):
-            return text
-        # Not final, since a field's fixed width may cut its last character in two.
-        return codecs.getincrementaldecoder(encoding)().decode(text.encode("latin-1"))
-
-    for encoding in ("utf-8", "cp932"):
-        with suppress(UnicodeError):
-            return {
-                recoded(key, encoding): [recoded(text, encoding) for text in texts]
-                for key, texts in columns.items()
-            }
-    return columns
-
-
-def _names(features: _Features, column: str | None, owner: str) -> list[str]:
+def _names(features: Features, column: str | None, owner: str) -> list[str]:
     if column is None:
         column = next((key for key in features.columns if key.lower() in _NAME_COLUMNS), None)
     elif column not in features.columns:

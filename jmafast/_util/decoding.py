@@ -43,6 +43,15 @@ _PHONETIC = re.compile(
 )
 
 
+def windows_superset(encoding: str) -> str:
+    """Return "cp932" for every label of Shift_JIS: files so labelled hold Windows' 髙 and ① too."""
+    label = re.sub(r"[\s_-]", "", encoding.lower())
+    is_shift_jis = re.fullmatch(
+        r"(x|cs)?s(hift)?jis|mskanji|windows31j|(ansi|cp|ms|windows)?932", label
+    )
+    return "cp932" if is_shift_jis else encoding
+
+
 def decode(octets: bytes, name: str, encoding: str | None = None) -> str:
     """The text of the file `name`, without a byte-order mark."""
     for magic, kind in _BINARY.items():
@@ -71,7 +80,7 @@ def decode(octets: bytes, name: str, encoding: str | None = None) -> str:
 
 def _strictly(octets: bytes, name: str, encoding: str) -> str:
     try:
-        return octets.decode(encoding)
+        return octets.decode(windows_superset(encoding))
     except UnicodeDecodeError as error:
         line = octets.count(b"\n", 0, error.start) + 1
         raise FormatError(f"{name}, line {line}: this is not valid {encoding}; {_ADVICE}") from None

@@ -1,4 +1,4 @@
-"""The points of a GeoJSON text (RFC 7946)."""
+"""The points of a GeoJSON text (RFC 7946), and the check of any GeoJSON object's types."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from jmafast.errors import FormatError
 
 # Longitude and latitude on WGS 84, JGD2000 or JGD2011, which agree within a few metres.
 _DEGREES = re.compile(r"(CRS:?84h?|\b(4326|4979|4612|6668|6697))\"", re.IGNORECASE)
+_GEOMETRIES = ("point", "linestring", "polygon", "geometrycollection")
 
 
 class Feature(NamedTuple):
@@ -17,6 +18,35 @@ class Feature(NamedTuple):
 
 def is_json(text: str) -> bool:
     return bool(re.match(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:', text))
+
+
+def misspelt_type(top: Any) -> str | None:
+    """Describe the first wrong "type" in a collection of features; None if all are right."""
+    top = _lower_keys(top)
+    if not isinstance(top.get("features"), list):
+        return None
+    if "geometrytype" in top or "spatialreference" in top:  # Esri's JSON has no types
+        return None
+    if str(top.get("type", "FeatureCollection")).lower() != "featurecollection":
+        return f"top level: the type is {top['type']!r:.40}; write 'FeatureCollection'"
+    for number, feature in enumerate(map(_lower_keys, top["features"]), 1):
+        kind = feature.get("type")
+        if kind != "Feature":
+            stated = "missing" if kind is None else f"{kind!r:.40}"
+            return f"feature {number}: the type is {stated}; write 'Feature'"
+        if isinstance(geometry := feature.get("geometry"), dict) and geometry:
+            kind = _lower_keys(geometry).get("type")
+            if str(kind).lower().removeprefix("multi") not in _GEOMETRIES:
+                return (
+                    f"feature {number}: the geometry's type is {kind!r:.40}; "
+                    "write 'Polygon' or 'MultiPolygon'"
+                )
+    return None
+
+
+def _lower_keys(item: Any) -> dict[str, Any]:
+    """GDAL ignores the case of keys. Anything but a JSON object gives no keys."""
+    return {key.lower(): value for key, value in item.items()} if isinstance(item, dict) else {}
 
 
 def features(text: str, name: str) -> list[Feature]:
