@@ -41,6 +41,15 @@ def parse_angle(cell: str) -> tuple[float, str] | None:
     return None
 
 
+def hemisphere(cell: str) -> str | None:
+    """The letter N, S, E or W for a cell that holds only a hemisphere, such as "s" or "南緯"."""
+    text = as_ascii(cell)
+    for japanese, english in zip(_SIDES, ("NORTH", "SOUTH", "EAST", "WEST"), strict=True):
+        if text in (japanese, japanese[0], english, english[0]):
+            return english[0]
+    return None
+
+
 def sexagesimal(parts: list[str]) -> float | None:
     """Degrees from unsigned degrees, minutes and seconds, rounded once."""
     if not all(re.fullmatch(r"[0-9]+(\.[0-9]+)?", part) for part in parts):

@@ -1,6 +1,6 @@
 """`Points`, and the check that places are on the globe. `points.py` reads them from files."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from jmafast._util.public import public
 
 SWAPPED = "latitude and longitude look swapped"
+#: The side of a mesh square, by the level of its code.
+MESH_SIZES = {1: "80 km", 2: "10 km", 3: "1 km", 4: "500 m", 5: "250 m"}
 
 
 @public()
@@ -28,6 +30,22 @@ class Points(NamedTuple):
     latitudes: NDArray[np.float64]
     longitudes: NDArray[np.float64]
     elevations: NDArray[np.float64]
+
+
+class MeshPoints(Points):
+    """`Points` that remember their mesh codes, so that a job can compare them with its grid.
+
+    The public tuple has four fields, so the codes are an attribute. A pickle holds plain `Points`.
+    """
+
+    #: The codes of those points that were given by a code.
+    mesh_codes: NDArray[np.int64] | None = None
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return Points, tuple(self)
+
+    def __repr__(self) -> str:
+        return repr(Points(*self))
 
 
 def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:

@@ -13,13 +13,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jmafast import mesh
-from jmafast._util import geojson, workbook
-from jmafast._util.angles import NUMBER, as_ascii, parse_angle, sexagesimal
+from jmafast._util import datums, geojson, split_angles, workbook
+from jmafast._util.angles import NUMBER, as_ascii, hemisphere, parse_angle, sexagesimal
 from jmafast._util.decoding import decode
 from jmafast._util.headings import LESSER, RANKS, ROLES, heading, may_be_elevation
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
-from jmafast._util.places import SWAPPED, Points, check_point
+from jmafast._util.places import MESH_SIZES, SWAPPED, MeshPoints, Points, check_point
 from jmafast._util.text import is_fence, rows, ungrouped
 from jmafast._util.wording import first_few
 from jmafast.errors import FormatError, JmafastWarning, LimitError
@@ -45,6 +45,10 @@ class Table(NamedTuple):
         used = [pair for pair in self.used if elevations or pair[0] != "elevation"]
         unused = [pair[1] for pair in self.used if pair not in used] + self.unused
         text = ", ".join(f"{role} from {column}" for role, column in used)
+        if isinstance(self.points, MeshPoints) and self.points.mesh_codes is not None:
+            level = mesh.level(self.points.mesh_codes.min())
+            if level < 3:
+                text += f"; a {MESH_SIZES[level]} mesh code stands for the centre of its square"
         return f"{self.source}: {text}" + (f"; not used: {first_few(unused, 30)}" if unused else "")
 
     def doubt(self) -> str | None:
@@ -59,10 +63,10 @@ class Table(NamedTuple):
 _T = TypeVar("_T")
 _Row = tuple[str, int, float, float, float]
 _UNIT = re.compile(r"[(\[]?(-?|M|DD|DEG(REES?)?|° ?[NE]?)[)\]]?")
-_PARTS = dict.fromkeys(("分", "min", "minute", "minutes", "'"), " minutes")
-_PARTS |= dict.fromkeys(("秒", "sec", "second", "seconds", '"'), " seconds")
 _FOREIGN_UNITS = re.compile(r"rad(ians?)?|(°|deg|degrees?)?(s|w|south|west)|ft|feet|km|cm")
-_PACKED_UNITS = re.compile(r"度分秒?|dms|d+mm(ss)?")
+_PACKED_UNITS = re.compile(
+    r"度[・,]?分([・,]?秒)?|dms?|d+mm(ss?)*|deg(rees?)?,?min.*|60進[法数]?|°['′].*"
+)
 _SEPARATORS = ",\t;，"
 _SEARCHED_ROWS = 200
 
@@ -200,6 +204,7 @@ def _from_features(features: list[geojson.Feature], name: str) -> Table:
         row = {role: properties.get(key, "") for role, key in chosen.items()}
         height = "".join(position[2:]) if from_geometry else row.get("elevation", "")
         try:
+            datums.check_cells(value for key, value in properties.items() if datums.is_heading(key))
             points.append(_point([*position[:2], height, row.get("name", "")], layout))
         except ValueError as error:
             raise FormatError(f"{name}, feature {number}: {error}") from None
@@ -215,21 +220,39 @@ def _from_rows(
 ) -> Table:
     points: list[_Row] = []
     layouts = {layout.headings: layout}
+    watches = [split_angles.UnreadMinutes(layout.headings, layout.columns)]
     for line, cells in table:
         try:
             if line < start:
                 if not cells[0].startswith("#") and _is_point(cells, layout):
                     raise ValueError("this point is above the header; move the header to the top")
-            elif not (_is_comment(cells) or _is_units(cells)):
+                datums.check_notes(cells, layout.headings)
+                continue
+            if (merged := split_angles.with_units(layout.headings, cells)) and not _is_header(
+                cells
+            ):
+                layouts.pop(layout.headings, None)
+                layout = _header(merged)
+            elif _is_comment(cells) or _is_units(cells):
+                datums.check_notes(cells, layout.headings)
+                continue
+            else:
                 try:
                     points.append(_point(cells, layout))
                 except ValueError:
                     # Files that were joined repeat the header, not always in the same order.
                     if not _is_header(cells):
                         raise
-                    layout = layouts[tuple(cells)] = _header(cells)
+                    layout = _header(cells)
+                else:
+                    watches[-1].see(line, cells)
+                    continue
+            layouts[layout.headings] = layout
+            watches.append(split_angles.UnreadMinutes(layout.headings, layout.columns))
         except ValueError as error:
             raise FormatError(f"{name}, line {line}: {error}") from None
+    for watch in watches:
+        watch.check(name)
     if not points:
         raise FormatError(f"{name}: there are no points; add a row for each below the header")
     used, unused, doubtful = [], [], []
@@ -256,7 +279,12 @@ def _collected(points: list[_Row]) -> Points:
     lat, lon, elevations = (np.array(column, np.float64) for column in numbers)
     coded = np.array(codes, np.int64)
     lat[coded > 0], lon[coded > 0] = mesh.centre(coded[coded > 0])
-    return Points([label or str(n) for n, label in enumerate(names, 1)], lat, lon, elevations)
+    labels = [label or str(n) for n, label in enumerate(names, 1)]
+    if not coded.any():
+        return Points(labels, lat, lon, elevations)
+    found = MeshPoints(labels, lat, lon, elevations)
+    found.mesh_codes = coded[coded > 0]
+    return found
 
 
 def _find_table(tops: dict[str, workbook.Rows], name: str) -> tuple[int, str, _Layout]:
@@ -291,7 +319,7 @@ def _find_table(tops: dict[str, workbook.Rows], name: str) -> tuple[int, str, _L
 
 
 def _is_header(cells: list[str]) -> bool:
-    roles = {ROLES.get(heading(cell)[0]) for cell in cells if cell}
+    roles = {ROLES.get(heading(cell)[0]) or split_angles.degrees_of(cell) for cell in cells if cell}
     numbers = any(NUMBER.fullmatch(cell) for cell in cells if len(cell) < 40)
     # A point may be called "mesh", so that word is not enough in a row with numbers.
     return {"latitude", "longitude"} <= roles or ("mesh" in roles and not numbers)
@@ -309,8 +337,11 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _header(cells: list[str]) -> _Layout:
-    columns: dict[str, int] = {}
-    headings = [(*heading(cell), index) for index, cell in enumerate(cells)]
+    in_tokyo_datum = datums.tokyo_columns(cells)
+    usable = ["" if index in in_tokyo_datum else cell for index, cell in enumerate(cells)]
+    columns = split_angles.named_parts(usable)
+    parts = set(columns.values())
+    headings = [(*heading(cell), i) for i, cell in enumerate(usable) if i not in parts]
     for word, unit, index in sorted((k for k in headings if k[0]), key=lambda k: RANKS[k[0]]):
         role = ROLES[word]
         if role in ("latitude", "longitude", "elevation") and _FOREIGN_UNITS.fullmatch(unit):
@@ -318,17 +349,21 @@ def _header(cells: list[str]) -> _Layout:
                 f"the column {_shown(cells[index])} has another unit; "
                 "convert it to degrees north, degrees east or metres"
             )
-        if role in ("latitude", "longitude"):
-            role += _PARTS.get(unit, "")
-            if _PACKED_UNITS.fullmatch(unit):
-                columns[f"{role} packed"] = index
+        if role in ("latitude", "longitude") and _PACKED_UNITS.fullmatch(unit):
+            columns[f"{role} packed"] = index
         if columns.setdefault(role, index) != index and role != "name" and word not in LESSER:
             raise ValueError(
                 f"both {_shown(cells[columns[role]])} and {_shown(cells[index])} "
                 f"could be the {role}; rename one of these columns"
             )
+    split_angles.add_remaining_parts(usable, columns)
     if "mesh" not in columns and not {"latitude", "longitude"} <= columns.keys():
+        if in_tokyo_datum:
+            raise datums.refusal(cells[in_tokyo_datum[0]])
         raise ValueError(f"a column of degrees is missing; {_ADD_HEADER}")
+    for index, cell in enumerate(cells):
+        if datums.is_heading(cell):
+            columns.setdefault("datum", index)
     return _Layout(columns, len(cells), headings=tuple(cells))
 
 
@@ -362,6 +397,8 @@ def _point(cells: list[str], layout: _Layout) -> _Row:
             f"{fix if layout.headed else _ADD_HEADER}"
         )
     row = {role: cells[i] if i < len(cells) else "" for role, i in layout.columns.items()}
+    if "datum" in row:
+        datums.check_cells([row["datum"]])
     label, elevation = row.get("name", ""), _elevation(row)
     if not label.isascii() and re.search("[\ud800-\udfff]", label):  # JSON's escapes can give one
         raise ValueError(f"the name {label[:40]!r} has half a character; type it again")
@@ -379,6 +416,19 @@ def _point(cells: list[str], layout: _Layout) -> _Row:
 
 
 def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
+    degrees = _degrees(row, role, sides)
+    if not (cell := row.get(f"{role} hemisphere")):
+        return degrees
+    side = hemisphere(cell)
+    if side not in tuple(sides) or (degrees < 0 and side == sides[0]):
+        raise ValueError(
+            f"the {role} {_shown(row[role])} cannot be in the hemisphere {_shown(cell)}; "
+            f"give degrees without a sign, and {sides[0]} or {sides[1]}"
+        )
+    return -abs(degrees) if side == sides[1] else degrees
+
+
+def _degrees(row: dict[str, str], role: str, sides: str) -> float:
     cell = row[role]
     if not cell:
         raise ValueError(f"the {role} is missing; fill it in, or remove the row")
@@ -386,7 +436,10 @@ def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
         parts = [cell, row.get(f"{role} minutes", "")]
         if f"{role} seconds" in row:
             parts.append(row[f"{role} seconds"])
-        first, *rest = (as_ascii(part).replace(",", ".") for part in parts)
+        first, *rest = (
+            as_ascii(part).replace(",", ".").removesuffix(mark)
+            for part, mark in zip(parts, "°'\"", strict=False)
+        )
         total = sexagesimal([first.removeprefix("-"), *rest])
         if total is None:
             raise ValueError(

@@ -20,6 +20,7 @@ from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
+from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import make_plan
 from jmafast.batch.results import Series
 from jmafast.batch.sampling import read_places, series_at
@@ -81,7 +82,8 @@ def extract(
     lat, lon : array_like
         Degrees north and east. `lat` alone may be the result of `read_points`.
     mesh : array_like, optional
-        JIS X 0410 codes, whose centres take the place of `lat` and `lon`.
+        JIS X 0410 codes, whose centres take the place of `lat` and `lon`. A code that is coarser
+        than the grid gives a warning, because only `zonal` gives the mean over its square.
     names : sequence of str, optional
         The points' names. The default is their numbers, or their mesh codes.
     method : {"nearest", "bilinear"}
@@ -114,4 +116,5 @@ def extract(
         plan = make_plan(
             sources, query._replace(cells=None if with_quality else places.cells), runner
         )
+        warn_of_coarse_codes(places.mesh_codes, [plan])
         return plan.complete(lambda plan: series_at(plan, places, runner, with_quality))

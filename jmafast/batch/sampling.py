@@ -13,10 +13,10 @@ from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
 from jmafast._index.derived import Computed
 from jmafast._index.key import Entry, geometries_of
 from jmafast._layers import Cells
-from jmafast._util.arrays import Floats, Indices, allocate
+from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
 from jmafast._util.parallel import Runner, Tick, split
-from jmafast._util.places import Points, check_coordinates
+from jmafast._util.places import MeshPoints, Points, check_coordinates
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.results import Series, described
 from jmafast.errors import FormatError, Skipped
@@ -31,6 +31,7 @@ class Places(NamedTuple):
     lon: Floats
     names: tuple[str, ...]
     method: Method
+    mesh_codes: NDArray[np.int64] | None = None
 
     def cells(self, grid: Geometry) -> Indices:
         return stencil(grid, self.lat, self.lon, self.method).indices
@@ -43,6 +44,7 @@ def read_places(
     names: Sequence[str] | None,
     method: Method,
 ) -> Places:
+    codes = lat.mesh_codes if isinstance(lat, MeshPoints) else None
     if isinstance(lat, Points) and lon is None:
         names = lat.names if names is None else names
         lon, lat = lat.longitudes, lat.latitudes
@@ -51,6 +53,7 @@ def read_places(
         raise TypeError("give lat and lon, or mesh")
     if mesh is not None:
         lat, lon = mesh_codes.centre(np.ravel(mesh))
+        codes = _as_integers(np.ravel(mesh))
         names = [str(code) for code in np.ravel(mesh)] if names is None else names
     lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
     lat, lon = lat.flatten(), lon.flatten()
@@ -58,7 +61,13 @@ def read_places(
     labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
     if len(labels) != len(lat):
         raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
-    return Places(lat, lon, labels, method)
+    return Places(lat, lon, labels, method, codes)
+
+
+def _as_integers(codes: Array) -> NDArray[np.int64]:
+    if codes.dtype.kind in "iu":
+        return codes.astype(np.int64)
+    return np.array([mesh_codes.parse(code) for code in codes.tolist()], np.int64)
 
 
 class _Task(NamedTuple):
@@ -71,7 +80,7 @@ class _Task(NamedTuple):
 def series_at(
     plan: Plan, places: Places, runner: Runner, with_quality: bool = False
 ) -> tuple[Series, list[Skipped]]:
-    lat, lon, names, method = places
+    lat, lon, names, method, _ = places
     if method == "bilinear":
         for entry in plan.entries:
             # A derived direction is computed from its components after they are interpolated.

@@ -24,6 +24,7 @@ from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
+from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import plan_of, without
 from jmafast.batch.sampling import read_places, series_at
 from jmafast.batch.table_result import Table, joined_table, start_of
@@ -133,6 +134,7 @@ def table(
             if not (failures := [item for _, failed in done.values() for item in failed]):
                 break
             found = without(found, failures)
+    warn_of_coarse_codes(places.mesh_codes, plans.values())
     indexes = [plan.index for plan in plans.values()]
     failures, notes = (
         [*dict.fromkeys(x for i in indexes for x in getattr(i, key))]
