@@ -19,7 +19,7 @@ from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.manual import documented
 from jmafast._index.options import read_options
 from jmafast._index.protection import protect_sources
-from jmafast._index.query import Query, Runs
+from jmafast._index.query import Runs
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
@@ -36,7 +36,7 @@ from jmafast._util.times import Steps, Time, as_zone, length_text
 from jmafast._util.wording import first_few
 from jmafast._writers.columns import constant, rows_in
 from jmafast._writers.formats import Band, Block, Views, format_of, write
-from jmafast._writers.tables import layer_blocks, mesh_level, with_latlons
+from jmafast._writers.tables import layer_blocks, mesh_level, needs_starts, with_latlons
 from jmafast.errors import JmafastWarning, SelectionError, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -138,7 +138,8 @@ def convert(
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")
     zone, item = as_zone(tz), float_type(dtype)
     with runner:
-        index = read_pictures(sources, query._replace(verify=errors == "skip"), runner)
+        index = read_index(sources, query._replace(verify=errors == "skip"), runner)
+        index.entries = all_pictures(index, query)
         entries = [entry._replace(cells=cropped(entry.cells, bbox)) for entry in index.entries]
         if kind in ("csv", "parquet"):
             entries = [entry._replace(cells=on_map(entry.cells)) for entry in entries]
@@ -152,12 +153,6 @@ def convert(
             write(views, output, overwrite, zone, runner)
     index.warn(2)
     return Converted(len(entries), index.skipped)
-
-
-def read_pictures(sources: Sources, query: Query, runner: Runner) -> Index:
-    index = read_index(sources, query, runner)
-    index.entries = all_pictures(index, query)
-    return index
 
 
 def _append(
@@ -242,6 +237,7 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
     ]
     further = _further_labels(entries, ("level_type", "level", "member"))
     with_units = any(entry.quantity.converted for entry in keys.values())
+    with_start = needs_starts(entry.end - entry.start for entry in entries)
     forecast = any(entry.reference != entry.end or not entry.has_times for entry in entries)
     for entry in entries:
         times = _times(entry)
@@ -252,6 +248,8 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         name = "value" if "name" in columns else entry.key.name
         last = {column: _cell(column, label) for column, label in further(entry).items()}
         last |= {"units": _cell("units", entry.quantity.units)} if with_units else {}
+        if with_start:
+            last["start"] = times.get("start_time", np.datetime64("NaT", "s"))
         blocks = _ended(layer_blocks(entry.cells, dtype, constants, name, with_mesh), last)
         yield from with_latlons(blocks, entry.cells.geometry) if all_placed else blocks
         runner.tick()

@@ -40,6 +40,11 @@ class Quantity(NamedTuple):
         return not self.categorical and self.units != "degree"
 
     @property
+    def is_rate(self) -> bool:
+        """Whether the values are an amount of water or energy for each unit of time."""
+        return self.units in ("mm h-1", "mm day-1", "kg m-2 s-1", "W m-2")
+
+    @property
     def short_name(self) -> str:
         return self.readable or self.name
 

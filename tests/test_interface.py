@@ -72,7 +72,9 @@ def test_the_released_interface_is_kept(snapshot):
     assert sorted(released.keys() - now.keys()) == []
     found = {name: list(breaks(released.get(name, {}), entry)) for name, entry in now.items()}
     # A new flag has no choices to lose, but breaks every old command line if it is required.
-    found = {k: v for k, v in found.items() if v and (k in released or now[k].get("required"))}
+    commands = {name.rpartition(" ")[0] for name in released}
+    required = {k for k, v in now.items() if v.get("required") and k.rpartition(" ")[0] in commands}
+    found = {k: v for k, v in found.items() if v and (k in released or k in required)}
     assert found == {}
 
 

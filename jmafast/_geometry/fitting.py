@@ -1,5 +1,6 @@
 """Placing rectangles on one grid: those cut from it, and tiles of the JIS mesh of any cell size."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -71,12 +72,21 @@ def fit_mesh(grids: Sequence[Geometry]) -> Fit | None:
     return whole, [Tile(row, column, (n, m), (a, b)) for (row, column), (n, m), (a, b) in places]
 
 
-def any_overlap(tiles: Sequence[Tile]) -> bool:
+def tiles_on_top(tiles: Sequence[Tile]) -> dict[int, list[int]]:
+    """For each tile that others overlap, return the positions of those that lie on top of it.
+
+    A finer tile lies on a coarser one. Of two with equal cells, the later lies on the earlier.
+    """
     first = np.array([tile[:2] for tile in tiles])
     end = first + [tile.shape for tile in tiles]
-    return any(
-        ((first[:k] < end[k]) & (first[k] < end[:k])).all(axis=1).any() for k in range(len(tiles))
-    )
+    found: dict[int, list[int]] = {}
+    for later in range(len(tiles)):
+        meets = ((first[:later] < end[later]) & (first[later] < end[:later])).all(axis=1)
+        for earlier in np.flatnonzero(meets).tolist():
+            is_coarser = math.prod(tiles[later].zoom) > math.prod(tiles[earlier].zoom)
+            lower, upper = (later, earlier) if is_coarser else (earlier, later)
+            found.setdefault(lower, []).append(upper)
+    return found
 
 
 def fit_cuts(grids: Sequence[Geometry]) -> Fit | None:

@@ -10,6 +10,7 @@ from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._index.key import Entry, FieldKey
 from jmafast._index.radiation import HOUR, radiation_of
+from jmafast._index.versions import conflict
 from jmafast._layers import Cells, InMemory, Quantity, Runs, read_window, runs_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.times import time_text
@@ -132,7 +133,9 @@ def derived(name: str, entries: Iterable[Entry], failures: list[Skipped]) -> lis
             and not entry.quantity.is_spread
         ):
             key = entry.key._replace(name=name)
-            pictures[(*entry[:3], keys.setdefault(key, key))].setdefault(entry.key.name, entry)
+            own = pictures[(*entry[:3], keys.setdefault(key, key))]
+            if own.setdefault(entry.key.name, entry) is not entry:
+                raise conflict(own[entry.key.name], entry)
     found, whole = [], {place[3] for place, own in pictures.items() if len(own) == len(inputs)}
     for (end, start, reference, key), own in pictures.items():
         first = next(iter(own.values()))

@@ -11,6 +11,7 @@ import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._index.key import Entry, FieldKey, fields_in
+from jmafast._index.runs import USUAL_STEPS
 from jmafast._layers import Cells, read_window
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.grib.sections.variants import is_linear
@@ -91,13 +92,26 @@ def increments_of(entries: list[Entry]) -> list[Entry]:
 
 
 def spanning(increments: list[Entry]) -> list[Entry]:
-    """Those that cover an absent step too. Steps never narrow, so a later one is shorter."""
+    """Return the increments that cover an absent step as well as their own.
+
+    A run's steps may widen but never narrow, so an increment spans a gap if a later one is
+    shorter. The last ones have no later one to go by. They are suspect if they are of no usual
+    length, or if the very last is twice as long as the one before it.
+    """
+    by_lead = sorted(increments, key=lambda e: (e.reference - e.end, e.end - e.start))
+    lengths = [entry.end - entry.start for entry in by_lead]
+    least = min(filter(None, lengths), default=0)
     found, shortest = [], math.inf
-    for entry in sorted(increments, key=lambda e: (e.reference - e.end, e.end - e.start)):
-        if entry.end - entry.start > shortest:
+    for entry, length in zip(by_lead, lengths, strict=True):
+        if length > shortest or (length > least and length not in USUAL_STEPS):
             found.append(entry)
-        elif entry.start < entry.end:
-            shortest = entry.end - entry.start
+        elif length:
+            shortest = length
+    before_last = (
+        e for e in by_lead if e.end - e.reference < by_lead[0].end - by_lead[0].reference
+    )
+    if (previous := next(before_last, None)) and lengths[0] == 2 * (previous.end - previous.start):
+        found.append(by_lead[0])
     return found
 
 

@@ -4,18 +4,11 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
-from operator import itemgetter
-
-import numpy as np
 
 from jmafast._index.key import Entry
-from jmafast._util.arrays import Times
-from jmafast._util.times import as_times
 
 # The steps to which models widen, in seconds.
-_USUAL_STEPS = {3600 * hours for hours in (1, 3, 6, 12, 24)}
-_MONTH = 28 * 86400  # months differ in length, and are no time step
-_MOST_MISSING = 10**7  # nor are a few seconds
+USUAL_STEPS = {3600 * hours for hours in (1, 3, 6, 12, 24)}
 
 
 def by_run(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
@@ -68,46 +61,10 @@ def run_steps(entries: list[Entry]) -> dict[tuple[int, int], int]:
         ends = sorted({entry.end for entry in run})
         gaps = [later - earlier for earlier, later in pairwise(ends)]
         if len(gaps) > 1 and gaps[-1] > gaps[-2]:  # no later gap confirms this one
-            is_usual = gaps[-1] in _USUAL_STEPS and not (ends[-2] - reference) % gaps[-1]
+            is_usual = gaps[-1] in USUAL_STEPS and not (ends[-2] - reference) % gaps[-1]
             gaps[-1] = gaps[-1] if is_usual else gaps[-2]
         if gaps:
             step = gaps[-1]
             for end, gap in zip(ends[::-1], [step, *gaps[::-1]], strict=True):
                 steps[reference, end] = step = min(step, gap)
     return steps
-
-
-def missing_times(
-    entries: list[Entry], steps: dict[tuple[int, int], int], spans: Iterable[tuple[int, int]] = ()
-) -> Times:
-    """The valid times at which the series' time step expects a field, and there is none.
-
-    They are sought between the first and last field, or over the `spans` if those are wider.
-    """
-    ends, starts = (np.fromiter(map(itemgetter(k), entries), np.int64) for k in (0, 1))
-    length, gaps = int((ends - starts).min()), np.diff(ends)
-    usual = min([*([length] if length else []), *([int(gaps.min())] if len(gaps) else [])] or [0])
-    if not usual or (usual >= _MONTH and len(set(gaps)) > 1):
-        return as_times([])
-    first, last = int(ends[0]), int(ends[-1])
-    for start, end in spans:
-        first, last = min(first, start + length), max(last, end if length else end - 1)
-    if (last - first) // usual > _MOST_MISSING:
-        return as_times([])
-    if not steps and length == (ends - starts).max():
-        expected = np.arange(first + (ends[0] - first) % usual, last + 1, usual)
-        return expected[~np.isin(expected, ends)].astype("datetime64[s]")
-
-    def step_after(entry: Entry) -> int:
-        return steps.get((entry.reference, entry.end), usual)
-
-    # A running total or a long interval reaches back, so nothing before its end is missing.
-    before = entries[0].start if length else entries[0].end - step_after(entries[0])
-    missing = list(range(before, first - 1, -step_after(entries[0])))[::-1]
-    for earlier, later in pairwise(entries):
-        apart = length > 0 and later.start >= earlier.end
-        limit = later.start + 1 if apart else later.end
-        due = range(earlier.end + step_after(earlier), limit, step_after(earlier))
-        missing += due or ([later.start] if apart and later.start > earlier.end else [])
-    missing += range(entries[-1].end + step_after(entries[-1]), last + 1, step_after(entries[-1]))
-    return as_times(missing)

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index, within
 from jmafast._index.key import Entry, FieldKey, key_of
@@ -191,8 +189,7 @@ class Scanner:
         if self._by_time and not self._is_in_time(start, end, reference):
             return None
         if self._query.verify:
-            for each in filter(None, (raw, raw.quality_layer())):
-                each.take(np.empty(0, np.int64))
+            raw.verify()
         return tuple.__new__(Entry, (end, start, reference, key, raw, raw))
 
     def _interpret(self, raw: RawField) -> _Meaning | None:

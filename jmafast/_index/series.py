@@ -1,6 +1,6 @@
 """The rules of time: nothing counts twice, and a series has one field for each valid time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import pairwise
 from operator import attrgetter, itemgetter
 from typing import NamedTuple
@@ -17,9 +17,10 @@ from jmafast._index.runs import latest, run_steps
 from jmafast._index.selection import Selection
 from jmafast._index.tiles import joined, lined_up
 from jmafast._index.units import in_customary_units
+from jmafast._index.versions import conflict, one_version_each
 from jmafast._util.times import length_text, time_text
 from jmafast._util.wording import first_few
-from jmafast.errors import SelectionError, Skipped
+from jmafast.errors import SelectionError
 from jmafast.grib.raw import check_quality
 
 _LATEST = "runs='latest' takes each time from the newest run"
@@ -32,28 +33,13 @@ class TimeSeries(NamedTuple):
     steps: dict[tuple[int, int], int]
 
 
-def without_repeats(entries: Iterable[Entry], notes: list[Skipped]) -> Iterator[Entry]:
-    """A field delivered twice counts once. Two that differ, from two files, are refused."""
-    seen: dict[object, Entry] = {}
-    for entry in entries:
-        first = seen.setdefault(entry[:4], entry)
-        if first is entry:
-            yield entry
-        elif first.field.is_same_as(entry.field):
-            reason = f"the same field for {time_text(entry.end)} as in {first.source}"
-            notes.append(Skipped(entry.source, f"{entry.source}: {reason}"))
-        elif first.source == entry.source:  # told apart by something that we do not read
-            yield entry
-        else:
-            raise _collision(first, entry)
-
-
 def _asked(index: Index, query: Query) -> list[Entry]:
     """The entries of the names asked for. A variable is derived only if the files lack it."""
     names, entries = query.selection.names, index.entries
+    if len({entry.end for entry in entries}) < len(entries):
+        entries = one_version_each(entries, index, query.errors)
     if not DERIVED.keys() & names:
         return entries
-    entries = list(without_repeats(entries, index.notes))
     stored = {key: entry.quantity for key, entry in keys_of(entries).items()}
     asked = {key for key, quantity in stored.items() if quantity.is_called(names)}
     found = [entry for entry in entries if entry.key in asked]
@@ -88,7 +74,6 @@ def _in_time(group: Group, selection: Selection, index: Index, query: Query) -> 
     """One series with increments taken and runs chosen, as the query asks."""
     entries = sorted(group.entries, key=itemgetter(0))
     if len({entry.end for entry in entries}) < len(entries):
-        entries = list(without_repeats(entries, index.notes))
         if len(geometries_of(entries)) > 1:
             entries = joined(entries)
     elif len(grids := geometries_of(entries)) > 1 and fit_cuts(list(grids.values())) is None:
@@ -156,7 +141,7 @@ def all_series(index: Index, query: Query) -> list[list[Entry]]:
 
 def all_pictures(index: Index, query: Query) -> list[Entry]:
     """Every field once, with tiles joined, in order of reference time. Runs may overlap."""
-    entries = list(without_repeats(_asked(index, query), index.notes))
+    entries = _asked(index, query)
     if query.increments or query.runs:
         order = {id(entry.field): position for position, entry in enumerate(entries)}
         series = (_in_time(*each, index, query).entries for each in _groups(entries, query))
@@ -191,7 +176,6 @@ def _by_duration(one: Entry, other: Entry) -> str:
 
 
 def _collision(one: Entry, other: Entry) -> SelectionError:
-    way_out = "leave one of them out of the sources"
     if one.reference != other.reference:
         near, far = sorted((entry.end - entry.reference) / 3600 for entry in (one, other))
         way_out = f"they are forecasts {near:g} and {far:g} hours ahead, so choose with step="
@@ -200,11 +184,8 @@ def _collision(one: Entry, other: Entry) -> SelectionError:
         way_out = _by_duration(one, other)
     elif one.key.series != other.key.series:
         way_out = "select one product or data_type"
-    elif one.source == other.source:
-        numbers = " and ".join(str(entry.header().index) for entry in (one, other))
-        way_out = (
-            f"no header that jmafast reads differs, so take fields {numbers} from jmafast.open"
-        )
+    else:
+        return conflict(one, other)
     return SelectionError(
         f"{one.source} and {other.source} hold different {one.key.name!r} fields for "
         f"{time_text(one.end)}; {way_out}"

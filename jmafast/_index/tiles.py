@@ -1,21 +1,26 @@
 """Entries whose grids differ, as values on one grid."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
-from jmafast._geometry.fitting import Tile, any_overlap, fit_cuts, fit_mesh
+from jmafast._geometry.fitting import Tile, fit_cuts, fit_mesh, tiles_on_top
 from jmafast._index.key import Entry, FieldKey, geometries_of
+from jmafast._index.versions import conflict
 from jmafast._layers import Cells, pick, read_window
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.errors import JmafastError, SelectionError
+from jmafast.grib.packing.packed import Packed
+from jmafast.grib.raw import RawField
+
+_TILED_PRODUCTS = ("radar", "high_resolution_nowcast")
 
 
 class Tiles(NamedTuple):
-    """Cells outside every tile are NaN. Where tiles overlap, the later valid value wins."""
+    """Cells outside every tile are NaN. No cell has a value in two pieces: see `Covered`."""
 
     geometry: Geometry
     pieces: tuple[tuple[Cells, Tile], ...]
@@ -50,6 +55,57 @@ class Tiles(NamedTuple):
         return out
 
 
+class Covered(NamedTuple):
+    """A tile that others lie on. It has the joined grid's cell size, and lacks what they have.
+
+    Jobs can then add up the pieces of a picture one by one, and count no cell twice.
+    """
+
+    own: Tiles
+    on_top: Tiles
+    geometry: Geometry
+
+    @property
+    def parts(self) -> list[Cells]:
+        return self.own.parts
+
+    def read(self, out: Array, window: Window) -> None:
+        self.own.read(out, self._on_joined_grid(window))
+        out[self._is_hidden(window)] = np.nan
+
+    def take(self, indices: Indices) -> Floats:
+        return read_window(self, np.float64).take(indices)
+
+    def packed(self) -> Packed:
+        """Return a run-length tile's visible levels, packed with one code for each cell."""
+        ((field, tile),) = self.own.pieces
+        assert isinstance(field, RawField)
+        stored = field.packed()
+        levels = stored.levels().repeat(tile.zoom[0], axis=0).repeat(tile.zoom[1], axis=1)
+        levels[self._is_hidden(self.geometry.whole)] = 0
+        return stored.with_levels(levels)
+
+    def _on_joined_grid(self, window: Window) -> Window:
+        tile = self.own.pieces[0][1]
+        return window._replace(row=tile.row + window.row, column=tile.column + window.column)
+
+    def _is_hidden(self, window: Window) -> Array:
+        return ~np.isnan(read_window(self.on_top, np.float32, self._on_joined_grid(window)))
+
+
+def tiled(
+    whole: Geometry, pieces: Sequence[tuple[Cells, Tile]], on_top: Mapping[int, list[int]]
+) -> Tiles:
+    """Join the pieces of one picture. `on_top` is what `tiles_on_top` gives for their tiles."""
+    visible = list(pieces)
+    for lower, uppers in on_top.items():
+        tile = pieces[lower][1]
+        own, above = Tiles(whole, (pieces[lower],)), Tiles(whole, tuple(pieces[k] for k in uppers))
+        covered = Covered(own, above, Geometry("tile", tile.shape))
+        visible[lower] = covered, tile._replace(zoom=(1, 1))
+    return Tiles(whole, tuple(visible))
+
+
 def lined_up(entries: list[Entry]) -> list[Entry]:
     """A series on one grid: the smallest that holds the rectangles of all its fields."""
     grids = geometries_of(entries)
@@ -64,7 +120,7 @@ def lined_up(entries: list[Entry]) -> list[Entry]:
             "give the files of one product at a time"
         )
     return _placed(
-        [[entry] for entry in entries], fitted[0], dict(zip(grids, fitted[1], strict=True))
+        [[entry] for entry in entries], fitted[0], dict(zip(grids, fitted[1], strict=True)), {}
     )
 
 
@@ -79,7 +135,7 @@ def joined(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def _on_the_mesh(entries: list[Entry]) -> list[Entry]:
-    """On one grid, unless one is off the mesh or a picture's pieces would hide each other."""
+    """On one grid, unless one is off the mesh or the pieces are not tiles of one picture."""
     grids = geometries_of(entries)
     try:
         fitted = fit_mesh(list(grids.values())) if len(grids) > 1 else None
@@ -95,16 +151,42 @@ def _on_the_mesh(entries: list[Entry]) -> list[Entry]:
     if len(groups) == len(entries) and any(tile.zoom != (1, 1) for tile in tiles.values()):
         return entries
     layouts = {tuple(entry.key.grid for entry in group) for group in groups}
-    if any(any_overlap([tiles[grid] for grid in layout]) for layout in layouts):
-        return entries
-    return _placed(groups, fitted[0], tiles)
+    on_top = {layout: tiles_on_top([tiles[grid] for grid in layout]) for layout in layouts}
+    for group in groups if any(on_top.values()) else ():
+        layout = tuple(entry.key.grid for entry in group)
+        if not _may_overlap(group, [tiles[grid] for grid in layout], on_top[layout]):
+            return entries
+    return _placed(groups, fitted[0], tiles, on_top)
 
 
-def _placed(groups: list[list[Entry]], whole: Geometry, tiles: dict[bytes, Tile]) -> list[Entry]:
+def _may_overlap(group: list[Entry], tiles: list[Tile], on_top: Mapping[int, list[int]]) -> bool:
+    """Tell the overlapping tiles of one picture from whole fields that have other resolutions.
+
+    Overlapping rectangles with one cell size are versions of a field, and are refused, unless
+    they are in one file of a product that comes in tiles.
+    """
+    is_tiled = group[0].key.product in _TILED_PRODUCTS
+    pairs = [(lower, upper) for lower, uppers in on_top.items() for upper in uppers]
+    is_one_file = all(group[lower].source == group[upper].source for lower, upper in pairs)
+    for lower, upper in pairs:
+        if group[lower].key.grid == group[upper].key.grid:  # fields that we cannot tell apart
+            return False
+        if tiles[lower].zoom == tiles[upper].zoom and not (is_tiled and is_one_file):
+            raise conflict(group[lower], group[upper])
+    return is_one_file and (not pairs or is_tiled or len({tile[:3] for tile in tiles}) > 1)
+
+
+def _placed(
+    groups: list[list[Entry]],
+    whole: Geometry,
+    tiles: dict[bytes, Tile],
+    on_top: Mapping[tuple[bytes, ...], Mapping[int, list[int]]],
+) -> list[Entry]:
     grid, entries = b"".join(tiles), []
     keys: dict[FieldKey, FieldKey] = {}
     for group in groups:
-        first, pieces = group[0], tuple((entry.cells, tiles[entry.key.grid]) for entry in group)
+        first, pieces = group[0], [(entry.cells, tiles[entry.key.grid]) for entry in group]
         key = keys.setdefault(first.key, first.key._replace(grid=grid))
-        entries.append(first._replace(key=key, cells=Tiles(whole, pieces)))
+        cells = tiled(whole, pieces, on_top.get(tuple(entry.key.grid for entry in group), {}))
+        entries.append(first._replace(key=key, cells=cells))
     return entries

@@ -37,8 +37,10 @@ def draw_series(series: Lines, ax: Any = None, on_screen: bool = False) -> Any:
     dates, hour = library("dates"), np.timedelta64(1, "h")
     ax = new_figure((9, 4.2), on_screen).add_subplot() if ax is None else ax
     scale = scale_for(series.quantity, float(np.diff(series.bounds).max() / hour))
-    # A NaN at each missing time breaks the line there.
-    times = np.union1d(series.times, series.missing)
+    # A NaN at both ends of each gap breaks the line there, however many times the gap lacks.
+    gaps, firsts = np.unique(series.times.searchsorted(series.missing), return_index=True)
+    lasts = np.append(firsts[1:], len(series.missing))[: len(gaps)] - 1
+    times = np.union1d(series.times, series.missing[np.union1d(firsts, lasts)])
     values = np.full((len(times), len(series.names)), np.nan)
     rows = np.searchsorted(times, series.times)
     values[rows] = series.values * scale.factor + scale.offset

@@ -88,3 +88,9 @@ def as_times(seconds: Iterable[int]) -> Times:
 
 def time_text(seconds: int) -> str:
     return f"{str(np.datetime64(seconds, 's'))[:-3]} UTC"
+
+
+def local_times(times: Times, zone: tzinfo) -> Times:
+    """Return UTC times as the naive times that a clock in this zone shows."""
+    moments = (from_seconds(each).astimezone(zone) for each in times.astype(np.int64).tolist())
+    return np.array([each.replace(tzinfo=None) for each in moments], "datetime64[s]")

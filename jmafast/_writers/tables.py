@@ -1,6 +1,7 @@
 """Results as long tables, a block of rows at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -182,3 +183,24 @@ def frame_of(
     frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
     frame.attrs["units"] = dict(units)
     return frame
+
+
+def needs_starts(lengths: Iterable[int]) -> bool:
+    """Whether a table must give the start of intervals of these lengths in seconds.
+
+    The end alone will do for intervals of one length up to a day. A longer one would be misread:
+    January's mean ends on 1 February.
+    """
+    distinct = set(lengths) - {0}
+    return len(distinct) > 1 or max(distinct, default=0) > 86400
+
+
+def with_starts(
+    blocks: Iterable[Block], times: Times, starts: Mapping[str, Times]
+) -> Iterator[Block]:
+    """Add a column for each of `starts`, which are in step with the ascending valid `times`."""
+    for block in blocks:
+        own = block["time"]
+        assert isinstance(own, Spans)
+        places = times.searchsorted(own.values)
+        yield block | {name: replace(own, values=each[places]) for name, each in starts.items()}

@@ -213,7 +213,7 @@ def aggregate(
         if seconds:
             refuse_overlap(entries)
             least = None if isinstance(min_count, _Unstated) else min_count
-            spans = spans_of(entries, groups, plan.missing(), seconds, least)
+            spans = spans_of(entries, groups, plan.gaps(), seconds, least)
             quantity = _moving(quantity, seconds)
             if not any(spans):
                 plan.index.cautions.append(
@@ -238,7 +238,8 @@ def aggregate(
             grid=Grid(geometry.crop(bbox)),
             times=bounds[:, 0].copy(),
             bounds=bounds,
-            missing=plan.missing(each[:2] for each in groups),
+            missing=plan.missing((groups[0].start, groups[-1].end)),
+            zone=zone,
             skipped=plan.index.skipped,
             _quantity=_counted(quantity) if how == "count" else quantity,
             _statistic=how,
@@ -330,9 +331,12 @@ def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
         what = f"is in {quantity.units}" if quantity.units else "has no unit"
         if is_amount(quantity, "accumulation"):
             what += ", but not a total over each interval"
+        way_out = "how='mean' gives its mean"
+        if quantity.is_rate:
+            way_out += ", and a rate's mean times the period is its total"
         yield (
             f"{key.name} {what}, so its sum is not an amount and grows with the number of fields; "
-            "how='mean' gives its mean, and a rate's mean times the period is its total"
+            + way_out
         )
 
 

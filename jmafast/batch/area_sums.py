@@ -47,7 +47,7 @@ class Adder:
         """Add to `sums`, which has a row like `NOTHING` for each area."""
         if not len(self._spans.row):  # so a tile that no area touches is not even read
             return
-        if isinstance(cells, Tiles):  # those of a series never overlap
+        if isinstance(cells, Tiles):  # no cell has a value in two pieces
             for piece, tile in cells.pieces:
                 self._within(tile).add(piece, change, sums)
         elif isinstance(cells, Computed) and len(cells.parts) == 1:  # other units keep the runs

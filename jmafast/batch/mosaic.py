@@ -12,11 +12,13 @@ from numpy.typing import DTypeLike, NDArray
 
 from jmafast._file import GribFile, open
 from jmafast._geometry.cells import BBox
-from jmafast._geometry.fitting import fit_mesh
+from jmafast._geometry.fitting import fit_mesh, tiles_on_top
 from jmafast._index.advice import choices
-from jmafast._index.key import key_of
+from jmafast._index.index import Index
+from jmafast._index.key import Entry, key_of
 from jmafast._index.selection import times_of
-from jmafast._index.tiles import Tiles
+from jmafast._index.tiles import tiled
+from jmafast._index.versions import one_version_each
 from jmafast._layers import InMemory, Layer, Quantity, read_window
 from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
@@ -137,6 +139,7 @@ def mosaic(
         grib = open(source)  # type: ignore[arg-type]
     tiles = grib.select(name, time=time)
     _check_one_picture(grib, tiles, name)
+    tiles = [entry.header() for entry in one_version_each([*map(_entry, tiles)], Index(), "raise")]
 
     fitted = fit_mesh([raw_of(tile).geometry for tile in tiles])
     if fitted is None:
@@ -144,10 +147,8 @@ def mosaic(
     whole, places = fitted
     view = whole.view(bbox)
     check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox=")
-    pieces = sorted(
-        zip(map(raw_of, tiles), places, strict=True), key=lambda p: p[1].zoom, reverse=True
-    )
-    values = read_window(Tiles(whole, tuple(pieces)), item, view)
+    pieces = list(zip(map(raw_of, tiles), places, strict=True))
+    values = read_window(tiled(whole, pieces, tiles_on_top(places)), item, view)
     raw_of(tiles[0]).warn_if_test(2)
     first = tiles[0]
     return Mosaic(
@@ -158,6 +159,11 @@ def mosaic(
         start_time=first.start_time,
         valid_time=first.valid_time,
     )
+
+
+def _entry(tile: Field) -> Entry:
+    raw, (start, end, reference) = raw_of(tile), times_of(tile)
+    return Entry(end, start, reference, key_of(tile, end - start, raw.record.section3), raw, raw)
 
 
 def _check_one_picture(grib: GribFile, tiles: list[Field], name: str | None) -> None:

@@ -1,15 +1,19 @@
 """`Plan`: one checked series, and the handling of the files that fail while it is read."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import TypeVar
+
+import numpy as np
 
 from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index
 from jmafast._index.key import Entry, fields_in
+from jmafast._index.missing import Timeline, missing_times
 from jmafast._index.query import Query
 from jmafast._index.reading import read_index
-from jmafast._index.runs import missing_times
 from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
 from jmafast._util.arrays import Times
@@ -65,8 +69,25 @@ class Plan:
     def errors(self) -> Errors:
         return self.query.errors
 
-    def missing(self, spans: Iterable[tuple[int, int]] = ()) -> Times:
-        return missing_times(self.entries, self.steps, spans)
+    def missing(self, periods: tuple[float, float] = (math.inf, -math.inf)) -> Times:
+        """Return the absent times, over the span that was asked for and that of the periods."""
+        selection = self.query.selection
+        first = min(periods[0], selection.start if math.isfinite(selection.start) else math.inf)
+        last = max(periods[1], selection.end if math.isfinite(selection.end) else -math.inf)
+        return missing_times(self._timeline(), selection, (first, last), self.index.cautions)
+
+    def gaps(self) -> Times:
+        """Return the absent times between the first field and the last."""
+        return missing_times(self._timeline(), self.query.selection, (math.inf, -math.inf), [])
+
+    def _timeline(self) -> Timeline:
+        ends, starts, references = (
+            np.fromiter(map(itemgetter(k), self.entries), np.int64) for k in range(3)
+        )
+        steps = np.zeros(len(ends), np.int64)
+        if self.steps:
+            steps[:] = [self.steps.get((each.reference, each.end), 0) for each in self.entries]
+        return Timeline(starts, ends, references, steps)
 
     def is_light(self, expanding: bool = True) -> bool:
         """Whether threads would only slow the job. One that is `expanding` visits every cell."""

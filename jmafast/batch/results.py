@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import timedelta, tzinfo
+from datetime import UTC, timedelta, tzinfo
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,18 @@ from jmafast._util.extras import require
 from jmafast._util.names import storable
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
-from jmafast._util.times import as_times, as_zone, length_text
+from jmafast._util.times import as_times, as_zone, from_seconds, length_text, local_times
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Band, Block, Views, write
-from jmafast._writers.tables import cell_blocks, frame_of, point_blocks, with_latlons, with_units
+from jmafast._writers.tables import (
+    cell_blocks,
+    frame_of,
+    needs_starts,
+    point_blocks,
+    with_latlons,
+    with_starts,
+    with_units,
+)
 from jmafast.batch.plan import Plan
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
@@ -72,7 +80,7 @@ class Written:
         ('2024-01-24T15:00:00+09:00', {'snow_depth': 'm'})
         """
         units = {column: quantity.units for column, quantity in self._columns().items()}
-        return frame_of(self._views().blocks(), units, as_zone(tz))
+        return frame_of(self._with_starts(self._views().blocks()), units, as_zone(tz))
 
     def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
         """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
@@ -103,6 +111,9 @@ class Written:
         '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
         """
         write(views_of(self), path, overwrite, as_zone(tz))
+
+    def _with_starts(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        return blocks
 
     def _views(self) -> Views:
         raise NotImplementedError
@@ -150,6 +161,11 @@ class Result(OfQuantity, Written):
     def _columns(self) -> Mapping[str, Quantity]:
         return {self.name: self._quantity}
 
+    def _with_starts(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        if isinstance(self, Aggregate) or not has_telling_starts(self):
+            return blocks
+        return with_starts(blocks, self.times, {"start": self.bounds[:, 0]})
+
     def _dataset(
         self, dimensions: tuple[str, ...], coordinates: dict[str, Any], **others: Any
     ) -> xarray.Dataset:
@@ -176,7 +192,11 @@ class Result(OfQuantity, Written):
 def views_of(result: Written) -> Views:
     views = result._views()
     columns = {f"{column}_units": q.units for column, q in result._columns().items() if q.converted}
-    return views._replace(blocks=lambda: with_units(views.blocks(), columns))
+    return views._replace(blocks=lambda: result._with_starts(with_units(views.blocks(), columns)))
+
+
+def has_telling_starts(result: Result) -> bool:
+    return needs_starts(np.unique(np.diff(result.bounds).astype(np.int64)).tolist())
 
 
 def quantity_of(result: Result) -> Quantity:
@@ -232,19 +252,23 @@ class _Maps(Result):
         start, end = self.bounds[index].astype(np.int64).tolist()
         return Layer(cells, self._quantity, start, end, how=getattr(self, "how", None))
 
+    def _time_names(self) -> list[str]:
+        return [f"{time}Z" for time in self.times]
+
     def _bands(self) -> list[Band]:
         """Each time's values, then each time's other arrays."""
         arrays = {self.name: (self.values, {"units": self.units})} | self._others()
+        times = self._time_names()
         return [
             Band(
-                f"{name} {time}Z",
+                f"{name} {time}",
                 attributes["units"],
                 {"start": f"{start}Z", "end": f"{end}Z"},
                 InMemory(values, geometry_of(self.grid)),
                 not self._quantity.has_mean,
             )
             for name, (array, attributes) in arrays.items()
-            for time, (start, end), values in zip(self.times, self.bounds, array, strict=True)
+            for time, (start, end), values in zip(times, self.bounds, array, strict=True)
         ]
 
     def _blocks(self) -> Iterator[Block]:
@@ -309,6 +333,8 @@ class Aggregate(_Maps):
         it is the earliest, and it is NaT where the value is NaN.
     times : ndarray of datetime64[s]
         The starts of the periods, in UTC.
+    zone : tzinfo or None
+        The zone of the periods. It is None in a pickle from a release that did not record it.
     grid, bounds, missing, skipped
         As in `Stack`.
     """
@@ -318,6 +344,17 @@ class Aggregate(_Maps):
     # Pickles from before these were added take the defaults.
     window: timedelta | None = None
     ended: Times | None = None
+    zone: tzinfo | None = None
+
+    @property
+    def local_times(self) -> Times | None:
+        """The starts of the periods as naive times in `zone`. Datasets call them `local_time`."""
+        return None if self.zone is None else local_times(self.times, self.zone)
+
+    def _time_names(self) -> list[str]:
+        zone = self.zone or UTC
+        moments = (from_seconds(each) for each in self.times.astype(np.int64).tolist())
+        return [each.astimezone(zone).isoformat().replace("+00:00", "Z") for each in moments]
 
     def _others(self) -> dict[str, tuple[Array, dict[str, Any]]]:
         others: dict[str, tuple[Array, dict[str, Any]]]
@@ -338,6 +375,10 @@ class Aggregate(_Maps):
     ) -> xarray.Dataset:
         if self.ended is not None and self.ended.dtype.kind == "M":
             others["ended"] = _cf.for_xarray(self.ended), others["ended"][1]
+        if self.zone is not None:
+            described = {"long_name": "local start of the period", "time_zone": str(self.zone)}
+            starts = _cf.for_xarray(local_times(self.times, self.zone))
+            coordinates["local_time"] = "time", starts, described
         dataset = super()._dataset(dimensions, coordinates, **others)
         if self.window is not None:
             dataset[self.name].attrs["window"] = length_text(int(self.window.total_seconds()))

@@ -1,6 +1,6 @@
 """`table`: several variables at points, from one pass over the files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -115,6 +115,8 @@ def table(
     {'temperature': 'degC', 'wind_speed': 'm s-1'}
     """
     given = dict(locals())
+    # Each variable reads the shared selection again, which would find a generator used up.
+    given |= {key: list(given[key]) for key in _OWN[1:] if isinstance(given[key], Iterator)}
     places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
     whole, runner = read_options(
         given | {"name": [own["name"] for _, own in choices]}, several=True

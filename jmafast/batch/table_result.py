@@ -15,8 +15,8 @@ from jmafast._util.extras import require
 from jmafast._util.names import storable
 from jmafast._util.public import Stored, public
 from jmafast._writers.formats import Block, Views
-from jmafast._writers.tables import point_blocks
-from jmafast.batch.results import Series, Written, lines_of, quantity_of
+from jmafast._writers.tables import point_blocks, with_starts
+from jmafast.batch.results import Series, Written, has_telling_starts, lines_of, quantity_of
 from jmafast.errors import Skipped
 
 if TYPE_CHECKING:
@@ -117,6 +117,14 @@ class Table(Stored, Written):
             "longitude": self.longitudes,
         }
         return point_blocks(self.times, points, self.values)
+
+    def _with_starts(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        starts = {}
+        for column, own in self.series.items():
+            if has_telling_starts(own):
+                starts[start_of(column)] = each = np.full_like(self.times, np.datetime64("NaT"))
+                each[self.times.searchsorted(own.times)] = own.bounds[:, 0]
+        return with_starts(blocks, self.times, starts)
 
     def _views(self) -> Views:
         return Views(self._blocks, self.to_xarray, figure=self._figure)

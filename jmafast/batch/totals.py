@@ -12,7 +12,7 @@ from jmafast._geometry.cells import Window
 from jmafast._geometry.fitting import Tile
 from jmafast._index.increments import is_running
 from jmafast._index.key import Entry, keys_of
-from jmafast._index.tiles import Tiles
+from jmafast._index.tiles import Covered, Tiles
 from jmafast._kernels.grib import totals
 from jmafast._layers import Cells, present_in
 from jmafast._util.arrays import Array, Floats, Indices, Times, allocate
@@ -111,7 +111,8 @@ def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int
     if view.column + view.columns > entries[0].cells.geometry.shape[1]:  # it wraps round
         return unfit
     for entry in entries:
-        for raw, tile in _pieces(entry.cells):
+        for piece, tile in _pieces(entry.cells):
+            raw = piece.parts[0] if isinstance(piece, Covered) else piece
             if not isinstance(raw, RawField) or (tile and max(tile.zoom) >= 2**15):
                 return unfit
             if raw.record.bitmap or raw.record.packing_template != RUN_LENGTH:

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 from jmafast._index.protection import protect_sources
 from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
-from jmafast._util.wording import first_few
 from jmafast._writers.csv import write_csv
 from jmafast._writers.formats import Views, format_of
 from jmafast.batch.results import Aggregated, Result, views_of
@@ -122,8 +121,9 @@ def report_gaps(result: Result | Table | Aggregated) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
-        times = first_few((str(time)[:-3] for time in result.missing), 5)
-        report(f"no field for {times} (UTC)", "missing")
+        times = ", ".join(str(time)[:-3] for time in result.missing[:5])
+        more = f" and {len(result.missing) - 5} more" if len(result.missing) > 5 else ""
+        report(f"no field for {times}{more} (UTC)", "missing")
 
 
 def deliver(result: Result | Table, arguments: argparse.Namespace) -> None:

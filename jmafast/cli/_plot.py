@@ -4,11 +4,12 @@ import argparse
 import sys
 
 from jmafast import SelectionError
-from jmafast._convert import read_pictures
 from jmafast._index.advice import choices
 from jmafast._index.key import Entry, fields_in
 from jmafast._index.query import Query
+from jmafast._index.reading import read_index
 from jmafast._index.selection import read_selection
+from jmafast._index.series import all_pictures
 from jmafast._plot.maps import Style, figure_of
 from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
@@ -63,13 +64,26 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.increments,
     )
     with Runner(progress=sys.stderr.isatty(), access=access_of(arguments)) as runner:
-        index = read_pictures(arguments.sources, query, runner)
+        index = read_index(arguments.sources, query, runner)
+    if arguments.index is not None:
+        index.entries = _without_other_versions(index.entries, arguments.index)
+    index.entries = all_pictures(index, query)
     for item in index.failures:
         report(item.reason, "skipped")
     layer = _choose(index.entries, arguments).layer()
     style = Style(*(getattr(arguments, key) for key in Style._fields))
     write(Views(figure=lambda: figure_of([layer], style)), arguments.output, arguments.overwrite)
     return 0
+
+
+def _without_other_versions(entries: list[Entry], number: int) -> list[Entry]:
+    """Of several versions of a field in one file, keep the one with this number, or the first."""
+    chosen: dict[object, Entry] = {}
+    for entry in entries:
+        place = entry[:4], entry.source
+        if place not in chosen or entry.header().index == number:
+            chosen[place] = entry
+    return list(chosen.values())
 
 
 def _numbers(entry: Entry) -> list[int]:

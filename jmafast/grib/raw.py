@@ -213,6 +213,12 @@ class RawField:
         except JmafastError as error:
             raise located(error, self.where) from None
 
+    def verify(self) -> None:
+        """Raise `FormatError` if the packed data, or that of the quality layer, is damaged."""
+        if not isinstance(self.storage, Digest):  # a digest was made from sound data
+            for layer in filter(None, (self, self.quality_layer())):
+                layer.take(np.empty(0, np.int64))
+
     def digest(self, indices: Indices) -> None:
         """Drop the packed data, keeping only the values at these positions."""
         self.storage = Digest(indices, self.take(indices), self._checksum())

@@ -14,6 +14,7 @@ from jmafast._index.query import Query
 from jmafast._index.reading import read_parts
 from jmafast._index.scanner import Scanner
 from jmafast._index.selection import Selection
+from jmafast._index.versions import conflict, one_version_each
 from jmafast._util.inputs import Input
 from jmafast._util.parallel import Runner
 from jmafast._util.wording import first_few, reasons
@@ -186,7 +187,7 @@ def _ranges(slots: list[int]) -> str:
 
 
 #: By name and hour.
-_Fields = dict[tuple[str, float], list[RawField]]
+_Fields = dict[tuple[str, float], Entry]
 
 
 class Supply:
@@ -200,20 +201,14 @@ class Supply:
     def field(self, key: str, hour: int) -> RawField | None:
         """Instants come from leads 0 to 2, and intervals from those that end at leads 1 to 3."""
         run = self._slots[(hour - (key in INTERVALS)) // 3 * 3]
-        found = self._fields(run).get((key, hour), [])
+        found = self._fields(run).get((key, hour))
         if not found and key != "DSWRF":  # which MSM has had only since 2017-12-05
             sources = dict.fromkeys([*run.paths, *(entry.source for entry in run.held)])
             raise FormatError(
                 f"{', '.join(sources)}: the run of {run_name(run.start)} has no {key} "
                 f"(parameter {(INSTANTS | INTERVALS)[key]}) for lead {hour - run.start} h"
             )
-        for other in found[1:]:
-            if not other.is_same_as(found[0]):
-                raise SelectionError(
-                    f"{found[0].source} and {other.source} hold different {key} for the run of "
-                    f"{run_name(run.start)}; leave one of them out"
-                )
-        return found[0] if found else None
+        return found.field if found else None
 
     def _fields(self, run: Run) -> _Fields:
         if run.start not in self._runs:
@@ -222,9 +217,14 @@ class Supply:
             index, fields = Index(list(run.held)), self._runs.setdefault(run.start, {})
             for path in run.paths:
                 self._scanner.add(*acquire(path), index)
-            for entry in filter(_is_surface, index.entries):
+            of_run = [
+                e for e in index.entries if _is_surface(e) and _hour(e.reference) == run.start
+            ]
+            for entry in one_version_each(of_run, index, "raise"):
                 key = _KEYS[entry.field.record.parameter]
-                is_hourly = entry.key.duration == 3600 * (key in INTERVALS)
-                if is_hourly and _hour(entry.reference) == run.start:
-                    fields.setdefault((key, _hour(entry.end)), []).append(entry.field)
+                if entry.key.duration == 3600 * (key in INTERVALS):
+                    # Two cut-outs of one run, say, can still want one place.
+                    first = fields.setdefault((key, _hour(entry.end)), entry)
+                    if first is not entry:
+                        raise conflict(first, entry)
         return self._runs[run.start]

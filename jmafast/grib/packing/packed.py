@@ -1,5 +1,6 @@
 """From sections 5, 6 and 7 to arrays, through the kernels."""
 
+from copy import copy
 from struct import Struct
 
 import numpy as np
@@ -9,7 +10,7 @@ from jmafast._kernels.grib import bitmap as bitmap_kernel
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.packing.base import Octets
-from jmafast.grib.packing.run_length import accepted_levels
+from jmafast.grib.packing.run_length import accepted_levels, level_table
 from jmafast.grib.packing.templates import RUN_LENGTH, decoder_of
 
 # An output this large would not stay in the cache, so writing round the cache saves reading it.
@@ -80,6 +81,22 @@ class Packed:
         if not (self.is_plain_runs and other.is_plain_runs):
             raise UnsupportedError("section 5: quality is applied to run-length fields only")
         self.mask = other.section5, other.data, accepted_levels(other.section5, highest)
+
+    def levels(self) -> Array:
+        """Return the level number of each cell of a run-length field."""
+        numbered, out = copy(self), np.empty(self.grid.shape, np.uint16)
+        numbered.table = np.arange(len(level_table(self.section5)), dtype=np.uint16)
+        numbered.decode(out, None)
+        return out
+
+    def with_levels(self, levels: Array) -> "Packed":
+        """Return a run-length field of these levels, which keeps this one's table of values."""
+        # Template 5.200: octets 6-9 count the cells, 12 is the bits a code, and 13-14 is the
+        # highest level. Making that the table's length (15-16) leaves no code for run lengths.
+        old = self.section5
+        section5 = old[:5] + levels.size.to_bytes(4) + old[9:11] + b"\x10" + old[14:16] + old[14:]
+        codes = levels.astype(">u2").tobytes()
+        return Packed(Geometry("tile", levels.shape), section5, None, codes, -1)
 
     def decode(self, out: Array, window: Window | None, reused: bool = False) -> None:
         """Fill a C-contiguous array of the window's shape. `reused` says it has been written."""

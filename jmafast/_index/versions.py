@@ -1,0 +1,91 @@
+"""The one rule for a field that the sources hold more than once.
+
+Identical copies count once. Copies with different content conflict and are refused, whether they
+come from two files or from one. A damaged copy is a damaged file, and no conflict.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from jmafast._index.index import Index
+from jmafast._index.key import Entry
+from jmafast._util.times import time_text
+from jmafast._util.wording import failure
+from jmafast.errors import FormatError, SelectionError, Skipped
+from jmafast.grib.raw import RawField
+from jmafast.grib.scan import Errors
+
+
+def one_version_each(entries: list[Entry], index: Index, errors: Errors) -> list[Entry]:
+    """Return the entries without repeats, and record in `index` what was left out."""
+    kept, repeats, conflicts = _compare_copies(entries)
+    if conflicts:
+        suspects = {entry.source for pair in conflicts for entry in pair}
+        damaged = _find_damage((each for each in entries if each.source in suspects), errors)
+        index.failures += damaged.values()
+        kept, repeats, conflicts = _compare_copies(e for e in entries if e.source not in damaged)
+    if conflicts:
+        raise conflict(*conflicts[0])
+    index.notes += repeats
+    return kept
+
+
+def conflict(one: Entry, other: Entry) -> SelectionError:
+    """Return the error for two different fields that have the same description and time."""
+    way_out = "leave one of them out of the sources"
+    if one.source == other.source:
+        numbers = " and ".join(str(entry.header().index) for entry in (one, other))
+        way_out = (
+            f"no header that jmafast reads differs, so take fields {numbers} from jmafast.open"
+        )
+    return SelectionError(
+        f"{one.source} and {other.source} hold different {one.key.name!r} fields for "
+        f"{time_text(one.end)}; {way_out}"
+    )
+
+
+def _compare_copies(
+    entries: Iterable[Entry],
+) -> tuple[list[Entry], list[Skipped], list[tuple[Entry, Entry]]]:
+    """Return the entries to keep, a note for each identical copy, and the conflicting pairs."""
+    seen: dict[object, list[Entry]] = defaultdict(list)
+    kept, repeats, conflicts = [], [], []
+    for entry in entries:
+        earlier = seen[entry[:4]]
+        if same := next((each for each in earlier if each.field.is_same_as(entry.field)), None):
+            reason = f"the same field for {time_text(entry.end)} as in {same.source}"
+            repeats.append(Skipped(entry.source, f"{entry.source}: {reason}"))
+        elif rival := next((each for each in earlier if _are_versions(each, entry)), None):
+            conflicts.append((rival, entry))
+        else:
+            earlier.append(entry)
+            kept.append(entry)
+    return kept, repeats, conflicts
+
+
+def _are_versions(one: Entry, other: Entry) -> bool:
+    """Tell two versions of a field from two fields that differ in octets that we do not read.
+
+    Only one file can hold the second kind: a new issue of a file may change such octets.
+    """
+    return one.source != other.source or _description(one.field) == _description(other.field)
+
+
+def _description(field: RawField) -> tuple[bytes | None, bytes, bytes]:
+    """Return sections 2 and 4, without the data cut-off (octets 15-17) that a reissue moves."""
+    record = field.record
+    has_cut_off = record.product_template <= 15
+    return record.section2, record.section4[:14], record.section4[17 if has_cut_off else 14 :]
+
+
+def _find_damage(entries: Iterable[Entry], errors: Errors) -> dict[str, Skipped]:
+    """Check the packed data of these fields, and return the failure of each damaged source."""
+    damaged: dict[str, Skipped] = {}
+    for entry in entries:
+        try:
+            entry.field.verify()
+        except FormatError as error:
+            if errors == "raise":
+                raise
+            damaged.setdefault(entry.source, failure(entry.source, error))
+    return damaged
