@@ -1,6 +1,7 @@
 """`convert`: GRIB2 files to one file of another format, a field at a time."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from datetime import tzinfo
@@ -237,7 +238,7 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
     ]
     further = _further_labels(entries, ("level_type", "level", "member"))
     with_units = any(entry.quantity.converted for entry in keys.values())
-    with_start = needs_starts(entry.end - entry.start for entry in entries)
+    with_start = needs_starts(_lengths_without_running_totals(entries))
     forecast = any(entry.reference != entry.end or not entry.has_times for entry in entries)
     for entry in entries:
         times = _times(entry)
@@ -253,6 +254,16 @@ def _blocks(entries: list[Entry], dtype: np.dtype[Any], runner: Runner) -> Itera
         blocks = _ended(layer_blocks(entry.cells, dtype, constants, name, with_mesh), last)
         yield from with_latlons(blocks, entry.cells.geometry) if all_placed else blocks
         runner.tick()
+
+
+def _lengths_without_running_totals(entries: list[Entry]) -> Iterator[int]:
+    """A running total starts at its reference time, which is a column already."""
+    ends = defaultdict(set)
+    for entry in entries:
+        ends[entry.reference, entry.start, entry.key.series].add(entry.end)
+    for (reference, start, _), own in ends.items():
+        if start != reference or len(own) == 1:
+            yield from (end - start for end in own)
 
 
 def _ended(blocks: Iterator[Block], labels: dict[str, Any]) -> Iterator[Block]:

@@ -144,6 +144,7 @@ def batch(lines, made):
     assert lines[0].startswith("(1, 3360, 2560) ['2024-03-25T16:00:00' "), lines[0]
     assert lines[-5].endswith(f"{seconds} {np.array(['normal'] * 4)}"), lines[-5]
     assert_equal(len(made.daily.missing), 24 - 4)
+    assert_equal(made.by_month["month"].values, [3])
     assert_equal([made.daily.values[0][TOKYO], made.total.values[0][TOKYO]], [seconds.sum()] * 2)
     assert_equal(lines[-4:], [f"2024-03-26T0{hour}:00:00 (120, 80)" for hour in range(4)])
 
