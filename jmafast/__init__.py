@@ -65,8 +65,8 @@ if _TYPE_CHECKING:
     from jmafast import climate, jra3q, mesh, testing
     from jmafast._convert import Converted, convert
     from jmafast._file import GribFile, open
-    from jmafast._util.places import Points
-    from jmafast._util.points import read_points
+    from jmafast._places.places import Points
+    from jmafast._places.points import read_points
     from jmafast._xarray.opening import open_dataset
     from jmafast.batch.aggregate import aggregate
     from jmafast.batch.area_series import AreaSeries
@@ -88,8 +88,8 @@ else:
         "grib.catalogue.parameters": ("Product",),
         "grib.field": ("Field",),
         "grib.grids.grid": ("Grid",),
-        "_util.places": ("Points",),
-        "_util.points": ("read_points",),
+        "_places.places": ("Points",),
+        "_places.points": ("read_points",),
         "batch.aggregate": ("aggregate",),
         "batch.area_series": ("AreaSeries",),
         "batch.zonal": ("zonal",),

@@ -17,20 +17,20 @@ from jmafast._index.advice import labels_of, telling
 from jmafast._index.grouping import grouped
 from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of, keys_of
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.protection import protect_sources
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Selection, Threshold
 from jmafast._index.series import all_pictures
-from jmafast._index.units import Units
-from jmafast._layers import cropped, on_map
-from jmafast._util.addresses import StorageOptions
+from jmafast._model.docstrings import documented
+from jmafast._model.views import cropped, on_map
+from jmafast._parallel import Progress, Runner
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._sources.overwrite_guard import protect_sources
+from jmafast._transforms.units import Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_zone, length_text
@@ -80,7 +80,7 @@ def convert(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

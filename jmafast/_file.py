@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
-from jmafast._index.manual import documented
 from jmafast._index.selection import Names, Number, Threshold, read_selection
-from jmafast._util.addresses import Access, StorageOptions, is_address
+from jmafast._model.docstrings import documented
+from jmafast._sources.addresses import Access, StorageOptions, is_address
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
@@ -204,7 +204,7 @@ def open(
     """
     check_errors(errors)
     if is_address(source):
-        from jmafast._util.inputs import one_address
+        from jmafast._sources.inputs import one_address
 
         address = one_address(source, Access(storage_options, cache))
         with acquired(address) as (name, content):
@@ -232,9 +232,9 @@ def _read(name: str, content: Content, errors: Errors) -> tuple[list[Field], Rea
         if held > most:
             if most < _WORTH_A_FILE:
                 raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
-            from jmafast.grib.keeper import Keeper
+            from jmafast.grib.packed_data_store import PackedDataStore
 
-            keeper = keeper or Keeper(0)
+            keeper = keeper or PackedDataStore(0)
             for raw in found:
                 keeper.keep(raw)
         fields += map(Field, found)

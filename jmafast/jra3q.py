@@ -14,16 +14,16 @@ from numpy.typing import ArrayLike, NDArray
 from jmafast._formulas import mixed_saturation
 from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units
-from jmafast._layers import Quantity
-from jmafast._util.addresses import StorageOptions
+from jmafast._model.docstrings import documented
+from jmafast._model.quantity import Quantity
+from jmafast._parallel import Progress
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.units import Units
 from jmafast._util.extras import require
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
@@ -197,7 +197,7 @@ def daily_normals(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

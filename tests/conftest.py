@@ -5,6 +5,7 @@ import socket
 from pathlib import Path
 
 import pytest
+from cases import built, cases  # noqa: F401
 
 from jmafast import _kernels
 

@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 
 import jmafast
 from jmafast import cli, testing
-from jmafast._index import protection
+from jmafast._sources import overwrite_guard as protection
 from jmafast._util import memory, paths
 from jmafast._writers import netcdf
 from jmafast.grib.io import storage

@@ -29,6 +29,38 @@ class Window(NamedTuple):
     columns: int
 
 
+class Tile(NamedTuple):
+    """A rectangle's first cell and extent on the common grid, and its cell size there."""
+
+    row: int
+    column: int
+    shape: tuple[int, int]
+    zoom: tuple[int, int] = (1, 1)
+
+    def moved(self, down: int, across: int) -> "Tile":
+        return self._replace(row=self.row + down, column=self.column + across)
+
+    def holding(self, inner: "Tile") -> "Tile":
+        """Return the place on the common grid of a tile that lies among this tile's own cells."""
+        down, across = self.zoom
+        return Tile(
+            self.row + inner.row * down,
+            self.column + inner.column * across,
+            (inner.shape[0] * down, inner.shape[1] * across),
+            (inner.zoom[0] * down, inner.zoom[1] * across),
+        )
+
+    def within(self, view: Window) -> tuple[Window, int, int] | None:
+        """The part of the tile that a view shows, and its first row and column in the view."""
+        row, column, shape, _ = self
+        top, bottom = max(row, view.row), min(row + shape[0], view.row + view.rows)
+        left, right = max(column, view.column), min(column + shape[1], view.column + view.columns)
+        if top >= bottom or left >= right:
+            return None
+        part = Window(top - row, bottom - top, left - column, right - left)
+        return part, top - view.row, left - view.column
+
+
 class Axis(NamedTuple):
     """Cell centres in stored order, and the signed distance from one to the next."""
 

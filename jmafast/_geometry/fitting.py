@@ -2,34 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.cells import Axis, Geometry, Window
+from jmafast._geometry.cells import Axis, Geometry, Tile
 from jmafast._geometry.rectilinear import MESH_COLUMNS, MESH_ROWS, from_axes
 from jmafast._util.limits import exceeded, limits
 
 _MISFIT = 1e-3  # of a cell
-
-
-class Tile(NamedTuple):
-    """A rectangle's first cell and extent on the common grid, and its cell size there."""
-
-    row: int
-    column: int
-    shape: tuple[int, int]
-    zoom: tuple[int, int] = (1, 1)
-
-    def within(self, view: Window) -> tuple[Window, int, int] | None:
-        """The part of the tile that a view shows, and its first row and column in the view."""
-        row, column, shape, _ = self
-        top, bottom = max(row, view.row), min(row + shape[0], view.row + view.rows)
-        left, right = max(column, view.column), min(column + shape[1], view.column + view.columns)
-        if top >= bottom or left >= right:
-            return None
-        part = Window(top - row, bottom - top, left - column, right - left)
-        return part, top - view.row, left - view.column
 
 
 #: The smallest grid that holds all, and each one's place on it.

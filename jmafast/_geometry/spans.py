@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.fitting import Tile
+from jmafast._geometry.cells import Tile
 from jmafast._util.arrays import Floats, Indices
 
 

@@ -9,7 +9,6 @@ from jmafast._geometry.projected import Projected
 from jmafast._geometry.rectilinear import from_axes, is_cyclic
 from jmafast._geometry.reduced import Reduced
 from jmafast._geometry.spans import Spans, spans_of
-from jmafast._util.areas import polygons_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.extras import require
 from jmafast.errors import UnsupportedError
@@ -215,3 +214,10 @@ def _covered(parts: Array, shape: tuple[int, int]) -> tuple[Indices, Indices, In
     counts = np.array([len(each["properties"]["cell_id"]) for each in found], np.int64)
     rows, columns = np.divmod(cells, shape[1])
     return rows, columns, np.repeat(np.arange(len(found)), counts), covered
+
+
+def polygons_of(shape: Any) -> Any:
+    """A shape without the points and lines that a collection may hold."""
+    shapely = require("shapely", "areas")
+    parts = shapely.get_parts(shapely.get_parts(shapely.union_all(shape)))
+    return shapely.MultiPolygon(list(parts[shapely.get_dimensions(parts) == 2]))

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from jmafast._index.key import FieldKey, attribute_of, grid_label
-from jmafast._index.selection import NONE, outermost
+from jmafast._index.key import grid_label
+from jmafast._model.attributes import ATTRIBUTES, NONE, outermost_statistic
+from jmafast._model.key import FieldKey
 from jmafast._util.times import length_text
 from jmafast.errors import SelectionError, UnsupportedError
 from jmafast.grib.field import Field, raw_of
@@ -14,19 +15,14 @@ from jmafast.grib.field import Field, raw_of
 #: A series' value for each keyword, in the order in which they are advised.
 Labels = dict[str, Any]
 
-_ORDER = (
-    *("level_type", "level", "second_level", "member", "statistic", "threshold", "variant"),
-    *("product", "data_type", "duration", "ranges", "grid"),
-)
+_ORDER = tuple(ATTRIBUTES)
 _SHOWN = 6
 
 
 def labels_of(key: FieldKey, duration: str | None = None, grids: Sequence[str] = ()) -> Labels:
     """`duration` and `grids` are given where they split the fields of one key's series."""
-    values = key._asdict() | {"duration": duration, "grid": list(grids) or None}
-    labels = {name: values[name] for name in _ORDER}
-    labels["statistic"] = key.statistic or "instant"
-    return labels
+    labels = {name: attribute.label(key) for name, attribute in ATTRIBUTES.items()}
+    return labels | {"duration": duration, "grid": list(grids) or None}
 
 
 def telling(series: Sequence[Labels], shown: Iterable[str] = ()) -> list[str]:
@@ -57,7 +53,7 @@ def _choices(series: Sequence[Labels]) -> list[Labels]:
         name, holders = names[0], defaultdict[Any, list[int]](list)
         for k in left:
             value = _hashable(series[k][name])
-            outer = outermost(series[k]["ranges"]) if name == "statistic" else None
+            outer = outermost_statistic(series[k]["ranges"]) if name == "statistic" else None
             for each in {value, outer or value}:
                 holders[each].append(k)
         alike = defaultdict(list)
@@ -131,6 +127,6 @@ def _label(field: Field, name: str) -> Any:
         return field.step.total_seconds() / 3600
     if name == "duration":
         return length_text(round(field.duration.total_seconds()))
-    return (
-        attribute_of(field, name) or "instant" if name == "statistic" else attribute_of(field, name)
-    )
+    attribute = ATTRIBUTES[name]
+    value = attribute.from_field(getattr(field, name))
+    return attribute.if_absent if value is None else value

@@ -11,10 +11,12 @@ from typing import NamedTuple
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import Labels, labels_of
-from jmafast._index.key import Entry, FieldKey, geometries_of, grid_label, keys_of
+from jmafast._index.key import Entry, geometries_of, grid_label, keys_of
 from jmafast._index.runs import by_run
-from jmafast._index.selection import RUNNING, Selection
+from jmafast._index.selection import Selection
 from jmafast._index.tiles import joined
+from jmafast._model.attributes import RUNNING
+from jmafast._model.key import FieldKey
 from jmafast._util.times import length_text
 from jmafast.errors import JmafastError
 

@@ -36,7 +36,7 @@ class Index:
     #: The headers of all the fields of a few files that gave none, for `lacking`.
     samples: list[list[RawField]] = field(default_factory=list)
     #: Files that were found by searching and are not GRIB, and whether each is empty or a web page.
-    strangers: list[tuple[Skipped, bool]] = field(default_factory=list)
+    non_grib_files: list[tuple[Skipped, bool]] = field(default_factory=list)
     last_passed: float = -math.inf
     #: Warnings for the caller.
     cautions: list[str] = field(default_factory=list)

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from operator import attrgetter, countOf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zlib import crc32
 
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, Layer, Quantity
+from jmafast._model.attributes import FIXED_ATTRIBUTES
+from jmafast._model.cells import Cells
+from jmafast._model.key import FieldKey
+from jmafast._model.layers import Layer
+from jmafast._model.quantity import Quantity
 from jmafast.grib.field import Field, layer_of
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.header import if_known
@@ -15,51 +19,14 @@ from jmafast.grib.raw import RawField
 _KEY = attrgetter("key")
 
 
-class FieldKey(NamedTuple):
-    """All that tells one field from another, apart from time. The names are those of `Field`.
-
-    An unknown product template leaves the level, member, statistic and duration None.
-    """
-
-    name: str
-    #: The product's name.
-    product: str | None
-    data_type: str
-    level_type: str | None
-    level: float | None
-    second_level: float | None
-    member: int | None
-    statistic: str | None
-    ranges: str | None
-    threshold: tuple[float | None, float | None] | None
-    variant: str | None
-    #: Seconds from the start of the interval to its end. It grows along a running total.
-    duration: int | None
-    #: Section 3. Rectangles and tiles of one grid differ in it.
-    grid: bytes
-
-    @property
-    def series(self) -> "FieldKey":
-        """What stays the same along a series."""
-        return self._replace(duration=None, grid=b"")
-
-    @property
-    def variable(self) -> "FieldKey":
-        """What stays the same in an array that has dimensions for level and member."""
-        return self.series._replace(level=None, member=None)
-
-
-def attribute_of(field: Field, name: str) -> Any:
-    """As a key holds it."""
-    value = getattr(field, name)
-    return value.name if name == "product" and value else value
-
-
 def key_of(field: Field, duration: int | None, grid: bytes) -> FieldKey:
-    known = if_known(field, "level_type") is not None
-    names = FieldKey._fields[:-2]
-    values = [attribute_of(field, name) if known or name in names[:3] else None for name in names]
-    return FieldKey._make([*values, duration, grid])
+    is_known = if_known(field, "level_type") is not None
+    values = {
+        name: attribute.from_field(getattr(field, name))
+        for name, attribute in FIXED_ATTRIBUTES.items()
+        if is_known or not attribute.is_in_template
+    }
+    return FieldKey(field.name, duration=duration, grid=grid, **values)
 
 
 def grid_label(section3: bytes) -> str:
@@ -79,6 +46,7 @@ class Entry(NamedTuple):
     field: RawField
     #: The values: the field itself, or what was made of it and others.
     cells: Cells
+    changed_quantity: Quantity | None = None
 
     @property
     def source(self) -> str:
@@ -89,12 +57,13 @@ class Entry(NamedTuple):
         return self.key.duration is not None
 
     @property
+    def identity(self) -> tuple[int, int, int, FieldKey]:
+        """What two versions of one field have in common."""
+        return self.end, self.start, self.reference, self.key
+
+    @property
     def quantity(self) -> Quantity:
-        cells: Any = self.cells
-        while not hasattr(cells, "quantity"):  # a window, tiles or an increment
-            cells = cells.parts[0]
-        quantity: Quantity = cells.quantity
-        return quantity
+        return self.changed_quantity or self.field.quantity
 
     def header(self) -> Field:
         return Field(self.field)
@@ -111,7 +80,7 @@ def fields_in(cells: Cells) -> Iterator[RawField]:
     """The fields that some values are made from. Cells that are not a field have `parts`."""
     if isinstance(cells, RawField):
         yield cells
-    for part in getattr(cells, "parts", ()):
+    for part in cells.parts():
         yield from fields_in(part)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from datetime import UTC
 from typing import Any
 
-from jmafast._index.derived import with_inputs
 from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
-from jmafast._util.addresses import Access
-from jmafast._util.parallel import Runner
+from jmafast._parallel import Runner
+from jmafast._sources.addresses import Access
+from jmafast._transforms.derived import with_inputs
 from jmafast._util.times import as_zone, parse_time
 from jmafast.errors import JmafastWarning
 from jmafast.grib.catalogue.names import resolve_name

@@ -6,16 +6,17 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from jmafast._geometry.cells import Geometry
-from jmafast._index.derived import needs_neighbours, with_inputs
-from jmafast._index.radiation import HOUR
-from jmafast._index.selection import RUNNING, Selection
-from jmafast._index.units import Units
+from jmafast._index.selection import Selection
+from jmafast._model.attributes import RUNNING
+from jmafast._transforms.derived import needs_neighbours, with_inputs
+from jmafast._transforms.radiation import HOUR
+from jmafast._transforms.units import Units
 from jmafast._util.arrays import Indices
 from jmafast.grib.field import Field
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
-Runs = Literal["latest"]
+RunPolicy = Literal["latest"]
 
 
 class Query(NamedTuple):
@@ -24,7 +25,7 @@ class Query(NamedTuple):
     include_test: bool = False
     #: The worst class of sunshine to keep. None is JMA's advice.
     quality: Quality | None = None
-    runs: Runs | None = None
+    runs: RunPolicy | None = None
     increments: bool = False
     units: Units = "stored"
     #: A sum takes increments unasked, and accepts worse sunshine.

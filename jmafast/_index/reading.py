@@ -16,10 +16,11 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 from jmafast._index.index import Index
 from jmafast._index.query import Query
 from jmafast._index.scanner import Scanner
-from jmafast._util.addresses import Address
-from jmafast._util.inputs import Input, Sources, expand, is_named_like, is_searched
+from jmafast._parallel import Pool, Runner, Tick, no_tick, split
+from jmafast._sources.addresses import Address
+from jmafast._sources.inputs import Input, Sources, expand, is_named_like, is_searched
+from jmafast._sources.signatures import container
 from jmafast._util.limits import limits
-from jmafast._util.parallel import Pool, Runner, Tick, no_tick, split
 from jmafast._util.wording import failure
 from jmafast.errors import (
     FormatError,
@@ -31,18 +32,17 @@ from jmafast.grib.io.sources import (
     NotGribError,
     acquired,
     check_is_grib,
-    container,
     content_of,
     name_of,
     note_damage,
 )
 from jmafast.grib.io.spool import SpoolError
 from jmafast.grib.io.storage import FilePart, load
-from jmafast.grib.keeper import Keeper
+from jmafast.grib.packed_data_store import PackedDataStore
 from jmafast.grib.scan import Errors
 
 if TYPE_CHECKING:
-    from jmafast._util.downloads import Downloads
+    from jmafast._sources.downloads import Downloads
 
 # Packed data kept in memory, to spare the next pass reopening small files. Past this much, plain
 # files are read again, and what was inflated waits in a temporary file.
@@ -80,7 +80,7 @@ class _Task(NamedTuple):
     inputs: Sequence[Input]
     query: Query
     #: These two are None on an executor's worker.
-    keeper: Keeper | None = None
+    keeper: PackedDataStore | None = None
     helpers: Pool | None = None
     check: Tick = no_tick
     downloads: Downloads | None = None
@@ -89,20 +89,20 @@ class _Task(NamedTuple):
 def read_parts(inputs: Sequence[Input], query: Query, runner: Runner) -> Iterator[Index]:
     """The index a few files at a time, in order. The last part judges those that are not GRIB."""
     runner.stage("reading headers", len(inputs), "files")
-    keeper, strangers = Keeper(min(KEPT_BYTES, limits.decompressed_bytes // 2)), []
+    keeper, non_grib_files = PackedDataStore(min(KEPT_BYTES, limits.decompressed_bytes // 2)), []
     here = _Task(inputs, query, keeper, runner.helpers(), runner.check)
     local = _on_threads if runner.executor is None else _on_executor
     for is_remote, group in groupby(inputs, lambda each: isinstance(each, Address)):
         task = here._replace(inputs=list(group))
         for part in _as_fetched(task, runner) if is_remote else local(task, runner):
-            strangers += part.strangers
+            non_grib_files += part.non_grib_files
             yield part
-    yield judge_strangers(strangers, inputs, query.errors)
+    yield judge_non_grib_files(non_grib_files, inputs, query.errors)
 
 
 def _as_fetched(whole: _Task, runner: Runner) -> Iterator[Index]:
     """Here whatever the executor, so that a host sees few connections and no worker a login."""
-    from jmafast._util.downloads import Downloads
+    from jmafast._sources.downloads import Downloads
 
     with Downloads(cast("Sequence[Address]", whole.inputs), runner.downloaded) as downloads:
         for inputs in split(whole.inputs, len(whole.inputs) // 256):
@@ -141,7 +141,7 @@ def _on_executor(whole: _Task, runner: Runner) -> Iterator[Index]:
             _scan, [_Task(each, whole.query) for each in split(inputs, pieces)], _size
         ):
             for entry in part.entries:
-                cast(Keeper, whole.keeper).keep(entry.field)
+                cast(PackedDataStore, whole.keeper).keep(entry.field)
             yield part
 
 
@@ -176,7 +176,7 @@ def _scan(task: _Task, tick: Tick) -> Index:
                     note_damage(source)
         except (JmafastError, OSError) as error:
             if isinstance(error, NotGribError) and is_searched(source):
-                index.strangers.append((failure(name, error), error.is_like_download))
+                index.non_grib_files.append((failure(name, error), error.is_like_download))
             elif query.errors == "raise" or _is_our_own(error):
                 raise
             else:
@@ -221,14 +221,14 @@ def _is_our_own(error: Exception) -> bool:
     return is_full or isinstance(error, SpoolError)
 
 
-def judge_strangers(
-    strangers: list[tuple[Skipped, bool]], inputs: Sequence[Input], errors: Errors
+def judge_non_grib_files(
+    non_grib_files: list[tuple[Skipped, bool]], inputs: Sequence[Input], errors: Errors
 ) -> Index:
     """What is not GRIB is only listed, unless its name says that it should have been."""
-    index, others = Index(), {item.source for item, _ in strangers}
+    index, others = Index(), {item.source for item, _ in non_grib_files}
     names = (name for name in map(name_of, inputs) if name not in others)
-    is_expected = is_named_like(names if strangers else ())
-    for item, is_like_download in strangers:
+    is_expected = is_named_like(names if non_grib_files else ())
+    for item, is_like_download in non_grib_files:
         if not is_expected(item.source, is_like_download):
             index.notes.append(item)
         elif errors == "raise":

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 from jmafast._geometry.cells import Geometry
 from jmafast._index.index import Index, within
-from jmafast._index.key import Entry, FieldKey, key_of
+from jmafast._index.key import Entry, key_of
 from jmafast._index.query import Query, Sieve
 from jmafast._index.selection import times_of
 from jmafast._kernels.grib.familiar import familiar_entries
+from jmafast._model.key import FieldKey
+from jmafast._parallel import Pool, Tick, no_tick
 from jmafast._util.arrays import Indices
 from jmafast._util.limits import limits
-from jmafast._util.parallel import Pool, Tick, no_tick
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure
 from jmafast.errors import (
@@ -26,11 +27,8 @@ from jmafast.errors import (
 from jmafast.grib.catalogue.parameters import SUNSHINE
 from jmafast.grib.field import Field
 from jmafast.grib.header import if_known
-from jmafast.grib.io.sources import (
-    Content,
-    Piece,
-)
-from jmafast.grib.keeper import Keeper
+from jmafast.grib.io.sources import Content, Piece
+from jmafast.grib.packed_data_store import PackedDataStore
 from jmafast.grib.raw import Quality, RawField
 from jmafast.grib.scan import Reading, as_wanted
 from jmafast.grib.sections.layouts import INTERVAL_AT
@@ -74,10 +72,10 @@ class _Meaning(NamedTuple):
 
 class Scanner:
     def __init__(
-        self, query: Query, keeper: Keeper | None = None, helpers: Pool | None = None
+        self, query: Query, keeper: PackedDataStore | None = None, helpers: Pool | None = None
     ) -> None:
         """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
-        self._query, self._keeper = query, keeper or Keeper(math.inf)
+        self._query, self._keeper = query, keeper or PackedDataStore(math.inf)
         self._helpers = helpers
         self._sieve = sieve = Sieve(query)
         self._wanted, self._by_time, self._covers = sieve.wanted, sieve.selects_times, sieve.covers
@@ -133,6 +131,7 @@ class Scanner:
             files, first, self._wanted, limits.fields, self._meanings, INTERVAL_AT,
             keeper.sections, RawField, Entry,
         )  # fmt: skip
+        entries = [Entry(*each[:6]) for each in entries]
         if self._by_time:
             entries = [e for e in entries if self._is_in_time(e.start, e.end, e.reference)]
             size = sum(len(entry.field.storage) for entry in entries)
@@ -190,7 +189,7 @@ class Scanner:
             return None
         if self._query.verify:
             raw.verify()
-        return tuple.__new__(Entry, (end, start, reference, key, raw, raw))
+        return tuple.__new__(Entry, (end, start, reference, key, raw, raw, None))
 
     def _interpret(self, raw: RawField) -> _Meaning | None:
         query, header = self._query, Field(raw)

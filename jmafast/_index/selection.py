@@ -1,36 +1,23 @@
 """`Selection`: choosing fields by what their headers say, for every call and command."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from jmafast._index.key import attribute_of, grid_label
+from jmafast._index.key import grid_label, key_of
+from jmafast._model.attributes import ATTRIBUTES, RUNNING, as_list
 from jmafast._util.times import BareDate, as_seconds, as_time, to_seconds
 from jmafast.errors import UnsupportedError
 from jmafast.grib.catalogue.identify import parameters_named
 from jmafast.grib.catalogue.names import resolve_name
-from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY, Product
+from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib.field import Field, raw_of
-from jmafast.grib.header import if_known
 from jmafast.grib.scan import as_wanted
-
-#: Selects the fields that have no level, member, threshold and so on.
-NONE = "none"
-#: The duration of the intervals that begin at the reference time.
-RUNNING = "running"
 
 Number: TypeAlias = float | Literal["none"]
 Names: TypeAlias = str | Iterable[str]
 Threshold: TypeAlias = tuple[float | None, float | None] | float | str
-
-_STATISTICS = {
-    "instant": None,
-    "sum": "accumulation",
-    "mean": "average",
-    "max": "maximum",
-    "min": "minimum",
-}
 
 
 class Selection(NamedTuple):
@@ -115,71 +102,10 @@ def _has(field: Field, name: str, values: tuple[Any, ...]) -> bool:
     if name == "grid":
         label = grid_label(raw_of(field).geometry.definition)
         return label in values or label.partition("-")[0] in values
-    # Where the template is not known, a key has no level type, and "none" is what selects it.
-    own = if_known(field, name) if name == "level_type" else attribute_of(field, name)
-    return any(_is_equal(own, value) for value in values) or (
-        name == "statistic" and outermost(field.ranges) in set(values) - {None}
-    )
-
-
-def outermost(ranges: str | None) -> str | None:
-    """The statistic of the first of nested ranges, which selects the field too."""
-    return ranges and ranges.partition("/")[0]
-
-
-def _is_equal(own: Any, asked: Any) -> bool:
-    if isinstance(own, tuple) and isinstance(asked, tuple):
-        return all(map(_is_equal, own, asked))
-    is_number = isinstance(own, float) and isinstance(asked, float)
-    return math.isclose(own, asked, rel_tol=1e-12) if is_number else bool(own == asked)
-
-
-def _threshold(given: Any) -> tuple[float | None, ...]:
-    """One number is the limit that is exceeded."""
-    limits = given.strip("() ").split(",") if isinstance(given, str) else _listed(given)
-    if len(limits) > 2 or not limits:
-        raise ValueError(given)
-    return tuple(
-        None if str(x).strip().lower() in ("", NONE) else float(x) for x in [*limits, NONE][:2]
-    )
-
-
-def _data_type(given: str) -> str:
-    if given not in ("analysis", "forecast"):
-        raise ValueError(given)
-    return given
-
-
-#: The keywords that match an attribute of the key: how a value is read, and what is expected.
-LABELS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "product": (lambda x: x.name if isinstance(x, Product) else str(x), "a product's name"),
-    "data_type": (_data_type, "'analysis' or 'forecast'"),
-    "level_type": (str, "a name"),
-    "level": (float, "a number"),
-    "second_level": (float, "a number"),
-    "member": (lambda x: int(x) if isinstance(x, str) else x, "a whole number"),
-    "statistic": (lambda x: _STATISTICS.get(x, x), "a name"),
-    "threshold": (_threshold, "(above, below), with None for an open end"),
-    "variant": (str, "as `Field.variant` gives it"),
-    "ranges": (str, "as `Field.ranges` gives them"),
-    "grid": (str, "such as '505x481'"),
-}
-
-
-def _listed(given: Any) -> list[Any]:
-    is_list = isinstance(given, Iterable) and not isinstance(given, str | Product)
-    return list(given) if is_list and getattr(given, "ndim", None) != 0 else [given]
-
-
-def _read_label(name: str, given: Any) -> tuple[Any, ...]:
-    read, expected = LABELS[name]
-    values = _listed(given)
-    if name == "threshold" and not any(isinstance(each, str | tuple | list) for each in values):
-        values = [values]  # one pair, not several thresholds
-    try:
-        return tuple(None if str(each).lower() == NONE else read(each) for each in values)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be {expected}, not {given!r}") from None
+    attribute, key = ATTRIBUTES[name], key_of(field, None, b"")
+    if key.level_type is None and attribute.is_in_template and name != "level_type":
+        return False
+    return attribute.matches(key, values)
 
 
 def read_selection(given: Mapping[str, Any]) -> Selection:
@@ -193,13 +119,17 @@ def read_selection(given: Mapping[str, Any]) -> Selection:
         raise ValueError(f"the start, {start}, must come before the end, {end}{rule}")
     if minute not in (None, *range(60)):
         raise ValueError(f"minute must be 0 to 59, not {minute}")
-    durations = (x if str(x) == RUNNING else as_seconds(x, "duration") for x in _listed(duration))
+    durations = (x if str(x) == RUNNING else as_seconds(x, "duration") for x in as_list(duration))
     return Selection(
-        names=() if name is None else tuple(dict.fromkeys(map(resolve_name, _listed(name)))),
+        names=() if name is None else tuple(dict.fromkeys(map(resolve_name, as_list(name)))),
         parameters=() if parameter is None else (tuple(parameter),),
-        labels={key: _read_label(key, given[key]) for key in LABELS if given.get(key) is not None},
+        labels={
+            key: each.read(given[key])
+            for key, each in ATTRIBUTES.items()
+            if key != "duration" and given.get(key) is not None
+        },
         time=None if time is None else as_time(time).timestamp(),
-        steps=None if step is None else frozenset(map(as_seconds, _listed(step))),
+        steps=None if step is None else frozenset(map(as_seconds, as_list(step))),
         durations=None if duration is None else frozenset(durations),
         minute=minute,
         start=to_seconds(first) if first else -math.inf,

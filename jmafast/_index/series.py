@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import ambiguity
-from jmafast._index.derived import DERIVED, derived, needs_neighbours, with_inputs
 from jmafast._index.grouping import Group, grouped, line_up
-from jmafast._index.increments import increments_of, is_running
 from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.query import Query
 from jmafast._index.runs import latest, run_steps
 from jmafast._index.selection import Selection
 from jmafast._index.tiles import joined, lined_up
-from jmafast._index.units import in_customary_units
 from jmafast._index.versions import conflict, one_version_each
+from jmafast._transforms.derived import DERIVED, derived, needs_neighbours, with_inputs
+from jmafast._transforms.increments import increments_of, is_running
+from jmafast._transforms.units import in_customary_units
 from jmafast._util.times import length_text, time_text
 from jmafast._util.wording import first_few
 from jmafast.errors import SelectionError

@@ -2,108 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from jmafast._geometry.cells import Geometry, Window
-from jmafast._geometry.fitting import Tile, fit_cuts, fit_mesh, tiles_on_top
-from jmafast._index.key import Entry, FieldKey, geometries_of
+from jmafast._geometry.cells import Geometry, Tile
+from jmafast._geometry.fitting import fit_cuts, fit_mesh, tiles_on_top
+from jmafast._index.key import Entry, geometries_of
 from jmafast._index.versions import conflict
-from jmafast._layers import Cells, pick, read_window
-from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._model.key import FieldKey
+from jmafast._model.tiles import TileLayout, Tiles
 from jmafast.errors import JmafastError, SelectionError
-from jmafast.grib.packing.packed import Packed
-from jmafast.grib.raw import RawField
 
 _TILED_PRODUCTS = ("radar", "high_resolution_nowcast")
-
-
-class Tiles(NamedTuple):
-    """Cells outside every tile are NaN. No cell has a value in two pieces: see `Covered`."""
-
-    geometry: Geometry
-    pieces: tuple[tuple[Cells, Tile], ...]
-
-    @property
-    def parts(self) -> list[Cells]:
-        return [cells for cells, _ in self.pieces]
-
-    def read(self, out: Array, window: Window) -> None:
-        out.fill(np.nan)
-        for cells, tile in self.pieces:
-            if (shown := tile.within(window)) is None:
-                continue
-            (row, rows, column, columns), top, left = shown
-            down = np.arange(row, row + rows) // tile.zoom[0]
-            across = np.arange(column, column + columns) // tile.zoom[1]
-            own = (int(x) for k in (down, across) for x in (k[0], k[-1] + 1 - k[0]))
-            part = read_window(cells, out.dtype, Window(*own))
-            if tile.zoom != (1, 1):
-                part = part[down - down[0]][:, across - across[0]]
-            valid = True if len(self.pieces) == 1 else part == part
-            np.copyto(out[top : top + rows, left : left + columns], part, where=valid)
-
-    def take(self, indices: Indices) -> Floats:
-        out, (rows, columns) = np.full(len(indices), np.nan), self.geometry.place_of(indices)
-        for cells, (top, left, (height, width), zoom) in self.pieces:
-            first, last = np.searchsorted(rows, (top, top + height))
-            across = columns[first:last] - left
-            if len(at := first + np.flatnonzero((across >= 0) & (across < width))):
-                found = pick(cells, (rows[at] - top) // zoom[0], (columns[at] - left) // zoom[1])
-                out[at] = np.where(found == found, found, out[at])
-        return out
-
-
-class Covered(NamedTuple):
-    """A tile that others lie on. It has the joined grid's cell size, and lacks what they have.
-
-    Jobs can then add up the pieces of a picture one by one, and count no cell twice.
-    """
-
-    own: Tiles
-    on_top: Tiles
-    geometry: Geometry
-
-    @property
-    def parts(self) -> list[Cells]:
-        return self.own.parts
-
-    def read(self, out: Array, window: Window) -> None:
-        self.own.read(out, self._on_joined_grid(window))
-        out[self._is_hidden(window)] = np.nan
-
-    def take(self, indices: Indices) -> Floats:
-        return read_window(self, np.float64).take(indices)
-
-    def packed(self) -> Packed:
-        """Return a run-length tile's visible levels, packed with one code for each cell."""
-        ((field, tile),) = self.own.pieces
-        assert isinstance(field, RawField)
-        stored = field.packed()
-        levels = stored.levels().repeat(tile.zoom[0], axis=0).repeat(tile.zoom[1], axis=1)
-        levels[self._is_hidden(self.geometry.whole)] = 0
-        return stored.with_levels(levels)
-
-    def _on_joined_grid(self, window: Window) -> Window:
-        tile = self.own.pieces[0][1]
-        return window._replace(row=tile.row + window.row, column=tile.column + window.column)
-
-    def _is_hidden(self, window: Window) -> Array:
-        return ~np.isnan(read_window(self.on_top, np.float32, self._on_joined_grid(window)))
-
-
-def tiled(
-    whole: Geometry, pieces: Sequence[tuple[Cells, Tile]], on_top: Mapping[int, list[int]]
-) -> Tiles:
-    """Join the pieces of one picture. `on_top` is what `tiles_on_top` gives for their tiles."""
-    visible = list(pieces)
-    for lower, uppers in on_top.items():
-        tile = pieces[lower][1]
-        own, above = Tiles(whole, (pieces[lower],)), Tiles(whole, tuple(pieces[k] for k in uppers))
-        covered = Covered(own, above, Geometry("tile", tile.shape))
-        visible[lower] = covered, tile._replace(zoom=(1, 1))
-    return Tiles(whole, tuple(visible))
 
 
 def lined_up(entries: list[Entry]) -> list[Entry]:
@@ -184,9 +92,13 @@ def _placed(
 ) -> list[Entry]:
     grid, entries = b"".join(tiles), []
     keys: dict[FieldKey, FieldKey] = {}
+    layouts: dict[tuple[bytes, ...], TileLayout] = {}
     for group in groups:
         first, pieces = group[0], [(entry.cells, tiles[entry.key.grid]) for entry in group]
         key = keys.setdefault(first.key, first.key._replace(grid=grid))
-        cells = tiled(whole, pieces, on_top.get(tuple(entry.key.grid for entry in group), {}))
+        layout = tuple(entry.key.grid for entry in group)
+        if layout not in layouts:
+            layouts[layout] = TileLayout(whole, [tile for _, tile in pieces])
+        cells = Tiles(layouts[layout], [cells for cells, _ in pieces])
         entries.append(first._replace(key=key, cells=cells))
     return entries

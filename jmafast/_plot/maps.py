@@ -8,7 +8,8 @@ import numpy as np
 
 from jmafast._geometry.cells import NORTHWARDS, BBox, Geometry, Window
 from jmafast._geometry.projected import Projected
-from jmafast._layers import Layer, as_picture
+from jmafast._model.layers import Layer
+from jmafast._model.views import as_picture
 from jmafast._plot.coast import coastline, draw_coast
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
 from jmafast._plot.planes import frame_plane

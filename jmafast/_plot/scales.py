@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 
 
 class Scale(NamedTuple):

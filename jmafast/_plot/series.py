@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast._plot.figures import interval_text, library, literal, new_figure
 from jmafast._plot.scales import scale_for
 from jmafast._util.arrays import Array, Times

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jmafast._geometry.cells import ALTERNATE
-from jmafast._layers import Cells, Layer, Quantity, read_outer
+from jmafast._model.cells import Cells, read_outer
+from jmafast._model.layers import Layer
+from jmafast._model.quantity import Quantity
 from jmafast._plot.figures import interval_text
 from jmafast._plot.scales import Scale, scale_for
 from jmafast._util.arrays import Array, Indices, allocate

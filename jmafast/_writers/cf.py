@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jmafast._geometry.cells import ALTERNATE, Geometry
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast._util.arrays import Array
 
 Attributes = dict[str, Any]

@@ -9,7 +9,9 @@ import numpy as np
 
 from jmafast._geometry.cells import Window
 from jmafast._kernels.grib import chunks as kernel
-from jmafast._layers import Cells, InMemory, Runs, read_window, runs_of
+from jmafast._model.cells import Cells, read_window
+from jmafast._model.run_lengths import RunLengths
+from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array
 
 _BAND_CELLS = 2**23  # read at a time from a layer without runs
@@ -28,11 +30,11 @@ def chunks_of(cells: Cells, shape: tuple[int, int], dtype: np.dtype[Any]) -> Ite
     """Row after row, numbered in chunks."""
     if getattr(_buffers, "kind", None) != (shape, dtype):
         _buffers.kind, _buffers.values = (shape, dtype), np.empty(shape, dtype)
-    runs = runs_of(cells) if dtype.kind == "f" else None
+    runs = cells.runs() if dtype.kind == "f" else None
     return _of_runs(runs, _buffers.values) if runs else _of_values(cells, _buffers.values)
 
 
-def _of_runs(runs: Runs, buffer: Array) -> Iterator[Chunk]:
+def _of_runs(runs: RunLengths, buffer: Array) -> Iterator[Chunk]:
     (starts, levels, table, stride, view), (height, width) = runs, buffer.shape
     with np.errstate(over="ignore"):
         table = table.astype(buffer.dtype)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._kernels.text import rows as kernel
+from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
-from jmafast._util.parallel import Runner
 
 R = TypeVar("R")
 

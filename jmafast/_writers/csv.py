@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._kernels.text import rows as kernel
+from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
-from jmafast._util.parallel import Runner
 from jmafast._util.text import as_cell
 from jmafast._writers.columns import Block, Column, Spans, expanded, in_order, rows_in, threads_for
 from jmafast._writers.formats import Settings, Views

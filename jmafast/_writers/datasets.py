@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, InMemory, is_of_runs
+from jmafast._model.cells import Cells
+from jmafast._model.views import InMemory
+from jmafast._parallel import Runner
 from jmafast._util.extras import require
-from jmafast._util.parallel import Runner
 from jmafast._version import __version__
 from jmafast._writers.cf import TIME_ENCODING
 
@@ -110,7 +111,8 @@ def layers_in(dataset: xarray.Dataset, names: Sequence[str]) -> Iterator[Placed]
 
 def has_runs(variable: Any) -> bool:
     layers = variable.encoding.get(LAYERS, np.array(()))
-    return is_of_runs(next(filter(lambda cells: cells is not None, layers.flat), None))
+    first = next((cells for cells in layers.flat if cells is not None), None)
+    return first is not None and bool(first.has_runs)
 
 
 def in_batches(layers: Iterator[Placed], runner: Runner) -> Iterator[list[Placed]]:

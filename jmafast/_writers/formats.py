@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from jmafast._layers import Cells
+from jmafast._model.cells import Cells
+from jmafast._parallel import Runner
 from jmafast._util.extras import require
-from jmafast._util.parallel import Runner
 from jmafast._util.paths import StrPath, check_target, replacing
 from jmafast._writers.columns import Block as Block
 

@@ -18,10 +18,11 @@ import numpy as np
 
 from jmafast._geometry.cells import Axis, Geometry
 from jmafast._geometry.projected import Projected
-from jmafast._layers import Cells, InMemory, on_map, read_window, shareable, upright
+from jmafast._model.cells import Cells, read_window
+from jmafast._model.views import InMemory, on_map, upright
+from jmafast._parallel import Runner, Tick
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
-from jmafast._util.parallel import Runner, Tick
 from jmafast._writers.formats import Band, Settings, Views
 from jmafast._writers.pyramid import Pyramid, Shape
 from jmafast.errors import SelectionError, UnsupportedError
@@ -86,7 +87,8 @@ def write(views: Views, path: Path, settings: Settings) -> None:
     order = sorted(range(len(bands)), key=lambda k: bands[k].tags.get("start", ""))
     layers, places = [bands[k].cells for k in order], np.argsort(order)
     tasks = (
-        (list(map(shareable, layers[k : k + step])), pyramid) for k in range(0, len(layers), step)
+        ([each.computed() for each in layers[k : k + step]], pyramid)
+        for k in range(0, len(layers), step)
     )
     # GDAL reads a tile without data as nodata, but libtiff refuses it. Each missing tile gets its
     # own copy of the same bytes, because a COG promises that its tiles lie in order.

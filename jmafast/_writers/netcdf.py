@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from jmafast._parallel import Runner, Tick
 from jmafast._util.extras import require
-from jmafast._util.parallel import Runner, Tick
 from jmafast._writers.chunks import Encoding
 from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
 from jmafast._writers.deflate import deflated, shuffled_and_deflated

@@ -8,7 +8,8 @@ import numpy as np
 
 from jmafast._geometry.cells import Geometry
 from jmafast._kernels.grib import overviews as kernel
-from jmafast._layers import Cells, InMemory, read_window
+from jmafast._model.cells import Cells, read_window
+from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array
 from jmafast._writers.chunks import Encoding, chunks_of
 from jmafast._writers.deflate import deflated, tightly_deflated

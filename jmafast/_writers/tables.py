@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import Cells, Runs, read_window, runs_of
+from jmafast._model.cells import Cells, read_window
+from jmafast._model.run_lengths import Stretches
 from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
 from jmafast._writers.columns import Block, MeshCodes, Spans, constant, expanded, rows_in
@@ -22,14 +23,6 @@ if TYPE_CHECKING:
 _ROWS = 2**17
 # Rows and columns to a degree, for each level of JIS X 0410.
 _MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
-
-
-class _Stretches(NamedTuple):
-    """Cells side by side, in stored order: each stretch's row, first column and length."""
-
-    rows: NDArray[np.int64]
-    columns: NDArray[np.int64]
-    lengths: NDArray[np.int64]
 
 
 def point_blocks(
@@ -57,7 +50,7 @@ def cell_blocks(
     """A row for each valid cell, with its mesh code if the cells are those of the JIS mesh."""
     edges = np.flatnonzero(np.diff(valid, axis=1, prepend=False, append=False))
     rows, columns = np.divmod(edges[::2], grid.shape[1] + 1)
-    stretches = _Stretches(rows, columns, edges[1::2] - edges[::2])
+    stretches = Stretches(rows, columns, edges[1::2] - edges[::2])
     values = {key: layer[valid] for key, layer in layers.items()}
     for block, _, cells in _placed(grid, stretches, constants, with_mesh):
         yield block | {key: each[cells] for key, each in values.items()}
@@ -67,7 +60,7 @@ def layer_blocks(
     cells: Cells, dtype: np.dtype[Any], constants: Mapping[str, Any], name: str, with_mesh: bool
 ) -> Iterator[Block]:
     """As `cell_blocks`, for one layer that is yet to be read. Its runs are not expanded."""
-    if (runs := runs_of(cells)) is None:
+    if (runs := cells.runs()) is None:
         values = read_window(cells, dtype)
         yield from cell_blocks(
             cells.geometry, values == values, constants, {name: values}, with_mesh
@@ -75,33 +68,13 @@ def layer_blocks(
         return
     with np.errstate(over="ignore"):
         table = runs.table.astype(dtype)
-    stretches, levels = _valid_runs(runs)
+    stretches, levels = runs.valid_stretches()
     for block, part, _ in _placed(cells.geometry, stretches, constants, with_mesh):
         yield block | {name: Spans(table, levels[part], stretches.lengths[part])}
 
 
-def _valid_runs(runs: Runs) -> tuple[_Stretches, NDArray[np.int64]]:
-    """Those that are not missing, cut at the ends of the view's rows, and their levels."""
-    starts, levels, table, stride, view = runs
-    lefts = (view.row + np.arange(view.rows, dtype=np.int64)) * stride + view.column
-    # The runs that hold each row's first and last cell.
-    firsts, lasts = (
-        starts.searchsorted(cell.astype(np.uint32), "right") - 1
-        for cell in (lefts, lefts + view.columns - 1)
-    )
-    counts = lasts + 1 - firsts
-    rows = np.repeat(np.arange(view.rows, dtype=np.int64), counts)
-    numbers = np.arange(len(rows)) + np.repeat(lasts + 1 - counts.cumsum(), counts)
-    is_valid = (table == table).take(levels.take(numbers))
-    rows, numbers = rows[is_valid], numbers[is_valid]
-    origins = lefts.take(rows)
-    columns = np.maximum(starts.take(numbers) - origins, 0)
-    lengths = np.minimum(starts[1:].take(numbers) - origins, view.columns) - columns
-    return _Stretches(rows, columns, lengths), levels.take(numbers).astype(np.int64)
-
-
 def _placed(
-    grid: Geometry, stretches: _Stretches, constants: Mapping[str, Any], with_mesh: bool
+    grid: Geometry, stretches: Stretches, constants: Mapping[str, Any], with_mesh: bool
 ) -> Iterator[tuple[Block, slice, slice]]:
     """Blocks that lack only the values, each with the stretches and the valid cells that it has."""
     coordinates, before = _coordinates(grid, with_mesh), np.append(0, stretches.lengths.cumsum())
@@ -111,11 +84,11 @@ def _placed(
     for first, stop in pairwise([0, *(cut for cut in cuts if cut < count), count]):
         part, rows = slice(first, stop), before[stop] - before[first]
         block: Block = {key: constant(value, rows) for key, value in constants.items()}
-        block |= coordinates(_Stretches(*(each[part] for each in stretches)))
+        block |= coordinates(Stretches(*(each[part] for each in stretches)))
         yield block, part, slice(before[first], before[stop])
 
 
-def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Block]:
+def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[Stretches], Block]:
     """The columns that say where the cells of this geometry are."""
     down: Array
     across: Array
@@ -129,7 +102,7 @@ def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[_Stretches], Bloc
         of_rows = mesh.encode(down, across[0], level)
         codes = of_rows, mesh.encode(down[0], across, level) - of_rows[0]
 
-    def columns(cells: _Stretches) -> Block:
+    def columns(cells: Stretches) -> Block:
         def spread(by_row: Array, by_column: Array) -> tuple[Spans, Spans]:
             top, bottom = (cells.rows[0], cells.rows[-1] + 1) if len(cells.rows) else (0, 0)
             return (

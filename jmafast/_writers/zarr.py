@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._layers import Cells
+from jmafast._model.cells import Cells
+from jmafast._parallel import Tick
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.names import folded, is_file_name
-from jmafast._util.parallel import Tick
 from jmafast._writers.chunks import Encoding
 from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
 from jmafast._writers.formats import Settings, Views

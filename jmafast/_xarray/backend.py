@@ -16,9 +16,9 @@ from jmafast._index.query import Query
 from jmafast._index.scanner import Scanner
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
-from jmafast._util.addresses import Access, StorageOptions, is_address, shown
+from jmafast._sources.addresses import Access, StorageOptions, is_address, shown
+from jmafast._sources.inputs import is_named_as_grib, one_address
 from jmafast._util.arrays import float_type
-from jmafast._util.inputs import is_named_as_grib, one_address
 from jmafast._util.limits import limits
 from jmafast._util.paths import StrPath
 from jmafast._xarray.combining import warn_if_lost
@@ -27,7 +27,7 @@ from jmafast._xarray.decoding import decode_coordinates, decode_times
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.io.sources import acquired, looks_like_grib, note_damage
-from jmafast.grib.keeper import Keeper
+from jmafast.grib.packed_data_store import PackedDataStore
 from jmafast.grib.raw import Quality, check_quality
 from jmafast.grib.scan import Errors, check_errors
 
@@ -167,7 +167,7 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
     index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
     # Of a plain file only the headers are read, so that thousands can be open at once.
     with acquired(source, 0) as (name, content):
-        if Scanner(query, Keeper(limits.decompressed_bytes)).add(name, content, index):
+        if Scanner(query, PackedDataStore(limits.decompressed_bytes)).add(name, content, index):
             note_damage(source)
     index.warn(2)
     if not index.entries:

@@ -10,9 +10,9 @@ from xarray.core import indexing
 
 from jmafast._geometry.cells import Geometry
 from jmafast._index.key import Entry, geometries_of
+from jmafast._parallel import Tick, no_tick
 from jmafast._util.arrays import Array
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Tick, no_tick
 from jmafast._util.times import length_text
 from jmafast._writers import cf as _cf
 from jmafast._writers.datasets import LAYERS

@@ -8,10 +8,11 @@ from xarray.core import indexing
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
-from jmafast._layers import Cropped, read_outer
+from jmafast._model.cells import read_outer
+from jmafast._model.views import Cropped
+from jmafast._parallel import Tick
 from jmafast._util.arrays import Array, allocate
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Tick
 
 
 class LazyFields(BackendArray):

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.series import all_series
-from jmafast._index.units import Units
-from jmafast._util.addresses import StorageOptions
+from jmafast._model.docstrings import documented
+from jmafast._parallel import Progress
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.units import Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.grib.raw import Quality
@@ -56,7 +56,7 @@ def open_dataset(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

@@ -12,9 +12,9 @@ from xarray.core import indexing
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
+from jmafast._parallel import no_tick
 from jmafast._util.arrays import Array
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import no_tick
 from jmafast._writers import cf as _cf
 from jmafast._xarray import labels as _labels
 from jmafast._xarray.lazy import LazyFields

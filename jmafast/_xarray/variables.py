@@ -7,8 +7,8 @@ from itertools import chain, islice
 from jmafast._geometry.fitting import fit_mesh
 from jmafast._index.grouping import line_up
 from jmafast._index.key import Entry, keys_of
-from jmafast._index.selection import RUNNING
 from jmafast._index.tiles import lined_up
+from jmafast._model.attributes import RUNNING
 from jmafast._util.times import length_text
 from jmafast._xarray.labels import unused
 

@@ -9,18 +9,18 @@ from typing import Any, overload
 import numpy as np
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.increments import is_running, spanning
 from jmafast._index.key import Entry
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.protection import protect_sources
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units, scaled, unscaled
-from jmafast._layers import Quantity
-from jmafast._util.addresses import StorageOptions
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress, Runner
+from jmafast._model.docstrings import documented
+from jmafast._model.quantity import Quantity
+from jmafast._parallel import Progress, Runner
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._sources.overwrite_guard import protect_sources
+from jmafast._transforms.increments import is_running, spanning
+from jmafast._transforms.units import Units, scaled, unscaled
 from jmafast._util.paths import StrPath
 from jmafast._util.times import (
     Step,
@@ -113,7 +113,7 @@ def aggregate(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

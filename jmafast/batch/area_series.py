@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import BBox, Geometry
-from jmafast._layers import InMemory, Layer, Quantity
+from jmafast._model.layers import Layer
+from jmafast._model.quantity import Quantity
+from jmafast._model.views import InMemory
 from jmafast._util.extras import require
 from jmafast._util.names import storable
 from jmafast._util.public import public

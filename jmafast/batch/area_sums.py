@@ -6,21 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import _kernels
-from jmafast._geometry.cells import Geometry
-from jmafast._geometry.fitting import Tile
+from jmafast._geometry.cells import Geometry, Tile
 from jmafast._geometry.spans import Spans
-from jmafast._index.derived import Computed
-from jmafast._index.tiles import Tiles
 from jmafast._kernels.grib import spans as kernel
-from jmafast._layers import Cells
+from jmafast._model.cells import Cells, PackedRuns
 from jmafast._util.arrays import Floats, Indices
 from jmafast._util.forking import cached_property
 from jmafast._util.wording import located
 from jmafast.errors import JmafastError
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.run_length import level_table
-from jmafast.grib.packing.templates import RUN_LENGTH
-from jmafast.grib.raw import RawField
 
 #: An area's weighted sum, weight, least and greatest value, before anything is added.
 NOTHING = (0.0, 0.0, np.inf, -np.inf)
@@ -45,31 +40,28 @@ class Adder:
 
     def add(self, cells: Cells, change: Change, sums: Floats) -> None:
         """Add to `sums`, which has a row like `NOTHING` for each area."""
-        if not len(self._spans.row):  # so a tile that no area touches is not even read
+        if not len(self._spans.row):
             return
-        if isinstance(cells, Tiles):  # no cell has a value in two pieces
-            for piece, tile in cells.pieces:
-                self._within(tile).add(piece, change, sums)
-        elif isinstance(cells, Computed) and len(cells.parts) == 1:  # other units keep the runs
-            self.add(cells.parts[0], lambda values: change(cells.formula(values)), sums)
-        elif not (isinstance(cells, RawField) and self._add_runs(cells, change, sums)):
+        if (pieces := cells.packed_runs(cells.geometry.whole)) is not None:
+            for piece in pieces:
+                self._within(piece.tile)._add_runs(piece, change, sums)
+        else:
             indices, order = self._order(cells.geometry)
             values = cells.take(indices)
             values = change(values if order is None else values[order])
             kernel.add_values(values, self._compact[1], self._spans.weight, sums)
 
-    def _add_runs(self, raw: RawField, change: Change, sums: Floats) -> bool:
-        if raw.record.packing_template != RUN_LENGTH:
-            return False
+    def _add_runs(self, piece: PackedRuns, change: Change, sums: Floats) -> None:
+        if not len(self._spans.row):  # a tile that no area touches is not even read
+            return
         try:
-            packed = raw.packed()
-            if packed.is_plain_runs:
-                field = packed.section5, packed.data, packed.mask
-                table = change(level_table(packed.section5))
-                check(kernel.add_runs(*field, table, *self._joined, sums, _kernels.SIMD))
+            codes = piece.load()
+            table = level_table(codes.section5)
+            table = change(piece.convert(table) if piece.convert else table)
+            field = codes.section5, codes.data, codes.mask
+            check(kernel.add_runs(*field, table, *self._joined, sums, _kernels.SIMD))
         except JmafastError as error:
-            raise located(error, raw.where) from None
-        return packed.is_plain_runs
+            raise located(error, piece.where) from None
 
     def _within(self, tile: Tile) -> "Adder":
         if (adder := self._tiles.get(tile)) is None:

@@ -11,7 +11,7 @@ from jmafast._geometry.cells import Geometry
 from jmafast._geometry.rectilinear import Rectilinear
 from jmafast._geometry.sampling import stencil
 from jmafast._index.key import geometries_of
-from jmafast._util.places import MESH_SIZES
+from jmafast._places.places import MESH_SIZES
 from jmafast._util.wording import first_few
 from jmafast.batch.plan import Plan
 from jmafast.errors import JmafastWarning

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
-from jmafast._index.derived import with_inputs
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units
-from jmafast._util.addresses import StorageOptions
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress
+from jmafast._model.docstrings import documented
+from jmafast._parallel import Progress
+from jmafast._places.places import Points
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.derived import with_inputs
+from jmafast._transforms.units import Units
 from jmafast._util.paths import StrPath
-from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import make_plan
@@ -58,7 +58,7 @@ def extract(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

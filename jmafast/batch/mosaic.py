@@ -12,14 +12,17 @@ from numpy.typing import DTypeLike, NDArray
 
 from jmafast._file import GribFile, open
 from jmafast._geometry.cells import BBox
-from jmafast._geometry.fitting import fit_mesh, tiles_on_top
+from jmafast._geometry.fitting import fit_mesh
 from jmafast._index.advice import choices
 from jmafast._index.index import Index
 from jmafast._index.key import Entry, key_of
 from jmafast._index.selection import times_of
-from jmafast._index.tiles import tiled
 from jmafast._index.versions import one_version_each
-from jmafast._layers import InMemory, Layer, Quantity, read_window
+from jmafast._model.cells import read_window
+from jmafast._model.layers import Layer
+from jmafast._model.quantity import Quantity
+from jmafast._model.tiles import TileLayout, Tiles
+from jmafast._model.views import InMemory
 from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.public import Stored, public
@@ -147,8 +150,7 @@ def mosaic(
     whole, places = fitted
     view = whole.view(bbox)
     check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox=")
-    pieces = list(zip(map(raw_of, tiles), places, strict=True))
-    values = read_window(tiled(whole, pieces, tiles_on_top(places)), item, view)
+    values = read_window(Tiles(TileLayout(whole, places), [*map(raw_of, tiles)]), item, view)
     raw_of(tiles[0]).warn_if_test(2)
     first = tiles[0]
     return Mosaic(

@@ -16,9 +16,9 @@ from jmafast._index.query import Query
 from jmafast._index.reading import read_index
 from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
+from jmafast._parallel import Runner, Tick
+from jmafast._sources.inputs import Sources
 from jmafast._util.arrays import Times
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Runner, Tick
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
 from jmafast.grib.io.storage import FilePart

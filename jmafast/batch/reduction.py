@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from jmafast._geometry.cells import Window
 from jmafast._index.key import Entry
+from jmafast._parallel import Runner, Tick, split
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Runner, Tick, split
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.totals import Finished, How, Recipe, RunTotals, Totals, moving_recipe, recipe_for
 from jmafast.batch.windows import Extremes, Slide, Span, held_by

@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
-from jmafast._index.derived import Computed
 from jmafast._index.key import Entry, geometries_of
-from jmafast._layers import Cells
+from jmafast._parallel import Runner, Tick, split
+from jmafast._places.places import MeshPoints, Points, check_coordinates
 from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Runner, Tick, split
-from jmafast._util.places import MeshPoints, Points, check_coordinates
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.results import Series, described
 from jmafast.errors import FormatError, Skipped
@@ -84,7 +82,7 @@ def series_at(
     if method == "bilinear":
         for entry in plan.entries:
             # A derived direction is computed from its components after they are interpolated.
-            if not isinstance(entry.cells, Computed):
+            if not entry.cells.samples_its_parts:
                 check_can_interpolate(entry.quantity)
     shape = len(plan.entries), len(lat)
     advice = "take fewer points at a time, or use start= and end="
@@ -136,8 +134,8 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
 
     def sample(k: int, entry: Entry) -> None:
         points, nearest = stencils[entry.key.grid]
-        if isinstance(entry.cells, Computed):
-            values[k] = _computed_at(entry.cells, points)
+        if entry.cells.samples_its_parts:
+            values[k] = entry.cells.sample(points)
         else:
             decoded[entry.key.grid][k] = entry.cells.take(points.indices)
         if k % at_once == at_once - 1:
@@ -151,9 +149,3 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
     failures = for_each(entries, sample, errors, tick)
     combine()
     return values, classes, failures
-
-
-def _computed_at(cells: Cells, points: Stencil) -> Floats:
-    if isinstance(cells, Computed):
-        return cells.formula(*(_computed_at(part, points) for part in cells.parts))
-    return points.combine(cells.take(points.indices))

@@ -9,16 +9,16 @@ from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox, Window
 from jmafast._index.key import Entry
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units
-from jmafast._util.addresses import StorageOptions
+from jmafast._model.docstrings import documented
+from jmafast._parallel import Progress, Runner, Tick, no_tick, split
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.units import Units
 from jmafast._util.arrays import Array, allocate, float_type
-from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Progress, Runner, Tick, no_tick, split
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_times
@@ -57,7 +57,7 @@ def stack(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,
@@ -224,7 +224,7 @@ def stream(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

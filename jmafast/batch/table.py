@@ -8,21 +8,22 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
-from jmafast._index.derived import with_inputs
 from jmafast._index.index import Index
 from jmafast._index.key import keys_of
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Query, Runs, Sieve
+from jmafast._index.query import Query, RunPolicy, Sieve
 from jmafast._index.reading import read_index
-from jmafast._index.selection import LABELS, Names, Number, Threshold
-from jmafast._index.units import Units
-from jmafast._util.addresses import StorageOptions
-from jmafast._util.inputs import Sources
+from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.attributes import ATTRIBUTES
+from jmafast._model.docstrings import documented
+from jmafast._parallel import Progress
+from jmafast._places.places import Points
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.derived import with_inputs
+from jmafast._transforms.units import Units
 from jmafast._util.names import one_line
-from jmafast._util.parallel import Progress
 from jmafast._util.paths import StrPath
-from jmafast._util.places import Points
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import plan_of, without
@@ -37,7 +38,7 @@ Variables: TypeAlias = (
 )
 
 #: What a variable can choose for itself.
-_OWN = ("name", *LABELS, "step", "duration", "minute", "runs", "increments", "units")
+_OWN = ("name", *ATTRIBUTES, "step", "minute", "runs", "increments", "units")
 _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "time_bounds")
 
 
@@ -67,7 +68,7 @@ def table(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast._util.arrays import Floats, Times
 from jmafast._util.extras import require
 from jmafast._util.names import storable

@@ -9,21 +9,14 @@ from numpy.typing import NDArray
 
 from jmafast import _kernels
 from jmafast._geometry.cells import Window
-from jmafast._geometry.fitting import Tile
-from jmafast._index.increments import is_running
 from jmafast._index.key import Entry, keys_of
-from jmafast._index.tiles import Covered, Tiles
 from jmafast._kernels.grib import totals
-from jmafast._layers import Cells, present_in
+from jmafast._model.cells import RunLengthCodes
+from jmafast._transforms.increments import is_running
 from jmafast._util.arrays import Array, Floats, Indices, Times, allocate
 from jmafast.errors import JmafastError
-from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.packing.base import check
-from jmafast.grib.packing.conventions import section5_as_meant
-from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table
-from jmafast.grib.packing.templates import RUN_LENGTH
-from jmafast.grib.raw import RawField
 from jmafast.grib.sections.octets import signed
 
 How = Literal["sum", "mean", "count", "min", "max"]
@@ -101,26 +94,17 @@ def moving_recipe(
     return Recipe(how, view, scale, count_bits, moving=True)
 
 
-def _pieces(cells: Cells) -> Sequence[tuple[Any, Tile | None]]:
-    return cells.pieces if isinstance(cells, Tiles) else [(cells, None)]
-
-
 def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int | None, Floats]:
     """The finest decimal scale and the distinct values, if all are plain runs within `bits`."""
-    grids, sections, unfit = set(), {}, (None, np.empty(0))
-    if view.column + view.columns > entries[0].cells.geometry.shape[1]:  # it wraps round
-        return unfit
+    sections, unfit = {}, (None, np.empty(0))
     for entry in entries:
-        for piece, tile in _pieces(entry.cells):
-            raw = piece.parts[0] if isinstance(piece, Covered) else piece
-            if not isinstance(raw, RawField) or (tile and max(tile.zoom) >= 2**15):
+        if (pieces := entry.cells.packed_runs(view)) is None:
+            return unfit
+        for piece in pieces:
+            if piece.convert or max(piece.tile.zoom) >= 2**15:
                 return unfit
-            if raw.record.bitmap or raw.record.packing_template != RUN_LENGTH:
-                return unfit
-            grids.add(raw.record.section3)
-            section5 = section5_as_meant(raw.record)
-            sections[section5[14:]] = section5  # by the table of levels
-    if any(each.column_major or each.alternate for each in map(read_geometry, grids)):
+            sections[piece.section5[14:]] = piece.section5  # by the table of levels
+    if not sections:
         return unfit
     try:
         values = np.concatenate([level_table(section) for section in sections.values()])
@@ -135,7 +119,7 @@ def _on_the_runs(entries: Sequence[Entry], view: Window, bits: int) -> tuple[int
 class _Piece(NamedTuple):
     """A field or a tile, still packed, with the kernels' arguments for its part of a view."""
 
-    packed: Packed
+    packed: RunLengthCodes
     window: tuple[int, int, int, int, int]
     place: tuple[int, int, int]
     zoom: tuple[int, int]
@@ -147,9 +131,9 @@ class _Piece(NamedTuple):
 
 def _shown(entry: Entry, view: Window) -> Iterator[_Piece]:
     """Tiles outside the view are not read."""
-    for raw, tile in _pieces(entry.cells):
-        if shown := (tile.within(view) if tile else (view, 0, 0)):
-            (part, top, left), zoom, packed = shown, tile.zoom if tile else (1, 1), raw.packed()
+    for piece in entry.cells.packed_runs(view) or ():
+        if shown := piece.tile.within(view):
+            (part, top, left), zoom, packed = shown, piece.tile.zoom, piece.load()
             window = packed.grid.shape[1] * zoom[1], *part
             yield _Piece(packed, window, (view.columns, top, left), zoom)
 
@@ -304,7 +288,7 @@ class ValueTotals:
 
     def add(self, entry: Entry) -> Entry:
         """Returns what `remove` takes."""
-        if self.weights is None and (few := present_in(entry.cells, self.recipe.view)):
+        if self.weights is None and (few := entry.cells.present(self.recipe.view)):
             self._add_at(*few)
             return entry
         values = self._read(entry)

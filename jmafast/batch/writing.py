@@ -1,13 +1,14 @@
 """An aggregate as `Views` that compute each period when a writer comes to it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
-from jmafast._layers import InMemory
+from jmafast._model.cells import Cells
+from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.extras import require
 from jmafast._util.forking import ForkSafeLock
@@ -80,7 +81,8 @@ class LazyPeriods:
         ]
 
 
-class _Layer(NamedTuple):
+@dataclass(eq=False, slots=True)
+class _Layer(Cells):
     """`Cells` for this process only. Read in order of time, each period is computed once."""
 
     periods: LazyPeriods

@@ -9,19 +9,19 @@ import numpy as np
 
 from jmafast._geometry.weights import weights_of
 from jmafast._index.key import Entry
-from jmafast._index.manual import documented
 from jmafast._index.options import read_options
-from jmafast._index.query import Runs
+from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
-from jmafast._index.units import Units
-from jmafast._layers import Quantity
-from jmafast._util.addresses import StorageOptions
-from jmafast._util.areas import Areas, read_areas
+from jmafast._model.docstrings import documented
+from jmafast._model.quantity import Quantity
+from jmafast._parallel import Progress, Runner, Tick, split
+from jmafast._places.areas import Areas, read_areas
+from jmafast._sources.addresses import StorageOptions
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.units import Units
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.extras import require
-from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Progress, Runner, Tick, split
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.area_series import AreaSeries
@@ -68,7 +68,7 @@ def zonal(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: Runs | None = None,
+    runs: RunPolicy | None = None,
     increments: bool = False,
     units: Units = "stored",
     quality: Quality | None = None,

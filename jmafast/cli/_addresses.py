@@ -4,7 +4,7 @@ import argparse
 from contextlib import suppress
 from typing import Any
 
-from jmafast._util.addresses import Access
+from jmafast._sources.addresses import Access
 
 
 def add_address_arguments(parser: argparse.ArgumentParser) -> None:

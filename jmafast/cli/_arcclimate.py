@@ -13,9 +13,9 @@ from typing import Any, get_args
 import numpy as np
 
 from jmafast import climate
-from jmafast._index.protection import protect_sources
 from jmafast._plot.summary import draw_summary
-from jmafast._util.addresses import Access
+from jmafast._sources.addresses import Access
+from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.names import file_stems
 from jmafast._util.paths import check_target, protect_inputs
 from jmafast._util.times import BareDate, parse_time

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from jmafast._index.protection import protect_sources
+from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
 from jmafast._writers.csv import write_csv

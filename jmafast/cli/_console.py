@@ -69,33 +69,26 @@ def add_bbox_argument(parser: argparse._ActionsContainer) -> None:
     )
 
 
-#: The flags that choose a series, by the library's keywords.
-_SELECTION: dict[str, dict[str, Any]] = {
-    "level": {"help": "hPa on isobaric surfaces, m above ground"},
-    "level_type": {"help": "such as isobaric or height_above_ground"},
-    "member": {"help": "0 is the control"},
-    "step": {"action": "append", "metavar": "HOURS", "help": "or such as 30min; repeatable"},
-    "second_level": {"metavar": "LEVEL", "help": "the other limit of a layer"},
-    "statistic": {"help": "accumulation, average, maximum, minimum, instant..."},
-    "duration": {"action": "append", "help": "of the interval: 3h, 10min, running; repeatable"},
-    "threshold": {"metavar": "ABOVE[,BELOW]", "help": "of a probability; an open end is 'none'"},
-    "product": {"action": "append", "help": "repeat it to merge products into one series"},
-    "data_type": {"action": "append", "choices": ["analysis", "forecast"], "help": "repeatable"},
-    "variant": {"action": "append", "help": "such as percentile_90; repeatable"},
-    "ranges": {"help": "nested time ranges, such as maximum/accumulation_1h"},
-    "grid": {"action": "append", "metavar": "ROWSxCOLUMNS", "help": "repeatable"},
-}
-
-
 def add_selection_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add a flag for each attribute that chooses a series, and one for the step."""
+    from jmafast._model.attributes import ATTRIBUTES
+
     group = parser.add_argument_group("selection")
-    for keyword, settings in _SELECTION.items():
-        group.add_argument(f"--{keyword.replace('_', '-')}", **settings)
+    for name, attribute in ATTRIBUTES.items():
+        help, metavar, repeatable, choices = attribute.flag
+        action = {"action": "append"} if repeatable else dict[str, Any]()
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, help=help, metavar=metavar, choices=choices, **action)
+    group.add_argument(
+        "--step", action="append", metavar="HOURS", help="or such as 30min; repeatable"
+    )
     return group
 
 
 def selection_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {keyword: getattr(arguments, keyword) for keyword in _SELECTION}
+    from jmafast._model.attributes import ATTRIBUTES
+
+    return {keyword: getattr(arguments, keyword) for keyword in (*ATTRIBUTES, "step")}
 
 
 def add_work_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 
 import jmafast
 from jmafast import Field, FormatError, JmafastError, Product, Skipped, UnsupportedError
-from jmafast._index.reading import judge_strangers
-from jmafast._util.addresses import Address
-from jmafast._util.downloads import Downloads
-from jmafast._util.inputs import Sources, expand, is_searched
+from jmafast._index.reading import judge_non_grib_files
+from jmafast._sources.addresses import Address
+from jmafast._sources.downloads import Downloads
+from jmafast._sources.inputs import Sources, expand, is_searched
 from jmafast._util.wording import failure, warn_skipped
 from jmafast.cli._addresses import access_of, add_address_arguments
 from jmafast.cli._console import as_source, print_table, report
@@ -99,7 +99,7 @@ def _inventories(
     except (JmafastError, OSError) as error:
         yield None, [error]
         return
-    strangers = []
+    non_grib_files = []
     with Downloads(each for each in inputs if isinstance(each, Address)) as downloads:
         for source in inputs:
             problems: list[Exception] = []
@@ -113,12 +113,12 @@ def _inventories(
                     note_damage(source)
             except (JmafastError, OSError) as error:
                 if isinstance(error, NotGribError) and is_searched(source):
-                    strangers.append((failure(name_of(source), error), error.is_like_download))
+                    non_grib_files.append((failure(name_of(source), error), error.is_like_download))
                 else:
                     yield None, [error]
             else:
                 yield inventory, problems
-    judged = judge_strangers(strangers, inputs, "skip")
+    judged = judge_non_grib_files(non_grib_files, inputs, "skip")
     for item in (*passed, *judged.notes):
         report(item.reason, "skipped")
     yield None, [FormatError(item.reason) for item in judged.failures]

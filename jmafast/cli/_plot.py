@@ -10,8 +10,8 @@ from jmafast._index.query import Query
 from jmafast._index.reading import read_index
 from jmafast._index.selection import read_selection
 from jmafast._index.series import all_pictures
+from jmafast._parallel import Runner
 from jmafast._plot.maps import Style, figure_of
-from jmafast._util.parallel import Runner
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import Views, write

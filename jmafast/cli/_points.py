@@ -3,7 +3,7 @@
 import argparse
 import unicodedata
 
-from jmafast._util.places import Points
+from jmafast._places.places import Points
 from jmafast.cli._console import report
 
 
@@ -31,7 +31,7 @@ def add_points_arguments(parser: argparse._ActionsContainer) -> None:
 
 def load_points(path: str, arguments: argparse.Namespace, *, elevations: bool) -> Points:
     """Read the file and say which columns count. `elevations` is whether the command uses them."""
-    from jmafast._util.points import read_table
+    from jmafast._places.points import read_table
 
     table = read_table(path, arguments.encoding, arguments.sheet)
     if getattr(arguments, "log", None) != "CRITICAL":

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast import mesh
+from jmafast._parallel import Progress, Runner, Tick
+from jmafast._places.places import Points
+from jmafast._sources.inputs import Sources
 from jmafast._util.forking import ForkSafeLock
-from jmafast._util.inputs import Sources
-from jmafast._util.parallel import Progress, Runner, Tick
 from jmafast._util.paths import StrPath
-from jmafast._util.places import Points
 from jmafast._util.public import public
 from jmafast.climate._calculate import Place, calculate, hours_around
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox
 from jmafast._kernels.grib.records import Record
-from jmafast._layers import Layer
+from jmafast._model.layers import Layer
 from jmafast._util.arrays import Array, allocate, checked_out, float_type
 from jmafast._util.public import Stored, public
 from jmafast._util.times import to_seconds

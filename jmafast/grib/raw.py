@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from jmafast import _kernels
-from jmafast._geometry.cells import Geometry, Window
+from jmafast._geometry.cells import Geometry, Tile, Window
 from jmafast._kernels.grib.records import Record, detached
-from jmafast._layers import Quantity, Runs
+from jmafast._model.cells import Cells, PackedRuns
+from jmafast._model.quantity import Quantity
+from jmafast._model.run_lengths import RunLengths
+from jmafast._sources.signatures import Sliced
 from jmafast._util.arrays import Array, Floats, Indices, allocate, checked_out
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import located
@@ -24,7 +28,7 @@ from jmafast.errors import (
 from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
-from jmafast.grib.io.storage import Sliced, held
+from jmafast.grib.io.storage import held
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.conventions import (
     doubt_about_constant,
@@ -63,7 +67,7 @@ class Digest:
         return self.values[at] if np.isin(indices, self.indices).all() else None
 
 
-class RawField:
+class RawField(Cells):
     __slots__ = ("_quantity", "first", "quality", "record", "source", "storage", "worst")
 
     def __init__(
@@ -199,12 +203,12 @@ class RawField:
     def has_runs(self) -> bool:
         return self.record.packing_template == RUN_LENGTH
 
-    def runs(self) -> Runs | None:
+    def runs(self) -> RunLengths | None:
         try:
             packed = self.packed() if self.has_runs else None
             if packed is None or not packed.is_plain_runs:
                 return None
-            return Runs(
+            return RunLengths(
                 *list_runs(packed),
                 level_table(packed.section5),
                 packed.grid.shape[1],
@@ -212,6 +216,15 @@ class RawField:
             )
         except JmafastError as error:
             raise located(error, self.where) from None
+
+    def packed_runs(self, window: Window) -> Sequence[PackedRuns] | None:
+        if not self.has_runs or self.record.bitmap is not None:
+            return None
+        grid = read_geometry(self.record.section3)
+        if grid.column_major or grid.alternate or window.column + window.columns > grid.shape[1]:
+            return None
+        tile = Tile(0, 0, grid.shape)
+        return [PackedRuns(self.packed, self.where, section5_as_meant(self.record), tile)]
 
     def verify(self) -> None:
         """Raise `FormatError` if the packed data, or that of the quality layer, is damaged."""

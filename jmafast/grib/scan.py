@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Literal
 
 from jmafast._kernels.grib.records import Record
 from jmafast._kernels.grib.scan import scan
+from jmafast._sources.signatures import container
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import reasons
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
-from jmafast.grib.io.sources import Content, NotGribError, Piece, container
+from jmafast.grib.io.sources import Content, NotGribError, Piece
 from jmafast.grib.io.storage import FilePart, OpenPart, Storage
 from jmafast.grib.raw import RawField
 
 if TYPE_CHECKING:
-    from jmafast._util.parallel import Pool
+    from jmafast._parallel import Pool
 
 Errors = Literal["raise", "skip"]
 _JUNK = 0  # the edition of a fault that spoils no message
@@ -41,7 +42,7 @@ class Reading:
         self.skipped: list[Skipped] = []
         self.damaged: set[str] = set()
         self._total = self._made = 0
-        self._stranger: JmafastError | None = None
+        self._not_grib: JmafastError | None = None
 
     def pieces(
         self, content: Content, helpers: Pool | None = None
@@ -95,7 +96,7 @@ class Reading:
     def report(self, where: str, error: JmafastError) -> None:
         """Raise or list a fault of the source or of a member."""
         if isinstance(error, NotGribError):
-            self._stranger = error if where == self._name else None
+            self._not_grib = error if where == self._name else None
         elif self._errors == "raise":
             raise error from None
         else:
@@ -104,7 +105,7 @@ class Reading:
 
     def _nothing(self) -> JmafastError:
         if [item.source for item in self.skipped] == [self._name]:
-            return self._stranger or FormatError(self.skipped[0].reason)
+            return self._not_grib or FormatError(self.skipped[0].reason)
         kind = FormatError if self.damaged else NotGribError
         return kind(
             f"{self._name}: no GRIB2 field could be read: {reasons(self.skipped) or 'it is empty'}"

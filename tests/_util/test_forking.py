@@ -14,8 +14,8 @@ import pytest
 from forecasts import field, write
 
 import jmafast
+from jmafast._parallel import Runner
 from jmafast._util.forking import ForkSafeLock, cached_property
-from jmafast._util.parallel import Runner
 from jmafast.grib.io.spool import Spool
 
 pytestmark = [

@@ -19,7 +19,7 @@ from rio_cogeo.cogeo import cog_validate
 import jmafast
 from jmafast._geometry.cells import Axis
 from jmafast._geometry.rectilinear import from_axes
-from jmafast._layers import InMemory
+from jmafast._model.views import InMemory
 from jmafast._writers.formats import Band, Views, write
 
 

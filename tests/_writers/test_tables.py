@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import jmafast
-from jmafast._util.parallel import Runner
+from jmafast._parallel import Runner
 from jmafast._writers import tables
 from jmafast._writers.csv import write_csv
 

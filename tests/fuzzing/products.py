@@ -7,7 +7,7 @@ from builders import example, message, patch
 
 import jmafast
 from jmafast import SelectionError
-from jmafast._index.selection import LABELS
+from jmafast._model.attributes import FIXED_ATTRIBUTES
 from jmafast.grib.sections.layouts import LAYOUTS
 from jmafast.testing import _sections
 
@@ -39,7 +39,7 @@ def products(data):
     field = grib[-1]
     said = {name: attempt(getattr, field, name) for name in ATTRIBUTES}
     # A field is selected by what it says of itself.
-    own = {name: said[name] for name in LABELS if name != "grid" and said[name] is not None}
+    own = {name: said[name] for name in FIXED_ATTRIBUTES if said[name] is not None}
     found = attempt(grib.select, field.name, time=said["valid_time"], step=said["step"], **own)
     assert found is None or field in found
     attempt(grib.__getitem__, field.name)

@@ -9,7 +9,7 @@ import numpy as np
 from builders import zip_
 
 from jmafast import testing
-from jmafast._util.points import parse_points
+from jmafast._places.points import parse_points
 
 
 def base_csv(data):

@@ -11,8 +11,9 @@ from functools import cache
 from builders import example, message
 
 import jmafast
-from jmafast._index.selection import LABELS, read_selection
-from jmafast._util.angles import parse_angle
+from jmafast._index.selection import read_selection
+from jmafast._model.attributes import ATTRIBUTES
+from jmafast._places.angles import parse_angle
 from jmafast._util.limits import read_limit
 from jmafast._util.time_text import read_zone
 from jmafast._util.times import as_seconds, as_time, length_text, to_seconds
@@ -69,7 +70,7 @@ def name(text):
 
 
 def label(text):
-    GRIB.select(**{list(LABELS)[len(text) % len(LABELS)]: text.strip()})
+    GRIB.select(**{list(ATTRIBUTES)[len(text) % len(ATTRIBUTES)]: text.strip()})
 
 
 def mesh(text):

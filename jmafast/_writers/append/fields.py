@@ -12,7 +12,7 @@ import numpy as np
 import xarray
 
 from jmafast._geometry.cells import Geometry
-from jmafast._layers import InMemory
+from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
-from jmafast._index.protection import protect_sources
-from jmafast._util.addresses import Access, StorageOptions
+from jmafast._parallel import Progress, Runner
+from jmafast._places.places import Points
+from jmafast._places.points import read_points
+from jmafast._sources.addresses import Access, StorageOptions
+from jmafast._sources.inputs import Sources, expand
+from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.arrays import allocate
-from jmafast._util.inputs import Sources, expand
-from jmafast._util.parallel import Progress, Runner
 from jmafast._util.paths import StrPath, replacing
-from jmafast._util.places import Points
-from jmafast._util.points import read_points
 from jmafast._util.public import Stored, public
 from jmafast._util.wording import first_few, warn_skipped
 from jmafast.climate._options import Settings

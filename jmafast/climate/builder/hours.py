@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import Window
-from jmafast._util.parallel import Tick
+from jmafast._parallel import Tick
 from jmafast.climate.builder.runs import INTERVALS, Run, Supply, extent
 from jmafast.climate.inputs import nodes as _nodes
 from jmafast.climate.inputs.base import COLUMNS

@@ -15,8 +15,8 @@ from jmafast._index.reading import read_parts
 from jmafast._index.scanner import Scanner
 from jmafast._index.selection import Selection
 from jmafast._index.versions import conflict, one_version_each
-from jmafast._util.inputs import Input
-from jmafast._util.parallel import Runner
+from jmafast._parallel import Runner
+from jmafast._sources.inputs import Input
 from jmafast._util.wording import first_few, reasons
 from jmafast.climate.inputs import nodes as _nodes
 from jmafast.climate.physics.times import hour_text
@@ -137,7 +137,7 @@ def take_inventory(
                 runs[int(start)] = _extended(
                     runs.get(int(start), Run(int(start), 0, ())), own, is_plain
                 )
-        for item, _ in part.strangers:
+        for item, _ in part.non_grib_files:
             unused.pop(item.source)
         left_out.failures += part.failures
         left_out.failures += [Skipped(path, f"{path}: {why}") for path, why in unused.items()]

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from jmafast._parallel import Runner
 from jmafast._util.extras import require
-from jmafast._util.parallel import Runner
 from jmafast._util.paths import replacing
 from jmafast.climate._results import UNITS
 from jmafast.climate.formats.csv import csv_chunks

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from jmafast._sources.retrying import retry_after
+from jmafast._sources.web import IncompleteReplyError, check_is_whole
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import replacing
-from jmafast._util.retrying import retry_after
-from jmafast._util.web import IncompleteReplyError, check_is_whole
 from jmafast.errors import DownloadError, FormatError
 
 T = TypeVar("T")

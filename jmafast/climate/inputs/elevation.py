@@ -8,9 +8,9 @@ from pathlib import Path
 
 import orjson
 
+from jmafast._sources.retrying import retry_after
 from jmafast._util.forking import ForkSafeLock
 from jmafast._util.paths import replacing
-from jmafast._util.retrying import retry_after
 from jmafast.climate.inputs import download
 
 INTERVAL = 0.5  # seconds from one reply to the next request

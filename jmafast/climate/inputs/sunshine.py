@@ -8,15 +8,15 @@ from jmafast._geometry.cells import Geometry
 from jmafast._geometry.sampling import stencil
 from jmafast._index.key import Entry
 from jmafast._index.query import Query
-from jmafast._index.radiation import HOUR, jst_hours
 from jmafast._index.reading import read_index
 from jmafast._index.selection import Selection
 from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
+from jmafast._parallel import Runner
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.radiation import HOUR, jst_hours
 from jmafast._util.arrays import Floats, Indices
-from jmafast._util.inputs import Sources
 from jmafast._util.memory import check_fits
-from jmafast._util.parallel import Runner
 from jmafast.climate.physics.times import span_text
 from jmafast.errors import SelectionError
 

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from jmafast._kernels.grib.records import Record
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast.grib.catalogue import parameters as catalogue
 from jmafast.grib.catalogue.processing import Meaning, as_processed, meaning_of
 from jmafast.grib.catalogue.products import LATTICES, PRODUCTS, Product, When

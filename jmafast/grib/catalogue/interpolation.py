@@ -1,6 +1,6 @@
 """Which quantities may be interpolated between cells."""
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast.errors import SelectionError
 
 

@@ -1,6 +1,6 @@
 """JMA's local parameters, and the meanings of its classes. Data only."""
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast.grib.catalogue import wmo
 
 #: The classes of the sunshine quality layer, best first, with the highest number of each.

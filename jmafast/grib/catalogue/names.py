@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue import parameters as catalogue
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jmafast._layers import Quantity as Quantity  # stored pickles look for it here
+from jmafast._model.quantity import Quantity as Quantity  # stored pickles look for it here
 from jmafast.grib.catalogue import local, wmo
 from jmafast.grib.catalogue.local import QUALITY_CLASSES as QUALITY_CLASSES
 from jmafast.grib.catalogue.products import SATELLITE, Parameter, When
@@ -89,7 +89,7 @@ AT_TOP = {
     "surface_upwelling_longwave_flux_in_air": "toa_outgoing_longwave_flux",
 }
 
-#: Variables that are computed from others where the files lack them. `_index/derived.py` has how.
+#: Variables that are computed from others where the files lack them. See `_transforms`.
 COMPUTED = {
     "wind_speed": wmo.SHORT_NAMED[0, 2, 1],
     "wind_direction": wmo.SHORT_NAMED[0, 2, 0],

@@ -6,7 +6,7 @@ The tables list the codes whose meaning is known. A code that is not listed gets
 from collections.abc import Iterable
 from enum import IntEnum
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 from jmafast.grib.sections.layouts import JMA
 
 

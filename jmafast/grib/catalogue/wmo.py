@@ -4,7 +4,7 @@ A row has a CF standard name only if that holds at every centre. So fluxes whose
 centre's own choice have none, nor have directions that may be "from" or "to".
 """
 
-from jmafast._layers import Quantity
+from jmafast._model.quantity import Quantity
 
 RAIN = "lwe_thickness_of_precipitation_amount"
 

@@ -9,11 +9,12 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from jmafast._sources.signatures import Sliced
 from jmafast._util.limits import exceeded, limits
 from jmafast.errors import FormatError
 from jmafast.grib.io.inflate import ZIP_METHODS, Unzipped
 from jmafast.grib.io.sources import NotGribError
-from jmafast.grib.io.storage import Sliced, Storage, StorageFile, held, part_of
+from jmafast.grib.io.storage import Storage, StorageFile, held, part_of
 from jmafast.grib.io.streams import Stream
 from jmafast.grib.io.trailers import EXAMINED_BYTES, check_padding, trailer_error
 

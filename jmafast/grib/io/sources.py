@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
-from jmafast._util.addresses import Address
+from jmafast._sources.addresses import Address
+from jmafast._sources.signatures import HEAD, container, starts_as_grib2
 from jmafast._util.limits import limits
 from jmafast._util.reading import Readable
 from jmafast.errors import FormatError
-from jmafast.grib.io.storage import EAGER_BYTES, HEAD, FilePart, Sliced, Storage, load
+from jmafast.grib.io.storage import EAGER_BYTES, FilePart, Storage, load
 
 if TYPE_CHECKING:
-    from jmafast._util.downloads import Downloads
+    from jmafast._sources.downloads import Downloads
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
@@ -46,18 +47,8 @@ class NotGribError(FormatError):
 #: Octets that can be read in any order, or a stream.
 Content: TypeAlias = Storage | Readable
 
-_IS_GRIB2 = re.compile(rb"GRIB...\x02", re.DOTALL).match
 _TAR_BLOCK = 512
 _SEARCHED = 2**20
-_SIGNATURES = {
-    b"\x1f\x8b\x08": "gzip",
-    b"\xfd7zXZ\0": "xz",
-    b"BZh": "bz2",
-    b"PK\x03\x04": "zip",
-    b"PK\x05\x06": "zip",
-    b"\x28\xb5\x2f\xfd": "Zstandard",
-    b"7z\xbc\xaf\x27\x1c": "7z",
-}
 
 
 def content_of(path: str, eager_bytes: int) -> Content:
@@ -94,7 +85,7 @@ def acquired(
     if not isinstance(source, Address):
         yield acquire(source, eager_bytes)
         return
-    from jmafast._util.downloads import Downloads
+    from jmafast._sources.downloads import Downloads
 
     with nullcontext(downloads) if downloads else Downloads([source]) as own:
         content = own.take(source)
@@ -110,7 +101,7 @@ def acquired(
 def note_damage(source: Source | Address) -> None:
     """For damage that was skipped and not raised, which `acquired` cannot see."""
     if isinstance(source, Address):
-        from jmafast._util.downloads import forget
+        from jmafast._sources.downloads import forget
 
         forget(source)
 
@@ -122,16 +113,6 @@ def name_of(source: Source | Address) -> str:
         return os.fsdecode(source)
     name = getattr(source, "name", None)
     return name if isinstance(name, str) else "<file>"
-
-
-def container(storage: Sliced) -> str | None:
-    """The kind of compression or archive, by content."""
-    if _IS_GRIB2(start := storage[:HEAD]):
-        return None
-    head = bytes(start)
-    if head[257:] == b"ustar":
-        return "tar"
-    return next((kind for magic, kind in _SIGNATURES.items() if head.startswith(magic)), None)
 
 
 def looks_like_grib(head: bytes, depth: int = 0) -> bool:
@@ -160,7 +141,11 @@ def looks_like_grib(head: bytes, depth: int = 0) -> bool:
 
 def check_is_grib(name: str, content: Content) -> None:
     """Spares a search through the whole of a large file of another kind."""
-    if isinstance(content, FilePart) and len(content) > _SEARCHED and not _IS_GRIB2(content[:HEAD]):
+    if (
+        isinstance(content, FilePart)
+        and len(content) > _SEARCHED
+        and not starts_as_grib2(content[:HEAD])
+    ):
         head = content[0:_SEARCHED]
         if (
             container(head) is None

@@ -5,14 +5,14 @@ import io
 import os
 import stat
 from contextlib import AbstractContextManager, nullcontext
-from typing import IO, Any, Protocol, Self, TypeAlias
+from typing import IO, Any, Self, TypeAlias
 
+from jmafast._sources.signatures import HEAD, Sliced
 from jmafast.errors import FormatError
 
 #: Files up to this size are read at once: that is faster than seeking through their headers.
 EAGER_BYTES = 4 * 2**20
 
-HEAD = 262  # octets: the mark of a tar file ends here
 _READ = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 
 
@@ -84,13 +84,6 @@ class OpenPart:
 
 
 Storage: TypeAlias = memoryview | FilePart
-
-
-class Sliced(Protocol):
-    """Octets, wherever they are."""
-
-    def __len__(self) -> int: ...
-    def __getitem__(self, part: slice, /) -> bytes | memoryview: ...
 
 
 def held(storage: Sliced) -> AbstractContextManager[Sliced]:

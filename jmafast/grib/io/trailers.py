@@ -2,9 +2,10 @@
 
 import re
 
+from jmafast._sources.signatures import container
 from jmafast._util.limits import exceeded, limits
 from jmafast.errors import FormatError
-from jmafast.grib.io.sources import NotGribError, container
+from jmafast.grib.io.sources import NotGribError
 
 #: The number of octets at the start of a trailer that decide how it is reported.
 EXAMINED_BYTES = 2**16

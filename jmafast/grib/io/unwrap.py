@@ -6,8 +6,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from jmafast._parallel import Pool
+from jmafast._sources.signatures import HEAD, Sliced, container
 from jmafast._util.limits import exceeded, how_to_raise, limits
-from jmafast._util.parallel import Pool
 from jmafast.errors import FormatError, JmafastError, LimitError, UnsupportedError
 from jmafast.grib.io.archives import (
     Compressed,
@@ -17,9 +18,9 @@ from jmafast.grib.io.archives import (
     zip_members,
 )
 from jmafast.grib.io.inflate import JoinedStreams, decompressor, gunzip, stated_size
-from jmafast.grib.io.sources import Content, NotGribError, Opened, Piece, container
+from jmafast.grib.io.sources import Content, NotGribError, Opened, Piece
 from jmafast.grib.io.spool import Spool, SpoolError
-from jmafast.grib.io.storage import HEAD, FilePart, Sliced, Storage, StorageFile, held
+from jmafast.grib.io.storage import FilePart, Storage, StorageFile, held
 from jmafast.grib.io.streams import Broken, Stream, whole_messages
 from jmafast.grib.io.trailers import trailer_error
 

@@ -82,15 +82,13 @@ class Packed:
             raise UnsupportedError("section 5: quality is applied to run-length fields only")
         self.mask = other.section5, other.data, accepted_levels(other.section5, highest)
 
-    def levels(self) -> Array:
-        """Return the level number of each cell of a run-length field."""
-        numbered, out = copy(self), np.empty(self.grid.shape, np.uint16)
+    def enlarged(self, zoom: tuple[int, int], hidden: Array) -> "Packed":
+        """Return a run-length field with each cell repeated, and the `hidden` ones missing."""
+        numbered, levels = copy(self), np.empty(self.grid.shape, np.uint16)
         numbered.table = np.arange(len(level_table(self.section5)), dtype=np.uint16)
-        numbered.decode(out, None)
-        return out
-
-    def with_levels(self, levels: Array) -> "Packed":
-        """Return a run-length field of these levels, which keeps this one's table of values."""
+        numbered.decode(levels, None)
+        levels = levels.repeat(zoom[0], axis=0).repeat(zoom[1], axis=1)
+        levels[hidden] = 0
         # Template 5.200: octets 6-9 count the cells, 12 is the bits a code, and 13-14 is the
         # highest level. Making that the table's length (15-16) leaves no code for run lengths.
         old = self.section5

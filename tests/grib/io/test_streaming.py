@@ -200,7 +200,7 @@ def test_points_need_no_temporary_file(method, hours, low_limit, tmp_path, monke
     (tmp_path / "a").write_bytes(zip_(hours))
     name, data = next(iter(hours.items()))
     (tmp_path / name).write_bytes(data)  # the same hour again, plain
-    monkeypatch.setattr("jmafast.grib.keeper.Spool", None)
+    monkeypatch.setattr("jmafast.grib.packed_data_store.Spool", None)
     rows, columns = np.arange(0, 200, 9), np.arange(199, 0, -9)
     lat, lon = 48 - (1400.5 + rows) / 120, 118 + (1700.5 + columns) / 80
     series = jmafast.extract(tmp_path, NAME, lat, lon, method=method)

@@ -1,0 +1,1 @@
+"""What the rest of the package shares: attributes, quantities, cells and labelled layers."""

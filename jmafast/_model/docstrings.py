@@ -1,0 +1,69 @@
+"""The paragraphs that the docstrings of all jobs over files share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from jmafast._model.attributes import ATTRIBUTES
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SHARED = {
+    "{sources}": """\
+sources : path, binary file, or an iterable of these
+    Files, archives, folders, globs, URLs and streams. Folders are searched to any depth.""",
+    "{selection}": "".join(f"{name} : {each.manual}\n" for name, each in ATTRIBUTES.items())
+    + """\
+    In all of these keywords, "none" selects the fields that have no such value.
+step : float, timedelta or a list of these, optional
+    The time since the reference time: hours, or a text such as "30min".""",
+    "{options}": """\
+minute : int, optional
+    Keep the fields that are valid at this many minutes past the hour.
+start, end : datetime, datetime64 or str, optional
+    Keep the intervals within these times, and the instants from `start` up to but not
+    including `end`. A time without a zone is UTC, and a date is the midnight that begins it.
+runs : {"latest"}, optional
+    Where forecast runs overlap, take each time from the newest that has it.
+increments : bool
+    Turn totals and means that run on from one start into those of each step.
+units : {"stored", "customary"}
+    "customary" gives °C, hPa, mm/h, cm of snow, hours of sunshine, and MJ/m² for radiation over
+    an interval.
+quality : str, optional
+    The worst class of sunshine to keep, or "any". The default is JMA's advice: "insufficient"
+    for sums, and "slightly_suspect" otherwise.
+include_test : bool
+    Keep test transmissions, which are otherwise skipped with a warning.
+errors : {"raise", "skip"}
+    "skip" leaves out bad files, warns, and lists them in the result's `skipped`.
+threads : int, optional
+    The default is the number of CPUs available.
+executor : concurrent.futures.Executor or distributed.Client, optional
+    Its workers must see the files under the same paths.
+progress : bool or callable
+    True for a bar, or a function of (done, total), which counts files and then fields.""",
+    "{access}": """\
+storage_options : dict, optional
+    For the fsspec file system of sources that are URLs: a login, an endpoint, headers.
+cache : path, optional
+    A folder that keeps the files fetched from URLs, for later calls.""",
+    "{raises}": """\
+SelectionError
+    If no field is found, or the fields are not one series. It says how to choose.
+FormatError
+    If a file is damaged.
+LimitError
+    If the result cannot fit in memory.""",
+}
+_SHARED["{options}"] += "\n" + _SHARED["{access}"]
+
+
+def documented(function: F) -> F:
+    """Writes the shared paragraphs into a docstring, in place of their marks."""
+    for line in (function.__doc__ or "").splitlines():
+        if text := _SHARED.get(line.strip()):
+            margin = line.removesuffix(line.lstrip())
+            function.__doc__ = (function.__doc__ or "").replace(
+                line, margin + text.replace("\n", "\n" + margin)
+            )
+    return function

@@ -1,0 +1,41 @@
+"""`Quantity`: what values are, whatever holds them."""
+
+from collections.abc import Container, Mapping
+from typing import NamedTuple
+
+
+class Quantity(NamedTuple):
+    """What values are. Stored pickles hold these members in this order, so add at the end."""
+
+    name: str
+    long_name: str
+    long_name_ja: str | None
+    units: str | None = None  # as UDUNITS writes them; None where no source gives one
+    standard_name: str | None = None
+    codes: Mapping[int, str] | None = None
+    categorical: bool = False  # the values are classes, whether or not their meanings are known
+    minutes: int = 0  # an interval before the valid time, which template 4.0 cannot state
+    statistic: str | None = None  # of that interval
+    missing_code: int = -1  # a packed value that means missing
+    converted: bool = False  # the units are not those of the file
+    readable: str | None = None  # where `name` is such as "parameter_0_13_192"
+    keeps_units: bool = False  # as a difference of kelvins does: it has no customary unit
+    is_spread: bool = False  # a deviation, error or difference: a unit's offset does not apply
+
+    @property
+    def has_mean(self) -> bool:
+        """Classes have none, nor have angles: 359 and 1 degrees do not make 180."""
+        return not self.categorical and self.units != "degree"
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the values are an amount of water or energy for each unit of time."""
+        return self.units in ("mm h-1", "mm day-1", "kg m-2 s-1", "W m-2")
+
+    @property
+    def short_name(self) -> str:
+        return self.readable or self.name
+
+    def is_called(self, names: Container[str]) -> bool:
+        """Both of its names select it."""
+        return self.name in names or self.short_name in names

@@ -1,0 +1,1 @@
+"""Reading the points and areas that users give, from files and from Python objects."""

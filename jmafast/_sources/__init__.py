@@ -1,0 +1,1 @@
+"""Finding the sources of a job: paths, globs, addresses, listings and downloads."""

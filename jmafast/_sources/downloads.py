@@ -1,0 +1,157 @@
+"""Fetches the addresses of a job, a few ahead of the one that is being read."""
+
+import io
+import os
+import re
+import shutil
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO, Self
+
+from jmafast._sources.addresses import Address, setting
+from jmafast._sources.retrying import Retrier
+from jmafast._util.extras import require
+from jmafast._util.limits import limits
+from jmafast._util.paths import move
+
+_HELD_BYTES = 32 * 2**20  # a longer file is read as a stream
+_IS_PAGE = re.compile(rb"\s*(\xef\xbb\xbf)?\s*<(!|\?xml|html|head|body)", re.IGNORECASE).match
+
+
+class Downloads:
+    """`take` must be called in the order of `addresses`. Leaving removes all but the cache."""
+
+    def __init__(
+        self, addresses: Iterable[Address], waiting: Callable[[int], object] | None = None
+    ) -> None:
+        """`waiting` is told the bytes received so far, in the thread that takes."""
+        addresses = list(addresses)
+        self._coming, self._waiting = iter(addresses), waiting
+        self._connections, self._retrier = setting("CONNECTIONS", 3, 1), Retrier()
+        self._begun: deque[Future[str]] = deque()
+        self._queue: SimpleQueue[tuple[Address, str, Future[str]] | None] = SimpleQueue()
+        self._scratch: dict[object, str] = {}
+        self._count = self._threads = self._received = 0
+        # Now, since a cache that cannot be written is the fault of the job and not of a file.
+        if first := next((a for a in addresses if not os.path.isfile(a.cached() or "")), None):
+            self._folder(first)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._retrier.stopped.set()
+        for _ in range(self._threads):
+            self._queue.put(None)
+        for folder in self._scratch.values():
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def take(self, address: Address) -> memoryview | IO[bytes]:
+        """The content, or an open file that is the caller's to close."""
+        while len(self._begun) <= 2 * self._connections and (coming := next(self._coming, None)):
+            self._begun.append(self._begin(coming))
+        future, is_done = self._begun.popleft(), False
+        while not is_done:
+            is_done = bool(wait([future], timeout=0.2).done)
+            if self._waiting:
+                self._waiting(self._received)
+        path = future.result()
+        is_kept = path == address.cached()
+        file = io.BufferedReader(io.FileIO(path) if is_kept else _Temporary(path))
+        if os.fstat(file.fileno()).st_size > min(_HELD_BYTES, limits.decompressed_bytes // 2):
+            return file
+        with file:
+            return memoryview(file.read())
+
+    def _begin(self, address: Address) -> Future[str]:
+        future: Future[str] = Future()
+        if (kept := address.cached()) and os.path.isfile(kept):
+            future.set_result(kept)
+            return future
+        self._count += 1
+        self._queue.put((address, os.path.join(self._folder(address), str(self._count)), future))
+        if self._threads < self._connections:
+            # A daemon, so that Ctrl-C does not wait for a stalled connection.
+            threading.Thread(target=self._work, name="jmafast-download", daemon=True).start()
+            self._threads += 1
+        return future
+
+    def _folder(self, address: Address) -> str:
+        """For unfinished files. It is in the cache, so that a finished one moves in one step."""
+        cache = address.access.cache
+        if cache not in self._scratch:
+            if parent := None if cache is None else os.path.expanduser(cache):
+                os.makedirs(parent, exist_ok=True)
+            self._scratch[cache] = tempfile.mkdtemp(".part", ".jmafast-", parent)
+        return self._scratch[cache]
+
+    def _work(self) -> None:
+        while job := self._queue.get():
+            address, partial, future = job
+            try:
+                future.set_result(self._fetch(address, partial))
+            except BaseException as error:  # which `take` raises
+                with suppress(OSError):
+                    os.unlink(partial)
+                future.set_exception(error)
+
+    def _fetch(self, address: Address, partial: str) -> str:
+        counted = 0
+
+        def count(size: int | None, value: int, **_: object) -> None:
+            nonlocal counted
+            if self._retrier.stopped.is_set():
+                raise CancelledError
+            self._received, counted = self._received + max(0, value - counted), value
+
+        def attempt() -> None:
+            system, path = address.locate()
+            callback = require("fsspec.callbacks", "remote").Callback(hooks={"count": count})
+            system.get_file(path, partial, callback=callback)
+            if not os.path.isfile(partial):
+                raise IsADirectoryError("it is a folder, whose address must end in '/'")
+
+        self._retrier.run(address, attempt)
+        if (kept := address.cached()) is None or not _is_worth_keeping(partial):
+            return partial
+        os.makedirs(os.path.dirname(kept), exist_ok=True)
+        with open(partial, "r+b") as file:
+            os.fsync(file.fileno())
+        try:
+            move(partial, kept)
+        except PermissionError:  # on Windows, another job has fetched it too and is reading it
+            return partial
+        return kept
+
+
+class _Temporary(io.FileIO):
+    def close(self) -> None:
+        super().close()
+        with suppress(OSError):
+            os.unlink(self.name)
+
+
+def _is_worth_keeping(path: str) -> bool:
+    """Refuse text, such as an error message, and GRIB that was cut in a reply of no stated length.
+
+    Other content that is not GRIB is dropped from the cache when it is scanned.
+    """
+    with open(path, "rb") as file:
+        head = file.read(4096)
+        file.seek(max(0, os.path.getsize(path) - 4096))
+        is_cut = head.startswith(b"GRIB") and b"7777" not in file.read().rstrip(b"\0")[-64:]
+    # The last character may be cut. GRIB and tar have zeros, and compressed data is not UTF-8.
+    is_text = b"\0" not in head and "\ufffd" not in head.decode(errors="replace")[:-1]
+    return not (is_text or is_cut or _IS_PAGE(head))
+
+
+def forget(address: Address) -> None:
+    """Drops a file that proved damaged from the cache, so that the next job fetches it again."""
+    if kept := address.cached():
+        with suppress(OSError):
+            os.unlink(kept)

@@ -1,0 +1,74 @@
+"""Keeps a job's outputs off the GRIB2 files that it reads."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+
+from jmafast._sources.addresses import Access, Address, is_address
+from jmafast._sources.inputs import Input, Sources, expand, is_searched
+from jmafast._sources.signatures import container
+from jmafast._util.paths import StrPath, protect_inputs
+
+_HEAD_BYTES = 2**16
+
+
+def protect_sources(
+    outputs: Iterable[StrPath | None],
+    sources: Sources,
+    access: Access,
+    others: Iterable[StrPath | None] = (),
+) -> Sources:
+    """`protect_inputs` for sources and other inputs. Returns the sources, fit to iterate again."""
+    is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
+    listed = [sources] if is_one else list(sources)  # type: ignore[arg-type]
+
+    def paths(given: Sources) -> Iterator[str]:
+        if is_address(given) and not _local_path(given):  # a server is not listed twice
+            yield from _paths_of(Address(given, access))
+            return
+        for source in expand(given, access)[0]:
+            for path in _paths_of(source):
+                # A glob may match the output of the last run, which is passed over and not read.
+                if not is_searched(source) or _may_be_grib(path):
+                    yield path
+
+    def all_paths() -> Iterator[str]:
+        for given in listed:
+            with suppress(FileNotFoundError):  # the job says so, with `errors` in mind
+                yield from paths(given)
+
+    protect_inputs(outputs, chain(others, all_paths()))
+    return sources if is_one else listed  # type: ignore[return-value]
+
+
+def _local_path(url: str) -> str | None:
+    found = re.search(r"(?i)(?:^|::)(?:file|local)://(.*)", url)
+    if found and sys.platform == "win32":  # file:///C:/data
+        return re.sub(r"^/(?=[A-Za-z]:)", "", found[1])
+    return found[1] if found else None
+
+
+def _paths_of(source: Input) -> Iterator[str]:
+    if isinstance(source, str):
+        yield source
+    elif isinstance(source, Address):
+        yield from filter(None, (_local_path(source.url), source.cached()))
+    else:
+        if isinstance(name := getattr(source, "name", None), str):
+            yield name
+        with suppress(AttributeError, OSError, ValueError):  # standard input has no name
+            yield f"/dev/fd/{source.fileno()}"  # type: ignore[attr-defined]
+
+
+def _may_be_grib(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:
+        return True
+    return bool(re.search(rb"(?s)GRIB...[\1\2]", head) or container(memoryview(head)))

@@ -1,0 +1,34 @@
+"""Tells GRIB2, compression and archives apart by their first octets."""
+
+import re
+from typing import Protocol
+
+#: This many octets are enough to tell: the mark of a tar file ends here.
+HEAD = 262
+starts_as_grib2 = re.compile(rb"GRIB...\x02", re.DOTALL).match
+_SIGNATURES = {
+    b"\x1f\x8b\x08": "gzip",
+    b"\xfd7zXZ\0": "xz",
+    b"BZh": "bz2",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf\x27\x1c": "7z",
+}
+
+
+class Sliced(Protocol):
+    """Octets that can be read in any order, wherever they are."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> bytes | memoryview: ...
+
+
+def container(storage: Sliced) -> str | None:
+    """Return the kind of compression or archive, or None if the content is neither."""
+    if starts_as_grib2(start := storage[:HEAD]):
+        return None
+    head = bytes(start)
+    if head[257:] == b"ustar":
+        return "tar"
+    return next((kind for magic, kind in _SIGNATURES.items() if head.startswith(magic)), None)
