@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from jmafast._kernels.common.core cimport View, read_window, reading, status, writing, Window
-from jmafast._kernels.grib.runs cimport Cursor, Runs, next_runs, open_cursor
+from jmafast._kernels.grib.runs cimport Cursor, RunParser, next_runs, open_cursor
 
 
 # Items are copied, never computed with, so their size is all that matters.
@@ -28,7 +28,7 @@ def list_runs(section5, data, mask, starts, levels, int simd):
     """
     cdef View firsts = writing(starts, b"u4"), numbers = writing(levels, b"u4")
     cdef Cursor c = Cursor.__new__(Cursor)
-    cdef Runs* r = &c.runs
+    cdef RunParser* r = &c.runs
     cdef int64_t count = 0, room = min(firsts.count - 1, numbers.count)
     cdef bint ok = open_cursor(c, section5, data, mask, simd)
     with nogil:

@@ -19,7 +19,7 @@ from jmafast._kernels.common.core cimport (
     status,
     writing,
 )
-from jmafast._kernels.grib.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
+from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, open_cursor
 
 
 cdef extern from "runs_avx2.h" nogil:
@@ -53,7 +53,7 @@ cdef inline void fill(item* out, int64_t count, item value) noexcept nogil:
 
 
 cdef bint expand_all(
-    Runs* r, const item* table, item* out, int simd, bint stream, Fault* fault
+    RunParser* r, const item* table, item* out, int simd, bint stream, Fault* fault
 ) noexcept nogil:
     cdef int64_t margin = r.total - <int64_t>(OVERSHOOT // sizeof(item)), length
     cdef int64_t head = max(4, <int64_t>(32 // sizeof(item)))
@@ -81,7 +81,7 @@ cdef bint expand_all(
 
 
 cdef bint expand_window(
-    Runs* r, const item* table, const Window* w, item* out, Fault* fault
+    RunParser* r, const item* table, const Window* w, item* out, Fault* fault
 ) noexcept nogil:
     # The points from `at` up to `row_end` are what the window's current row still lacks.
     cdef int64_t at = w.row * w.stride + w.column, row_end = at + w.columns, rows = w.rows, stop
@@ -106,14 +106,14 @@ cdef bint expand_window(
 
 
 cdef bint expand_items(
-    Runs* r, const item* table, const Window* w, item* out, int simd, bint stream, Fault* fault
+    RunParser* r, const item* table, const Window* w, item* out, int simd, bint stream, Fault* fault
 ) noexcept nogil:
     if w.rows * w.columns == r.total:
         return expand_all(r, table, out, simd, stream, fault)
     return expand_window(r, table, w, out, fault)
 
 
-cdef int check_table(const Runs* r, View table, View out) except -1:
+cdef int check_table(const RunParser* r, View table, View out) except -1:
     if table.kind != out.kind or table.itemsize != out.itemsize or table.count <= r.highest:
         raise ValueError(f"the table needs {r.highest + 1} items of out's type")
     return 0
@@ -128,7 +128,7 @@ def expand(section5, data, table, out, int simd, window=None, bint stream=False,
     cdef void* t = items.data
     cdef void* o = target.data
     cdef Cursor c = Cursor.__new__(Cursor)
-    cdef Runs* r = &c.runs
+    cdef RunParser* r = &c.runs
     cdef Window w
     cdef bint ok
     if not open_cursor(c, section5, data, mask, simd):
@@ -149,7 +149,7 @@ def expand(section5, data, table, out, int simd, window=None, bint stream=False,
 
 
 cdef bint take_sparse(
-    const Runs* r, const double* table, const uint8_t* accepted, const int64_t* index,
+    const RunParser* r, const double* table, const uint8_t* accepted, const int64_t* index,
     int64_t count, double* out,
 ) noexcept nogil:
     """As `take_sorted`, for 8-bit codes. False leaves anything odd or damaged to that."""
@@ -194,7 +194,7 @@ cdef bint take_sparse(
 
 
 cdef bint take_sorted(
-    Runs* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
+    RunParser* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
     double* out, Fault* fault,
 ) noexcept nogil:
     """Write the points' values, or without a `table`, NaN where the level is not `accepted`."""
@@ -224,7 +224,7 @@ def take(section5, data, table, indices, out, int simd, mask=None):
     cdef const int64_t* index = <const int64_t*>wanted.data
     cdef Cursor c = Cursor.__new__(Cursor)
     # For a few points, two passes are quicker than merging all the runs with the mask's.
-    cdef Runs* r = &c.runs if mask is None else &c.source
+    cdef RunParser* r = &c.runs if mask is None else &c.source
     cdef double* values = <double*>target.data
     cdef bint ok
     if not open_cursor(c, section5, data, mask, simd):

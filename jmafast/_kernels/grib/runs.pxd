@@ -10,7 +10,7 @@ cdef enum:
 
 # A cursor over template 7.200. After `next_runs`, run k < count has level `levels[k]`, at most
 # `highest`, and covers the points from `starts[k]` up to `starts[k + 1]`, at most `total`.
-cdef struct Runs:
+cdef struct RunParser:
     uint32_t[RUNS + STRIDE + 2] starts, levels
     int count
     bint finished
@@ -24,20 +24,20 @@ cdef struct Runs:
     uint64_t base, weight, position
     # If `source` is set, the runs are its runs, with level 0 where `mask` has a level that is
     # not `accepted`. Their `run` is how far the merge has come in their current blocks.
-    Runs* source
-    Runs* mask
+    RunParser* source
+    RunParser* mask
     const uint8_t* accepted
     int run
 
 
 # Owns the runs of one call, and the buffers under them.
 cdef class Cursor:
-    cdef Runs runs, source, mask
+    cdef RunParser runs, source, mask
     cdef Fault fault
     cdef list views
 
 
-cdef inline int find_run(const Runs* r, int k, int64_t point) noexcept nogil:
+cdef inline int find_run(const RunParser* r, int k, int64_t point) noexcept nogil:
     """The run that holds a point of this block, which is run `k` or a later one."""
     # Strides, then a count that compilers vectorise. Bisection's loads would wait on each other.
     cdef const int32_t* starts = <const int32_t*>&r.starts[k]
@@ -54,4 +54,4 @@ cdef inline int find_run(const Runs* r, int k, int64_t point) noexcept nogil:
 
 
 cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1
-cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil
+cdef bint next_runs(RunParser* r, Fault* fault) noexcept nogil

@@ -32,7 +32,7 @@ cdef extern from "runs_avx512.h" nogil:
     )
 
 
-cdef bint open_runs(Runs* r, View section5, View data, int simd, Fault* fault) noexcept:
+cdef bint open_runs(RunParser* r, View section5, View data, int simd, Fault* fault) noexcept:
     cdef const uint8_t* octet = section5.data - 1  # octet[n] is the format's octet n
     if section5.size < 17:
         return fail(fault, 5, "{} octets are too few for template 5.200 ({})", section5.size, 17)
@@ -84,7 +84,7 @@ cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1:
     return True
 
 
-cdef inline int parse_codes(Runs* r, int n, int64_t stop) noexcept nogil:
+cdef inline int parse_codes(RunParser* r, int n, int64_t stop) noexcept nogil:
     """Append the runs that begin before code `stop`, unless the total is passed first."""
     cdef uint64_t position = r.position, weight = r.weight, base = r.base, total = r.total
     cdef uint64_t code, highest = r.highest, digit
@@ -104,7 +104,7 @@ cdef inline int parse_codes(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
-cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
+cdef inline int parse_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
     cdef uint32_t position = <uint32_t>r.position
     cdef int64_t i, used = jf_parse_avx2(
         r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
@@ -121,7 +121,7 @@ cdef inline int parse_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
-cdef inline int parse_wide_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
+cdef inline int parse_wide_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
     while r.code < stop and r.data[r.code] > r.highest and r.position <= <uint64_t>r.total:
         parse_codes(r, n, r.code + 1)  # a digit, which adds no run
     if r.position > <uint64_t>r.total:
@@ -136,14 +136,14 @@ cdef inline int parse_wide_vectors(Runs* r, int n, int64_t stop) noexcept nogil:
     return n
 
 
-cdef inline void end_block(Runs* r, int count) noexcept nogil:
+cdef inline void end_block(RunParser* r, int count) noexcept nogil:
     cdef int i
     r.count = count
     for i in range(STRIDE):
         r.starts[count + 1 + i] = INT32_MAX
 
 
-cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
+cdef bint parse_block(RunParser* r, Fault* fault) noexcept nogil:
     cdef int n = 0
     # A code that lies wholly in the last seven bits may be padding.
     cdef int64_t sure = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
@@ -177,7 +177,7 @@ cdef bint parse_block(Runs* r, Fault* fault) noexcept nogil:
     return True
 
 
-cdef inline bint seek(Runs* r, int64_t point, Fault* fault) noexcept nogil:
+cdef inline bint seek(RunParser* r, int64_t point, Fault* fault) noexcept nogil:
     """Make `r.run` the run that holds `point`; at the total, check the rest of the codes."""
     while r.starts[r.count] <= point:
         if r.finished:
@@ -189,13 +189,13 @@ cdef inline bint seek(Runs* r, int64_t point, Fault* fault) noexcept nogil:
     return True
 
 
-cdef inline int64_t unchanged_until(const Runs* r) noexcept nogil:
+cdef inline int64_t unchanged_until(const RunParser* r) noexcept nogil:
     """How far the current blocks need no masking, from an accepted run of the mask.
 
     Most rejected runs are sea, which is missing already; passing over them keeps copies long.
     """
-    cdef Runs* source = r.source
-    cdef Runs* mask = r.mask
+    cdef RunParser* source = r.source
+    cdef RunParser* mask = r.mask
     cdef uint32_t end = source.starts[source.count]
     cdef int k = source.run, m = mask.run + 1
     while m < mask.count and mask.starts[m] < end:
@@ -207,9 +207,9 @@ cdef inline int64_t unchanged_until(const Runs* r) noexcept nogil:
     return min(mask.starts[m], end)
 
 
-cdef bint merge_block(Runs* r, Fault* fault) noexcept nogil:
-    cdef Runs* source = r.source
-    cdef Runs* mask = r.mask
+cdef bint merge_block(RunParser* r, Fault* fault) noexcept nogil:
+    cdef RunParser* source = r.source
+    cdef RunParser* mask = r.mask
     cdef int64_t at = r.starts[r.count], stop
     cdef int n = 0, taken
     while n < RUNS // 8 and not r.finished:
@@ -235,6 +235,6 @@ cdef bint merge_block(Runs* r, Fault* fault) noexcept nogil:
     return True
 
 
-cdef bint next_runs(Runs* r, Fault* fault) noexcept nogil:
+cdef bint next_runs(RunParser* r, Fault* fault) noexcept nogil:
     """Advance to the next block of runs, which may be empty, until `finished`."""
     return merge_block(r, fault) if r.source else parse_block(r, fault)

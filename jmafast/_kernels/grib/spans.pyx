@@ -8,7 +8,7 @@ and is added to. `mask` is described at `open_cursor`.
 from libc.stdint cimport int32_t, int64_t
 
 from jmafast._kernels.common.core cimport Fault, View, reading, status, writing
-from jmafast._kernels.grib.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
+from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, open_cursor
 
 
 cdef struct Span:
@@ -54,7 +54,8 @@ cdef int check_fit(View spans, View weights, View sums, int64_t points) except -
 
 
 cdef inline void add_pieces(
-    const Runs* r, int run, const double* table, const Pieces* pieces, int64_t span, int32_t at,
+    const RunParser* r, int run, const double* table, const Pieces* pieces, int64_t span,
+    int32_t at,
     int32_t stop, Sums* sums,
 ) noexcept nogil:
     """The points from `at`, which is in `run`, up to `stop`, which is at most the block's end."""
@@ -74,7 +75,7 @@ cdef inline void add_pieces(
 
 
 cdef bint merge(
-    Runs* r, const double* table, const Span* spans, const double* totals, int64_t count,
+    RunParser* r, const double* table, const Span* spans, const double* totals, int64_t count,
     const Pieces* pieces, Sums* sums, Fault* fault,
 ) noexcept nogil:
     cdef int64_t first = 0, i  # the spans before `first` are complete

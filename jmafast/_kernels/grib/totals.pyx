@@ -33,7 +33,7 @@ from jmafast._kernels.common.core cimport (
     status,
     writing,
 )
-from jmafast._kernels.grib.runs cimport Cursor, Runs, find_run, next_runs, open_cursor
+from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, open_cursor
 
 
 cdef enum:
@@ -59,7 +59,7 @@ cdef struct Target:
 
 
 cdef inline void add_segment(
-    const Runs* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
+    const RunParser* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
     int64_t row, const Target* t,
 ) noexcept nogil:
     """Runs `first` to `last`, cut to the points from `start` up to `stop`, all in one row."""
@@ -115,7 +115,7 @@ cdef inline void take_line(
 
 
 cdef inline void grade_segment(
-    const Runs* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
+    const RunParser* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
     const Target* t,
 ) noexcept nogil:
     """Expands into `line`: raising `top` run by run would load what has just been stored."""
@@ -140,14 +140,14 @@ cdef inline void grade_segment(
     take_line(line, t.top + (begin + shift), t.tally + (begin + shift), stop - begin)
 
 
-cdef bint add_window(Runs* r, const Window* w, const Target* t, Fault* fault) noexcept nogil:
+cdef bint add_window(RunParser* r, const Window* w, const Target* t, Fault* fault) noexcept nogil:
     """The window counts the outputs' cells, of which a point covers `down` by `across`."""
     cdef int64_t stride = w.stride // t.across, row = w.row // t.down
     cdef int64_t bottom = w.row + w.rows, right = w.column + w.columns
     cdef int64_t west = w.column // t.across, east = (right + t.across - 1) // t.across
     cdef int64_t origin = row * stride, at = origin + west, stop, low, high, shift, y, to
-    cdef Runs wide  # a segment's runs, by the columns that they cover
-    cdef const Runs* runs = r
+    cdef RunParser wide  # a segment's runs, by the columns that they cover
+    cdef const RunParser* runs = r
     cdef int first, last, k, one, other
     while not r.finished:
         if not next_runs(r, fault):
@@ -182,7 +182,7 @@ cdef bint add_window(Runs* r, const Window* w, const Target* t, Fault* fault) no
 
 
 cdef int aim(
-    Target* t, Window* w, window, place, zoom, const Runs* r, int64_t cells, int64_t levels
+    Target* t, Window* w, window, place, zoom, const RunParser* r, int64_t cells, int64_t levels
 ) except -1:
     memset(t, 0, sizeof(Target))
     t.stride, t.row, t.column = place
