@@ -1,1 +1,1 @@
-"""What all kernels share."""
+"""Declarations and helpers that all kernels share."""

@@ -16,12 +16,13 @@ ctypedef fused real:
     double
 
 
-# A part of a grid that is stored row after row, `stride` points to a row.
+# A rectangle within a grid that is stored row by row, with `stride` points in each row.
 cdef struct Window:
     int64_t stride, row, rows, column, columns
 
 
-# `text` is a str.format template for the two figures.
+# An error in a file, recorded without the GIL. `text` is a str.format template that takes `found`
+# and `allowed`.
 cdef struct Fault:
     int section
     const char* text
@@ -48,11 +49,13 @@ cdef int check_indices(View indices, int64_t points, View out) except -1
 cdef inline bint fail(
     Fault* fault, int section, const char* text, int64_t found, int64_t allowed
 ) noexcept nogil:
+    """Record a fault and return False, so that a kernel can write `return fail(...)`."""
     fault[0] = Fault(section, text, found, allowed)
     return False
 
 
 cdef inline object status(bint ok, const Fault* fault):
+    """Return None for success, or else the fault's section number and message."""
     if ok:
         return None
     return fault.section, fault.text.decode("ascii").format(fault.found, fault.allowed)
@@ -67,7 +70,7 @@ cdef inline uint64_t unsigned_at(const uint8_t* p, int octets) noexcept nogil:
 
 
 cdef inline int64_t signed_at(const uint8_t* p, int octets) noexcept nogil:
-    """GRIB's negative integers are sign and magnitude. `octets` is 1 to 8."""
+    """Read a GRIB signed integer (sign and magnitude) of 1 to 8 octets."""
     cdef uint64_t value = unsigned_at(p, octets), sign = <uint64_t>1 << (8 * octets - 1)
     return -<int64_t>(value ^ sign) if value & sign else <int64_t>value
 
@@ -83,5 +86,5 @@ cdef inline uint32_t bits_at(
     else:
         for i in range(octet, size):
             word |= <uint64_t>data[i] << (56 - 8 * (i - octet))
-    # Two shifts, because one shift by 64 is undefined when the width is 0.
+    # The right shift is split in two, because a shift by 64 (for a width of 0) is undefined.
     return <uint32_t>((word << (bit & 7)) >> 32 >> (32 - width))

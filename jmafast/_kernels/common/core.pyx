@@ -1,4 +1,4 @@
-"""What all kernels share: buffer access, windows and CPU detection."""
+"""Provides buffer access, window checks and CPU detection for all kernels."""
 
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS,
@@ -14,7 +14,7 @@ WIDEST = jf_path(JF_USE_AVX512)
 
 
 cdef class View:
-    """A held, contiguous buffer. It costs a fraction of a typed memoryview to acquire."""
+    """A contiguous buffer, held while the view lives. It is far cheaper than a typed memoryview."""
 
     def __dealloc__(self):
         if self.buffer.obj is not None:
@@ -22,7 +22,7 @@ cdef class View:
 
 
 cdef View acquire(object source, int flags, const char* types):
-    """`types` lists the accepted item types in NumPy's short form, such as b"f4 f8"."""
+    """Return a view of `source`, whose item type must be one of `types`, such as b"f4 f8"."""
     cdef View view = View.__new__(View)
     cdef char[3] name
     cdef const char* code
@@ -31,7 +31,8 @@ cdef View acquire(object source, int flags, const char* types):
     view.size = view.buffer.len
     view.itemsize = <int>view.buffer.itemsize
     if view.buffer.format[0] == b"=" and not flags and hasattr(source, "copy"):
-        # NumPy's mark of a misaligned array, such as one that came over a cluster's network.
+        # NumPy uses this prefix for a misaligned array, such as one received over a cluster's
+        # network. An array that is only read can be replaced by an aligned copy.
         PyBuffer_Release(&view.buffer)
         PyObject_GetBuffer(source.copy(), &view.buffer, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
         view.data = <uint8_t*>view.buffer.buf
@@ -60,7 +61,10 @@ cdef View writing(object target, const char* types):
 
 
 cdef int read_window(Window* window, object spec, int64_t points) except -1:
-    """Check `(stride, row, rows, column, columns)`; None is the whole field as one row."""
+    """Check `spec`, which is `(stride, row, rows, column, columns)`, and store it in `window`.
+
+    None selects the whole field as one row.
+    """
     if spec is None:
         window[0] = Window(points, 0, 1, 0, points)
     else:
@@ -77,7 +81,7 @@ cdef int read_window(Window* window, object spec, int64_t points) except -1:
 
 
 cdef int set_window(Window* window, object spec, int64_t points, View out) except -1:
-    """The same, for a window that is to fill `out`."""
+    """Call `read_window`, and check that `out` has one item for each cell of the window."""
     read_window(window, spec, points)
     if out.count != window.rows * window.columns:
         raise ValueError(f"out has {out.count} items, not {window.rows * window.columns}")
@@ -96,7 +100,7 @@ cdef int check_indices(View indices, int64_t points, View out) except -1:
 
 
 cdef int check_spans(View spans, int64_t rows, int64_t columns, View out) except -1:
-    """Spans are (row, first column, columns), and together fill `out`."""
+    """Check that the spans (row, first column, columns) lie in the grid and exactly fill `out`."""
     cdef const int64_t* span = <const int64_t*>spans.data
     cdef int64_t total = 0, _
     for _ in range(spans.count // 3):

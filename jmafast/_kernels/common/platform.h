@@ -1,4 +1,4 @@
-/* What differs between compilers and CPUs. */
+/* Hides the differences between compilers and between CPUs. */
 #ifndef JMAFAST_PLATFORM_H
 #define JMAFAST_PLATFORM_H
 
@@ -55,7 +55,7 @@ static inline int jf_has_avx2(void) {
 
 enum { JF_PORTABLE, JF_USE_AVX2, JF_USE_AVX512 };
 
-/* The widest path, up to the one wanted, that this CPU can take. */
+/* Returns the widest code path that this CPU supports, up to the wanted one. */
 static inline int jf_path(int wanted) {
     if (wanted < JF_USE_AVX2 || !jf_has_avx2()) return JF_PORTABLE;
 #if JF_WIDE

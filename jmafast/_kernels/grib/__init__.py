@@ -1,1 +1,1 @@
-"""Scanning and unpacking GRIB2, and computing on its runs."""
+"""Kernels that scan and unpack GRIB2, and that compute directly on run-length data."""

@@ -1,4 +1,4 @@
-"""Bitmaps (section 6): one bit a point, the highest bit of each octet first."""
+"""Applies bitmaps (section 6), which have one bit per point, starting at an octet's top bit."""
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint64_t
@@ -13,7 +13,7 @@ ctypedef fused item:
     double
 
 
-cdef inline int64_t ones(uint64_t word) noexcept nogil:
+cdef inline int64_t popcount(uint64_t word) noexcept nogil:
     word -= (word >> 1) & 0x5555555555555555ULL
     word = (word & 0x3333333333333333ULL) + ((word >> 2) & 0x3333333333333333ULL)
     return ((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL >> 56
@@ -23,11 +23,11 @@ cdef inline int bit(const uint8_t* bits, int64_t point) noexcept nogil:
     return bits[point >> 3] >> (7 - (point & 7)) & 1
 
 
-cdef int64_t ones_between(const uint8_t* bits, int64_t start, int64_t stop) noexcept nogil:
+cdef int64_t count_set_bits(const uint8_t* bits, int64_t start, int64_t stop) noexcept nogil:
     cdef int64_t total = 0
     while start < stop:
         if start & 7 == 0 and start + 64 <= stop:
-            total += ones(jf_load_be64(bits + (start >> 3)))
+            total += popcount(jf_load_be64(bits + (start >> 3)))
             start += 64
         else:
             total += bit(bits, start)
@@ -35,7 +35,7 @@ cdef int64_t ones_between(const uint8_t* bits, int64_t start, int64_t stop) noex
     return total
 
 
-cdef View covering(object bitmap, int64_t points):
+cdef View read_bitmap(object bitmap, int64_t points):
     cdef View view = reading(bitmap)
     if points > 8 * view.size:
         raise ValueError(f"a bitmap of {view.size} octets cannot cover {points} points")
@@ -43,31 +43,34 @@ cdef View covering(object bitmap, int64_t points):
 
 
 def count(bitmap, int64_t points):
-    """How many of the first `points` points have a value."""
-    cdef View bits = covering(bitmap, points)
+    """Return how many of the first `points` points have a value."""
+    cdef View bits = read_bitmap(bitmap, points)
     cdef int64_t total
     with nogil:
-        total = ones_between(bits.data, 0, points)
+        total = count_set_bits(bits.data, 0, points)
     return total
 
 
 def rank(bitmap, indices, out):
-    """For ascending int64 points, write each one's place among the values, or -1 if absent."""
+    """Write each point's index among the packed values, or -1 if the point has no value.
+
+    `indices` holds ascending int64 point numbers.
+    """
     cdef View bits = reading(bitmap), wanted = reading(indices, b"i8"), target = writing(out, b"i8")
     cdef const int64_t* index = <const int64_t*>wanted.data
     cdef int64_t i, at = 0, before = 0
     check_indices(wanted, 8 * bits.size, target)
     with nogil:
         for i in range(wanted.count):
-            before += ones_between(bits.data, at, index[i])
+            before += count_set_bits(bits.data, at, index[i])
             at = index[i]
             (<int64_t*>target.data)[i] = before if bit(bits.data, at) else -1
 
 
 cdef void spread_items(const uint8_t* bits, item* out, int64_t points, item absent) noexcept nogil:
-    # `source` leads `at` by the number of absent points still to come, so no value is
-    # overwritten before it has moved; once they meet, the rest is in place.
-    cdef int64_t at = 0, source = points - ones_between(bits, 0, points), i
+    # `source` is ahead of `at` by the number of absent points still to come, so no value is
+    # overwritten before it has moved. Once the two meet, the remaining values are in place.
+    cdef int64_t at = 0, source = points - count_set_bits(bits, 0, points), i
     cdef uint8_t octet
     while at < source:
         octet = bits[at >> 3] if at & 7 == 0 and at + 8 <= points else 1
@@ -90,7 +93,7 @@ cdef void spread_items(const uint8_t* bits, item* out, int64_t points, item abse
 
 def spread(bitmap, out):
     """Move the values at the end of `out` to their points. The rest become NaN, or level 0."""
-    cdef View target = writing(out, b"u1 u2 f4 f8"), bits = covering(bitmap, target.count)
+    cdef View target = writing(out, b"u1 u2 f4 f8"), bits = read_bitmap(bitmap, target.count)
     with nogil:
         if target.itemsize == 1:
             spread_items(bits.data, <uint8_t*>target.data, target.count, <uint8_t>0)

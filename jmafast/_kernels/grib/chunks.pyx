@@ -1,4 +1,4 @@
-"""A run-length field as a list of runs, and any part of it filled from that list.
+"""Lists the runs of a run-length field, and fills any window of the field from that list.
 
 A writer lists the runs once, and then visits the field chunk by chunk without parsing it again.
 """
@@ -10,7 +10,7 @@ from jmafast._kernels.common.core cimport View, read_window, reading, status, wr
 from jmafast._kernels.grib.runs cimport Cursor, RunParser, next_runs, open_cursor
 
 
-# Items are copied, never computed with, so their size is all that matters.
+# Items are only copied, so one unsigned type of each size serves floats as well.
 ctypedef fused item:
     uint8_t
     uint32_t
@@ -18,13 +18,14 @@ ctypedef fused item:
 
 
 cdef enum:
-    HEAD = 8  # items that a short run writes, whatever its length
+    HEAD = 8  # the number of items that are written for a run, however short the run is
 
 
 def list_runs(section5, data, mask, starts, levels, int simd):
-    """Write each run's first point and level (uint32), and after the last start, the total.
+    """Write each run's first point to `starts` and its level to `levels` (both uint32).
 
-    Returns the status and the number of runs. Neighbours may have one level.
+    The total number of points follows the last start. Neighbouring runs may have the same level.
+    Return the status and the number of runs.
     """
     cdef View firsts = writing(starts, b"u4"), numbers = writing(levels, b"u4")
     cdef Cursor c = Cursor.__new__(Cursor)
@@ -73,8 +74,8 @@ cdef bint fill_rows(
 def fill(starts, levels, firsts, table, window, out, int64_t stride):
     """Write `table[level]` for a window into the first rows and columns of `out`.
 
-    `firsts` (int64) has the run that holds the first cell of each of the window's rows. `stride`
-    is the length of a row of `out`.
+    `firsts` (int64) gives, for each row of the window, the run that holds the row's first cell.
+    `stride` is the length of a row of `out`.
     """
     cdef View edges = reading(starts, b"u4"), numbers = reading(levels, b"u4")
     cdef View items = reading(table, b"u1 f4 f8"), target = writing(out, b"u1 f4 f8")

@@ -65,8 +65,8 @@ cdef extern from "complex_avx512.h" nogil:
 
 
 cdef enum:
-    GROUPS = 256  # descriptors unpacked at a time
-    BLOCK = 2048  # values held between unpacking and scaling; small enough for the L1 cache
+    GROUPS = 256  # the number of group descriptors that are unpacked at a time
+    BLOCK = 2048  # values held between unpacking and scaling, few enough to fit the L1 cache
     LINE = 16  # values in a cache line
     SET = 32  # the vector code reads and writes whole sets of this many values
 
@@ -83,7 +83,7 @@ cdef struct Complex:
     int64_t references_at, widths_at, lengths_at, values_at  # bit offsets into `data`
 
 
-# Up to GROUPS checked descriptors, and the totals of all groups read so far.
+# A batch of up to GROUPS checked descriptors, with the totals of all groups read so far.
 cdef struct Groups:
     uint32_t[GROUPS] references, widths, lengths
     int count
@@ -91,19 +91,21 @@ cdef struct Groups:
     int64_t read, values, bits
 
 
-# Each value depends on all before it, so a window or a point means decoding the whole field.
-# A sink keeps the wanted values from each block as it goes by.
+# With spatial differencing, each value depends on all earlier ones, so even a window or a point
+# requires decoding the whole field. A sink copies the wanted values out of each decoded block.
 cdef struct Sink:
     uint8_t* out
     int64_t itemsize
     bint whole
-    Window window  # what is left of it: `column` is the next point, `row` the end of its row
-    const int64_t* index  # ascending points, if not NULL
+    # Here `column` is the next point to copy, `row` is the point at which the current row ends, and
+    # `rows` counts the rows that remain.
+    Window window
+    const int64_t* index  # the wanted points in ascending order, or NULL for a window
     const int64_t* index_end
 
 
 cdef void deliver(Sink* s, const void* block, int64_t start, int64_t count) noexcept nogil:
-    """`block` holds the values from point `start`."""
+    """Copy the wanted values out of `block`, which holds `count` values from point `start`."""
     cdef const uint8_t* values = <const uint8_t*>block
     cdef Window* w = &s.window
     cdef int64_t n
@@ -125,13 +127,14 @@ cdef void deliver(Sink* s, const void* block, int64_t start, int64_t count) noex
 
 
 cdef inline int64_t padded(int64_t count, int bits) noexcept nogil:
+    """Return the bits that `count` items of `bits` bits occupy, rounded up to whole octets."""
     return (count * bits + 7) // 8 * 8
 
 
 cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noexcept:
     cdef const uint8_t* octet = section5.data - 1  # octet[n] is the format's octet n
     cdef bint differenced = section5.size >= 11 and unsigned_at(octet + 10, 2) == 3
-    cdef int needed = 49 if differenced else 47, extra, i
+    cdef int needed = 49 if differenced else 47, extra_octets, i
     if section5.size < needed:
         return fail(fault, 5, "{} octets are too few for the template ({})", section5.size, needed)
     p.data, p.size = data.data, data.size
@@ -142,7 +145,7 @@ cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noex
     p.length_reference, p.length_increment = unsigned_at(octet + 38, 4), octet[42]
     p.last_length, p.length_bits = unsigned_at(octet + 43, 4), octet[47]
     p.order = octet[48] if differenced else 0
-    extra = octet[49] if differenced else 0
+    extra_octets = octet[49] if differenced else 0
 
     i = max(p.reference_bits, p.width_bits, p.length_bits)
     if i > 32:
@@ -151,26 +154,26 @@ cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noex
         return fail(fault, 5, "missing value management {} is not 0 to {}", p.management, 2)
     if differenced and not 1 <= p.order <= 2:
         return fail(fault, 5, "the order of spatial differencing {} is not 1 or {}", p.order, 2)
-    if extra > 8:
-        return fail(fault, 5, "{} octets an extra descriptor are more than {}", extra, 8)
+    if extra_octets > 8:
+        return fail(fault, 5, "{} octets an extra descriptor are more than {}", extra_octets, 8)
     if p.groups > max(p.count, 1):
         return fail(fault, 5, "{} groups are more than the {} values", p.groups, p.count)
 
-    p.references_at = 8 * extra * (p.order + 1)
+    p.references_at = 8 * extra_octets * (p.order + 1)
     p.widths_at = p.references_at + padded(p.groups, p.reference_bits)
     p.lengths_at = p.widths_at + padded(p.groups, p.width_bits)
     p.values_at = p.lengths_at + padded(p.groups, p.length_bits)
     p.first[0] = p.first[1] = p.minimum = 0
-    if p.groups == 0:  # NCEP's way to write a constant field
+    if p.groups == 0:  # NCEP writes a constant field with no groups
         if p.size > p.values_at // 8 + 8:
             return fail(fault, 7, "there are {} octets of data but {} groups", p.size, 0)
     elif p.values_at > 8 * p.size:
         return fail(fault, 7, "there are {} octets of data where the group descriptors need {}",
                     p.size, p.values_at // 8)
-    elif extra:
+    elif extra_octets:
         for i in range(p.order):
-            p.first[i] = signed_at(p.data + i * extra, extra)
-        p.minimum = signed_at(p.data + p.order * extra, extra)
+            p.first[i] = signed_at(p.data + i * extra_octets, extra_octets)
+        p.minimum = signed_at(p.data + p.order * extra_octets, extra_octets)
     return read_scaling(section5.data, &p.scaling, fault)
 
 
@@ -178,8 +181,13 @@ cdef void read_integers(
     const Complex* p, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
     int simd,
 ) noexcept nogil:
-    """The integers lie within the data. `out` has room for `count` rounded up to whole sets."""
-    cdef uint8_t[3 * JF_GROUP_READ] end  # what is left, and JF_GROUP_READ octets more
+    """Unpack `count` integers of `width` bits from `bit` onwards, and add `offset` to each.
+
+    The caller ensures that the integers lie within the data, and that `out` has room for `count`
+    rounded up to a multiple of SET.
+    """
+    # A copy of the data's tail, with padding for the vector loads.
+    cdef uint8_t[3 * JF_GROUP_READ] end
     cdef int64_t i, safe = count, room = 8 * (p.size - JF_GROUP_READ) - bit
     if not simd or width > JF_VECTOR_WIDTH:
         for i in range(count):
@@ -190,8 +198,9 @@ cdef void read_integers(
     if safe:
         jf_integers_avx2(p.data, bit, width, safe, offset, out)
     if safe < count:
-        # The data ends within JF_GROUP_READ octets after this set, which is itself shorter than
-        # that. In a padded copy, the vector loads can run past the last value.
+        # The data ends within JF_GROUP_READ octets after this set, and a set is shorter than
+        # JF_GROUP_READ, so the tail fits in `end`. There the vector loads can safely run past the
+        # last value.
         bit += safe * width
         memset(end, 0, sizeof(end))
         memcpy(end, p.data + bit // 8, p.size - bit // 8)
@@ -199,10 +208,13 @@ cdef void read_integers(
 
 
 cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexcept nogil:
-    """Read the next descriptors. On success their values lie within the field and the data."""
+    """Read the next batch of group descriptors.
+
+    On success, the groups' values are known to lie within both the field and the data.
+    """
     cdef int n = <int>min(p.groups - g.read, <int64_t>GROUPS)
     cdef int regular = n - (g.read + n == p.groups)  # the last group's length is in section 5
-    cdef int64_t widest, longest, bits
+    cdef int64_t widest, longest, octets
     cdef Descriptors d = Descriptors(
         <uint32_t>p.width_reference, <uint32_t>p.length_reference, <uint32_t>p.length_increment,
         0, 0, 0, 0,
@@ -236,15 +248,19 @@ cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexc
     if g.values > p.count or (g.read == p.groups and g.values < p.count):
         return fail(fault, 7, "the groups hold {} values, not the {} of section 5",
                     g.values, p.count)
-    bits = (p.values_at + g.bits + 7) // 8
+    octets = (p.values_at + g.bits + 7) // 8
     # Encoders pad a little. Much more data than the groups use means that a width is wrong.
-    if bits > p.size or (g.read == p.groups and bits + 8 < p.size):
-        return fail(fault, 7, "there are {} octets of data where the groups need {}", p.size, bits)
+    if octets > p.size or (g.read == p.groups and octets + 8 < p.size):
+        return fail(fault, 7, "there are {} octets of data where the groups need {}",
+                    p.size, octets)
     return True
 
 
 cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault) noexcept nogil:
-    """Any valid field, in 64-bit integers. Unsigned, so that damaged input wraps harmlessly."""
+    """Decode any valid field, using 64-bit integers.
+
+    The integers are unsigned, so that damaged input wraps around harmlessly.
+    """
     cdef Groups g
     cdef Scaling scaling = p.scaling
     cdef const uint8_t* data = p.data
@@ -258,8 +274,8 @@ cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault
         for k in range(g.count):
             width, length = g.widths[k], g.lengths[k]
             offset = g.references[k] + <uint64_t>p.minimum
-            # All ones is the primary missing value, and one less the secondary. A group of
-            # width 0 carries them in its reference.
+            # A value with all bits set is the primary missing value, and one less is the secondary.
+            # A group of width 0 stores these codes in its reference instead.
             if width:
                 first_missing = (<uint64_t>1 << width) - p.management
             elif g.references[k] + <int64_t>p.management >= <int64_t>1 << p.reference_bits:
@@ -315,11 +331,14 @@ cdef inline bint integrate(
 
 
 cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) noexcept nogil:
-    """False leaves the field, whether too wide or damaged, to the portable path."""
+    """Decode a field with vector instructions.
+
+    Return False if its values are too wide or it is damaged. The portable path then takes over.
+    """
     cdef Groups g
     cdef Fault unused
     cdef uint32_t[BLOCK + SET + LINE] room
-    cdef uint32_t* block = room + -(<size_t>room // 4) % LINE  # aligned to a line
+    cdef uint32_t* block = room + -(<size_t>room // 4) % LINE  # aligned to a cache line
     cdef void* target
     cdef uint32_t[2] state
     cdef uint32_t minimum = <uint32_t>p.minimum
@@ -350,7 +369,8 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
                 g.lengths[k] -= <uint32_t>n
                 k += g.lengths[k] == 0
         if done == 0 and p.order:
-            # These differences, summed from zero, give the first values of octets 6 onwards.
+            # Section 7 states the first values from octet 6. Insert the differences that give those
+            # values when they are summed from zero.
             block[0] = <uint32_t>p.first[0]
             if p.order == 2:
                 block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])

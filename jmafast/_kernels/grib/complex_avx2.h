@@ -1,4 +1,4 @@
-/* Groups and spatial differences in 32-bit lanes: templates 7.2 and 7.3. */
+/* Unpacks groups and undoes spatial differencing in 32-bit lanes (templates 7.2 and 7.3). */
 #ifndef JMAFAST_COMPLEX_AVX2_H
 #define JMAFAST_COMPLEX_AVX2_H
 
@@ -7,9 +7,10 @@
 
 #if JF_X86
 
-/* Eight values whose width and phase (the first one's bit within its octet) make
-   8 * width + phase at most 128 lie within sixteen octets, so one load holds them all. That sum
-   indexes this table: for each lane, its four octets and the shift that ends its value. */
+/* The phase is the position of the first value's first bit within its octet. If 8 * width + phase
+ * is at most 128, eight values lie within sixteen octets, so one load holds them all. That sum
+ * indexes the table jf_narrow. For each lane, a row gives the four octets to pick, and the right
+ * shift that brings the value to the lowest bits. */
 #define JF_NARROW 128
 #define JF_BIT(n, i) ((n) % 8 + (n) / 8 * (i))
 #define JF_OCTETS(n, i) (JF_BIT(n, i) / 8 * 0x01010101 + 0x00010203)
@@ -51,14 +52,15 @@ JF_AVX2_INLINE void jf_group_avx2(const uint8_t *data, int64_t bit, int64_t widt
     }
 }
 
-/* One group, or one list of group descriptors. */
+/* Unpacks one group, or one list of group descriptors. */
 JF_AVX2 void jf_integers_avx2(const uint8_t *data, int64_t bit, int width, int64_t count,
                               uint32_t offset, uint32_t *out) {
     jf_group_avx2(data, bit, width, count, _mm256_set1_epi32((int)offset), out);
 }
 
-/* Consecutive groups, while each starts before `last_bit`, is narrow enough, and ends within
-   `capacity` values. Returns how many groups were unpacked. */
+/* Unpacks consecutive groups, as long as each ends at or before `last_bit` and fits within
+ * `capacity` values. The caller has checked that no width exceeds JF_VECTOR_WIDTH. Returns the
+ * number of groups unpacked. */
 JF_AVX2 int jf_groups_avx2(const uint8_t *data, int64_t *bit, int64_t last_bit,
                            const uint32_t *references, const uint32_t *widths,
                            const uint32_t *lengths, int groups, uint32_t minimum, uint32_t *out,
@@ -92,9 +94,9 @@ JF_AVX2_INLINE void jf_transpose(__m256i *x) {
     x[3] = _mm256_unpackhi_epi64(b, d);
 }
 
-/* The running sum of 32 transposed values. Each lane holds four consecutive ones, x[0] to x[3],
-   so only their eight totals need the costly sum across lanes. In the order of the values, the
-   lanes are 0, 4, 1, 5, 2, 6, 3, 7. */
+/* Computes the running sum of 32 transposed values. Each lane holds four consecutive values, in
+ * x[0] to x[3], so only the eight totals need the costly sum across lanes. In the order of the
+ * values, the lanes are 0, 4, 1, 5, 2, 6, 3, 7. */
 JF_AVX2_INLINE void jf_prefix32(__m256i *x, __m256i *carry) {
     const __m256i second = _mm256_setr_epi32(-1, -1, 0x07060504, 0x07060504, -1, -1, 0x07060504,
                                              0x07060504);
@@ -112,10 +114,10 @@ JF_AVX2_INLINE void jf_prefix32(__m256i *x, __m256i *carry) {
     x[1] = sums;
 }
 
-/* How many values ahead of the stores the output is fetched into the cache. */
+/* The output is prefetched this many values ahead of the stores. */
 #define JF_AHEAD 512
 
-/* Loads a set of 32 differences, and leaves it one running sum short of the values. */
+/* Loads a set of 32 differences, and applies every running sum except the last. */
 JF_AVX2_INLINE void jf_begin32(const uint32_t *in, __m256i *x, __m256i *slope, const int order) {
     for (int k = 0; k < 4; k++) x[k] = _mm256_loadu_si256((const __m256i *)in + k);
     if (order) jf_transpose(x);
@@ -162,9 +164,9 @@ JF_AVX2_INLINE int jf_integrate_order(const uint32_t *in, int64_t count, uint32_
     }
 }
 
-/* Undo the differences of `count` values (a multiple of 32) and scale them. `state` is the last
-   value and the last first difference. Returns 0 if a value reached 2**24 in size; below that,
-   with differences under 2**27, no 32-bit sum can have wrapped unseen. */
+/* Undoes the differencing of `count` values (a multiple of 32) and scales them. `state` holds the
+ * last value and the last first-order difference. Returns 0 if a value's magnitude reached 2**24.
+ * Below that, and with differences under 2**27, no 32-bit sum can have wrapped unnoticed. */
 JF_AVX2 int jf_integrate_avx2(const uint32_t *in, int64_t count, int order, uint32_t *state,
                               const jf_scaling *s, void *out, int itemsize) {
     int mode = jf_scaling_mode(s, itemsize);
@@ -180,7 +182,8 @@ JF_AVX2 int jf_integrate_avx2(const uint32_t *in, int64_t count, int order, uint
 #define jf_integrate_avx2(...) 0
 #endif
 
-/* The last load of a set of 32 values is 64 octets from the 17th, or 32 from the 25th. */
+/* The octets that must be readable from the start of a set of 32 values. The set's last load reads
+ * 64 octets from the 17th value (AVX-512), or 32 octets from the 25th (AVX2). */
 #define JF_GROUP_READ (2 * JF_VECTOR_WIDTH + 64)
 
 #endif

@@ -1,4 +1,5 @@
-/* The two long loops of complex_avx2.h in sixteen lanes, with the same contracts and results. */
+/* Sixteen-lane versions of the two main loops of complex_avx2.h, with the same contracts and
+ * results. */
 #ifndef JMAFAST_COMPLEX_AVX512_H
 #define JMAFAST_COMPLEX_AVX512_H
 
@@ -89,7 +90,7 @@ JF_AVX512_INLINE int jf_integrate16_order(const uint32_t *in, int64_t count, uin
     }
 }
 
-/* Here `count` is a multiple of 16. */
+/* Works as jf_integrate_avx2 does, except that `count` need only be a multiple of 16. */
 JF_AVX512 int jf_integrate_avx512(const uint32_t *in, int64_t count, int order, uint32_t *state,
                                   const jf_scaling *s, void *out, int itemsize) {
     int mode = jf_scaling_mode(s, itemsize);

@@ -1,4 +1,4 @@
-/* The widths and lengths of groups: templates 7.2 and 7.3. */
+/* Decodes the widths and lengths of groups (templates 7.2 and 7.3). */
 #ifndef JMAFAST_COMPLEX_DESCRIPTORS_H
 #define JMAFAST_COMPLEX_DESCRIPTORS_H
 
@@ -6,13 +6,15 @@
 
 typedef struct {
     uint32_t width_reference, length_reference, length_increment; /* octets 36, 38 to 41 and 42 */
-    uint32_t widest, longest;                                     /* as stored */
+    /* The largest width and length as stored, before the references are applied. */
+    uint32_t widest, longest;
     uint64_t values, bits;
 } jf_descriptors;
 
-/* Turns stored widths and lengths into true ones, and finds the last four members. Damaged ones
-   may wrap round, so the caller checks `widest` and `longest` before it uses anything else.
-   The loop is plain so that the compiler vectorises it for each path that it is inlined into. */
+/* Converts stored widths and lengths to true ones in place, and sets `widest`, `longest`, `values`
+ * and `bits`. Damaged descriptors may wrap around, so the caller checks `widest` and `longest`
+ * before it uses anything else. The loop is plain C, so that the compiler vectorises it for each
+ * code path into which it is inlined. */
 static inline void jf_describe(uint32_t *widths, uint32_t *lengths, int groups, jf_descriptors *d) {
     const jf_descriptors given = *d;
     uint32_t widest = 0, longest = 0;

@@ -1,4 +1,4 @@
-"""Values at half the resolution: the mean of the valid cells, weighted by area."""
+"""Halves the resolution of a field by taking the area-weighted mean of the valid cells."""
 
 from libc.math cimport NAN
 from libc.stdint cimport int64_t
@@ -12,7 +12,11 @@ ctypedef fused real:
 
 
 cdef void in_pairs(const real* values, int64_t rows, int64_t columns, real* out) noexcept nogil:
-    """Both sides are even. There is no branch, so that the compiler vectorises it."""
+    """Average blocks of 2 x 2 cells. The numbers of rows and columns must both be even.
+
+    The loop has no branch, so that the compiler vectorises it. For the same reason it tests for a
+    number with `a == a`, which is false only for NaN, instead of calling isnan.
+    """
     cdef int64_t _, i
     cdef real a, b, c, d, total, count, zero = 0, quarter = 0.25
     for _ in range(rows // 2):
@@ -21,7 +25,7 @@ cdef void in_pairs(const real* values, int64_t rows, int64_t columns, real* out)
             c, d = values[columns + 2 * i], values[columns + 2 * i + 1]
             count = (quarter if a == a else zero) + (quarter if b == b else zero)
             count += (quarter if c == c else zero) + (quarter if d == d else zero)
-            # Quarters, so that the sum cannot overflow.
+            # Each value is divided by four before it is added, so that the sum cannot overflow.
             total = (a if a == a else zero) * quarter + (b if b == b else zero) * quarter
             total += (c if c == c else zero) * quarter + (d if d == d else zero) * quarter
             out[i] = (total if count > zero else <real>NAN) / (count if count > zero else quarter)
@@ -30,7 +34,10 @@ cdef void in_pairs(const real* values, int64_t rows, int64_t columns, real* out)
 
 
 cdef inline int shares(int64_t size, int64_t k, double* share) noexcept nogil:
-    """How many cells from 2k on lie under coarse cell k, and their shares. The last is < size."""
+    """Write the weights of the fine cells under coarse cell `k`, and return how many there are.
+
+    The fine cells begin at index 2k along an axis of `size` cells. The last one is below `size`.
+    """
     cdef double half = size // 2
     share[0] = share[1] = 0.25
     if size == 1 or size % 2 == 0:
@@ -40,6 +47,7 @@ cdef inline int shares(int64_t size, int64_t k, double* share) noexcept nogil:
 
 
 cdef void by_area(const real* values, int64_t rows, int64_t columns, real* out) noexcept nogil:
+    """Average a grid with an odd side, on which a coarse cell covers parts of fine cells."""
     cdef int64_t row, column, i, j, height, width
     cdef double total, area, value
     cdef double down[3]
@@ -51,7 +59,7 @@ cdef void by_area(const real* values, int64_t rows, int64_t columns, real* out) 
             for i in range(height):
                 for j in range(width):
                     value = values[(2 * row + i) * columns + 2 * column + j]
-                    if value == value:
+                    if value == value:  # the value is not NaN
                         total += value * (down[i] * across[j])
                         area += down[i] * across[j]
             out[0] = <real>(total / area if area > 0 else NAN)
@@ -59,7 +67,10 @@ cdef void by_area(const real* values, int64_t rows, int64_t columns, real* out) 
 
 
 def average(values, int64_t columns, out):
-    """`values` has rows of `columns`. `out` has half of each, rounded down but at least one."""
+    """Write to `out` the means of `values`, whose rows have `columns` cells.
+
+    `out` has half as many rows and half as many columns, rounded down but at least one.
+    """
     cdef View fine = reading(values, b"f4 f8"), coarse = writing(out, b"f4 f8")
     cdef int64_t rows = fine.count // columns if columns > 0 else 0
     cdef void* source = fine.data

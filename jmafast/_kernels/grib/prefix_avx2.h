@@ -5,7 +5,8 @@
 
 #if JF_X86
 
-/* Running sum. Only the final addition depends on the previous eight values. */
+/* Returns the running sums of eight values, starting from `carry`, which it updates. Only the final
+ * addition depends on the previous eight values. */
 JF_AVX2_INLINE __m256i jf_prefix8(__m256i x, __m256i *carry) {
     __m256i totals, before = *carry;
     x = _mm256_add_epi32(x, _mm256_slli_epi64(x, 32));

@@ -7,7 +7,8 @@
 
 #define JF_LANES16 _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0)
 
-/* Running sum. Only the final addition depends on the previous sixteen values. */
+/* Returns the running sums of sixteen values, starting from `carry`, which it updates. Only the
+ * final addition depends on the previous sixteen values. */
 JF_AVX512_INLINE __m512i jf_prefix16(__m512i x, __m512i *carry) {
     const __m512i fourth = _mm512_set_epi32(11, 11, 11, 11, 0, 0, 0, 0, 3, 3, 3, 3, 0, 0, 0, 0);
     const __m512i before = *carry;

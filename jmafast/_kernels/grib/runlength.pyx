@@ -1,4 +1,4 @@
-"""Run-length packing (5.200): the whole field, a window or single points, from its runs.
+"""Decodes run-length packing (template 5.200) for a whole field, a window or single points.
 
 `table` gives the output item for each level, so one kernel serves values and level numbers.
 `mask` is described at `open_cursor`.
@@ -32,7 +32,7 @@ cdef extern from "runs_avx2.h" nogil:
     )
 
 
-# Items are copied, never computed with, so their size is all that matters.
+# Items are only copied, so one unsigned type of each size serves floats as well.
 ctypedef fused item:
     uint8_t
     uint16_t
@@ -42,8 +42,8 @@ ctypedef fused item:
 
 cdef enum:
     OVERSHOOT = 64  # octets that a fill may write past its run
-    SPARSE = 24  # codes to a wanted point, from which passing over them beats finding the runs
-    LONGEST = 5  # digits of one run that `take_sparse` deals with
+    SPARSE = 24  # above this many codes per wanted point, skipping codes beats parsing the runs
+    LONGEST = 5  # the most digits in one run's length that `take_sparse` handles
 
 
 cdef inline void fill(item* out, int64_t count, item value) noexcept nogil:
@@ -62,6 +62,8 @@ cdef bint expand_all(
     while not r.finished:
         if not next_runs(r, fault):
             return False
+        # The first `roomy` runs end at least OVERSHOOT octets before the end of `out`, so their
+        # fills may safely write past the end of the run.
         roomy = r.count
         while roomy and r.starts[roomy] > margin:
             roomy -= 1
@@ -83,10 +85,10 @@ cdef bint expand_all(
 cdef bint expand_window(
     RunParser* r, const item* table, const Window* w, item* out, Fault* fault
 ) noexcept nogil:
-    # The points from `at` up to `row_end` are what the window's current row still lacks.
+    # The points from `at` up to `row_end` are the unwritten part of the window's current row.
     cdef int64_t at = w.row * w.stride + w.column, row_end = at + w.columns, rows = w.rows, stop
     cdef int k
-    while not r.finished:  # to the end, so that a wrong total is always found
+    while not r.finished:  # parse to the end, so that a wrong total is always detected
         if not next_runs(r, fault):
             return False
         k = 0
@@ -122,7 +124,8 @@ cdef int check_table(const RunParser* r, View table, View out) except -1:
 def expand(section5, data, table, out, int simd, window=None, bint stream=False, mask=None):
     """Write `table[level]` for all points, or a window of them.
 
-    `stream` lets long runs bypass the cache, which pays when `out` is large and not in it.
+    `stream` lets long runs bypass the CPU cache, which is faster when `out` is large and not
+    cached.
     """
     cdef View items = reading(table, b"u1 u2 f4 f8"), target = writing(out, b"u1 u2 f4 f8")
     cdef void* t = items.data
@@ -152,7 +155,10 @@ cdef bint take_sparse(
     const RunParser* r, const double* table, const uint8_t* accepted, const int64_t* index,
     int64_t count, double* out,
 ) noexcept nogil:
-    """As `take_sorted`, for 8-bit codes. False leaves anything odd or damaged to that."""
+    """Do the work of `take_sorted` for 8-bit codes, skipping the codes between the points.
+
+    Return False for unusual or damaged data, which `take_sorted` then handles itself.
+    """
     cdef const uint8_t* codes = r.data
     cdef uint64_t highest = r.highest, total = r.total, position = 0, code, digit, weight, level
     cdef uint64_t[8] ends = [0, 0, 0, 0, 0, 0, 0, 0]
@@ -181,7 +187,7 @@ cdef bint take_sparse(
         if position > total:
             return False
         while j < count and <uint64_t>index[j] < position:
-            passed = 0  # below n, since the last of `ends` is `position`
+            passed = 0  # this stays below n, because the last of `ends` equals `position`
             for k in range(n):
                 passed += ends[k] <= <uint64_t>index[j]
             if table:
@@ -197,7 +203,10 @@ cdef bint take_sorted(
     RunParser* r, const double* table, const uint8_t* accepted, const int64_t* index, int64_t count,
     double* out, Fault* fault,
 ) noexcept nogil:
-    """Write the points' values, or without a `table`, NaN where the level is not `accepted`."""
+    """Write the value of each point in `index`, which ascends.
+
+    If `table` is NULL, only write NaN at the points whose level is not `accepted`.
+    """
     cdef int64_t i = 0
     cdef int k
     cdef bint is_sparse = r.simd and r.highest < 255 and SPARSE * count < r.size
@@ -239,7 +248,10 @@ def take(section5, data, table, indices, out, int simd, mask=None):
 
 
 def level_values(section5, out):
-    """Write the value of levels 0 (NaN) to M, from octet 17 onwards, into M + 1 floats."""
+    """Write the values of levels 0 to M into the M + 1 floats of `out`. Level 0 is NaN.
+
+    Octet 17 of section 5 holds the decimal scale, and the table of values follows it.
+    """
     cdef View section = reading(section5), target = writing(out, b"f4 f8")
     cdef int64_t level
     cdef double value
@@ -249,7 +261,7 @@ def level_values(section5, out):
     cdef double power = pow(10, abs(scale))
     for level in range(target.count):
         value = signed_at(section.data + 15 + 2 * level, 2)
-        if level == 0 or value == -0x7FFF:  # all ones is missing, not a negative number
+        if level == 0 or value == -0x7FFF:  # all bits set means missing, not a negative number
             value = NAN
         value = value / power if scale > 0 else value * power
         if target.itemsize == 4:

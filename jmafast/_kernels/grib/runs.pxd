@@ -5,32 +5,34 @@ from jmafast._kernels.common.core cimport Fault
 
 cdef enum:
     RUNS = 1024
-    STRIDE = 32  # this many starts after a block's end hold INT32_MAX
+    STRIDE = 32  # the STRIDE starts that follow a block's end hold INT32_MAX, as sentinels
 
 
-# A cursor over template 7.200. After `next_runs`, run k < count has level `levels[k]`, at most
-# `highest`, and covers the points from `starts[k]` up to `starts[k + 1]`, at most `total`.
+# The state of a parser of template 7.200, with its current block of runs. After `next_runs`, run k
+# (for k < count) has the level `levels[k]`, which is at most `highest`. It covers the points from
+# `starts[k]` up to `starts[k + 1]`, which is at most `total`.
 cdef struct RunParser:
     uint32_t[RUNS + STRIDE + 2] starts, levels
     int count
     bint finished
     int64_t total
     uint32_t highest
-    # The rest belongs to the parser.
+    # Only the parser itself uses the remaining members.
     const uint8_t* data
     int64_t size, codes, code
     int nbit
     int simd
     uint64_t base, weight, position
-    # If `source` is set, the runs are its runs, with level 0 where `mask` has a level that is
-    # not `accepted`. Their `run` is how far the merge has come in their current blocks.
+    # If `source` is set, this parser yields the runs of `source`, but with level 0 wherever `mask`
+    # has a level that is not `accepted`. In `source` and `mask`, `run` is the run of the current
+    # block that the merge has reached.
     RunParser* source
     RunParser* mask
     const uint8_t* accepted
     int run
 
 
-# Owns the runs of one call, and the buffers under them.
+# A Cursor owns the parsers of one call, and keeps the buffers that they read alive.
 cdef class Cursor:
     cdef RunParser runs, source, mask
     cdef Fault fault
@@ -38,8 +40,9 @@ cdef class Cursor:
 
 
 cdef inline int find_run(const RunParser* r, int k, int64_t point) noexcept nogil:
-    """The run that holds a point of this block, which is run `k` or a later one."""
-    # Strides, then a count that compilers vectorise. Bisection's loads would wait on each other.
+    """Return the run that holds `point`, which must be in this block, in run `k` or later."""
+    # The search takes strides, and then counts in a loop that compilers vectorise. In a binary
+    # search, each load would wait for the one before. The sentinels keep both loops in bounds.
     cdef const int32_t* starts = <const int32_t*>&r.starts[k]
     cdef int32_t wanted = <int32_t>point
     cdef int i, passed = 0

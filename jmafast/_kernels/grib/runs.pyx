@@ -1,4 +1,4 @@
-"""The one parser of run-length codes (templates 5.200 and 7.200), a block of runs at a time."""
+"""Parses run-length codes (templates 5.200 and 7.200) into blocks of runs, for all kernels."""
 
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -66,7 +66,11 @@ cdef class Cursor:
 
 
 cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1:
-    """`mask` is None, or another field's `(section5, data, accepted)`, one octet a level."""
+    """Prepare `c.runs` for parsing. If the field is damaged, set `c.fault` and return False.
+
+    `mask` is None, or another field's `(section5, data, accepted)`. `accepted` has one octet for
+    each level of that field, which is 0 where this field is to be treated as missing.
+    """
     cdef View accepted
     c.views = [reading(data)]
     if not open_runs(&c.runs, reading(section5), c.views[0], simd, &c.fault):
@@ -85,7 +89,10 @@ cdef bint open_cursor(Cursor c, section5, data, mask, int simd) except -1:
 
 
 cdef inline int parse_codes(RunParser* r, int n, int64_t stop) noexcept nogil:
-    """Append the runs that begin before code `stop`, unless the total is passed first."""
+    """Append the runs that begin before code `stop`, and return the new number of runs.
+
+    Parsing stops early if the runs cover more points than the total.
+    """
     cdef uint64_t position = r.position, weight = r.weight, base = r.base, total = r.total
     cdef uint64_t code, highest = r.highest, digit
     cdef int64_t i = r.code
@@ -97,7 +104,7 @@ cdef inline int parse_codes(RunParser* r, int n, int64_t stop) noexcept nogil:
         r.starts[n], r.levels[n] = <uint32_t>position, <uint32_t>code
         n += code <= highest
         position += ((code - highest - 1) * weight & digit) | (1 & ~digit)
-        # Held at 2**31, which is past any total, so that the product above cannot wrap.
+        # The weight is capped at 2**31, which exceeds any total, so the product above cannot wrap.
         weight = (min(weight * base, <uint64_t>1 << 31) & digit) | (1 & ~digit)
         i += 1
     r.position, r.weight, r.code = position, weight, i
@@ -114,7 +121,7 @@ cdef inline int parse_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
         r.code += used
         r.position = position
         r.weight = 1
-        for i in range(1, 4):  # it never goes past a run's third digit
+        for i in range(1, 4):  # the vector parser never goes past a run's third digit
             if r.data[r.code - i] <= r.highest:
                 break
             r.weight *= r.base
@@ -123,11 +130,11 @@ cdef inline int parse_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
 
 cdef inline int parse_wide_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
     while r.code < stop and r.data[r.code] > r.highest and r.position <= <uint64_t>r.total:
-        parse_codes(r, n, r.code + 1)  # a digit, which adds no run
+        parse_codes(r, n, r.code + 1)  # this code is a digit, so it adds no run
     if r.position > <uint64_t>r.total:
         return n
     cdef uint32_t position = <uint32_t>r.position
-    # `r.weight` can stay: a level comes next, and resets it.
+    # `r.weight` needs no update, because the next code is a level, which resets it.
     r.code += jf_parse_avx512(
         r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
         r.starts, r.levels, &n,
@@ -146,20 +153,20 @@ cdef inline void end_block(RunParser* r, int count) noexcept nogil:
 cdef bint parse_block(RunParser* r, Fault* fault) noexcept nogil:
     cdef int n = 0
     # A code that lies wholly in the last seven bits may be padding.
-    cdef int64_t sure = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
-    cdef int64_t stop = min(r.code + RUNS - 32, sure)  # each code adds at most one run
-    if r.code:  # the last run of the block before was still open
+    cdef int64_t unpadded = min(r.codes, max(0, (8 * r.size - 8) // r.nbit + 1)) if r.size else 0
+    cdef int64_t stop = min(r.code + RUNS - 32, unpadded)  # each code adds at most one run
+    if r.code:  # the last run of the previous block was not finished
         r.starts[0], r.levels[0] = r.starts[r.count], r.levels[r.count]
         n = 1
     while r.code < stop and r.position <= <uint64_t>r.total:
         if r.simd == JF_USE_AVX512:
             n = parse_wide_vectors(r, n, stop)
-            if stop < sure and stop - r.code < JF_WIDE_READ:
-                break  # the next block takes the rest at full width
+            if stop < unpadded and stop - r.code < JF_WIDE_READ:
+                break  # the next block parses the remaining codes with full vectors
         if r.simd and r.code >= 3 and r.position <= <uint64_t>r.total:
             n = parse_vectors(r, n, stop)
         n = parse_codes(r, n, min(r.code + 8, stop) if r.simd else stop)
-    if r.code == sure:
+    if r.code == unpadded:
         while r.code < r.codes and r.position <= <uint64_t>r.total and (
             r.position < <uint64_t>r.total or bits_at(r.data, r.size, r.code * r.nbit, 8)
         ):
@@ -178,7 +185,10 @@ cdef bint parse_block(RunParser* r, Fault* fault) noexcept nogil:
 
 
 cdef inline bint seek(RunParser* r, int64_t point, Fault* fault) noexcept nogil:
-    """Make `r.run` the run that holds `point`; at the total, check the rest of the codes."""
+    """Set `r.run` to the run that holds `point`, parsing further blocks as needed.
+
+    If `point` is the total, this parses and checks all the remaining codes.
+    """
     while r.starts[r.count] <= point:
         if r.finished:
             return True
@@ -190,9 +200,10 @@ cdef inline bint seek(RunParser* r, int64_t point, Fault* fault) noexcept nogil:
 
 
 cdef inline int64_t unchanged_until(const RunParser* r) noexcept nogil:
-    """How far the current blocks need no masking, from an accepted run of the mask.
+    """Return the point up to which the mask changes nothing, within the current blocks.
 
-    Most rejected runs are sea, which is missing already; passing over them keeps copies long.
+    The mask's current run must be an accepted one. Most rejected runs are sea, which is missing
+    already, and passing over them lets the caller copy long stretches of runs.
     """
     cdef RunParser* source = r.source
     cdef RunParser* mask = r.mask
@@ -208,6 +219,7 @@ cdef inline int64_t unchanged_until(const RunParser* r) noexcept nogil:
 
 
 cdef bint merge_block(RunParser* r, Fault* fault) noexcept nogil:
+    """Fill the next block of `r` with the runs of `r.source`, masked by `r.mask`."""
     cdef RunParser* source = r.source
     cdef RunParser* mask = r.mask
     cdef int64_t at = r.starts[r.count], stop
@@ -236,5 +248,5 @@ cdef bint merge_block(RunParser* r, Fault* fault) noexcept nogil:
 
 
 cdef bint next_runs(RunParser* r, Fault* fault) noexcept nogil:
-    """Advance to the next block of runs, which may be empty, until `finished`."""
+    """Advance to the next block of runs, which may be empty. The last block sets `finished`."""
     return merge_block(r, fault) if r.source else parse_block(r, fault)

@@ -1,4 +1,4 @@
-/* Run edges from 8-bit codes, and the filling of runs: template 7.200. */
+/* Parses 8-bit run-length codes into runs, and fills the output from runs (template 7.200). */
 #ifndef JMAFAST_RUNS_AVX2_H
 #define JMAFAST_RUNS_AVX2_H
 
@@ -21,20 +21,20 @@ JF_AVX2_INLINE __m256i jf_codes8(const uint8_t *p) {
     return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
 }
 
-/* 0xff for each code that is a level. */
+/* Returns 0xff in each octet whose code is a level, and 0 where the code is a digit. */
 JF_AVX2_INLINE __m256i jf_levels32(__m256i codes, int highest) {
     return _mm256_cmpeq_epi8(_mm256_min_epu8(codes, _mm256_set1_epi8((char)highest)), codes);
 }
 
-/* Running sums of each half's eight 16-bit numbers, which stop at 65,535. */
+/* Returns the running sums of the eight 16-bit numbers in each half, saturating at 65,535. */
 JF_AVX2_INLINE __m256i jf_short_sums(__m256i x) {
     x = _mm256_adds_epu16(x, _mm256_slli_si256(x, 2));
     x = _mm256_adds_epu16(x, _mm256_slli_si256(x, 4));
     return _mm256_adds_epu16(x, _mm256_slli_si256(x, 8));
 }
 
-/* Append the runs that begin among eight codes, and return their number. `sums` are the points up
-   to and including each code, and `*last` is the point before the first of them. */
+/* Appends the runs that begin among eight codes, and returns their number. `sums` counts the points
+ * up to and including each code. `*last` is the last point before these codes. */
 JF_AVX2_INLINE int jf_append8(const uint8_t *p, unsigned is_level, __m128i sums, __m256i *last,
                               uint32_t *starts, uint32_t *levels) {
     __m128i order = _mm_loadl_epi64((const __m128i *)(jf_set_bits + is_level));
@@ -48,9 +48,10 @@ JF_AVX2_INLINE int jf_append8(const uint8_t *p, unsigned is_level, __m128i sums,
     return _mm_popcnt_u32(is_level);
 }
 
-/* A step of jf_parse_avx2 in 16 bits, which serves nearly all of a 1 km field. No code may be a
-   run's third digit, so none covers more than 254 * 255 points. Returns the runs appended, or -1
-   with nothing changed if eight codes cover more than 16 bits can count. */
+/* Does one step of jf_parse_avx2 in 16-bit arithmetic, which is enough for nearly all of a 1 km
+ * field. No code may be a run's third digit, so no code covers more than 254 * 255 points. Returns
+ * the number of runs appended. If eight codes cover more points than 16 bits can count, it changes
+ * nothing and returns -1. */
 JF_AVX2_INLINE int jf_short_step(const uint8_t *p, uint32_t is_level, int highest, __m256i *at,
                                  uint32_t *starts, uint32_t *levels) {
     const __m256i one = _mm256_set1_epi8(1), zero = _mm256_setzero_si256();
@@ -77,11 +78,12 @@ JF_AVX2_INLINE int jf_short_step(const uint8_t *p, uint32_t is_level, int highes
     return n;
 }
 
-/* Append the level and first point of each run that begins in `codes`, 32 codes a step and
-   with no branch for each run. A level covers one point; a digit covers its value times a power
-   of the base, which the two codes before it decide. Stops at a run's fourth digit, or once past
-   `total` points: a step adds under 2**29, so the sums cannot wrap.
-   Reads codes[-3] to codes[count - 1]; writes up to `count` runs. Returns the codes used. */
+/* Appends the level and first point of each run that begins in `codes`. It takes 32 codes per step,
+ * without branching on each run. A level covers one point. A digit covers its value times a power
+ * of the base, and the two preceding codes decide which power. The loop stops at a run's fourth
+ * digit, or once it has passed `total` points. A step adds less than 2**29, so the sums cannot
+ * wrap. It reads codes[-3] to codes[count - 1], writes up to `count` runs, and returns the number
+ * of codes used. */
 JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, uint32_t total,
                               uint32_t *position, uint32_t *starts, uint32_t *levels, int *runs) {
     const int base = 255 - highest;
@@ -129,10 +131,10 @@ JF_AVX2 int64_t jf_parse_avx2(const uint8_t *codes, int64_t count, int highest, 
     return i;
 }
 
-/* Pass over codes, in steps of 32 and then of 8, while the points that they cover stay at or below
-   `limit`. Only sums are formed, with the weights of jf_parse_avx2, which is several times quicker
-   than finding the runs. Stops before a step that holds a run's fourth digit.
-   Needs highest < 255. Reads codes[-3] to codes[count - 1]. Returns the codes passed. */
+/* Skips codes, in steps of 32 and then of 8, while the position stays at or below `limit`. It only
+ * sums the points, with the weights of jf_parse_avx2, which is several times faster than finding
+ * the runs. It stops before a step that holds a run's fourth digit, and requires highest < 255. It
+ * reads codes[-3] to codes[count - 1], and returns the number of codes skipped. */
 JF_AVX2 int64_t jf_skip_avx2(const uint8_t *codes, int64_t count, int highest, uint64_t limit,
                              uint64_t *position) {
     const int base = 255 - highest;
@@ -144,7 +146,8 @@ JF_AVX2 int64_t jf_skip_avx2(const uint8_t *codes, int64_t count, int highest, u
     int64_t i = 0;
     for (; i + 32 <= count; i += 32) {
         __m256i code = _mm256_loadu_si256((const __m256i *)(codes + i));
-        /* The least of this code and the one, two and three before: a digit if they all are. */
+        /* The minimum of a code and the one, two or three codes before it is a digit only if all of
+         * them are digits. */
         __m256i least1 = _mm256_min_epu8(code, _mm256_loadu_si256((const __m256i *)(codes + i - 1)));
         __m256i least2 = _mm256_min_epu8(least1, _mm256_loadu_si256((const __m256i *)(codes + i - 2)));
         __m256i least3 = _mm256_min_epu8(least2, _mm256_loadu_si256((const __m256i *)(codes + i - 3)));
@@ -206,8 +209,9 @@ JF_AVX2_INLINE void jf_fill_loop(const uint32_t *starts, const uint32_t *levels,
     if (stream) _mm_sfence();
 }
 
-/* Fill runs in order. Each may overshoot by up to 64 octets, which the next one overwrites, so
-   the caller keeps that much room after the last. `out` is aligned to its items. */
+/* Fills the runs in order. A fill may write up to 64 octets past its run, which the next fill
+ * overwrites, so the caller leaves that much room after the last run. `out` must be aligned to its
+ * item size. */
 JF_AVX2 void jf_fill_avx2(const uint32_t *starts, const uint32_t *levels, int runs,
                           const void *table, void *out, int itemsize, int stream) {
     switch (itemsize) {

@@ -1,4 +1,4 @@
-/* Run edges from 8-bit codes, 64 at a time: template 7.200. */
+/* Parses 8-bit run-length codes into runs, 64 codes at a time (template 7.200). */
 #ifndef JMAFAST_RUNS_AVX512_H
 #define JMAFAST_RUNS_AVX512_H
 
@@ -9,18 +9,19 @@
 
 #if JF_WIDE
 
-/* Append the level and first point of each run that begins in `codes`. The levels, first digits
-   and second digits are each packed together, so that the sums cost by the run, not by the code.
-   codes[0] must be a level, and so is the first code left. Stops before a step that has a run's
-   third digit, or once past `total` points: a step adds under 2**22, so the sums cannot wrap.
-   Reads codes[0] to codes[count - 1]; writes up to `count` runs. Returns the codes used. */
+/* Appends the level and first point of each run that begins in `codes`. The levels, first digits
+ * and second digits are each compressed into a vector, so that the sums have one lane per run
+ * instead of one per code. codes[0] must be a level, and the first unused code is a level too. The
+ * loop stops before a step that has a run's third digit, or once it has passed `total` points. A
+ * step adds less than 2**22, so the sums cannot wrap. It reads codes[0] to codes[count - 1], writes
+ * up to `count` runs, and returns the number of codes used. */
 JF_AVX512 int64_t jf_parse_avx512(const uint8_t *codes, int64_t count, int highest, uint32_t total,
                                   uint32_t *position, uint32_t *starts, uint32_t *levels,
                                   int *runs) {
     const __m512i top = _mm512_set1_epi8((char)highest);
     const __m512i zero_digit = _mm512_set1_epi8((char)(highest + 1));
     const __m512i weights = _mm512_set1_epi32(1 | (255 - highest) << 16);
-    /* Octet 0 of lane k picks octet k of one vector, and octet 2 that of another. */
+    /* Octet 0 of lane k picks octet k of one vector, and octet 2 picks octet k of a second. */
     const __m512i picks = _mm512_add_epi32(_mm512_mullo_epi32(JF_LANES16, _mm512_set1_epi32(0x10001)),
                                            _mm512_set1_epi32(64 << 16));
     __m512i at = _mm512_set1_epi32((int)*position);
@@ -53,7 +54,7 @@ JF_AVX512 int64_t jf_parse_avx512(const uint8_t *codes, int64_t count, int highe
         reached = (uint32_t)_mm_cvtsi128_si32(_mm512_castsi512_si128(at));
         n += found;
     }
-    /* The last run's digits, at most two, were counted with it. */
+    /* Skip the last run's digits (at most two), which were already counted with that run. */
     while (i && codes[i] > highest) i++;
     *position = reached;
     *runs = (int)n;

@@ -97,6 +97,8 @@ cdef void unpack_window(const Simple* p, const Window* w, real* out, bint simd) 
     simd = simd and 0 < p.width <= JF_VECTOR_WIDTH and p.missing_code < 0
     for row in range(w.row, w.row + w.rows):
         bit = (row * w.stride + w.column) * p.width
+        # Eight values take `width` octets. The vector code handles only those sets of eight from
+        # whose first octet JF_VECTOR_READ octets can be read.
         room = p.size - (bit >> 3) - JF_VECTOR_READ
         done = 0
         if simd and room >= 0:

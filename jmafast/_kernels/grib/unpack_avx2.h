@@ -1,4 +1,4 @@
-/* Bit unpacking and scaling, eight values at a time: templates 7.0, 7.2 and 7.3. */
+/* Unpacks and scales eight values at a time (templates 7.0, 7.2 and 7.3). */
 #ifndef JMAFAST_UNPACK_AVX2_H
 #define JMAFAST_UNPACK_AVX2_H
 
@@ -7,10 +7,12 @@
 typedef struct {
     double reference, step; /* R and 2**E */
     double factor, divisor; /* 10**-D, and 10**D where D > 0 (otherwise 1) */
-    int single;             /* the whole formula rounds only once in float, if |X| <= 2**24 */
+    /* True if the whole formula rounds only once in float, provided that |X| <= 2**24. */
+    int single;
 } jf_scaling;
 
-/* A value and its offset within an octet must fit one 32-bit lane; 24 also fits a float. */
+/* The widest value that the vector code handles. A value and its offset within an octet must fit
+ * one 32-bit lane, and 24 bits also convert to a float exactly. */
 #define JF_VECTOR_WIDTH 24
 /* Unpacking eight values reads at most this many octets from the first value's octet. */
 #define JF_VECTOR_READ 32
@@ -22,7 +24,7 @@ typedef struct {
     int upper; /* octet at which the upper four values begin */
 } jf_unpacker;
 
-/* Eight values are `width` whole octets, so one unpacker serves a whole sequence. */
+/* Eight values take exactly `width` octets, so one unpacker serves every eight of a sequence. */
 JF_AVX2_INLINE jf_unpacker jf_make_unpacker(int phase, int width) {
     const __m256i lanes = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
     const __m256i spread = _mm256_setr_epi32(0, 0x04040404, 0x08080808, 0x0c0c0c0c, 0, 0x04040404,
@@ -55,7 +57,8 @@ static inline int jf_scaling_mode(const jf_scaling *s, int itemsize) {
     return s->divisor == 1 ? JF_DOUBLE : JF_DOUBLE_DIVIDED;
 }
 
-/* X 2**E is exact, so fusing the multiplication gives the portable path's very bits. */
+/* Scales and stores eight values. X * 2**E is exact, so a fused multiply-add gives the same bits as
+ * the portable path. */
 JF_AVX2_INLINE void jf_store8(void *out, int64_t i, __m256i x, const jf_scaling s, const int mode) {
     __m256d step = _mm256_set1_pd(s.step), reference = _mm256_set1_pd(s.reference), low, high;
     if (mode == JF_SINGLE) {
@@ -89,7 +92,8 @@ JF_AVX2_INLINE void jf_simple_loop(const uint8_t *p, int phase, int width, int64
     for (int64_t i = 0; i < count; i += 8, p += width) jf_store8(out, i, jf_unpack8(p, &u), s, mode);
 }
 
-/* Template 7.0. `count` is a multiple of 8, and JF_VECTOR_READ holds for its last eight. */
+/* Decodes template 7.0. `count` is a multiple of 8, and the caller ensures that JF_VECTOR_READ
+ * octets can be read from the start of the last eight values. */
 JF_AVX2 void jf_simple_avx2(const uint8_t *data, int64_t bit, int width, int64_t count,
                             const jf_scaling *s, void *out, int itemsize) {
     const uint8_t *p = data + (bit >> 3);
