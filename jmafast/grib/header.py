@@ -1,4 +1,4 @@
-"""What a field's headers say about it."""
+"""Defines `Header`, which exposes what a field's header sections say about the field."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 
 def _located(read: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Wrap a method so that its errors say which file and field they concern."""
+
     @wraps(read)
     def locating(self: Header) -> T:
         try:
@@ -34,7 +36,7 @@ def _located(read: Callable[[Any], T]) -> Callable[[Any], T]:
 
 
 def if_known(field: Header, attribute: str) -> Any:
-    """None where an unknown product template hides it."""
+    """Return an attribute of the field, or None if an unknown product template hides it."""
     try:
         return getattr(field, attribute)
     except UnsupportedError:
@@ -42,7 +44,7 @@ def if_known(field: Header, attribute: str) -> Any:
 
 
 class Header:
-    """The descriptive half of `Field`. Nothing is parsed until it is asked for."""
+    """The base class of `Field` that holds its metadata. Each item is parsed on demand."""
 
     __slots__ = ("_raw",)
 
@@ -79,12 +81,12 @@ class Header:
 
     @property
     def name(self) -> str:
-        """Such as "sunshine_duration", or "parameter_0_13_192". It is the same in every release."""
+        """The name, such as "sunshine_duration" or "parameter_0_13_192". No release changes it."""
         return self._raw.quantity.name
 
     @property
     def short_name(self) -> str:
-        """The readable name: "dust_concentration" for "parameter_0_13_192"; else as `name`."""
+        """A readable name, such as "dust_concentration" for "parameter_0_13_192", or `name`."""
         return self._raw.quantity.short_name
 
     @property
@@ -99,7 +101,7 @@ class Header:
 
     @property
     def units(self) -> str | None:
-        """None for classes, and where the unit is not known."""
+        """The unit of the values. It is None for classes, and where the unit is not known."""
         return self._raw.quantity.units
 
     @property
@@ -120,7 +122,7 @@ class Header:
 
     @property
     def parameter(self) -> tuple[int, int, int]:
-        """(discipline, category, number)."""
+        """The parameter's code, as (discipline, category, number)."""
         return self._raw.record.parameter
 
     @property
@@ -150,7 +152,7 @@ class Header:
 
     @property
     def packing(self) -> str:
-        """Such as "simple", "run_length" or "jpeg2000"; "template_50" if it is not read."""
+        """The packing's name, such as "simple" or "run_length", or "template_50" if unsupported."""
         return packing_of(self.packing_template).name
 
     @property
@@ -161,7 +163,7 @@ class Header:
 
     @property
     def grid(self) -> Grid:
-        """Where the values lie."""
+        """The grid on which the values lie."""
         return Grid(self._raw.geometry)
 
     @property
@@ -197,12 +199,12 @@ class Header:
 
     @property
     def step(self) -> timedelta:
-        """`valid_time - reference_time`."""
+        """The forecast's lead time: `valid_time - reference_time`."""
         return self.valid_time - self.reference_time
 
     @property
     def duration(self) -> timedelta:
-        """`valid_time - start_time`."""
+        """The length of the interval: `valid_time - start_time`."""
         start, end = self._interval()
         return end - start
 
@@ -212,7 +214,7 @@ class Header:
         record = self._raw.record
         layout = layout_of(record.section4, self.centre)
         process = unsigned(record.section4, layout.process_at if layout else 12)  # code table 4.3
-        # Code table 1.4, in octet 21.
+        # Octet 21 of section 1 holds the type of data (code table 1.4).
         is_forecast = record.section1[20] in (1, 2, 3, 4, 5, 8) or process == 2
         return "forecast" if is_forecast else "analysis"
 
@@ -225,9 +227,9 @@ class Header:
     @property
     @_located
     def statistic(self) -> str | None:
-        """What was done over the interval, such as "accumulation"; None for an instant.
+        """The statistic over the interval, such as "accumulation", or None for an instant.
 
-        Of nested `ranges`, it is that of the outermost which has a WMO code.
+        With nested `ranges`, this is the statistic of the outermost range that has a WMO code.
         """
         return self._definition().statistic() or self._raw.quantity.statistic
 
@@ -240,13 +242,13 @@ class Header:
     @property
     @_located
     def second_level(self) -> float | None:
-        """The other limit of a layer."""
+        """The value of a layer's second surface, in `level_units`, or None."""
         return self._definition().surface().second_level
 
     @property
     @_located
     def level_type(self) -> str:
-        """Such as "surface", "isobaric" or "height_above_ground"; "surface_220" if unknown."""
+        """The kind of surface, such as "surface" or "isobaric", or "surface_220" if unknown."""
         return self._definition().surface().type
 
     @property
@@ -274,7 +276,7 @@ class Header:
     @property
     @_located
     def variant(self) -> str | None:
-        """What else the template tells fields apart by, such as "percentile_90"; or None."""
+        """Any further label that the template gives the field, such as "percentile_90", or None."""
         return self._definition().variant()
 
     @property

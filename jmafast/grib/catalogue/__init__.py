@@ -1,1 +1,1 @@
-"""What parameters and products are called, and how each is recognised."""
+"""The catalogue: the names of parameters and products, and the rules that recognise them."""

@@ -14,13 +14,13 @@ from jmafast.grib.sections.layouts import JMA, LAYOUTS, is_known, is_named, layo
 from jmafast.grib.sections.octets import signed, unsigned
 from jmafast.grib.sections.product import time_ranges
 
-# By the first of a template's own parts.
+# The suffix of a field's name, keyed by the first of the parts that its template adds.
 _SUFFIXES = {name: name for name in ("percentile", "spatial", "chemical", "aerosol")}
 _SUFFIXES["model_version"] = "reforecast"
 
 
 class Traits(NamedTuple):
-    """All that the catalogue may ask about a field. The names match those of `When`."""
+    """The header values that the catalogue looks at. The names match those of `When`."""
 
     parameter: tuple[int, int, int]
     centre: int
@@ -42,7 +42,8 @@ class Traits(NamedTuple):
 
 
 def traits(record: Record) -> Traits:
-    found = _defined(record)
+    """Read from a field's headers the values that the catalogue looks at."""
+    found = _common_traits(record)
     if found.centre != JMA:  # only JMA's products are told apart
         return found
     found = found._replace(lattice=_lattice(record.section3), packing=record.packing_template)
@@ -52,13 +53,13 @@ def traits(record: Record) -> Traits:
     if (interval_at := layout.interval_at) is None:
         lead = signed(section4, layout.time_at + 1, layout.time_size)
         return found._replace(is_ahead=(lead or 0) > 0 or layout.end_at is not None)
-    # Times are written from the year down, so their octets compare as they do.
+    # Times are stored from the year down to the second, so comparing their octets compares them.
     is_ahead = section4[interval_at - 1 : interval_at + 6] > record.section1[12:19]
     return found._replace(statistic=time_ranges(section4, interval_at)[0][0], is_ahead=is_ahead)
 
 
-def _defined(record: Record) -> Traits:
-    """What sections 1 and 4 say at any centre."""
+def _common_traits(record: Record) -> Traits:
+    """Return the traits that sections 1 and 4 give, whatever the originating centre."""
     section1, section4 = record.section1, record.section4
     centre, template = record.centre, record.product_template
     common = (record.parameter, centre, section1[7] << 8 | section1[8], section1[20], template)
@@ -67,20 +68,20 @@ def _defined(record: Record) -> Traits:
         return Traits(*common)
     interval_at = layout.interval_at
     statistics = [each[0] for each in time_ranges(section4, interval_at)] if interval_at else []
-    # The innermost range sets the unit: the outer ones only pick among its values.
+    # The innermost range sets the unit, because the outer ranges only pick among its values.
     accumulated = statistics[-1:] == [1]
-    turned = record.parameter in catalogue.ALONG_GRID and is_grid_relative(record.section3)
+    is_along_grid = record.parameter in catalogue.ALONG_GRID and is_grid_relative(record.section3)
     derived = section4[at - 1] if (at := layout.part_at("derived")) else None
     process, forecast_process = section4[layout.process_at : layout.process_at + 2]
     surface = layout.surface_at and section4[layout.surface_at - 1]
     if at := layout.part_at("spatial"):
         statistics.append(section4[at - 1])
     meaning = meaning_of(centre, section4[layout.process_at - 1], derived, statistics)
-    own = process, forecast_process, surface, accumulated, derived
-    return Traits(*common, *own, grid_relative=turned, meaning=meaning)
+    template_traits = process, forecast_process, surface, accumulated, derived
+    return Traits(*common, *template_traits, grid_relative=is_along_grid, meaning=meaning)
 
 
-def _holds(when: When, field: Traits) -> bool:
+def _matches(when: When, field: Traits) -> bool:
     if field.centre != JMA or (when.parameters and field.parameter not in when.parameters):
         return False
     return all(getattr(when, key) in (None, getattr(field, key)) for key in When._fields[1:])
@@ -88,17 +89,19 @@ def _holds(when: When, field: Traits) -> bool:
 
 @lru_cache(maxsize=1024)
 def quantity(field: Traits) -> Quantity:
-    row = _row(field)
-    found = _as_template_has_it(as_processed(row, field.meaning), field)
+    """Return the field's name, units and other labels."""
+    row = _catalogue_row(field)
+    found = _adjusted_for_template(as_processed(row, field.meaning), field)
     suffix = found.name.removeprefix(row.name)
     if is_known(field.template, field.centre) and not is_named(field.template, field.centre):
-        # The released name was given without a look at the template's own octets.
-        released = f"{_row(Traits(*field[:5])).name}_template_{field.template}"
+        # Earlier releases named these fields without reading the template's own octets, and those
+        # names must stay. The first five traits are the ones that do not depend on those octets.
+        released = f"{_catalogue_row(Traits(*field[:5])).name}_template_{field.template}"
         return found._replace(name=released, readable=row.short_name + suffix)
     return found._replace(readable=row.readable and row.readable + suffix)
 
 
-def _row(field: Traits) -> Quantity:
+def _catalogue_row(field: Traits) -> Quantity:
     recognised = product(field)
     field = field._replace(product=recognised and recognised.name)
     parameter = field.parameter
@@ -114,23 +117,27 @@ def _row(field: Traits) -> Quantity:
     if field.grid_relative:
         found = found._replace(**catalogue.ALONG_GRID[parameter])
     for when, changes in catalogue.VARIANTS:
-        if _holds(when, field):
+        if _matches(when, field):
             found = found._replace(**changes)
     return found._replace(standard_name=_standard_name(found, field))
 
 
 def _standard_name(row: Quantity, field: Traits) -> str | None:
-    """The row's, or what is true in its place on the field's surface."""
+    """Return the row's CF standard name, or the one that replaces it on the field's surface."""
     name, surface = row.standard_name or "", field.surface or 0
     if name.startswith("surface_") and row.units == "W m-2" and surface not in (1, 103):
         return catalogue.AT_TOP.get(name) if surface == 8 else None
     if name == "air_temperature" and surface == 1 and field.centre != JMA:
-        return None  # models mean the ground's own temperature, and other sources the air's
+        # Models mean the temperature of the ground, but other sources mean that of the air.
+        return None
     return catalogue.ON_SURFACE.get(name, {}).get(surface, row.standard_name)
 
 
-def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
-    """Some templates hold something about the parameter, which must not pass for it."""
+def _adjusted_for_template(found: Quantity, field: Traits) -> Quantity:
+    """Relabel a quantity if the template holds something derived from the parameter.
+
+    A probability or a percentile, for example, must not be mistaken for the parameter itself.
+    """
     known = is_known(field.template, field.centre)
     parts = [name for name, _ in LAYOUTS[field.template].parts] if known else []
     if "probability" in parts:
@@ -139,11 +146,13 @@ def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
             f"{found.name}_probability", f"{found.long_name} probability", japanese, "%"
         )
     if field.derived is not None:
-        suffix, same = catalogue.DERIVED.get(field.derived, (f"derived_{field.derived}", False))
+        suffix, keeps_standard_name = catalogue.DERIVED.get(
+            field.derived, (f"derived_{field.derived}", False)
+        )
         return found._replace(
             name=f"{found.name}_{suffix}",
             long_name=f"{found.long_name}, {suffix.replace('_', ' ')}",
-            standard_name=found.standard_name if same else None,
+            standard_name=found.standard_name if keeps_standard_name else None,
         )
     if parts and (suffix := _SUFFIXES.get(parts[0], "")):
         return found._replace(
@@ -163,11 +172,12 @@ def _as_template_has_it(found: Quantity, field: Traits) -> Quantity:
 
 @lru_cache(maxsize=1024)
 def product(field: Traits) -> Product | None:
-    return next((found for when, found in PRODUCTS if _holds(when, field)), None)
+    return next((found for when, found in PRODUCTS if _matches(when, field)), None)
 
 
 @lru_cache(maxsize=256)
 def _lattice(section3: bytes) -> str | None:
+    """Return the key in LATTICES that fits the grid, "lambert" for a Lambert grid, or None."""
     template = unsigned(section3, 13, 2) if len(section3) >= 72 else None
     if template != 0:
         return "lambert" if template == 30 else None
@@ -181,7 +191,7 @@ def _lattice(section3: bytes) -> str | None:
 
 
 def parameters_named(name: str) -> set[tuple[int, int, int]]:
-    """Every parameter that can get this name, so that a scan can pass over the others."""
+    """Return every parameter that can have this name, so that a scan can skip the others."""
     if fallback := re.match(r"parameter_([0-9]+)_([0-9]+)_([0-9]+)", name):
         return {(int(fallback[1]), int(fallback[2]), int(fallback[3]))}
     return {parameter for parameter, stem in _stems() if name.startswith(stem)}
@@ -189,6 +199,7 @@ def parameters_named(name: str) -> set[tuple[int, int, int]]:
 
 @cache
 def _stems() -> list[tuple[tuple[int, int, int], str]]:
+    """Return each parameter with every name that its fields' names can begin with."""
     tables = catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED
     names = [(parameter, row.short_name) for table in tables for parameter, row in table.items()]
     for when, changes in catalogue.VARIANTS:
@@ -197,10 +208,10 @@ def _stems() -> list[tuple[tuple[int, int, int], str]]:
 
 
 def is_amount(quantity: Quantity, statistic: str | None) -> bool:
-    """Whether values for consecutive intervals add up to the value for all of them."""
+    """Return whether values for consecutive intervals add up to the value for the whole period."""
     if statistic is None:
         return quantity.units == "mm" or quantity.standard_name == "duration_of_sunshine"
-    if quantity.units is None:  # of an unnamed parameter, only the statistic is known
+    if quantity.units is None:  # only the statistic is known about an unnamed parameter
         return statistic == "accumulation" and quantity.short_name.startswith("parameter_")
     # Radar files call even an intensity or an echo top an accumulation.
     return statistic == "accumulation" and quantity.units in (

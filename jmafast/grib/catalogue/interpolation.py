@@ -1,4 +1,4 @@
-"""Which quantities may be interpolated between cells."""
+"""Checks whether a quantity may be interpolated between cells."""
 
 from jmafast._model.quantity import Quantity
 from jmafast.errors import SelectionError

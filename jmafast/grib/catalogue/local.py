@@ -1,4 +1,4 @@
-"""JMA's local parameters, and the meanings of its classes. Data only."""
+"""The tables of JMA's local parameters and of the meanings of their classes."""
 
 from jmafast._model.quantity import Quantity
 from jmafast.grib.catalogue import wmo
@@ -22,13 +22,14 @@ CLOUD_TYPES = {
     204: "fog_or_stratus",
 }
 _LANDSLIDE = {-2: "sea", -1: "not_assessed"} | {n: f"level_{n}" for n in range(5)}
-# A value of these two is one above the class that JMA announces.
+# In the next two tables, the stored value is one higher than the class that JMA announces.
 _TORNADO = {1: "none", 2: "likelihood_1", 3: "likelihood_2"}
 _LIGHTNING = {1: "none"} | {n + 1: f"activity_{n}" for n in range(1, 5)}
 _RATE = "lwe_precipitation_rate"
 
 # fmt: off
-#: These are `Field.name`. A new row goes in `SHORT_NAMED`, since it would change a name here.
+#: These names are the values of `Field.name`. Add new rows to `SHORT_NAMED` instead, because a new
+#: row here would change a released name.
 NAMED = {
     (0, 1, 200): Quantity("precipitation", "One-hour precipitation", "1時間降水量", "mm",
                           wmo.RAIN),
@@ -61,7 +62,8 @@ NAMED = {
                           codes=_LIGHTNING, categorical=True),
 }
 
-#: These are `Field.short_name`; `Field.name` is such as "parameter_0_13_192".
+#: These names are the values of `Field.short_name`. For these parameters, `Field.name` has the form
+#: "parameter_0_13_192".
 SHORT_NAMED = {
     (0, 1, 210): Quantity("daily_mean_precipitation", "Daily mean precipitation", "日平均降水量",
                           "mm day-1", "lwe_precipitation_rate"),

@@ -1,4 +1,4 @@
-"""From a field's name as it is typed to the catalogue's name."""
+"""Resolves a field name, as a user types it, to the name in the catalogue."""
 
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ def _folded(text: str) -> str:
 
 
 def _rows() -> Iterator[Quantity]:
-    """Every entry, and every entry as a product changes it."""
+    """Yield every row of the catalogue, and every variant that a product makes of a row."""
     yield from catalogue.COMPUTED.values()
     for table in (catalogue.WMO, catalogue.LOCAL, catalogue.ACCUMULATED):
         yield from table.values()
@@ -23,7 +23,7 @@ def _rows() -> Iterator[Quantity]:
 
 
 def _other_names(row: Quantity) -> Iterator[str]:
-    """What selects a row besides its name."""
+    """Yield the texts that select a row besides its name."""
     if row.long_name_ja:
         yield row.long_name_ja
 
@@ -35,7 +35,7 @@ def _names() -> frozenset[str]:
 
 @cache
 def _spellings() -> dict[str, set[str]]:
-    """The names that each folded text may mean. A name always means itself alone."""
+    """Map each folded spelling to the names that it may mean. A name always means only itself."""
     meanings: dict[str, set[str]] = {}
     for row in _rows():
         for other in _other_names(row):
@@ -44,15 +44,15 @@ def _spellings() -> dict[str, set[str]]:
 
 
 def resolve_name(typed: str) -> str:
-    """A field's name or short name, from any letter case or width, or from the Japanese name.
+    """Return the name or short name for a text in any letter case or width, or in Japanese.
 
-    What the catalogue does not list is only folded: it may be a name that is made up from a
-    header, such as "parameter_0_13_192" or "temperature_ensemble_mean".
+    A text that the catalogue does not list is only folded, because it may be a name that is built
+    from a header, such as "parameter_0_13_192" or "temperature_ensemble_mean".
     """
     if not isinstance(typed, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {typed!r}")
     if typed in _names():
-        return typed  # which spares a short command the folding of the whole catalogue
+        return typed  # returning early saves a short command from folding the whole catalogue
     text, spellings = _folded(typed), _spellings()
     stem = text.removesuffix("の確率")
     if text not in spellings and stem in spellings:
@@ -64,20 +64,20 @@ def resolve_name(typed: str) -> str:
 
 
 def suggestion(name: str, held: Iterable[str]) -> str:
-    """The end of a message about a name that was not found; empty if no other is near.
+    """Return "; did you mean ...?" for a name that was not found, or "" if no name is similar.
 
-    A name among those `held` by the files comes before one that is only in the catalogue.
+    The names that the files hold, `held`, are preferred to names that are only in the catalogue.
     """
     from difflib import get_close_matches
 
     text, spellings, present = _folded(name), _spellings(), set(held)
     if name in present:
         return ""
-    at_hand = {key: names & present for key, names in spellings.items() if names & present}
-    at_hand |= {each: {each} for each in present}
-    # A name of the catalogue's is no slip: only its longer forms are worth offering.
+    in_files = {key: names & present for key, names in spellings.items() if names & present}
+    in_files |= {each: {each} for each in present}
+    # A name that the catalogue lists is not a typo, so only names that contain it are suggested.
     is_known = text in spellings
-    for choices in (at_hand,) if is_known else (at_hand, spellings):
+    for choices in (in_files,) if is_known else (in_files, spellings):
         near = [] if is_known else get_close_matches(text, choices, 1, 0.7)
         if near := near or sorted((k for k in choices if len(text) > 1 and text in k), key=len):
             names = dict.fromkeys(each for key in near[:3] for each in sorted(choices[key]))

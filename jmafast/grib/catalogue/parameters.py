@@ -1,4 +1,4 @@
-"""The tables of parameters put together, and what a field's other headers change in a row."""
+"""Combines the parameter tables, and lists how a field's other headers change a row."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from jmafast.grib.catalogue.local import QUALITY_CLASSES as QUALITY_CLASSES
 from jmafast.grib.catalogue.products import SATELLITE, Parameter, When
 from jmafast.grib.catalogue.products import SUNSHINE as SUNSHINE
 from jmafast.grib.catalogue.products import SUNSHINE_QUALITY as SUNSHINE_QUALITY
-from jmafast.grib.catalogue.products import Product as Product  # and for this
+from jmafast.grib.catalogue.products import Product as Product  # stored pickles need this too
 
 
 def fallback_name(parameter: Parameter) -> str:
@@ -25,7 +25,8 @@ def _with_fallback_names(rows: dict[Parameter, Quantity]) -> dict[Parameter, Qua
 WMO = wmo.NAMED | _with_fallback_names(wmo.SHORT_NAMED)
 LOCAL = local.NAMED | _with_fallback_names(local.SHORT_NAMED)
 
-#: The directions of code table 4.2 that have no row. Their unit keeps them from being averaged.
+#: The directions in code table 4.2 that have no row. They get the unit "degree", which prevents
+#: them from being averaged.
 UNNAMED_DIRECTIONS = {
     (0, 2, 43),
     (10, 2, 2),
@@ -51,7 +52,7 @@ ACCUMULATED = {key: _accumulated(row) for key, row in WMO.items() if row.units i
 ACCUMULATED[0, 1, 52] = WMO[0, 1, 8]
 
 # fmt: off
-#: What components are called where they follow the axes of a projected or rotated grid.
+#: The labels of vector components that follow the axes of a projected or rotated grid.
 ALONG_GRID: dict[tuple[int, int, int], dict[str, Any]] = {
     (0, 2, 2): {"long_name": "Wind along the grid's x axis", "standard_name": "x_wind"},
     (0, 2, 3): {"long_name": "Wind along the grid's y axis", "standard_name": "y_wind"},
@@ -73,7 +74,7 @@ ALONG_GRID |= {
 }
 
 _SOIL, _SEA = "soil_temperature", "sea_water_temperature"
-#: A row's standard name, and what is true instead on some types of surface (code table 4.5).
+#: The standard names that replace a row's own on certain types of surface (code table 4.5).
 ON_SURFACE: dict[str, dict[int, str | None]] = {
     "air_temperature": {106: _SOIL, 151: _SOIL, 160: _SEA, 161: _SEA},
     "air_potential_temperature": dict.fromkeys((160, 161), "sea_water_potential_temperature"),
@@ -82,7 +83,8 @@ ON_SURFACE: dict[str, dict[int, str | None]] = {
         (100, 105, 150, 211, 214, 224, 234), "cloud_area_fraction_in_atmosphere_layer"
     ),
 }
-#: The same for radiation at the top of the atmosphere. Between there and the ground it has none.
+#: The standard names of radiation at the top of the atmosphere. Radiation at levels between the top
+#: and the ground gets no standard name.
 AT_TOP = {
     "surface_downwelling_shortwave_flux_in_air": "toa_incoming_shortwave_flux",
     "surface_upwelling_shortwave_flux_in_air": "toa_outgoing_shortwave_flux",
@@ -103,7 +105,7 @@ COMPUTED = {
     ),
 }
 
-#: What a product changes in a parameter's entry. Every row that holds is applied, in order.
+#: The changes that a product makes to a parameter's row. Every match is applied, in order.
 VARIANTS: list[tuple[When, dict[str, Any]]] = [
     (When((SUNSHINE,), product="sunshine"), {"minutes": 60, "statistic": "accumulation"}),
     (SATELLITE, {"missing_code": 255}),
@@ -120,7 +122,7 @@ VARIANTS: list[tuple[When, dict[str, Any]]] = [
       "long_name_ja": "降水量の誤差情報", "units": None, "standard_name": None}),
 ]
 
-#: Code table 4.7 (template 4.12): the suffix of a name, and whether the quantity is still itself.
+#: Code table 4.7 (template 4.12): the name's suffix, and whether the standard name still applies.
 DERIVED = {
     0: ("ensemble_mean", True),
     1: ("weighted_ensemble_mean", True),

@@ -1,4 +1,4 @@
-"""What is left of a parameter's unit and standard name after the processing that section 4 states.
+"""Decides whether a parameter's unit and standard name survive the processing in section 4.
 
 The tables list the codes whose meaning is known. A code that is not listed gets no conversion.
 """
@@ -11,7 +11,10 @@ from jmafast.grib.sections.layouts import JMA
 
 
 class Meaning(IntEnum):
-    """Each member keeps less of the parameter than the one before, so the highest decides."""
+    """What a processed value is, in relation to its parameter.
+
+    Each member keeps less of the parameter's meaning than the one before, so the highest one wins.
+    """
 
     #: A value of the parameter. The unit, the unit's offset and the standard name all hold.
     VALUE = 0

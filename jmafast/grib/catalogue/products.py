@@ -1,4 +1,4 @@
-"""JMA's products, and the headers that tell each. Data only."""
+"""The table of JMA's products, with the header values that identify each product."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -12,7 +12,7 @@ Parameter: TypeAlias = tuple[int, int, int]
 class Product(NamedTuple):
     """A JMA product, recognised from a field's headers."""
 
-    #: Such as "msm_surface", which the keyword `product` takes.
+    #: The short name, such as "msm_surface", which the keyword `product` takes.
     name: str
     #: The title in English.
     long_name: str
@@ -21,7 +21,7 @@ class Product(NamedTuple):
 
 
 class When(NamedTuple):
-    """Conditions on a field of JMA's. Those left as None always hold."""
+    """Conditions on the headers of a JMA field. A condition that is None matches every field."""
 
     parameters: tuple[Parameter, ...] | None = None
     process: int | None = None  # section 4, octet 13
@@ -34,14 +34,18 @@ class When(NamedTuple):
     packing: int | None = None  # the N of template 5.N
     statistic: int | None = None  # of the outermost time range: code table 4.10
     is_ahead: bool | None = None  # the valid time is after the reference time
-    product: str | None = None  # a name from PRODUCTS, so not for its own rows
+    # A name from PRODUCTS, whose own rows therefore cannot use this condition.
+    product: str | None = None
 
 
 class Lattice(NamedTuple):
-    """A grid, whole or cut out, in millionths of a degree of latitude and of longitude."""
+    """The points on which a grid or any cut-out of it lies.
+
+    Each pair holds millionths of a degree of latitude and of longitude.
+    """
 
     spacing: tuple[int, int]
-    #: How far its points lie beyond multiples of the spacing; None is anywhere.
+    #: How far the points lie beyond multiples of the spacing. None allows any offset.
     offset: tuple[int | None, int | None] = (0, 0)
 
 
@@ -69,17 +73,19 @@ _FINE_CLOUD = Product("high_resolution_cloud", "High-resolution cloud informatio
 _GSM_JAPAN = Product("gsm_japan", "Global spectral model (GSM), Japan",
                      "全球数値予報モデル(日本域)")
 
-#: The first row that holds names the product. Series are kept apart by product and not by
+#: The first row that matches names the product. Series are kept apart by product and not by
 #: generating process, so each model needs a product of its own.
 PRODUCTS = [
-    # By the generating process first: grids and local parameters are shared between products.
+    # Rows that test the generating process come first, as products share grids and parameters.
     (When(_SUNSHINE_LAYERS, process=205), _SUNSHINE),
-    # No real file has confirmed process 205, and to miss sunshine would shift it by an hour.
+    # No real file has confirmed process 205, so sunshine is also recognised by its packing and
+    # grid. Failing to recognise it would shift its interval by an hour.
     (When(_SUNSHINE_LAYERS, packing=200, lattice="mesh_1km"), _SUNSHINE),
     (When(process=205), Product("estimated_weather", "Estimated weather, 1 km", "推計気象分布")),
     (When(subcentre=241, process=141),
      Product("jra3q", "JRA-3Q reanalysis", "気象庁第3次長期再解析")),
-    # The weather distribution forecast has MSM's process, and perhaps octet 14 of its guidance.
+    # The weather distribution forecast has the same generating process as MSM, and may have the
+    # same octet 14 as MSM guidance, so it is tested first.
     (When(((0, 1, 204), (0, 1, 233)), process=31), _DISTRIBUTION),
     (When(((0, 0, 0),), process=31, lattice="mesh_5km"), _DISTRIBUTION),
     (When(process=31, forecast_process=40),
@@ -112,7 +118,7 @@ PRODUCTS = [
     (When(process=226), Product("astronomical_tide", "Astronomical tide model", "天文潮位")),
     (When(process=251), Product("ozone", "Total ozone", "オゾン全量")),
     (When(process=252), Product("uv_index", "UV index", "紫外線情報")),
-    # Then by parameter.
+    # The next rows recognise a product by its parameters.
     (When(((0, 1, 232),), is_ahead=True),
      Product("snow_depth_forecast", "Snow depth forecast, 5 km", "降雪短時間予報(積雪の深さ)")),
     (When(((0, 1, 233),), is_ahead=True),
@@ -141,7 +147,7 @@ PRODUCTS = [
      Product("tornado_nowcast", "Tornado nowcast", "竜巻発生確度ナウキャスト")),
     (When(((0, 193, 1),)), Product("lightning_nowcast", "Lightning nowcast", "雷ナウキャスト")),
     (When(((0, 13, 192), (0, 13, 193))), Product("dust", "Aeolian dust forecast", "黄砂予測")),
-    # The models. GSM Japan and MEPS lie on MSM's lattices, so MSM comes last.
+    # The models come last. GSM Japan and MEPS lie on MSM's lattices, so they come before MSM.
     (When(process=2, lattice="msm_pressure"), _GSM_JAPAN),
     (When(process=2, lattice="older_gsm_japan"), _GSM_JAPAN),
     (When(process=2),

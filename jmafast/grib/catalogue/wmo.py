@@ -1,4 +1,4 @@
-"""Parameters of WMO's code table 4.2, for every centre. Data only.
+"""The table of the parameters in WMO code table 4.2, which apply to every centre.
 
 A row has a CF standard name only if that holds at every centre. So fluxes whose sign is a
 centre's own choice have none, nor have directions that may be "from" or "to".
@@ -9,7 +9,8 @@ from jmafast._model.quantity import Quantity
 RAIN = "lwe_thickness_of_precipitation_amount"
 
 # fmt: off
-#: These are `Field.name`. A new row goes in `SHORT_NAMED`, since it would change a name here.
+#: These names are the values of `Field.name`. Add new rows to `SHORT_NAMED` instead, because a new
+#: row here would change a released name.
 NAMED = {
     (0, 0, 0): Quantity("temperature", "Temperature", "気温", "K", "air_temperature"),
     (0, 0, 6): Quantity("dew_point", "Dew point", "露点温度", "K", "dew_point_temperature"),
@@ -59,7 +60,8 @@ NAMED = {
                          "sea_surface_temperature"),
 }
 
-#: These are `Field.short_name`; `Field.name` is such as "parameter_0_13_192".
+#: These names are the values of `Field.short_name`. For these parameters, `Field.name` has the form
+#: "parameter_0_13_192".
 SHORT_NAMED = {
     (0, 0, 1): Quantity("virtual_temperature", "Virtual temperature", "仮温度", "K",
                         "virtual_temperature"),

@@ -1,1 +1,1 @@
-"""Grids: section 3's templates, a module each."""
+"""Reads the grid definition (section 3), with one module for each template."""

@@ -1,4 +1,4 @@
-"""What the projected templates share: the Earth's shape, the first point and the steps."""
+"""Reads what the projected templates share: the Earth's shape, first point and grid steps."""
 
 from typing import Any, NamedTuple
 
@@ -24,6 +24,10 @@ class Earth(NamedTuple):
     minor: float
 
     def projection(self, method: str, mapping: dict[str, Any], turn: float = 0.0) -> Projection:
+        """Return the projection that the PROJ string `method` and CF's `mapping` describe.
+
+        The Earth's semi-axes are added to both descriptions.
+        """
         if self.major == self.minor:
             earth, shape = f"+R={self.major}", {"earth_radius": self.major}
         else:
@@ -33,7 +37,7 @@ class Earth(NamedTuple):
 
 
 def read_earth(section: bytes) -> Earth:
-    """Octets 15 to 30."""
+    """Read the shape of the Earth from octets 15 to 30."""
     shape = section[14]
     if shape in _SHAPES:
         return Earth(*_SHAPES[shape])
@@ -60,7 +64,7 @@ def latitude(section: bytes, octet: int) -> float:
 
 
 def longitude(section: bytes, octet: int) -> float:
-    """From -180 to 180."""
+    """Read the longitude at `octet`, in degrees from -180 to 180."""
     return round((_degrees(section, octet) + 180) % 360 - 180, 6)
 
 
@@ -69,7 +73,10 @@ def first_point(section: bytes) -> tuple[float, float]:
 
 
 def read_steps(section: bytes, octet: int, scanning: int) -> tuple[float, float]:
-    """Signed metres along y and x. The section has millimetres along x at `octet`, then y."""
+    """Return the signed steps along y and x, in metres.
+
+    The section stores the step along x at `octet` and the step along y after it, in millimetres.
+    """
     require(section, octet + 7, unsigned(section, 13, 2))
     if scanning & 0x0E:
         raise UnsupportedError(f"section 3: scanning mode {scanning:#04x} staggers the rows")

@@ -1,4 +1,8 @@
-"""Template 3.40: Gaussian latitudes. It is 3.0 with the number of parallels in octets 68 to 71."""
+"""Template 3.40: Gaussian latitudes.
+
+The layout is that of template 3.0, except that octets 68 to 71 hold N, the number of parallels
+between a pole and the equator.
+"""
 
 from functools import lru_cache, partial
 
@@ -8,7 +12,7 @@ from jmafast._geometry.cells import Axis
 from jmafast._geometry.rectilinear import Axes, Rectilinear
 from jmafast._util.arrays import Floats
 from jmafast.errors import FormatError, UnsupportedError
-from jmafast.grib.grids.latlon import Span, even_axis, read_spans
+from jmafast.grib.grids.latlon import StatedAxis, even_axis, read_stated_axes
 from jmafast.grib.sections.octets import unsigned
 
 _MOST_PARALLELS = 8192
@@ -16,12 +20,12 @@ _MOST_PARALLELS = 8192
 
 @lru_cache(maxsize=64)
 def _read_axes(section: bytes) -> Axes:
-    rows, columns = read_spans(section)
+    rows, columns = read_stated_axes(section)
     longitudes = even_axis(columns)
     return gaussian_rows(section, rows), longitudes
 
 
-def gaussian_rows(section: bytes, rows: Span) -> Axis:
+def gaussian_rows(section: bytes, rows: StatedAxis) -> Axis:
     ends = rows.first / rows.unit, rows.last / rows.unit
     return _gaussian_axis(unsigned(section, 68, 4), *ends, rows.sign, rows.points)
 
@@ -44,10 +48,14 @@ def _gaussian_axis(parallels: int, first: float, last: float, sign: int, count: 
 
 
 def _gaussian_latitudes(parallels: int) -> Floats:
-    """North to south: the roots of the Legendre polynomial of degree 2N, by Newton's method."""
+    """Return the 2N Gaussian latitudes from north to south.
+
+    Their sines are the roots of the Legendre polynomial of degree 2N, found by Newton's method.
+    """
     n = 2 * parallels
     x = (1 - (n - 1) / (8 * n**3)) * np.cos(np.pi * (np.arange(parallels) + 0.75) / (n + 0.5))
-    for _ in range(3):  # Tricomi's estimate above is close, and convergence quadratic
+    # Three steps suffice: Tricomi's estimate above is close, and convergence is quadratic.
+    for _ in range(3):
         previous, value = np.ones_like(x), x
         for k in range(2, n + 1):
             previous, value = value, ((2 * k - 1) * x * value - (k - 1) * previous) / k

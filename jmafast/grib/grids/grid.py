@@ -1,4 +1,4 @@
-"""`Grid`: the public face of a geometry."""
+"""Defines `Grid`, the public wrapper of a `Geometry`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @public()
 class Grid(Stored):
-    """Where a field's values lie.
+    """A description of where a field's values lie on the Earth.
 
     `latlons()` places each cell. If `has_coordinates`, `values[r, c]` is also at `latitudes[r]`,
     `longitudes[c]`.
@@ -55,7 +55,7 @@ class Grid(Stored):
         return self._geometry.has_latlons
 
     def latlons(self) -> tuple[Floats, Floats]:
-        """The latitude and longitude of every cell's centre.
+        """Return the latitude and longitude of every cell's centre.
 
         Returns
         -------
@@ -104,7 +104,7 @@ class Grid(Stored):
         return self._geometry.bounds()
 
     def crop(self, bbox: BBox | None) -> "Grid":
-        """The grid of `field.values(bbox=bbox)`.
+        """Return the grid of `field.values(bbox=bbox)`.
 
         Parameters
         ----------

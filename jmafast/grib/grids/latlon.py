@@ -1,4 +1,4 @@
-"""Template 3.0: even steps of latitude and longitude."""
+"""Template 3.0: a grid with even steps of latitude and longitude."""
 
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -14,8 +14,8 @@ _MICRO = 1_000_000
 _MISSING = 0xFFFFFFFF
 
 
-class Span(NamedTuple):
-    """One axis as the section states it."""
+class StatedAxis(NamedTuple):
+    """The numbers that section 3 states for one axis, before they are checked."""
 
     name: str
     first: int
@@ -23,24 +23,28 @@ class Span(NamedTuple):
     increment: int
     sign: int
     points: int
-    #: The section's units to a degree.
+    #: The number of the section's angle units in one degree.
     unit: float
 
 
-def read_spans(section: bytes) -> tuple[Span, Span]:
-    """Latitudes and longitudes. The caller has checked the section's length and the shape."""
+def read_stated_axes(section: bytes) -> tuple[StatedAxis, StatedAxis]:
+    """Read the latitude axis and the longitude axis.
+
+    The caller has already checked the section's length and the grid's shape.
+    """
     ni, nj, scanning = unsigned(section, 31, 4), unsigned(section, 35, 4), section[71]
     if scanning & 0x0E:
         raise UnsupportedError(f"section 3: scanning mode {scanning:#04x} staggers the rows")
     angle, parts = unsigned(section, 39, 4), unsigned(section, 43, 4)
-    # Millionths, unless octets 39 to 46 say otherwise.
+    # Angles are in millionths of a degree, unless octets 39 to 46 define another unit.
     unit = _MICRO if angle in (0, _MISSING) or parts in (0, _MISSING) else parts / angle
     la1, lo1, la2, lo2 = (_corner(section, octet) for octet in (47, 51, 56, 60))
     di, dj = (_increment(section, octet, flag) for octet, flag in ((64, 0x20), (68, 0x10)))
     east, north = -1 if scanning & WESTWARDS else 1, 1 if scanning & NORTHWARDS else -1
     if max(abs(la1), abs(la2)) > 90.001 * unit:
         raise FormatError(f"section 3: latitudes {la1 / unit} to {la2 / unit} pass a pole")
-    # After an even number of alternating lines, the last point is back at the first's side.
+    # If lines alternate in direction and their number is even, the last point lies on the same side
+    # as the first. The opposite corner must then be computed from the increment.
     order = scanning & (ALTERNATE | COLUMN_MAJOR)
     if order == ALTERNATE and lo2 == lo1 and di:
         lo2 = lo1 + east * di * (ni - 1)
@@ -51,13 +55,13 @@ def read_spans(section: bytes) -> tuple[Span, Span]:
         lo2 += east * turn
     if max(lo1, lo2) > turn and min(lo1, lo2) >= turn / 2:
         lo1, lo2 = lo1 - turn, lo2 - turn
-    latitudes = Span("latitude", la1, la2, dj, north, nj, unit)
-    return latitudes, Span("longitude", lo1, lo2, di, east, ni, unit)
+    latitudes = StatedAxis("latitude", la1, la2, dj, north, nj, unit)
+    return latitudes, StatedAxis("longitude", lo1, lo2, di, east, ni, unit)
 
 
 @lru_cache(maxsize=2048)  # the 250 m radar has 1,773 tiles
 def _read_axes(section: bytes) -> Axes:
-    rows, columns = read_spans(section)
+    rows, columns = read_stated_axes(section)
     if rows.unit == _MICRO and _on_mesh(
         rows.first, columns.first, rows.increment, columns.increment
     ):
@@ -77,13 +81,16 @@ def _corner(section: bytes, octet: int) -> int:
 
 
 def _increment(section: bytes, octet: int, flag: int) -> int:
-    """Zero if not given (flag table 3.3, octet 55)."""
+    """Read the increment at `octet`, or return 0 if it is absent (flag table 3.3, octet 55)."""
     value = unsigned(section, octet, 4)
     return value if section[54] & flag and value != _MISSING else 0
 
 
 def _on_mesh(latitude: int, longitude: int, dj: int, di: int) -> bool:
-    """Whether the first cell is in Japan's part of the mesh, with its edges on mesh lines."""
+    """Return whether the first cell is a cell of Japan's standard regional mesh.
+
+    The cell must lie in Japan's area, and its edges must be on mesh lines.
+    """
     if not (20 <= latitude / _MICRO <= 50 and 118 <= longitude / _MICRO <= 156):
         return False
     for first, increment, per_degree in ((latitude, dj, MESH_ROWS), (longitude, di, MESH_COLUMNS)):
@@ -98,32 +105,36 @@ def _on_mesh(latitude: int, longitude: int, dj: int, di: int) -> bool:
     return True
 
 
-def _disagreement(span: Span) -> FormatError:
-    first, last, step = (each / span.unit for each in (span.first, span.last, span.increment))
+def _disagreement(stated: StatedAxis) -> FormatError:
+    first, last, step = (
+        each / stated.unit for each in (stated.first, stated.last, stated.increment)
+    )
     return FormatError(
-        f"section 3: {span.points} points from {span.name} {first} to {last} do not agree "
+        f"section 3: {stated.points} points from {stated.name} {first} to {last} do not agree "
         f"with the scanning mode and the increment {step}"
     )
 
 
-def _mesh_axis(span: Span, per_degree: int) -> Axis:
-    _, first, last, increment, sign, count, _ = span
-    # The known wrong end points are a fraction of a cell out. One far out means damage.
+def _mesh_axis(stated: StatedAxis, per_degree: int) -> Axis:
+    _, first, last, increment, sign, count, _ = stated
+    # Some real files state a last point that is a fraction of a cell off. A last point that is far
+    # off means that the section is damaged.
     if abs(first + sign * increment * (count - 1) - last) > increment * (1 + count / 20):
-        raise _disagreement(span)
+        raise _disagreement(stated)
     cells = round(increment * per_degree / _MICRO)
     halves = round(first * 2 * per_degree / _MICRO) + 2 * sign * cells * np.arange(count)
     return Axis(halves / (2 * per_degree), sign * cells / per_degree)
 
 
-def even_axis(span: Span) -> Axis:
-    _, first, last, increment, sign, count, unit = span
+def even_axis(stated: StatedAxis) -> Axis:
+    _, first, last, increment, sign, count, unit = stated
     if count == 1:
         return Axis(np.array([first / unit]), sign * max(increment, 1) / unit)
     step = (last - first) / (count - 1)
-    # Increments are often rounded, to as few as three decimals; the end points are better.
+    # Increments are often rounded, to as few as three decimals, so the step is computed from the
+    # end points.
     if step * sign <= 0 or (increment and abs(abs(step) - increment) > unit / 1000):
-        raise _disagreement(span)
-    # One division of exact integers, so that 47.6 - 3 * 0.05 is the double nearest 47.45.
+        raise _disagreement(stated)
+    # Divide exact integers once, so that 47.6 - 3 * 0.05 gives the double nearest to 47.45.
     numerators = first * (count - 1.0) + np.arange(count, dtype=np.float64) * (last - first)
     return Axis(numerators / ((count - 1) * unit), step / unit)

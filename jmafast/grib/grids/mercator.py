@@ -12,18 +12,19 @@ from jmafast.grib.sections.octets import signed, unsigned
 
 @lru_cache(maxsize=64)
 def _read_plane(section: bytes) -> Plane:
-    earth, first, true_at = read_earth(section), first_point(section), latitude(section, 48)
+    earth, first, true_latitude = read_earth(section), first_point(section), latitude(section, 48)
     dy, dx = read_steps(section, 65, mode := section[59])
     if signed(section, 61, 4):
         raise UnsupportedError("section 3: a Mercator grid at an angle to the equator (octet 61)")
     last = latitude(section, 52), longitude(section, 56)
-    if 90 in (abs(true_at), abs(first[0]), abs(last[0])):
+    if 90 in (abs(true_latitude), abs(first[0]), abs(last[0])):
         raise FormatError("section 3: a Mercator grid cannot reach a pole")
-    # That of the parallel on which the lengths are true.
-    radius = earth.major / math.hypot(1, earth.minor / earth.major * _tan(true_at))
+    # This is the radius of the parallel on which the grid lengths are true.
+    radius = earth.major / math.hypot(1, earth.minor / earth.major * _tan(true_latitude))
     height, width = dy * (unsigned(section, 35, 4) - 1), dx * (unsigned(section, 31, 4) - 1)
 
-    # Last points are often a few cells out, and this check takes the Earth for a sphere.
+    # The check is loose, because files often state a last point that is a few cells off, and
+    # because these formulas treat the Earth as a sphere.
     up = radius * (math.asinh(_tan(last[0])) - math.asinh(_tan(first[0])))
     across, turn = radius * math.radians(last[1] - first[1]), 2 * math.pi * radius
     fits_y = abs(up - height) <= 2 * abs(dy) + abs(height) / 50
@@ -37,10 +38,10 @@ def _read_plane(section: bytes) -> Plane:
         )
     meridian = round(math.remainder(first[1] + math.degrees(width / radius) / 2, 360), 6)
     projection = earth.projection(
-        f"+proj=merc +lat_ts={true_at} +lon_0={meridian}",
+        f"+proj=merc +lat_ts={true_latitude} +lon_0={meridian}",
         {
             "grid_mapping_name": "mercator",
-            "standard_parallel": true_at,
+            "standard_parallel": true_latitude,
             "longitude_of_projection_origin": meridian,
         },
         turn,

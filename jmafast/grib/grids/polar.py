@@ -8,16 +8,16 @@ from jmafast.grib.grids.earth import first_point, latitude, longitude, read_eart
 
 @lru_cache(maxsize=64)
 def _read_plane(section: bytes) -> Plane:
-    # Either octet 64 or the sign of LaD may be all that says that the pole is the southern one.
-    true_at, meridian = latitude(section, 48), longitude(section, 52)
-    side = -1 if section[63] & 0x80 or true_at < 0 else 1
-    true_at = side * abs(true_at)
+    # A file may indicate the south pole by the flag in octet 64 alone, or by a negative LaD alone.
+    true_latitude, meridian = latitude(section, 48), longitude(section, 52)
+    side = -1 if section[63] & 0x80 or true_latitude < 0 else 1
+    true_latitude = side * abs(true_latitude)
     projection = read_earth(section).projection(
-        f"+proj=stere +lat_0={90 * side} +lat_ts={true_at} +lon_0={meridian}",
+        f"+proj=stere +lat_0={90 * side} +lat_ts={true_latitude} +lon_0={meridian}",
         {
             "grid_mapping_name": "polar_stereographic",
             "latitude_of_projection_origin": 90.0 * side,
-            "standard_parallel": true_at,
+            "standard_parallel": true_latitude,
             "straight_vertical_longitude_from_pole": meridian,
         },
     )

@@ -1,4 +1,7 @@
-"""Templates 3.0 and 3.40 with a list of the points on each parallel, from octet 73."""
+"""Reduced grids: templates 3.0 and 3.40 whose parallels have different numbers of points.
+
+The list of those numbers begins at octet 73.
+"""
 
 from functools import lru_cache, partial
 
@@ -8,10 +11,10 @@ from jmafast._geometry.cells import ALTERNATE, COLUMN_MAJOR, WESTWARDS
 from jmafast._geometry.reduced import Parallels, Reduced
 from jmafast.errors import FormatError, UnsupportedError
 from jmafast.grib.grids.gaussian import gaussian_rows
-from jmafast.grib.grids.latlon import even_axis, read_spans
+from jmafast.grib.grids.latlon import even_axis, read_stated_axes
 from jmafast.grib.sections.octets import require, unsigned
 
-# Degrees. Corners that came from GRIB1 were rounded to thousandths.
+# The tolerance, in degrees, for corners that came from GRIB1, which rounds them to thousandths.
 _ROUNDING = 1.001e-3
 
 
@@ -19,7 +22,7 @@ _ROUNDING = 1.001e-3
 def _read_parallels(section: bytes) -> Parallels:
     points, template = unsigned(section, 7, 4), unsigned(section, 13, 2)
     size, meaning = section[10], section[11]  # code table 3.11
-    rows, columns = read_spans(section)
+    rows, columns = read_stated_axes(section)
     if section[71] & (WESTWARDS | COLUMN_MAJOR | ALTERNATE) or rows.points == 0xFFFFFFFF:
         raise UnsupportedError("section 3: a reduced grid must run eastwards along its parallels")
     if size > 4 or meaning not in (1, 2):
@@ -36,7 +39,8 @@ def _read_parallels(section: bytes) -> Parallels:
         # Each parallel runs from corner to corner.
         steps = (east - west) / np.maximum(counts - 1, 1)
     elif not is_global:
-        # The list counts whole circles, of which the points between the corners are present.
+        # The list counts the points of whole circles of latitude, but the field holds only the
+        # points between the corners.
         for slack in (2e-6, _ROUNDING):
             first, last = np.ceil((west - slack) / steps), np.floor((east + slack) / steps)
             present = np.minimum(last + 1 - first, counts).astype(np.int64)

@@ -11,15 +11,16 @@ from jmafast.grib.sections.octets import require, unsigned
 
 
 class Template(NamedTuple):
-    """All of these have Ni and Nj in octets 31 to 38."""
+    """A grid template. Every template listed here has Ni and Nj in octets 31 to 38."""
 
     kind: str
     #: The octet of the scanning mode.
     scanning_at: int
-    #: The module here whose `geometry` takes the kind, shape, scanning mode and section. It is
-    #: loaded on first use. Without one, no cell is placed.
+    #: The name of the module in this package whose `geometry` function takes the kind, shape,
+    #: scanning mode and section. The module is imported on first use. If there is no module, the
+    #: cells have no coordinates.
     module: str | None = None
-    #: The same, for rows of unequal length.
+    #: The module to use instead when the rows differ in length.
     reduced: str | None = None
 
 
@@ -40,17 +41,18 @@ _FLAGS_AT = {1: 55, 41: 55, 20: 47, 30: 47, 31: 47, 90: 47}
 
 @lru_cache(maxsize=2048)
 def read_geometry(section: bytes) -> Geometry:
-    """Fields with the same section 3 share this description."""
+    """Return the geometry that section 3 defines. Fields with equal sections share the object."""
     points, number = unsigned(section, 7, 4), unsigned(section, 13, 2)
     if points == 0:
         raise FormatError("section 3: the grid has 0 points")
-    if number not in TEMPLATES or section[5] != 0:  # octet 6: defined by the centre alone
+    # If octet 6 is not 0, the originating centre defines the grid and no template applies.
+    if number not in TEMPLATES or section[5] != 0:
         return Geometry(f"template_{number}", (1, points), 0, section)
-    kind, scanning_at, module, uneven = TEMPLATES[number]
+    kind, scanning_at, module, reduced_module = TEMPLATES[number]
     require(section, scanning_at, number)
     ni, nj, mode = unsigned(section, 31, 4), unsigned(section, 35, 4), section[scanning_at - 1]
     if section[10] and 0xFFFFFFFF in (ni, nj):  # octet 11: a list of row lengths follows
-        return _reader(uneven)(f"reduced_{kind}", (1, points), mode, section)
+        return _reader(reduced_module)(f"reduced_{kind}", (1, points), mode, section)
     if ni * nj != points:
         raise FormatError(f"section 3: {ni} x {nj} is not the grid's {points} points")
     as_stored = mode & COLUMN_MAJOR and module is None
@@ -62,6 +64,6 @@ def _reader(module: str | None) -> Callable[[str, tuple[int, int], int, bytes], 
 
 
 def is_grid_relative(section: bytes) -> bool:
-    """Whether vectors follow axes that are not east and north (flag table 3.3)."""
+    """Return whether vectors follow the grid's axes instead of east and north (flag table 3.3)."""
     flags_at = _FLAGS_AT.get(unsigned(section, 13, 2), 0)
     return 0 < flags_at <= len(section) and bool(section[flags_at - 1] & 0x08)

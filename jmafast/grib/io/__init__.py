@@ -1,1 +1,1 @@
-"""Where the octets are: files, compression and archives."""
+"""Reads the bytes of a source from files, compressed streams and archives."""

@@ -1,4 +1,4 @@
-"""The members of tar and zip archives, one at a time. Nothing is unpacked to a folder."""
+"""Yields the members of tar and zip archives one at a time, without unpacking to a folder."""
 
 import io
 import struct
@@ -20,7 +20,8 @@ from jmafast.grib.io.trailers import EXAMINED_BYTES, check_padding, trailer_erro
 
 TAR_BLOCK = 512
 _ENCRYPTED, _UTF8 = 0x1, 0x800  # a zip member's flags
-_SMALL_DIRECTORY = 2**24  # octets, which even a low limit allows
+# A zip directory of this many octets is allowed however low the limit is set.
+_SMALL_DIRECTORY = 2**24
 
 
 class Compressed(NamedTuple):
@@ -32,17 +33,20 @@ class Compressed(NamedTuple):
 
 class Member(NamedTuple):
     name: str
-    #: A stream must be read before the next member is asked for. None is a folder, and an
-    #: exception says why the content cannot be had.
+    #: The content is None for a folder, and an exception if the member cannot be read. A Stream
+    #: must be read before the next member is requested.
     content: Storage | Stream | Compressed | Exception | None
 
 
 class SpecialMemberError(Exception):
-    """A link, a device or a sparse file."""
+    """The member is a link, a device or a sparse file."""
 
 
 def _name(octets: bytes, otherwise: str) -> str:
-    """Archives from Japanese Windows have CP932 names, and do not say so."""
+    """Decode a member's name, or return `otherwise` if it is neither UTF-8 nor CP932.
+
+    Archives made on Japanese Windows have CP932 names, and do not declare that encoding.
+    """
     for encoding in ("utf-8", "cp932"):
         with suppress(UnicodeDecodeError):
             return octets.decode(encoding)
@@ -50,7 +54,10 @@ def _name(octets: bytes, otherwise: str) -> str:
 
 
 class _TarInput:
-    """What tarfile reads headers from. It keeps the last block, which must be the end mark."""
+    """The file from which tarfile reads headers.
+
+    It remembers the last block read, so that the caller can check that it was the end mark.
+    """
 
     def __init__(self, name: str, file: Stream | StorageFile) -> None:
         self._name, self._file, self.last = name, file, b""
@@ -66,7 +73,7 @@ class _TarInput:
 def tar_members(name: str, content: Sliced | Stream, small: int) -> Iterator[Member]:
     """Yield the members of a tar, and of any further tars that were joined to it.
 
-    From a stream, members of up to `small` bytes are read at once.
+    If `content` is a stream, members of up to `small` bytes are read into memory at once.
     """
     with held(b"" if isinstance(content, Stream) else content) as opened:
         file = content if isinstance(content, Stream) else StorageFile(opened)
@@ -88,7 +95,7 @@ def _members_of_one_tar(
     headers: Any = _TarInput(name, file)
     archive: Any = tarfile.TarFile(fileobj=headers, encoding="utf-8")
     while member := archive.next():
-        archive.members.clear()  # or it would keep every header
+        archive.members.clear()  # otherwise tarfile would keep every header in memory
         inner = _name(member.name.encode("utf-8", "surrogateescape"), member.name)
         size, start = member.size, member.offset_data
         if size < 0 or (not isinstance(content, Stream) and size > len(content) - start):
@@ -126,7 +133,7 @@ def _skip_padding(name: str, file: Stream | StorageFile) -> bytes:
     start = file.tell()
     while (octets := _peek(file)).startswith(b"\0"):
         file.seek(file.tell() + len(octets) - len(octets.lstrip(b"\0")))
-        if isinstance(file, Stream):  # which may have no end
+        if isinstance(file, Stream):  # a stream of zeros may never end
             check_padding(name, file.tell() - start)
     return octets
 
@@ -156,7 +163,10 @@ class _Prefix:
 
 
 class _ZipInput(StorageFile):
-    """zipfile reads the whole directory at once, and makes an object of each entry."""
+    """The file that zipfile reads, which enforces the limits while the directory is being read.
+
+    zipfile reads the whole directory at once and creates an object for each entry.
+    """
 
     def __init__(self, name: str, storage: Sliced) -> None:
         super().__init__(storage)
@@ -174,7 +184,7 @@ class _ZipInput(StorageFile):
 
 
 class _Zip:
-    """The last zip in the first `stop` octets of a storage, and the octets that it leaves out."""
+    """The last zip in the first `stop` octets of a storage. It also finds data that is unlisted."""
 
     def __init__(self, source: str, storage: Sliced, stop: int) -> None:
         import zipfile
@@ -191,7 +201,8 @@ class _Zip:
         count, directory, comment = struct.unpack_from("<H4xIH", tail, record + 10)
         self._trailer = tail[record + 22 + comment :].lstrip(b"\0")
         self._lacks_entries = count not in (len(self.members) % 2**16, 0xFFFF)
-        #: Where this zip begins. The offsets that a joined zip states count from its own start.
+        #: The offset at which this zip begins. A zip that was appended to another counts its
+        #: offsets from its own start.
         self.start: int = 0
         if directory != self.archive.start_dir:
             offsets = (member.header_offset for member in self.members)
@@ -215,7 +226,8 @@ class _Zip:
     def _unlisted(self, start: int, stop: int) -> Iterator[Member]:
         # A data descriptor of up to 24 octets may come before the next local header.
         if 0 <= start <= stop - 30 and b"PK\3\4" in bytes(self._storage[start : start + 28]):
-            # If the directory is whole, a program deleted the member and left its octets.
+            # If the directory has all its entries, then a program deleted the member and left its
+            # octets behind, which is not damage.
             kind = FormatError if self._lacks_entries else NotGribError
             problem = f"bytes {start} to {stop} hold a member that the zip's directory omits"
             yield Member(f"from byte {start}", kind(f"{self._source}: {problem}; it was not read"))
@@ -248,7 +260,7 @@ def zip_members(
 ) -> Iterator[Member]:
     """Yield the members of a zip, or of several zips that were joined.
 
-    `count` is told of what the members that are streams inflate to.
+    `count` is called with the number of bytes that each read of a streamed member inflates to.
     """
     with held(content) as opened:
         for part in _joined_zips(source, opened):
@@ -261,22 +273,25 @@ def zip_members(
                     name = _name(member.orig_filename.encode("cp437"), name)
                 try:
                     is_folder = member.is_dir() and not member.file_size
-                    found = None if is_folder else _zipped(part.archive, member, small, count)
-                except Exception as error:  # zipfile has no one class for damage
+                    found = (
+                        None if is_folder else _open_zip_member(part.archive, member, small, count)
+                    )
+                except Exception as error:  # zipfile's errors for damaged input share no base class
                     yield Member(name, error)
                 else:
                     yield Member(name, found)
             yield from part.unread_parts()
 
 
-def _zipped(
+def _open_zip_member(
     archive: Any, member: Any, small: int, count: Callable[[int], None]
 ) -> Stream | Compressed:
     if member.flag_bits & _ENCRYPTED:
         raise NotImplementedError("the member is encrypted")
     if member.compress_type not in ZIP_METHODS:
         return Stream(archive.open(member), count=count)
-    # Described as stored and without a checksum, a member gives its compressed octets.
+    # zipfile returns a member's compressed octets if it is told that the member is stored
+    # uncompressed and has no checksum.
     stored = copy(member)
     stored.compress_type, stored.file_size = 0, member.compress_size
     del stored.CRC

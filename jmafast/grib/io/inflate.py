@@ -1,4 +1,4 @@
-"""Decompression: by ISA-L where it has a wheel, and by the standard library elsewhere."""
+"""Decompresses data, with ISA-L if it is installed and with the standard library otherwise."""
 
 import io
 import zlib
@@ -26,16 +26,16 @@ def _isal() -> ModuleType | None:
 
 
 class _Zlib:
-    """zlib behind the interface of ISA-L's, bz2's and lzma's decompressors."""
+    """An adapter that gives zlib the interface of the ISA-L, bz2 and lzma decompressors."""
 
     def __init__(self, bits: int) -> None:
-        self._own = zlib.decompressobj(bits)
+        self._zlib = zlib.decompressobj(bits)
 
-    def decompress(self, data: bytes | memoryview, most: int) -> bytes:
-        tail = self._own.unconsumed_tail
-        octets = self._own.decompress(tail + data if tail else data, most)
-        self.eof, self.unused_data = self._own.eof, self._own.unused_data
-        self.needs_input = not self._own.unconsumed_tail and len(octets) < most
+    def decompress(self, data: bytes | memoryview, max_length: int) -> bytes:
+        tail = self._zlib.unconsumed_tail
+        octets = self._zlib.decompress(tail + data if tail else data, max_length)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = not self._zlib.unconsumed_tail and len(octets) < max_length
         return octets
 
     eof, needs_input = False, True
@@ -53,16 +53,22 @@ def crc32(octets: bytes | memoryview, before: int = 0) -> int:
 
 
 def stated_size(gzipped: bytes | memoryview) -> int:
-    """Of the last member, modulo 4 GiB: a hint, and no more."""
+    """Return the size that a gzip trailer states.
+
+    This is only a hint, because it covers just the last member and wraps at 4 GiB.
+    """
     return int.from_bytes(gzipped[-4:], "little")
 
 
 def gunzip(gzipped: bytes | memoryview) -> bytes | None:
-    """In one step. None unless it is one sound member of the size that it states."""
+    """Decompress the data in one step.
+
+    Return None unless the data is one intact member of the size that it states.
+    """
     inflater = _inflater(gzip=True)
     try:
         octets: bytes = inflater.decompress(gzipped, stated_size(gzipped) + 1)
-    except Exception:  # `decompressor` will say what is wrong
+    except Exception:  # the caller falls back on `decompressor`, which reports the fault
         return None
     return octets if inflater.eof and not inflater.unused_data else None
 
@@ -76,17 +82,17 @@ def _unzipper(method: int, raw: Readable) -> Any:
         return bz2.BZ2Decompressor()
     import lzma
 
-    # A version and a length come before the five octets of properties. With an unknown size
-    # after them, those are the header of a .lzma file.
+    # In a zip, a version and a length come before LZMA's five octets of properties. The properties
+    # followed by "size unknown" form the header of a .lzma file.
     unzipper = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
     unzipper.decompress(raw.read(9)[4:] + b"\xff" * 8)
     return unzipper
 
 
 class Unzipped:
-    """A zip member's content from its compressed octets, checked against the directory.
+    """A file that decompresses a zip member, and checks the result against the zip's directory.
 
-    zipfile would expand a block of bzip2 or LZMA whole, and a kilobyte can hold a gigabyte.
+    zipfile would expand a whole block of bzip2 or LZMA at once, and a kilobyte can hold a gigabyte.
     """
 
     def __init__(self, raw: Readable, method: int, size: int, crc: int) -> None:
@@ -96,10 +102,10 @@ class Unzipped:
     def read(self, size: int = _BLOCK, /) -> bytes:
         octets, inflater = b"", self._inflater
         while self._left and not octets and not inflater.eof:
-            starved = inflater.needs_input
-            data = self._raw.read(max(size, _BLOCK)) if starved else b""
+            needs_input = inflater.needs_input
+            data = self._raw.read(max(size, _BLOCK)) if needs_input else b""
             octets = inflater.decompress(data, min(size, self._left))
-            if starved and not data and not octets:
+            if needs_input and not data and not octets:
                 raise EOFError("the member ends early")
         self._left -= len(octets)
         self._crc = crc32(octets, self._crc)
@@ -154,7 +160,7 @@ class JoinedStreams(io.RawIOBase):
 
 
 def decompressor(name: str, file: Any, kind: str) -> Any:
-    """A binary file of all the members of a compressed one."""
+    """Return a binary file that decompresses `file`, including all its concatenated members."""
     if kind == "gzip" and _isal():
         from isal import igzip
 

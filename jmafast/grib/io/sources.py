@@ -1,4 +1,4 @@
-"""What a caller gives as a source, and the kind of file that its content is."""
+"""Opens the sources that callers give, and checks whether their content is GRIB."""
 
 import io
 import os
@@ -21,34 +21,37 @@ Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Re
 
 
 class Opened:
-    """A stream that we opened, and close when it has been read."""
+    """A stream that jmafast opened itself, and must therefore close after reading."""
 
     def __init__(self, file: Any) -> None:
         self.read, self.close = file.read, file.close
 
 
 class Piece(NamedTuple):
-    """A plain file, or some whole messages of one that is too long to hold."""
+    """A plain file, or a group of whole messages from a file that is too long to hold in memory."""
 
     name: str
     storage: Storage
-    #: Whether it is in an archive, and where in its file it begins.
+    #: `member` says whether the file is in an archive. `offset` is where the piece begins in it.
     member: bool = False
     offset: int = 0
 
 
 class NotGribError(FormatError):
-    """Content of another kind, such as a README. In an archive or a folder it is only listed."""
+    """The content is not GRIB, such as a README.
 
-    #: Whether it is what a failed download leaves: nothing, or a web page.
+    Inside an archive or a folder, such a file is listed instead of causing an error.
+    """
+
+    #: Whether the content looks like a failed download: it is empty, or it is a web page.
     is_like_download = False
 
 
-#: Octets that can be read in any order, or a stream.
+#: Content is either a storage, which allows random access, or a stream.
 Content: TypeAlias = Storage | Readable
 
 _TAR_BLOCK = 512
-_SEARCHED = 2**20
+_SEARCHED_BYTES = 2**20
 
 
 def content_of(path: str, eager_bytes: int) -> Content:
@@ -57,7 +60,7 @@ def content_of(path: str, eager_bytes: int) -> Content:
 
 
 def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Content]:
-    """The name to use in messages, and the content."""
+    """Open a source, and return the name to use in messages and the content."""
     if isinstance(source, (str, os.PathLike)):
         path = os.fsdecode(source)
         return path, content_of(path, eager_bytes)
@@ -66,7 +69,7 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Conten
     if isinstance(source, io.TextIOBase):
         raise TypeError("the file is open in text mode; open it with 'rb'")
     try:
-        # Copied, because the caller may change or close the buffer while fields are alive.
+        # The buffer is copied, because the caller may change or close it while fields are alive.
         with memoryview(source) as view:  # type: ignore[arg-type]
             return "<bytes>", memoryview(view.tobytes())
     except TypeError:
@@ -81,7 +84,10 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Conten
 def acquired(
     source: Source | Address, eager_bytes: int = EAGER_BYTES, downloads: "Downloads | None" = None
 ) -> Iterator[tuple[str, Content]]:
-    """As `acquire`, for an address too. A file that proves damaged or not GRIB leaves the cache."""
+    """Open a source as `acquire` does, or download it if it is an address.
+
+    A download that proves to be damaged or not GRIB is removed from the cache.
+    """
     if not isinstance(source, Address):
         yield acquire(source, eager_bytes)
         return
@@ -91,7 +97,8 @@ def acquired(
         content = own.take(source)
         try:
             with content:
-                # Never a FilePart: the file is soon gone, and other machines cannot see it.
+                # A download is never given out as a FilePart, because the file may soon be deleted
+                # and other machines cannot see it.
                 yield source.name, content[:] if isinstance(content, memoryview) else content
         except FormatError:
             note_damage(source)
@@ -99,7 +106,10 @@ def acquired(
 
 
 def note_damage(source: Source | Address) -> None:
-    """For damage that was skipped and not raised, which `acquired` cannot see."""
+    """Remove a damaged download from the cache.
+
+    Call this when damage was skipped instead of raised, because `acquired` cannot see it then.
+    """
     if isinstance(source, Address):
         from jmafast._sources.downloads import forget
 
@@ -116,7 +126,7 @@ def name_of(source: Source | Address) -> str:
 
 
 def looks_like_grib(head: bytes, depth: int = 0) -> bool:
-    """Whether the first part of a file, through any compression or archive, shows GRIB2."""
+    """Return whether a file's first bytes show GRIB2, looking inside compression and archives."""
     kind = container(memoryview(head))
     if kind in (None, "tar"):
         found = re.search(rb"GRIB...\x02\0\0\0", head if kind else head[:2048], re.DOTALL)
@@ -134,19 +144,22 @@ def looks_like_grib(head: bytes, depth: int = 0) -> bool:
             inner = zlib.decompressobj(-15).decompress(inner, 2**14) if head[8] else inner
         else:
             inner = decompressor("", io.BytesIO(head), str(kind)).read(2**14)
-    except Exception:  # whatever it is, it is not ours
+    except Exception:  # content that cannot be unpacked is not treated as GRIB
         return False
     return depth < limits.nesting and looks_like_grib(inner, depth + 1)
 
 
 def check_is_grib(name: str, content: Content) -> None:
-    """Spares a search through the whole of a large file of another kind."""
+    """Raise NotGribError if the start of a large file shows no sign of GRIB.
+
+    This avoids searching the whole of a large file of another kind.
+    """
     if (
         isinstance(content, FilePart)
-        and len(content) > _SEARCHED
+        and len(content) > _SEARCHED_BYTES
         and not starts_as_grib2(content[:HEAD])
     ):
-        head = content[0:_SEARCHED]
+        head = content[0:_SEARCHED_BYTES]
         if (
             container(head) is None
             and head.strip(b"\0")

@@ -1,4 +1,4 @@
-"""A temporary file without a name, for packed data that cannot be read from its source again."""
+"""Keeps packed data in an unnamed temporary file when its source cannot be read again."""
 
 import os
 import weakref
@@ -18,10 +18,10 @@ class _Segment(NamedTuple):
 
 
 class Spool:
-    """The system frees the file when the last part is dropped, or when the process dies.
+    """A temporary file that the system frees when its last part is dropped or the process dies.
 
-    A forked child shares the file and its position with the parent. Reads therefore name their
-    own offset, and what a child adds goes to a further file, which the parent never sees.
+    A forked child shares the file and its position with the parent. Each read therefore gives its
+    own offset, and a child appends to a new file, which the parent never sees.
     """
 
     def __init__(self) -> None:
@@ -59,7 +59,8 @@ class Spool:
 
     def read(self, start: int, size: int) -> bytes:
         parts, stop = [], start + size
-        # Without pread a read moves the file's position. That is on Windows, which has no fork.
+        # Without pread, a read moves the file's position and so needs the lock. Only Windows lacks
+        # pread, and Windows has no fork.
         with nullcontext() if HAS_PREAD else self._lock:
             for segment in reversed(self._segments):
                 if (first := max(start, segment.start)) < stop:
@@ -70,11 +71,14 @@ class Spool:
 
 
 class SpoolError(OSError):
-    """The fault of no input, so `errors="skip"` does not pass over it."""
+    """The temporary file could not be written.
+
+    No input is at fault, so `errors="skip"` does not skip this error.
+    """
 
 
 class Spooled:
-    """A range of a spool. It reaches another process as its octets."""
+    """A range of a spool. It is pickled as plain bytes, so that another process can read it."""
 
     __slots__ = ("_size", "_spool", "_start")
 

@@ -1,4 +1,4 @@
-"""Where a source's octets are: in memory, or in a part of a file that is read on demand."""
+"""Gives random access to a source's octets, in memory or in a file that is read on demand."""
 
 import errno
 import io
@@ -23,8 +23,8 @@ def _identity(status: os.stat_result) -> tuple[int, int]:
 class FilePart:
     """A range of a file. Slicing reads from it.
 
-    No descriptor is held and nothing is mapped, so any number of these can exist, and a file
-    that changes underneath gives an error rather than a bus error or a mix of two versions.
+    It holds no descriptor and maps no memory, so any number of parts can exist. If the file
+    changes, reading raises an error instead of causing a bus error or mixing two versions.
     """
 
     __slots__ = ("head", "identity", "path", "size", "start")
@@ -33,7 +33,8 @@ class FilePart:
         self, path: str, identity: tuple[int, int], start: int, size: int, head: bytes = b""
     ) -> None:
         self.path, self.identity, self.start, self.size = path, identity, start, size
-        self.head = head  # enough to tell the kind of file without opening it again
+        # The first octets are kept so that the kind of file can be told without opening it again.
+        self.head = head
 
     def __len__(self) -> int:
         return self.size
@@ -46,7 +47,10 @@ class FilePart:
 
 
 class OpenPart:
-    """A FilePart held open by one thread for several reads. Leaving checks that it is unchanged."""
+    """A FilePart that one thread holds open for several reads.
+
+    Leaving the context checks that the file has not changed.
+    """
 
     __slots__ = ("_descriptor", "_part")
 
@@ -87,7 +91,7 @@ Storage: TypeAlias = memoryview | FilePart
 
 
 def held(storage: Sliced) -> AbstractContextManager[Sliced]:
-    """For several reads in a row."""
+    """Return a context manager that keeps the storage open for several reads in a row."""
     return OpenPart(storage) if isinstance(storage, FilePart) else nullcontext(storage)
 
 
@@ -115,10 +119,13 @@ def _is_folder(path: str) -> OSError:
 
 
 def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
-    """A pipe or a device is opened, and is the caller's to close."""
+    """Return a small file's content, or a FilePart for a file of more than `eager_bytes`.
+
+    A pipe or a device is returned as an open file, which the caller must close.
+    """
     try:
         descriptor = os.open(path, _READ)
-    except PermissionError:  # which is Windows' answer for a folder
+    except PermissionError:  # Windows raises this error for a folder
         if os.path.isdir(path):
             raise _is_folder(path) from None
         raise
@@ -137,7 +144,7 @@ def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
 
 
 def part_of(storage: Sliced, start: int, size: int) -> Storage | None:
-    """A range of a storage, without reading it; None if that cannot be had."""
+    """Return a range of a storage without reading it, or None if the storage cannot do that."""
     if isinstance(storage, memoryview):
         return storage[start : start + size]
     if isinstance(storage, FilePart):
@@ -146,7 +153,7 @@ def part_of(storage: Sliced, start: int, size: int) -> Storage | None:
 
 
 class StorageFile(io.RawIOBase):
-    """A storage as a binary file, for the standard library's archive readers."""
+    """An adapter that presents a storage as a binary file to the standard archive readers."""
 
     def __init__(self, storage: Sliced) -> None:
         self._storage, self._position = storage, 0
@@ -168,7 +175,7 @@ class StorageFile(io.RawIOBase):
         return position
 
     def read(self, size: int | None = -1) -> bytes:
-        # Not through readinto: a length from a damaged header must not size a buffer.
+        # This avoids `readinto`, because a length from a damaged header must not size a buffer.
         stop = len(self._storage) if size is None or size < 0 else self._position + size
         octets = bytes(self._storage[self._position : stop])
         self._position += len(octets)

@@ -1,4 +1,4 @@
-"""Content that can only be read forwards, and cutting it into pieces of whole messages."""
+"""Reads content that can only be read forwards, and cuts it into pieces of whole messages."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -14,19 +14,25 @@ _SECTION1 = slice(16, 37)
 
 
 class Broken(BaseException):
-    """A stream failed. It is no Exception, so that the readers of inner layers let it pass."""
+    """Reading a stream failed.
+
+    This is not an Exception, so that the readers of inner layers do not catch it as their own.
+    """
 
     def __init__(self, stream: "Stream", error: Exception) -> None:
         self.stream, self.error = stream, error
 
 
 class Stream:
-    """A binary file whose reads are never short, and which seeks forwards only."""
+    """A binary file that seeks only forwards, and whose reads are short only at its end."""
 
     def __init__(
         self, file: Readable, size: int | None = None, count: Callable[[int], None] | None = None
     ) -> None:
-        """`size` is the length of a member in a longer file. `count` is told of each read."""
+        """Wrap `file`, or only its next `size` octets if the stream is a member of an archive.
+
+        `count` is called with the length of each read from `file`.
+        """
         self._file, self._left, self._count = file, size, count
         self._ahead, self._position = b"", 0
 
@@ -74,42 +80,48 @@ class Stream:
 
 
 def whole_messages(name: str, stream: Stream) -> Iterator[bytes]:
-    """Consecutive pieces, at least one. All but the last end with a whole message."""
-    most = limits.decompressed_bytes
-    block, largest = min(_BLOCK, max(most // 4, 64)), min(_PIECE, most // 2)
-    held = bytearray()
-    # Where to look for a message, where the last whole one ends, and its section 1.
-    at, end, section1 = 0, 0, bytearray()
+    """Yield the stream in one or more pieces. All but the last end with a whole message."""
+    byte_limit = limits.decompressed_bytes
+    block, largest = min(_BLOCK, max(byte_limit // 4, 64)), min(_PIECE, byte_limit // 2)
+    buffer = bytearray()
+    # `search_from` is where to look for the next message. `end` is where the last whole message
+    # ends, and `section1` is that message's section 1.
+    search_from, end, section1 = 0, 0, bytearray()
     try:
         while more := stream.read(block):
-            held += more
-            while (start := held.find(b"GRIB", at)) >= 0 and start + _SECTION1.stop <= len(held):
-                length = int.from_bytes(held[start + 8 : start + 16])
-                own = held[start + _SECTION1.start : start + _SECTION1.stop]
-                if held[start + 7] != 2 or length < _SECTION1.stop:
-                    at = start + 4
-                elif end and (start + length > largest or (end >= block and own != section1)):
-                    yield _cut(held, end)
-                    at, end = start - end, 0
-                elif start + length > len(held):
+            buffer += more
+            while (
+                start := buffer.find(b"GRIB", search_from)
+            ) >= 0 and start + _SECTION1.stop <= len(buffer):
+                length = int.from_bytes(buffer[start + 8 : start + 16])
+                next_section1 = buffer[start + _SECTION1.start : start + _SECTION1.stop]
+                if buffer[start + 7] != 2 or length < _SECTION1.stop:
+                    search_from = start + 4
+                elif end and (
+                    start + length > largest or (end >= block and next_section1 != section1)
+                ):
+                    yield _cut(buffer, end)
+                    search_from, end = start - end, 0
+                elif start + length > len(buffer):
                     break
-                elif held[start + length - 4 : start + length] == b"7777":
-                    at, end, section1 = start + length, start + length, own
-                else:  # the scanner will say what is wrong with it
-                    at = start + 4
-            at = start if start >= 0 else max(at, len(held) - 3)
-            if len(held) - end > most:
+                elif buffer[start + length - 4 : start + length] == b"7777":
+                    search_from, end, section1 = start + length, start + length, next_section1
+                else:  # the scanner will report what is wrong with this message
+                    search_from = start + 4
+            search_from = start if start >= 0 else max(search_from, len(buffer) - 3)
+            if len(buffer) - end > byte_limit:
                 what = "one message" if start >= 0 else "content that is not GRIB2"
                 raise exceeded(name, f"too many bytes of {what}", "decompressed_bytes")
-        yield _cut(held, len(held))
+        yield _cut(buffer, len(buffer))
     except MemoryError:
         raise LimitError(f"{name}: the content does not fit in memory") from None
     finally:
-        held.clear()  # or a kept exception would keep all that was read
+        buffer.clear()  # otherwise a stored exception would keep all that was read alive
 
 
-def _cut(held: bytearray, size: int) -> bytes:
-    with memoryview(held) as view:
+def _cut(buffer: bytearray, size: int) -> bytes:
+    """Remove the first `size` octets from the buffer and return them."""
+    with memoryview(buffer) as view:
         piece = view[:size].tobytes()
-    del held[:size]
+    del buffer[:size]
     return piece

@@ -22,7 +22,7 @@ def check_padding(source: str, size: int) -> None:
 def trailer_error(source: str, kind: str, offset: int, head: bytes) -> tuple[str, FormatError]:
     """Return a member name for the trailer that begins with `head`, and the error to report.
 
-    A trailer that may hold fields is damage. Any other trailer is only warned of and listed.
+    A trailer that may hold fields counts as damage. Any other is only listed, with a warning.
     """
     member = f"from byte {offset}"
     problem = f"{source}: the {kind} data ends before byte {offset}, and what follows was not read"

@@ -1,4 +1,4 @@
-"""Looks through any layers of compression and archives, holding little of them at a time."""
+"""Unwraps any layers of compression and archives, holding little data in memory at a time."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -24,29 +24,36 @@ from jmafast.grib.io.storage import FilePart, Storage, StorageFile, held
 from jmafast.grib.io.streams import Broken, Stream, whole_messages
 from jmafast.grib.io.trailers import trailer_error
 
-_SMALL = 32 * 2**20  # inflated in one step
+_ONE_STEP_BYTES = 32 * 2**20  # content up to this size is inflated in one step
 _WORTH_A_THREAD = 2**15
-# Members that hold no GRIB, beyond one beside each that does, as a share of `limits.members`.
-_OTHERS, _LEAST_OTHERS = 100, 20_000
-_COMPANION_BYTES = 8192  # such as macOS's "._" files, which their number bounds well enough
+# Each GRIB member may have one companion that holds no GRIB. Further members without GRIB may
+# number one in _OTHERS_DIVISOR of `limits.members`, or _MIN_OTHERS if that is more.
+_OTHERS_DIVISOR, _MIN_OTHERS = 100, 20_000
+# Members up to this size, such as macOS's "._" files, do not count towards the limit on bytes that
+# are not GRIB. The limit on their number bounds them well enough.
+_COMPANION_BYTES = 8192
 
 
 class _Inflated(NamedTuple):
     octets: memoryview
-    #: The layers that were undone beyond the archive's own, and all the bytes that came out.
+    #: The number of compression layers removed besides the archive's own, and the total number of
+    #: bytes that were inflated.
     layers: int
     size: int
 
 
 class Unwrapper:
-    """Yields the pieces of one source, keeping count against the limits."""
+    """Yields the pieces of one source, and enforces the limits on size, members and nesting."""
 
     def __init__(
         self, report: Callable[[str, JmafastError], None], helpers: Pool | None = None
     ) -> None:
-        """`helpers` inflate the members that come next, while the caller uses this one."""
+        """`report` receives each error with the name of the file or member that it concerns.
+
+        The `helpers` pool inflates the next members while the caller uses the current one.
+        """
         self._report, self._helpers = report, helpers
-        self._small = min(_SMALL, limits.decompressed_bytes // 2)
+        self._small = min(_ONE_STEP_BYTES, limits.decompressed_bytes // 2)
         self._members = self._useful_members = self._inflated = self._surplus_bytes = 0
 
     def pieces(self, name: str, content: Content) -> Iterator[Piece]:
@@ -54,14 +61,14 @@ class Unwrapper:
         self._source = content if isinstance(content, Storage) else Stream(content)
         try:
             yield from self._unwrap(name, self._source, 0, False)
-        except Broken as broken:  # the caller's own file
+        except Broken as broken:  # the caller's own file failed, so its error is raised unchanged
             raise broken.error from None
         finally:
             if isinstance(content, Opened):
                 content.close()
 
     def note(self, piece: Piece, is_grib: bool) -> None:
-        """The caller tells of each piece, so that a source of other content is soon refused."""
+        """Record whether a piece held GRIB, so that a source of other content is refused early."""
         size = 0 if isinstance(piece.storage, FilePart) else len(piece.storage)
         self._useful_members += is_grib and not piece.offset
         self._surplus_bytes += -size if is_grib else size * (size > _COMPANION_BYTES)
@@ -71,18 +78,22 @@ class Unwrapper:
     def _count_bytes(self, size: int) -> None:
         self._inflated += size
         if self._inflated > 2 * limits.decompressed_bytes:
-            own = self._source.tell() if isinstance(self._source, Stream) else len(self._source)
-            if (ratio := self._inflated // max(own, 1)) > limits.expansion:
+            source_bytes = (
+                self._source.tell() if isinstance(self._source, Stream) else len(self._source)
+            )
+            if (ratio := self._inflated // max(source_bytes, 1)) > limits.expansion:
                 raise exceeded(self._name, f"it expands {ratio:,} times", "expansion")
 
     def _count_member(self) -> None:
         self._members += 1
         if self._members > limits.members:
             raise exceeded(self._name, "too many archive members", "members")
-        if self._members - 2 * self._useful_members > max(limits.members // _OTHERS, _LEAST_OTHERS):
+        if self._members - 2 * self._useful_members > max(
+            limits.members // _OTHERS_DIVISOR, _MIN_OTHERS
+        ):
             raise LimitError(
                 f"{self._name}: too many archive members that hold no GRIB2; they may be one in "
-                f"{_OTHERS} of the limit, so if that is right, {how_to_raise('members')}"
+                f"{_OTHERS_DIVISOR} of the limit, so if that is right, {how_to_raise('members')}"
             )
 
     def _unwrap(
@@ -107,19 +118,19 @@ class Unwrapper:
             yield Piece(name, content, member)
 
     @contextmanager
-    def _reporting(self, name: str, kind: str, own: object = None) -> Iterator[None]:
-        """Reports damage to this layer. That of an outer one is passed on, to be reported there."""
+    def _reporting(self, name: str, kind: str, own_stream: object = None) -> Iterator[None]:
+        """Report damage to this layer. Damage to an outer layer is raised, to be reported there."""
         try:
             yield
         except (LimitError, SpoolError):
             raise
         except Broken as broken:
-            if broken.stream is not own:
+            if broken.stream is not own_stream:
                 raise
             if isinstance(broken.error, LimitError):
                 raise broken.error from None
             self._report(name, _explained(name, kind, broken.error))
-        except Exception as error:  # the libraries share no base for damaged input
+        except Exception as error:  # the libraries' errors for damaged input share no base class
             self._report(name, _explained(name, kind, error))
 
     def _compressed(
@@ -147,7 +158,10 @@ class Unwrapper:
                     self._report(f"{name}:{trailer}", error)
 
     def _drain(self, name: str, stream: Stream) -> None:
-        """A checksum comes last, after an archive's end mark and padding."""
+        """Read to the end of the stream, so that the decompressor verifies its checksum.
+
+        The checksum comes after the end mark and padding of any archive inside the stream.
+        """
         end = stream.tell() + max(limits.decompressed_bytes, 2**20)
         stream.seek(end)
         if stream.tell() == end:
@@ -160,7 +174,7 @@ class Unwrapper:
             members = tar_members(name, content, self._small)
         else:
             members = zip_members(name, self._seekable(content), self._small, self._count_bytes)
-        for member, found in self._ahead(members):
+        for member, found in self._inflating_ahead(members):
             inner = f"{name}:{member}"
             self._count_member()
             with self._reporting(inner, kind, found):
@@ -178,7 +192,7 @@ class Unwrapper:
                     yield from self._unwrap(inner, result, depth, True)
 
     def _seekable(self, content: Storage | Stream) -> Sliced:
-        """A zip's directory is at its end."""
+        """Return the content with random access, because a zip has its directory at the end."""
         if not isinstance(content, Stream):
             return content
         octets = content.read(self._small + 1)
@@ -199,12 +213,12 @@ class Unwrapper:
                 return _Inflated(memoryview(inner), 1, size + len(inner))
         return _Inflated(octets, 0, size)
 
-    def _ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any]]:
-        """In order, with the inflating of the next few begun."""
+    def _inflating_ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any]]:
+        """Yield the members in order, while the pool already inflates the next few."""
         if self._helpers is None:
             yield from members
             return
-        most = 2 * self._helpers.workers
+        max_waiting = 2 * self._helpers.workers
         waiting: deque[tuple[str, object, int]] = deque()
         try:
             for name, content in members:
@@ -216,17 +230,18 @@ class Unwrapper:
                 while waiting and (
                     isinstance(content, Stream)
                     or not isinstance(waiting[0][1], Future)
-                    or len(waiting) > most
-                    or sum(each[2] for each in waiting) > self._small
+                    or len(waiting) > max_waiting
+                    or sum(queued_size for _, _, queued_size in waiting) > self._small
                 ):
-                    yield waiting.popleft()[:2]
+                    next_name, next_content, _ = waiting.popleft()
+                    yield next_name, next_content
         except (Exception, Broken):  # the members before the damage are sound
-            yield from (each[:2] for each in waiting)
+            yield from ((name, found) for name, found, _ in waiting)
             raise
-        yield from (each[:2] for each in waiting)
+        yield from ((name, found) for name, found, _ in waiting)
 
     def _size_of(self, content: object) -> int:
-        """What a member would inflate to in one step; 0 if it would not."""
+        """Return a member's inflated size if it can be inflated in one step, or else 0."""
         if isinstance(content, Compressed):
             return content.size
         if isinstance(content, Storage) and 2**12 < len(content) <= self._small:
@@ -235,7 +250,8 @@ class Unwrapper:
 
 
 def _explained(name: str, kind: str, error: Exception) -> JmafastError:
-    if isinstance(error, MemoryError):  # no damage, so not to be reported as such
+    """Return the jmafast error that explains a library's error."""
+    if isinstance(error, MemoryError):  # running out of memory must not be reported as damage
         raise LimitError(f"{name}: unpacking the {kind} data does not fit in memory") from None
     if isinstance(error, JmafastError):
         return error

@@ -1,1 +1,1 @@
-"""Packings: section 5's templates, a module each."""
+"""Decodes packed values, with one module for each template of section 5."""

@@ -1,4 +1,4 @@
-"""What every packing's module is given, and how it reports a kernel's status."""
+"""Defines the input of every decoder, and turns a kernel's status into an exception."""
 
 from typing import Protocol
 
@@ -6,27 +6,31 @@ from jmafast._util.arrays import Array
 from jmafast.errors import FormatError
 
 Octets = bytes | memoryview
-#: The grid's columns, then a window's first row, rows, first column and columns.
+#: A window to decode: (the grid's columns, first row, rows, first column, columns).
 Cut = tuple[int, int, int, int, int]
 
 
 class Data(Protocol):
+    """The packed field that a decoder receives. `Packed` implements this protocol."""
+
     section5: bytes
     template: int
     #: The number of packed values.
     count: int
     #: Section 7, from octet 6.
     data: Octets
-    #: A packed value that means missing, or -1.
+    #: The packed value that means "missing", or -1 if there is none.
     missing_code: int
-    #: A quality layer's section 5 and data, and an octet for each of its levels: 1 to keep.
+    #: The quality layer that masks this field: its section 5, its data, and one octet for each of
+    #: its levels, which is 1 if cells of that level are kept.
     mask: tuple[bytes, Octets, bytes] | None
-    #: Replaces the file's level values, in the output's type.
+    #: A table to use instead of the file's level values. It has the dtype of the output.
     table: Array | None
-    #: What a codec made of the data, as simple packing's section 5 and octets.
+    #: The codec's cached output, as the section 5 and the data of an equivalent simple packing.
     expanded: tuple[bytes, Array] | None
 
 
 def check(status: tuple[int, str] | None) -> None:
+    """Raise FormatError if a kernel returned a fault, which is a section number and a message."""
     if status is not None:
         raise FormatError(f"section {status[0]}: {status[1]}")

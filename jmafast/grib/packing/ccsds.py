@@ -1,4 +1,4 @@
-"""Template 5.42: the integers in CCSDS 121.0 adaptive entropy coding."""
+"""Template 5.42: integers compressed with CCSDS 121.0 adaptive entropy coding."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from jmafast.grib.packing.base import Data
 from jmafast.grib.packing.compressed import Compressed, run_codec
 from jmafast.grib.sections.octets import unsigned
 
-# Octet 22 holds libaec's flags. The second and third only choose the form of its output.
+# Octet 22 holds libaec's flags. _THREE_OCTETS and _BIG_ENDIAN affect only the output's layout.
 _SIGNED, _THREE_OCTETS, _BIG_ENDIAN, _RESTRICTED = 1, 2, 4, 16
 _BLOCKS = (8, 16, 32, 64)
 _LONGEST_INTERVAL = 4096
@@ -25,7 +25,8 @@ def _expand(packed: Data) -> Array:
     if flags & _SIGNED:
         raise UnsupportedError("section 5: signed CCSDS samples are not supported")
     size = -(-width // 8)
-    # The stream states no length, and its last block or run of zeros can pass the last value.
+    # The stream does not state its length, and its last block or run of zeros can extend beyond the
+    # last value, so the buffer needs spare room.
     room = np.empty((packed.count + block * (interval + 64)) * size, np.uint8)
     found = run_codec(
         "aec_decode",

@@ -1,11 +1,11 @@
-"""Templates 5.2 and 5.3: groups of values, with or without spatial differencing."""
+"""Templates 5.2 and 5.3: complex packing, without and with spatial differencing."""
 
 from jmafast import _kernels
 from jmafast._kernels.grib import complex as kernel
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast.grib.packing.base import Cut, Data, check
 
-#: For `direct_route`: the kernel needs nothing but sections 5 and 7.
+#: `direct_route` may call this kernel directly, because it needs only sections 5 and 7.
 unpack_whole = kernel.unpack
 
 

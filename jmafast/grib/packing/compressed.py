@@ -1,7 +1,7 @@
-"""What templates 5.40, 5.41 and 5.42 share: simple packing's integers, put through a codec.
+"""The shared decoder of templates 5.40, 5.41 and 5.42, which compress simple packing's integers.
 
-A codec gives all values or none. They are expanded once for each `Packed`, to whole octets, and
-then read as simple packing.
+A codec cannot decode part of a field. So the integers are decompressed once for each `Packed`,
+widened to whole octets, and then read as simple packing.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,14 @@ from jmafast.errors import FormatError
 from jmafast.grib.packing.base import Cut, Data, check
 from jmafast.grib.sections import octets
 
-_WIDEST = 32
+_MAX_BITS = 32
 
 
 class Compressed:
     """The decoder of a packing whose section 5 has `length` octets.
 
-    `expand` gives the unsigned integers in any byte order, or a row of big-endian octets for each.
+    `expand` decompresses the data. It returns either unsigned integers in any byte order, or one
+    row of big-endian octets for each integer.
     """
 
     def __init__(self, length: int, expand: Callable[[Data], Array]) -> None:
@@ -36,11 +37,12 @@ class Compressed:
         check(kernel.take(*self._as_simple(packed), indices, out, -1))
 
     def _as_simple(self, packed: Data) -> tuple[bytes, Array]:
+        """Return the section 5 and the data of the equivalent field in simple packing."""
         if packed.expanded is None:
             section5 = packed.section5
             octets.require(section5, self._length, packed.template)
-            if (width := section5[19]) > _WIDEST:  # octet 20
-                raise FormatError(f"section 5: {width} bits a value are more than {_WIDEST}")
+            if (width := section5[19]) > _MAX_BITS:  # octet 20
+                raise FormatError(f"section 5: {width} bits a value are more than {_MAX_BITS}")
             data, width = np.empty(0, np.uint8), width if packed.count else 0
             if width:  # a constant field has no stream
                 found = self._expand(packed)
@@ -51,7 +53,7 @@ class Compressed:
 
 
 def run_codec(name: str, title: str, data: object, **options: object) -> Any:
-    """Call one of imagecodecs' functions."""
+    """Call the imagecodecs function `name`. An error message calls the format `title`."""
     decode = getattr(require("imagecodecs", "codecs"), name)
     try:
         return decode(data, **options)

@@ -1,4 +1,4 @@
-"""Where encoders mean something other than what the formulas of section 5 give.
+"""Handles encoders that mean something other than what the formulas of section 5 give.
 
 The kernels follow the formulas. They are handed a section 5 that states what the encoder meant,
 so every way of reading a field gives the same values. The record keeps the section as stored.
@@ -19,8 +19,8 @@ _FLAGGED_PARAMETERS = {(0, 1, 206)}
 _LEVEL_VALUES_AT = 17  # octets 18 onwards of template 5.200, two for each level
 _MISSING_LEVEL = b"\xff\xff"
 
-#: By packing template, the octets that are zero in a constant field: the bits of a value
-#: (octet 20), or in complex packing the number of groups (octets 32 to 35).
+#: For each packing template, the octets that are zero in a constant field. They hold the bits per
+#: value (octet 20), or in complex packing the number of groups (octets 32 to 35).
 _ZERO_IF_CONSTANT = {
     **dict.fromkeys((SIMPLE, 40, 41, 42), (slice(19, 20), bytes(1))),
     **dict.fromkeys((2, 3), (slice(31, 35), bytes(4))),
@@ -43,18 +43,21 @@ def section5_as_meant(record: Record) -> bytes:
 
 
 def is_scaled_constant(record: Record) -> bool:
-    """Whether the field packs no integers, and yet states a decimal scale."""
+    """Return whether the field packs no integers and yet states a decimal scale."""
     section5 = record.section5
     if section5[_DECIMAL_SCALE] == _NO_SCALE:
         return False
-    mark = _ZERO_IF_CONSTANT.get(record.packing_template)
-    return mark is not None and section5[mark[0]] == mark[1]
+    if (mark := _ZERO_IF_CONSTANT.get(record.packing_template)) is None:
+        return False
+    octets, zeros = mark
+    return section5[octets] == zeros
 
 
 def doubt_about_constant(record: Record) -> str | None:
-    """Return a warning for a scaled constant of JMA's that other decoders read differently.
+    """Return a warning if other decoders would read this constant field from JMA differently.
 
-    No such field of JMA's is known, so its own encoder is taken to follow the formula.
+    No real JMA field is known to be constant and have a decimal scale, so JMA's encoder is assumed
+    to follow the formula.
     """
     section5 = record.section5
     count, reference = struct.unpack_from(">5xI2xf", section5)  # octets 6-9 and 12-15

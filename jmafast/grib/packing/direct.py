@@ -1,7 +1,8 @@
-"""A short way to a whole field that needs only its kernel.
+"""A fast path that decodes a whole field by calling its kernel directly.
 
-Making a `Packed` takes as long as decoding a few thousand values. What it checks of such a field
-depends only on the grid and the first octets of section 5, which most fields of a source share.
+Creating a `Packed` takes as long as decoding a few thousand values. For a field without a bitmap,
+its checks depend only on the grid and the first octets of section 5. Most fields of a source share
+those, so the outcome is cached.
 """
 
 from collections.abc import Callable
@@ -15,15 +16,18 @@ from jmafast.grib.packing.base import Octets
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.templates import decoder_of
 
-#: From section 5, the data, the output and `_kernels.SIMD` to a status.
+#: A kernel takes section 5, the data, the output and `_kernels.SIMD`, and returns a status.
 Kernel = Callable[[bytes, Octets, Array, int], tuple[int, str] | None]
-#: The octets of section 5 up to the number of values and the template.
+#: The first octets of section 5, which end with the number of values and the template number.
 HEAD = slice(11)
 
 
 @lru_cache(maxsize=256)
 def direct_route(section3: bytes, head: bytes) -> tuple[Geometry, Kernel] | None:
-    """For a field without a bitmap. None leaves it, and any fault of it, to `Packed`."""
+    """Return the grid and the kernel for a field that has no bitmap.
+
+    Return None if the field must go through `Packed`, which also reports any fault in it.
+    """
     try:
         packed = Packed(read_geometry(section3), head, None, b"", -1)
     except JmafastError:

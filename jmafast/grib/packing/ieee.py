@@ -1,4 +1,4 @@
-"""Template 5.4: IEEE floating-point numbers, as they are."""
+"""Template 5.4: uncompressed IEEE floating-point numbers."""
 
 from typing import Any
 
@@ -20,7 +20,8 @@ def _numbers(packed: Data) -> Array:
             f"section 5: IEEE precision {precision} is not supported, only 1 and 2 (32 and 64 bits)"
         )
     size, needed = len(packed.data), packed.count * _TYPES[precision].itemsize
-    if not needed <= size < needed + 4:  # more than padding means that the precision is wrong
+    # A surplus that is too long to be padding means that the stated precision is wrong.
+    if not needed <= size < needed + 4:
         raise FormatError(
             f"section 7: there are {size} octets of data where the values need {needed}"
         )
@@ -32,10 +33,11 @@ def unpack(packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
     if cut is not None:
         stride, row, rows, column, columns = cut
         numbers = numbers.reshape(-1, stride)[row : row + rows, column : column + columns]
-    with np.errstate(over="ignore", invalid="ignore"):  # to infinity, as the kernels do
+    # Values that overflow become infinite, as they do in the kernels.
+    with np.errstate(over="ignore", invalid="ignore"):
         out[...] = numbers.reshape(out.shape)
 
 
 def take(packed: Data, indices: Indices, out: Floats) -> None:
-    with np.errstate(invalid="ignore"):  # a signalling NaN
+    with np.errstate(invalid="ignore"):  # Converting a signalling NaN would otherwise warn.
         out[:] = _numbers(packed)[indices]

@@ -1,4 +1,4 @@
-"""From sections 5, 6 and 7 to arrays, through the kernels."""
+"""Decodes sections 5, 6 and 7 into arrays by calling the kernels."""
 
 from copy import copy
 from struct import Struct
@@ -13,9 +13,10 @@ from jmafast.grib.packing.base import Octets
 from jmafast.grib.packing.run_length import accepted_levels, level_table
 from jmafast.grib.packing.templates import RUN_LENGTH, decoder_of
 
-# An output this large would not stay in the cache, so writing round the cache saves reading it.
+# An output this large would not stay in the CPU cache. Streaming stores bypass the cache, which
+# saves reading the old contents before they are overwritten.
 _STREAM_BYTES = 16 * 2**20
-# Cells whose positions are computed at a time, where the layout allows no direct window.
+# The number of cells that `_gather` locates at a time, when a kernel cannot decode a window.
 _GATHER_CELLS = 2**16
 # Section 5, octets 6 to 11.
 _count_and_template = Struct(">5xIH").unpack_from
@@ -72,7 +73,7 @@ class Packed:
 
     @property
     def is_plain_runs(self) -> bool:
-        """Whether the runs go along the rows and cover every cell."""
+        """Whether the field is run-length packed, in plain row order, and without a bitmap."""
         reordered = self.grid.column_major or self.grid.alternate
         return self.template == RUN_LENGTH and self.bitmap is None and not reordered
 
@@ -89,15 +90,19 @@ class Packed:
         numbered.decode(levels, None)
         levels = levels.repeat(zoom[0], axis=0).repeat(zoom[1], axis=1)
         levels[hidden] = 0
-        # Template 5.200: octets 6-9 count the cells, 12 is the bits a code, and 13-14 is the
-        # highest level. Making that the table's length (15-16) leaves no code for run lengths.
+        # In template 5.200, octets 6-9 hold the number of cells, octet 12 the bits per code, and
+        # octets 13-14 the highest level used. Codes above that level are run lengths. Setting it to
+        # the table's length (octets 15-16) makes every code a level.
         old = self.section5
         section5 = old[:5] + levels.size.to_bytes(4) + old[9:11] + b"\x10" + old[14:16] + old[14:]
         codes = levels.astype(">u2").tobytes()
         return Packed(Geometry("tile", levels.shape), section5, None, codes, -1)
 
     def decode(self, out: Array, window: Window | None, reused: bool = False) -> None:
-        """Fill a C-contiguous array of the window's shape. `reused` says it has been written."""
+        """Decode into `out`, a C-contiguous array of the window's shape.
+
+        `reused` says that `out` has been written before, so that streaming stores may pay off.
+        """
         grid, unpack = self.grid, self._decoder.unpack
         if (window is None or window == grid.whole) and not grid.column_major:
             if self.bitmap is None:
@@ -117,7 +122,7 @@ class Packed:
             self._gather(out, window)
 
     def _gather(self, out: Array, window: Window) -> None:
-        """A window cell by cell, in bands so that the positions take little memory."""
+        """Decode a window cell by cell, in bands of rows so that the indices take little memory."""
         across = (window.column + np.arange(window.columns)) % self.grid.shape[1]
         band = max(1, _GATHER_CELLS // window.columns)
         for top in range(0, window.rows, band):
@@ -127,11 +132,12 @@ class Packed:
             found = self.take(indices)
             if out.dtype.kind == "u":
                 np.nan_to_num(found, copy=False)
-            with np.errstate(over="ignore"):  # to infinity, as the kernels do
+            # Values that overflow become infinite, as they do in the kernels.
+            with np.errstate(over="ignore"):
                 out[top : top + band] = found[picks.reshape(cells.shape)]
 
     def take(self, indices: Indices) -> Floats:
-        """The values at ascending positions in stored order."""
+        """Return the values at `indices`, which ascend and count cells in stored order."""
         indices = indices.astype(np.int64, copy=False)  # NumPy 1 on Windows counts in 32 bits
         if self.bitmap is None:
             return self._take(indices)

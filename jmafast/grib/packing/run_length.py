@@ -1,4 +1,4 @@
-"""Template 5.200: JMA's runs of level numbers."""
+"""Template 5.200: JMA's run-length packing of level numbers."""
 
 from functools import lru_cache
 
@@ -24,11 +24,15 @@ def take(packed: Data, indices: Indices, out: Floats) -> None:
 
 
 def list_runs(packed: Data) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """Each run's first point, then the total; and each run's level."""
+    """Return the index at which each run starts, and the level of each run.
+
+    The starts have one more item than the levels: the total number of points.
+    """
     from jmafast._kernels.grib import chunks
 
     streams = [(packed.section5, packed.data), *([packed.mask[:2]] if packed.mask else [])]
-    # A code begins at most one run (octet 12 has its bits), and the merge with a mask splits few.
+    # Each code begins at most one run, and octet 12 holds the bits per code. The buffers also leave
+    # room for the few runs that merging with a mask splits.
     codes = sum(8 * len(data) // max(section5[11:12] + b"\1") for section5, data in streams)
     starts, levels = (np.empty(len(streams) * codes + 64, np.uint32) for _ in range(2))
     status, count = chunks.list_runs(
@@ -39,7 +43,7 @@ def list_runs(packed: Data) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
 
 
 def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:
-    """The value of each level of template 5.200, from level 0 (NaN)."""
+    """Return the value of each level of template 5.200. Level 0 is NaN."""
     table = np.empty(int.from_bytes(section5[14:16]) + 1, dtype)  # octets 15-16
     check(kernel.level_values(section5, table))
     return table
@@ -47,5 +51,5 @@ def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:
 
 @lru_cache(maxsize=16)
 def accepted_levels(section5: bytes, highest: int) -> bytes:
-    """An octet for each level of a quality layer: 1 if its value is at most `highest`."""
+    """Return one octet for each level of a quality layer: 1 if its value is at most `highest`."""
     return (level_table(section5) <= highest).tobytes()

@@ -1,4 +1,4 @@
-"""Template 5.0: values of one width."""
+"""Template 5.0: simple packing, in which every value has the same number of bits."""
 
 from jmafast import _kernels
 from jmafast._kernels.grib import simple as kernel

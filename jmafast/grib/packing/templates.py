@@ -11,9 +11,9 @@ SIMPLE, RUN_LENGTH = 0, 200
 
 
 class Decoder(Protocol):
-    """A packing's module. Bitmaps and scanning modes are dealt with before it is called.
+    """The interface of a packing's module. The caller handles bitmaps and scanning modes.
 
-    It may also have `unpack_whole`, a `Kernel` for `direct.py`.
+    A decoder may also have `unpack_whole`, a `Kernel` that `direct.py` calls.
     """
 
     def unpack(self, packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
@@ -24,9 +24,10 @@ class Decoder(Protocol):
 
 
 class Packing(NamedTuple):
-    #: `Field.packing`.
+    #: The value of `Field.packing`.
     name: str
-    #: The module here that is a `Decoder`, or has one as `decoder`. It is loaded on first use.
+    #: The name of the module in this package that is a `Decoder`, or that has one named `decoder`.
+    #: The module is imported on first use.
     module: str | None = None
 
 

@@ -1,1 +1,1 @@
-"""The layouts of the header sections."""
+"""Describes the layouts of the header sections, and reads values from them."""

@@ -8,7 +8,10 @@ JMA = 34  # common code table C-11
 
 
 class Layout(NamedTuple):
-    """The defaults are those of template 4.0. None is a part that the template lacks."""
+    """The octets at which the parts of a product template begin.
+
+    The defaults are those of template 4.0. None means that the template lacks the part.
+    """
 
     octets: int
     interval_at: int | None = None  # "end of overall time interval", then the time ranges
@@ -19,7 +22,7 @@ class Layout(NamedTuple):
     end_at: int | None = None  # a second unit and time, in place of time ranges
     surface_at: int | None = 23
     member_at: int | None = None  # the type of ensemble forecast, then the perturbation
-    #: What else tells fields apart, and where: see `variants`.
+    #: The name and octet of each further part that tells fields apart. `variants` reads them.
     parts: tuple[tuple[str, int], ...] = ()
 
     def part_at(self, name: str) -> int | None:
@@ -32,7 +35,10 @@ def _plain(octets: int, interval_at: int | None = None, **parts: int) -> Layout:
 
 
 def _shifted(base: int, by: int, parts: dict[str, int]) -> Layout:
-    """Template 4.`base` with `by` octets, which hold `parts`, put in after octet 11."""
+    """Return the layout of template 4.`base` with `by` octets inserted after octet 11.
+
+    The inserted octets hold `parts`.
+    """
     plain = LAYOUTS[base]
     return Layout(
         plain.octets + by,
@@ -72,8 +78,9 @@ LAYOUTS = {
     50020: Layout(36, local=True, time_at=30, surface_at=None),
     50031: Layout(40, local=True, time_at=19, end_at=24, surface_at=29, parts=(("cyclone", 15),)),
 }
-# Each family maps its numbers to the plain template that follows its own octets. 4.47 and 4.83
-# are left out: the WMO replaced them, and readers disagree on the order of their octets.
+# Each row is a family of templates that insert the same parts into plain templates. It maps each
+# template's number to the number of its plain template. 4.47 and 4.83 are left out, because the WMO
+# replaced them and readers disagree on the order of their octets.
 for _bases, _by, _parts in (
     ({40: 0, 41: 1, 42: 8, 43: 11}, 2, {"chemical": 12}),
     ({76: 0, 77: 1, 78: 8, 79: 11}, 3, {"chemical": 12, "source": 14}),
@@ -83,7 +90,7 @@ for _bases, _by, _parts in (
     ({80: 0, 81: 1}, 25, {"aerosol": 12, "source": 14, "size": 15, "wavelength": 26}),
 ):
     LAYOUTS |= {number: _shifted(base, _by, _parts) for number, base in _bases.items()}
-# 4.44 was published with a forecast time of two octets, and is written both ways.
+# Template 4.44 was published with a forecast time of two octets. Files have either two or four.
 _SHORT_44 = LAYOUTS[44]._replace(octets=45, time_size=2, surface_at=34)
 
 INTERVAL_AT = {number: layout.interval_at or 0 for number, layout in LAYOUTS.items()}
@@ -94,13 +101,19 @@ def is_known(template: int, centre: int) -> bool:
 
 
 def is_named(template: int, centre: int) -> bool:
-    """Whether `Field.name` does without `_template_N`. Names are released, so this never grows."""
+    """Return whether `Field.name` omits the suffix `_template_N` for this template.
+
+    Released names must not change, so no template may be added to this list.
+    """
     named = 0, 1, 8, 9, 11, 12, 50000, 50008, 50009, 50011, 50012
     return template in named and is_known(template, centre)
 
 
 def layout_of(section: bytes, centre: int) -> Layout | None:
-    """None if the template is not known. The section may be too short for it."""
+    """Return the layout of section 4, or None if its template is not known.
+
+    The caller must check that the section is long enough for the layout.
+    """
     template = section[7] << 8 | section[8]
     if template == 44 and len(section) - 4 * unsigned(section, 6, 2) < LAYOUTS[44].octets:
         return _SHORT_44

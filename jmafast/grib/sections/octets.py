@@ -1,4 +1,4 @@
-"""Numbers and times in header sections. Octets count from 1, as in the format's tables."""
+"""Reads numbers and times from header sections. Octets count from 1, as in the WMO's tables."""
 
 from datetime import UTC, datetime
 
@@ -10,7 +10,7 @@ def unsigned(section: bytes, octet: int, size: int = 1) -> int:
 
 
 def signed(section: bytes, octet: int, size: int = 1) -> int | None:
-    """Sign and magnitude. All ones means missing, and is tested before the sign."""
+    """Read a sign-and-magnitude integer, or return None if all its bits are set (missing)."""
     value, sign = unsigned(section, octet, size), 1 << (8 * size - 1)
     if value == 2 * sign - 1:
         return None
@@ -18,7 +18,7 @@ def signed(section: bytes, octet: int, size: int = 1) -> int | None:
 
 
 def scaled(section: bytes, octet: int) -> float | None:
-    """A one-octet decimal scale factor, then a four-octet value."""
+    """Read a one-octet decimal scale factor and a four-octet value, and return the scaled value."""
     scale, value = signed(section, octet), signed(section, octet + 1, 4)
     if scale is None or value is None:
         return None
@@ -26,7 +26,7 @@ def scaled(section: bytes, octet: int) -> float | None:
 
 
 def timestamp(section: bytes, octet: int) -> datetime:
-    """Year (two octets), month, day, hour, minute and second."""
+    """Read a UTC time, stored as year (two octets), month, day, hour, minute and second."""
     high, low, month, day, hour, minute, second = section[octet - 1 : octet + 6]
     try:
         return datetime(high << 8 | low, month, day, hour, minute, second, tzinfo=UTC)
@@ -38,6 +38,7 @@ def timestamp(section: bytes, octet: int) -> datetime:
 
 
 def require(section: bytes, octets: int, template: int) -> None:
+    """Raise FormatError if the section is shorter than the `octets` that its template needs."""
     if len(section) < octets:
         raise FormatError(
             f"section {section[4]}: {len(section)} octets are too few for "

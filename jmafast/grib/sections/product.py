@@ -1,4 +1,4 @@
-"""The product definition (section 4): surface, time interval, member and statistic."""
+"""Reads the product definition (section 4): surface, time interval, member and statistic."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -24,7 +24,8 @@ _MONTHS = {3: 1, 4: 12, 5: 120, 6: 360, 7: 1200}
 _LOCAL_CODES = 192
 _JMA_STATISTICS = {**variants.STATISTICS, 196: "representative"}
 
-# Code table 4.5: the name, the unit of `Field.level`, and the file's units in one of those.
+# Code table 4.5. Each row holds the name, the unit of `Field.level`, and the divisor that converts
+# the file's value to that unit.
 _SURFACES: dict[int, tuple[str, str | None, int]] = {
     1: ("surface", None, 1),
     2: ("cloud_base", None, 1),
@@ -52,20 +53,24 @@ class Surface(NamedTuple):
 
 
 def time_ranges(section: bytes, interval_at: int) -> list[bytes]:
-    """Twelve octets each, outermost first. Their number follows the seven of the interval's end."""
+    """Return the time range specifications, which have twelve octets each, outermost first.
+
+    The interval's end takes seven octets from `interval_at`, and the next octet counts the ranges.
+    """
     first = interval_at + 11
     count = min(max(1, section[interval_at + 6]), (len(section) - first) // 12)
     return [section[first + 12 * k : first + 12 * (k + 1)] for k in range(count)]
 
 
-def _length(time_range: bytes) -> str:
+def _range_length_text(time_range: bytes) -> str:
     unit, amount = time_range[2], unsigned(time_range, 4, 4)
     if unit in _SECONDS:
         return length_text(amount * _SECONDS[unit])
     return f"{amount * _MONTHS[unit]}months" if unit in _MONTHS else f"{amount}x{unit}"
 
 
-def _moved(time: datetime, unit: int, amount: int | None, sign: int = 1) -> datetime:
+def _shift_time(time: datetime, unit: int, amount: int | None, sign: int = 1) -> datetime:
+    """Return `time` moved by `sign * amount` units of code table 4.4."""
     if amount == 0:
         return time
     if amount is None or (unit not in _SECONDS and unit not in _MONTHS):
@@ -82,18 +87,18 @@ def _moved(time: datetime, unit: int, amount: int | None, sign: int = 1) -> date
 
 
 def is_verifying(section1: bytes) -> bool:
-    """Whether section 1's time is the one that the forecast is for, and not its start."""
+    """Return whether section 1 states the time that the forecast is for, instead of its start."""
     return section1[11] == _VERIFYING_TIME
 
 
 def counts_in_months(section1: bytes, section: bytes) -> bool:
-    """Whether the field's times lie at distances from section 1's that depend on the date."""
+    """Return whether any time offset is in months or years, whose length depends on the date."""
     layout = layout_of(section, unsigned(section1, 6, 2))
     if layout is None or len(section) < layout.octets:
         return False
     units = [layout.time_at, layout.end_at]
     if layout.interval_at and is_verifying(section1):
-        units.append(layout.interval_at + 14)  # of the outermost range's length
+        units.append(layout.interval_at + 14)  # the unit of the outermost range's length
     return any(section[at - 1] in _MONTHS for at in units if at)
 
 
@@ -111,7 +116,10 @@ def _unknown(template: int, centre: int) -> UnsupportedError:
 
 
 class Definition:
-    """Each part is read when asked for, so that one bad value does not hide the others."""
+    """A field's product definition (section 4).
+
+    Each part is read only when it is asked for, so that one bad value does not hide the others.
+    """
 
     __slots__ = ("_centre", "_interval_at", "_layout", "_section")
 
@@ -124,27 +132,30 @@ class Definition:
         self._interval_at = layout.interval_at
 
     def _offset(self, at: int) -> tuple[int, int | None]:
+        """Read the unit of time at octet `at`, and the amount that follows it."""
         return self._section[at - 1], signed(self._section, at + 1, self._layout.time_size)
 
     def times(self, section1: bytes) -> tuple[datetime, datetime, datetime | None]:
-        """The reference time; the instant or the interval's start; and the interval's end."""
+        """Return the reference time, the start and the end. The end of an instant is None."""
         stamp, lead = timestamp(section1, 13), self._offset(self._layout.time_at)
-        # Stated outright, however many time ranges follow and whatever their units.
+        # The section states the end itself, so the time ranges and their units do not matter here.
         end = None if self._interval_at is None else timestamp(self._section, self._interval_at)
         if not is_verifying(section1):
-            reference, start = stamp, _moved(stamp, *lead)
+            reference, start = stamp, _shift_time(stamp, *lead)
         else:
             start = stamp
-            if end is not None and end <= stamp:  # an interval is verified at either end
+            # A verifying time may be either the start or the end of an interval.
+            if end is not None and end <= stamp:
                 outermost = self._ranges()[0]
-                start = _moved(end, outermost[2], signed(outermost, 4, 4), -1)
-            reference = _moved(start, *lead, -1)
+                start = _shift_time(end, outermost[2], signed(outermost, 4, 4), -1)
+            reference = _shift_time(start, *lead, -1)
         if self._layout.end_at:
-            # No source says whether 4.50031 has an end or a length. The published intervals
-            # begin at 0 or at a multiple of their length, so this is right in both cases.
+            # No source says whether the second time of 4.50031 is an end or a length. Published
+            # intervals begin at 0 or at a multiple of their length, so this rule fits both
+            # readings.
             second = self._offset(self._layout.end_at)
-            end = _moved(reference, *second)
-            end = end if end > start else _moved(start, *second)
+            end = _shift_time(reference, *second)
+            end = end if end > start else _shift_time(start, *second)
         return reference, start, end
 
     def _ranges(self) -> list[bytes]:
@@ -155,19 +166,25 @@ class Definition:
         return names.get(code, f"statistic_{code}")
 
     def statistic(self) -> str | None:
-        """That of the outermost time range with a WMO code, or else of the outermost."""
+        """Return the statistic of the outermost time range that has a WMO code.
+
+        If all the codes are local, return the statistic of the outermost range.
+        """
         codes = [each[0] for each in self._ranges()]
         wmo = [code for code in codes if code < _LOCAL_CODES]
         return self._statistic_name((wmo or codes)[0]) if codes else None
 
     def nested_ranges(self) -> str | None:
-        """Each range's statistic, outermost first, with its length if that is another."""
+        """Describe nested time ranges by their statistics, outermost first, or return None.
+
+        A range's length is appended if it differs from the length of the outermost range.
+        """
         ranges = self._ranges()
         if len(ranges) < 2:
             return None
         names, lengths = (
             [self._statistic_name(each[0]) for each in ranges],
-            list(map(_length, ranges)),
+            list(map(_range_length_text, ranges)),
         )
         pairs = zip(names, lengths, strict=True)
         return "/".join(
@@ -177,7 +194,7 @@ class Definition:
     def surface(self) -> Surface:
         at = self._layout.surface_at
         if at is None:
-            return Surface("surface_255", None, None, None)  # as where the type is missing
+            return Surface("surface_255", None, None, None)  # 255 is the code of a missing type
         first, second = self._section[at - 1], self._section[at + 5]
         known = _JMA_SURFACES if self._centre == JMA else _SURFACES
         name, units, divisor = known.get(first, (f"surface_{first}", None, 1))
@@ -191,7 +208,7 @@ class Definition:
         )
 
     def coefficients(self) -> Floats | None:
-        """They end the section, and octets 6 and 7 count them."""
+        """Return the vertical coordinate values, which end the section. Octets 6-7 count them."""
         section, at = self._section, self._layout.surface_at
         count = unsigned(section, 6, 2)
         if not count or at is None or section[at - 1] == _GENERALISED_HEIGHT:
@@ -200,11 +217,14 @@ class Definition:
             raise FormatError(
                 f"section 4: {len(section)} octets have no room for {count} coordinate values"
             )
-        with np.errstate(invalid="ignore"):  # a signalling NaN
+        with np.errstate(invalid="ignore"):  # Converting a signalling NaN would otherwise warn.
             return np.frombuffer(section, ">f4", count, first).astype(np.float64)
 
     def member(self) -> int | None:
-        """JMA numbers each pair of perturbations once, so the type of forecast gives the sign."""
+        """Return the ensemble member's number, which is negative for a negative perturbation.
+
+        JMA gives both perturbations of a pair one number, so the type of forecast sets the sign.
+        """
         if (at := self._layout.member_at) is None:
             return None
         return -self._section[at] if self._section[at - 1] == 2 else self._section[at]

@@ -1,6 +1,6 @@
-"""What a product template adds to tell fields apart, as the text of `Field.variant`.
+"""Builds `Field.variant`, the text for the parts of a product template that tell fields apart.
 
-Fields with equal texts are taken for one series, so each text holds all of its part's numbers.
+Fields with equal texts are treated as one series, so a text must include every number of its part.
 """
 
 from collections.abc import Callable
@@ -40,10 +40,10 @@ _DERIVED = {
     8: "ensemble_minimum",
     9: "ensemble_maximum",
 }
-# Code table 4.9. Types 0 to 4 are told by their threshold alone.
+# Code table 4.9. Types 0 to 4 need no name, because their threshold identifies them.
 _EQUAL = 5
 _EVENTS = {6: "above_normal", 7: "near_normal", 8: "below_normal", 9: "boolean", 10: "quantile"}
-# Code table 4.91, with the first and the second limit.
+# Code table 4.91. {0} stands for the first limit and {1} for the second.
 _INTERVALS = {
     0: "lt_{0}",
     1: "gt_{1}",
@@ -61,13 +61,13 @@ _INTERVALS = {
 
 
 def _limits(section: bytes, at: int) -> list[str]:
-    """The two numbers that follow a code."""
+    """Return as text the two scaled limits that follow the code at octet `at`."""
     limits = scaled(section, at + 1), scaled(section, at + 6)
     return ["none" if limit is None else f"{limit:.10g}" for limit in limits]
 
 
 def threshold(section: bytes, at: int) -> tuple[float | None, float | None] | None:
-    """A probability's event as (above, below), unless it is not one of limits."""
+    """Return a probability's event as (above, below), or None if limits do not define it."""
     lower, upper = scaled(section, at + 1), scaled(section, at + 6)
     events = (None, lower), (upper, None), (lower, upper), (lower, None), (None, upper)
     return dict(enumerate([*events, (lower, lower)])).get(section[at - 1])
@@ -131,6 +131,9 @@ def variant(section: bytes, layout: Layout) -> str | None:
 
 
 def is_linear(text: str | None) -> bool:
-    """Whether this variant of a sum is the sum of the variants: true of a mean, not of a spread."""
+    """Return whether this variant of a sum equals the sum of the variants.
+
+    That is true of an ensemble mean, for example, but not of a spread.
+    """
     kept = ("chemical", "aerosol", "model", "spatial_average", *(_DERIVED[k] for k in (0, 1, 6)))
     return text is None or text.startswith((*kept, *(_DEPARTURES[k] for k in (18, 20, 21, 23))))
