@@ -1,1 +1,1 @@
-"""Where cells lie, and which of them are under a box or a point. It knows no file format."""
+"""Computes where cells lie and which lie under a box or a point, whatever the file format."""

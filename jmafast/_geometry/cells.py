@@ -1,4 +1,4 @@
-"""`Geometry`: rows and columns of cells. Its subclasses know where on the globe they are."""
+"""Defines `Geometry`, a grid of rows and columns. Its subclasses place the cells on the globe."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -16,7 +16,7 @@ BBox: TypeAlias = Sequence[float]
 # The bits of a scanning mode.
 WESTWARDS, NORTHWARDS, COLUMN_MAJOR, ALTERNATE = 0x80, 0x40, 0x20, 0x10
 
-#: Degrees (0.1 mm) within which a point counts as on a line, whatever its rounding.
+#: A point within this many degrees (0.1 mm) of a line counts as on it, which absorbs rounding.
 TOLERANCE = 1e-9
 
 
@@ -30,7 +30,11 @@ class Window(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """A rectangle's first cell and extent on the common grid, and its cell size there."""
+    """The position of a rectangular field on a grid that it shares with other fields.
+
+    `row`, `column` and `shape` count cells of the common grid. `zoom` is the height and width of
+    one of the field's own cells, also in cells of the common grid.
+    """
 
     row: int
     column: int
@@ -51,7 +55,10 @@ class Tile(NamedTuple):
         )
 
     def within(self, view: Window) -> tuple[Window, int, int] | None:
-        """The part of the tile that a view shows, and its first row and column in the view."""
+        """Return the part of the tile inside `view`, with its first row and column in the view.
+
+        Return None if the tile lies outside the view.
+        """
         row, column, shape, _ = self
         top, bottom = max(row, view.row), min(row + shape[0], view.row + view.rows)
         left, right = max(column, view.column), min(column + shape[1], view.column + view.columns)
@@ -69,31 +76,34 @@ class Axis(NamedTuple):
 
     @property
     def is_circle(self) -> bool:
-        """Whether, as longitudes, the cells go once round the globe."""
+        """Whether the cells go exactly once round the globe, if the centres are longitudes."""
         return abs(abs(self.step) * len(self.centres) - 360) < abs(self.step) / 100
 
     def edges(self) -> Floats:
-        """The cells' limits, ascending."""
+        """Return the edges of the cells in ascending order."""
         ascending = self.centres if self.step > 0 else self.centres[::-1]
         first, last = ascending[:1] - abs(self.step) / 2, ascending[-1:] + abs(self.step) / 2
         return np.concatenate([first, (ascending[:-1] + ascending[1:]) / 2, last])
 
 
 class UnplacedError(FormatError, UnsupportedError):
-    """A projected or reduced grid whose definition is wrong.
+    """The definition of a projected or reduced grid is wrong.
 
-    Programs that catch `UnsupportedError` for such grids' coordinates must catch this too.
+    This is also an `UnsupportedError`, because existing programs catch that class when they ask for
+    the coordinates of such a grid.
     """
 
 
 def unplaced(error: JmafastError, owner: str) -> JmafastError:
+    """Return the error with the field's name added, and a FormatError as an UnplacedError."""
     return located(UnplacedError(str(error)) if isinstance(error, FormatError) else error, owner)
 
 
 class Geometry:
-    """Cells whose places are not known. They can be read whole, in stored order."""
+    """A grid whose cells have no known positions. It can only be read whole, in stored order."""
 
-    #: Whether the stored order differs from that of rows and columns, and is undone on reading.
+    #: These flags say that the values are stored column by column, or in lines of alternating
+    #: direction, and that decoding must put them into plain row order.
     column_major = alternate = False
     #: The file and field to name in errors.
     owner = ""
@@ -103,23 +113,24 @@ class Geometry:
     ) -> None:
         self.kind, self.shape, self.scanning_mode = kind, shape, scanning_mode
         self.size = shape[0] * shape[1]
-        #: The octets that it was read from; none if it was cut or joined from others.
+        #: The octets that define the grid. They are empty for a grid that was cropped or joined.
         self.definition = definition
         self.whole = Window(0, shape[0], 0, shape[1])
 
     def owned_by(self, owner: str) -> Self:
+        """Return a copy whose errors name `owner`."""
         owned = object.__new__(type(self))
         vars(owned).update(vars(self), owner=owner)
         return owned
 
     @property
     def has_coordinates(self) -> bool:
-        """Whether `axes` answers."""
+        """Whether `axes` succeeds: each row has one latitude and each column one longitude."""
         return False
 
     @property
     def has_latlons(self) -> bool:
-        """Whether `latlons` answers."""
+        """Whether `latlons` succeeds."""
         try:
             self.check_places()
         except JmafastError:
@@ -127,11 +138,11 @@ class Geometry:
         return True
 
     def check_places(self) -> None:
-        """Raise the reason, if the cells cannot be placed."""
+        """Raise an error that gives the reason if the cells' positions cannot be computed."""
         raise self._no_coordinates()
 
     def contradiction(self) -> str | None:
-        """What is wrong with the definition, if that is why the cells cannot be placed."""
+        """Return the fault in the definition that prevents placing the cells, or None."""
         try:
             self.owned_by("").check_places()
         except FormatError as error:
@@ -141,7 +152,7 @@ class Geometry:
         return None
 
     def axes(self) -> tuple[Axis, Axis]:
-        """The latitudes of the rows and the longitudes of the columns."""
+        """Return the latitudes of the rows and the longitudes of the columns."""
         if type(self) is Geometry:
             raise self._no_coordinates()
         error = UnsupportedError(
@@ -151,28 +162,28 @@ class Geometry:
         raise located(error, self.owner)
 
     def latlons(self) -> tuple[Floats, Floats]:
-        """(row, column): the latitude and the longitude of each cell. They may be shared."""
+        """Return the latitude and longitude of each cell. The arrays may be read-only views."""
         rows, columns = (axis.centres for axis in self.axes())
         return np.broadcast_to(rows[:, None], self.shape), np.broadcast_to(columns, self.shape)
 
     def crs(self) -> Any:
-        """As a `pyproj.CRS`."""
+        """Return the coordinate reference system as a `pyproj.CRS`."""
         self.check_places()
         return require("pyproj", "projections").CRS.from_epsg(4326)
 
     def view(self, bbox: BBox | None) -> Window:
-        """The cells whose centres are in a box."""
+        """Return the window of the cells whose centres are in a box."""
         return self.whole if bbox is None else self._window(bbox)
 
     def crop(self, bbox: BBox | None) -> "Geometry":
-        """Those cells as a geometry of their own."""
+        """Return the geometry of the cells whose centres are in a box."""
         return self if bbox is None else self._crop(bbox)
 
     def on_map(self) -> "tuple[int, Geometry] | None":
-        """The column to begin with and the cells from there on, as a GIS program expects them.
+        """Return the column to put first, and the reordered geometry, as a GIS program expects.
 
-        Their longitudes are those of the box that they were cut by, or else -180 to 180. None if
-        that changes nothing.
+        The new longitudes lie within the box that the grid was cropped to, or else from -180 to
+        180. Return None if nothing needs to change.
         """
         return None
 
@@ -181,7 +192,7 @@ class Geometry:
         return columns[0], max(rows[0], -90.0), columns[1], min(rows[1], 90.0)
 
     def stored_index(self, rows: Indices, columns: Indices) -> Indices:
-        """Where the cells stand in the data section."""
+        """Return the index of each cell in the data section."""
         line, place, length = (
             (columns, rows, self.shape[0]) if self.column_major else (rows, columns, self.shape[1])
         )
@@ -190,7 +201,7 @@ class Geometry:
         return line * length + place
 
     def place_of(self, indices: Indices) -> tuple[Indices, Indices]:
-        """The rows and columns of positions in the data section."""
+        """Return the row and column of each index in the data section."""
         length = self.shape[0] if self.column_major else self.shape[1]
         line, place = np.divmod(indices, length)
         if self.alternate:
@@ -198,7 +209,7 @@ class Geometry:
         return (place, line) if self.column_major else (line, place)
 
     def y_bearings(self) -> Floats:
-        """(row, column): degrees clockwise from true north to the grid's y axis."""
+        """Return for each cell the degrees clockwise from true north to the grid's y axis."""
         raise self._no_coordinates()
 
     def _window(self, bbox: BBox) -> Window:

@@ -1,4 +1,7 @@
-"""Placing rectangles on one grid: those cut from it, and tiles of the JIS mesh of any cell size."""
+"""Places several rectangular grids on one common grid.
+
+They are either cut-outs of one grid, or tiles of the JIS mesh with any cell size.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,15 +12,18 @@ from jmafast._geometry.cells import Axis, Geometry, Tile
 from jmafast._geometry.rectilinear import MESH_COLUMNS, MESH_ROWS, from_axes
 from jmafast._util.limits import exceeded, limits
 
-_MISFIT = 1e-3  # of a cell
+_MISFIT = 1e-3  # the largest misalignment that is accepted, as a fraction of a cell
 
 
-#: The smallest grid that holds all, and each one's place on it.
+#: The smallest grid that holds all the given grids, and the place of each on it.
 Fit = tuple[Geometry, list[Tile]]
 
 
 def _mesh_box(grid: Geometry) -> list[int] | None:
-    """In cells of the 125 m mesh: the north and west edges, and a cell's height and width."""
+    """Return the grid's north and west edges and its cells' height and width, or None.
+
+    All four are counted in cells of the 125 m mesh. None means that the grid is not on the mesh.
+    """
     if grid.kind != "latitude_longitude":
         return None
     rows, columns = grid.axes()
@@ -34,7 +40,7 @@ def _mesh_box(grid: Geometry) -> list[int] | None:
 
 
 def fit_mesh(grids: Sequence[Geometry]) -> Fit | None:
-    """The smallest grid that holds them all at the finest size; None if one is off the mesh."""
+    """Fit the grids on the smallest mesh that holds all, or return None if one is off the mesh."""
     found = [_mesh_box(grid) for grid in grids]
     if None in found:
         return None
@@ -57,7 +63,7 @@ def tiles_on_top(tiles: Sequence[Tile]) -> dict[int, list[int]]:
 
     A finer tile lies on a coarser one. Of two with equal cells, the later lies on the earlier.
     """
-    first = np.array([tile[:2] for tile in tiles])
+    first = np.array([(tile.row, tile.column) for tile in tiles])
     end = first + [tile.shape for tile in tiles]
     found: dict[int, list[int]] = {}
     for later in range(len(tiles)):
@@ -70,7 +76,7 @@ def tiles_on_top(tiles: Sequence[Tile]) -> dict[int, list[int]]:
 
 
 def fit_cuts(grids: Sequence[Geometry]) -> Fit | None:
-    """None unless they were all cut from one grid."""
+    """Fit the grids on one, or return None unless they were all cut from the same grid."""
     corners = [corner for grid in grids if (corner := _corner(grids[0], grid))]
     if len(corners) < len(grids):
         return None
@@ -83,7 +89,7 @@ def fit_cuts(grids: Sequence[Geometry]) -> Fit | None:
 
 
 def _corner(first: Geometry, grid: Geometry) -> tuple[int, int] | None:
-    """Where a grid's first cell lies among another's rows and columns, if it is on them."""
+    """Return the row and column of `first` at which `grid` begins, or None if they do not align."""
     if not first.kind == grid.kind == "latitude_longitude":
         return None
     corner = []
@@ -97,13 +103,13 @@ def _corner(first: Geometry, grid: Geometry) -> tuple[int, int] | None:
 
 
 def _union(base: Axis, parts: Iterable[tuple[int, Axis]]) -> tuple[int, Axis]:
-    """The first index on `base` that any part has, and the axis from there to the last."""
+    """Return the lowest index on `base` that any part covers, and an axis that covers all parts."""
     parts = list(parts)
     low = min(offset for offset, _ in parts)
     high = max(offset + len(axis.centres) for offset, axis in parts)
     if high - low > limits.points:
         raise exceeded("the grids together", f"a side of {high - low:,} points", "points")
     centres = base.centres[0] + base.step * np.arange(low, high, dtype=np.float64)
-    for offset, axis in parts:  # each file's own centres are exact
+    for offset, axis in parts:  # a file's own centres are more exact than the computed ones
         centres[offset - low : offset - low + len(axis.centres)] = axis.centres
     return low, Axis(centres, base.step)

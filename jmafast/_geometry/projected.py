@@ -1,4 +1,4 @@
-"""`Projected`: even steps on the plane of a projection, or about a rotated pole."""
+"""Defines `Projected`, a grid with even steps on a projection's plane or about a rotated pole."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -26,20 +26,20 @@ from jmafast.errors import FormatError, JmafastError
 
 
 class Plane(NamedTuple):
-    """Where the points are. Pairs are (y, x). Stored pickles hold these members."""
+    """The position of a grid on its plane. Pairs are (y, x). Stored pickles hold these members."""
 
     projection: Projection
-    #: The file's first point: its latitude and longitude, which on a rotated grid are rotated.
+    #: The latitude and longitude of the file's first point. On a rotated grid, both are rotated.
     anchor: tuple[float, float]
     steps: tuple[float, float]
-    #: From there to the first point of a part that was cut out.
+    #: The distance from the anchor to the first point of a cropped grid.
     offset: tuple[float, float] = (0.0, 0.0)
 
 
 class Projected(Geometry):
-    """Its arrays are in stored order, whatever the scanning mode.
+    """A projected or rotated grid. Its arrays stay in stored order, whatever the scanning mode.
 
-    So a row and a column index the array, while `j` and `i` count steps along y and x.
+    A row and a column therefore index the array, while `j` and `i` count steps along y and x.
     """
 
     def __init__(
@@ -50,7 +50,11 @@ class Projected(Geometry):
         definition: bytes,
         plane: Plane | Callable[[bytes], Plane],
     ) -> None:
-        """`shape` is (Nj, Ni). `plane` may be a reader, so that decoding alone never needs it."""
+        """Create a grid of `shape`, which is (Nj, Ni).
+
+        `plane` may be a function that reads the definition. It is called only when coordinates are
+        needed, so decoding does not depend on it.
+        """
         stored = shape[::-1] if scanning_mode & COLUMN_MAJOR else shape
         super().__init__(kind, stored, scanning_mode, definition)
         self.counts, self._plane = shape, plane
@@ -68,7 +72,7 @@ class Projected(Geometry):
         return not self.scanning_mode & (COLUMN_MAJOR | ALTERNATE)
 
     def upright(self) -> "Projected":
-        """The same cells with `j` as the row and `i` as the column."""
+        """Return the same cells arranged with `j` as the row and `i` as the column."""
         mode = self.scanning_mode & ~(COLUMN_MAJOR | ALTERNATE)
         return Projected(self.kind, self.counts, mode, b"", self.plane).owned_by(self.owner)
 
@@ -84,7 +88,7 @@ class Projected(Geometry):
         return self.plane.projection.crs()
 
     def plane_axes(self) -> tuple[Axis, Axis]:
-        """y for each `j`, and x for each `i`."""
+        """Return the y coordinate of each `j`, and the x coordinate of each `i`."""
         plane = self.plane
         try:
             return _axes(plane, self.counts)
@@ -92,12 +96,12 @@ class Projected(Geometry):
             raise unplaced(error, self.owner) from None
 
     def steps_of(self, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
-        """The `j` and `i` of places in the array."""
+        """Convert rows and columns of the array to `j` and `i`."""
         columns = self._mirrored(rows, columns)
         return (columns, rows) if self.scanning_mode & COLUMN_MAJOR else (rows, columns)
 
     def cells_at(self, j: Indices, i: Indices) -> tuple[Indices, Indices]:
-        """The reverse of `steps_of`."""
+        """Convert `j` and `i` to rows and columns of the array."""
         rows, columns = (i, j) if self.scanning_mode & COLUMN_MAJOR else (j, i)
         return rows, self._mirrored(rows, columns)
 
@@ -107,7 +111,7 @@ class Projected(Geometry):
         return columns
 
     def to_plane(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-        """y and x. Where x repeats, it is that nearest to the middle of the grid."""
+        """Project points to y and x. If x is periodic, choose the x nearest the grid's middle."""
         across, projection = self.plane_axes()[1].centres, self.plane.projection
         with np.errstate(invalid="ignore"):
             y, x = projection.to_plane(lat, (lon + 180) % 360 - 180)
@@ -116,27 +120,27 @@ class Projected(Geometry):
         return y, x
 
     def to_steps(self, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-        """`j` and `i` with their fractions."""
+        """Convert latitudes and longitudes to fractional `j` and `i`."""
         (y, x), (up, across) = self.to_plane(lat, lon), self.plane_axes()
         return (y - up.centres[0]) / up.step, (x - across.centres[0]) / across.step
 
     def from_steps(self, j: Floats | Indices, i: Floats | Indices) -> tuple[Floats, Floats]:
-        """The reverse of `to_steps`."""
+        """Convert `j` and `i` to latitudes and longitudes."""
         up, across = self.plane_axes()
         y, x = up.centres[0] + j * up.step, across.centres[0] + i * across.step
         projection = self.plane.projection
         return projection.to_globe(y.clip(-90, 90) if projection.is_rotated else y, x)
 
     def tangents(self, j: Indices, i: Indices) -> tuple[Floats, Floats]:
-        """One step of `j` and one of `i` at these cells, as vectors on a sphere of radius 1."""
+        """Return one step along `j` and one along `i` at each cell, as vectors on a unit sphere."""
 
-        def across(dj: float, di: float) -> Floats:
+        def derivative(dj: float, di: float) -> Floats:
             steps = ((np.add(j, side * dj), np.add(i, side * di)) for side in (1, -1))
             ends = (_vectors(*self.from_steps(*each)) for each in steps)
             change: Floats = np.subtract(*ends) / (2 * (dj + di))
             return change
 
-        return across(0.01, 0), across(0, 0.01)
+        return derivative(0.01, 0), derivative(0, 0.01)
 
     def latlons(self) -> tuple[Floats, Floats]:
         self.check_places()
@@ -147,7 +151,7 @@ class Projected(Geometry):
         return _y_bearings(self)
 
     def bounds(self) -> tuple[float, float, float, float]:
-        """Of the outline. Across the date line, the east is over 180."""
+        """Return the bounds of the grid's outline. Across the date line, east exceeds 180."""
         j, i = (np.arange(2 * count + 1) / 2 - 0.5 for count in self.counts)
         sides = (j[0], i), (j, i[-1]), (j[-1], i[::-1]), (j[::-1], i[0])
         ring = np.concatenate([np.broadcast_arrays(*side) for side in sides], axis=1)
@@ -177,7 +181,7 @@ class Projected(Geometry):
         j, i = self.steps_of(np.array(row), np.array(column))
         (dy, dx), (y, x) = plane.steps, plane.offset
         offset = float(y + j * dy), float(x + i * dx)
-        if mode & ALTERNATE and row % 2:  # the part's first line is one that runs backwards
+        if mode & ALTERNATE and row % 2:  # the cropped grid starts on a line that runs backwards
             dy, dx = (-dy, dx) if mode & COLUMN_MAJOR else (dy, -dx)
             mode ^= NORTHWARDS if mode & COLUMN_MAJOR else WESTWARDS
         counts = (columns, rows) if mode & COLUMN_MAJOR else (rows, columns)
@@ -196,7 +200,7 @@ class Projected(Geometry):
 @lru_cache(maxsize=64)
 def _axes(plane: Plane, counts: tuple[int, int]) -> tuple[Axis, Axis]:
     projection, anchor, steps, offset = plane
-    projection.crs()  # refuses what PROJ cannot compute
+    projection.crs()  # this raises an error if PROJ cannot compute the projection
     first = anchor if projection.is_rotated else projection.to_plane(*anchor)
     # PROJ gives the far pole of a stereographic plane a huge distance, not an infinite one.
     if not np.abs(first).max() < 1e10:
@@ -224,10 +228,11 @@ def _vectors(lat: Floats, lon: Floats) -> Floats:
 
 @lru_cache(maxsize=2)
 def _y_bearings(grid: Projected) -> Floats:
-    """From a short step along x, which on the globe keeps its right angle to y.
+    """Return the bearing of the y axis at each cell.
 
-    The step is taken in space, so that it holds at a pole too, where north is that of the
-    meridian which `latlons` gives.
+    It is derived from a short step along x, which stays at a right angle to y on the globe. The
+    step is a vector in three dimensions, so the method also works at a pole. There, north is taken
+    along the meridian that `latlons` gives.
     """
     check_fits(128 * grid.size, "the bearings of this grid", "use wind_speed, or u_wind and v_wind")
     (j, i), (lat, lon) = _all_steps(grid), np.radians(_latlons(grid))
@@ -237,8 +242,8 @@ def _y_bearings(grid: Projected) -> Floats:
     north = z * np.cos(lat) - (x * np.cos(lon) + y * np.sin(lon)) * np.sin(lat)
     # On an ellipsoid, a degree of latitude is shorter than the sphere's by this ratio.
     earth = grid.crs().ellipsoid
-    squared = 1 - (earth.semi_minor_metre / earth.semi_major_metre) ** 2
-    north *= (1 - squared) / (1 - squared * np.sin(lat) ** 2)
+    eccentricity2 = 1 - (earth.semi_minor_metre / earth.semi_major_metre) ** 2
+    north *= (1 - eccentricity2) / (1 - eccentricity2 * np.sin(lat) ** 2)
     bearings: Floats = np.degrees(np.arctan2(-north, east))
     bearings.flags.writeable = False
     return bearings
@@ -254,7 +259,8 @@ def _window(grid: Projected, box: tuple[float, float, float, float]) -> Window |
         return None
     top, bottom, left, right = map(int, (rows[0], rows[-1], columns[0], columns[-1]))
     if grid.scanning_mode & ALTERNATE and bottom > top:
-        # Only a window about the middle holds the same stretch of the lines of both directions.
+        # Alternate lines run in opposite directions, so only a window that is symmetric about the
+        # middle column covers the same stretch of every line.
         left = min(left, grid.shape[1] - 1 - right)
         right = grid.shape[1] - 1 - left
     return Window(top, bottom + 1 - top, left, right + 1 - left)

@@ -1,4 +1,4 @@
-"""`Projection`: between the globe and a grid's plane. Only this module computes with PROJ."""
+"""Defines `Projection`, which converts between the globe and a grid's plane by using PROJ."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,14 +14,17 @@ EXTRA = "projections"
 
 
 class Projection(NamedTuple):
-    """Plain values, so that it needs pyproj only to compute. Stored pickles hold these members."""
+    """A projection, described by plain values so that pyproj is needed only for computing.
 
-    #: PROJ's parameters of the method, and of the Earth.
+    Stored pickles hold these members.
+    """
+
+    #: The PROJ parameters that describe the projection method and the Earth's shape.
     method: str
     earth: str
-    #: The same, as the attributes of a CF grid mapping.
+    #: The same description as the attributes of a CF grid mapping.
     mapping: tuple[tuple[str, Any], ...]
-    #: The length of x once round the globe, if x repeats.
+    #: The distance along x that goes once round the globe, or 0 if x is not periodic.
     turn: float = 0.0
 
     @property
@@ -33,17 +36,17 @@ class Projection(NamedTuple):
         return _transformer(self.method, self.earth)[0]
 
     def to_plane(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-        """y and x, which are not finite where the point has no image."""
+        """Project points to y and x, which are not finite for a point that cannot be projected."""
         return self._moved(lat, lon, "FORWARD")
 
     def to_globe(self, y: ArrayLike, x: ArrayLike) -> tuple[Floats, Floats]:
-        """Latitudes, and longitudes from -180 to 180."""
+        """Convert y and x to latitudes, and to longitudes from -180 to 180."""
         return self._moved(y, x, "INVERSE")
 
     def _moved(self, up: ArrayLike, across: ArrayLike, direction: str) -> tuple[Floats, Floats]:
         up, across = (np.array(a, np.float64, order="C") for a in np.broadcast_arrays(up, across))
         transform = _transformer(self.method, self.earth)[1].transform
-        if up.size == 1:  # pyproj would make a float of the array, which NumPy warns of
+        if up.size == 1:  # pyproj would convert the array to a float, and NumPy would warn
             across.flat[0], up.flat[0] = transform(across.item(), up.item(), direction=direction)
         else:
             transform(across, up, direction=direction, inplace=True)

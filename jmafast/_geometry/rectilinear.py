@@ -1,4 +1,4 @@
-"""`Rectilinear`: rows along parallels and columns along meridians."""
+"""Defines `Rectilinear`, a grid whose rows follow parallels and whose columns follow meridians."""
 
 from collections.abc import Callable
 
@@ -21,12 +21,12 @@ from jmafast.errors import JmafastError, SelectionError
 
 Axes = tuple[Axis, Axis]
 
-# The 125 m mesh, of which every coarser JIS X 0410 mesh is a multiple: cells to a degree.
+# The cells per degree of the 125 m mesh. Every coarser JIS X 0410 mesh is a multiple of it.
 MESH_ROWS, MESH_COLUMNS = 960, 640
 
 
 class Rectilinear(Geometry):
-    #: The west and east of the box that it was cut by.
+    #: The west and east edges of the box that the grid was cropped to.
     span = (-180.0, 180.0)
 
     def __init__(
@@ -37,7 +37,10 @@ class Rectilinear(Geometry):
         definition: bytes,
         axes: Axes | Callable[[bytes], Axes],
     ) -> None:
-        """`axes` may be a reader of the definition, so that decoding alone never needs them."""
+        """Create a grid from its axes, or from a function that reads them from the definition.
+
+        The function is called only when coordinates are needed, so decoding does not depend on it.
+        """
         super().__init__(kind, shape, scanning_mode, definition)
         self.column_major = bool(scanning_mode & COLUMN_MAJOR)
         self.alternate = bool(scanning_mode & ALTERNATE)
@@ -61,7 +64,7 @@ class Rectilinear(Geometry):
         rows, columns = self.axes()
         turns, picked = np.divmod(window.column + np.arange(window.columns), self.shape[1])
         longitudes = columns.centres[picked] + turns * np.copysign(360, columns.step)
-        if turns[-1]:  # across the seam, count as the caller does
+        if turns[-1]:  # the window crosses the seam, so use the longitude range of the caller's box
             longitudes -= 360 * np.floor((longitudes.min() - bbox[0] + TOLERANCE) / 360)
         latitudes = rows.centres[window.row : window.row + window.rows]
         cut = from_axes(Axis(latitudes, rows.step), Axis(longitudes, columns.step), self.kind)
@@ -92,13 +95,15 @@ class Rectilinear(Geometry):
         latitudes, longitudes = (axis.centres for axis in self.axes())
         rows = np.flatnonzero((latitudes >= south - TOLERANCE) & (latitudes <= north + TOLERANCE))
         inside = (longitudes - west + TOLERANCE) % 360 <= east - west + 2 * TOLERANCE
-        if longitudes.min() <= west and east <= longitudes.max():  # not a repeated seam column
+        # If the box lies within the grid's longitudes, exclude a column that repeats 360 degrees
+        # on.
+        if longitudes.min() <= west and east <= longitudes.max():
             inside &= (longitudes >= west - TOLERANCE) & (longitudes <= east + TOLERANCE)
         columns = np.flatnonzero(inside)
         if not len(rows) or not len(columns):
             return None
         first, count = int(columns[0]), len(columns)
-        if columns[-1] - first >= count:  # both ends of the grid
+        if columns[-1] - first >= count:  # the box holds columns at both ends of the grid
             if not is_cyclic(self):
                 raise SelectionError(f"bbox {tuple(bbox)} holds two separate parts of the grid")
             first = int(np.flatnonzero(~inside)[-1]) + 1
@@ -106,7 +111,7 @@ class Rectilinear(Geometry):
 
 
 def is_cyclic(geometry: Geometry) -> bool:
-    """Whether the columns circle the globe."""
+    """Return whether the columns circle the globe."""
     return geometry.axes()[1].is_circle
 
 

@@ -1,4 +1,4 @@
-"""`Reduced`: rows along parallels, each with its own number of points. Its arrays are one row."""
+"""Defines `Reduced`, a grid whose parallels differ in length. Its arrays have a single row."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +14,11 @@ from jmafast.errors import JmafastError, UnsupportedError
 
 
 class Parallels(NamedTuple):
-    """All but `latitudes` have a number for each parallel. Points run eastwards."""
+    """The parallels of a reduced grid, along which the points run eastwards.
+
+    `counts`, `firsts` and `steps` give each parallel's number of points, first longitude and
+    spacing.
+    """
 
     latitudes: Axis
     counts: Indices
@@ -23,7 +27,7 @@ class Parallels(NamedTuple):
 
     @property
     def starts(self) -> Indices:
-        """The position of each one's first point in the data."""
+        """The index in the data of each parallel's first point."""
         starts: Indices = self.counts.cumsum() - self.counts
         return starts
 
@@ -32,7 +36,7 @@ class Parallels(NamedTuple):
         return np.asarray(np.abs(self.counts * self.steps - 360) < self.steps / 100)
 
     def edges(self) -> Floats:
-        """Of the latitudes, ascending. A grid round the globe leaves no gap at a pole."""
+        """Return the ascending latitudes of the cell edges. A global grid reaches the poles."""
         edges = self.latitudes.edges().clip(-90, 90)
         for end in (0, -1) if self.cyclic.any() else ():
             if abs(edges[end]) > 90 - abs(self.latitudes.step) / 2:
@@ -78,7 +82,7 @@ class Reduced(Geometry):
         return float(west), float(edges[rows[0]]), float(east), float(edges[rows[-1] + 1])
 
     def regular(self) -> Rectilinear:
-        """An even grid over the same area, as fine as the longest parallel."""
+        """Return a regular grid over the same area, with the spacing of the longest parallel."""
         (west, south, east, north), (latitudes, counts, _, steps) = self.bounds(), self.parallels()
 
         def axis(first: float, last: float, step: float) -> Axis:

@@ -1,4 +1,4 @@
-"""Which cells, with which weights, give the value at a point."""
+"""Finds the cells and weights that give the value at a point."""
 
 from __future__ import annotations
 
@@ -15,20 +15,21 @@ if TYPE_CHECKING:
     from jmafast._geometry.reduced import Parallels
 
 Method = Literal["nearest", "bilinear"]
-# (cells a point, points inside): positions in the data and their weights; and which are inside.
+# The cells' indices in the data, their weights, and a mask of the points that lie inside the grid.
+# The first two have the shape (cells per point, points inside).
 _Found = tuple[Indices, Floats | None, NDArray[np.bool_]]
 
 
 class Stencil(NamedTuple):
-    """Points prepared for one grid. The sort is done here, once, for any number of fields."""
+    """The cells and weights for sampling points on one grid, reusable for any number of fields."""
 
     indices: Indices  # the cells to decode, ascending
-    picks: Indices  # (cells a point, points): positions in `indices`
+    picks: Indices  # indices into `indices`, of shape (cells per point, points inside)
     weights: Floats | None
     inside: NDArray[np.bool_]
 
     def combine(self, decoded: Floats) -> Floats:
-        """From the values at `indices`, along the last axis, to the values at the points."""
+        """Compute the points' values from `decoded`, whose last axis follows `indices`."""
         values: Floats = decoded.take(self.picks[0], -1)
         if self.weights is not None:
             values *= self.weights[0]
@@ -77,7 +78,8 @@ def _on_degrees(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Fo
 def _on_plane(grid: Projected, lat: Floats, lon: Floats, method: Method) -> _Found:
     projection, (up, across) = grid.plane.projection, grid.plane_axes()
     y, x = grid.to_plane(np.where(np.abs(lat) <= 90, lat, np.nan), lon)
-    # In about degrees, for which the tolerance is made; exactly so, if x goes round the globe.
+    # Scale the plane to roughly degrees, the unit of TOLERANCE. If x is periodic, one period
+    # becomes exactly 360.
     scale = 360 / (projection.turn or 4e7)
     up, across = (Axis(axis.centres * scale, axis.step * scale) for axis in (up, across))
     j, i, weights, inside = _on_axes(
@@ -95,7 +97,10 @@ def _on_axes(
     repeats: bool,
     has_poles: bool,
 ) -> tuple[Indices, Indices, Floats | None, NDArray[np.bool_]]:
-    """Rows, columns, weights and which points are inside. x `repeats` after 360."""
+    """Return the cells' rows, columns and weights, and a mask of the points inside the grid.
+
+    `repeats` says that x has a period of 360.
+    """
     row_edges, column_edges = row_axis.edges(), column_axis.edges()
     height, width = len(row_axis.centres), len(column_axis.centres)
     cyclic = repeats and column_axis.is_circle
@@ -118,38 +123,44 @@ def _on_axes(
         columns, column_weights = _neighbours(column_axis, np.asarray(x)[inside], cyclic)
         rows, columns = rows[[0, 0, 1, 1]], columns[[0, 1, 0, 1]]
         weights = row_weights[[0, 0, 1, 1]] * column_weights[[0, 1, 0, 1]]
-    # So far both count upwards; the grid may be stored the other way.
+    # So far the rows and columns count in ascending order, but the grid may be stored descending.
     rows = rows if row_axis.step > 0 else height - 1 - rows
     columns = columns if column_axis.step > 0 else width - 1 - columns
     return rows, columns, weights, inside
 
 
 def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method) -> _Found:
-    """The nearest parallel and the nearest point on it; or along two, and then between them."""
+    """Locate points on a reduced grid.
+
+    "nearest" takes the nearest point on the nearest parallel. "bilinear" interpolates along the two
+    neighbouring parallels, and then between them.
+    """
     latitudes, counts, firsts, steps = parallels
     stored = np.arange(len(counts))[:: 1 if latitudes.step > 0 else -1]
     edges, shape, lat, lon = parallels.edges(), lat.shape, lat.ravel(), lon.ravel()
 
     def along(rows: Indices, lon: Floats) -> Floats:
-        """Steps from the parallel's first point, from -0.5 on."""
+        """Return the steps east of each parallel's first point, which are at least -0.5."""
         half = steps[rows] / 2
         with np.errstate(invalid="ignore"):
             east = (lon - firsts[rows] + half + TOLERANCE) % 360
         return (east - half) / steps[rows]
 
-    own = stored[np.searchsorted(edges[1:-1], lat + TOLERANCE, "right")]
+    nearest_row = stored[np.searchsorted(edges[1:-1], lat + TOLERANCE, "right")]
     inside = (lat >= edges[0] - TOLERANCE) & (lat <= edges[-1]) & np.isfinite(lon)
-    inside &= (along(own, lon) < counts[own] - 0.5) | parallels.cyclic[own]
-    inside &= counts[own] > 0
-    own, lat, lon = own[inside], lat[inside], lon[inside]
+    inside &= (along(nearest_row, lon) < counts[nearest_row] - 0.5) | parallels.cyclic[nearest_row]
+    inside &= counts[nearest_row] > 0
+    nearest_row, lat, lon = nearest_row[inside], lat[inside], lon[inside]
     if method == "nearest":
-        places = np.minimum(np.floor(along(own, lon) + 0.5).astype(np.int64), counts[own] - 1)
-        return (parallels.starts[own] + places)[None], None, inside.reshape(shape)
+        places = np.minimum(
+            np.floor(along(nearest_row, lon) + 0.5).astype(np.int64), counts[nearest_row] - 1
+        )
+        return (parallels.starts[nearest_row] + places)[None], None, inside.reshape(shape)
     rows, row_weights = _neighbours(latitudes, lat, False)
-    rows = np.where(counts[stored[rows]] > 0, stored[rows], own)
+    rows = np.where(counts[stored[rows]] > 0, stored[rows], nearest_row)
     place = along(rows, lon) - TOLERANCE / steps[rows]
     cyclic, count = parallels.cyclic[rows], counts[rows]
-    # West of a part of a parallel, its first point is the nearer end.
+    # For a point west of a parallel that does not circle the globe, the nearer end is the first.
     beyond = place - (count - 1) > 360 / steps[rows] - place
     place = np.where(cyclic, place, np.where(beyond, 0, place.clip(0, count - 1)))
     slack = TOLERANCE / steps[rows]
@@ -161,10 +172,10 @@ def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method
 
 
 def _neighbours(axis: Axis, x: Floats, cyclic: bool) -> tuple[Indices, Floats]:
-    """The centres on either side, and their weights.
+    """Return the indices of the centres on either side of each `x`, and their weights.
 
-    On a centre, or beyond the outermost, both are that one, so that a missing neighbour
-    without weight cannot spoil the result.
+    If `x` is on a centre or beyond the outermost one, both indices are that centre's. A missing
+    neighbour with zero weight therefore cannot turn the result into NaN.
     """
     centres = axis.centres if axis.step > 0 else axis.centres[::-1]
     count = len(centres)

@@ -1,4 +1,4 @@
-"""`Spans`: areas as stretches of rows, each with one weight for all its cells."""
+"""Defines `Spans`, which describes areas as stretches of cells in a row that share a weight."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from jmafast._util.arrays import Floats, Indices
 
 
 class Spans(NamedTuple):
-    """In order of row, then of start. Those of different areas may overlap."""
+    """Stretches of cells, sorted by row and then by start. Spans of different areas may overlap."""
 
     row: Indices
     start: Indices
@@ -26,7 +26,7 @@ class Spans(NamedTuple):
         return self.chosen(np.argsort(self.row << 32 | self.start, kind="stable"))
 
     def within(self, tile: Tile) -> "Spans":
-        """The parts that lie in a tile, in its own rows and columns."""
+        """Return the parts of the spans that lie in a tile, in the tile's own rows and columns."""
         top, left, (height, width), (down, across) = tile
         near = self.chosen(slice(*np.searchsorted(self.row, (top, top + height))))
         near = near.chosen(np.flatnonzero((near.start < left + width) & (near.stop > left)))
@@ -34,7 +34,8 @@ class Spans(NamedTuple):
         start, stop = np.maximum(near.start - left, 0), np.minimum(near.stop - left, width)
         if (down, across) == (1, 1):
             return Spans(row, start, stop, area, weight)
-        # Of the tile's larger cells, a span covers part of one, some whole, and part of another.
+        # The tile's cells are larger, so split each span in three: part of one cell, some whole
+        # cells, and part of another cell.
         first = np.minimum(-(-start // across) * across, stop)
         last = np.maximum(stop // across * across, first)
         start, stop = np.concatenate([start, first, last]), np.concatenate([first, last, stop])
@@ -46,7 +47,7 @@ class Spans(NamedTuple):
 
 
 def spans_of(rows: Indices, columns: Indices, areas: Indices, weights: Floats) -> Spans:
-    """From single cells. Those that follow each other with one area and weight are joined."""
+    """Build spans from single cells, joining consecutive cells of the same area and weight."""
     begins = np.ones(len(rows), bool)
     begins[1:] = (np.diff(rows) != 0) | (np.diff(columns) != 1)
     begins[1:] |= (np.diff(areas) != 0) | (np.diff(weights) != 0)

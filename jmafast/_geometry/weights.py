@@ -1,5 +1,6 @@
-"""From polygons to weights: the covered part of each cell, times the cell's true area."""
+"""Turns polygons into weights: the covered fraction of each cell times the cell's true area."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,20 +14,20 @@ from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.extras import require
 from jmafast.errors import UnsupportedError
 
-# Less than this part of an area's fullest cell is the rounding of an outline that runs along a
-# cell's edge. It must not bring the neighbour's value into a minimum or maximum.
+# A coverage below this fraction of an area's best-covered cell is a rounding error, from an outline
+# that runs along a cell's edge. It must not bring that cell into a minimum or maximum.
 _SLIVER = 1e-6
-_PIECE_DEGREES = 0.01  # an edge this short is as good as straight on the equal-area plane
+_PIECE_DEGREES = 0.01  # an edge this short stays practically straight when it is projected
 
 
 class Weights(NamedTuple):
     spans: Spans
-    #: The whole of each area, with what lies outside the grid.
+    #: The total size of each area, including any part outside the grid.
     km2: Floats
 
 
 def weights_of(grid: Geometry, shapes: Array) -> Weights:
-    """`shapes` are valid polygons in degrees. Only this module knows how a grid lies on Earth."""
+    """Return the weights of the grid's cells for `shapes`, which are valid polygons in degrees."""
     grid.check_places()
     if isinstance(grid, Projected):
         return _on_plane(grid, shapes)
@@ -37,8 +38,8 @@ def _equal_area() -> Any:
     return require("pyproj", "areas").Proj("+proj=cea +ellps=GRS80 +units=km +over")
 
 
-def _with_whole(spans: Spans, shapes: Array, is_cut: Array) -> Weights:
-    """`is_cut` marks the shapes that may reach beyond the grid."""
+def _with_total_areas(spans: Spans, shapes: Array, is_cut: Array) -> Weights:
+    """Add each shape's total area. `is_cut` marks the shapes that may reach beyond the grid."""
     shapely, km2 = require("shapely", "areas"), np.zeros(len(shapes))
     np.add.at(km2, spans.area, spans.weight * (spans.stop - spans.start))
     fine = shapely.segmentize(shapes[is_cut], _PIECE_DEGREES)
@@ -48,7 +49,7 @@ def _with_whole(spans: Spans, shapes: Array, is_cut: Array) -> Weights:
 
 
 def _on_parallels(grid: Reduced, shapes: Array) -> Weights:
-    """Each parallel is a grid of one row."""
+    """Compute the weights on a reduced grid by treating each parallel as a grid of one row."""
     shapely, parallels = require("shapely", "areas"), grid.parallels()
     (latitudes, counts, firsts, steps), edges = parallels, parallels.edges()
     starts, (west, south, east, north) = parallels.starts, shapely.bounds(shapes).T
@@ -67,13 +68,13 @@ def _on_parallels(grid: Reduced, shapes: Array) -> Weights:
         found.append(Spans(rows, start + starts[row], stop + starts[row], near[area], weight))
     spans = Spans(*map(np.concatenate, zip(*found, strict=True))).ordered()
     is_global = parallels.cyclic.all() and counts.all() and edges[-1] - edges[0] == 180
-    return _with_whole(spans, shapes, np.full(len(shapes), not is_global))
+    return _with_total_areas(spans, shapes, np.full(len(shapes), not is_global))
 
 
 def _on_plane(grid: Projected, shapes: Array) -> Weights:
     shapely, (height, width) = require("shapely", "areas"), grid.counts
     (up, across), turn = grid.plane_axes(), grid.plane.projection.turn
-    # What is far from the grid goes first, since a projection tears or loses it.
+    # Clip away what is far from the grid first, because a projection may tear it or lose it.
     west, south, east, north = grid.bounds()
     if east - west == 360 and turn and not grid.plane.projection.is_rotated:
         middle = grid.from_steps(np.zeros(1), np.array([(width - 1) / 2]))[1][0]
@@ -82,14 +83,16 @@ def _on_plane(grid: Projected, shapes: Array) -> Weights:
     box = west - margin, max(south - 0.1, -90), east + margin, min(north + 0.1, 90)
     near, owners, outside = _clipped(shapes, box)
 
-    def moved(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    def to_cells(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         j, i = grid.to_steps(lat, lon)
         return i + 0.5, height - 0.5 - j  # as in `_in_cells`
 
     frame, parts = shapely.box(0, 0, width, height), []
     is_cut = np.isin(np.arange(len(shapes)), list(outside))
     for owner, part in zip(owners, near, strict=True):
-        part = shapely.transform(shapely.segmentize(part, _PIECE_DEGREES), moved, interleaved=False)
+        part = shapely.transform(
+            shapely.segmentize(part, _PIECE_DEGREES), to_cells, interleaved=False
+        )
         for ring in shapely.get_rings(shapely.get_parts(part)):
             steps = np.abs(np.diff(shapely.get_coordinates(ring), axis=0) * (across.step, up.step))
             if not np.isfinite(steps).all() or (turn and steps.max() > turn / 2):
@@ -106,11 +109,11 @@ def _on_plane(grid: Projected, shapes: Array) -> Weights:
     np.maximum.at(fullest, areas, covered)
     kept = covered > _SLIVER * fullest[areas]
     j, i, areas, covered = j[kept], i[kept], areas[kept], covered[kept]
-    # The cell on a unit sphere, times the product of GRS80's two radii of curvature there.
-    solid = np.linalg.norm(np.cross(*grid.tangents(j, i), axis=0), axis=0)
-    sine, squared = np.sin(np.radians(grid.from_steps(j, i)[0])), 0.00669438002290
-    km2 = solid * 6378.137**2 * (1 - squared) / (1 - squared * sine**2) ** 2
-    return _with_whole(spans_of(*grid.cells_at(j, i), areas, covered * km2), shapes, is_cut)
+    # A cell's area is its area on a unit sphere times GRS80's two radii of curvature there.
+    solid_angle = np.linalg.norm(np.cross(*grid.tangents(j, i), axis=0), axis=0)
+    sine, eccentricity2 = np.sin(np.radians(grid.from_steps(j, i)[0])), 0.00669438002290
+    km2 = solid_angle * 6378.137**2 * (1 - eccentricity2) / (1 - eccentricity2 * sine**2) ** 2
+    return _with_total_areas(spans_of(*grid.cells_at(j, i), areas, covered * km2), shapes, is_cut)
 
 
 def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
@@ -122,7 +125,7 @@ def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
         y[polar] = np.copysign(90, y[polar])
     plane = _equal_area()
     heights, degree = np.diff(plane(np.zeros_like(y), y)[1]), plane(1, 0)[0]
-    # Equal widths must be equal to the bit, or no two cells would join into a span.
+    # All cells must get exactly the same width, or neighbours would not be joined into spans.
     width = degree * (x[-1] - x[0]) / grid.shape[1]
 
     parts, owners, outside = _clipped(shapes, (x[0], y[0], min(x[-1], x[0] + 360), y[-1]))
@@ -143,7 +146,11 @@ def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
 
 
 def _clipped(shapes: Array, box: tuple[float, ...]) -> tuple[list[Any], Indices, dict[int, Any]]:
-    """The parts in a box, moved by whole turns to its longitudes; whose each is; and the rest."""
+    """Clip the shapes to a box, shifting them by multiples of 360 degrees where needed.
+
+    Return the parts inside the box, the index of the shape that each part came from, and the
+    remainders outside the box by shape index.
+    """
     shapely = require("shapely", "areas")
     west, south, east, north = box
     parts, owners, outside = [], [], {}
@@ -151,7 +158,7 @@ def _clipped(shapes: Array, box: tuple[float, ...]) -> tuple[list[Any], Indices,
         if west <= left and right <= east and south <= bottom and top <= north:
             parts.append(shapes[k])
             owners.append(k)
-        elif left == left:  # not empty
+        elif not math.isnan(left):  # an empty shape has NaN bounds
             rest = shapes[k]
             for shift in 360 * np.arange((left - west) // 360, (right - west) // 360 + 1):
                 frame = shapely.box(west + shift, south, east + shift, north)
@@ -165,7 +172,7 @@ def _clipped(shapes: Array, box: tuple[float, ...]) -> tuple[list[Any], Indices,
 
 
 def _in_cells(parts: list[Any], grid: Geometry, x: Floats, y: Floats) -> Any:
-    """As exactextract sees a raster: a unit a cell, with the first row at the top."""
+    """Convert the parts to exactextract's raster coordinates: one unit per cell, row 0 on top."""
     shapely = require("shapely", "areas")
     row_axis, column_axis = grid.axes()
     if np.ptp(np.diff(y)) > _SLIVER * abs(row_axis.step):  # uneven rows bend a straight edge
@@ -173,14 +180,14 @@ def _in_cells(parts: list[Any], grid: Geometry, x: Floats, y: Floats) -> Any:
     across = np.arange(len(x))[:: 1 if column_axis.step > 0 else -1]
     up = np.arange(len(y))[:: 1 if row_axis.step < 0 else -1]
 
-    def moved(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    def to_cells(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         return np.interp(lon, x, across), np.interp(lat, y, up)
 
-    return shapely.transform(parts, moved, interleaved=False)
+    return shapely.transform(parts, to_cells, interleaved=False)
 
 
 def _covered(parts: Array, shape: tuple[int, int]) -> tuple[Indices, Indices, Indices, Floats]:
-    """The row, column, part and covered fraction of each cell that a part touches."""
+    """Return the row, column, part index and covered fraction of each cell that a part touches."""
     library, shapely = require("exactextract", "areas"), require("shapely", "areas")
 
     # exactextract's own sources need GeoPandas, or pass each outline as JSON, which is slow.
@@ -217,7 +224,7 @@ def _covered(parts: Array, shape: tuple[int, int]) -> tuple[Indices, Indices, In
 
 
 def polygons_of(shape: Any) -> Any:
-    """A shape without the points and lines that a collection may hold."""
+    """Return the polygons of a shape, without any points and lines that a collection holds."""
     shapely = require("shapely", "areas")
     parts = shapely.get_parts(shapely.get_parts(shapely.union_all(shape)))
     return shapely.MultiPolygon(list(parts[shapely.get_dimensions(parts) == 2]))
