@@ -8,16 +8,16 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 ITEMS = [np.uint8, np.uint16, np.float32, np.float64]
-# Either side of the vector length and of each kernel's block.
+# These lengths lie on either side of the vector length and of each kernel's block size.
 LENGTHS = [0, 1, 2, 3] + [n + d for n in (8, 32, 64, 256, 512, 1024, 2048) for d in (-1, 0, 1)]
-# R, E and D: every way to scale, and a binary scale beyond the range of float32.
+# These values of R, E and D cover every scaling mode, and a binary scale beyond float32's range.
 SCALINGS = [(0, 0, 0), (-273.15, -7, 0), (0.1, 3, 2), (-1e5, -2, -3), (1e-3, -140, 0), (7, 0, 1)]
 CANARY = 0xA5
 LIBC = ctypes.CDLL(None) if os.name == "posix" else None
 
 
 def guarded(octets, at_start=False):
-    """A read-only copy that ends, or starts, against a page which cannot be read."""
+    """Return a read-only copy that ends (or starts) next to a page that cannot be read."""
     if LIBC is None:
         return bytes(octets)
     page = mmap.PAGESIZE
@@ -33,7 +33,10 @@ def guarded(octets, at_start=False):
 
 
 def filled(call, count, dtype):
-    """What `call(out)` writes. `out` lies between canaries, at an alignment that varies."""
+    """Return what `call(out)` writes, and check that it writes nothing outside `out`.
+
+    The alignment of `out` varies with `count`.
+    """
     size = np.dtype(dtype).itemsize
     start = 256 + count % 13 * size
     memory = np.full(start + count * size + 256, CANARY, np.uint8)
@@ -45,7 +48,11 @@ def filled(call, count, dtype):
 
 
 def check_floats(kernel, packed, expected, simd, **options):
-    """float64 is the twin's, float32 within one ulp of it, and both the portable path's bits."""
+    """Check a kernel's float64 and float32 output.
+
+    float64 must equal `expected`, and float32 must be within one ulp of it. A vector path must give
+    the same bits as the portable path.
+    """
     section5, data = map(guarded, packed)
 
     def decode(dtype, simd):
@@ -63,7 +70,7 @@ def check_floats(kernel, packed, expected, simd, **options):
 
 
 def windows(rng, rows, columns):
-    """Each window as the kernels take it, and as slices."""
+    """Yield edge-case and random windows, each as the kernels' tuple and as NumPy slices."""
     fixed = [(0, rows, 0, columns), (0, 1, 0, 1), (rows - 1, rows, columns - 1, columns)]
     fixed += [(1, rows, 0, columns), (0, rows, 1, columns), (0, rows, 3, 4)]
     drawn = [
@@ -75,5 +82,5 @@ def windows(rng, rows, columns):
 
 
 def ascending(rng, count):
-    """Both ends, and repeats."""
+    """Return sorted random indices below `count` that include both ends and some repeats."""
     return np.sort(np.append(rng.integers(0, count, 200), [0, 0, count - 1]))

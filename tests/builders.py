@@ -14,7 +14,7 @@ PACKINGS = ["simple", "complex", "differenced", "run_length"]
 
 
 def pack(packing, integers):
-    """Integers from 0 to 40, such that each packing decodes to `meaning(integers)` exactly."""
+    """Pack integers from 0 to 40, so that every packing decodes exactly to `meaning(integers)`."""
     if packing == "run_length":
         return _packing.run_length(np.add(integers, 1), np.arange(41) * 5 - 30, decimal_scale=1)
     if packing == "simple":
@@ -24,11 +24,12 @@ def pack(packing, integers):
 
 
 def meaning(integers):
+    """Return the values that the integers given to `pack` decode to."""
     return np.asarray(integers) / 2 - 3
 
 
 def sections(packed, shape, present=None, **grid):
-    """One field's sections by number, to be changed at will and given to `message`."""
+    """Return one field's sections by number. A test can change them and pass them to `message`."""
     return {
         1: _sections.section1(),
         3: _sections.section3(*shape, **grid),
@@ -44,7 +45,7 @@ def message(*fields, discipline=0):
 
 
 def example(packing="simple", shape=(9, 13), bitmap=False, seed=0, **grid):
-    """A field's sections, and its values in stored order."""
+    """Return a random field's sections, and its values in stored order."""
     rng = np.random.default_rng(seed)
     size = shape[0] * shape[1]
     integers = np.repeat(rng.integers(0, 41, size), rng.integers(1, 4, size))[:size]
@@ -54,7 +55,7 @@ def example(packing="simple", shape=(9, 13), bitmap=False, seed=0, **grid):
 
 
 def random_stream(rng, messages=12):
-    """Messages of several fields that repeat, reuse and leave out sections in every legal way."""
+    """Return messages whose fields repeat, reuse and leave out sections in every legal way."""
     stream = b""
     for _ in range(messages):
         fields, has_bitmap = [], False
@@ -86,7 +87,7 @@ def patch(section, octet, value, size=1):
 
 
 def resized(section, size):
-    """Cut or pad a section, keeping its own length true."""
+    """Cut or pad a section to `size` octets, and update the length that it states."""
     return patch(section[:size].ljust(size, b"\0"), 1, size, 4)
 
 
@@ -110,7 +111,7 @@ def zip_(members, compression=zipfile.ZIP_DEFLATED):
 
 
 def traced(call):
-    """The call's result, and the most bytes that it held at once."""
+    """Return the call's result, and the peak number of bytes that it allocated."""
     tracemalloc.start()
     try:
         return call(), tracemalloc.get_traced_memory()[1]

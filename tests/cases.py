@@ -7,7 +7,7 @@ ENDS = (1, 2, 3, 6, 9, 12)
 
 
 def _run(run, rain, warmth):
-    """Rain and radiation run from the start. Temperature rises by 1 K an hour."""
+    """Return a run that warms by 1 K an hour. Its rain and radiation count from its start."""
     return b"".join(
         [
             *(field("temperature", warmth + step, step, run=run) for step in (0, *ENDS)),
@@ -53,6 +53,6 @@ def built(tmp_path_factory):
 
 @pytest.fixture(params=["built", "shared"])
 def cases(request):
-    """Those files, and their namesakes in the reference data, which another encoder wrote."""
+    """Return the folder of `built`, and then the same cases as another encoder wrote them."""
     folder = request.getfixturevalue(request.param)
     return folder / "cases" if request.param == "shared" else folder

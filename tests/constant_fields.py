@@ -12,7 +12,7 @@ TEMPERATURE, HUMIDITY, U_WIND, RAIN = (0, 0), (1, 1), (2, 2), (1, 8)
 
 
 def field(value, step, what=TEMPERATURE, *, run=RUN, since=None, statistic=1, grid=None, **more):
-    """A message for `step` hours into a run; with `since`, for the interval from that step."""
+    """Return a message for `step` hours into a run, or for the interval from step `since`."""
     shape = more.pop("shape", (3, 4))
     packed = _packing.simple(np.zeros(shape[0] * shape[1], int), 1, float(value))
     parts = sections(packed, shape, **{"first": (36, 139), "step": (0.5, 0.5)} | (grid or {}))
@@ -36,7 +36,10 @@ def pressure(hpa):
 
 
 def surface(step, run=RUN):
-    """As in GSM and LFM: rain is a total from the run's start, and step 0 has none."""
+    """Return one step's surface fields. As in GSM and LFM, rain is a total since the run began.
+
+    Step 0 has no rain field.
+    """
     fields = field(280 + step, step, run=run, surface=height(2))
     fields += field(-step, step, U_WIND, run=run, surface=height(10))
     return fields + (field(step * step, step, RAIN, run=run, since=0) if step else b"")
@@ -54,5 +57,5 @@ def corner(variable):
 
 
 def hours(times):
-    """Since `RUN`."""
+    """Return the times as hours since `RUN`."""
     return ((times.values - np.datetime64(RUN)) / np.timedelta64(1, "h")).tolist()

@@ -1,8 +1,8 @@
 """Runs the Python examples of one page of the manual, and checks what they print and make.
 
-Usage: python tests/examples.py PAGE, in an empty folder. It tests the jmafast that this Python
-has installed, and the tutorial needs only the `all` extra. Expected values come from the synthetic
-files' own arrays, which the reader has no part in, and from other libraries' readers.
+Usage: python tests/examples.py PAGE, in an empty folder. It tests the installed jmafast, and the
+tutorial needs only the `all` extra. Expected values come from other libraries' readers, and from
+the arrays that the synthetic files were made from, which do not depend on jmafast's reader.
 """
 
 import io
@@ -28,13 +28,13 @@ def blocks(page, language):
 
 
 def commands(page):
-    """The arguments of each `jmafast` command on a page."""
+    """Return the arguments of each `jmafast` command on a page."""
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("jmafast ")]
 
 
 def sunshine(hours, window=(*TOKYO, 1, 1)):
-    """Seconds and quality numbers, each as (hour, row, column)."""
+    """Return the seconds of sunshine and the quality numbers, each as (hour, row, column)."""
     files = [testing.sunshine(f"2024-03-26T0{hour}:00", window=window) for hour in hours]
     return np.array([file.values for file in files]).swapaxes(0, 1)
 
@@ -108,7 +108,7 @@ def arcclimate(lines, made):
     epw, place = read_epw("tokyo.epw")
     assert_equal((len(epw), place["latitude"], place["longitude"]), (8760, 35.658, 139.741))
     assert_allclose(epw["temp_air"].mean(), float(mean), atol=0.005)
-    # A site's radiation is a weighted mean of its four nodes'.
+    # A site's radiation is a weighted mean of the radiation at its four nodes.
     nodes = [pd.read_csv(path, index_col="date") for path in Path("inputs").glob("*.csv.gz")]
     sums = [node["DSWRF_est"][node.index.str.startswith("2020")].sum() for node in nodes]
     assert_equal([line.split()[0] for line in lines[1:]], ["0", "1"])

@@ -1,4 +1,4 @@
-"""Forecast fields with any headers, on 3 rows of 4 columns whose first cell is `FIRST`.
+"""Builds forecast fields with any headers, on a grid of 3 x 4 cells that begins at `FIRST`.
 
 Each call of `field` gives one message, so a file is any number of them joined. Times are in hours
 from `DAY`.
@@ -32,12 +32,12 @@ PARAMETERS = {
 
 
 def at(hours):
-    """The time so many hours from `DAY`."""
+    """Return the time that is `hours` after `DAY`."""
     return DAY + timedelta(hours=hours)
 
 
 def stamps(*hours):
-    """The same as an array, in the form of a result's `times`."""
+    """Return the times that are `hours` after `DAY`, as an array like a result's `times`."""
     return np.array([at(hour).replace(tzinfo=None) for hour in hours], "datetime64[s]")
 
 
@@ -59,7 +59,7 @@ def field(
     centre=34,
     precision=2**-6,
 ):
-    """One message.
+    """Return a message that holds one field.
 
     `name` is a key of `PARAMETERS`, or has the form of its values. `values` is a number or an
     array, with NaN for missing, and is rounded to `precision`, a power of two, above its minimum.
@@ -108,13 +108,13 @@ def field(
 
 
 def running(name, ends, values, **headers):
-    """A field from the run's start to each of `ends`."""
+    """Return one message for each of `ends`, covering the interval from the run's start to it."""
     pairs = zip(ends, values, strict=True)
     return b"".join(field(name, value, (0, end), **headers) for end, value in pairs)
 
 
 def write(path, *messages):
-    """Make a file of the messages, and its folder."""
+    """Write the messages to a file, creating its folder if necessary."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(b"".join(messages))
     return path
@@ -142,18 +142,18 @@ def _data(values, precision):
 
 
 def series(sources, name, **options):
-    """What `extract` gives for the first cell: a list of (start, end, value), in hours."""
+    """Return what `extract` gives for the first cell, as (start hour, end hour, value) tuples."""
     found = jmafast.extract(sources, name, *FIRST, **options)
     hours = (found.bounds - stamps(0)) / np.timedelta64(1, "h")
     return [tuple(row) for row in np.column_stack([hours, found.values[:, 0]]).tolist()]
 
 
 def reduced(sources, name, **options):
-    """What `aggregate` gives for the first cell, in each period."""
+    """Return what `aggregate` gives for the first cell in each period."""
     return jmafast.aggregate(sources, name, **options).values[:, 0, 0].tolist()
 
 
 def first_rows(text):
-    """The rows of a CSV that are for the first cell."""
+    """Return the rows of a CSV text that belong to the first cell."""
     rows = csv.DictReader(text.removeprefix("\ufeff").splitlines())
     return [row for row in rows if (float(row["latitude"]), float(row["longitude"])) == FIRST]

@@ -1,4 +1,4 @@
-"""The site of the official programs' results, and what its tests share."""
+"""Shared by the tests that compare with the official programs' results for one site."""
 
 from functools import partial
 
@@ -13,7 +13,7 @@ close = partial(assert_allclose, rtol=0, atol=1e-8)
 
 
 def hours_ending(weather, site):
-    """The values for hours 1 to 24 of each day, indexed by the hour's start."""
+    """Return the values for hours 1 to 24 of each day, indexed by the start of each hour."""
     frame = weather.to_pandas()
     if weather.years:
         return pd.DataFrame(np.roll(frame, -1, axis=0), frame.index, frame.columns)

@@ -23,7 +23,10 @@ PROTOCOLS = ["__contains__", "__enter__", "__exit__", "__getitem__", "__iter__",
 
 
 def parameters(function):
-    """Such as ["path", "*", "errors='raise'"]. Typed `**options` are listed as "**name"."""
+    """Return a list such as ["path", "*", "errors='raise'"].
+
+    Each key of a typed `**options` is listed as "**name".
+    """
     found = []
     for name, each in inspect.signature(function).parameters.items():
         if each.kind >= each.KEYWORD_ONLY and "*" not in found:
@@ -40,7 +43,7 @@ def parameters(function):
 
 
 def members(kind):
-    """The public attributes of a class, apart from those that Python's own types give it."""
+    """Return the public attributes of a class, except those inherited from Python's own types."""
     names = {name for base in kind.__mro__ if is_ours(base) for name in vars(base)}
     if dataclasses.is_dataclass(kind):
         names |= {field.name for field in dataclasses.fields(kind)}
@@ -52,7 +55,7 @@ def is_ours(kind):
 
 
 def public():
-    """Each public name with its object, and then each member of the classes among them."""
+    """Yield each public name with its object, followed by its members if it has a class of ours."""
     for module in map(import_module, MODULES):
         for name in module.__all__:
             value = getattr(module, name)
@@ -74,7 +77,7 @@ def describe(name, value):
 
 
 def flags(command):
-    """Each spelling of each flag. Positional arguments are "#0", "#1" and so on."""
+    """Yield each spelling of each flag. Positional arguments are named "#0", "#1" and so on."""
     (commands,) = (
         action
         for action in cli._parser(command)._actions

@@ -1,11 +1,11 @@
-"""NumPy as version 1 is on Windows, where Python's integers become 32 bits wide if they fit."""
+"""Imitates NumPy 1 on Windows, where Python's integers become 32 bits wide if they fit."""
 
 import sys
 from types import ModuleType
 
 import numpy as np
 
-# Where each function that makes arrays has its dtype among the positional arguments.
+# The position of the dtype argument in each function that creates arrays.
 _MAKERS = {"arange": 3, "array": 1, "asarray": 1, "ascontiguousarray": 1, "full": 2}
 
 
@@ -29,7 +29,7 @@ def _narrowed(name):
 
 
 def narrow_integers(monkeypatch):
-    """In the modules of jmafast that have been imported."""
+    """Replace `np` with the imitation in every jmafast module that has been imported."""
     library = ModuleType("numpy")
     vars(library).update(vars(np), **{name: _narrowed(name) for name in _MAKERS})
     for name, module in list(sys.modules.items()):

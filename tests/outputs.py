@@ -16,7 +16,7 @@ SUFFIXES = [".nc", ".zarr", ".tif", ".parquet", ".csv"]
 
 
 def write_hours(folder):
-    """Four sunshine files: their paths, and their values of normal quality."""
+    """Write four sunshine files. Return their paths, and their values of normal quality."""
     rng, files = np.random.default_rng(0), []
     for hour in range(4):
         seconds, classes = 150 * rng.integers(0, 24, WINDOW[2:]), rng.choice([1, 16], WINDOW[2:])
@@ -28,7 +28,7 @@ def write_hours(folder):
 
 
 def read_back(path, name="sunshine_duration", time="time"):
-    """As (time, row, column), by the usual library of each format."""
+    """Read an output as (time, row, column), with the usual library for its format."""
     if path.suffix in (".nc", ".zarr"):
         with xarray.open_dataset(path) as dataset:
             return dataset[name].values
@@ -43,6 +43,7 @@ def read_back(path, name="sunshine_duration", time="time"):
 
 
 def with_bad_runs(path):
+    """Return the file's bytes with four of its run-length codes damaged."""
     data = bytearray(Path(path).read_bytes())
     data[1000:1004] = b"\xff" * 4
     return bytes(data)

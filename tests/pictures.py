@@ -11,7 +11,7 @@ def sunshine(time="2024-03-26T03:00", duration=1800, **options):
 
 
 def write_hours(folder):
-    """Thirteen hours, with 03:00 UTC absent."""
+    """Write thirteen hourly files, from 00:00 to 13:00 UTC without 03:00."""
     for hour in {*range(14)} - {3}:
         sunshine(f"2024-03-26T{hour:02}:00", 120 * hour).write(folder)
     return folder

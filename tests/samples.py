@@ -20,6 +20,7 @@ RANGES = {
 
 
 def draw(rng, limits, count):
+    """Return uniform random numbers within `limits`, of which about 5 % are NaN."""
     return np.where(rng.random(count) < 0.05, np.nan, rng.uniform(*limits, count))
 
 
@@ -28,7 +29,10 @@ def hours(start, stop):
 
 
 def sky(rng, count):
-    """G, h, I0 and dew points, with many hours of darkness and of a very low sun."""
+    """Return global radiation, sun altitude, extraterrestrial radiation and dew points.
+
+    Many of the hours are dark or have a very low sun.
+    """
     h = rng.uniform(-20, 90, count) * rng.choice([1, 1, 0.05, 0.001], count)
     g = draw(rng, (0, 1), count) * (4.5 * np.abs(sin(h)) + 0.05) * (rng.random(count) > 0.1)
     return g, h, rng.uniform(4.75, 5.09, count), draw(rng, (-20, 28), count)

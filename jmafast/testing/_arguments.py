@@ -1,4 +1,4 @@
-"""Checks of the arguments that the writers share."""
+"""Checks the arguments that the writers share."""
 
 from datetime import UTC, datetime
 
@@ -12,7 +12,7 @@ Time = datetime | str
 def utc(time: Time, *, on_the_hour: bool = False) -> datetime:
     """Return `time` as an aware UTC datetime."""
     if isinstance(time, str):
-        # Not a BareDate, which would stay one through the arithmetic on it.
+        # Build a plain datetime, because arithmetic on a BareDate would give BareDates.
         read = parse_time(time)
         time = datetime.combine(read.date(), read.timetz())
     if not isinstance(time, datetime):

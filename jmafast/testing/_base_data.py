@@ -1,4 +1,4 @@
-"""Synthetic ArcClimate inputs: the four nodes round a point, and the two height tables."""
+"""Writes synthetic ArcClimate inputs: the four nodes around a point, and two height tables."""
 
 import gzip
 import math
@@ -11,7 +11,7 @@ from jmafast import mesh
 from jmafast._util.paths import StrPath, replacing
 
 _HEADER = "date,TMP,MR,DSWRF_est,DSWRF_msm,Ld,VGRD,UGRD,PRES,APCP01"
-_TERRAIN, _MESH_HEIGHT = 30, 25.0  # metres, everywhere
+_TERRAIN, _MESH_HEIGHT = 30, 25.0  # both heights are in metres, and apply everywhere
 
 
 def base_data(
@@ -30,7 +30,7 @@ def base_data(
     Parameters
     ----------
     folder : path
-        It is made if need be.
+        The folder to write to. It is created if necessary.
     lat, lon : float
         The site, in degrees north and east.
     start_year, end_year : int
@@ -80,19 +80,20 @@ def base_data(
 
 
 def _node(times: NDArray[np.datetime64], lat: float, lon: float, seed: int, corner: int) -> bytes:
+    """Return the CSV text of one node. The four nodes share their weather, apart from noise."""
     hours = times.astype(np.int64)
-    shared, own = np.random.default_rng(seed), np.random.default_rng([seed, corner + 1])
+    shared_rng, node_rng = np.random.default_rng(seed), np.random.default_rng([seed, corner + 1])
 
-    def spells(length: int) -> NDArray[np.float64]:
-        knots = shared.normal(size=len(hours) // length + 2)
+    def smooth_noise(length: int) -> NDArray[np.float64]:
+        knots = shared_rng.normal(size=len(hours) // length + 2)
         smooth = np.interp(np.arange(len(hours)) / length, np.arange(len(knots)), knots)
-        return smooth + own.normal(0, 0.03, len(hours))
+        return smooth + node_rng.normal(0, 0.03, len(hours))
 
     year, day = 2 * np.pi * hours / 8765.82, 2 * np.pi * (hours % 24 + (lon - 135) / 15) / 24
-    cloud = np.clip(0.5 + 0.5 * spells(18), 0, 1)
-    temperature = 16 - 0.9 * (lat - 36) - 10.5 * np.cos(year - 0.5) + 2.5 * spells(70)
+    cloud = np.clip(0.5 + 0.5 * smooth_noise(18), 0, 1)
+    temperature = 16 - 0.9 * (lat - 36) - 10.5 * np.cos(year - 0.5) + 2.5 * smooth_noise(70)
     temperature -= (5 - 3.5 * cloud) * np.cos(day - 0.55)
-    pressure = 101_000 + 600 * spells(50)
+    pressure = 101_000 + 600 * smooth_noise(50)
     vapour = (0.45 + 0.45 * cloud) * 6.112 * np.exp(17.62 * temperature / (243.12 + temperature))
     declination, phi = np.radians(-23.44) * np.cos(year + 0.17), np.radians(lat)
     sun = np.sin(phi) * np.sin(declination) - np.cos(phi) * np.cos(declination) * np.cos(day - 0.13)
@@ -103,10 +104,10 @@ def _node(times: NDArray[np.datetime64], lat: float, lon: float, seed: int, corn
         solar,
         np.where(times >= np.datetime64("2017-12-05T10"), 0.95 * solar, np.nan),
         5.67e-8 * (temperature + 273.15) ** 4 * (0.75 + 0.22 * cloud),
-        2.5 * spells(12),
-        2.5 * spells(12),
+        2.5 * smooth_noise(12),
+        2.5 * smooth_noise(12),
         pressure,
-        np.where(cloud > 0.97, 2 * np.abs(spells(3)), 0),
+        np.where(cloud > 0.97, 2 * np.abs(smooth_noise(3)), 0),
     ]
     template = "%s:00:00,%.2f,%.3f,%.4f,%.4f,%.1f,%.2f,%.2f,%.0f,%.1f"
     rows = zip(times.astype(str).tolist(), *(each.tolist() for each in columns), strict=True)

@@ -1,4 +1,4 @@
-"""What the files of the models and JRA-3Q say of each field."""
+"""Describes the fields of the model and JRA-3Q files, and builds their section 4."""
 
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -20,19 +20,21 @@ PER_CENT = (0, 100)
 
 
 class Element(NamedTuple):
-    name: str  # an attribute of Weather
+    name: str  # the attribute of Weather that supplies the values
     parameter: tuple[int, int, int]  # discipline, category, number
     surface: Surface = GROUND
     second_surface: Surface = NO_SURFACE
-    span: tuple[float, float] | None = None  # packed in place of the values' own range
-    statistic: int | None = None  # over an interval that ends at the valid time
+    # A fixed range to pack for, instead of the values' own range.
+    span: tuple[float, float] | None = None
+    statistic: int | None = None  # the statistic over an interval that ends at the valid time
 
     def section4(
         self, lead: int, valid: datetime, *, length: int = 1, unit: int = HOUR, **origin: Any
     ) -> bytes:
-        """`lead` runs from the run's start to `valid`, and `length` is the interval's.
+        """Build the element's product definition section.
 
-        Both are in `unit`. `origin` names the model.
+        `lead` is the time from the run's start to `valid`, and `length` is the length of the
+        interval. Both are in `unit`. `origin` holds the keywords that identify the model.
         """
         interval = b""
         if self.statistic is not None:

@@ -24,13 +24,13 @@ class Grid:
 
     @property
     def latitudes(self) -> Floats:
-        """The centre of each row."""
+        """The latitude of each row's centre."""
         rows = self.offset[0] + np.arange(self.shape[0], dtype=np.float64)
         return self.origin[0] - self.step[0] * rows
 
     @property
     def longitudes(self) -> Floats:
-        """The centre of each column."""
+        """The longitude of each column's centre."""
         columns = self.offset[1] + np.arange(self.shape[1], dtype=np.float64)
         return self.origin[1] + self.step[1] * columns
 

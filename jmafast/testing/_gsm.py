@@ -31,7 +31,7 @@ def gsm(
 
     Steps are hourly to 132 hours, and then three-hourly. Each has ten instant fields. After hour 0
     two more follow: the rain since the run's start, and the mean short-wave radiation of the step.
-    Each total is rounded on its own, so one can lie slightly below the one before.
+    Each rain total is rounded separately, so it can be slightly below the previous total.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""A freehand map of Japan, good enough to recognise and for nothing else."""
+"""A rough outline of Japan, which is recognisable but not accurate."""
 
 from functools import lru_cache
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ._grids import Grid
 
-# Corners as "longitude,latitude".
+# Each coast is a list of corners, written as "longitude,latitude".
 _COASTS = {
     "Hokkaido": """
         141.9,45.55 142.7,44.85 143.4,44.35 144.4,44.0 144.8,43.95 145.35,44.35 145.2,43.6

@@ -77,13 +77,13 @@ def lfm(
     if minutes:
         ends = range(_STEP, minutes + 1, _STEP)
         content.append((RAIN, sum(weather_at(end).rain for end in ends) * _STEP / 60))
-    # The model's own grid is a slanted rectangle. This band only resembles it.
+    # The real model's domain is a slanted rectangle, which this band only imitates.
     present = np.abs(grid.longitudes - grid.latitudes[:, None] - 100) < 20
 
     sections = [section1(time, significance=1, status=int(test), data_type=1), grid.section3()]
     fields = []
     for element, values in content:
-        # A window may lie wholly outside the band, and then has no range of its own.
+        # A window that lies wholly outside the band has no values from which to take a range.
         span = element.span if present.any() else (0, 0)
         field = scale(np.where(present, values, np.nan), _BITS, span)
         packed = simple(field.integers, _BITS, field.reference, field.binary_scale)

@@ -42,7 +42,7 @@ def msm(
         The last hour, at most 78. Each hour from 0 has ten fields. From hour 1 on, the rain and the
         short-wave radiation of the past hour follow them.
     shortwave : bool, optional
-        Whether there are short-wave fields. By default there are from 2017-12-05.
+        Whether to include short-wave fields. By default, runs from 2017-12-05 have them.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Random patterns that depend only on place and time, so that any window sees the same ones."""
+"""Random patterns that depend only on place and time, so that overlapping windows agree."""
 
 import zlib
 from datetime import datetime
@@ -38,7 +38,7 @@ def waves(
 
 
 def speckle(seed: int, time: datetime, cells: Integers) -> Floats:
-    """Return an unrelated number from -1 to 1 for each cell number."""
+    """Return a pseudo-random number from -1 to 1 for each cell number, by hashing the number."""
     mixed = cells.astype(np.uint32)
     mixed += generator(seed, f"speckle {time}").integers(2**32, dtype=np.uint32)
     for _ in range(2):

@@ -1,8 +1,8 @@
-"""Numbers and sections as GRIB2 writes them."""
+"""Encodes numbers and sections in GRIB2's binary form."""
 
 
 def unsigned(value: int | None, octets: int) -> bytes:
-    """Encode a big-endian integer; None is missing, which is all ones."""
+    """Encode a big-endian integer. None means missing, and is written with all bits set."""
     if value is None:
         return b"\xff" * octets
     if not 0 <= value < 1 << 8 * octets:

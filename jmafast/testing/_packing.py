@@ -148,7 +148,7 @@ def pack_runs(
     decimal_scale: int = 0,
     highest: int | None = None,
 ) -> Packed:
-    """Do as `run_length`, for a field that is already split into `runs`."""
+    """Pack as `run_length` does, from the levels and lengths that `runs` returns."""
     check_integer("nbit", nbit, 1, 32)
     entries = _integers("table", table)
     _check_range(f"levels of a table of {entries.size}", levels, entries.size)
@@ -190,10 +190,10 @@ def _run_codes(levels: Integers, lengths: Integers, highest: int, base: int) -> 
 
 
 def _differences(values: Integers, order: int) -> tuple[Integers, list[int]]:
-    """Return the differences above their minimum, and the extra descriptors of template 7.3."""
+    """Return the differences minus their minimum, and the extra descriptors of template 7.3."""
     differences = np.diff(values, order)
     minimum = int(differences.min()) if differences.size else 0
-    # The first points keep their place in the groups, although a reader ignores what is there.
+    # The first `order` points still take up places in the groups, although readers ignore them.
     shifted = np.zeros_like(values)
     shifted[order:] = differences - minimum
     first = [*values[:order].tolist(), 0, 0][:order]
@@ -243,7 +243,7 @@ def _scale_lengths(lengths: Integers) -> tuple[int, int, Integers]:
 
 
 def _pack_12_bits(values: Integers) -> bytes:
-    # An MSM run has 46 million values, too many to spread out bit by bit.
+    # An MSM run has 46 million values, which is too many to expand into single bits.
     padded = np.zeros(values.size + values.size % 2, dtype=np.uint16)
     padded[: values.size] = values
     first, second = padded[::2], padded[1::2]

@@ -1,4 +1,4 @@
-"""Physical values as the integers that are packed, and what those integers stand for."""
+"""Rounds physical values to the integers that are packed, and computes what they decode to."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ._synthetic import Floats
 
 
 class Scaled(NamedTuple):
-    """A field of ``reference + integers * 2**binary_scale``, given where `present`."""
+    """A field whose values are ``reference + integers * 2**binary_scale`` where `present`."""
 
     integers: Integers
     reference: float
@@ -28,11 +28,12 @@ class Scaled(NamedTuple):
 def scale(values: Floats, bits: int, span: tuple[float, float] | None = None) -> Scaled:
     """Round `values` to the finest step at which `bits` (at most 16) cover their range.
 
-    `span` replaces that range. Fields that share one are rounded alike, so they keep their order.
+    `span` replaces that range. Fields with the same span are rounded to the same steps, so rounding
+    cannot reverse the order of their values.
     """
     present = ~np.isnan(values)
     if present.all():
-        # A view of one flag, so that a file of 190 fields does not keep 190 masks.
+        # Broadcast a single flag, so that a file of 190 fields does not keep 190 masks.
         given, present = values.ravel(), np.broadcast_to(True, values.shape)
     else:
         given = values[present]
@@ -47,7 +48,7 @@ def scale(values: Floats, bits: int, span: tuple[float, float] | None = None) ->
 
 
 class LevelField:
-    """A field of level numbers with its table, kept as runs because they are small."""
+    """A field of level numbers with its table. It is stored as runs to save memory."""
 
     def __init__(self, levels: Integers, table: Integers, decimal_scale: int = 0) -> None:
         self._shape = levels.shape

@@ -9,7 +9,7 @@ from ._arguments import Time, utc
 from ._octets import section, signed, unsigned
 from ._packing import Packed
 
-# Type of fixed surface (code table 4.5), scale factor, scaled value.
+# A surface is (type from code table 4.5, scale factor, scaled value).
 Surface = tuple[int | None, int | None, int | None]
 NO_SURFACE: Surface = (None, None, None)
 GROUND: Surface = (1, None, None)
@@ -113,8 +113,8 @@ def section4(
 ) -> bytes:
     """Build a product definition section: template 4.0, or 4.8 given a `time_interval`.
 
-    `cutoff` is (hours, minutes). `template` and `extra` make the templates that append octets to
-    one of these two, such as JMA's local ones.
+    `cutoff` is (hours, minutes). Use `template` and `extra` for a template that appends octets to
+    one of these two, as JMA's local templates do.
     """
     if template is None:
         template = 8 if interval else 0

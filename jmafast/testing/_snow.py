@@ -43,12 +43,12 @@ def snow_depth(
     test : bool
         Mark the file as a test transmission (production status 1).
     values : array_like, optional
-        Metres, with NaN for missing, in place of the invented field. A scalar, or of the shape of
-        what is written.
+        Values in metres to write instead of the invented field, with NaN for missing. Give a
+        scalar, or an array with the shape of the grid or window.
     window : tuple of int, optional
         ``(first_row, first_column, rows, columns)`` from the north-west corner of the full grid.
     table : array_like, optional
-        The rising values of levels 1 to M, in metres. Each point takes the nearest level.
+        The values of levels 1 to M in metres, ascending. Each point takes the nearest level.
 
     Returns
     -------
@@ -112,8 +112,8 @@ def snowfall(
 
 
 def _file(
-    element: str,  # an attribute of Weather
-    code: str,  # in the file name
+    element: str,  # the attribute of Weather that supplies the values
+    code: str,  # the product's code in the file name
     product: bytes,
     time: Time,
     seed: int,

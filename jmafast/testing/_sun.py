@@ -1,4 +1,4 @@
-"""Solar geometry, without the equation of time: good to about a quarter of an hour."""
+"""Solar geometry that omits the equation of time, and so is accurate to about 15 minutes."""
 
 import math
 from datetime import datetime

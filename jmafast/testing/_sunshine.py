@@ -22,9 +22,10 @@ _DURATIONS = np.arange(0, 3601, 30)
 _QUALITIES = np.arange(1, 256)
 _NO_VALUE = 128
 _DEGRADED = ((2, 15), (16, 31), (32, 127), (_NO_VALUE, _NO_VALUE))
-# Inland and away from the large cities, whose series therefore have no gaps.
+# The patches of degraded quality lie inland and away from the large cities, so that the cities'
+# series have no gaps.
 _PATCH_CENTRES = ((43.6, 142.8), (39.6, 141.1), (36.2, 138.0), (35.0, 133.3), (32.5, 131.1))
-# Cloud is computed once for each square of this many cells a side.
+# Cloud is computed once for each square of _BLOCK x _BLOCK cells.
 _BLOCK = 4
 
 
@@ -137,7 +138,7 @@ def _clear_sky(time: datetime, seed: int, rows: Integers, columns: Integers) -> 
     latitudes = MESH_1KM.latitudes[::_BLOCK][j.min() : j.max() + 1]
     longitudes = MESH_1KM.longitudes[::_BLOCK][i.min() : i.max() + 1]
     cloud = waves(seed, "cloud", time, latitudes, longitudes, 4.0)[j - j.min(), i - i.min()]
-    # The speckle breaks up the runs, which brings the file to the size of JMA's.
+    # The speckle breaks up the runs, which makes the file about as large as a real one.
     grain = speckle(seed, time, rows * MESH_1KM.shape[1] + columns)
     share: Floats = 0.55 - 0.36 * cloud + 0.1 * grain
     return np.clip(share, 0, 1)

@@ -1,4 +1,4 @@
-"""The file that every writer returns."""
+"""Defines `Synthetic`, the file in memory that the GRIB2 writers return."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -27,7 +27,7 @@ class Synthetic(Stored):
     data : bytes
         The whole file.
     filename : str
-        JMA's name for it.
+        The name that JMA would give the file.
     values : list of ndarray
         What a correct reader returns for each field.
     """
@@ -45,12 +45,12 @@ class Synthetic(Stored):
         return [expand() for expand in self._fields]
 
     def write(self, folder_or_path: StrPath) -> Path:
-        """Write the file, whole or not at all.
+        """Write the file atomically, so that a failure leaves no partial file.
 
         Parameters
         ----------
         folder_or_path : path
-            Inside an existing folder, the file is named `filename`.
+            The path to write. If it is an existing folder, the file in it is named `filename`.
 
         Returns
         -------

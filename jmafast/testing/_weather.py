@@ -20,7 +20,7 @@ _SCALE_HEIGHT = 8000.0
 
 @dataclass(frozen=True)
 class Weather:
-    """The weather at `time`. Forecasts of one time from each `run` are alike but not equal."""
+    """The invented weather at `time`. Different runs forecast similar but unequal weather."""
 
     grid: Grid
     time: datetime
@@ -37,12 +37,12 @@ class Weather:
 
     @cached_property
     def land_cover(self) -> Floats:
-        """1 on land and 0 at sea."""
+        """The land fraction, which is 1 on land and 0 at sea."""
         return land(self.grid).astype(np.float64)
 
     @cached_property
     def height(self) -> Floats:
-        """Metres above the sea; the same for every seed and time."""
+        """The height of the ground in metres. It is the same for every seed and time."""
         hills = waves(0, "hills", None, self.grid.latitudes, self.grid.longitudes, 4.0)
         return np.where(land(self.grid), 10 + 100 * (1 + np.tanh(hills)) ** 3, 0)
 
@@ -53,7 +53,7 @@ class Weather:
 
     @cached_property
     def daily_cycle(self) -> Floats:
-        """A wave that peaks at 14:00 local time, at 1 on land and lower at sea."""
+        """A daily wave that peaks at 14:00 local time. Its amplitude is 1 on land, 0.3 at sea."""
         angle = _sun.hour_angle(self.time - timedelta(hours=2), self.grid.longitudes)
         return np.cos(angle) * (0.3 + 0.7 * self.land_cover)
 
@@ -66,98 +66,98 @@ class Weather:
 
     @cached_property
     def temperature(self) -> Floats:
-        """Near the ground, in kelvin."""
+        """The air temperature near the ground, in kelvin."""
         departure = 3.5 * self.daily_cycle + 1.8 * self.pattern("temperature")
         return self.climate + departure - _LAPSE_RATE * self.height
 
     @cached_property
     def sea_level_pressure(self) -> Floats:
-        """In pascals."""
+        """The pressure at sea level, in pascals."""
         return 101325 + 600 * self.pattern("pressure", 60.0)
 
     @cached_property
     def surface_pressure(self) -> Floats:
-        """In pascals."""
+        """The pressure at the ground, in pascals."""
         return self.sea_level_pressure * np.exp(-self.height / _SCALE_HEIGHT)
 
     @cached_property
     def relative_humidity(self) -> Floats:
-        """In per cent."""
+        """The relative humidity, in per cent."""
         return np.clip(70 + 12 * self.moisture - 12 * self.daily_cycle, 5, 100)
 
     @cached_property
     def u_wind(self) -> Floats:
-        """Eastward, in metres a second."""
+        """The eastward wind, in metres per second."""
         return (1.5 + 4 * self.pattern("u")) * (1 - 0.5 * self.land_cover)
 
     @cached_property
     def v_wind(self) -> Floats:
-        """Northward, in metres a second."""
+        """The northward wind, in metres per second."""
         return 4 * self.pattern("v") * (1 - 0.5 * self.land_cover)
 
     @cached_property
     def low_cloud(self) -> Floats:
-        """In per cent."""
+        """The low cloud cover, in per cent."""
         return self._layer("low")
 
     @cached_property
     def middle_cloud(self) -> Floats:
-        """In per cent."""
+        """The middle cloud cover, in per cent."""
         return self._layer("middle")
 
     @cached_property
     def high_cloud(self) -> Floats:
-        """In per cent."""
+        """The high cloud cover, in per cent."""
         return self._layer("high")
 
     @cached_property
     def total_cloud(self) -> Floats:
-        """In per cent, with the layers overlapping as much as they can."""
+        """The total cloud cover in per cent, with the layers overlapping as much as possible."""
         return np.maximum(np.maximum(self.low_cloud, self.middle_cloud), self.high_cloud)
 
     @cached_property
     def rain(self) -> Floats:
-        """Millimetres in the hour before `time`."""
+        """The rain in the hour before `time`, in millimetres."""
         return np.where(self.moisture > 1.2, 4 * (self.moisture - 1.2) ** 2, 0)
 
     @cached_property
     def rain_rate(self) -> Floats:
-        """The mean over the hour before `time`, in kilograms a square metre and second."""
+        """The mean rain rate over the hour before `time`, in kg m-2 s-1."""
         return self.rain / 3600
 
     @cached_property
     def shortwave(self) -> Floats:
-        """The mean over the hour before `time`, in watts a square metre."""
+        """The mean short-wave radiation over the hour before `time`, in W m-2."""
         middle = self.time - timedelta(minutes=30)
         sine = _sun.sine_of_elevation(middle, self.grid.latitudes, self.grid.longitudes)
         return np.where(sine > 0, 1000 * sine * (1 - 0.7 * (self.total_cloud / 100) ** 2), 0)
 
     @cached_property
     def snow_depth(self) -> Floats:
-        """In metres. It changes with the season only, and is deepest in the north."""
+        """The snow depth in metres. It varies only with the season, and grows northwards."""
         drifts = waves(self.seed, "drifts", None, self.grid.latitudes, self.grid.longitudes, 4.0)
         frost = np.maximum(278 - self.climate + _LAPSE_RATE * self.height, 0)
         return self.land_cover * 0.07 * frost * (1 + 0.8 * np.tanh(drifts))
 
     @cached_property
     def snowfall(self) -> Floats:
-        """Metres in the hour before `time`."""
+        """The snowfall in the hour before `time`, in metres."""
         showers = np.maximum(self.pattern("showers", 5.0), 0)
         return 0.03 * showers * np.minimum(3 * self.snow_depth, 1)
 
     @cached_property
     def geopotential(self) -> Floats:
-        """Of the ground, in square metres a square second."""
+        """The geopotential of the ground, in m2 s-2."""
         return GRAVITY * self.height
 
     @cached_property
     def sea_temperature(self) -> Floats:
-        """In kelvin; NaN on land."""
+        """The sea surface temperature in kelvin, with NaN on land."""
         return np.where(land(self.grid), np.nan, np.maximum(self._water, 271.35))
 
     @cached_property
     def ice_cover(self) -> Floats:
-        """From 0 to 1; NaN on land."""
+        """The fraction of the sea that ice covers, with NaN on land."""
         return np.where(land(self.grid), np.nan, np.clip((271.35 - self._water) / 5, 0, 1))
 
     def aloft(self, hectopascals: int) -> list[Floats]:
