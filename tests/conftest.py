@@ -91,7 +91,15 @@ def dask_client():
         yield client
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def threads_for_small_jobs(monkeypatch):
-    """Most jobs here are so small that they would otherwise never leave the calling thread."""
+    """Gives threads to every job. Most jobs here would otherwise stay in the calling thread."""
     monkeypatch.setattr("jmafast.batch.plan._SMALL_JOB", 0)
+    monkeypatch.setattr("jmafast.batch.plan._LIGHT_OCTETS", 0)
+
+
+@pytest.fixture(params=["real_scheduling", "threads_for_small_jobs"])
+def both_schedulings(request):
+    """Runs a test as users' jobs are scheduled, and again with threads however small the job."""
+    if request.param != "real_scheduling":
+        request.getfixturevalue(request.param)

@@ -9,8 +9,8 @@ from jmafast import testing
 
 
 @pytest.fixture
-def threads_for_small_jobs():
-    """In place of the fixture that lets every other test's small job use threads."""
+def both_schedulings():
+    """Overrides the fixture of this name, because these tests are about the real scheduling."""
 
 
 @pytest.mark.parametrize("shared", [False, True])
