@@ -22,6 +22,9 @@ from jmafast._model.quantity import Quantity
 from jmafast._parallel import Progress
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
+from jmafast._statistics.periods import PeriodFields, period_around
+from jmafast._statistics.registry import statistic_named
+from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.units import Units
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
@@ -29,7 +32,7 @@ from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
 from jmafast._writers.tables import cell_blocks, frame_of
 from jmafast.batch.plan import Plan, make_plan
-from jmafast.batch.reduction import reduce
+from jmafast.batch.reduction import Reduction
 from jmafast.batch.results import OfQuantity
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
@@ -244,13 +247,16 @@ def daily_normals(
     query, runner = read_options(locals())
 
     def attempt(plan: Plan) -> tuple[Normals, list[Skipped]]:
-        _by_calendar_day(plan.entries)  # which refuses a year that is not whole
-        entries, geometry = plan.on_one_grid()
-        groups, view = _by_calendar_day(entries), geometry.view(bbox)
-        means, _, failures = reduce(plan, groups, view, "mean", 1, runner)
+        days = _by_calendar_day(plan.entries)  # this refuses a year that is not whole
+
+        def find_periods(series: FieldSeries) -> list[PeriodFields]:
+            return [period_around(series, positions) for positions in days]
+
+        reduction = Reduction(plan, statistic_named("mean"), find_periods, bbox, runner)
+        means, failures = reduction.compute_all("use bbox=, or start= and end=")
         normals = Normals(
-            values=smooth_daily(means),
-            grid=Grid(geometry.crop(bbox)),
+            values=smooth_daily(means.values),
+            grid=Grid(reduction.geometry),
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
             skipped=plan.index.skipped,
             _quantity=plan.entries[0].quantity,
@@ -287,10 +293,11 @@ def _whole_days(plan: Plan) -> Plan:
     return plan.keeping(kept, short)
 
 
-def _by_calendar_day(entries: list[Entry]) -> list[list[Entry]]:
-    groups: dict[Any, list[Entry]] = {day: [] for day in _DAYS}
-    for entry in entries:
-        groups[_date(entry).replace(year=2001)].append(entry)
+def _by_calendar_day(entries: list[Entry]) -> list[list[int]]:
+    """Return the positions of the entries of each day of the year."""
+    groups: dict[Any, list[int]] = {day: [] for day in _DAYS}
+    for position, entry in enumerate(entries):
+        groups[_date(entry).replace(year=2001)].append(position)
     if absent := [f"{day:%m-%d}" for day, members in groups.items() if not members]:
         raise SelectionError(
             f"normals need every day of the year whole at least once; {len(absent)} are not, "

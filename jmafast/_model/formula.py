@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False, slots=True)
 class Formula(Cells):
-    """The function gets a float64 array from each input, which it may change in place."""
+    """The function gets a float64 array from each input, which it may change in place.
+
+    A function of one input must keep NaN and be hashable, because it is also applied to the tables
+    of level values of packed runs, and those tables are cached.
+    """
 
     inputs: tuple[Cells, ...]
     function: Callable[..., Floats]
@@ -55,14 +59,22 @@ class Formula(Cells):
         pieces = self.inputs[0].packed_runs(window) if len(self.inputs) == 1 else None
         if pieces is None:
             return None
-        return [each._replace(convert=_after(each.convert, self.function)) for each in pieces]
+        return [each._replace(convert=self._after(each.convert)) for each in pieces]
+
+    def _after(self, first: Callable[[Floats], Floats] | None) -> Callable[[Floats], Floats]:
+        return self.function if first is None else _Composed(first, self.function)
 
     def present(self, window: Window) -> tuple[Indices, Floats] | None:
         found = self.inputs[0].present(window) if len(self.inputs) == 1 else None
         return found and (found[0], self.function(found[1]))
 
 
-def _after(
-    first: Callable[[Floats], Floats] | None, second: Callable[[Floats], Floats]
-) -> Callable[[Floats], Floats]:
-    return second if first is None else lambda values: second(first(values))
+@dataclass(frozen=True, slots=True)
+class _Composed:
+    """Applies two functions in turn. Unlike closures, two that are made alike compare equal."""
+
+    first: Callable[[Floats], Floats]
+    second: Callable[[Floats], Floats]
+
+    def __call__(self, values: Floats) -> Floats:
+        return self.second(self.first(values))

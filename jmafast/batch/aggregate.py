@@ -1,6 +1,5 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import timedelta, tzinfo
@@ -9,62 +8,68 @@ from typing import Any, overload
 import numpy as np
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.key import Entry
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._model.quantity import Quantity
 from jmafast._parallel import Progress, Runner
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
-from jmafast._transforms.increments import is_running, spanning
-from jmafast._transforms.units import Units, scaled, unscaled
+from jmafast._statistics.accumulator import Finished
+from jmafast._statistics.periods import (
+    Period,
+    PeriodFields,
+    calendar_periods,
+    check_period,
+    refuse_straddling,
+)
+from jmafast._statistics.registry import TimeStatisticName, statistic_named
+from jmafast._statistics.series import FieldSeries
+from jmafast._statistics.statistic import Statistic
+from jmafast._transforms.units import Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import (
     Step,
     Steps,
     Time,
-    as_seconds,
     as_times,
     as_zone,
-    length_text,
-    time_text,
 )
 from jmafast._writers.formats import format_of, write
-from jmafast.batch.periods import PERIODS, Period, group, refuse_overlap
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
 from jmafast.batch.results import Aggregate, Aggregated
-from jmafast.batch.totals import HOWS, How
-from jmafast.batch.windows import spans_of
 from jmafast.batch.writing import LazyPeriods
-from jmafast.errors import SelectionError, Skipped
-from jmafast.grib.catalogue.identify import is_amount
+from jmafast.errors import Skipped
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
-_WRITING_THREADS = 2  # each holds a period, so more would make memory grow with the CPUs
+#: Each writing thread holds a period, so more threads would make memory grow with the CPUs.
+_WRITING_THREADS = 2
+_IF_TOO_LARGE = (
+    "write each period as it is finished with output= (-o), or use bbox=, a longer period, "
+    "or start= and end="
+)
 
 
 class _Unstated(int):
-    """The default of `min_count`, which a window tells from a 1 that was asked for."""
+    """The type of the default `min_count`. With a window, it differs from an explicit 1."""
 
 
 UNSTATED = _Unstated(1)
 
 
 class _BadFiles(Exception):
-    """Abandons an output, which is then written again without the files in `args`."""
+    """Is raised to abandon an output, which is then written again without the files in `args`."""
 
 
 @overload
 def aggregate(
     sources: Sources,
     name: str,
-    how: How = ...,
+    how: TimeStatisticName = ...,
     period: Period | None = ...,
     tz: str | tzinfo = ...,
     bbox: BBox | None = ...,
@@ -76,7 +81,7 @@ def aggregate(
 def aggregate(
     sources: Sources,
     name: str,
-    how: How = ...,
+    how: TimeStatisticName = ...,
     period: Period | None = ...,
     tz: str | tzinfo = ...,
     bbox: BBox | None = ...,
@@ -88,7 +93,7 @@ def aggregate(
 def aggregate(
     sources: Sources,
     name: str,
-    how: How = "sum",
+    how: TimeStatisticName = "sum",
     period: Period | None = None,
     tz: str | tzinfo = "UTC",
     bbox: BBox | None = None,
@@ -127,8 +132,8 @@ def aggregate(
 ) -> Aggregate | Aggregated:
     """Reduce the fields of each period, cell by cell.
 
-    Sums are exact, and the same for any number of threads. They take the increments of running
-    totals unasked. A mean weights intervals by their length.
+    Sums are exact, and the same for any number of threads. A sum of running totals takes their
+    increments automatically. A mean weights intervals by their length.
 
     Parameters
     ----------
@@ -159,7 +164,7 @@ def aggregate(
     Returns
     -------
     Aggregate
-        Or with `output`, a `Aggregated`.
+        With `output`, the result is an `Aggregated` instead.
 
     Raises
     ------
@@ -180,108 +185,66 @@ def aggregate(
     (0.5, '2024-01-24T02:00:00')
     """
     query, runner = read_options(locals())
-    if how not in HOWS:
-        raise ValueError(f"how must be one of {', '.join(HOWS)}, not {how!r}")
-    if period is not None and period not in PERIODS:
-        raise ValueError(f"period must be one of {', '.join(PERIODS)} or None, not {period!r}")
+    chosen = statistic_named(how, "over_time", window=window)
+    assert chosen.over_time is not None
+    over_time, zone = chosen.over_time, as_zone(tz)
+    check_period(period)
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
-    zone, seconds = as_zone(tz), _window_seconds(window, how)
-    summing = how == "sum" or seconds is not None
+    stated_count = None if isinstance(min_count, _Unstated) else int(min_count)
     sources = protect_sources([output], sources, runner.access)
-    # A picture shows all its periods on one scale, so they are computed first.
-    lazy = output is not None and format_of(output, overwrite).view != "figure"
+    # A picture shows all its periods on one scale, so they are all computed before it is drawn.
+    writes_as_it_goes = output is not None and format_of(output, overwrite).view != "figure"
+    # Bad files are then sought before writing, because each one would cost a whole output.
+    verify = writes_as_it_goes and errors == "skip"
+    query = query._replace(summing=over_time.adds_intervals, verify=verify)
+
+    def find_periods(series: FieldSeries) -> list[PeriodFields]:
+        periods = calendar_periods(series, period, zone)
+        if over_time.needs_whole_intervals:
+            refuse_straddling(series, periods, period)
+        return periods
 
     def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
-        quantity = plan.entries[0].quantity
-        if quantity.units == "degree" and (summing or how == "mean"):
-            raise SelectionError(
-                f"{name} is an angle, which has no mean or total; take those of its components"
-            )
-        if quantity.categorical and (summing or how == "mean"):
-            lack, way_out = (
-                ("moving total", "leave out window") if seconds else (how, "try max or count")
-            )
-            raise SelectionError(f"{name} holds classes, which have no {lack}; {way_out}")
-        entries, geometry = plan.on_one_grid()
-        entries, factor = unscaled(entries)
-        groups, view = group(entries, period, zone, how == "sum"), geometry.view(bbox)
-        plan.index.cautions += _cautions(plan.entries, "sum" if summing else how)
-        if increments and how in ("min", "max") and not seconds:
-            plan.index.cautions += map(_absent_step, spanning(plan.entries)[:1])
-        spans = None
-        if seconds:
-            refuse_overlap(entries)
-            least = None if isinstance(min_count, _Unstated) else min_count
-            spans = spans_of(entries, groups, plan.gaps(), seconds, least)
-            quantity = _moving(quantity, seconds)
-            if not any(spans):
-                plan.index.cautions.append(
-                    f"no window of {length_text(seconds)} has {least or 'all its'} fields, so "
-                    "every cell is NaN; give more files, or a min_count that allows fewer"
-                )
-            elif (longest := max(entry.end - entry.start for entry in entries)) > seconds:
-                plan.index.cautions.append(
-                    f"some fields cover {length_text(longest)}, so no window of "
-                    f"{length_text(seconds)} holds them; take a longer window, or leave them out "
-                    "with end="
-                )
-        members = [each.entries for each in groups]
-        reduction = Reduction(plan, members, view, how, int(min_count), runner, spans)
-        reduction.factor = 1.0 if how == "count" else factor
-        bounds = as_times(edge for each in groups for edge in each[:2]).reshape(-1, 2)
-        outline = Aggregate(
-            values=np.empty(0),
-            count=np.empty(0, np.int32),
-            how=how,
-            window=timedelta(seconds=seconds) if seconds else None,
-            grid=Grid(geometry.crop(bbox)),
-            times=bounds[:, 0].copy(),
-            bounds=bounds,
-            missing=plan.missing((groups[0].start, groups[-1].end)),
-            zone=zone,
-            skipped=plan.index.skipped,
-            _quantity=_counted(quantity) if how == "count" else quantity,
-            _statistic=how,
-        )
-        if output is not None and lazy:
+        reduction = Reduction(plan, chosen, find_periods, bbox, runner, stated_count)
+        outline = _outline(plan, reduction, chosen, zone)
+        if output is not None and writes_as_it_goes:
             return outline, _write(outline, reduction, output, overwrite, zone, runner.workers)
-        advice = "write each period as it is finished with output= (-o), or use bbox=, "
-        reduction.check_fits(len(groups), advice + "a longer period, or start= and end=")
-        reduction.announce([range(len(groups))])
-        return _filled(outline, reduction, range(len(groups)))
+        arrays, failures = reduction.compute_all(_IF_TOO_LARGE)
+        return _filled(outline, slice(None), arrays), failures
 
-    # Bad files are sought before writing, or each one would cost an output.
-    query = query._replace(summing=summing, verify=lazy and errors == "skip")
     with runner:
         result = make_plan(sources, query, runner).complete(attempt)
     if output is None:
         return result
-    if not lazy:
+    if not writes_as_it_goes:
         result.write(output, overwrite=overwrite, tz=zone)
     return Aggregated(result.times, result.bounds, result.missing, result.skipped)
 
 
-def _window_seconds(window: Step | None, how: How) -> int | None:
-    if window is None:
-        return None
-    if how not in ("max", "min"):
-        raise ValueError(f"a window needs how to be 'max' or 'min', not {how!r}")
-    if (seconds := as_seconds(window, "window")) <= 0:
-        raise ValueError(f"window must be a length of time above zero, not {window!r}")
-    return seconds
+def _outline(plan: Plan, reduction: Reduction, statistic: Statistic, zone: tzinfo) -> Aggregate:
+    """Return the result with all its periods and labels, but with no values yet."""
+    periods = reduction.periods
+    bounds = as_times(edge for each in periods for edge in (each.start, each.end)).reshape(-1, 2)
+    return Aggregate(
+        values=np.empty(0),
+        count=np.empty(0, np.int32),
+        how=statistic.name,
+        window=timedelta(seconds=statistic.window) if statistic.window else None,
+        grid=Grid(reduction.geometry),
+        times=bounds[:, 0].copy(),
+        bounds=bounds,
+        missing=plan.missing((periods[0].start, periods[-1].end)),
+        zone=zone,
+        skipped=plan.index.skipped,
+        _quantity=reduction.quantity,
+        _statistic=statistic.name,
+    )
 
 
-def _filled(
-    outline: Aggregate, reduction: Reduction, periods: range
-) -> tuple[Aggregate, list[Skipped]]:
-    out, failures = reduction.compute(periods)
-    if reduction.factor != 1:
-        for values in out.values:
-            values[:] = scaled(reduction.factor, 0, values)
-    own = slice(periods.start, periods.stop)
-    times, bounds = outline.times[own], outline.bounds[own]
-    return replace(outline, times=times, bounds=bounds, **out._asdict()), failures
+def _filled(outline: Aggregate, periods: slice, arrays: Finished) -> Aggregate:
+    times, bounds = outline.times[periods], outline.bounds[periods]
+    return replace(outline, times=times, bounds=bounds, **arrays._asdict())
 
 
 def _write(
@@ -292,65 +255,19 @@ def _write(
     zone: tzinfo,
     threads: int,
 ) -> list[Skipped]:
-    """Returns the files that failed. If there are any, nothing has been written."""
+    """Compute and write period after period. If files fail, write nothing and return them."""
 
     def compute(k: int) -> Aggregate:
-        result, failures = _filled(outline, reduction, range(k, k + 1))
+        arrays, failures = reduction.compute(range(k, k + 1))
         if failures:
             raise _BadFiles(*failures)
-        return result
+        return _filled(outline, slice(k, k + 1), arrays)
 
     reduction.check_fits(min(2 + _WRITING_THREADS, len(outline.times)), "use bbox=")
-    reduction.announce(range(k, k + 1) for k in range(len(outline.times)))
+    reduction.start_progress(range(k, k + 1) for k in range(len(outline.times)))
     try:
         with Runner(threads=min(threads, _WRITING_THREADS)) as writer:
             write(LazyPeriods(outline, compute).views(), output, overwrite, zone, writer)
     except _BadFiles as stop:
         return list(stop.args)
     return []
-
-
-def _cautions(entries: list[Entry], how: How) -> Iterator[str]:
-    key, quantity = entries[0].key, entries[0].quantity
-    if is_running(entries):
-        yield (
-            f"{key.name} runs on from the start of each run, so this is the {how} of running "
-            f"{'means' if key.statistic == 'average' else 'totals'}; "
-            "increments=True takes each step's own part"
-        )
-    elif (
-        how == "mean"
-        and is_amount(quantity, key.statistic)
-        and len({entry.end - entry.start for entry in entries}) > 1
-    ):
-        yield (
-            f"{key.name} holds totals over intervals of different lengths, so their mean is no "
-            "rate; how='sum' gives the total, and duration= keeps one length"
-        )
-    if how == "sum" and not is_amount(quantity, key.statistic):
-        what = f"is in {quantity.units}" if quantity.units else "has no unit"
-        if is_amount(quantity, "accumulation"):
-            what += ", but not a total over each interval"
-        way_out = "how='mean' gives its mean"
-        if quantity.is_rate:
-            way_out += ", and a rate's mean times the period is its total"
-        yield (
-            f"{key.name} {what}, so its sum is not an amount and grows with the number of fields; "
-            + way_out
-        )
-
-
-def _absent_step(entry: Entry) -> str:
-    return (
-        f"the increment of {entry.key.name} that ends at {time_text(entry.end)} covers "
-        f"{length_text(entry.end - entry.start)}, and is compared with shorter steps; give the "
-        "total before it too, or keep steps of one length with duration="
-    )
-
-
-def _counted(quantity: Quantity) -> Quantity:
-    return Quantity(quantity.name, f"{quantity.long_name}, number of valid values", None, "1")
-
-
-def _moving(quantity: Quantity, seconds: int) -> Quantity:
-    return quantity._replace(long_name=f"{quantity.long_name}, total over {length_text(seconds)}")

@@ -1,186 +1,212 @@
-"""Spreading the fields of periods over workers, and merging their partial totals."""
+"""Runs any statistic over time: spreads each period's fields over workers and merges the parts."""
 
-from collections.abc import Iterable, Sequence
-from operator import length_hint
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter, length_hint
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jmafast._geometry.cells import Window
+from jmafast._geometry.cells import BBox, Geometry
 from jmafast._index.key import Entry
+from jmafast._index.series import overlap
+from jmafast._model.cells import Cells
 from jmafast._parallel import Runner, Tick, split
-from jmafast._util.arrays import Floats, allocate
+from jmafast._statistics.accumulator import Accumulator, Finished, Workload
+from jmafast._statistics.periods import PeriodFields, first_overlap
+from jmafast._statistics.series import FieldSeries, TimedCells
+from jmafast._statistics.statistic import Statistic
+from jmafast._transforms.increments import is_running, spanning
+from jmafast._transforms.units import scaled, unscaled
 from jmafast._util.memory import check_fits
 from jmafast.batch.plan import Plan, for_each
-from jmafast.batch.totals import Finished, How, Recipe, RunTotals, Totals, moving_recipe, recipe_for
-from jmafast.batch.windows import Extremes, Slide, Span, held_by
 from jmafast.errors import Skipped
 from jmafast.grib.scan import Errors
 
-_WORKING_BYTES = 2**30  # partial totals alive at once, unless two alone are more
-_BAND_CELLS = 2**18  # merged and finished at a time, so that they stay in the cache
-_SHIPPED_FIELDS = 512  # in one task of an executor
+#: The memory for the accumulators that exist at one time. Two are always allowed.
+_WORKING_BYTES = 2**30
+#: This many cells are merged and finished at a time, so that they stay in the CPU's cache.
+_BAND_CELLS = 2**18
+#: The most fields in one task of an executor.
+_FIELDS_PER_TASK = 512
 
 
 class _Task(NamedTuple):
     entries: Iterable[Entry]
     errors: Errors
-    recipe: Recipe
-    #: Cleared totals of earlier periods, whose pages the system need not supply again.
-    spare: list[Totals]
-    #: For a moving window, its positions.
-    spans: Sequence[Span] | None = None
+    start: Callable[[], Accumulator]
+    #: Emptied accumulators of earlier periods. Reusing their memory is quicker than allocating.
+    spare: list[Accumulator]
 
 
 class Reduction:
-    """The periods of one series, any of which can be computed, by one thread at a time.
+    """One statistic of one series, for any of its periods. Only one thread may use it at a time.
 
-    With `spans`, a list for each group, it finds the extreme of their totals.
+    Making it refuses a statistic that has no meaning, and adds its cautions to the plan.
     """
-
-    #: From the fields' unit to the result's.
-    factor = 1.0
 
     def __init__(
         self,
         plan: Plan,
-        groups: Sequence[Sequence[Entry]],
-        view: Window,
-        how: How,
-        least: int,
+        statistic: Statistic,
+        find_periods: Callable[[FieldSeries], Sequence[PeriodFields]],
+        bbox: BBox | None,
         runner: Runner,
-        spans: Sequence[Sequence[Span]] | None = None,
+        min_count: int | None = None,
     ) -> None:
-        self._groups, self._spans, self._least, self._runner = groups, spans, least, runner
-        self._errors, self._light = plan.errors, plan.is_light()
-        self._entries = [entry for members in groups for entry in members]
-        if spans is None:
-            self._recipe = recipe_for(self._entries, how, view, max(map(len, groups)))
-        else:
-            held = max((span.stop - span.first for own in spans for span in own), default=1)
-            self._recipe = moving_recipe(self._entries, how, view, held, max(map(len, spans)))
-        self._cells = view.rows * view.columns
-        self._working = self._recipe.bytes_per_cell * self._cells
-        self._at_once = min(runner.workers, max(2, _WORKING_BYTES // self._working))
-        self._spare: list[Totals] = []
+        over_time, quantity = statistic.over_time, plan.entries[0].quantity
+        assert over_time is not None
+        over_time.check(quantity)
+        entries, geometry = plan.on_one_grid()
+        entries, self._factor = unscaled(entries) if statistic.is_proportional else (entries, 1.0)
+        self._entries = list(entries)
+        series = _series_of(plan, self._entries).mapped(statistic.prepare)
+        if statistic.prepare:
+            self._entries = list(map(_with_cells, self._entries, series.cells))
+        if over_time.adds_intervals and (position := first_overlap(series)) is not None:
+            raise overlap(entries[position], entries[position + 1])
+
+        self.periods = find_periods(series)
+        self._view = geometry.view(bbox)
+        #: The grid and the quantity of the result.
+        self.geometry: Geometry = geometry.crop(bbox)
+        self.quantity = statistic.result_quantity(quantity)
+        self._method = over_time.method(Workload(series, self.periods, self._view, min_count))
+        plan.index.cautions += [*over_time.cautions_for(series), *self._method.cautions]
+
+        self._min_count, self._runner = min_count or 1, runner
+        self._errors, self._is_light = plan.errors, plan.is_light()
+        self._accumulator_bytes = self._method.bytes_per_cell * self._view.rows * self._view.columns
+        self._at_once = min(runner.workers, max(2, _WORKING_BYTES // self._accumulator_bytes))
+        self._spare: list[Accumulator] = []
 
     def check_fits(self, periods: int, advice: str) -> None:
-        size = (12 if self._spans is None else 20) * periods * self._cells
-        what = f"an aggregate of shape {(periods, *self._recipe.view[1::2])}"
-        check_fits(size + self._at_once * self._working, what, advice)
+        """Raise `LimitError` unless the results of this many periods fit in memory at once."""
+        shape = periods, self._view.rows, self._view.columns
+        size = self._method.result_bytes_per_cell * periods * shape[1] * shape[2]
+        size += self._at_once * self._accumulator_bytes
+        check_fits(size, f"an aggregate of shape {shape}", advice)
 
-    def announce(self, batches: Iterable[range]) -> None:
-        """Begin the progress of computing these."""
+    def start_progress(self, batches: Iterable[range]) -> None:
+        """Start the progress bar, given the argument of each call of `compute` to come."""
         tasks = (task for batch in batches for own in self._tasks(batch, False) for task in own)
-        self._runner.stage("reducing", sum(length_hint(task.entries) for task in tasks), "fields")
+        self._runner.stage("reducing", sum(map(_task_size, tasks)), "fields")
+
+    def compute_all(self, advice: str) -> tuple[Finished, list[Skipped]]:
+        """Compute every period. `advice` is the way out if the result is too large."""
+        every_period = range(len(self.periods))
+        self.check_fits(len(every_period), advice)
+        self.start_progress([every_period])
+        return self.compute(every_period)
 
     def compute(self, periods: range) -> tuple[Finished, list[Skipped]]:
-        """(period, row, column) arrays, and the files that failed."""
-        runner, shape = self._runner, (len(periods), *self._recipe.view[1::2])
-        ended = None if self._spans is None else allocate(shape, "datetime64[s]")
-        out = Finished(allocate(shape, np.float64), np.zeros(shape, np.int32), ended)
-        here = runner.executor is None
-        parts = self._tasks(periods, queued=here)
-        done = runner.map(
-            _add,
-            (task for own in parts for task in own),
-            lambda task: length_hint(task.entries),
-            light=self._light,
-            at_once=self._at_once if here else runner.workers,
+        """Return arrays of shape (period, row, column), and the files that failed."""
+        out = self._method.allocate((len(periods), self._view.rows, self._view.columns))
+        is_local = self._runner.executor is None
+        tasks = self._tasks(periods, share_queue=is_local)
+        results = self._runner.map(
+            _accumulate,
+            (task for own in tasks for task in own),
+            _task_size,
+            light=self._is_light,
+            at_once=self._at_once if is_local else self._runner.workers,
         )
-        height = max(1, _BAND_CELLS // shape[2])
-        bands = [slice(top, top + height) for top in range(0, shape[1], height)]
         failures: list[Skipped] = []
-        for index, own in enumerate(parts):
-            period = _Period(self._recipe.how, self._least, out.part(index), len(own))
-            for _ in own:
-                period.arrived, failed = next(done)
-                failures += failed
-                runner.locally(period.take_band, bands, light=self._light)
-                period.advance(self._spare if here else [])
+
+        def next_part() -> Accumulator:
+            accumulator, failed = next(results)
+            failures.extend(failed)
+            return accumulator
+
+        for number, own in enumerate(tasks):
+            self._combine(next_part, len(own), out.part(number))
         return out, failures
 
-    def _tasks(self, periods: range, queued: bool) -> list[list[_Task]]:
-        """A period is split only as far as keeps the workers busy: each part costs a merge."""
-        runner, total = self._runner, sum(len(self._groups[k]) for k in periods)
-        share = total if self._light else max(8, -(-total // self._at_once))
-        if runner.executor is not None:
-            share = min(_SHIPPED_FIELDS, -(-total // runner.workers))
-        found = []
-        for k in periods:
-            members = self._groups[k]
-            count = -(-len(members) // share)
-            if self._spans is not None:
-                found.append(self._sliding(self._spans[k], count))
-            elif queued:  # threads draw on one queue, so a slow one holds nobody up
-                found.append(
-                    [_Task(iter(members), self._errors, self._recipe, self._spare)] * count
-                )
-            else:
-                parts = split(members, count)
-                found.append([_Task(part, self._errors, self._recipe, []) for part in parts])
-        return found
+    def _combine(self, next_part: Callable[[], Accumulator], parts: int, out: Finished) -> None:
+        """Merge the parts of one period as they arrive, and write its result."""
+        first = next_part()
+        for _ in range(parts - 2):
+            self._merge(first, next_part())
+        last = next_part() if parts > 1 else None
 
-    def _sliding(self, spans: Sequence[Span], count: int) -> list[_Task]:
-        """Each part reaches back for its first window, so parts may share entries."""
-        recipe = self._recipe._replace(ends=tuple(span.end for span in spans))
+        def finish(rows: slice) -> None:
+            band = out.part(rows)
+            first.finish(last, rows, self._min_count, band)
+            if self._method.finalize:
+                self._method.finalize(band)
+            if self._factor != 1:
+                band.values[:] = scaled(self._factor, 0, band.values)
+
+        self._for_each_band(finish)
+        if first.is_reusable and self._runner.executor is None:
+            self._spare += filter(None, (first, last))
+
+    def _merge(self, first: Accumulator, later: Accumulator) -> None:
+        self._for_each_band(lambda rows: first.merge(later, rows))
+
+    def _for_each_band(self, function: Callable[[slice], None]) -> None:
+        height = max(1, _BAND_CELLS // self._view.columns)
+        bands = [slice(top, top + height) for top in range(0, self._view.rows, height)]
+        self._runner.locally(function, bands, light=self._is_light)
+
+    def _tasks(self, periods: range, share_queue: bool) -> list[list[_Task]]:
+        """Return each period's tasks. Each costs a merge, so they only just occupy the workers."""
+        sizes = [len(self.periods[number].positions) for number in periods]
+        if self._runner.executor is not None:
+            per_task = min(_FIELDS_PER_TASK, -(-sum(sizes) // self._runner.workers))
+        else:
+            per_task = sum(sizes) if self._is_light else max(8, -(-sum(sizes) // self._at_once))
         return [
-            _Task([self._entries[n] for n in held_by(part)], self._errors, recipe, [], part)
-            for part in split(spans, count)
+            self._tasks_of_period(number, -(-size // per_task), share_queue)
+            for number, size in zip(periods, sizes, strict=True)
         ]
 
-
-def reduce(
-    plan: Plan,
-    groups: Sequence[Sequence[Entry]],
-    view: Window,
-    how: How,
-    least: int,
-    runner: Runner,
-) -> tuple[Floats, NDArray[np.int32], list[Skipped]]:
-    """The values and counts of each group of entries, and the files that failed."""
-    reduction, periods = Reduction(plan, groups, view, how, least, runner), range(len(groups))
-    reduction.check_fits(len(groups), "use bbox=, or start= and end=")
-    reduction.announce([periods])
-    out, failures = reduction.compute(periods)
-    return out.values, out.count, failures
+    def _tasks_of_period(self, number: int, count: int, share_queue: bool) -> list[_Task]:
+        if self._method.divide:
+            return [
+                _Task([self._entries[k] for k in part.positions], self._errors, part.start, [])
+                for part in self._method.divide(number, count)
+            ]
+        start = self._method.start
+        assert start is not None
+        entries = [self._entries[k] for k in self.periods[number].positions.tolist()]
+        if share_queue:  # the threads draw on one iterator, so a slow thread delays no other
+            return [_Task(iter(entries), self._errors, start, self._spare)] * count
+        return [_Task(part, self._errors, start, []) for part in split(entries, count)]
 
 
-def _add(task: _Task, tick: Tick) -> tuple[Totals | Extremes, list[Skipped]]:
-    if task.spans is not None:
-        slide, numbers = Slide(task.recipe, task.spans), held_by(task.spans)
-        failures = for_each(task.entries, lambda k, e: slide.add(numbers[k], e), task.errors, tick)
-        return slide.extremes, failures
+def _series_of(plan: Plan, entries: list[Entry]) -> FieldSeries:
+    """Describe the plan's series, whose entries have been put on one grid."""
+    first = plan.entries[0]
+    wide = spanning(plan.entries) if plan.query.increments else []
+    return FieldSeries(
+        cells=[entry.cells for entry in entries],
+        starts=np.fromiter(map(attrgetter("start"), entries), np.int64),
+        ends=np.fromiter(map(attrgetter("end"), entries), np.int64),
+        name=first.key.name,
+        quantity=first.quantity,
+        processing=first.key.statistic,
+        is_running=is_running(plan.entries),
+        wide_increments=[(entry.start, entry.end) for entry in wide],
+        find_gaps=plan.gaps,
+        source_at=lambda position: entries[position].source,
+    )
+
+
+def _with_cells(entry: Entry, cells: Cells) -> Entry:
+    return entry._replace(cells=cells)
+
+
+def _task_size(task: _Task) -> int:
+    return length_hint(task.entries)
+
+
+def _accumulate(task: _Task, tick: Tick) -> tuple[Accumulator, list[Skipped]]:
     try:
-        totals = task.spare.pop()
+        accumulator = task.spare.pop()
     except IndexError:
-        totals = task.recipe.start()
-    return totals, for_each(task.entries, lambda _, entry: totals.add(entry), task.errors, tick)
+        accumulator = task.start()
 
+    def add(_: int, entry: Entry) -> None:
+        accumulator.add(TimedCells(entry.cells, entry.start, entry.end))
 
-class _Period:
-    """Merges the parts of one period as they arrive, and with the last, writes the result."""
-
-    def __init__(self, how: How, least: int, out: Finished, parts: int) -> None:
-        self._how, self._least, self._out = how, least, out
-        self._awaited = parts
-        self._merged: Any = None
-        self.arrived: Any = None
-
-    def take_band(self, rows: slice) -> None:
-        if self._awaited > 1:
-            if self._merged:
-                self._merged.merge(self.arrived, rows)
-        else:
-            out = self._out.part(rows)
-            self.arrived.finish(self._merged, rows, self._least, out)
-            if self._how == "count":
-                out.values[:] = out.count
-
-    def advance(self, spare: list[Totals]) -> None:
-        self._awaited -= 1
-        if not self._awaited:  # finishing has cleared them
-            spare += [each for each in (self._merged, self.arrived) if isinstance(each, RunTotals)]
-        self._merged = (self._merged or self.arrived) if self._awaited else None
-        self.arrived = None
+    return accumulator, for_each(task.entries, add, task.errors, tick)

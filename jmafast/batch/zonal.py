@@ -1,9 +1,8 @@
 """`zonal`: a series for each polygon, without expanding any grid."""
 
-import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,14 @@ from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.selection import Names, Number, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._model.quantity import Quantity
+from jmafast._model.formula import Formula
 from jmafast._parallel import Progress, Runner, Tick, split
 from jmafast._places.areas import Areas, read_areas
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
+from jmafast._statistics.area_sums import AreaAdder, AreaSums
+from jmafast._statistics.registry import AreaStatisticName, statistic_named
+from jmafast._statistics.statistic import Statistic
 from jmafast._transforms.units import Units
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.extras import require
@@ -25,18 +27,14 @@ from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.area_series import AreaSeries
-from jmafast.batch.area_sums import NOTHING, Adder
 from jmafast.batch.plan import Plan, for_each, make_plan
 from jmafast.batch.results import described
-from jmafast.errors import SelectionError, Skipped
+from jmafast.errors import Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
-How = Literal["mean", "min", "max", "share"]
-HOWS = ("mean", "min", "max", "share")
-
-_ROUNDING = 1e-10  # of a sum of weights, and of a value that was converted to other units
-_TASK_VALUES = 2**18
+#: The most values of the result that one task computes.
+_VALUES_PER_TASK = 2**18
 
 
 @documented
@@ -44,7 +42,7 @@ def zonal(
     sources: Sources,
     name: str,
     areas: Any,
-    how: How = "mean",
+    how: AreaStatisticName = "mean",
     name_column: str | None = None,
     *,
     at_least: float | None = None,
@@ -94,7 +92,7 @@ def zonal(
         A GeoJSON file, Shapefile (zipped or not) or GeoPackage; or names with their shapely or
         GeoJSON geometries, in degrees east and north. Areas may overlap.
     how : {"mean", "min", "max", "share"}
-        "share" is the part, from 0 to 1, of the area with a value where that is `at_least`.
+        "share" is the part of the valid area, from 0 to 1, whose value is `at_least` or more.
     name_column : str, optional
         The attribute that names the areas. The default is one called "name", or else a data
         frame's labels, or numbers from 1.
@@ -128,63 +126,41 @@ def zonal(
     (('Toyama',), [[0.25]], [[1.0]])
     """
     query, runner = read_options(locals())
-    if how not in HOWS:
-        raise ValueError(f"how must be one of {', '.join(HOWS)}, not {how!r}")
-    if (how == "share") != (at_least is not None):
-        raise ValueError("how='share' and at_least= go together, as in how='share', at_least=10")
-    if at_least is not None and not math.isfinite(at_least := float(at_least)):
-        raise ValueError(f"at_least must be a finite number, not {at_least}")
-    for library in ("exactextract", "pyproj"):  # fail before the reading
+    chosen = statistic_named(how, "over_area", at_least=at_least)
+    assert chosen.over_area is not None
+    at_least = None if at_least is None else float(at_least)
+    for library in ("exactextract", "pyproj"):  # a missing extra is reported before any reading
         require(library, "areas")
     found = read_areas(
         areas, name_column, dissolve=dissolve, crs=crs, layer=layer, encoding=encoding
     )
     with runner:
         plan = make_plan(sources, query, runner)
-        if how == "mean":
-            _check_has_mean(plan.entries[0].quantity)
-        return plan.complete(lambda plan: _zonal(plan, found, how, at_least, runner))
-
-
-def _check_has_mean(quantity: Quantity) -> None:
-    if quantity.categorical:
-        raise SelectionError(
-            f"{quantity.name} holds classes, which have no mean; "
-            "take how='max', or how='share' with at_least="
-        )
-    if quantity.units == "degree":
-        raise SelectionError("directions have no plain mean; take those of u_wind and v_wind")
+        chosen.over_area.check(plan.entries[0].quantity)
+        return plan.complete(lambda plan: _zonal(plan, found, chosen, at_least, runner))
 
 
 class _Task(NamedTuple):
     entries: Sequence[Entry]
     errors: Errors
-    adder: Adder
+    adder: AreaAdder
     km2: Floats
-    how: How
-    at_least: float | None
-
-    def change(self, values: Floats) -> Floats:
-        """A share is the mean of ones and zeros."""
-        if self.at_least is None:
-            return values
-        limit = self.at_least - _ROUNDING * abs(self.at_least)
-        return np.where(values == values, values >= limit, np.nan)
+    statistic: Statistic
 
 
 def _zonal(
-    plan: Plan, areas: Areas, how: How, at_least: float | None, runner: Runner
+    plan: Plan, areas: Areas, statistic: Statistic, at_least: float | None, runner: Runner
 ) -> tuple[AreaSeries, list[Skipped]]:
     entries, geometry = plan.on_one_grid()
     shape = len(entries), len(areas.names)
     advice = "take fewer areas at a time, or use start= and end="
     check_fits(16 * shape[0] * shape[1], f"a series of shape {shape}", advice)
     spans, km2 = weights_of(geometry, areas.shapes)
-    adder = Adder(spans, geometry.shape[1])
+    adder = AreaAdder(spans, geometry.shape)
 
     values, coverage = allocate(shape, np.float64), allocate(shape, np.float64)
-    parts = split(entries, max(plan.least_tasks(runner), values.size // _TASK_VALUES))
-    tasks = [_Task(part, plan.errors, adder, km2, how, at_least) for part in parts]
+    parts = split(entries, max(plan.least_tasks(runner), values.size // _VALUES_PER_TASK))
+    tasks = [_Task(part, plan.errors, adder, km2, statistic) for part in parts]
     runner.stage("adding", shape[0], "fields")
     failures, row = [], 0
     for block, covered, failed in runner.map(
@@ -194,14 +170,13 @@ def _zonal(
         row += len(block)
         failures += failed
     members = described(plan)
-    if at_least is not None:
-        members["_quantity"] = _share_of(members["_quantity"], at_least)
+    members["_quantity"] = statistic.result_quantity(members["_quantity"])
     series = AreaSeries(
         values=values,
         coverage=coverage,
         names=areas.names,
         km2=km2,
-        how=how,
+        how=statistic.name,
         at_least=at_least,
         _outlines=tuple(require("shapely", "areas").to_wkb(areas.shapes)),
         **members,
@@ -209,25 +184,16 @@ def _zonal(
     return series, failures
 
 
-def _share_of(quantity: Quantity, at_least: float) -> Quantity:
-    limit = f"{at_least:g} {quantity.units or ''}".strip()
-    title = f"{quantity.long_name}, share of the area at or above {limit}"
-    return Quantity(f"{quantity.name}_share", title, None, "1")
-
-
 def _reduce(task: _Task, tick: Tick) -> tuple[Floats, Floats, list[Skipped]]:
-    sums = np.tile(NOTHING, (len(task.entries), len(task.km2), 1))
-    failures = for_each(
-        task.entries,
-        lambda k, entry: task.adder.add(entry.cells, task.change, sums[k]),
-        task.errors,
-        tick,
-    )
-    total, weight, least, greatest = np.moveaxis(sums, 2, 0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        # Held within the extremes, so that the mean of equal values is exactly that value.
-        mean = np.clip(total / weight, least, greatest)
-        coverage = np.where(weight > 0, weight / task.km2, 0)
-    coverage[coverage > 1 - _ROUNDING] = 1
-    values = {"min": least, "max": greatest}.get(task.how, mean)
-    return np.where(weight > 0, values, np.nan), coverage, failures
+    """Return the values and the coverage of the task's fields, and the files that failed."""
+    sums = AreaSums.empty(len(task.entries), len(task.km2))
+    prepare, over_area = task.statistic.prepare, task.statistic.over_area
+    assert over_area is not None
+
+    def add(position: int, entry: Entry) -> None:
+        cells = Formula((entry.cells,), prepare) if prepare else entry.cells
+        task.adder.add(cells, sums.array[position])
+
+    failures = for_each(task.entries, add, task.errors, tick)
+    values = np.where(sums.valid_km2() > 0, over_area.finish(sums), np.nan)
+    return values, sums.coverage(task.km2), failures

@@ -3,9 +3,9 @@
 import argparse
 
 import jmafast
+from jmafast._statistics.periods import PERIODS
+from jmafast._statistics.registry import statistic_names
 from jmafast.batch.aggregate import UNSTATED
-from jmafast.batch.periods import PERIODS
-from jmafast.batch.totals import HOWS
 from jmafast.cli._batch import (
     add_series_arguments,
     batch_options,
@@ -17,7 +17,8 @@ from jmafast.cli._console import add_bbox_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--how", choices=HOWS, default="sum", help="default: sum")
+    statistics = statistic_names("over_time")
+    parser.add_argument("--how", choices=statistics, default="sum", help="default: sum")
     parser.add_argument("--period", choices=[*PERIODS, "all"], default="all", help="default: all")
     parser.add_argument(
         "--min-count",
@@ -27,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="valid values that a cell needs; default: 1, or all those of a window",
     )
     parser.add_argument(
-        "--window", metavar="LENGTH", help="with max or min: of the moving total over 24h, 3d..."
+        "--window",
+        metavar="LENGTH",
+        help="with max or min: take the extreme of the moving total over this length, such as 24h",
     )
     add_bbox_argument(parser)
     add_series_arguments(parser)

@@ -1,0 +1,223 @@
+"""Every statistic, by name. To add one, write a function that returns its record, and a row."""
+
+import math
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from jmafast._model.quantity import Quantity
+from jmafast._statistics import meaning, sums
+from jmafast._statistics.area_sums import ROUNDING, AreaSums
+from jmafast._statistics.extremes import extreme
+from jmafast._statistics.moving import moving_extreme
+from jmafast._statistics.statistic import OverArea, OverTime, Statistic
+from jmafast._util.arrays import Floats
+from jmafast._util.times import Step, as_seconds, length_text
+
+#: The names for type checkers. A test compares them with the rows.
+TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max"]
+AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"]
+#: The members of `Statistic` that say how it reduces.
+Use: TypeAlias = Literal["over_time", "over_area"]
+
+_SUM_CAUTIONS = partial(meaning.warn_of_running_totals, "sum"), meaning.warn_unless_amount
+
+
+def _sum(name: str) -> Statistic:
+    no_classes = partial(meaning.refuse_classes, "sum", "try max or count")
+    return Statistic(
+        name=name,
+        title="sum",
+        cell_method="sum",
+        over_time=OverTime(
+            method=sums.total,
+            refusals=(meaning.refuse_angles, no_classes),
+            cautions=_SUM_CAUTIONS,
+            adds_intervals=True,
+            needs_whole_intervals=True,
+        ),
+        result_kind="total",
+    )
+
+
+def _mean(name: str) -> Statistic:
+    no_classes = partial(meaning.refuse_classes, "mean")
+    return Statistic(
+        name=name,
+        title="mean",
+        cell_method="mean",
+        over_time=OverTime(
+            method=sums.mean,
+            refusals=(meaning.refuse_angles, partial(no_classes, "try max or count")),
+            cautions=(partial(meaning.warn_of_running_totals, name), meaning.warn_of_mixed_totals),
+        ),
+        over_area=OverArea(
+            finish=AreaSums.mean,
+            refusals=(
+                partial(no_classes, "take how='max', or how='share' with at_least="),
+                meaning.refuse_directions,
+            ),
+        ),
+    )
+
+
+def _count(name: str) -> Statistic:
+    return Statistic(
+        name=name,
+        title=None,
+        cell_method=None,
+        over_time=OverTime(
+            method=sums.count, cautions=(partial(meaning.warn_of_running_totals, name),)
+        ),
+        result_quantity=_number_of_values,
+        result_kind="count",
+        is_proportional=False,
+    )
+
+
+def _number_of_values(quantity: Quantity) -> Quantity:
+    return Quantity(quantity.name, f"{quantity.long_name}, number of valid values", None, "1")
+
+
+def _extreme(sign: int, name: str, window: Step | None = None) -> Statistic:
+    title, cell_method = ("max", "maximum") if sign > 0 else ("min", "minimum")
+    if window is None:
+        cautions = partial(meaning.warn_of_running_totals, name), meaning.warn_of_wide_increments
+        return Statistic(
+            name=name,
+            title=title,
+            cell_method=cell_method,
+            over_time=OverTime(method=partial(extreme, sign), cautions=cautions),
+            over_area=OverArea(finish=AreaSums.maximum if sign > 0 else AreaSums.minimum),
+        )
+    if (seconds := as_seconds(window, "window")) <= 0:
+        raise ValueError(f"window must be a length of time above zero, not {window!r}")
+    no_classes = partial(meaning.refuse_classes, "moving total", "leave out window")
+    return Statistic(
+        name=name,
+        title=title,
+        cell_method=cell_method,
+        over_time=OverTime(
+            method=partial(moving_extreme, sign, seconds),
+            refusals=(meaning.refuse_angles, no_classes),
+            cautions=_SUM_CAUTIONS,
+            adds_intervals=True,
+        ),
+        result_quantity=partial(_moving_total, seconds),
+        result_kind="total",
+        window=seconds,
+    )
+
+
+def _moving_total(seconds: int, quantity: Quantity) -> Quantity:
+    return quantity._replace(long_name=f"{quantity.long_name}, total over {length_text(seconds)}")
+
+
+def _share(name: str, at_least: float | None = None) -> Statistic:
+    """A share is the mean of ones and zeros."""
+    if at_least is None:
+        raise ValueError(PARAMETERS["at_least"].misuse)
+    if not math.isfinite(limit := float(at_least)):
+        raise ValueError(f"at_least must be a finite number, not {limit}")
+    return Statistic(
+        name=name,
+        title=None,
+        cell_method=None,
+        over_area=OverArea(finish=AreaSums.mean),
+        prepare=partial(_one_if_at_least, limit),
+        result_quantity=partial(_share_of_area, limit),
+        result_kind="share",
+        is_proportional=False,
+    )
+
+
+def _one_if_at_least(limit: float, values: Floats) -> Floats:
+    """A value that a change of unit has rounded to just below the limit still counts."""
+    return np.where(np.isnan(values), np.nan, values >= limit - ROUNDING * abs(limit))
+
+
+def _share_of_area(limit: float, quantity: Quantity) -> Quantity:
+    amount = f"{limit:g} {quantity.units or ''}".strip()
+    long_name = f"{quantity.long_name}, share of the area at or above {amount}"
+    return Quantity(f"{quantity.name}_share", long_name, None, "1")
+
+
+class Parameter(NamedTuple):
+    """A parameter of some statistics, which is given as a keyword or as part of the name."""
+
+    #: The regular expression for its text in a name. The row's function gets that text.
+    pattern: str
+    #: A text that matches, with which a row can be listed and tested.
+    example: str
+    #: The error for giving the keyword to a statistic that does not take it.
+    misuse: str
+
+
+PARAMETERS = {
+    "window": Parameter(r"\d+[a-z]+", "3h", "a window needs how to be 'max' or 'min', not {how!r}"),
+    "at_least": Parameter(
+        r"-?\d+(?:\.\d+)?",
+        "2.5",
+        "how='share' and at_least= go together, as in how='share', at_least=10",
+    ),
+}
+
+
+class Row(NamedTuple):
+    #: A name may hold parameters in braces, as "count_at_least_{at_least}" would.
+    name: str
+    #: Returns the record, given the name as the user wrote it and the parameters as keywords.
+    make: Callable[..., Statistic]
+    #: The parameters that may be given as keywords beside the name.
+    keywords: tuple[str, ...] = ()
+    #: Those of the keywords that must be given.
+    required: tuple[str, ...] = ()
+
+    def parameters_in(self, name: str) -> dict[str, str] | None:
+        """Return the parameters that a name holds, or None if the name is not of this row."""
+        groups = {key: f"(?P<{key}>{each.pattern})" for key, each in PARAMETERS.items()}
+        match = re.fullmatch(self.name.format(**groups), name)
+        return match.groupdict() if match else None
+
+    def example(self) -> tuple[str, dict[str, str]]:
+        """Return a name of this row, and the keywords that it requires."""
+        examples = {key: each.example for key, each in PARAMETERS.items()}
+        return self.name.format(**examples), {key: examples[key] for key in self.required}
+
+    def offers(self, use: Use) -> bool:
+        name, keywords = self.example()
+        statistic = self.make(name, **(self.parameters_in(name) or {}), **keywords)
+        return getattr(statistic, use) is not None
+
+
+STATISTICS = [
+    Row("sum", _sum),
+    Row("mean", _mean),
+    Row("count", _count),
+    Row("min", partial(_extreme, -1), keywords=("window",)),
+    Row("max", partial(_extreme, 1), keywords=("window",)),
+    Row("share", _share, keywords=("at_least",), required=("at_least",)),
+]
+
+
+def statistic_names(use: Use | None = None) -> list[str]:
+    """Return the names of the rows that have a use, or of all rows."""
+    return [row.name for row in STATISTICS if use is None or row.offers(use)]
+
+
+def statistic_named(how: str, use: Use | None = None, **keywords: Any) -> Statistic:
+    """Return the record for `how` and its keywords, of which those that are None are ignored.
+
+    Raises `ValueError` if there is no such statistic, or if it lacks the given use.
+    """
+    given = {key: value for key, value in keywords.items() if value is not None}
+    for row in STATISTICS:
+        in_name = row.parameters_in(how) if isinstance(how, str) else None
+        if in_name is not None and (use is None or row.offers(use)):
+            for key in given.keys() - row.keywords:
+                raise ValueError(PARAMETERS[key].misuse.format(how=how))
+            return row.make(how, **in_name, **given)
+    raise ValueError(f"how must be one of {', '.join(statistic_names(use))}, not {how!r}")
