@@ -153,7 +153,7 @@ def test_years_that_were_never_published(run, tmp_path, monkeypatch):
 
 
 def test_address_options(run, folder, tmp_path, no_network, monkeypatch):
-    monkeypatch.setattr("jmafast.climate.inputs.download.PAUSES", ())
+    monkeypatch.setenv("JMAFAST_RETRIES", "0")
     for kind, flag in (("base", "--msm_file_dir"), ("tables", "--data-dir")):
         status, _, err = run(flag, tmp_path, f"--{kind}-url", f"{no_network}/x", offline=False)
         assert (status, f"could not fetch {no_network}/x/" in err) == (1, True)

@@ -1,11 +1,16 @@
-"""Fetching files into a cache."""
+"""Downloads ArcClimate's published files into a cache."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from jmafast._sources.retrying import retry_after
+from jmafast._sources.retrying import (
+    ARCCLIMATE_LIMITS,
+    TEMPORARY_STATUSES,
+    Failure,
+    Retrier,
+    retry_after,
+)
 from jmafast._sources.web import IncompleteReplyError, check_is_whole
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import replacing
@@ -14,8 +19,6 @@ from jmafast.errors import DownloadError, FormatError
 T = TypeVar("T")
 
 TIMEOUT = 10.0  # seconds to connect, and between two reads
-PAUSES = (0.5, 2.0, 5.0)  # seconds before each further try
-LONGEST_WAIT = 60.0  # seconds; a server that asks for more is given up
 _CHUNK = 2**16
 
 
@@ -24,32 +27,34 @@ class AbsentError(DownloadError):
 
 
 def fetch(url: str, target: Path, read: Callable[[Path], T], progress: bool) -> T:
-    """Download, and return `read` of it. Only a file that reads is moved into place.
+    """Download a file and return `read(file)`. The file moves to `target` only if that succeeds.
 
     Each process writes under a name of its own, so two can fetch the same file at once.
     """
     import requests
 
     target.parent.mkdir(parents=True, exist_ok=True)
-    problem: Exception | None = None
-    asked = 0.0
-    for pause in (0, *PAUSES):
-        time.sleep(max(pause, asked))
-        asked = 0.0
-        try:
-            with replacing(target) as partial:
-                _download(url, partial, target.name, progress)
-                return read(partial)
-        except requests.HTTPError as error:
-            problem, status = error, getattr(error.response, "status_code", 500)
-            if status in (403, 404):  # S3 answers 403 for a name that it lacks
+
+    def attempt() -> T:
+        with replacing(target) as partial:
+            _download(url, partial, target.name, progress)
+            return read(partial)
+
+    def diagnose(error: Exception) -> Failure:
+        if isinstance(error, requests.HTTPError) and (response := error.response) is not None:
+            status = response.status_code
+            if status in (403, 404):  # S3 answers 403 for a file that it does not have
                 raise AbsentError(f"{url}: HTTP {status}") from None
-            asked = retry_after(getattr(error.response, "headers", None))
-            if asked > LONGEST_WAIT or (status < 500 and status not in (408, 429)):
-                break
-        except (requests.RequestException, IncompleteReplyError, FormatError) as error:
-            problem = error
-    raise DownloadError(f"could not fetch {url}: {problem}; it can also be put at {target} by hand")
+            return Failure(str(error), status in TEMPORARY_STATUSES, retry_after(response.headers))
+        if isinstance(error, requests.RequestException | IncompleteReplyError | FormatError):
+            return Failure(str(error), is_temporary=True)
+        raise error
+
+    return Retrier(ARCCLIMATE_LIMITS).repeat(
+        attempt,
+        diagnose,
+        lambda reason: f"could not fetch {url}: {reason}; it can also be put at {target} by hand",
+    )
 
 
 def _download(url: str, path: Path, title: str, progress: bool) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import orjson
 
-from jmafast._sources.retrying import retry_after
+from jmafast._sources.retrying import ARCCLIMATE_LIMITS, retry_after
 from jmafast._util.forking import ForkSafeLock
 from jmafast._util.paths import replacing
 from jmafast.climate.inputs import download
@@ -84,8 +84,9 @@ class ElevationService:
         import requests
 
         query, pace = {"lon": repr(lon), "lat": repr(lat), "outtype": "JSON"}, self._pace
-        for pause in (*download.PAUSES, 0):
-            if (wait := pace.not_before - time.monotonic()) > download.LONGEST_WAIT:
+        retries = ARCCLIMATE_LIMITS.retries
+        for tries in range(1, retries + 2):
+            if (wait := pace.not_before - time.monotonic()) > ARCCLIMATE_LIMITS.longest_wait:
                 self._failure = f"asked for a wait of {wait:.0f} s"
                 return self._failure
             time.sleep(max(0, wait))
@@ -96,7 +97,8 @@ class ElevationService:
                 return self._failure
             asked = 0 if response.ok else retry_after(response.headers)
             is_busy = response.status_code == 429 or asked > 0
-            pace.not_before = time.monotonic() + max(INTERVAL, asked, pause * is_busy)
+            pause = ARCCLIMATE_LIMITS.pause_after(tries) if is_busy and tries <= retries else 0
+            pace.not_before = time.monotonic() + max(INTERVAL, asked, pause)
             if response.ok:
                 return bytes(response.content)
             refusal = f"answered HTTP {response.status_code}"

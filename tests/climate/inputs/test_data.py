@@ -41,7 +41,7 @@ def published(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _quick_and_synthetic(published, monkeypatch):
-    monkeypatch.setattr(_download, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr("jmafast._sources.retrying._FIRST_PAUSE", 0)
     monkeypatch.setattr(_elevation, "INTERVAL", 0)
     monkeypatch.setattr(_elevation, "_paces", {})
     for name in TABLES:
@@ -160,6 +160,16 @@ def test_a_lasting_failure_leaves_nothing(name, fault, tries, error, message, se
         online(cache, data_dir=cache)
     assert server.asked == [name] * tries
     assert content(cache) == before
+
+
+@pytest.mark.parametrize(("status", "tries"), [(425, 2), (503, 2), (501, 1)])
+def test_the_retry_policy_is_that_of_addresses(status, tries, server, cache, monkeypatch):
+    monkeypatch.setenv("JMAFAST_RETRIES", "1")
+    (cache / NODE).unlink()
+    server.script[NODE] = [status] * 9
+    with pytest.raises(DownloadError, match=str(status)):
+        online(cache)
+    assert server.asked == [NODE] * tries
 
 
 def test_a_refused_connection_and_the_address_options(server, cache, published, no_network):
