@@ -11,8 +11,8 @@ from benchmarks.inputs import SHARED
 from benchmarks.processes import command, peak_memory, python, run
 from jmafast import climate
 from jmafast.climate._calculate import calculate
+from jmafast.climate._locating import locate
 from jmafast.climate._options import Settings
-from jmafast.climate._sites import _locate
 from jmafast.climate.inputs.library import Library
 from tests.twins.climate import site as twin
 
@@ -47,7 +47,7 @@ def whole_command(title, mode, reference, output):
 def in_memory():
     settings = Settings(msm_file_dir=GOLDEN / "cells", data_dir=TABLES, offline=True)
     library = Library(settings)
-    place = _locate(library, settings, "", 0, LAT, LON, np.nan)
+    place = locate(library, settings, "", 0, LAT, LON, np.nan)
     nodes = [library.load(node, "csv") for node in place.around.nodes]
     hours = np.arange(nodes[0].first, nodes[0].end).astype("datetime64[h]")
     named = [dict(zip(twin.BASE, node.values, strict=True)) for node in nodes]

@@ -71,7 +71,7 @@ class Access:
 
     def options_for(self, protocol: str, is_outermost: bool = True) -> dict[str, Any]:
         """Merge fsspec's own settings with ours, as fsspec does for one link of a chained URL."""
-        from jmafast._sources.servers import fsspec_settings
+        from jmafast._sources.server_settings import fsspec_settings
 
         given = dict(self.options or {})
         nested = given.pop(protocol, {})
@@ -82,7 +82,7 @@ class Access:
 
         The form of the result is fixed, because existing caches have keys that were made from it.
         """
-        from jmafast._sources.servers import configured_server
+        from jmafast._sources.server_settings import configured_server
 
         if protocols not in self._servers:
             links = [self.options_for(each, k == 0) for k, each in enumerate(protocols)]
@@ -135,7 +135,7 @@ class Address:
         return system, path
 
     def _http_options(self, url: str, is_outermost: bool) -> dict[str, Any]:
-        from jmafast._sources.web import http_options
+        from jmafast._sources.http_client import http_options
 
         given = self.access.options_for(url.partition(":")[0], is_outermost)
         return http_options(url, given, setting("TIMEOUT", 60, 1))

@@ -1,9 +1,9 @@
 """ArcClimate design weather from JMA's MSM, by the Building Research Institute's method."""
 
+from jmafast.climate._one_site import site
 from jmafast.climate._results import Weather
-from jmafast.climate._sites import Sites, site, sites
+from jmafast.climate._sites import Sites, sites
 from jmafast.climate.builder.build import Built, build, land_nodes
-from jmafast.climate.inputs.nodes import Node, Surrounding, surrounding_nodes
 from jmafast.climate.physics.estimates import (
     cloud_mean,
     estimate_radiation,
@@ -25,6 +25,7 @@ from jmafast.climate.physics.formulas import (
     sun_position,
     wind16,
 )
+from jmafast.climate.physics.nodes import Node, Surrounding, surrounding_nodes
 from jmafast.climate.physics.standard_year import standard_years
 from jmafast.climate.physics.sunshine import radiation_from_sunshine
 

@@ -10,11 +10,11 @@ from jmafast.climate._options import Settings
 from jmafast.climate._results import UNITS, Weather
 from jmafast.climate.formats.epw_climate import Record
 from jmafast.climate.inputs.base import COLUMNS, BaseData
-from jmafast.climate.inputs.nodes import Surrounding
 from jmafast.climate.inputs.sunshine import Observed
 from jmafast.climate.physics import formulas
 from jmafast.climate.physics.arrays import Floats, apply
 from jmafast.climate.physics.design import ELEMENTS
+from jmafast.climate.physics.nodes import Surrounding
 from jmafast.climate.physics.standard_year import assemble, choose_years
 from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import SelectionError

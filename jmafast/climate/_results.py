@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Literal
@@ -20,8 +21,10 @@ from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text
 from jmafast.climate.formats.epw_climate import Record
 from jmafast.climate.formats.has import check_header, has_text
-from jmafast.climate.inputs.nodes import Node
+from jmafast.climate.formats.site_table import SiteTable
 from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.nodes import Node
+from jmafast.errors import JmafastWarning
 
 if TYPE_CHECKING:
     import pandas
@@ -234,10 +237,11 @@ class Weather(Stored):
         check_header(kind, has_header)
         if kind == "CSV":
             return csv_chunks(self.times, self.columns)
+        table = SiteTable(*(getattr(self, name) for name in SiteTable._fields))
         if kind == "HAS":
-            return [has_text(self, self._radiation, self._following, has_header).encode()]
+            return [has_text(table, self._radiation, self._following, has_header).encode()]
         record = self._record if self.years else (self.times[0], self.columns)
-        return [epw_text(self, self._radiation, self._following, record).encode()]
+        return [epw_text(table, self._radiation, self._following, record).encode()]
 
 
 def format_by_suffix(target: StrPath | IO[bytes] | None) -> str:
@@ -251,6 +255,11 @@ def format_by_suffix(target: StrPath | IO[bytes] | None) -> str:
             "or .has, or state the format. In Python, to_pandas() and to_xarray() lead to others"
         )
     return ending.upper() if ending.upper() in FORMATS else "CSV"
+
+
+def warn_of_notes(weather: Weather) -> None:
+    for note in weather.notes:
+        warnings.warn(note, JmafastWarning, stacklevel=3)
 
 
 def summary_of(weather: Weather) -> Summary:

@@ -1,6 +1,5 @@
-"""`site` and `sites`: find each site's inputs, and share the nodes between neighbours."""
+"""`sites`, which makes the weather of many points in parallel, a cell of the grid at a time."""
 
-import math
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -12,234 +11,25 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jmafast import mesh
 from jmafast._parallel import Progress, Runner, Tick
 from jmafast._places.places import Points
 from jmafast._sources.inputs import Sources
-from jmafast._util.forking import ForkSafeLock
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast.climate._calculate import Place, calculate, hours_around
+from jmafast.climate._calculate import Place, calculate
+from jmafast.climate._locating import locate, with_sunshine
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
-from jmafast.climate._results import UNITS, Weather
-from jmafast.climate.inputs.base import BaseData
-from jmafast.climate.inputs.download import AbsentError
-from jmafast.climate.inputs.library import Library, mesh_code
-from jmafast.climate.inputs.nodes import Node, surrounding_nodes
-from jmafast.climate.inputs.sunshine import read_sunshine
+from jmafast.climate._results import UNITS, Weather, warn_of_notes
+from jmafast.climate._shared_nodes import SharedNode, base_data_of, nodes_of_cell
+from jmafast.climate.inputs.library import Library
 from jmafast.climate.physics.design import ELEMENTS
 from jmafast.climate.physics.formulas import Model
+from jmafast.climate.physics.nodes import Node
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
 from jmafast.grib.scan import Errors, check_errors
 
 _NODE_BYTES = 600 * 2**20  # base data kept for later sites: about 100 nodes of ten years
 _TASK_BYTES = 24 * 2**20  # the results of one task
-
-
-class _SharedNode:
-    """A node that the first thread to want it loads."""
-
-    def __init__(self, load: Callable[[], BaseData]) -> None:
-        self._load, self._lock = load, ForkSafeLock()
-        self._outcome: BaseData | JmafastError | None = None
-
-    def fill(self) -> BaseData | JmafastError:
-        with self._lock:
-            if self._outcome is None:
-                try:
-                    self._outcome = self._load()
-                except JmafastError as error:
-                    self._outcome = error
-            return self._outcome
-
-
-def _base_data(node: _SharedNode | BaseData | JmafastError) -> BaseData:
-    outcome = node.fill() if isinstance(node, _SharedNode) else node
-    if isinstance(outcome, JmafastError):
-        raise type(outcome)(*outcome.args)
-    return outcome
-
-
-def _cell_nodes(
-    library: Library,
-    corners: Sequence[Node],
-    held: dict[tuple[Node, str], _SharedNode],
-    runner: Runner,
-) -> list[_SharedNode]:
-    """All of one format. Downloads are made now, because a refusal may change which."""
-
-    def shared(kind: str) -> list[_SharedNode]:
-        return [
-            held.setdefault((node, kind), _SharedNode(partial(library.load, node, kind)))
-            for node in corners
-        ]
-
-    def failures(nodes: list[_SharedNode]) -> list[JmafastError]:
-        runner.locally(_SharedNode.fill, nodes)
-        return [outcome for node in nodes if isinstance(outcome := node.fill(), JmafastError)]
-
-    nodes = shared(kind := library.base_format(corners))
-    if library.holds(corners, kind) or not (failed := failures(nodes)):
-        return nodes
-    # One corner at sea settles it, whatever became of the others.
-    cause = next((error for error in failed if isinstance(error, SelectionError)), failed[0])
-    if isinstance(cause, AbsentError) and (other := library.other_format(kind)):
-        if not failures(shared(other)):
-            message = f"the {kind} base data could not be fetched; using the {other} set"
-            warnings.warn(message, JmafastWarning, stacklevel=3)
-            return shared(other)
-        cause = AbsentError(f"{cause}. The {other} set could not be fetched either")
-    return [_SharedNode(lambda: _base_data(cause))] * len(nodes)
-
-
-def _locate(
-    library: Library,
-    settings: Settings,
-    name: str,
-    index: int,
-    lat: float,
-    lon: float,
-    metres: float,
-) -> Place:
-    around = surrounding_nodes(lat, lon)
-    if settings.snap_to_mesh:
-        lat, lon = mesh.centre(mesh_code(lat, lon))
-        around = surrounding_nodes(lat, lon)
-    source = "given"
-    if math.isnan(metres):
-        metres, source = library.elevation(lat, lon)
-    elif not -500 <= metres <= 9000:
-        raise SelectionError(f"an elevation of {metres} m is not between -500 and 9000")
-    heights = tuple(float(library.terrain[node]) for node in around.nodes)
-    return Place(name, index, lat, lon, metres, source, around, heights)
-
-
-def _with_sunshine(
-    places: list[Place], sources: Sources | None, settings: Settings, runner: Runner
-) -> list[Place]:
-    if sources is None or not places:
-        return places
-    lat, lon = np.array([(place.latitude, place.longitude) for place in places]).T
-    found = read_sunshine(sources, lat, lon, hours_around(settings.span), runner)
-    return [place._replace(sunshine=found.of_site(k)) for k, place in enumerate(places)]
-
-
-def _warn_of_notes(weather: Weather) -> None:
-    for note in weather.notes:
-        warnings.warn(note, JmafastWarning, stacklevel=3)
-
-
-def site(
-    lat: float,
-    lon: float,
-    *,
-    elevation: float | None = None,
-    sunshine: Sources | None = None,
-    progress: bool = False,
-    mode: Mode = Settings.mode,
-    start_year: int = Settings.start_year,
-    end_year: int = Settings.end_year,
-    start: Any = Settings.start,
-    end: Any = Settings.end,
-    mode_separate: Model = Settings.mode_separate,
-    mode_elevation: ElevationMode = Settings.mode_elevation,
-    disable_est: bool = Settings.disable_est,
-    snap_to_mesh: bool = Settings.snap_to_mesh,
-    legacy: bool = Settings.legacy,
-    msm_file_dir: StrPath = Settings.msm_file_dir,
-    base_format: BaseFormat | None = Settings.base_format,
-    data_dir: StrPath | None = Settings.data_dir,
-    offline: bool = Settings.offline,
-    base_url: str | None = Settings.base_url,
-    tables_url: str | None = Settings.tables_url,
-    elevation_url: str | None = Settings.elevation_url,
-) -> Weather:
-    """Make ArcClimate's hourly weather for one point.
-
-    Parameters
-    ----------
-    lat, lon : float
-        Degrees north and east.
-    elevation : float, optional
-        Metres, in place of looking it up by `mode_elevation`.
-    sunshine : path, URL or a list of them, optional
-        JMA's 1 km sunshine files, as `jmafast.extract` takes them. In the hours that they cover,
-        their `global_radiation` replaces DSWRF_est, or DSWRF_msm with `disable_est`. The result's
-        `radiation_hours` counts the hours from each source.
-    progress : bool
-        Show a bar for each download.
-    mode : {"normal", "EA"}
-        Every hour of the period, or the Expanded AMeDAS standard year chosen from it.
-    start_year, end_year : int
-        The first and last year of the period.
-    start, end : datetime, datetime64 or str, optional
-        The first and last hour, in place of whole years; JST unless it has a zone. Normal mode
-        only.
-    mode_separate : {"Perez", "Nagata", "Watanabe", "Erbs", "Udagawa"}
-        The model that splits global radiation into direct and diffuse.
-    mode_elevation : {"api", "mesh"}
-        Ask the Geospatial Information Authority's service, or take the 1 km mesh's mean height. The
-        mesh also serves offline, and with a warning if the service fails.
-    disable_est : bool
-        Use MSM's own radiation, whole from 2018, to choose the standard year and in EPW and HAS.
-    snap_to_mesh : bool
-        Move the site to the centre of its 1 km mesh.
-    legacy : bool
-        Keep the official programs' radiation at low sun, and their EPW.
-    msm_file_dir : path
-        The folder of base data: a cache of the published files, or what `build` made.
-    base_format : {"csv", "parquet"}, optional
-        The published set for 2011 to 2020, or that to 2025. By default the one that is in the
-        cache, or else the one that has the years, or the other if the server refuses that.
-    data_dir : path, optional
-        The folder of the two height tables and of the elevation service's answers. By default
-        $JMAFAST_DATA_DIR, or the user's cache.
-    offline : bool
-        Use no network.
-    base_url, tables_url, elevation_url : str, optional
-        By default $JMAFAST_BASE_URL and so on, or else the official addresses.
-
-    Returns
-    -------
-    Weather
-        The hourly table, with the nodes and elevation that it was made from.
-
-    Raises
-    ------
-    SelectionError
-        If the point is at sea or outside MSM's grid, or the period is outside the base data.
-    DownloadError
-        If an input is not in its folder and cannot be fetched.
-    FormatError
-        If an input is damaged or has a gap.
-    ValueError
-        If an option has no such value, or the period ends before it starts.
-
-    Examples
-    --------
-    >>> import jmafast
-    >>> folder = jmafast.testing.base_data("inputs", start_year=2020)  # invented; its tables warn
-    >>> options = dict(start_year=2020, msm_file_dir=folder, data_dir=folder, offline=True)
-    >>> weather = jmafast.climate.site(35.658, 139.741, mode="EA", **options)
-    >>> weather
-    <Weather 35.658 N, 139.741 E, 25 m, standard year>
-    >>> weather["TMP"].shape
-    (8760,)
-    >>> weather.write("tokyo.epw")
-    """
-    settings = Settings.from_arguments(locals())
-    library = Library(settings, progress)
-    metres = math.nan if elevation is None else float(elevation)
-    place = _locate(library, settings, "", 0, float(lat), float(lon), metres)
-    if sunshine is not None:
-        with Runner(progress=progress) as runner:
-            (place,) = _with_sunshine([place], sunshine, settings, runner)
-    with Runner() as runner:
-        nodes = _cell_nodes(library, place.around.nodes, {}, runner)
-        runner.locally(_SharedNode.fill, nodes)
-    weather = calculate(place, [_base_data(node) for node in nodes], settings)
-    _warn_of_notes(weather)
-    return weather
 
 
 class _Task(NamedTuple):
@@ -253,7 +43,7 @@ def _calculate_cell(task: _Task, tick: Tick) -> list[tuple[Place, Weather | Jmaf
     for place in task.places:
         try:
             results.append(
-                (place, calculate(place, list(map(_base_data, task.nodes)), task.settings))
+                (place, calculate(place, list(map(base_data_of, task.nodes)), task.settings))
             )
         except JmafastError as error:
             results.append((place, error.with_traceback(None)))
@@ -291,13 +81,13 @@ class Sites:
         library.terrain  # noqa: B018 (a missing table fails the run, not each site)
         with self._runner() as runner:
             places = self._places(library, runner)
-            places = _with_sunshine(places, self._sunshine, self._settings, runner)
+            places = with_sunshine(places, self._sunshine, self._settings, runner)
             runner.stage("weather", len(places), "sites")
             tasks = self._tasks(places, library, runner)
             for results in runner.map(_calculate_cell, tasks, lambda task: len(task.places)):
                 for place, outcome in results:
                     if isinstance(outcome, Weather):
-                        _warn_of_notes(outcome)
+                        warn_of_notes(outcome)
                         yield outcome
                     else:
                         self._fail(place.name, outcome)
@@ -316,7 +106,7 @@ class Sites:
             zip(names, *np.array(numbers).tolist(), strict=True)
         ):
             try:
-                places.append(_locate(library, self._settings, name, index, *where))
+                places.append(locate(library, self._settings, name, index, *where))
             except SelectionError as error:
                 self._fail(name, error)
             runner.tick()
@@ -336,12 +126,12 @@ class Sites:
             for node in cell[0].around.nodes:
                 uses[node].append(turn)
         most = max(8, _NODE_BYTES // (80 * max(len(settings.span), 87_687)))
-        held: dict[tuple[Node, str], _SharedNode] = {}
+        held: dict[tuple[Node, str], SharedNode] = {}
         for cell in cells:
             corners = cell[0].around.nodes
-            nodes: list[Any] = _cell_nodes(library, corners, held, runner)
+            nodes: list[Any] = nodes_of_cell(library, corners, held, runner)
             if runner.executor is not None:
-                runner.locally(_SharedNode.fill, nodes)
+                runner.locally(SharedNode.fill, nodes)
                 nodes = [node.fill() for node in nodes]
             for node in corners:
                 uses[node].popleft()

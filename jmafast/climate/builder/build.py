@@ -29,7 +29,7 @@ from jmafast.climate.builder.stores import Store, open_store
 from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES
 from jmafast.climate.inputs.library import Library
 from jmafast.climate.inputs.manifest import PRIVATE, Manifest, base_data_in
-from jmafast.climate.inputs.nodes import Node, surrounding_nodes
+from jmafast.climate.physics.nodes import Node, surrounding_nodes
 from jmafast.climate.physics.times import hour_text
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError, Skipped
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from jmafast._geometry.cells import Window
 from jmafast._parallel import Tick
 from jmafast.climate.builder.runs import INTERVALS, Run, Supply, extent
-from jmafast.climate.inputs import nodes as _nodes
 from jmafast.climate.inputs.base import COLUMNS
+from jmafast.climate.physics import nodes as _nodes
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.estimates import (
     RADIATION_INPUTS,

@@ -18,7 +18,7 @@ from jmafast._index.versions import conflict, one_version_each
 from jmafast._parallel import Runner
 from jmafast._sources.inputs import Input
 from jmafast._util.wording import first_few, reasons
-from jmafast.climate.inputs import nodes as _nodes
+from jmafast.climate.physics import nodes as _nodes
 from jmafast.climate.physics.times import hour_text
 from jmafast.errors import FormatError, SelectionError, Skipped
 from jmafast.grib.io.sources import acquire

@@ -17,8 +17,8 @@ from jmafast.climate._results import UNITS
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES, read_table
 from jmafast.climate.inputs.manifest import Manifest
-from jmafast.climate.inputs.nodes import Node
 from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.nodes import Node
 from jmafast.errors import FormatError
 
 _GROUP_BYTES = 64 * 2**20  # of staged data that one thread turns into files at a time

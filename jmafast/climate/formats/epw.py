@@ -1,22 +1,17 @@
 """EnergyPlus weather files."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jmafast._util.names import one_line
 from jmafast.climate.formats.days import Following, Times, solar_keys, whole_days
 from jmafast.climate.formats.epw_climate import EMPTY, Record, design_line, ground_line, weeks_line
+from jmafast.climate.formats.site_table import SiteTable
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.formulas import dew_point
 from jmafast.climate.physics.sky import extraterrestrial, sky_cover
-
-if TYPE_CHECKING:
-    from jmafast.climate._results import Weather
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # The fields that ArcClimate lacks hold the format's missing codes.
@@ -26,7 +21,9 @@ _ROW = (
 )
 
 
-def epw_text(weather: Weather, radiation: str, following: Following, record: Record | None) -> str:
+def epw_text(
+    weather: SiteTable, radiation: str, following: Following, record: Record | None
+) -> str:
     """`record` is what the design conditions are from: for a standard year, all its years."""
     if weather.legacy:
         return _official(weather, radiation)
@@ -63,7 +60,7 @@ def epw_text(weather: Weather, radiation: str, following: Following, record: Rec
     return _lines(header, row, starts, fields)
 
 
-def _official(weather: Weather, radiation: str) -> str:
+def _official(weather: SiteTable, radiation: str) -> str:
     """The Go program's file, faults included: an hour late, and cut rather than rounded."""
     c = weather.columns
     header = [

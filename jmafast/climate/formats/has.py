@@ -1,16 +1,10 @@
 """HASP weather files, in SI units: seven lines of 80 characters a day."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jmafast.climate.formats.days import Following, solar_keys, whole_days
+from jmafast.climate.formats.site_table import SiteTable
 from jmafast.errors import SelectionError
-
-if TYPE_CHECKING:
-    from jmafast.climate._results import Weather
 
 _LINE = "%3d" * 24 + "%2d%2d%2d%d%d"
 
@@ -20,7 +14,7 @@ def check_header(format: str, has_header: bool) -> None:
         raise ValueError(f"the HAS header cannot go in {format}; choose HAS as the format")
 
 
-def has_text(weather: Weather, radiation: str, following: Following, header: bool) -> str:
+def has_text(weather: SiteTable, radiation: str, following: Following, header: bool) -> str:
     starts, c = weather.times, whole_days(weather.times, weather.columns, following, "HAS")
     _, direct, diffuse = solar_keys(starts, c, radiation, "HAS")
     point = np.rint(c["w_dir"] / 22.5)

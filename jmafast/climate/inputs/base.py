@@ -9,7 +9,7 @@ import numpy as np
 from jmafast._util.extras import require
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.reading import read_at_most
-from jmafast.climate.inputs.table import read_columns
+from jmafast.climate.inputs.number_tables import read_columns
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.times import as_hours, hour_text
 from jmafast.errors import FormatError

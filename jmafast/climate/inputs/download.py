@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from jmafast._sources.http_client import IncompleteReplyError, check_is_whole
 from jmafast._sources.retrying import (
     ARCCLIMATE_LIMITS,
     TEMPORARY_STATUSES,
@@ -11,7 +12,6 @@ from jmafast._sources.retrying import (
     Retrier,
     retry_after,
 )
-from jmafast._sources.web import IncompleteReplyError, check_is_whole
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import replacing
 from jmafast.errors import DownloadError, FormatError

@@ -19,9 +19,9 @@ from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, 
 from jmafast.climate.inputs.download import AbsentError, fetch
 from jmafast.climate.inputs.elevation import ElevationService
 from jmafast.climate.inputs.manifest import Manifest, base_data_in
-from jmafast.climate.inputs.nodes import COLUMNS, ROWS, Node, corners_of_cells
-from jmafast.climate.inputs.table import read_columns, read_matrix
+from jmafast.climate.inputs.number_tables import read_columns, read_matrix
 from jmafast.climate.physics.arrays import Floats
+from jmafast.climate.physics.nodes import COLUMNS, ROWS, Node, corners_of_cells
 from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import DownloadError, FormatError, JmafastError, JmafastWarning, SelectionError
 

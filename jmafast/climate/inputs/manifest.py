@@ -13,7 +13,7 @@ import orjson
 from jmafast._util.extras import require
 from jmafast._util.paths import replacing
 from jmafast.climate.inputs.base import COLUMNS, FILE_NAMES, BaseData, checked, read_base
-from jmafast.climate.inputs.nodes import Node
+from jmafast.climate.physics.nodes import Node
 from jmafast.errors import FormatError, SelectionError, UnsupportedError
 
 PRIVATE = ".jmafast"

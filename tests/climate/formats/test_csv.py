@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from samples import doubles
 
 from jmafast.climate.formats.csv import csv_chunks
-from jmafast.climate.inputs.table import read_columns
+from jmafast.climate.inputs.number_tables import read_columns
 
 
 def test_csv_reads_back_exactly():

@@ -1,0 +1,47 @@
+"""Finds what the calculation needs to know of a site: its nodes, elevation and sunshine."""
+
+import math
+
+import numpy as np
+
+from jmafast import mesh
+from jmafast._parallel import Runner
+from jmafast._sources.inputs import Sources
+from jmafast.climate._calculate import Place, hours_around
+from jmafast.climate._options import Settings
+from jmafast.climate.inputs.library import Library, mesh_code
+from jmafast.climate.inputs.sunshine import read_sunshine
+from jmafast.climate.physics.nodes import surrounding_nodes
+from jmafast.errors import SelectionError
+
+
+def locate(
+    library: Library,
+    settings: Settings,
+    name: str,
+    index: int,
+    lat: float,
+    lon: float,
+    metres: float,
+) -> Place:
+    around = surrounding_nodes(lat, lon)
+    if settings.snap_to_mesh:
+        lat, lon = mesh.centre(mesh_code(lat, lon))
+        around = surrounding_nodes(lat, lon)
+    source = "given"
+    if math.isnan(metres):
+        metres, source = library.elevation(lat, lon)
+    elif not -500 <= metres <= 9000:
+        raise SelectionError(f"an elevation of {metres} m is not between -500 and 9000")
+    heights = tuple(float(library.terrain[node]) for node in around.nodes)
+    return Place(name, index, lat, lon, metres, source, around, heights)
+
+
+def with_sunshine(
+    places: list[Place], sources: Sources | None, settings: Settings, runner: Runner
+) -> list[Place]:
+    if sources is None or not places:
+        return places
+    lat, lon = np.array([(place.latitude, place.longitude) for place in places]).T
+    found = read_sunshine(sources, lat, lon, hours_around(settings.span), runner)
+    return [place._replace(sunshine=found.of_site(k)) for k, place in enumerate(places)]

@@ -1,0 +1,69 @@
+"""Loads the base data of a cell's four nodes once, for all the sites that use them."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from jmafast._parallel import Runner
+from jmafast._util.forking import ForkSafeLock
+from jmafast.climate.inputs.base import BaseData
+from jmafast.climate.inputs.download import AbsentError
+from jmafast.climate.inputs.library import Library
+from jmafast.climate.physics.nodes import Node
+from jmafast.errors import JmafastError, JmafastWarning, SelectionError
+
+
+class SharedNode:
+    """A node that the first thread to want it loads."""
+
+    def __init__(self, load: Callable[[], BaseData]) -> None:
+        self._load, self._lock = load, ForkSafeLock()
+        self._outcome: BaseData | JmafastError | None = None
+
+    def fill(self) -> BaseData | JmafastError:
+        with self._lock:
+            if self._outcome is None:
+                try:
+                    self._outcome = self._load()
+                except JmafastError as error:
+                    self._outcome = error
+            return self._outcome
+
+
+def base_data_of(node: SharedNode | BaseData | JmafastError) -> BaseData:
+    outcome = node.fill() if isinstance(node, SharedNode) else node
+    if isinstance(outcome, JmafastError):
+        raise type(outcome)(*outcome.args)
+    return outcome
+
+
+def nodes_of_cell(
+    library: Library,
+    corners: Sequence[Node],
+    held: dict[tuple[Node, str], SharedNode],
+    runner: Runner,
+) -> list[SharedNode]:
+    """All of one format. Downloads are made now, because a refusal may change which."""
+
+    def shared(kind: str) -> list[SharedNode]:
+        return [
+            held.setdefault((node, kind), SharedNode(partial(library.load, node, kind)))
+            for node in corners
+        ]
+
+    def failures(nodes: list[SharedNode]) -> list[JmafastError]:
+        runner.locally(SharedNode.fill, nodes)
+        return [outcome for node in nodes if isinstance(outcome := node.fill(), JmafastError)]
+
+    nodes = shared(kind := library.base_format(corners))
+    if library.holds(corners, kind) or not (failed := failures(nodes)):
+        return nodes
+    # One corner at sea settles it, whatever became of the others.
+    cause = next((error for error in failed if isinstance(error, SelectionError)), failed[0])
+    if isinstance(cause, AbsentError) and (other := library.other_format(kind)):
+        if not failures(shared(other)):
+            message = f"the {kind} base data could not be fetched; using the {other} set"
+            warnings.warn(message, JmafastWarning, stacklevel=3)
+            return shared(other)
+        cause = AbsentError(f"{cause}. The {other} set could not be fetched either")
+    return [SharedNode(lambda: base_data_of(cause))] * len(nodes)
