@@ -23,6 +23,7 @@ from jmafast.errors import FormatError
 
 _GROUP_BYTES = 64 * 2**20  # of staged data that one thread turns into files at a time
 _YEAR = 8760
+_HOURLY_ARRAYS = (*COLUMNS, "time")
 
 
 class Store(Protocol):
@@ -145,10 +146,17 @@ def _write_parquet(path: Path, old: Floats | None, hours: Any, values: Floats) -
 
 
 class ZarrStore:
-    """One (node, time) array a column. Readers see the consolidated metadata, written last."""
+    """Stores each column as a (node, time) array.
+
+    A block's chunks are written first, then the arrays' new shapes, and last the consolidated
+    metadata. So wherever a build is interrupted, no array has an hour that was not written.
+    """
 
     def __init__(self, manifest: Manifest, runner: Runner) -> None:
         self._manifest, self._runner, self._zarr = manifest, runner, require("zarr", "zarr")
+        for name in _HOURLY_ARRAYS:  # zarr's temporary files outlive a build that was killed
+            for leftover in (manifest.folder / name).glob("*.partial"):
+                leftover.unlink()
 
     def add(self, block: Floats) -> None:
         try:
@@ -165,21 +173,27 @@ class ZarrStore:
         if start == 0:
             self._create(group, block.shape[2])
 
-        def extend(item: tuple[str, Any]) -> None:
-            array = group[item[0]]
-            if array.shape[-1] < end:
-                array.resize((*array.shape[:-1], end))
+        def write_chunks(item: tuple[str, Any]) -> None:
+            name, values = item
+            array = group[name]
+            longer = array.metadata.update_shape((*array.shape[:-1], end))  # only in memory
             config = {"write_empty_chunks": True}  # zarr 3.1.5 has no `with_config`
-            whole = self._zarr.AsyncArray(array.metadata, array.store_path, config)
-            self._zarr.Array(whole)[..., start:end] = item[1]
+            extended = self._zarr.AsyncArray(longer, array.store_path, config)
+            self._zarr.Array(extended)[..., start:end] = values
 
         hours = np.arange(m.first + start, m.first + end)
-        self._runner.locally(extend, [*zip(COLUMNS, block, strict=True), ("time", hours)])
+        self._runner.locally(write_chunks, [*zip(COLUMNS, block, strict=True), ("time", hours)])
+        for name in _HOURLY_ARRAYS:
+            # This also shortens an array that an interrupted build with more runs had extended.
+            array = group[name]
+            array.resize((*array.shape[:-1], end))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our own folder
             self._zarr.consolidate_metadata(m.folder, zarr_format=2)
 
     def _create(self, group: Any, hours: int) -> None:
+        """Create the arrays without any hours. `hours` is the length of the first block."""
+        (self._manifest.folder / ".zmetadata").unlink(missing_ok=True)  # of an interrupted start
         nodes = self._manifest.nodes
         rows, columns = np.array(nodes, np.int16).T
         place = Node(rows, columns)  # its arithmetic works on arrays too
@@ -204,7 +218,7 @@ class ZarrStore:
             "long_name": "time (JST)",
             "calendar": "standard",
         }
-        create("time", ["time"], time, shape=(hours,), chunks=(_YEAR,), dtype="i8", fill_value=None)
+        create("time", ["time"], time, shape=(0,), chunks=(_YEAR,), dtype="i8", fill_value=None)
         # A chunk is as long as the first block, so that a store which grows daily stays cheap to
         # extend; and few nodes wide, because a site reads whole chunks for its four.
         chunks = min(len(nodes), 256 if hours >= 168 else 2048), max(24, hours)
@@ -215,7 +229,7 @@ class ZarrStore:
                 "long_name": long_name,
                 "coordinates": " ".join(coordinates),
             }
-            layout = {"shape": (len(nodes), hours), "chunks": chunks, "fill_value": np.nan}
+            layout = {"shape": (len(nodes), 0), "chunks": chunks, "fill_value": np.nan}
             create(key, ["node", "time"], attributes, dtype="f8", **layout)
 
     def publish(self, final: bool) -> None:

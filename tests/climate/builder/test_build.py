@@ -12,6 +12,7 @@ import pvlib
 import pyarrow.parquet
 import pytest
 import xarray
+import zarr
 from builders import message, sections, traced
 from filelock import FileLock
 from numpy.testing import assert_allclose, assert_array_equal
@@ -192,6 +193,33 @@ def test_a_kill_before_any_rename_loses_nothing(runs, whole, tmp_path, processes
             break
         assert worker.exitcode == 9
     assert renames > 8
+
+
+@pytest.mark.parametrize("runs_before", [0, 3])
+def test_an_interrupted_zarr_build_shows_no_unwritten_hour(
+    runs_before, runs, whole, tmp_path, monkeypatch
+):
+    if runs_before:
+        climate.build(runs[:runs_before], tmp_path, format="zarr", bbox=BOX)
+    write = zarr.Array.__setitem__
+
+    def interrupt(array, selection, values):
+        if array.basename == "PRES":
+            raise KeyboardInterrupt
+        write(array, selection, values)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(zarr.Array, "__setitem__", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            climate.build(runs, tmp_path, format="zarr", bbox=BOX, threads=1)
+    for name in (*COLUMNS, "time"):
+        assert zarr.open_array(tmp_path / name, mode="r").shape[-1] == (6 if runs_before else 0)
+
+    # The build that resumes has fewer runs than the one that was interrupted.
+    (leftover := tmp_path / "PRES" / "0.1234.partial").touch()
+    climate.build(runs[:5], tmp_path, format="zarr", bbox=BOX)
+    assert_same(read(tmp_path, "zarr"), whole[:12], "zarr")
+    assert not leftover.exists()
 
 
 def test_long_builds_publish_as_they_go(runs, whole, tmp_path, monkeypatch):
