@@ -6,12 +6,16 @@ from numpy.typing import ArrayLike
 from jmafast._kernels.climate.arrays import apply
 from jmafast._util.arrays import Floats
 
-_ICE, _WATER = 258.15, 273.15  # K; the note to section 4.1 of JRA-3Q's format sheet
+# In kelvin, from the note to section 4.1 of JRA-3Q's format sheet.
+_ICE, _WATER = 258.15, 273.15
 _MAGNUS, _MAGNUS_CELSIUS = 17.625, 243.04  # Alduchov and Eskridge (1996)
 
 
 def wind_direction(eastward: Floats, northward: Floats) -> Floats:
-    """Degrees clockwise from north, from which it blows: 0 up to 360, and NaN in a dead calm."""
+    """Return where the wind comes from, in degrees clockwise from north.
+
+    The result is at least 0 and below 360. It is NaN where both components are zero.
+    """
     degrees = (np.degrees(np.arctan2(eastward, northward)) + 180) % 360
     return np.where((eastward == 0) & (northward == 0), np.nan, degrees)
 
@@ -27,9 +31,10 @@ def radiation(
     temperature: ArrayLike | None = None,
     humidity: ArrayLike | None = None,
 ) -> Floats:
-    """MJ/m2, from the sunshine of an hour and its neighbours, and weather in mm, degC and %.
+    """Return an hour's global radiation in MJ/m2, from its sunshine and its neighbours'.
 
-    `hours` are the ends, since 1970 on the JST clock. A neighbour that is not known is NaN.
+    `hours` are the ends of the hours, counted from 1970 on the JST clock. An unknown neighbour is
+    NaN. Precipitation is in mm, temperature in degC and humidity in %.
     """
     from jmafast._kernels.climate import sun, sunshine  # which reading GRIB need not load
 
@@ -40,17 +45,21 @@ def radiation(
 
 
 def is_dark(hours: float, lat: Floats, lon: Floats) -> bool:
-    """Whether the sun surely stays down in an hour, over the box that holds these degrees."""
+    """Tell whether the sun is certainly down for a whole hour, in the box around the points."""
     from jmafast._kernels.climate import sun
 
     rows, columns = (np.arange(each.min(), each.max() + 1) for each in (lat, lon))
     altitude = apply(sun, "position", *apply(sun, "orbit", hours)[:2], rows[:, None], columns)[0]
-    # The sun is never 9 degrees above its mean of the hour, and a place is within 1 of the lattice.
+    # The sun is never 9 degrees above its mean altitude of the hour, and every point is within 1
+    # degree of a sampled point.
     return bool(altitude.max() < -10)
 
 
 def dew_point(temperature: Floats, humidity: Floats) -> Floats:
-    """Over water, from a relative humidity over water, in %. Dry air has none."""
+    """Return the dew point over water from a relative humidity over water, in %.
+
+    Completely dry air has no dew point, and gives NaN.
+    """
     celsius = temperature - _WATER
     with np.errstate(all="ignore"):
         exponent = np.log(humidity / 100) + _MAGNUS * celsius / (_MAGNUS_CELSIUS + celsius)
@@ -59,20 +68,23 @@ def dew_point(temperature: Floats, humidity: Floats) -> Floats:
 
 
 def dew_point_from_mixed(temperature: Floats, humidity: Floats) -> Floats:
-    """From a relative humidity that refers to `mixed_saturation`."""
+    """Return the dew point from a relative humidity that refers to `mixed_saturation`."""
     return dew_point(
         temperature, humidity * mixed_saturation(temperature) / _over_water(temperature)
     )
 
 
 def mixed_saturation(t: Floats) -> Floats:
-    """Pa: over ice in the cold, over water above freezing, and a linear blend between."""
+    """Return the saturation vapour pressure in Pa for a temperature in kelvin.
+
+    It is over ice in the cold, over water above freezing, and a linear blend in between.
+    """
     share = np.clip((t - _ICE) / (_WATER - _ICE), 0, 1)
     blend: Floats = share * _over_water(t) + (1 - share) * _over_ice(t)
     return blend
 
 
-# Both are Hyland and Wexler's (1983).
+# Both saturation pressures are from Hyland and Wexler (1983).
 def _over_water(t: Floats) -> Floats:
     polynomial = np.polyval([-1.4452093e-8, 4.1764768e-5, -0.048640239, 1.3914993], t)
     return np.exp(-5800.2206 / t + polynomial + 6.5459673 * np.log(t))

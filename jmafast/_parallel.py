@@ -30,17 +30,17 @@ def cpus() -> int:
 
 
 def split(items: Sequence[T], parts: int) -> list[Sequence[T]]:
-    """Consecutive pieces of nearly equal length, none empty."""
+    """Split the items into consecutive pieces of nearly equal length, none of them empty."""
     parts = max(1, min(parts, len(items)))
     return [items[len(items) * k // parts : len(items) * (k + 1) // parts] for k in range(parts)]
 
 
 def no_tick() -> None:
-    """The tick of a task that runs where nobody can hear it."""
+    """Do nothing. This is the tick for tasks on an executor, which cannot report progress."""
 
 
 class Pool:
-    """Threads that are not started, and their module not imported, until they get work.
+    """A thread pool that starts its threads, and imports their module, on the first task.
 
     A forked child has none of its parent's threads, and starts its own.
     """
@@ -64,7 +64,10 @@ class Pool:
 
 
 class Runner:
-    """With an `executor`, `threads` says how many of its workers to keep busy."""
+    """Runs a job's tasks and shows its progress.
+
+    With an `executor`, `threads` says how many of the executor's workers to keep busy.
+    """
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class Runner:
             executor = executor.get_executor(pure=False)
         self.workers: int = threads or getattr(executor, "_max_workers", None) or cpus()
         self.executor = executor
-        #: Here and not in the query, because a query is sent to workers and this holds logins.
+        #: This holds logins, so it is kept out of the query, which is sent to workers.
         self.access = access or Access()
         self._pool: Pool | None = None
         self._helpers: Pool | None = None
@@ -99,6 +102,7 @@ class Runner:
         self._close_bar()
 
     def stage(self, title: str, total: int, unit: str) -> None:
+        """Start a new stage of the progress display, which `total` ticks complete."""
         self._close_bar()
         self._done, self._total = 0, total
         if self._progress is True:
@@ -107,7 +111,7 @@ class Runner:
             self._bar = tqdm(desc=title, total=total, unit=f" {unit}", leave=False, delay=0.5)
 
     def downloaded(self, size: int) -> None:
-        """Shows the bytes fetched so far, which move on while one long file does not."""
+        """Show the bytes fetched so far, so that the bar changes during one long download."""
         self.check()
         if self._bar is not None and size:
             self._bar.set_postfix_str(f"{size / 1e6:,.1f} MB fetched", refresh=False)
@@ -120,19 +124,23 @@ class Runner:
             self._bar = None
 
     def helpers(self) -> Pool | None:
-        """Threads to which a task can hand parts of its work. Its own pool could be full."""
+        """Return threads to which a task can hand parts of its work, or None with one worker.
+
+        They are a separate pool, because the pool that runs the task could be full.
+        """
         if self._helpers is None and (workers := self._local_workers()) > 1:
             self._helpers = Pool(workers, "jmafast-helper")
         return self._helpers
 
     def check(self) -> None:
-        """Raises if the work has been abandoned."""
+        """Raise CancelledError if the work has been abandoned."""
         if self._abandoned:
             from concurrent.futures import CancelledError
 
             raise CancelledError
 
     def tick(self, items: int = 1) -> None:
+        """Count finished items, and raise CancelledError if the work has been abandoned."""
         self.check()
         if self._progress:
             with self._lock:
@@ -152,11 +160,12 @@ class Runner:
         at_once: int | None = None,
         settle: bool = False,
     ) -> Iterator[R]:
-        """`function(task, tick)` for each task, in order, with few results held at a time.
+        """Yield `function(task, tick)` for each task in order, holding few results at a time.
 
-        `size` is the number of ticks in a task. `light` tasks spend their time in the
-        interpreter, where threads would only contend; they run in this one. With `settle`, an
-        error waits for the tasks that have begun, so that none writes afterwards.
+        `size` gives the number of ticks in a task. `light` tasks spend their time in the
+        interpreter, where threads would only contend for the GIL, so they run in the calling
+        thread. `at_once` limits the tasks in flight. With `settle`, an error is raised only after
+        the running tasks have ended, so that none of them writes afterwards.
         """
         at_once = at_once or 2 * self.workers
         if self.executor is not None:
@@ -177,7 +186,7 @@ class Runner:
     def locally(
         self, function: Callable[[T], object], tasks: Sequence[T], *, light: bool = False
     ) -> None:
-        """Run tasks that share this process's memory, whatever the executor."""
+        """Run tasks in this process even if there is an executor, so that they can share memory."""
         if len(tasks) > 1 and self.workers > 1 and not light:
             for future in [self._threads().submit(function, task) for task in tasks]:
                 future.result()
@@ -201,6 +210,7 @@ def _in_order(
     tick: Tick,
     settle: bool,
 ) -> Generator[tuple[T, R], None, None]:
+    """Yield each task with its result, in order, with at most `at_once` tasks in flight."""
     from concurrent.futures import wait
 
     pending: deque[tuple[T, Future[R]]] = deque()
@@ -212,7 +222,8 @@ def _in_order(
                 "this job began before the process forked, and only the parent can go on with "
                 "it; call the function again in the child"
             )
-        while not wait([pending[0][1]], timeout=0.2).done:  # Windows hears Ctrl-C only in between
+        # Wait in short steps, because Windows delivers Ctrl-C only between two waits.
+        while not wait([pending[0][1]], timeout=0.2).done:
             if pending[0][1].cancelled():
                 break
         task, future = pending.popleft()

@@ -32,7 +32,7 @@ class UnsupportedError(JmafastError):
 
 
 class LimitError(JmafastError):
-    """The input or the result is past one of `jmafast.limits`, or does not fit in memory."""
+    """The input or the result exceeds one of `jmafast.limits`, or does not fit in memory."""
 
 
 class DownloadError(JmafastError):
@@ -40,9 +40,9 @@ class DownloadError(JmafastError):
 
 
 class SelectionError(JmafastError, KeyError, ValueError):
-    """A name, box or other selection matches nothing, or more than it may."""
+    """A name, box or other selection matches nothing, or matches too much."""
 
-    #: Where a name stands for several series: for each, the keywords that select it alone.
+    #: If a name matches several series, this holds the keywords that select each one alone.
     choices: "Sequence[Mapping[str, Any]]" = ()
 
     __str__ = Exception.__str__  # KeyError would quote the message
@@ -51,14 +51,15 @@ class SelectionError(JmafastError, KeyError, ValueError):
 class JmafastWarning(UserWarning):
     """Something was left out, or deserves a look."""
 
-    #: The inputs that were left out, if that is what the warning tells.
+    #: The inputs that were left out, if the warning is about skipped inputs.
     skipped: "tuple[Skipped, ...]" = ()
 
 
 class TestTransmissionWarning(JmafastWarning):
     """JMA marked the data as a test (production status 1)."""
 
-    __test__ = False  # for pytest, which collects classes by this name
+    # Otherwise pytest would collect this class as a test, because of its name.
+    __test__ = False
 
 
 class Skipped(NamedTuple):

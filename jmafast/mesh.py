@@ -62,10 +62,10 @@ def encode(lat: ArrayLike, lon: ArrayLike, level: int = 3) -> Any:
     if isinstance(level, bool) or level not in (1, 2, 3, 4, 5):
         raise ValueError(f"level is {level!r}; use 1, 2, 3, 4 (500 m) or 5 (250 m)")
     y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
-    outside = ~_inside(y, x)
+    outside = ~_is_covered(y, x)
     if outside.any():
         a, b = y[outside][0], x[outside][0]
-        hint = "; latitude and longitude look swapped" if _inside(b, a) else ""
+        hint = "; latitude and longitude look swapped" if _is_covered(b, a) else ""
         raise ValueError(
             f"latitude {a}, longitude {b} is outside the mesh, "
             f"which covers 6°40' to 66°40' N and 100° to 180° E{hint}"
@@ -77,7 +77,7 @@ def encode(lat: ArrayLike, lon: ArrayLike, level: int = 3) -> Any:
     code = code * 100 + row // 4 % 10 * 10 + column // 4 % 10
     for side in (2, 1):
         code = code * 10 + row // side % 2 * 2 + column // side % 2 + 1
-    return _result(code // 10 ** (10 - _DIGITS[int(level) - 1]))
+    return _scalar_or_array(code // 10 ** (10 - _DIGITS[int(level) - 1]))
 
 
 def centre(codes: ArrayLike) -> tuple[Any, Any]:
@@ -107,8 +107,8 @@ def centre(codes: ArrayLike) -> tuple[Any, Any]:
     row, column, levels = _cells(codes)
     side = _SIDES[levels - 1]
     return (
-        _result((2 * row + side) / (2 * _ROWS_PER_DEGREE)),
-        _result((2 * column + side) / (2 * _COLUMNS_PER_DEGREE)),
+        _scalar_or_array((2 * row + side) / (2 * _ROWS_PER_DEGREE)),
+        _scalar_or_array((2 * column + side) / (2 * _COLUMNS_PER_DEGREE)),
     )
 
 
@@ -139,10 +139,10 @@ def bounds(codes: ArrayLike) -> tuple[Any, Any, Any, Any]:
     row, column, levels = _cells(codes)
     side = _SIDES[levels - 1]
     return (
-        _result(column / _COLUMNS_PER_DEGREE),
-        _result(row / _ROWS_PER_DEGREE),
-        _result((column + side) / _COLUMNS_PER_DEGREE),
-        _result((row + side) / _ROWS_PER_DEGREE),
+        _scalar_or_array(column / _COLUMNS_PER_DEGREE),
+        _scalar_or_array(row / _ROWS_PER_DEGREE),
+        _scalar_or_array((column + side) / _COLUMNS_PER_DEGREE),
+        _scalar_or_array((row + side) / _ROWS_PER_DEGREE),
     )
 
 
@@ -170,11 +170,11 @@ def level(codes: ArrayLike) -> Any:
     >>> jmafast.mesh.level([5339, 53394611]).tolist()
     [1, 3]
     """
-    return _result(_cells(codes)[2])
+    return _scalar_or_array(_cells(codes)[2])
 
 
 def parse(code: object) -> int:
-    """One code as an integer, checked. For readers that need to say which row is wrong."""
+    """Check one code and return it as an integer. File readers call this for each row."""
     # pandas holds a column of codes as floats once any value is missing.
     whole = int(code) if isinstance(code, float) and code.is_integer() else code
     text = whole.decode("latin-1") if isinstance(whole, bytes) else str(whole)
@@ -201,7 +201,7 @@ def parse(code: object) -> int:
     raise ValueError(f"{text[:40]!r} is not a mesh code: {reason}")
 
 
-def _inside(lat: Any, lon: Any) -> Any:
+def _is_covered(lat: Any, lon: Any) -> Any:
     # Further south a code would begin with a zero, and an integer would lose its length.
     with np.errstate(over="ignore"):
         row = (lat + _TOLERANCE) * _ROWS_PER_DEGREE
@@ -210,12 +210,12 @@ def _inside(lat: Any, lon: Any) -> Any:
 
 
 def _cells(codes: ArrayLike) -> tuple[_Integers, _Integers, _Integers]:
-    """The row and column of each south-west corner, and the level."""
+    """Return the row and column of each cell's south-west corner, and the cell's level."""
     given = np.asarray(codes)
     if given.dtype.kind in "iu":
         number = given.astype(np.int64)
     else:
-        # Converted again, because NumPy spells the numbers of a mixed list as text.
+        # Convert `codes` again, because NumPy turns the numbers of a mixed list into text.
         items = np.asarray(codes, dtype=object).ravel().tolist()
         number = np.array([parse(item) for item in items], np.int64).reshape(given.shape)
     levels = np.searchsorted(10 ** _DIGITS[:-1], number, side="right").astype(np.int64) + 1
@@ -232,9 +232,9 @@ def _cells(codes: ArrayLike) -> tuple[_Integers, _Integers, _Integers]:
         row = row + quadrant // 2 * side
         column = column + quadrant % 2 * side
     if bad.any():
-        parse(given[bad][0])  # raises, with the reason
+        parse(given[bad][0])  # this raises an error that gives the reason
     return row, column, levels
 
 
-def _result(values: NDArray[Any]) -> Any:
+def _scalar_or_array(values: NDArray[Any]) -> Any:
     return values if values.ndim else values.item()

@@ -15,7 +15,7 @@ from jmafast._util.extras import require
 from jmafast._util.wording import first_few
 from jmafast.errors import FormatError
 
-# GDAL passes text in this encoding through unchanged, so its octets can be had again.
+# GDAL passes text in this encoding through unchanged, so we can recover the original octets.
 _LATIN_1 = "ISO-8859-1"
 
 
@@ -84,7 +84,7 @@ def _from_shapefile(source: AreaSource, layer: str | None, encoding: str | None)
     stated = encoding or (code_page and _stated_encoding(code_page.read()))
     if stated and stated not in ("utf-8", "cp932"):
         return _through_gdal(source.gdal_path, source.container, layer, encoding)
-    # With no .cpg file, GDAL goes by the language code in the .dbf file, or else takes Latin-1.
+    # Without a .cpg file, GDAL uses the language code in the .dbf file, or else Latin-1.
     read_as = _LATIN_1 if stated or code_page else None
     features = _through_gdal(source.gdal_path, source.container, layer, read_as)
     if stated:
@@ -111,7 +111,7 @@ def _recoded(features: Features, encoding: str) -> Features:
     def recoded(text: Any) -> Any:
         if not isinstance(text, str):
             return text
-        # Not final, since a field's fixed width may cut its last character in two.
+        # An incremental decoder tolerates a last character that the field's fixed width cut in two.
         return codecs.getincrementaldecoder(encoding)().decode(text.encode("latin-1"))
 
     columns = {recoded(key): [*map(recoded, texts)] for key, texts in features.columns.items()}
@@ -126,7 +126,10 @@ def _starts_as_json(source: AreaSource) -> bool:
 
 
 def _from_json(source: AreaSource, layer: str | None, encoding: str | None) -> Features:
-    """GDAL reads only UTF-8, and silently leaves out the features that it does not understand."""
+    """Read a GeoJSON file, making up for two weaknesses of GDAL.
+
+    GDAL reads only UTF-8, and silently leaves out the features that it does not understand.
+    """
     name, octets = str(source.container), source.read()
     try:
         text = octets.decode(encoding or "utf-8")

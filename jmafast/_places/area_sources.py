@@ -1,4 +1,4 @@
-"""Finds the data set that a path of areas means: the file, or one in a zip file or folder."""
+"""Finds the data set of areas at a path: the file itself, or one in a zip file or a folder."""
 
 import os
 import re
@@ -16,7 +16,8 @@ from jmafast.errors import FormatError
 # Of two files that hold one data set, the one whose suffix comes first here is read.
 _SUFFIXES = (".shp", ".gpkg", ".geojson", ".kml", ".json")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
-# Japan's national land data has a copy of each data set in folders that are named so.
+# Japan's national land data holds several copies of each data set, in folders whose names differ by
+# these words.
 _COPY_WORDS = re.compile(r"utf-?_?8|shift[-_ ]?jis|s-?jis|cp932|shape(file)?|shp|geojson|形式|版")
 
 
@@ -39,7 +40,8 @@ class AreaSource(NamedTuple):
             return str(whole)
         if whole.is_dir():
             return str(whole / self.member)
-        return f"/vsizip/{{{whole}}}/" + self.member.replace("\\", "/")  # as GDAL lists the member
+        # GDAL lists the members of a zip file with forward slashes.
+        return f"/vsizip/{{{whole}}}/" + self.member.replace("\\", "/")
 
     def read(self) -> bytes:
         if self.member is None or self.container.is_dir():
@@ -70,8 +72,9 @@ class AreaSource(NamedTuple):
 
 
 def find_source(path: Path, layer: str | None) -> tuple[AreaSource, str | None]:
-    """Return the data set, and `layer` unless that has been used up in choosing the data set."""
-    path.stat()  # the usual error for an absent file; and GDAL is never handed an address
+    """Return the data set, and the layer to read in it: None if `layer` named the data set."""
+    # This raises the usual error for an absent file, and ensures that GDAL never gets a URL.
+    path.stat()
     if path.suffix.lower() in _SHAPEFILE_PARTS:
         return AreaSource(path).part(".shp") or AreaSource(path), layer
     members = _members(path)
@@ -100,7 +103,7 @@ def _members(path: Path) -> tuple[str, ...]:
 
 def _data_sets(members: tuple[str, ...]) -> dict[str, str]:
     """Map a layer name to each data set's path. Copies in another encoding or format count once."""
-    paths = {member: PurePosixPath(_readable(member).replace("\\", "/")) for member in members}
+    paths = {member: PurePosixPath(_decoded_name(member).replace("\\", "/")) for member in members}
     usable = [
         member
         for member, path in paths.items()
@@ -122,7 +125,7 @@ def _data_sets(members: tuple[str, ...]) -> dict[str, str]:
     }
 
 
-def _readable(member: str) -> str:
+def _decoded_name(member: str) -> str:
     """Undo zipfile's reading of an unmarked name as CP437. Japanese Windows writes CP932."""
     for encoding in ("utf-8", "cp932"):
         with suppress(UnicodeError):

@@ -1,4 +1,4 @@
-"""Named polygons in degrees east and north, from files, data frames and mappings."""
+"""Reads named polygons from files, data frames and mappings, and converts them to degrees."""
 
 import os
 import warnings
@@ -36,7 +36,7 @@ def read_areas(
     layer: str | None = None,
     encoding: str | None = None,
 ) -> Areas:
-    """The arguments are those of `jmafast.zonal`."""
+    """Return valid, named polygons in degrees. `jmafast.zonal` describes the arguments."""
     shapely = require("shapely", "areas")
     is_file = isinstance(areas, str | os.PathLike)
     if not is_file and (layer or encoding):
@@ -53,17 +53,17 @@ def read_areas(
         return first_few(repr(names[k]) for k in np.flatnonzero(chosen))
 
     empty = shapely.is_empty(shapes)
-    if (flat := (shapely.get_dimensions(shapes) < 2) & ~empty).any():
+    if (not_polygons := (shapely.get_dimensions(shapes) < 2) & ~empty).any():
         raise error(
-            f"{owner}: {listed(flat)} must be polygons, not points or lines; "
+            f"{owner}: {listed(not_polygons)} must be polygons, not points or lines; "
             "jmafast.extract gives series at points"
         )
     crs = features.crs if crs is None else crs
     shapes = _in_degrees(shapes, crs)
     points, owners = shapely.get_coordinates(shapes, return_index=True)
-    if len(astray := owners[~(np.abs(points) <= (720, 90)).all(axis=1)]):
+    if len(off_globe := owners[~(np.abs(points) <= (720, 90)).all(axis=1)]):
         raise error(
-            f"{owner}: the coordinates of {listed(np.bincount(astray))} are no longitudes and "
+            f"{owner}: the coordinates of {listed(np.bincount(off_globe))} are no longitudes and "
             "latitudes, in that order; name their system with crs=, such as crs='EPSG:6677'"
         )
     if is_file and crs is None:
@@ -77,7 +77,7 @@ def read_areas(
         shapes[k] = polygons_of(shapes[k])
     if (empty := shapely.is_empty(shapes)).any():
         _warn(f"{owner}: there is no outline for {listed(empty)}")
-    return _by_name(names, shapes, dissolve, owner)
+    return _join_repeated_names(names, shapes, dissolve, owner)
 
 
 def _warn(text: str, depth: int = 0) -> None:
@@ -130,12 +130,12 @@ def _names(features: Features, column: str | None, owner: str) -> list[str]:
     given = features.labels if column is None else features.columns[column]
     if given is None:
         return [str(k + 1) for k in range(len(features.shapes))]
-    return [_text(value) or f"unnamed {k}" for k, value in enumerate(given, 1)]
+    return [_name_text(value) or f"unnamed {k}" for k, value in enumerate(given, 1)]
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, float):  # whole numbers arrive so from a column that has gaps
-        return "" if value != value else str(value).removesuffix(".0")
+def _name_text(value: Any) -> str:
+    if isinstance(value, float):  # a column with gaps holds its whole numbers as floats
+        return "" if np.isnan(value) else str(value).removesuffix(".0")
     return "" if value is None else str(value)
 
 
@@ -154,14 +154,14 @@ def _in_degrees(shapes: Array, crs: Any) -> Array:
         ) from None
     if system.is_projected:
         piece = _PIECE_METRES / system.axis_info[0].unit_conversion_factor
-        sound = shapely.is_valid(shapes) & ~shapely.is_empty(shapes)
-        lengths = np.maximum(piece, shapely.length(shapes[sound]) / 1e5)
-        shapes[sound] = shapely.segmentize(shapes[sound], lengths)
+        usable = shapely.is_valid(shapes) & ~shapely.is_empty(shapes)
+        lengths = np.maximum(piece, shapely.length(shapes[usable]) / 1e5)
+        shapes[usable] = shapely.segmentize(shapes[usable], lengths)
     moved: Array = shapely.transform(shapes, move.transform, interleaved=False)
     return moved
 
 
-def _by_name(names: list[str], shapes: Array, dissolve: bool, owner: str) -> Areas:
+def _join_repeated_names(names: list[str], shapes: Array, dissolve: bool, owner: str) -> Areas:
     rows = defaultdict(list)
     for k, name in enumerate(names):
         rows[name].append(k)

@@ -19,17 +19,21 @@ _WORLD = re.compile(r"世界測地系|日本測地系\(?20[0-9][0-9]|jgd|wgs")
 _POSITIONS = ("latitude", "longitude", "mesh")
 
 
-def _plain(text: str) -> str:
+def _normalised(text: str) -> str:
     return re.sub(r"[\s_:-]", "", unicodedata.normalize("NFKC", text[:500]).casefold())
 
 
 def _names_tokyo(text: str) -> bool:
-    """A text that names both datums, such as a note of a conversion, does not count."""
-    plain = _plain(text)
+    """Tell whether a text names the Tokyo datum and no other.
+
+    A text that names both datums, such as a note about a conversion, does not count.
+    """
+    plain = _normalised(text)
     return bool(_TOKYO.search(plain)) and not _WORLD.search(plain)
 
 
 def refusal(text: str) -> ValueError:
+    """Return the error for a label that names the Tokyo datum."""
     return ValueError(
         f"{text[:60]!r} names the Tokyo datum (日本測地系), whose positions are about 450 m from "
         "those of the grids; convert the points to JGD2011 or WGS 84 (from EPSG:4301 to EPSG:6668 "
@@ -38,14 +42,14 @@ def refusal(text: str) -> ValueError:
 
 
 def is_heading(cell: str) -> bool:
-    """Whether a column with this heading gives each point's datum."""
-    return _plain(cell) in ("測地系", "座標系", "datum", "geodeticdatum", "crs", "epsg")
+    """Tell whether a column with this heading gives each point's datum."""
+    return _normalised(cell) in ("測地系", "座標系", "datum", "geodeticdatum", "crs", "epsg")
 
 
 def check_cells(cells: Iterable[str]) -> None:
     """Refuse the Tokyo datum in the cells of a column of datums."""
     for cell in cells:
-        if _names_tokyo(cell) or _plain(cell) in ("tokyo", "tky", "日本", "旧", "4301"):
+        if _names_tokyo(cell) or _normalised(cell) in ("tokyo", "tky", "日本", "旧", "4301"):
             raise refusal(cell)
 
 
@@ -54,7 +58,7 @@ def check_notes(cells: Sequence[str], headings: Sequence[str]) -> None:
     note = " ".join(cell for cell in cells if cell)
     # In a title, "(Tokyo)" is the name of a place.
     if _names_tokyo(re.sub(r"(?i)[(\[](tokyo|tky|旧)[)\]]", "", note)) and not _WORLD.search(
-        _plain("".join(headings))
+        _normalised("".join(headings))
     ):
         raise refusal(note)
 
@@ -70,6 +74,6 @@ def tokyo_columns(headings: Sequence[str]) -> list[int]:
             continue
         if ROLES.get(heading(cell)[0]) in _POSITIONS:
             found.append(index)
-        elif not re.search("lat|lon|lng|mesh|緯|経|メッシュ|[xy]$", _plain(cell)):
+        elif not re.search("lat|lon|lng|mesh|緯|経|メッシュ|[xy]$", _normalised(cell)):
             check_notes([cell], headings)
     return found

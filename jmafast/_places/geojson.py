@@ -1,4 +1,4 @@
-"""The points of a GeoJSON text (RFC 7946), and the check of any GeoJSON object's types."""
+"""Reads the points of a GeoJSON text (RFC 7946), and checks the types of GeoJSON objects."""
 
 import json
 import re
@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from jmafast.errors import FormatError
 
-# Longitude and latitude on WGS 84, JGD2000 or JGD2011, which agree within a few metres.
+# These codes mean longitude and latitude on WGS 84, JGD2000 or JGD2011, which agree within a few
+# metres.
 _DEGREES = re.compile(r"(CRS:?84h?|\b(4326|4979|4612|6668|6697))\"", re.IGNORECASE)
 _GEOMETRIES = ("point", "linestring", "polygon", "geometrycollection")
 
@@ -45,11 +46,12 @@ def misspelt_type(top: Any) -> str | None:
 
 
 def _lower_keys(item: Any) -> dict[str, Any]:
-    """GDAL ignores the case of keys. Anything but a JSON object gives no keys."""
+    """Return a JSON object with lower-case keys, as GDAL reads it. Other values give {}."""
     return {key.lower(): value for key, value in item.items()} if isinstance(item, dict) else {}
 
 
 def features(text: str, name: str) -> list[Feature]:
+    """Return the Point features of a GeoJSON text. `name` is the file's name, for messages."""
     try:
         top = json.loads(text, parse_int=str, parse_float=str)
     except (ValueError, RecursionError) as error:

@@ -1,9 +1,9 @@
-"""What the headings of a points file mean."""
+"""Recognises the headings of a points file."""
 
 import re
 import unicodedata
 
-# Of several columns that could name a point, the earliest word here is taken.
+# If several columns could name a point, the one whose word comes first here is used.
 _HEADINGS = {
     "name": "name stationname sitename pointname placename locationname 地点名 観測所名 観測地点名 "
     "地点名称 名称 名前 地名 buildingname facilityname projectname plantname 建物名 建物名称 "
@@ -17,13 +17,14 @@ _HEADINGS = {
     "mesh": "mesh meshcode meshid メッシュ メッシュコード メッシュ番号 地域メッシュコード "
     "3次メッシュ 3次メッシュコード 三次メッシュコード 基準地域メッシュコード",
 }
-#: Words for the elevation that give way to those above, and to the earlier of their own.
-LESSER = (  # noqa: SIM905
+#: These words also mean the elevation, but the words above take precedence. Among these, the
+#: earlier word wins.
+WEAK_ELEVATION_WORDS = (  # noqa: SIM905
     "地盤高 地盤高さ 地盤標高 地盤面標高 敷地標高 地点標高 標高値 海抜高度 海抜高 groundelevation "
     "siteelevation stationelevation groundlevel groundheight heightabovesealevel ele height"
 ).split()
 ROLES = {word: role for role, words in _HEADINGS.items() for word in words.split()}
-ROLES |= dict.fromkeys(LESSER, "elevation")
+ROLES |= dict.fromkeys(WEAK_ELEVATION_WORDS, "elevation")
 RANKS = {word: rank for rank, word in enumerate(ROLES)}
 _HEADING = re.compile(
     f"({'|'.join(sorted(ROLES, key=len, reverse=True))})"
@@ -45,21 +46,21 @@ def _parts(cell: str) -> list[str]:
 
 
 def heading(cell: str) -> tuple[str, str]:
-    """The recognised word in a header cell, or "", and its unit or note."""
+    """Return the recognised word in a header cell and its unit or note, or two empty strings."""
     if len(cell) > 100:
         return "", ""
     word, *notes = _parts(cell)
     match = _HEADING.fullmatch(word)
     if not match or (match[2] and ROLES[match[1]] in ("name", "mesh")):
         return "", ""
-    # "height (ft)" and "height (above ground)" are not what is wanted.
-    if match[1] in LESSER and not all(map(_METRES.fullmatch, [match[2], *notes])):
+    # "height (ft)" and "height (above ground)" are not the elevation in metres.
+    if match[1] in WEAK_ELEVATION_WORDS and not all(map(_METRES.fullmatch, [match[2], *notes])):
         return "", ""
     return match[1], match[2] or "".join(notes[:1])
 
 
 def may_be_elevation(cell: str) -> bool:
-    """Whether the heading is of a height, other than that of a thing above the ground."""
+    """Tell whether a heading names a height, other than an object's height above the ground."""
     parts = _parts(cell)
     if re.search("elev|altitude|sealevel|標高|海抜|地盤[高面]", "".join(parts)):
         return "elevator" not in parts[0]

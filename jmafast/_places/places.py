@@ -1,4 +1,4 @@
-"""`Points`, and the check that places are on the globe. `points.py` reads them from files."""
+"""Defines `Points`, and checks that coordinates are on the globe. `points.py` reads files."""
 
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ class MeshPoints(Points):
     The public tuple has four fields, so the codes are an attribute. A pickle holds plain `Points`.
     """
 
-    #: The codes of those points that were given by a code.
+    #: The mesh codes of the points that the file gave by code and not by coordinates.
     mesh_codes: NDArray[np.int64] | None = None
 
     def __reduce_ex__(self, protocol: Any) -> Any:
@@ -49,7 +49,7 @@ class MeshPoints(Points):
 
 
 def check_coordinates(lat: ArrayLike, lon: ArrayLike) -> None:
-    """Raises ValueError for the first point that is not on the globe."""
+    """Raise ValueError for the first point that is not on the globe."""
     y, x = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
     bad = ~((np.abs(y) <= 90) & (x >= -180) & (x <= 360))
     if bad.any():

@@ -12,13 +12,16 @@ from jmafast._util.text import ungrouped
 
 #: Name, mesh code (0 if the row has coordinates), latitude, longitude and elevation.
 PointRow = tuple[str, int, float, float, float]
-_ABSENT = ("", "-", "--", "NA", "N/A", "#N/A", "NAN", "NULL")
+_MISSING_VALUES = ("", "-", "--", "NA", "N/A", "#N/A", "NAN", "NULL")
 
 ADD_HEADER = "give the columns a header such as name,lat,lon or 地点名,緯度,経度 or name,mesh"
 
 
 class Layout(NamedTuple):
-    columns: dict[str, int]  # by role
+    """Says which column of a table holds what."""
+
+    # Maps a role, such as "latitude" or "name", to the index of its column.
+    columns: dict[str, int]
     width: int
     headed: bool = True
     headings: tuple[str, ...] = ()
@@ -33,7 +36,7 @@ def is_point(cells: list[str], layout: Layout) -> bool:
 
 
 def read_row(cells: list[str], layout: Layout) -> PointRow:
-    """Name, mesh code (0 where there are coordinates), latitude, longitude and elevation."""
+    """Return the point in a row, or raise ValueError with the reason why there is none."""
     if extra := next((cell for cell in cells[layout.width :] if cell), None):
         fix = "put quotes around a cell that contains the separator"
         raise ValueError(
@@ -44,7 +47,8 @@ def read_row(cells: list[str], layout: Layout) -> PointRow:
     if "datum" in row:
         datums.check_cells([row["datum"]])
     label, elevation = row.get("name", ""), _elevation(row)
-    if not label.isascii() and re.search("[\ud800-\udfff]", label):  # JSON's escapes can give one
+    # An escape in JSON can produce half of a surrogate pair.
+    if not label.isascii() and re.search("[\ud800-\udfff]", label):
         raise ValueError(f"the name {label[:40]!r} has half a character; type it again")
     if label.casefold() in ("total", "合計", "総計"):
         raise ValueError(f"{quoted(label)} looks like a row of sums; remove it, or rename it")
@@ -60,6 +64,7 @@ def read_row(cells: list[str], layout: Layout) -> PointRow:
 
 
 def _coordinate(row: dict[str, str], role: str, sides: str) -> float:
+    """Return a signed latitude or longitude. `sides` is "NS" or "EW", the positive one first."""
     degrees = _degrees(row, role, sides)
     if not (cell := row.get(f"{role} hemisphere")):
         return degrees
@@ -107,11 +112,11 @@ def _degrees(row: dict[str, str], role: str, sides: str) -> float:
 def _elevation(row: dict[str, str]) -> float:
     cell = row.get("elevation", "")
     text = as_ascii(cell)
-    if text in _ABSENT:
+    if text in _MISSING_VALUES:
         return math.nan
     text = ungrouped(text.removesuffix("M").rstrip())
     if grouped := re.fullmatch(r"-?[1-9][0-9]?([,.])[0-9]{3}(\.[0-9]+)?", text):
-        # 1,234 and 1.234 are read by the decimal sign of the coordinates beside them.
+        # The decimal sign of the row's coordinates decides what 1,234 and 1.234 mean.
         beside = "".join(as_ascii(v) for k, v in row.items() if k.startswith(("lat", "lon")))
         if grouped[1] == "," and (grouped[2] or ("." in beside and "," not in beside)):
             text = text.replace(",", "")
@@ -127,4 +132,5 @@ def _elevation(row: dict[str, str]) -> float:
 
 
 def quoted(cell: str) -> str:
+    """Return a cell in quotes for a message, shortened if it is long."""
     return repr(cell if len(cell) <= 60 else cell[:60] + "...")

@@ -36,15 +36,16 @@ _SEARCHED_ROWS = 200
 
 
 class Table(NamedTuple):
-    """The points of a file, and what became of its columns."""
+    """The points of a file, with a record of which columns were used."""
 
     source: str
     points: Points
     used: list[tuple[str, str]]  # role and heading
     unused: list[str]
-    doubtful: list[str]  # those of the unused that may hold the elevation
+    doubtful: list[str]  # the unused columns that may hold the elevation
 
     def summary(self, elevations: bool = True) -> str:
+        """Return a line that says which columns were used and which were not."""
         used = [pair for pair in self.used if elevations or pair[0] != "elevation"]
         unused = [pair[1] for pair in self.used if pair not in used] + self.unused
         text = ", ".join(f"{role} from {column}" for role, column in used)
@@ -55,6 +56,7 @@ class Table(NamedTuple):
         return f"{self.source}: {text}" + (f"; not used: {first_few(unused, 30)}" if unused else "")
 
     def doubt(self) -> str | None:
+        """Return a warning if an unused column may hold the elevation, or else None."""
         if not self.doubtful:
             return None
         return (
@@ -114,22 +116,24 @@ def read_points(path: StrPath, *, encoding: str | None = None, sheet: str | None
 
 
 def read_table(path: StrPath, encoding: str | None, sheet: str | None) -> Table:
-    """As `read_points`, but leaves it to the caller to tell of the columns."""
+    """Read a file as `read_points` does, but leave it to the caller to report the columns."""
     octets = bytearray()
     with open(path, "rb") as file:
-        # In pieces, because a pipe has no size and one read would reserve the whole limit.
+        # Read in pieces, because a pipe has no size and a single read would reserve as much memory
+        # as the limit allows.
         while len(octets) <= limits.decompressed_bytes and (piece := file.read(2**20)):
             octets += piece
     return _parse(bytes(octets), os.fspath(path), encoding, sheet)
 
 
 def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Points:
-    """As `read_points`, from the content of a file. `name` is for messages."""
+    """Read points from the content of a file. `name` is the file's name, for messages."""
     return _parse(octets, name, encoding, None).points
 
 
 def _parse(octets: bytes, name: str, encoding: str | None, sheet: str | None) -> Table:
-    with suppress(MemoryError):  # left behind, so that the error does not keep what was read
+    # The MemoryError is dropped, because its traceback would keep all that was read alive.
+    with suppress(MemoryError):
         return _parse_by_format(octets, name, encoding, sheet)
     raise LimitError(f"{name}: the points do not fit in memory; split the file")
 
@@ -173,7 +177,7 @@ def _from_workbook(sheets: dict[str, workbook.Rows], name: str, sheet: str | Non
 
 def _from_features(features: list[geojson.Feature], name: str) -> Table:
     keys = list(dict.fromkeys(key for feature in features for key in feature.properties))
-    # The geometry alone says where a point is.
+    # Only the geometry gives the position, so properties such as "lat" are not used.
     known = [key for key in keys if ROLES.get(heading(key)[0]) in ("name", "elevation")]
     try:
         columns = layout_from_header(["lon", "lat", *known]).columns

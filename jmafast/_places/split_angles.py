@@ -26,7 +26,7 @@ _PARTS = {word: part for part, words in _PART_WORDS.items() for word in words.sp
 _QUOTES = str.maketrans("′’”", "''\"")
 
 
-def _split(cell: str) -> tuple[str, str]:
+def _coordinate_and_part(cell: str) -> tuple[str, str]:
     """Return the coordinate and the part that a heading names. Either may be ""."""
     if len(cell) > 100:
         return "", ""
@@ -42,13 +42,13 @@ def _split(cell: str) -> tuple[str, str]:
 
 def degrees_of(cell: str) -> str | None:
     """Return the coordinate whose degrees a heading such as "LatD" names."""
-    coordinate, part = _split(cell)
+    coordinate, part = _coordinate_and_part(cell)
     return coordinate if coordinate and part == "degrees" else None
 
 
 def named_parts(headings: Sequence[str]) -> dict[str, int]:
     """Return the columns whose headings name both a coordinate and a part, such as "lat_min"."""
-    named = [_split(cell) for cell in headings]
+    named = [_coordinate_and_part(cell) for cell in headings]
     columns: dict[str, int] = {}
     for index, (coordinate, part) in enumerate(named):
         if not coordinate or part in ("", "degrees"):
@@ -82,7 +82,11 @@ def add_remaining_parts(headings: Sequence[str], columns: dict[str, int]) -> Non
             is_expected = coordinate == first or f"{first} {part}" in columns
             if part == "seconds":
                 is_expected = f"{coordinate} minutes" in columns
-            if is_expected and index < len(headings) and _split(headings[index]) == ("", part):
+            if (
+                is_expected
+                and index < len(headings)
+                and _coordinate_and_part(headings[index]) == ("", part)
+            ):
                 columns.setdefault(role, index)
             index += columns.get(role) == index
 
@@ -97,7 +101,7 @@ def with_units(headings: Sequence[str], cells: Sequence[str]) -> list[str] | Non
     merged, word, has_minutes = [], "", False
     for title, unit in zip_longest(headings, cells, fillvalue=""):
         word = heading(title)[0] if title else word
-        coordinate, part = _split(unit)
+        coordinate, part = _coordinate_and_part(unit)
         if ROLES.get(word) in _COORDINATES and part and not coordinate:
             has_minutes |= part == "minutes"
             merged.append(f"{word}({unit})")
@@ -109,9 +113,9 @@ def with_units(headings: Sequence[str], cells: Sequence[str]) -> list[str] | Non
 class UnreadMinutes:
     """Watches the rows under one header for minutes or seconds whose heading was not understood.
 
-    The sign of them is that both coordinates are whole numbers in every row, and that each has an
-    unread column which holds only numbers below 60. If one coordinate has fewer parts
-    than the other, the sign in that coordinate is enough.
+    They are suspected if both coordinates are whole numbers in every row, and each has an unread
+    column that holds only numbers below 60. If one coordinate has fewer parts than the other,
+    this evidence in that coordinate alone is enough.
     """
 
     def __init__(self, headings: Sequence[str], columns: dict[str, int]) -> None:
@@ -121,7 +125,9 @@ class UnreadMinutes:
         self._last_parts: list[int] = []
         self._suspects: list[list[int]] = []
         unread = [index for index in range(len(headings)) if index not in columns.values()]
-        bare = [index for index in unread if _split(headings[index]) == ("", "minutes")]
+        bare = [
+            index for index in unread if _coordinate_and_part(headings[index]) == ("", "minutes")
+        ]
         if not all(coordinate in columns for coordinate in _COORDINATES):
             return
         part_counts = {
@@ -145,6 +151,7 @@ class UnreadMinutes:
             )
 
     def see(self, line: int, cells: Sequence[str]) -> None:
+        """Take note of one row, and drop the suspected columns that the row rules out."""
         if not (self._suspects and all(self._suspects)):
             return
         self._first_line = self._first_line or line
@@ -161,6 +168,7 @@ class UnreadMinutes:
         self._filled.update(index for index, text in enumerate(texts) if text)
 
     def check(self, name: str) -> None:
+        """Raise FormatError if columns are still suspected after the last row."""
         suspects = [set(each) & self._filled for each in self._suspects]
         found = sorted(set().union(*suspects))
         if found and all(suspects) and len(found) >= len(suspects):

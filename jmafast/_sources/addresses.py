@@ -10,13 +10,14 @@ from jmafast._util.paths import StrPath
 
 StorageOptions: TypeAlias = Mapping[str, Any]
 
-# Two letters at least, since "C://" is a drive. fsspec chains protocols with "::".
+# A scheme has at least two letters, because "C://" is a drive. fsspec chains protocols with "::".
 _SCHEME = r"(?i)(\w+::)*[a-z][a-z0-9+.-]+://"
-# The first form is a password whose "/" or "?" was not percent-encoded; a port is not one.
+# The first alternative matches a password whose "/" or "?" was not percent-encoded. It does not
+# mistake a port number for a password.
 _LOGIN = r"(?<=://)([^/:\s\[]+:(?!\d*/|:)\S*|[^/?\s]*)@"
 _WEB_QUERY = r"(?i)(https?://[^?\s]*)\?(\S*)"
-# The options that say which server a bucket or a path is on.
-_PLACES = ("endpoint_url", "host", "port", "account_name")
+# These options say which server a bucket or a path is on.
+_SERVER_OPTIONS = ("endpoint_url", "host", "port", "account_name")
 
 
 def is_address(source: object) -> TypeGuard[str]:
@@ -28,7 +29,11 @@ def is_web(url: str) -> bool:
 
 
 def shown(url: str) -> str:
-    """Without its login. A query may hold a token, so a digest tells one from another."""
+    """Return the URL without its secrets.
+
+    The login is removed. A query may hold a token, so it is replaced by a digest, which still tells
+    different queries apart.
+    """
     return re.sub(
         _WEB_QUERY, lambda found: f"{found[1]}?~{_digest(found[2])[:8]}", re.sub(_LOGIN, "", url)
     )
@@ -41,25 +46,27 @@ def _digest(text: str) -> str:
 
 
 def setting(name: str, default: int, least: int) -> int:
+    """Return the whole number in the environment variable JMAFAST_<name>, or the default."""
     text = os.environ.get(variable := f"JMAFAST_{name}") or str(default)
     if not text.isdecimal() or int(text) < least:
         raise ValueError(f"{variable} must be a whole number of at least {least}, not {text!r}")
     return int(text)
 
 
-def _leaves(value: object, key: object = None) -> Iterator[tuple[object, object]]:
+def _nested_items(value: object, key: object = None) -> Iterator[tuple[object, object]]:
+    """Yield each scalar in nested mappings and lists, with the key that is nearest to it."""
     if isinstance(value, Mapping):
         for inner, each in value.items():
-            yield from _leaves(each, inner)
+            yield from _nested_items(each, inner)
     elif isinstance(value, list | tuple):
         for each in value:
-            yield from _leaves(each, key)
+            yield from _nested_items(each, key)
     else:
         yield key, value
 
 
 class Access:
-    """A call's `storage_options` and `cache`."""
+    """Holds a call's `storage_options` and `cache`."""
 
     def __init__(self, options: StorageOptions | None = None, cache: StrPath | None = None) -> None:
         self.options, self.cache = options, cache
@@ -88,8 +95,8 @@ class Access:
             links = [self.options_for(each, k == 0) for k, each in enumerate(protocols)]
             places = {
                 str((key, value))
-                for key, value in _leaves(links)
-                if key in _PLACES or str(key).lower() == "range"
+                for key, value in _nested_items(links)
+                if key in _SERVER_OPTIONS or str(key).lower() == "range"
             }
             parameters = next((each["params"] for each in links if "params" in each), None)
             servers = filter(None, map(configured_server, protocols, links))
@@ -98,11 +105,14 @@ class Access:
 
 
 class Address:
-    """A file or a folder that fsspec can reach. Only `name` is fit to be shown or stored."""
+    """A file or a folder that fsspec can reach.
+
+    `url` may hold a login, so only `name` may be shown or stored.
+    """
 
     def __init__(self, url: str, access: Access, searched: bool = False) -> None:
         self.url, self.access = url, access
-        #: Whether a folder or a glob gave it, so that it need not be GRIB.
+        #: True if the address was found in a folder or by a glob. Such a file need not be GRIB.
         self.searched = searched
 
     def __eq__(self, other: object) -> bool:
@@ -119,7 +129,7 @@ class Address:
         return f"<Address {self.name}>"
 
     def locate(self) -> tuple[Any, str]:
-        """The file system, which fsspec shares between calls, and the path in it."""
+        """Return the file system, which fsspec shares between calls, and the path in it."""
         url, options = self.url, dict(self.access.options or {})
         fsspec = require("fsspec", "remote")
         if is_web(url):
@@ -130,7 +140,8 @@ class Address:
             options[chained[2]] = self._http_options(chained[1], is_outermost=False)
         elif url.startswith("s3://"):
             require("s3fs", "remote")
-            options.setdefault("use_listings_cache", False)  # or a later job would miss new files
+            # With fsspec's cache of listings, a later job would miss new files.
+            options.setdefault("use_listings_cache", False)
         system, path = fsspec.core.url_to_fs(url, **options)
         return system, path
 
@@ -141,21 +152,26 @@ class Address:
         return http_options(url, given, setting("TIMEOUT", 60, 1))
 
     def cached(self) -> str | None:
-        """Its place in the cache: its own name, in a folder that stands for all the rest."""
+        """Return the file's path in the cache, or None if the call has no cache.
+
+        The file keeps its base name. Its folder is named by a digest of the rest of the address.
+        """
         if self.access.cache is None:
             return None
         folder, _, base = self.name.partition("::")[0].rpartition("/")
-        plain = re.sub(r"[^\w.+=-]", "_", base, flags=re.ASCII)[-150:].strip(".")
-        own = folder if plain == base and "::" not in self.url else self.name
+        safe_name = re.sub(r"[^\w.+=-]", "_", base, flags=re.ASCII)[-150:].strip(".")
+        identifying_part = folder if safe_name == base and "::" not in self.url else self.name
         protocols = re.findall(r"(?:^|(?<=::))([a-z][\w+.-]*)(?=://|::)", self.url.lower())
-        key = _digest(repr((own, *self.access.server_identity(tuple(protocols)))))[:20]
-        return os.path.join(os.path.expanduser(self.access.cache), key, plain or "file")
+        key = _digest(repr((identifying_part, *self.access.server_identity(tuple(protocols)))))[:20]
+        return os.path.join(os.path.expanduser(self.access.cache), key, safe_name or "file")
 
     def censored(self, text: str) -> str:
-        """A library's message, without anything that may be a credential."""
+        """Return a library's message without anything that may be a credential."""
         from urllib.parse import unquote
 
-        secrets = [each for key, each in _leaves(self.access.options) if key not in _PLACES]
+        secrets = [
+            each for key, each in _nested_items(self.access.options) if key not in _SERVER_OPTIONS
+        ]
         secrets += [part for login in re.findall(_LOGIN, self.url) for part in login.split(":", 1)]
         for _, query in re.findall(_WEB_QUERY, self.url):
             secrets += [pair.split("=", 1)[-1] for pair in query.split("&")]

@@ -19,25 +19,30 @@ from jmafast._util.extras import require
 from jmafast._util.limits import limits
 from jmafast._util.paths import move
 
-_HELD_BYTES = 32 * 2**20  # a longer file is read as a stream
+_MAX_BYTES_IN_MEMORY = 32 * 2**20  # a longer file is read as a stream
 _IS_PAGE = re.compile(rb"\s*(\xef\xbb\xbf)?\s*<(!|\?xml|html|head|body)", re.IGNORECASE).match
 
 
 class Downloads:
-    """`take` must be called in the order of `addresses`. Leaving removes all but the cache."""
+    """Downloads addresses in background threads.
+
+    Call `take` in the order of `addresses`. Leaving the `with` block removes every downloaded file
+    that is not in the cache.
+    """
 
     def __init__(
         self, addresses: Iterable[Address], waiting: Callable[[int], object] | None = None
     ) -> None:
-        """`waiting` is told the bytes received so far, in the thread that takes."""
+        """`take` calls `waiting` in its own thread, with the number of bytes received so far."""
         addresses = list(addresses)
-        self._coming, self._waiting = iter(addresses), waiting
+        self._not_started, self._report_bytes = iter(addresses), waiting
         self._connections, self._retrier = setting("CONNECTIONS", 3, 1), Retrier()
-        self._begun: deque[Future[str]] = deque()
+        self._started: deque[Future[str]] = deque()
         self._queue: SimpleQueue[tuple[Address, str, Future[str]] | None] = SimpleQueue()
-        self._scratch: dict[object, str] = {}
+        self._partial_folders: dict[object, str] = {}
         self._count = self._threads = self._received = 0
-        # Now, since a cache that cannot be written is the fault of the job and not of a file.
+        # Create the folder now. A cache that cannot be written must fail the job, and not count as
+        # one file's failure.
         if first := next((a for a in addresses if not os.path.isfile(a.cached() or "")), None):
             self._folder(first)
 
@@ -48,54 +53,61 @@ class Downloads:
         self._retrier.stopped.set()
         for _ in range(self._threads):
             self._queue.put(None)
-        for folder in self._scratch.values():
+        for folder in self._partial_folders.values():
             shutil.rmtree(folder, ignore_errors=True)
 
     def take(self, address: Address) -> memoryview | IO[bytes]:
-        """The content, or an open file that is the caller's to close."""
-        while len(self._begun) <= 2 * self._connections and (coming := next(self._coming, None)):
-            self._begun.append(self._begin(coming))
-        future, is_done = self._begun.popleft(), False
+        """Return the content, or for a large file an open file that the caller must close."""
+        while len(self._started) <= 2 * self._connections and (
+            coming := next(self._not_started, None)
+        ):
+            self._started.append(self._begin(coming))
+        future, is_done = self._started.popleft(), False
         while not is_done:
             is_done = bool(wait([future], timeout=0.2).done)
-            if self._waiting:
-                self._waiting(self._received)
+            if self._report_bytes:
+                self._report_bytes(self._received)
         path = future.result()
-        is_kept = path == address.cached()
-        file = io.BufferedReader(io.FileIO(path) if is_kept else _Temporary(path))
-        if os.fstat(file.fileno()).st_size > min(_HELD_BYTES, limits.decompressed_bytes // 2):
+        is_cached = path == address.cached()
+        file = io.BufferedReader(io.FileIO(path) if is_cached else _TemporaryFile(path))
+        if os.fstat(file.fileno()).st_size > min(
+            _MAX_BYTES_IN_MEMORY, limits.decompressed_bytes // 2
+        ):
             return file
         with file:
             return memoryview(file.read())
 
     def _begin(self, address: Address) -> Future[str]:
         future: Future[str] = Future()
-        if (kept := address.cached()) and os.path.isfile(kept):
-            future.set_result(kept)
+        if (cached_path := address.cached()) and os.path.isfile(cached_path):
+            future.set_result(cached_path)
             return future
         self._count += 1
         self._queue.put((address, os.path.join(self._folder(address), str(self._count)), future))
         if self._threads < self._connections:
-            # A daemon, so that Ctrl-C does not wait for a stalled connection.
+            # The thread is a daemon, so that Ctrl-C does not wait for a stalled connection.
             threading.Thread(target=self._work, name="jmafast-download", daemon=True).start()
             self._threads += 1
         return future
 
     def _folder(self, address: Address) -> str:
-        """For unfinished files. It is in the cache, so that a finished one moves in one step."""
+        """Return the folder for unfinished downloads.
+
+        The folder is inside the cache, so that one rename moves a finished file into place.
+        """
         cache = address.access.cache
-        if cache not in self._scratch:
+        if cache not in self._partial_folders:
             if parent := None if cache is None else os.path.expanduser(cache):
                 os.makedirs(parent, exist_ok=True)
-            self._scratch[cache] = tempfile.mkdtemp(".part", ".jmafast-", parent)
-        return self._scratch[cache]
+            self._partial_folders[cache] = tempfile.mkdtemp(".part", ".jmafast-", parent)
+        return self._partial_folders[cache]
 
     def _work(self) -> None:
         while job := self._queue.get():
             address, partial, future = job
             try:
                 future.set_result(self._fetch(address, partial))
-            except BaseException as error:  # which `take` raises
+            except BaseException as error:  # `take` raises it in the reader's thread
                 with suppress(OSError):
                     os.unlink(partial)
                 future.set_exception(error)
@@ -117,19 +129,21 @@ class Downloads:
                 raise IsADirectoryError("it is a folder, whose address must end in '/'")
 
         self._retrier.run(address, attempt)
-        if (kept := address.cached()) is None or not _is_worth_keeping(partial):
+        if (cached_path := address.cached()) is None or not _is_worth_keeping(partial):
             return partial
-        os.makedirs(os.path.dirname(kept), exist_ok=True)
+        os.makedirs(os.path.dirname(cached_path), exist_ok=True)
         with open(partial, "r+b") as file:
             os.fsync(file.fileno())
         try:
-            move(partial, kept)
+            move(partial, cached_path)
         except PermissionError:  # on Windows, another job has fetched it too and is reading it
             return partial
-        return kept
+        return cached_path
 
 
-class _Temporary(io.FileIO):
+class _TemporaryFile(io.FileIO):
+    """A file that is deleted when it is closed."""
+
     def close(self) -> None:
         super().close()
         with suppress(OSError):
@@ -137,7 +151,10 @@ class _Temporary(io.FileIO):
 
 
 def _is_worth_keeping(path: str) -> bool:
-    """Refuse text, such as an error message, and GRIB that was cut in a reply of no stated length.
+    """Tell whether a downloaded file may enter the cache.
+
+    Text, such as an error message, may not. Nor may GRIB that was cut short in a reply without a
+    stated length.
 
     Other content that is not GRIB is dropped from the cache when it is scanned.
     """
@@ -145,13 +162,14 @@ def _is_worth_keeping(path: str) -> bool:
         head = file.read(4096)
         file.seek(max(0, os.path.getsize(path) - 4096))
         is_cut = head.startswith(b"GRIB") and b"7777" not in file.read().rstrip(b"\0")[-64:]
-    # The last character may be cut. GRIB and tar have zeros, and compressed data is not UTF-8.
+    # The last character of `head` may be cut in two. GRIB and tar files contain zero bytes, and
+    # compressed data is not valid UTF-8.
     is_text = b"\0" not in head and "\ufffd" not in head.decode(errors="replace")[:-1]
     return not (is_text or is_cut or _IS_PAGE(head))
 
 
 def forget(address: Address) -> None:
-    """Drops a file that proved damaged from the cache, so that the next job fetches it again."""
-    if kept := address.cached():
+    """Remove a damaged file from the cache, so that the next job fetches it again."""
+    if cached_path := address.cached():
         with suppress(OSError):
-            os.unlink(kept)
+            os.unlink(cached_path)

@@ -82,7 +82,7 @@ class _Page(HTMLParser):
 
     def add_link(self, target: str, is_marked_next: bool) -> None:
         if ":" in target.partition("/")[0] and not _HAS_SCHEME.match(target):
-            target = f"./{target}"  # a name such as "rain00:10.bin"
+            target = f"./{target}"  # the colon is part of a name, such as "rain00:10.bin"
         with suppress(ValueError):  # a malformed link leads nowhere
             self.links.append(_Link(urljoin(self._base, target), is_marked_next, []))
 
@@ -105,13 +105,13 @@ def _fetch_page(address: Address) -> _Page:
         return response, body
 
     response, body = require("fsspec.asyn", "remote").sync(system.loop, fetch)
-    page = _Page(str(response.url), _decode(body, response.charset), system.simple_links)
+    page = _Page(str(response.url), _decode_page(body, response.charset), system.simple_links)
     if following := response.links.get("next"):
         page.add_link(str(following["url"]), True)
     return page
 
 
-def _decode(body: bytearray, charset: str | None) -> str:
+def _decode_page(body: bytearray, charset: str | None) -> str:
     for encoding in filter(None, (charset, "utf-8", "cp932")):
         with suppress(LookupError, UnicodeDecodeError):
             return body.decode(encoding)
@@ -122,36 +122,37 @@ def _host(url: SplitResult) -> str:
     return re.sub(r":(80|443)$", "", url.netloc.rpartition("@")[2].lower())
 
 
-def _decoded(text: str) -> str:
-    return unquote(text, errors="surrogateescape")  # so that names in Shift_JIS stay distinct
+def _unquoted(text: str) -> str:
+    # Escaping the invalid bytes keeps names in Shift_JIS distinct.
+    return unquote(text, errors="surrogateescape")
 
 
 def _path_below(folder: SplitResult, link: SplitResult) -> str | None:
     """Return the link's path from the folder on, or None if the link leads out of the folder."""
     outer, inner = folder.path.split("/")[:-1], link.path.split("/")
-    is_below = list(map(_decoded, outer)) == list(map(_decoded, inner[: len(outer)]))
+    is_below = list(map(_unquoted, outer)) == list(map(_unquoted, inner[: len(outer)]))
     return "/".join(inner[len(outer) :]) if is_below and _host(folder) == _host(link) else None
 
 
-class _Index:
+class _IndexReader:
     """Sorts the links of a folder's pages into entries and further pages."""
 
     def __init__(self, folder: str, first: _Page) -> None:
         self._folder = folder
         # A server may redirect to a mirror, whose links then name the mirror's folder.
-        self._places = urlsplit(folder), urlsplit(first.url)
+        self._folder_urls = urlsplit(folder), urlsplit(first.url)
 
     def read(self, page: _Page) -> tuple[list[tuple[str, str]], list[str]]:
         """Return the page's entries as (name, URL), and the URLs of the index's other pages."""
         entries, pages = [], []
         for link in page.links:
             target = urlsplit(link.target)
-            paths = (_path_below(place, target) for place in self._places)
+            paths = (_path_below(place, target) for place in self._folder_urls)
             path = next((each for each in paths if each is not None), None)
             if _is_page_link(link, target, path):
                 pages.append(self._page_url(target))
             elif path and "/" not in (own := path.rstrip("/")):
-                name = _decoded(own)
+                name = _unquoted(own)
                 if path.endswith("/"):  # the query of a folder only chooses an order
                     entries.append((name, f"{self._folder}{own}/"))
                 elif not (target.query and _WEB_PAGE_NAME.fullmatch(own)):
@@ -161,8 +162,8 @@ class _Index:
         return [each for each in entries if each[0] not in ("", ".", "..")], pages
 
     def _page_url(self, target: SplitResult) -> str:
-        given, redirected = self._places
-        if _host(target) == _host(given):  # with the login of the address
+        given, redirected = self._folder_urls
+        if _host(target) == _host(given):  # keep the login of the given address
             target = target._replace(scheme=given.scheme, netloc=given.netloc)
         elif _host(target) != _host(redirected):
             raise ValueError("the index continues on another server; name the files instead")
@@ -185,7 +186,7 @@ class _Index:
 
     def _is_empty_index(self, page: _Page) -> bool:
         parent = urljoin(page.url, "..")
-        return _decoded(self._places[0].path) in page.heading.split() or any(
+        return _unquoted(self._folder_urls[0].path) in page.heading.split() or any(
             link.target == parent
             and re.search(r"(?i)\.\.|parent|\bup\b|親|上", "".join(link.label))
             for link in page.links
@@ -198,7 +199,7 @@ def _is_page_link(link: _Link, target: SplitResult, path: str | None) -> bool:
     # An entry may be called "next" too, but then its label is its name.
     is_next = link.is_marked_next or (
         bool(_NEXT_LABEL.fullmatch(label))
-        and not _decoded(path or "").startswith(label.rstrip("/.>")[:10] or "/")
+        and not _unquoted(path or "").startswith(label.rstrip("/.>")[:10] or "/")
     )
     has_page_query = bool(_PAGE_QUERY.search(target.query))
     if path is None:  # without a page number, "next" is the next folder, such as the next month
@@ -216,18 +217,19 @@ def web_entries(
     folder: str, address_of: Callable[[str], Address], retrier: Retrier
 ) -> list[tuple[str, str]]:
     """Return the name and URL of each entry of a folder. A subfolder's URL ends in a slash."""
-    index: _Index | None = None
+    index: _IndexReader | None = None
 
     def read(url: str) -> tuple[list[tuple[str, str]], list[str]]:
         nonlocal index
         page = _fetch_page(address_of(url))
-        index = index or _Index(folder, page)
+        index = index or _IndexReader(folder, page)
         entries, pages = index.read(page)
         index.check(page, [name for name, _ in entries], bool(pages))
         return entries, pages
 
-    found: dict[tuple[str, bool, str], str] = {}  # by name, whether it is a folder, and query
-    # Each page waits with the entries of the page that linked to it.
+    # The key is the name, whether the entry is a folder, and the query.
+    found: dict[tuple[str, bool, str], str] = {}
+    # Each page is queued with the entries of the page that linked to it.
     waiting: deque[tuple[str, object]] = deque([(folder, None)])
     seen, empty_pages = {folder}, 0
     while waiting:

@@ -19,19 +19,24 @@ from jmafast.errors import Skipped
 Sources: TypeAlias = StrPath | Readable | Iterable[StrPath | Readable]
 Input: TypeAlias = str | Address | Readable
 
-# What lies beside the data in an archive's folders, or what our own commands put there.
-_COMPANIONS = (
+# Files with these endings are not data. They lie beside the data in an archive's folders, or our
+# own commands wrote them.
+_NON_DATA_ENDINGS = (
     *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
     *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
     *(".py", ".sh", "readme"),
 )
 _GRIB_NAME = re.compile(r"Z__C_.*|.*\.(grib2?|grb2?|gb2)(\.(gz|bz2|xz))?", re.IGNORECASE)
-_PATH = (str, os.PathLike)
-_WORTH_A_LISTING = 32  # paths
+_PATH_TYPES = (str, os.PathLike)
+# A folder is listed if the caller names at least this many paths in it.
+_MIN_PATHS_FOR_LISTING = 32
 
 
 class Searched(str):
-    """A path that a folder or a glob gave. The caller did not name it, so it need not be GRIB."""
+    """A path that was found in a folder or by a glob.
+
+    The caller did not name the file, so it need not be GRIB.
+    """
 
     __slots__ = ()
 
@@ -41,20 +46,20 @@ def is_searched(source: Input) -> bool:
 
 
 def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input], list[Skipped]]:
-    """The files and streams, and the companions passed over in folders."""
+    """Return the files and streams of the sources, and the non-data files that were skipped."""
     found: list[Input] = []
-    passed: list[Skipped] = []
-    is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
-    given: list[Any] = [sources] if is_one else list(sources)  # type: ignore[arg-type]
-    paths = [os.fspath(each) if isinstance(each, _PATH) else None for each in given]
+    skipped: list[Skipped] = []
+    is_single = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
+    given: list[Any] = [sources] if is_single else list(sources)  # type: ignore[arg-type]
+    paths = [os.fspath(each) if isinstance(each, _PATH_TYPES) else None for each in given]
     files = _listed_files(paths)
     for source, path in zip(given, paths, strict=True):
         if path in files:
             found.append(path)
         elif is_address(source):
-            found += _addresses(Address(source, access or Access()), passed)
+            found += _addresses(Address(source, access or Access()), skipped)
         elif path is not None:
-            found += _files(path, passed)
+            found += _files(path, skipped)
         elif hasattr(source, "read"):
             found.append(source)
         else:
@@ -62,30 +67,30 @@ def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input],
             raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
     if not found:
         raise ValueError("no sources were given")
-    if is_one and not is_address(sources) and not glob.has_magic(str(sources)):
-        return found, passed  # a folder gives no path twice
+    if is_single and not is_address(sources) and not glob.has_magic(str(sources)):
+        return found, skipped  # one folder cannot yield duplicates
     distinct: dict[object, Input] = {}
     for each in found:
         if (key := _identity(each)) not in distinct or not is_searched(each):
-            distinct[key] = each  # a name given outright wins
-    return list(distinct.values()), passed
+            distinct[key] = each  # a path that the caller named replaces one that was found
+    return list(distinct.values()), skipped
 
 
 def _listed_files(paths: list[str | None]) -> set[str]:
-    """Some paths that are of plain files, from one listing of each folder that many are in.
+    """Return some of the paths that are regular files, by listing folders that hold many of them.
 
-    That is quicker than asking of each path whether it is a folder.
+    One listing is quicker than a system call for each path. The caller checks the other paths.
     """
     files: set[str] = set()
     named = {each for each in paths if isinstance(each, str)}
     counts = Counter([each.rpartition(os.sep)[0] for each in named])
     for folder, count in counts.items():
-        if count >= _WORTH_A_LISTING and not is_address(folder + os.sep):
+        if count >= _MIN_PATHS_FOR_LISTING and not is_address(folder + os.sep):
             with suppress(OSError, ValueError), os.scandir(folder or None) as entries:
                 start = folder and folder + os.sep
                 # The folder may hold far more than was named.
                 for entry in islice(entries, 3 * count):
-                    # Only the named, because `is_file` costs a system call for a link.
+                    # Check only the named paths, because `is_file` costs a system call for a link.
                     if (path := start + entry.name) in named and entry.is_file():
                         files.add(path)
     return files
@@ -98,7 +103,7 @@ def _identity(source: Input) -> object:
 
 
 def one_address(url: str, access: Access) -> Address:
-    """For the calls that read one file: a glob or a folder must hold no more."""
+    """Return the only file at a URL, for calls that read one file. Raise if there are more."""
     first, *others = _addresses(given := Address(url, access), [])
     if others:
         raise ValueError(
@@ -108,29 +113,29 @@ def one_address(url: str, access: Access) -> Address:
     return first
 
 
-def _addresses(given: Address, passed: list[Skipped]) -> list[Address]:
+def _addresses(given: Address, skipped: list[Skipped]) -> list[Address]:
     from jmafast._sources.listing import files_at
 
-    def is_passed(name: str, base: str) -> bool:
-        if is_companion := _is_companion(base):
-            passed.append(Skipped(name, f"{name}: not a data file, by its name"))
-        return is_companion
+    def should_skip(name: str, base: str) -> bool:
+        if is_non_data := _is_non_data(base):
+            skipped.append(Skipped(name, f"{name}: not a data file, by its name"))
+        return is_non_data
 
-    if not (found := files_at(given, is_passed)):
+    if not (found := files_at(given, should_skip)):
         raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", given.name)
     return found
 
 
-def _is_companion(name: str) -> bool:
-    return name.startswith(".") or name.lower().endswith(_COMPANIONS)
+def _is_non_data(name: str) -> bool:
+    return name.startswith(".") or name.lower().endswith(_NON_DATA_ENDINGS)
 
 
-def _files(text: str, passed: list[Skipped]) -> list[str]:
+def _files(text: str, skipped: list[Skipped]) -> list[str]:
     paths: list[str] = []
     is_glob = glob.has_magic(text) and not os.path.exists(text)
     for path in map(Searched, _matches(text)) if is_glob else [text]:
         if os.path.isdir(path):
-            _walk(path, paths, passed, set())
+            _walk(path, paths, skipped, set())
         else:
             paths.append(path)
     if not paths:
@@ -139,12 +144,15 @@ def _files(text: str, passed: list[Skipped]) -> list[str]:
 
 
 def _matches(pattern: str) -> list[str]:
-    """A folder such as "rain [2024]" is meant as it is written, if it is there."""
+    """Return the paths that match a glob.
+
+    An existing folder such as "rain [2024]" is taken literally, and not as a pattern.
+    """
     from pathlib import PurePath
 
-    there = next((str(each) for each in PurePath(pattern).parents if os.path.isdir(each)), "")
-    if glob.has_magic(there):
-        pattern, root = os.path.relpath(pattern, there), glob.escape(there)
+    existing = next((str(each) for each in PurePath(pattern).parents if os.path.isdir(each)), "")
+    if glob.has_magic(existing):
+        pattern, root = os.path.relpath(pattern, existing), glob.escape(existing)
     else:
         root = ""
     for each in (pattern, pattern.replace("[", "[[]")):
@@ -153,25 +161,25 @@ def _matches(pattern: str) -> list[str]:
     return []
 
 
-def _walk(folder: str, paths: list[str], passed: list[Skipped], seen: set[str]) -> None:
-    if (real := os.path.realpath(folder)) in seen:  # a link back up the tree
+def _walk(folder: str, paths: list[str], skipped: list[Skipped], seen: set[str]) -> None:
+    if (real := os.path.realpath(folder)) in seen:  # a link has led back up the tree
         return
     seen.add(real)
     with os.scandir(folder) as entries:
         listed = sorted(entries, key=attrgetter("name"))
     for entry in listed:
-        if _is_companion(entry.name):
-            passed.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
+        if _is_non_data(entry.name):
+            skipped.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
         elif entry.is_file():
             paths.append(Searched(entry.path))
         elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
-            passed.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
+            skipped.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
         elif entry.is_dir():
-            _walk(entry.path, paths, passed, seen)
+            _walk(entry.path, paths, skipped, seen)
         elif entry.is_symlink():  # a broken link fails when it is read
             paths.append(Searched(entry.path))
         else:
-            passed.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
+            skipped.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
 
 
 def is_named_as_grib(path: str) -> bool:
@@ -179,9 +187,9 @@ def is_named_as_grib(path: str) -> bool:
 
 
 def is_named_like(paths: Iterable[str]) -> Callable[[str, bool], bool]:
-    """Tells whether a name differs from one of these in its digits alone.
+    """Return a function that tells whether a name differs from one of `paths` only in its digits.
 
-    Asked loosely, it also accepts their suffixes, and names that are GRIB's by custom.
+    With `loosely`, the function also accepts the same suffixes, and the usual names of GRIB files.
     """
     names = {re.sub("[0-9]+", "0", os.path.basename(path)) for path in paths}
     suffixes = {os.path.splitext(name)[1] for name in names} - {"", ".0"}

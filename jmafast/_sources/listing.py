@@ -1,7 +1,7 @@
-"""The files of a remote folder or glob.
+"""Lists the files of a remote folder or glob.
 
-fsspec's own glob lists every folder below the first wildcard, and passes over one that fails.
-This lists only the folders that can match, and a failure is an error.
+fsspec's own glob lists every folder below the first wildcard, and ignores one that fails.
+This module lists only the folders that can match, and a failure is an error.
 """
 
 import re
@@ -14,35 +14,39 @@ from jmafast._sources.index_pages import web_entries
 from jmafast._sources.retrying import Retrier
 from jmafast.errors import DownloadError
 
-_DEEPEST = 32  # a server's link back up the tree has no end
+# This limit on depth stops a server's link that leads back up the tree.
+_MAX_DEPTH = 32
 
 
-def files_at(address: Address, is_passed: Callable[[str, str], bool]) -> list[Address]:
-    """`is_passed(name, base name)` is asked of all that lies in a folder."""
+def files_at(address: Address, should_skip: Callable[[str, str], bool]) -> list[Address]:
+    """Return the files that an address stands for: itself, or those of a folder or a glob.
+
+    `should_skip(name, base_name)` is called for each entry of a folder.
+    """
     first, mark, chained = (
         address.url.partition("::") if _is_chain(address) else (address.url, "", "")
     )
     scheme, _, rest = first.partition("://")
     parts, web = rest.split("/"), is_web(first)
-    if web and "?" in rest:  # a query, so one file
+    if web and "?" in rest:  # a URL with a query is one file, and its "?" is no wildcard
         return [address]
     hosts = 0 if chained else 1
-    fixed = next(
+    first_wildcard = next(
         (k for k in range(hosts, len(parts)) if re.search(r"[*?\[]", parts[k])), len(parts)
     )
-    lister = _Lister(address, mark + chained, is_passed)
-    root = f"{scheme}://{'/'.join(parts[:fixed])}"
-    if fixed < len(parts):
-        urls = lister.matches(_as_folder(root), [part for part in parts[fixed:] if part])
+    lister = _Lister(address, mark + chained, should_skip)
+    root = f"{scheme}://{'/'.join(parts[:first_wildcard])}"
+    if first_wildcard < len(parts):
+        urls = lister.matches(_as_folder(root), [part for part in parts[first_wildcard:] if part])
     elif first.endswith("/") or (not web and "." not in parts[-1] and lister.is_folder(root)):
         urls = lister.walk(_as_folder(root))
     else:
         return [address]
-    return [lister.at(url) for url in dict.fromkeys(urls)]
+    return [lister.address_of(url) for url in dict.fromkeys(urls)]
 
 
 def _is_chain(address: Address) -> bool:
-    """Such as "zip://*.bin::s3://bucket/a.zip", whose first link has the path."""
+    """Tell whether the URL is a chain that starts with a path, as "zip://*.bin::s3://b/a.zip"."""
     return bool(re.match(r"\w+://[^:]*::\w+(://|::)", address.url))
 
 
@@ -51,20 +55,22 @@ def _as_folder(url: str) -> str:
 
 
 class _Lister:
-    def __init__(self, given: Address, chained: str, is_passed: Callable[[str, str], bool]) -> None:
-        self._given, self._chained, self._is_passed = given, chained, is_passed
+    def __init__(
+        self, given: Address, chained: str, should_skip: Callable[[str, str], bool]
+    ) -> None:
+        self._given, self._chained, self._should_skip = given, chained, should_skip
         self._retrier = Retrier()
         self._listed: dict[str, list[tuple[str, str]]] = {}
 
-    def at(self, url: str) -> Address:
+    def address_of(self, url: str) -> Address:
         return Address(url + self._chained, self._given.access, searched=True)
 
     def is_folder(self, url: str) -> bool:
         def ask() -> bool:
-            system, path = self.at(url).locate()
+            system, path = self.address_of(url).locate()
             return bool(system.isdir(path))
 
-        return self._retrier.run(self.at(url), ask)
+        return self._retrier.run(self.address_of(url), ask)
 
     def matches(self, folder: str, patterns: list[str]) -> Iterator[str]:
         pattern, *rest = patterns
@@ -83,23 +89,23 @@ class _Lister:
 
     def walk(self, folder: str) -> Iterator[str]:
         for base, url in self._children(folder):
-            if not self._is_passed(self.at(url).name, base):
+            if not self._should_skip(self.address_of(url).name, base):
                 yield from self.walk(url) if url.endswith("/") else [url]
 
     def _children(self, folder: str) -> list[tuple[str, str]]:
-        """Base names and URLs. That of a folder ends in a slash."""
-        if folder.count("/") - self._given.url.count("/") > _DEEPEST:
+        """Return the base name and URL of each entry. A subfolder's URL ends in a slash."""
+        if folder.count("/") - self._given.url.count("/") > _MAX_DEPTH:
             raise DownloadError(f"{self._given.name}: its folders have no end; give a glob")
         if folder not in self._listed:
             self._listed[folder] = (
-                web_entries(folder, self.at, self._retrier)
+                web_entries(folder, self.address_of, self._retrier)
                 if is_web(folder)
-                else self._retrier.run(self.at(folder), lambda: self._list(folder))
+                else self._retrier.run(self.address_of(folder), lambda: self._list(folder))
             )
         return self._listed[folder]
 
     def _list(self, folder: str) -> list[tuple[str, str]]:
-        system, path = self.at(folder).locate()
+        system, path = self.address_of(folder).locate()
         prefix, found = _as_folder(path).lstrip("/"), set()
         for entry in system.ls(path, detail=True):
             name = entry["name"].lstrip("/")

@@ -1,4 +1,4 @@
-"""Keeps a job's outputs off the GRIB2 files that it reads."""
+"""Prevents a job's outputs from replacing the GRIB2 files that the job reads."""
 
 import os
 import re
@@ -21,27 +21,33 @@ def protect_sources(
     access: Access,
     others: Iterable[StrPath | None] = (),
 ) -> Sources:
-    """`protect_inputs` for sources and other inputs. Returns the sources, fit to iterate again."""
-    is_one = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
-    listed = [sources] if is_one else list(sources)  # type: ignore[arg-type]
+    """Raise FileExistsError if an output would replace a source or one of the `others`.
+
+    Return the sources in a form that can be iterated again, since the check consumes an iterator.
+    """
+    is_single = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
+    listed = [sources] if is_single else list(sources)  # type: ignore[arg-type]
 
     def paths(given: Sources) -> Iterator[str]:
-        if is_address(given) and not _local_path(given):  # a server is not listed twice
+        # Do not list a server here, because the job will list it again.
+        if is_address(given) and not _local_path(given):
             yield from _paths_of(Address(given, access))
             return
         for source in expand(given, access)[0]:
             for path in _paths_of(source):
-                # A glob may match the output of the last run, which is passed over and not read.
+                # A glob may match the output of an earlier run. The job skips that file, so it may
+                # be replaced.
                 if not is_searched(source) or _may_be_grib(path):
                     yield path
 
     def all_paths() -> Iterator[str]:
         for given in listed:
-            with suppress(FileNotFoundError):  # the job says so, with `errors` in mind
+            # The job reports a missing source itself, as its `errors` option asks.
+            with suppress(FileNotFoundError):
                 yield from paths(given)
 
     protect_inputs(outputs, chain(others, all_paths()))
-    return sources if is_one else listed  # type: ignore[return-value]
+    return sources if is_single else listed  # type: ignore[return-value]
 
 
 def _local_path(url: str) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 # fsspec applies the settings of all the names of a file system, in this order.
 _ALIASES = (("http", "https"), ("s3", "s3a"), ("gs", "gcs"), ("abfs", "az"), ("sftp", "ssh"))
-# For each file system, the variables that name its server. The first that is set is used.
+# These variables name the server of each file system. The first one that is set is used.
 _VARIABLES = {
     "s3": ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"),
     "gs": ("STORAGE_EMULATOR_HOST",),
@@ -51,7 +51,7 @@ def _endpoint_of_profile(profile: str | None) -> str | None:
     try:
         settings = session.get_scoped_config()
         services = session.full_config.get("services", {}).get(settings.get("services"), {})
-    except BotoCoreError:  # which the download will report
+    except BotoCoreError:  # the download will report this error
         return None
     endpoint: str | None = services.get("s3", {}).get("endpoint_url")
     return endpoint or settings.get("endpoint_url")

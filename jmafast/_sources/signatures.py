@@ -3,7 +3,7 @@
 import re
 from typing import Protocol
 
-#: This many octets are enough to tell: the mark of a tar file ends here.
+#: This many octets are enough to tell the formats apart. A tar file's signature ends here.
 HEAD = 262
 starts_as_grib2 = re.compile(rb"GRIB...\x02", re.DOTALL).match
 _SIGNATURES = {
@@ -18,7 +18,7 @@ _SIGNATURES = {
 
 
 class Sliced(Protocol):
-    """Octets that can be read in any order, wherever they are."""
+    """Octets that can be read by slicing, whether they are in memory or in a file."""
 
     def __len__(self) -> int: ...
     def __getitem__(self, part: slice, /) -> bytes | memoryview: ...

@@ -16,6 +16,7 @@ _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 
 
 def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an uninitialised array, or raise LimitError if it does not fit in memory."""
     try:
         return np.empty(shape, dtype)
     except MemoryError:
@@ -30,6 +31,7 @@ def float_type(dtype: DTypeLike) -> np.dtype[Any]:
 
 
 def checked_out(out: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return the caller's `out` array, after checking that a kernel can write into it."""
     if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
         raise TypeError(f"out must be a plain NumPy array, not {type(out).__name__}")
     if out.dtype != dtype:

@@ -1,18 +1,18 @@
-"""From the octets of a user's file to text, in whichever encoding it was saved."""
+"""Decodes a user's text file, in whichever encoding it was saved."""
 
 import codecs
 import re
 
 from jmafast.errors import FormatError
 
-_MARKS = (  # UTF-32 comes first, since its little-endian mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_BINARY = {
+_BINARY_SIGNATURES = {
     b"PK\x03\x04": "an Excel workbook (.xlsx) or another zip file",
     b"\xd0\xcf\x11\xe0": "an Excel workbook (.xls) or another Office file",
     b"\x1f\x8b": "a gzip file",
@@ -24,15 +24,16 @@ _ADVICE = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _KANA_OR_KANJI = re.compile(r"[ぁ-ヶ一-龠]")
-# Western code pages often pass for CP932, but give lone characters inside words, or a lone
-# half-width kana: Zürich reads as Z, a kanji, ich.
+# Text in a Western code page is often valid CP932 too. It then has single non-ASCII characters
+# inside words, or a single half-width kana: Zürich reads as Z, a kanji, and ich.
 _JAPANESE = re.compile(r"[^\x00-\x7f]{2}|(?<![A-Za-z])[^\x00-\x7f｡-ﾟ](?![a-z])|[点局所市町村]")
-# What CP932 gives for octets that it leaves unassigned.
+# Python's CP932 codec gives these characters for octets that the encoding does not assign.
 _UNASSIGNED = re.compile(r"[\x80\uf8f0-\uf8f3]")
 _HALF_WIDTH = re.compile(r"[｡-ﾟ]")
-_WORDS = re.compile(r"[ぁ-んァ-ヶ]{2}|緯度|経度|北緯|東経|地点")
-_PLACES = re.compile(r"[市町村県駅]|緯度|経度|地点")
-# Half-width kana that spell nothing, and the private area: how CP932 reads GBK and CP949.
+_JAPANESE_WORDS = re.compile(r"[ぁ-んァ-ヶ]{2}|緯度|経度|北緯|東経|地点")
+_PLACE_WORDS = re.compile(r"[市町村県駅]|緯度|経度|地点")
+# GBK and CP949, when read as CP932, give impossible sequences of half-width kana and characters of
+# the private use area.
 _MISSPELT = re.compile(
     r"[｡｢｣､ｦ\ue000-\uf8ff]|(?<![ｦ-ﾟ])[ｯｰﾝ]|(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ"
     r"|(?<![ｷｼﾁﾃﾆﾋﾌﾐﾘﾞﾟ])[ｬｭｮ]|(?<![ｳｸｼﾁﾂﾃﾄﾌﾞ])[ｧ-ｫ]"
@@ -53,20 +54,20 @@ def windows_superset(encoding: str) -> str:
 
 
 def decode(octets: bytes, name: str, encoding: str | None = None) -> str:
-    """The text of the file `name`, without a byte-order mark."""
-    for magic, kind in _BINARY.items():
+    """Return the text of the file `name`, without byte-order marks."""
+    for magic, kind in _BINARY_SIGNATURES.items():
         if octets.startswith(magic):
             raise FormatError(f"{name}: this is {kind}, not text; save the table as CSV")
-    marked = next((codec for mark, codec in _MARKS if octets.startswith(mark)), None)
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if octets.startswith(mark)), None)
     if encoding is None:
         encoding = marked
     if encoding is not None:
-        text = _strictly(octets, name, encoding)
+        text = _decode_strictly(octets, name, encoding)
     elif b"\0" in octets:
-        text = _utf16(octets)
+        text = _decode_utf16(octets)
     else:
-        text = _unmarked(octets, name)
-    # Joined files keep their marks, and DOS ended a file with Ctrl-Z.
+        text = _decode_by_guessing(octets, name)
+    # Concatenated files keep their byte-order marks, and DOS ended a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
@@ -78,7 +79,7 @@ def decode(octets: bytes, name: str, encoding: str | None = None) -> str:
     return text
 
 
-def _strictly(octets: bytes, name: str, encoding: str) -> str:
+def _decode_strictly(octets: bytes, name: str, encoding: str) -> str:
     try:
         return octets.decode(windows_superset(encoding))
     except UnicodeDecodeError as error:
@@ -90,55 +91,59 @@ def _strictly(octets: bytes, name: str, encoding: str) -> str:
         ) from None
 
 
-def _attempt(octets: bytes, encoding: str) -> str:
+def _decode_or_empty(octets: bytes, encoding: str) -> str:
     try:
         return octets.decode(encoding)
     except UnicodeDecodeError:
         return ""
 
 
-def _utf16(octets: bytes) -> str:
-    """The reading with more ASCII in it, or else one that keeps the NULs, to be refused."""
-    texts = [_attempt(octets, codec) for codec in ("utf-16-le", "utf-16-be")]
+def _decode_utf16(octets: bytes) -> str:
+    """Decode UTF-16 in the byte order that gives more ASCII.
+
+    If neither order gives much, return a text that keeps the NULs, which `decode` then refuses.
+    """
+    texts = [_decode_or_empty(octets, codec) for codec in ("utf-16-le", "utf-16-be")]
     count, text = max((len(text.encode("ascii", "ignore")), text) for text in texts)
     return text if count > len(text) // 20 else octets.decode("utf-8", "replace")
 
 
-def _may_be_foreign(octets: bytes, sjis: str) -> bool:
-    """Whether text that passes for CP932 is as likely to be GBK or CP949."""
-    if not (_attempt(octets, "gbk") or _attempt(octets, "cp949")):
+def _may_be_chinese_or_korean(octets: bytes, sjis: str) -> bool:
+    """Tell whether text that is valid CP932 is just as likely to be GBK or CP949."""
+    if not (_decode_or_empty(octets, "gbk") or _decode_or_empty(octets, "cp949")):
         return False
-    # Their everyday characters have both octets above 0xA0, and those of CP932 do not.
+    # The common characters of GBK and CP949 have both octets above 0xA0, unlike those of CP932.
     pairs = re.findall(rb"[\x81-\xfe].", octets, re.DOTALL)
     return 3 * sum(min(pair) > 0xA0 for pair in pairs) > 2 * len(pairs) or bool(
         _MISSPELT.search(sjis)
     )
 
 
-def _unmarked(octets: bytes, name: str) -> str:
+def _decode_by_guessing(octets: bytes, name: str) -> str:
+    """Guess the encoding of text that has no byte-order mark. Raise if it is ambiguous."""
     text = octets.decode("utf-8", "replace")
     damaged = text.count("\ufffd") - octets.count("\ufffd".encode())
     if not damaged and not text.isascii() and max(text) < "\u0800" and _PHONETIC.search(text):
         raise FormatError(f"{name}: the text could be utf-8, gbk or cp949; {_ADVICE}")
     if not damaged or _CONTROL.search(text.rstrip("\x1a")):
         return text
-    sjis, euc = _attempt(octets, "cp932"), _attempt(octets, "euc-jp")
+    sjis, euc = _decode_or_empty(octets, "cp932"), _decode_or_empty(octets, "euc-jp")
     if not euc and len(_KANA_OR_KANJI.findall(text)) > 2 * damaged:
-        return _strictly(octets, name, "utf-8")  # damaged UTF-8 can pass for CP932
+        return _decode_strictly(octets, name, "utf-8")  # damaged UTF-8 can pass for CP932
     if _UNASSIGNED.search(sjis) or not _JAPANESE.search(sjis):
         sjis = ""
-    # Chinese and Korean pass for EUC-JP, so kanji alone do not prove it.
-    # GBK even has its kana in the same places.
-    if _WORDS.search(euc):
-        if _PLACES.search(_attempt(octets, "gbk")) and not _PLACES.search(euc):
+    # Chinese and Korean text is valid EUC-JP too, so kanji alone do not prove EUC-JP. GBK even has
+    # the same codes for kana.
+    if _JAPANESE_WORDS.search(euc):
+        if _PLACE_WORDS.search(_decode_or_empty(octets, "gbk")) and not _PLACE_WORDS.search(euc):
             raise FormatError(f"{name}: the text could be either gbk or euc-jp; {_ADVICE}")
         return euc
     if sjis and euc:
-        # Read in the other's place, either encoding turns into half-width kana.
+        # Either encoding turns into half-width kana when it is decoded as the other.
         if _HALF_WIDTH.search(euc) and not _HALF_WIDTH.search(sjis):
             return sjis
         raise FormatError(f"{name}: the text could be either cp932 or euc-jp; {_ADVICE}")
-    if sjis and not _WORDS.search(sjis) and _may_be_foreign(octets, sjis):
+    if sjis and not _JAPANESE_WORDS.search(sjis) and _may_be_chinese_or_korean(octets, sjis):
         raise FormatError(f"{name}: the text could be cp932, gbk or cp949; {_ADVICE}")
     if sjis:
         return sjis

@@ -5,6 +5,7 @@ from typing import Any
 
 
 def require(module: str, extra: str) -> Any:
+    """Import an optional module. If it is absent, the error names the extra to install."""
     try:
         return import_module(module)
     except ModuleNotFoundError as error:

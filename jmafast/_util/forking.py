@@ -17,7 +17,7 @@ __all__ = ["ForkSafeLock", "cached_property"]
 class ForkSafeLock:
     """A re-entrant lock between the threads of one process. It is free in a forked child.
 
-    The child may see a change half made, so the guarded code must publish a result in one step.
+    The child may see a half-made change, so the guarded code must store its result in one step.
     """
 
     __slots__ = ("_by_process",)
@@ -25,7 +25,7 @@ class ForkSafeLock:
     def __init__(self) -> None:
         self._by_process: dict[int, threading.RLock] = {}
 
-    def _own(self) -> "threading.RLock":
+    def _lock_of_this_process(self) -> "threading.RLock":
         process = os.getpid()
         # setdefault is atomic, so two threads that arrive together get the same lock.
         return self._by_process.get(process) or self._by_process.setdefault(
@@ -33,12 +33,12 @@ class ForkSafeLock:
         )
 
     def __enter__(self) -> None:
-        self._own().acquire()
+        self._lock_of_this_process().acquire()
 
     def __exit__(self, *exception: object) -> None:
         # A child that was forked inside the block leaves it without having taken its own lock.
         with suppress(RuntimeError):
-            self._own().release()
+            self._lock_of_this_process().release()
 
 
 if TYPE_CHECKING or sys.version_info >= (3, 12):

@@ -11,9 +11,9 @@ _SIZE = r"((?:[0-9]*\.)?[0-9]+(?:e[0-9]{1,2})?)([kmgt]?)i?b?"
 
 
 class Limits:
-    """Adjust by assignment, for example `jmafast.limits.points = 500_000_000`.
+    """The bounds on one input. Assign to change one: `jmafast.limits.points = 500_000_000`.
 
-    Each starts from an environment variable, such as `JMAFAST_LIMIT_POINTS`, if that is set.
+    Each bound starts from an environment variable, such as `JMAFAST_LIMIT_POINTS`, if that is set.
     """
 
     __slots__ = (
@@ -31,8 +31,9 @@ class Limits:
         self.points = 150_000_000
         #: Fields that a job takes from one source. A year of JRA-3Q `anl_p` has 61,320.
         self.fields = 250_000
-        #: Bytes of a compressed source or a stream that are held at once, which is at least one
-        #: message; and bytes of it that are not GRIB. An MSM run's message has 69 million.
+        #: Bytes of a compressed source or a stream that are in memory at once, which must hold at
+        #: least one message. This also bounds the source's bytes that are not GRIB. An MSM run's
+        #: message has 69 million.
         self.decompressed_bytes = 160 * 2**20
         #: How many times its own size a source may decompress to, once past `decompressed_bytes`.
         self.expansion = 2000
@@ -53,7 +54,7 @@ class Limits:
 
 
 def read_limit(name: str, text: str) -> int:
-    """Such as 500_000_000, 5e8 or 2G."""
+    """Parse the value of a limit, such as 500_000_000, 5e8 or 2G."""
     if name not in Limits.__slots__:
         raise ValueError(f"there is no limit {name!r}; there are {', '.join(Limits.__slots__)}")
     plain = re.sub("[_, ]", "", text.lower())
@@ -87,6 +88,7 @@ def how_to_raise(limit: str) -> str:
 
 
 def exceeded(where: str, what: str, limit: str) -> LimitError:
+    """Return the error for an input that exceeds `limit`. `what` says how large the input is."""
     return LimitError(
         f"{where}: {what}, more than the limit of {getattr(limits, limit):,}; "
         f"if that is right, {how_to_raise(limit)}"

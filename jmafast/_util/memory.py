@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit, before it starts."""
+"""Refuses work that cannot fit in memory, before the work starts."""
 
 import os
 import sys
@@ -7,11 +7,11 @@ from contextlib import suppress
 from jmafast._util.limits import how_to_raise, limits
 from jmafast.errors import LimitError
 
-_TRIVIAL = 64 * 2**20  # not worth asking the system about
+_ALWAYS_FITS = 64 * 2**20  # for fewer bytes than this, we do not ask the system
 
 
 def available() -> float:
-    """Bytes that this process can still use, as far as the system tells."""
+    """Return the bytes that this process can still use, as far as the system reports them."""
     if limits.result_bytes is not None:
         return limits.result_bytes
     if sys.platform == "win32":
@@ -35,8 +35,9 @@ def available() -> float:
 def _available_on_windows() -> float:
     import ctypes
 
-    # MEMORYSTATUSEX: its own size and the load, in 32 bits each; then the total and the available
-    # physical memory, commit limit and address space; and a reserved member.
+    # MEMORYSTATUSEX begins with its own size and the memory load, in 32 bits each. Then come the
+    # total and the available amount of physical memory, of the commit limit and of the address
+    # space. The last member is reserved.
     status = (ctypes.c_uint64 * 8)(64)
     if not ctypes.CDLL("kernel32").GlobalMemoryStatusEx(status):
         return float("inf")
@@ -44,7 +45,8 @@ def _available_on_windows() -> float:
 
 
 def check_fits(size: int, what: str, advice: str) -> None:
-    if (size > _TRIVIAL or limits.result_bytes is not None) and size > (room := available()):
+    """Raise LimitError if `size` bytes are not available. `what` and `advice` go in the message."""
+    if (size > _ALWAYS_FITS or limits.result_bytes is not None) and size > (room := available()):
         raise LimitError(
             f"{what} needs {size / 1e9:.3g} GB, but {room / 1e9:.3g} GB are available"
             f"; {advice}. If there is more, {how_to_raise('result_bytes')}"

@@ -1,4 +1,4 @@
-"""What users call their points, areas and columns, made fit for files, pictures and terminals."""
+"""Makes users' names of points, areas and columns safe for files, pictures and terminals."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from jmafast._util.arrays import Array
 
-# No encoding has a lone surrogate, and libraries in C end a text at a null.
+# No encoding can store a lone surrogate, and C libraries end a string at a null character.
 _UNSTORABLE = r"[\0\ud800-\udfff]"
 # Terminals obey control characters, fonts lack them, and XML forbids them.
 _UNPRINTABLE = r"[\0-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
 _NOT_IN_FILE_NAMES = r'[\0-\x1f\x7f<>:"/\\|?*\ud800-\udfff]'
-# Windows takes these for devices, whatever suffix follows.
+# Windows treats these names as devices, whatever suffix follows.
 _DEVICE = r"(?i)(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³])(?= *(\.|\Z))"
-_LONGEST = 60  # characters, of up to four octets each
+_MAX_STEM_LENGTH = 60  # characters, of up to four octets each
 
 
 def _escape(found: re.Match[str]) -> str:
@@ -25,44 +25,48 @@ def _escape(found: re.Match[str]) -> str:
 
 
 def storable(names: Iterable[str]) -> Array:
-    """As a column or coordinate. What a file cannot hold is spelt as Python would."""
+    """Return names as an array for a column or coordinate, escaping what a file cannot hold."""
     import numpy as np  # here, because the command needs this module before it loads NumPy
 
-    spelt = [name if name.isprintable() else re.sub(_UNSTORABLE, _escape, name) for name in names]
-    return np.array(spelt, object)
+    escaped = [name if name.isprintable() else re.sub(_UNSTORABLE, _escape, name) for name in names]
+    return np.array(escaped, object)
 
 
 def printable(text: str) -> str:
-    """With all control characters but the newline spelt as Python would."""
+    """Return the text with Python's escapes for all control characters except the newline."""
     return re.sub(_UNPRINTABLE, _escape, text)
 
 
 def one_line(name: str) -> str:
+    """Return a printable name on one line: line breaks and tabs become spaces."""
     return printable(re.sub(r"[\0-\x1f\x85\u2028\u2029]", " ", name))
 
 
 def short_label(name: str) -> str:
-    """Short enough to leave room for the picture. Long names often differ only at the end."""
+    """Shorten a name to leave room for the picture.
+
+    The end is kept, because long names often differ only there.
+    """
     text = one_line(name)
     return text if len(text) <= 36 else f"{text[:24]}…{text[-11:]}"
 
 
 def folded(name: str) -> str:
-    """The same for names that Windows or macOS takes for one file."""
+    """Return a key that is equal for names that Windows or macOS treats as the same file."""
     return unicodedata.normalize("NFD", name).casefold()
 
 
 def is_file_name(name: str) -> bool:
-    """Whether every system can give this name to a file that is not hidden."""
+    """Tell whether every system accepts this name for a file that is not hidden."""
     is_refused = re.search(_NOT_IN_FILE_NAMES, name) or re.match(_DEVICE, name)
     return not is_refused and name == name.strip(". ") and 0 < len(name.encode()) < 256
 
 
 def file_stems(names: Iterable[str]) -> list[str]:
-    """Safe on every file system, and distinct even where case is ignored."""
+    """Return a file stem for each name, safe on every system and distinct in any letter case."""
     stems, taken = [], set()
     for number, name in enumerate(names, 1):
-        stem = re.sub(_NOT_IN_FILE_NAMES, "_", name)[:_LONGEST].strip(". ") or str(number)
+        stem = re.sub(_NOT_IN_FILE_NAMES, "_", name)[:_MAX_STEM_LENGTH].strip(". ") or str(number)
         if device := re.match(_DEVICE, stem):
             stem = f"{device[0]}_{number}{stem[device.end() :]}"
         while folded(stem) in taken:

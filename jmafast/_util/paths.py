@@ -48,25 +48,25 @@ def protect_inputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath |
     replaced = {key: each for each in outputs if each and (key := _file_id(each))}
     if not replaced:
         return
-    known: dict[str, list[_FileId | None]] = {}
+    folders_above: dict[str, list[_FileId | None]] = {}
 
-    def holders(path: StrPath) -> Iterator[_FileId | None]:
-        """The folders above a name, and those above the file that it links to."""
+    def enclosing_folders(path: StrPath) -> Iterator[_FileId | None]:
+        """Yield the folders above a path, and the folders above the file that it links to."""
         for name in (path, os.path.realpath(path)) if os.path.islink(path) else (path,):
-            if (parent := os.path.dirname(name)) not in known:
+            if (parent := os.path.dirname(name)) not in folders_above:
                 real = Path(os.path.realpath(parent))
-                known[parent] = [_file_id(each) for each in (real, *real.parents)]
-            yield from known[parent]
+                folders_above[parent] = [_file_id(each) for each in (real, *real.parents)]
+            yield from folders_above[parent]
 
-    around = {key: each for each in replaced.values() for key in holders(each)}
+    outputs_by_folder = {key: each for each in replaced.values() for key in enclosing_folders(each)}
     for given in inputs:
         if not given or (own := _file_id(given)) is None:
             continue
         if own in replaced:
             output, relation = replaced[own], "is"
-        elif own in around:
-            output, relation = around[own], "is part of"
-        elif holder := next((key for key in holders(given) if key in replaced), None):
+        elif own in outputs_by_folder:
+            output, relation = outputs_by_folder[own], "is part of"
+        elif holder := next((key for key in enclosing_folders(given) if key in replaced), None):
             output, relation = replaced[holder], "holds"
         else:
             continue
@@ -75,14 +75,18 @@ def protect_inputs(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath |
 
 
 def _file_id(path: StrPath) -> _FileId | None:
-    """None for what is absent, and for a device or pipe, which writing does not replace."""
+    """Return what identifies a file or folder, whichever path leads to it.
+
+    Return None for an absent path, and for a device or pipe, which writing does not replace.
+    """
     try:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
     if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
         return None
-    return status.st_dev, status.st_ino or os.path.realpath(path)  # some drives number no files
+    # Some drives give their files no inode number.
+    return status.st_dev, status.st_ino or os.path.realpath(path)
 
 
 @contextmanager
@@ -122,7 +126,10 @@ def replacing(path: StrPath, overwrite: bool = True) -> Iterator[Path]:
 
 
 def remove_folder(folder: Path) -> None:
-    """Remove a draft, though a thread that was starting at Ctrl-C may still add a file to it."""
+    """Remove an unfinished folder.
+
+    This tries several times, because a thread that was starting at Ctrl-C may still add a file.
+    """
     import shutil
 
     for pause in _PAUSES:
@@ -145,7 +152,8 @@ def move_if_absent(draft: Path, target: Path) -> None:
             return os.link(draft, target)
     if not os.path.lexists(target):
         try:
-            return move(draft, target)  # which never puts a folder over one that holds anything
+            # A rename never replaces a folder that is not empty.
+            return move(draft, target)
         except OSError:
             if not os.path.lexists(target):
                 raise
@@ -179,9 +187,10 @@ def _exchange(one: Path, other: Path) -> bool:
 
 
 def move(source: StrPath, target: StrPath) -> None:
-    """`os.replace`. Windows refuses that while either file is open, or a file in either folder.
+    """Rename as `os.replace` does, and on Windows try again for a moment if that is refused.
 
-    A virus scanner or another job's read soon ends, so it is tried again for a moment.
+    Windows refuses while either file is open, or a file in either folder. The cause is usually
+    brief, such as a virus scanner or another job's read.
     """
     if sys.platform != "win32":
         return os.replace(source, target)

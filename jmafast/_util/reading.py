@@ -12,6 +12,7 @@ class Readable(Protocol):
 
 
 def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
+    """Return the content of a stream, or raise LimitError if it exceeds `allowed` bytes."""
     content = io.BytesIO()
     try:
         while chunk := file.read(2**20):
@@ -22,4 +23,5 @@ def read_at_most(file: Readable, allowed: int, name: str) -> memoryview:
     except MemoryError:
         raise LimitError(f"{name}: the content does not fit in memory") from None
     finally:
-        content.close()  # or a kept exception would keep all that was read
+        # Otherwise an exception that the caller keeps would keep all that was read in memory.
+        content.close()

@@ -1,18 +1,18 @@
-"""The cells of CSV text, as spreadsheets write and read them."""
+"""Reads and writes the cells of CSV text as spreadsheets do."""
 
 import re
 import unicodedata
 from collections.abc import Iterator
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_NOT_TEXT = (
+_CONVERTED_BY_SPREADSHEETS = (
     rf"(?is)[=+\-@].*|[(.$¥]?[0-9][0-9 .,:/%()+e年月日時分-]*|true|false"
     rf"|{_MONTH}[ /-]?[0-9]+|[0-9]+[ /-]?{_MONTH}"
 )
 
 
 def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The line number and trimmed cells of each row that is not blank.
+    """Yield the line number and the trimmed cells of each row that is not blank.
 
     Unlike `csv`, this allows spaces around quoted cells, and a quote that is never closed stays
     in its cell and does not swallow the rows below.
@@ -36,12 +36,12 @@ def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def is_fence(cells: list[str]) -> bool:
-    """Whether the row is the ``` that Markdown puts round a pasted table."""
+    """Tell whether the row is the ``` that Markdown puts around a pasted table."""
     return bool(re.fullmatch(r"```\w*", cells[0])) and not any(cells[1:])
 
 
 def ungrouped(number: str) -> str:
-    """Without the thousands separators that can be nothing else: 1 234, 1'234 or 1.234,5."""
+    """Remove thousands separators that can mean nothing else, as in 1 234, 1'234 or 1.234,5."""
     match = re.fullmatch(
         r"-?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\1[0-9]{3})*(?:([.,])[0-9]+)?", number
     )
@@ -51,14 +51,14 @@ def ungrouped(number: str) -> str:
 
 
 def as_cell(text: str) -> str:
-    """A CSV cell that a spreadsheet shows as this text.
+    """Return a CSV cell that a spreadsheet shows as exactly this text.
 
-    It would run "=A1" as a formula, drop the zeros of "007" and make a date of "1-2". A leading
-    apostrophe stops that. Plain whole numbers, such as station numbers, come to no harm.
+    A spreadsheet would run "=A1" as a formula, drop the zeros of "007" and make a date of "1-2".
+    A leading apostrophe prevents that. Plain whole numbers, such as station numbers, need none.
     """
     plain = unicodedata.normalize("NFKC", text).strip()
     if text.isascii() and text.isdigit() and len(text) < 12 and (text == "0" or text[0] != "0"):
         return text
-    if re.fullmatch(_NOT_TEXT, plain):
+    if re.fullmatch(_CONVERTED_BY_SPREADSHEETS, plain):
         text = f"'{text}"
     return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text

@@ -1,6 +1,6 @@
 """Reads times and zones as people type them.
 
-`datetime.fromisoformat` is not the first resort, because it takes any character for the "T": it
+`datetime.fromisoformat` is not used for these, because it takes any character for the "T". It
 reads 2025050509 as a date, and 2025-05-05+09:00 as nine o'clock.
 """
 
@@ -15,11 +15,11 @@ _ZONES = {
     **dict.fromkeys(("utc", "gmt", "z", "協定世界時", "世界時"), UTC),
     **dict.fromkeys(("jst", "日本時間", "日本標準時"), JST),
 }
-#: The year before each era's first.
+#: Maps each Japanese era to the year before its first year.
 _ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "s": 1925}
 _EXAMPLES = "write it in ISO 8601, or as 2025/5/5 9:00 JST, 202505050900 or 2025年5月5日9時"
 
-# The patterns are compiled on first use, which keeps them out of the time to import.
+# The patterns are compiled on first use, so that they do not slow the import.
 _OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d)(?::?([0-5]\d(?:\.\d+)?))?)?"
 _YEAR = rf"(?:(\d{{4}})|({'|'.join(_ERAS)}) ?(\d\d?|元))"
 _DATE = (
@@ -36,18 +36,18 @@ _CLOCKS = (
 
 
 class BareDate(datetime):
-    """The midnight that begins a day, which was given without a time."""
+    """A date that was given without a time. Its value is the midnight that begins the day."""
 
 
-def _plain(text: str) -> str:
-    """In half-width and lower case, with single spaces and one kind of dash."""
+def _normalised(text: str) -> str:
+    """Return the text in half-width and lower case, with single spaces and one kind of dash."""
     text = unicodedata.normalize("NFKC", text).lower()
     return " ".join(re.sub("[\u2010-\u2015\u2212]", "-", text).split())
 
 
 def read_zone(text: str) -> tzinfo:
-    """A zone's name, or an offset. "UTC+9" is east of Greenwich, unlike in POSIX's TZ."""
-    plain = _plain(text)
+    """Parse a zone's name or offset. "UTC+9" is east of Greenwich, unlike in POSIX's TZ."""
+    plain = _normalised(text)
     if plain in _ZONES:
         return _ZONES[plain]
     if (match := re.fullmatch(rf"(?:utc|gmt)? ?{_OFFSET}", plain)) and int(match[2]) < 24:
@@ -72,9 +72,9 @@ def read_zone(text: str) -> tzinfo:
 
 
 def read_time(text: str) -> datetime:
-    """With the zone that the text gives, or none. A date alone gives a `BareDate`."""
+    """Parse a time, which is naive unless the text has a zone. A date gives a `BareDate`."""
     try:
-        day, rest = _split_date(_plain(text))
+        day, rest = _split_date(_normalised(text))
         moment, rest = _split_clock(day, rest)
         return _in_zone(moment, rest) if rest else moment
     except (ValueError, OverflowError) as error:
@@ -82,6 +82,7 @@ def read_time(text: str) -> datetime:
 
 
 def _split_date(text: str) -> tuple[date, str]:
+    """Return the date that the text begins with, and the rest of the text."""
     if match := re.match(_DATE, text):
         year, era, of_era, *others = match.groups()
         if era:
@@ -106,7 +107,8 @@ def _split_date(text: str) -> tuple[date, str]:
 
 
 def _split_clock(day: date, text: str) -> tuple[datetime, str]:
-    # Any one mark may stand for the "T", except a plus, which begins an offset.
+    """Return `day` at the time of day that the text begins with, and the rest of the text."""
+    # Any one character may stand for the "T", except a plus sign, which begins an offset.
     before = r"(?:[^\d+午]|, | [t-] )? ?(午前|午後)? ?"
     for clock in _CLOCKS:
         if match := re.match(rf"{before}{clock}(?![\d:.])(?: ?([ap]m)\b)?", text):
@@ -131,7 +133,7 @@ def _split_clock(day: date, text: str) -> tuple[datetime, str]:
 
 
 def _in_zone(moment: datetime, text: str) -> datetime:
-    """A text may give its zone twice, as "+09:00 (JST)" does, if both say the same."""
+    """Give `moment` the zone in the text. Two that agree, as in "+09:00 (JST)", are allowed."""
     zone = rf"(?:(?:utc|gmt) ?)?{_OFFSET}|[a-z]+/[a-z_/-]+|{'|'.join(_ZONES)}"
     if re.sub(zone, "", text).strip(" ()[]") or not re.search(zone, text):
         raise ValueError(f"{text.strip()!r} is not a time of day or a known zone; {_EXAMPLES}")

@@ -1,4 +1,4 @@
-"""Times, steps and zones as callers give them. Inside, a time is whole seconds since 1970."""
+"""Converts callers' times, steps and zones. Internally, a time is whole seconds since 1970."""
 
 import math
 import re
@@ -28,7 +28,7 @@ _UNITS = {
 
 
 def parse_time(time: Time) -> datetime:
-    """With the zone that it was given, or none."""
+    """Return a time as a datetime, which is naive unless the time was given with a zone."""
     if isinstance(time, np.datetime64):
         time = str(time if time.dtype == "datetime64[D]" else time.astype("datetime64[s]"))
     if isinstance(time, str):
@@ -39,13 +39,13 @@ def parse_time(time: Time) -> datetime:
 
 
 def as_time(time: Time) -> datetime:
-    """An aware datetime. A time without a zone is UTC, never the machine's local time."""
+    """Return an aware datetime. A time without a zone is UTC, never the machine's local time."""
     time = parse_time(time)
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def as_seconds(length: Step, what: str = "step") -> int:
-    """From a timedelta, hours, or a text such as "12", "3h", "30min" or "1d"."""
+    """Convert a timedelta, hours, or a text such as "12", "3h", "30min" or "1d" to seconds."""
     if isinstance(length, np.timedelta64):
         seconds = float(length / np.timedelta64(1, "s"))
     elif isinstance(length, timedelta):
@@ -65,7 +65,7 @@ def as_seconds(length: Step, what: str = "step") -> int:
 
 
 def length_text(seconds: int) -> str:
-    """As `as_seconds` reads it."""
+    """Return a duration as a text that `as_seconds` can read, such as "3h"."""
     unit = next(unit for unit in ("h", "min", "s") if not seconds % _UNITS[unit])
     return f"{seconds // _UNITS[unit]}{unit}"
 

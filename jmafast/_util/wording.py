@@ -1,4 +1,4 @@
-"""Lists and places in messages."""
+"""Formats lists, skipped inputs and locations for messages."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,7 @@ from jmafast.errors import JmafastError, JmafastWarning, Skipped
 
 
 def first_few(items: Iterable[str], most: int = 6) -> str:
+    """Join the first `most` items with commas, and say how many more there are."""
     listed = list(items)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
@@ -26,13 +27,14 @@ def warn_skipped(
 
 
 def failure(source: str, error: Exception) -> Skipped:
+    """Return the record of a source that is skipped because of `error`."""
     if isinstance(error, OSError):
         return Skipped(source, f"{source}: {error.strerror or error}")
     return Skipped(source, str(error))
 
 
 def located(error: JmafastError, where: str) -> JmafastError:
-    """The error with its file and field, which the parsers and kernels do not know."""
+    """Return the error with its file and field in front, which parsers and kernels do not know."""
     if where and error.where is None:
         error = type(error)(f"{where}, {error}")
         error.where = where

@@ -43,7 +43,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", parser_class=parser_class)
     # The other commands' parsers and imports would only delay the chosen one.
     for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
-        # No abbreviations: one that works today would break when a later option shares it.
+        # Abbreviations are refused, because a new option could make a working one ambiguous.
         command = commands.add_parser(name, help=_COMMANDS[name], allow_abbrev=False)
         if name == chosen:
             module = import_module(f"jmafast.cli._{name.replace('-', '_')}")
@@ -59,14 +59,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _restart_in_utf8()
         _buffer_output()
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Japanese names in any locale
+    # Japanese names must be printable in any locale.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _quick_imports() if argv is None else nullcontext():
             arguments = _parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
-            # pyparsing's are of both kinds, and older versions of matplotlib give dozens.
+            # pyparsing's deprecation warnings are UserWarnings too, and older versions of
+            # matplotlib cause dozens of them.
             warnings.filterwarnings("ignore", "", DeprecationWarning, "matplotlib|pyparsing")
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
             status: int = arguments.run(arguments)
@@ -82,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except OSError:
             _discard_output()
         return 1
-    except ValueError as error:  # the library's word for a wrong argument
+    except ValueError as error:  # the library raises this for a wrong argument
         report(error)
         return 2
     except KeyboardInterrupt:
@@ -92,7 +94,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _quick_imports() -> Iterator[None]:
-    """For a process that is the command alone. Parsing imports the command, and NumPy with it."""
+    """Speed up the imports that parsing causes: those of the command and of NumPy.
+
+    This changes the whole process, so it is used only when the process is the command itself.
+    """
     if "numpy" not in sys.modules:
         # No command needs BLAS, whose idle threads would spin for 0.1 s on the other cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -101,7 +106,7 @@ def _quick_imports() -> Iterator[None]:
     try:
         yield
     finally:
-        # What has been imported lives to the end, so the collector need never look at it.
+        # Imported objects live until the process ends, so the garbage collector can ignore them.
         gc.freeze()
         atexit.register(gc.freeze)
         if was_collecting:
@@ -109,13 +114,13 @@ def _quick_imports() -> Iterator[None]:
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    said = io.StringIO()  # argparse would hide a failure to write the help
+    help_text = io.StringIO()  # argparse would hide a failure to write the help
     try:
-        with redirect_stdout(said):
+        with redirect_stdout(help_text):
             return _parser(argv[0] if argv else None).parse_args(argv)
     finally:
-        if said.tell():
-            print(said.getvalue(), end="", flush=True)
+        if help_text.tell():
+            print(help_text.getvalue(), end="", flush=True)
 
 
 class _Output(io.FileIO):
@@ -123,13 +128,16 @@ class _Output(io.FileIO):
         try:
             return super().write(octets)
         except OSError as error:
-            if error.errno == errno.EINVAL and sys.platform == "win32":  # its word for EPIPE
+            # Windows reports a closed pipe as EINVAL.
+            if error.errno == errno.EINVAL and sys.platform == "win32":
                 raise BrokenPipeError(errno.EPIPE, "Broken pipe") from None
             raise
 
 
 def _buffer_output() -> None:
-    """Under PYTHONUNBUFFERED, a write that fits the disk only in part would pass for whole.
+    """Give standard output a buffer if it has none.
+
+    Under PYTHONUNBUFFERED, a write that only partly fits on the disk would seem to succeed.
 
     On Windows, a pipe or file is always wrapped, to tell a closed pipe from other failures.
     """
@@ -140,9 +148,10 @@ def _buffer_output() -> None:
 
 
 def _restart_in_utf8() -> None:
-    """Where Python is held to ASCII, it can neither read Japanese arguments nor name such files.
+    """Restart Python in UTF-8 mode if its file system encoding is ASCII.
 
-    That is fixed when it starts. A program that merely calls `main` is never run again.
+    With ASCII, Python can neither read Japanese arguments nor open such files, and the encoding
+    cannot change after start-up. Another program that only calls `main` is never restarted.
     """
     if sys.getfilesystemencoding() != "ascii" or not sys.executable:
         return
@@ -155,7 +164,7 @@ def _restart_in_utf8() -> None:
 
 @contextmanager
 def _terminated_as_interrupted() -> Iterator[None]:
-    """A scheduler's SIGTERM gets the same clean-up as Ctrl-C."""
+    """Treat SIGTERM, which a scheduler sends, as Ctrl-C, so that the same clean-up runs."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -167,5 +176,5 @@ def _terminated_as_interrupted() -> Iterator[None]:
 
 
 def _discard_output() -> None:
-    """Or Python's own flush at exit would fail again, with a traceback."""
+    """Send standard output to the null device, so that Python's flush at exit cannot fail."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

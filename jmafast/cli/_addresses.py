@@ -23,9 +23,10 @@ def _option(text: str) -> tuple[str, Any]:
     import json
 
     key, equals, value = text.partition("=")
-    if not (key and equals):  # the text is not repeated: it may be a secret
+    if not (key and equals):  # the message omits the text, which may be a secret
         raise argparse.ArgumentTypeError("write it as KEY=VALUE, such as anon=true")
-    if key not in ("key", "secret", "token", "username", "password"):  # text, even if all digits
+    # These values stay text, even if they are all digits.
+    if key not in ("key", "secret", "token", "username", "password"):
         with suppress(ValueError):
             return key, json.loads(value.lower() if value in ("True", "False") else value)
     return key, value

@@ -29,7 +29,7 @@ from jmafast.climate.formats.has import check_header
 from jmafast.climate.inputs.library import input_paths, table_paths
 from jmafast.climate.physics.formulas import MODELS
 
-_DEFAULT_POINT = 35.658, 139.741  # the Go program's
+_DEFAULT_POINT = 35.658, 139.741  # the default of the official Go program
 
 
 def _boolean(text: str) -> bool:
@@ -39,6 +39,7 @@ def _boolean(text: str) -> bool:
 
 
 def _last_hour(text: str) -> datetime:
+    """Parse --end. A date without a time means 23:00 of that day."""
     time = parse_time(text)
     if isinstance(time, BareDate):
         return datetime(time.year, time.month, time.day, 23, tzinfo=time.tzinfo)
@@ -50,7 +51,7 @@ def _any_case(choices: tuple[str, ...]) -> dict[str, Any]:
 
 
 class _StatedFormat(StoreOnce):
-    """Tells `-f CSV`, which wins over a suffix, from the default."""
+    """Records that -f was given, because `-f CSV` overrides a suffix and the default does not."""
 
     def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
         super().__call__(parser, arguments, value, flag)
@@ -120,7 +121,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError("--plot draws one site, so it cannot go with --sites")
         format_of(arguments.plot, True, ["figure"])
     if arguments.sites:
-        return _many(arguments, options)
+        return _run_many_sites(arguments, options)
     point = [*(arguments.lat or ()), *(arguments.lon or ())] or _DEFAULT_POINT
     if len(point) != 2:
         raise ValueError("give both LAT and LON, as two numbers with a point for decimals")
@@ -141,9 +142,11 @@ def run(arguments: argparse.Namespace) -> int:
         progress=progress,
         **options,
     )
-    protect_inputs(outputs, input_paths(Settings(**options)))  # with what was just downloaded
-    _describe(weather, arguments.log)
-    if arguments.plot:  # first, since a reader of standard output may stop early
+    # This check comes after the calculation, so that it covers files that were just downloaded.
+    protect_inputs(outputs, input_paths(Settings(**options)))
+    _report_site(weather, arguments.log)
+    # Draw first, because a reader of standard output may stop the command early.
+    if arguments.plot:
         write(Views(figure=lambda: draw_summary(summary_of(weather))), arguments.plot, True)
     weather.write(
         arguments.output or sys.stdout.buffer, arguments.file, has_header=arguments.has_header
@@ -151,7 +154,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _many(arguments: argparse.Namespace, options: Any) -> int:
+def _run_many_sites(arguments: argparse.Namespace, options: Any) -> int:
     if arguments.lat is not None or not arguments.output:
         raise ValueError("--sites takes -o FOLDER, and no LAT LON")
     _check_header(arguments)
@@ -175,9 +178,10 @@ def _many(arguments: argparse.Namespace, options: Any) -> int:
     protect_inputs(paths, chain([arguments.sites], input_paths(settings)))
     protect_sources(paths, arguments.sunshine or [], Access())
     for weather in results:
-        protect_inputs([paths[weather.index]], table_paths(settings))  # they may be new
+        # The height tables may have been downloaded since the first check.
+        protect_inputs([paths[weather.index]], table_paths(settings))
         weather.write(paths[weather.index], arguments.file, has_header=arguments.has_header)
-        _describe(weather, arguments.log)
+        _report_site(weather, arguments.log)
     return 1 if len(results.skipped) == len(stems) else 0
 
 
@@ -187,7 +191,7 @@ def _check_header(arguments: argparse.Namespace) -> None:
         report("HASP misreads the radiation unless told its units; --has-header does so", "note")
 
 
-def _describe(weather: climate.Weather, log: str) -> None:
+def _report_site(weather: climate.Weather, log: str) -> None:
     if log == "CRITICAL":
         return
     source = {"api": "from the GSI service", "mesh": "from the 1 km mesh", "given": "as given"}

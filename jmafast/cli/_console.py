@@ -19,6 +19,7 @@ _KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]
 
 
 def _as_flags(keywords: re.Match[str]) -> str:
+    """Rewrite keywords in a message, such as "level=850", as flags, such as "--level 850"."""
     flags = []
     for name, text in re.findall(_KEYWORD, keywords[0]):
         flag = f"--{name.replace('_', '-')}"
@@ -29,12 +30,13 @@ def _as_flags(keywords: re.Match[str]) -> str:
 
 
 def report(problem: object, kind: str = "error") -> None:
+    """Print a message on standard error."""
     if isinstance(problem, OSError) and problem.strerror:
         where = f"{problem.filename}: " if problem.filename else ""
         problem = f"{where}{problem.strerror}"
     elif isinstance(problem, MemoryError):
         problem = "out of memory"
-    # The library names its keywords; here the reader has flags.
+    # The library's messages name Python keywords, but the user of a command needs flags.
     problem = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, str(problem))
     print(printable(f"jmafast: {kind}: {problem}"), file=sys.stderr)
 
@@ -52,7 +54,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Seq
 
 
 def checked(parse: Callable[[str], T]) -> Callable[[str], T]:
-    """An argparse type that keeps the parser's own message."""
+    """Wrap `parse` as an argparse type that shows the message of its ValueError."""
 
     def parser(text: str) -> T:
         try:
@@ -99,7 +101,7 @@ def add_work_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def work_options(arguments: argparse.Namespace) -> tuple[int | None, bool]:
-    """The threads and whether to show progress."""
+    """Return the number of threads, and whether to show progress."""
     progress = sys.stderr.isatty() if arguments.progress is None else arguments.progress
     return arguments.threads, progress
 
@@ -119,6 +121,7 @@ def add_limit_argument(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def raised_limits(arguments: argparse.Namespace) -> Iterator[None]:
+    """Apply the --limit flags for the duration of the block."""
     before = {name: getattr(limits, name) for name, _ in arguments.limit or ()}
     try:
         for name, value in arguments.limit or ():
@@ -130,5 +133,5 @@ def raised_limits(arguments: argparse.Namespace) -> Iterator[None]:
 
 
 def as_source(text: str) -> Any:
-    """An argparse type, by which "-" is standard input."""
+    """Convert an argument to a source, where "-" means standard input."""
     return sys.stdin.buffer if text == "-" else text

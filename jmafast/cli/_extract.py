@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _variable(text: str) -> Any:
-    """From [COLUMN=]NAME[:KEYWORD=VALUE]..., as `jmafast.table` takes it."""
+    """Parse [COLUMN=]NAME[:KEYWORD=VALUE]... into a variable for `jmafast.table`."""
     head, *settings = text.split(":")
     column, _, name = head.rpartition("=")
     own: dict[str, Any] = {"name": name}

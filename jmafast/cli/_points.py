@@ -8,7 +8,7 @@ from jmafast.cli._console import report
 
 
 def coordinates(text: str) -> list[float]:
-    """The numbers of one argument, which may be pasted from a map: "35.68, 139.76" or "35.68,"."""
+    """Parse the numbers in an argument, which may be pasted from a map: "35.68, 139.76"."""
     words = unicodedata.normalize("NFKC", text).replace("、", ",").replace(",", " ").split()
     try:
         return [float(word) for word in words or [text]]
@@ -17,7 +17,7 @@ def coordinates(text: str) -> list[float]:
 
 
 def coordinate(text: str) -> float:
-    """One of a pasted pair that the shell has split, so that a comma may follow it."""
+    """Parse one coordinate. A comma may follow it, as when the shell splits a pasted pair."""
     first, *others = coordinates(text)
     if others:
         raise argparse.ArgumentTypeError(f"invalid float value: {text!r}")
@@ -30,7 +30,7 @@ def add_points_arguments(parser: argparse._ActionsContainer) -> None:
 
 
 def load_points(path: str, arguments: argparse.Namespace, *, elevations: bool) -> Points:
-    """Read the file and say which columns count. `elevations` is whether the command uses them."""
+    """Read a points file and report its columns. `elevations` says if the command uses those."""
     from jmafast._places.points import read_table
 
     table = read_table(path, arguments.encoding, arguments.sheet)

@@ -27,7 +27,7 @@ class StoreOnce(argparse.Action):
 
 
 class CommandParser(argparse.ArgumentParser):
-    """Every argument that names no other action gets `StoreOnce`."""
+    """A parser that uses `StoreOnce` for every argument without another action."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)

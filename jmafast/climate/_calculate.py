@@ -1,4 +1,4 @@
-"""From four nodes' base data to a site's weather. Nothing here touches a file."""
+"""Calculates a site's weather from the base data of four nodes. Nothing here touches a file."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -20,11 +20,14 @@ from jmafast.climate.physics.times import hour_of, span_text
 from jmafast.errors import SelectionError
 
 Columns = dict[str, Floats]
-#: A working column: 1 where the radiation is from sunshine. A standard year blends it as any other.
+#: This internal column is 1 where the radiation comes from sunshine. A standard year blends it like
+#: any other column.
 _OBSERVED = "observed"
 
 
 class Place(NamedTuple):
+    """A site, with all that the calculation needs to know apart from the base data."""
+
     name: str
     position: int
     latitude: float
@@ -37,7 +40,11 @@ class Place(NamedTuple):
 
 
 def hours_around(span: range) -> range:
-    """A month boundary's blend reaches seven hours past the years, and Perez one hour further."""
+    """Return the hours that the calculation reads: `span`, and eight more on each side.
+
+    The blend at a month boundary reaches seven hours beyond the years, and the Perez model needs
+    one more.
+    """
     return range(span.start - 8, span.stop + 8)
 
 
@@ -45,7 +52,7 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
     span = settings.span
     available = range(max(node.first for node in nodes), min(node.end for node in nodes))
     if span.start < available.start or span.stop > available.stop:
-        raise SelectionError(_outside(place, span, available))
+        raise SelectionError(_outside_period_message(place, span, available))
     wanted = hours_around(span)
     hours = range(max(wanted.start, available.start), min(wanted.stop, available.stop))
     base = _interpolate(place, nodes, hours)
@@ -56,10 +63,10 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         base[_OBSERVED] = 1.0 - np.isnan(observed)
     years, notes = None, []
     if settings.mode == "EA":
-        columns, years, lacked = _standard_year(place, base, hours, settings)
-        first, following = 0, 0  # the year wraps round
+        columns, years, lacks_blend_hours = _standard_year(place, base, hours, settings)
+        first, following = 0, 0  # in a standard year, the first hour follows the last
         count = len(columns["TMP"])
-        if lacked:
+        if lacks_blend_hours:
             notes.append("the data lacks the hours round New Year; each month keeps its own")
     else:
         columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
@@ -101,14 +108,17 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
 
 
 def _record(base: Columns, hours: range, span: range) -> Record:
-    """Kept for EPW's design conditions, which take longer to work out than the site itself."""
+    """Return the hours that EPW's design conditions need.
+
+    The conditions are calculated only on demand, because they take longer than the site itself.
+    """
     rows = slice(span.start - hours.start, span.stop - hours.start)
     return np.datetime64(span.start, "h"), {
         key: base[key][rows].astype(np.float32) for key in ELEMENTS
     }
 
 
-def _outside(place: Place, span: range, available: range) -> str:
+def _outside_period_message(place: Place, span: range, available: range) -> str:
     names = ", ".join(map(str, place.around.nodes))
     covered = span_text(available) if available else "no time"
     advice = "choose years within it"
@@ -121,43 +131,48 @@ def _outside(place: Place, span: range, available: range) -> str:
 
 
 def _interpolate(place: Place, nodes: Sequence[BaseData], hours: range) -> Columns:
+    """Correct each node's data to the site's elevation, and return the weighted sum."""
     corners = []
     for node, height in zip(nodes, place.node_heights, strict=True):
         rows = node.values[:, hours.start - node.first : hours.stop - node.first]
-        own = dict(zip(COLUMNS, rows, strict=True))
-        own["TMP"], own["PRES"], own["MR"] = formulas.correct_height(
-            own["TMP"], own["PRES"], own["MR"], place.elevation - height
+        corner = dict(zip(COLUMNS, rows, strict=True))
+        corner["TMP"], corner["PRES"], corner["MR"] = formulas.correct_height(
+            corner["TMP"], corner["PRES"], corner["MR"], place.elevation - height
         )
-        corners.append(own)
+        corners.append(corner)
     return {
-        key: apply(air, "weighted", *(own[key] for own in corners), *place.around.weights)[0]
+        key: apply(air, "weighted", *(corner[key] for corner in corners), *place.around.weights)[0]
         for key in COLUMNS
     }
 
 
 def _derive(place: Place, base: Columns, hours: Any, settings: Settings) -> Columns:
-    c = base | {"Ld": 0.0036 * base["Ld"]}
-    c["RH"], c["Pw"] = formulas.humidity(c["TMP"], c["PRES"], c["MR"])
-    c["DT"] = formulas.dew_point(c["Pw"])
-    c["h"], c["A"], extraterrestrial = formulas.sun_at(hours, place.latitude, place.longitude)
+    """Return the base columns together with the columns that are derived from them."""
+    columns = base | {"Ld": 0.0036 * base["Ld"]}
+    columns["RH"], columns["Pw"] = formulas.humidity(columns["TMP"], columns["PRES"], columns["MR"])
+    columns["DT"] = formulas.dew_point(columns["Pw"])
+    columns["h"], columns["A"], extraterrestrial = formulas.sun_at(
+        hours, place.latitude, place.longitude
+    )
     for kind in ("est", "msm"):
-        c[f"DN_{kind}"], c[f"SH_{kind}"] = formulas.separate(
-            c[f"DSWRF_{kind}"],
-            c["h"],
+        columns[f"DN_{kind}"], columns[f"SH_{kind}"] = formulas.separate(
+            columns[f"DSWRF_{kind}"],
+            columns["h"],
             extraterrestrial,
             settings.mode_separate,
-            dew_point=c["DT"],
+            dew_point=columns["DT"],
             elevation=place.elevation,
             legacy=settings.legacy,
         )
-    c["NR"] = formulas.nocturnal_radiation(c["TMP"], c["Ld"])
-    c["w_spd"], c["w_dir"] = formulas.wind16(c["UGRD"], c["VGRD"])
-    return c
+    columns["NR"] = formulas.nocturnal_radiation(columns["TMP"], columns["Ld"])
+    columns["w_spd"], columns["w_dir"] = formulas.wind16(columns["UGRD"], columns["VGRD"])
+    return columns
 
 
 def _standard_year(
     place: Place, base: Columns, hours: range, settings: Settings
 ) -> tuple[Columns, tuple[int, ...], bool]:
+    """Return the standard year's columns, each month's year, and whether the blend lacked hours."""
     used, unused = ("DSWRF_msm", "DSWRF_est")[:: 1 if settings.disable_est else -1]
     speed = formulas.wind16(base["UGRD"], base["VGRD"])[0]
     elements = base["TMP"], base[used], base["MR"], base["APCP01"], speed
@@ -166,7 +181,7 @@ def _standard_year(
         [element[offset:] for element in elements],
         range(settings.start_year, settings.end_year + 1),
     )
-    assembly, lacked = assemble(years, hours)
+    assembly, lacks_blend_hours = assemble(years, hours)
 
     # Only the hours that are used get the derived columns, with a neighbour on each side.
     wanted = np.zeros(len(hours) + 2, bool)
@@ -182,4 +197,4 @@ def _standard_year(
     )
     columns = {key: assembly.join(column) for key, column in derived.items() if key != unused}
     columns["w_spd"], columns["w_dir"] = formulas.wind16(columns["UGRD"], columns["VGRD"])
-    return columns, years, lacked
+    return columns, years, lacks_blend_hours

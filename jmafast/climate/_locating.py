@@ -24,6 +24,7 @@ def locate(
     lon: float,
     metres: float,
 ) -> Place:
+    """Find a site's nodes, and look up its elevation if `metres` is NaN."""
     around = surrounding_nodes(lat, lon)
     if settings.snap_to_mesh:
         lat, lon = mesh.centre(mesh_code(lat, lon))
@@ -40,6 +41,7 @@ def locate(
 def with_sunshine(
     places: list[Place], sources: Sources | None, settings: Settings, runner: Runner
 ) -> list[Place]:
+    """Return the places with their radiation from the sunshine files, which are read once."""
     if sources is None or not places:
         return places
     lat, lon = np.array([(place.latitude, place.longitude) for place in places]).T

@@ -122,7 +122,7 @@ def site(
             (place,) = with_sunshine([place], sunshine, settings, runner)
     with Runner() as runner:
         nodes = nodes_of_cell(library, place.around.nodes, {}, runner)
-        runner.locally(SharedNode.fill, nodes)
+        runner.locally(SharedNode.load, nodes)
     weather = calculate(place, [base_data_of(node) for node in nodes], settings)
     warn_of_notes(weather)
     return weather

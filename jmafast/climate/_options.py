@@ -14,18 +14,18 @@ from jmafast.errors import SelectionError
 Mode = Literal["normal", "EA"]
 ElevationMode = Literal["api", "mesh"]
 BaseFormat = Literal["csv", "parquet"]
-_FIRST_MSM_YEAR = 2018  # the first with the model's own radiation throughout
+_FIRST_MSM_YEAR = 2018  # the first year that has MSM's own radiation throughout
 
 
 def as_listed(value: Any, choices: Iterable[str | None]) -> Any:
-    """The choice that differs from `value` in letter case at most, or else `value`."""
+    """Return the choice that equals `value` apart from letter case, or else `value` itself."""
     spelt = {choice.casefold(): choice for choice in choices if choice}
     return spelt.get(value.casefold(), value) if isinstance(value, str) else value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options with their defaults, checked. `site` describes them."""
+    """The checked options and their defaults. The docstring of `site` describes them."""
 
     mode: Mode = "normal"
     start_year: int = 2011
@@ -47,7 +47,7 @@ class Settings:
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
-        """From all the arguments of a call, of which the options are some."""
+        """Pick the options out of all the arguments of a call."""
         return cls(**{field.name: arguments[field.name] for field in fields(cls)})
 
     def __post_init__(self) -> None:
@@ -89,6 +89,6 @@ class Settings:
         return user_cache_path("jmafast", appauthor=False)
 
     def url(self, kind: str, default: str) -> str:
-        """An option, or else JMAFAST_<KIND>_URL, or else the official address."""
+        """Return the option `<kind>_url`, or else $JMAFAST_<KIND>_URL, or else `default`."""
         given = getattr(self, f"{kind}_url") or os.environ.get(f"JMAFAST_{kind.upper()}_URL")
         return str(given or default).rstrip("/")

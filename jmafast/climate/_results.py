@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 
 Format = Literal["CSV", "EPW", "HAS"]
 FORMATS = ("CSV", "EPW", "HAS")
-#: Suffixes that promise something other than a weather file.
-_FOREIGN = {
+#: These suffixes name formats that weather is not written in.
+_UNSUITABLE_SUFFIXES = {
     *(suffix for each in GRID_FORMATS if each.name != "csv" for suffix in each.suffixes),
     *(".xlsx", ".xls", ".ods", ".tsv", ".json", ".xml", ".html", ".feather", ".arrow", ".pq"),
     *(".h5", ".hdf5", ".netcdf", ".grib", ".grib2", ".grb2", ".npy", ".npz", ".pkl", ".jpeg"),
@@ -120,10 +120,10 @@ class Weather(Stored):
     model: str
     legacy: bool
     notes: tuple[str, ...]
-    radiation_hours: Mapping[str, int] | None = None  # the default serves older pickles too
+    radiation_hours: Mapping[str, int] | None = None  # older pickles rely on the default
     _radiation: str  # "est" or "msm": the one that EPW, HAS and the summary use
     _following: dict[str, float] | None  # the hour after the last: 24:00 of the last day
-    # Of a standard year, all the years that it was chosen from. Older pickles lack it.
+    # For a standard year, this holds all the years that it was chosen from. Older pickles lack it.
     _record: Record | None = None
 
     def __getitem__(self, key: str) -> Floats:
@@ -245,11 +245,11 @@ class Weather(Stored):
 
 
 def format_by_suffix(target: StrPath | IO[bytes] | None) -> str:
-    """The format to write when none is given."""
+    """Return the format that the target's suffix names, or CSV. Refuse an unsuitable suffix."""
     if not isinstance(target, str | os.PathLike):
         return "CSV"
     _, dot, ending = os.path.basename(target).rpartition(".")
-    if dot + ending.lower() in _FOREIGN:
+    if dot + ending.lower() in _UNSUITABLE_SUFFIXES:
         raise ValueError(
             f"{os.fspath(target)}: weather is not written as .{ending}; end the name in .csv, .epw "
             "or .has, or state the format. In Python, to_pandas() and to_xarray() lead to others"
@@ -263,6 +263,6 @@ def warn_of_notes(weather: Weather) -> None:
 
 
 def summary_of(weather: Weather) -> Summary:
-    """What `draw_summary` draws."""
+    """Return the data that `draw_summary` draws."""
     place = weather.name, weather.latitude, weather.longitude, weather.elevation
     return Summary(weather.times, weather.columns, weather._radiation, *place, weather.years)

@@ -14,24 +14,26 @@ from jmafast.errors import JmafastError, JmafastWarning, SelectionError
 
 
 class SharedNode:
-    """A node that the first thread to want it loads."""
+    """A node's base data, which the first thread that needs it loads."""
 
     def __init__(self, load: Callable[[], BaseData]) -> None:
-        self._load, self._lock = load, ForkSafeLock()
+        self._read, self._lock = load, ForkSafeLock()
         self._outcome: BaseData | JmafastError | None = None
 
-    def fill(self) -> BaseData | JmafastError:
+    def load(self) -> BaseData | JmafastError:
+        """Load the node unless that has been tried, and return its data or the error."""
         with self._lock:
             if self._outcome is None:
                 try:
-                    self._outcome = self._load()
+                    self._outcome = self._read()
                 except JmafastError as error:
                     self._outcome = error
             return self._outcome
 
 
 def base_data_of(node: SharedNode | BaseData | JmafastError) -> BaseData:
-    outcome = node.fill() if isinstance(node, SharedNode) else node
+    """Return a node's base data, or raise a copy of the error that loading it gave."""
+    outcome = node.load() if isinstance(node, SharedNode) else node
     if isinstance(outcome, JmafastError):
         raise type(outcome)(*outcome.args)
     return outcome
@@ -43,7 +45,11 @@ def nodes_of_cell(
     held: dict[tuple[Node, str], SharedNode],
     runner: Runner,
 ) -> list[SharedNode]:
-    """All of one format. Downloads are made now, because a refusal may change which."""
+    """Return the four nodes of a cell, all from the same published set.
+
+    Missing nodes are downloaded now, because a refusal may make us switch to the other set. `held`
+    has the nodes of earlier cells, and gains the new ones.
+    """
 
     def shared(kind: str) -> list[SharedNode]:
         return [
@@ -52,13 +58,13 @@ def nodes_of_cell(
         ]
 
     def failures(nodes: list[SharedNode]) -> list[JmafastError]:
-        runner.locally(SharedNode.fill, nodes)
-        return [outcome for node in nodes if isinstance(outcome := node.fill(), JmafastError)]
+        runner.locally(SharedNode.load, nodes)
+        return [outcome for node in nodes if isinstance(outcome := node.load(), JmafastError)]
 
     nodes = shared(kind := library.base_format(corners))
     if library.holds(corners, kind) or not (failed := failures(nodes)):
         return nodes
-    # One corner at sea settles it, whatever became of the others.
+    # If one corner is at sea, that is the cause to report, whatever happened to the others.
     cause = next((error for error in failed if isinstance(error, SelectionError)), failed[0])
     if isinstance(cause, AbsentError) and (other := library.other_format(kind)):
         if not failures(shared(other)):

@@ -33,7 +33,7 @@ _TASK_BYTES = 24 * 2**20  # the results of one task
 
 
 class _Task(NamedTuple):
-    places: Sequence[Place]  # of one cell
+    places: Sequence[Place]  # all in the same cell of the grid
     nodes: Sequence[Any]
     settings: Settings
 
@@ -70,7 +70,7 @@ class Sites:
         runner: Callable[[], Runner],
         sunshine: Sources | None = None,
     ) -> None:
-        """Private: see `sites`."""
+        """Do not call this directly: `sites` makes the object."""
         self._points, self._settings, self._by_grid = points, settings, by_grid
         self._errors, self._runner, self._sunshine = errors, runner, sunshine
         self.skipped: list[Skipped] = []
@@ -110,36 +110,39 @@ class Sites:
             except SelectionError as error:
                 self._fail(name, error)
             runner.tick()
-        if self._by_grid and places:  # sweep along the longer side, so the front is the shorter
+        # Sweep along the longer side of the area, so that fewer nodes are needed at one time.
+        if self._by_grid and places:
             rows, columns = np.ptp([place.around.nodes[0] for place in places], axis=0)
             places.sort(key=lambda place: place.around.nodes[0][:: 1 if rows >= columns else -1])
         return places
 
     def _tasks(self, places: list[Place], library: Library, runner: Runner) -> Iterator[_Task]:
+        """Yield the tasks cell by cell, and keep the loaded nodes that later cells need."""
         settings = self._settings
         hours = 8760 if settings.mode == "EA" else len(settings.span)
-        record = 4 * len(ELEMENTS) * len(settings.span) if settings.mode == "EA" else 0
-        size = max(1, _TASK_BYTES // (8 * len(UNITS) * hours + record))
+        record_bytes = 4 * len(ELEMENTS) * len(settings.span) if settings.mode == "EA" else 0
+        sites_per_task = max(1, _TASK_BYTES // (8 * len(UNITS) * hours + record_bytes))
         cells = [list(cell) for _, cell in groupby(places, lambda place: place.around.nodes)]
         uses: dict[Node, deque[int]] = defaultdict(deque)
-        for turn, cell in enumerate(cells):
+        for cell_number, cell in enumerate(cells):
             for node in cell[0].around.nodes:
-                uses[node].append(turn)
-        most = max(8, _NODE_BYTES // (80 * max(len(settings.span), 87_687)))
+                uses[node].append(cell_number)
+        max_nodes = max(8, _NODE_BYTES // (80 * max(len(settings.span), 87_687)))
         held: dict[tuple[Node, str], SharedNode] = {}
         for cell in cells:
             corners = cell[0].around.nodes
             nodes: list[Any] = nodes_of_cell(library, corners, held, runner)
             if runner.executor is not None:
-                runner.locally(SharedNode.fill, nodes)
-                nodes = [node.fill() for node in nodes]
+                runner.locally(SharedNode.load, nodes)
+                nodes = [node.load() for node in nodes]
             for node in corners:
                 uses[node].popleft()
-            # A node stays until its last use. Past the budget, those wanted latest go first.
+            # A node stays in memory until its last use. If the nodes exceed the budget, those that
+            # are next needed latest are dropped first.
             kept = sorted((key for key in held if uses[key[0]]), key=lambda key: uses[key[0]][0])
-            held = {key: held[key] for key in kept[:most]}
-            for start in range(0, len(cell), size):
-                yield _Task(cell[start : start + size], nodes, settings)
+            held = {key: held[key] for key in kept[:max_nodes]}
+            for start in range(0, len(cell), sites_per_task):
+                yield _Task(cell[start : start + sites_per_task], nodes, settings)
 
 
 def sites(

@@ -113,7 +113,9 @@ def test_open_takes_one_file(web, monkeypatch):
     assert jmafast.open(web.url + "/data/a/*0.bin").name == web.url + FIRST
     with pytest.raises(ValueError, match="is 4 files"):
         jmafast.open(web.url + "/data/a/")
-    monkeypatch.setattr("jmafast._sources.downloads._HELD_BYTES", 0)  # as a long file is read
+    monkeypatch.setattr(
+        "jmafast._sources.downloads._MAX_BYTES_IN_MEMORY", 0
+    )  # as a long file is read
     assert jmafast.open(web.url + FIRST)[0].values()[0, 0] == pytest.approx(DEPTHS[0])
     assert depths(web.url + "/data/") == DEPTHS
 

@@ -37,7 +37,8 @@ StoreFormat = Literal["csv", "parquet", "zarr"]
 STORE_FORMATS = ("csv", "parquet", "zarr")
 _BLOCK_BYTES = 600 * 2**20  # hours held in memory; for the land nodes, 21 days
 _TASK_BYTES = 32 * 2**20
-_MOST_TASKS = 8  # at once, whatever the cores: each holds its own grids
+# No more tasks run at once, however many cores there are, because each holds its own grids.
+_MAX_TASKS = 8
 
 
 @public("jmafast.climate")
@@ -202,11 +203,13 @@ def build(
     sources = protect_sources(
         written, sources, access, [] if isinstance(sites, Points) else [sites]
     )
-    paths, passed = expand(sources, access)
+    paths, non_data_files = expand(sources, access)
     with Runner(threads, executor, progress) as runner:
         inventory = take_inventory(paths, include_test, fill_gaps, runner)
         warn_skipped(inventory.skipped, 3)
-        chosen = None if nodes is None and bbox is None else _choose(nodes, bbox, inventory.domain)
+        chosen = (
+            None if nodes is None and bbox is None else _choose_nodes(nodes, bbox, inventory.domain)
+        )
         with _locked(Path(folder)):
             manifest = _manifest_for(Path(folder), inventory, format, chosen, cap)
             before = manifest.published
@@ -220,14 +223,14 @@ def build(
         added=manifest.published - before,
         filled=manifest.filled,
         excess=manifest.excess,
-        skipped=(*inventory.skipped, *passed, *inventory.passed),
+        skipped=(*inventory.skipped, *non_data_files, *inventory.passed),
     )
 
 
-def _choose(
+def _choose_nodes(
     nodes: Iterable[Sequence[int]] | None, bbox: BBox | None, domain: Window
 ) -> NDArray[np.int64]:
-    """Sorted (row, column) pairs, all within the input."""
+    """Return the chosen nodes as sorted (row, column) pairs. Raise if the input lacks one."""
     corner, shape = (domain.row, domain.column), (domain.rows, domain.columns)
     if nodes is None:
         chosen = np.argwhere(np.ones(shape, bool)) + corner
@@ -238,7 +241,7 @@ def _choose(
         chosen = np.delete(chosen, np.flatnonzero((chosen[1:] == chosen[:-1]).all(axis=1)), 0)
     if bbox is not None:
         west, south, east, north = np.add(checked_bbox(bbox), TOLERANCE * np.array([-1, -1, 1, 1]))
-        every = Node(*chosen.T)  # its arithmetic works on arrays too
+        every = Node(*chosen.T)  # Node's properties work on arrays too
         lat, lon = every.latitude, every.longitude
         chosen = chosen[(south <= lat) & (lat <= north) & (west <= lon) & (lon <= east)]
     outside = chosen[((chosen < corner) | (chosen >= np.add(corner, shape))).any(axis=1)]
@@ -255,7 +258,10 @@ def _choose(
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock of a killed build, whose half-written files can then go."""
+    """Lock the folder, and remove the temporary files that a killed build left.
+
+    The operating system releases the lock of a killed process.
+    """
     from filelock import FileLock, Timeout
 
     private = folder / PRIVATE
@@ -282,6 +288,7 @@ def _manifest_for(
     chosen: NDArray[np.int64] | None,
     cap: bool | None,
 ) -> Manifest:
+    """Return the folder's manifest if it agrees with the options, or a new one for a new folder."""
     stored, first = Manifest.load(folder), min(inventory.runs) + 3
     if stored is None or stored.computed == stored.first:
         if len(inventory.runs) < 2:
@@ -290,7 +297,7 @@ def _manifest_for(
         for pattern in [] if stored else [*patterns, ".zgroup", "zarr.json"]:
             for path in folder.glob(pattern):
                 raise SelectionError(f"{path} was not built here; choose another output folder")
-        nodes = _choose(None, None, inventory.domain) if chosen is None else chosen
+        nodes = _choose_nodes(None, None, inventory.domain) if chosen is None else chosen
         return Manifest(folder, format or "csv", nodes.tolist(), bool(cap), first, first, first)
 
     asked = {"format": format, "cap": cap, "nodes": None if chosen is None else chosen.tolist()}
@@ -306,57 +313,65 @@ def _manifest_for(
 
 
 def _extend(
-    m: Manifest, inventory: Inventory, fill_gaps: bool, include_test: bool, runner: Runner
+    manifest: Manifest, inventory: Inventory, fill_gaps: bool, include_test: bool, runner: Runner
 ) -> None:
+    """Compute and store the hours from the end of the folder's data to the end of the input."""
     end = max(inventory.runs) + 3
-    area = Area.round(_choose(m.nodes, None, inventory.domain), inventory.domain)
-    resumed = m.computed > m.first
-    slots = schedule(inventory.runs, range(m.computed - 3 * (not resumed), end, 3), fill_gaps)
+    area = Area.around(_choose_nodes(manifest.nodes, None, inventory.domain), inventory.domain)
+    resumed = manifest.computed > manifest.first
+    slots = schedule(
+        inventory.runs, range(manifest.computed - 3 * (not resumed), end, 3), fill_gaps
+    )
     if resumed:  # the folder keeps the end of its last run, so only the new files are needed
-        slots[m.computed - 3] = Run(m.last_run, m.computed, (str(_history_path(m).resolve()),))
-    store = open_store(m, runner)
-    m.save()
+        slots[manifest.computed - 3] = Run(
+            manifest.last_run, manifest.computed, (str(_history_path(manifest).resolve()),)
+        )
+    store = open_store(manifest, runner)
+    manifest.save()
     store.publish(final=False)
 
-    hour_bytes = 8 * len(COLUMNS) * len(m.nodes)
+    hour_bytes = 8 * len(COLUMNS) * len(manifest.nodes)
     length = max(3, min(720, _BLOCK_BYTES // hour_bytes) // 3 * 3)
-    start = m.computed
-    while m.computed < end:
+    start = manifest.computed
+    while manifest.computed < end:
         runner.stage("computing", end - start, "hours")
-        runner.tick(m.computed - start)
-        # Blocks keep in step with the first hour, and so with a Zarr store's chunks.
-        hours = range(m.computed, min(end, m.computed + length - (m.computed - m.first) % length))
-        _add_block(m, store, Task(hours, slots, area, m.cap, include_test), runner)
+        runner.tick(manifest.computed - start)
+        # Blocks are aligned to the first hour, so that they match the chunks of a Zarr store.
+        hours = range(
+            manifest.computed,
+            min(end, manifest.computed + length - (manifest.computed - manifest.first) % length),
+        )
+        _add_block(manifest, store, Task(hours, slots, area, manifest.cap, include_test), runner)
         store.publish(final=False)
     store.publish(final=True)
 
 
-def _history_path(m: Manifest) -> Path:
-    return m.private / f"history-{m.computed}.grib2"
+def _history_path(manifest: Manifest) -> Path:
+    return manifest.private / f"history-{manifest.computed}.grib2"
 
 
-def _add_block(m: Manifest, store: Store, whole: Task, runner: Runner) -> None:
+def _add_block(manifest: Manifest, store: Store, whole: Task, runner: Runner) -> None:
     hours, slots = whole.hours, whole.slots
-    block = allocate((len(COLUMNS), len(m.nodes), len(hours)), np.float64)
+    block = allocate((len(COLUMNS), len(manifest.nodes), len(hours)), np.float64)
     runs = min(_TASK_BYTES // (3 * block[..., 0].nbytes), -(-len(hours) // (3 * runner.workers)))
     size = 3 * max(1, runs)
     tasks = [
         whole._replace(hours=part, slots={s: slots[s] for s in range(part[0] - 3, part.stop, 3)})
         for part in (hours[k : k + size] for k in range(0, len(hours), size))
     ]
-    at_once = None if runner.executor else min(runner.workers + 1, _MOST_TASKS)
+    at_once = None if runner.executor else min(runner.workers + 1, _MAX_TASKS)
     done = runner.map(compute, tasks, lambda task: len(task.hours), at_once=at_once)
     for offset, (values, excess) in zip(range(0, len(hours), size), done, strict=True):
         block[:, :, offset : offset + size] = values.transpose(1, 2, 0)
-        m.excess += excess
+        manifest.excess += excess
     store.add(block)
 
-    # The manifest is the commit: until it is saved, a new start computes this block again.
+    # Saving the manifest commits the block. Until then, a restarted build computes it again.
     used = {slot: slots[slot].start for slot in hours[::3]}
-    m.filled |= {run_name(slot): run_name(run) for slot, run in used.items() if run != slot}
-    previous = _history_path(m)
-    m.computed, m.last_run = hours.stop, used[hours.stop - 3]
-    with replacing(_history_path(m)) as partial:
+    manifest.filled |= {run_name(slot): run_name(run) for slot, run in used.items() if run != slot}
+    previous = _history_path(manifest)
+    manifest.computed, manifest.last_run = hours.stop, used[hours.stop - 3]
+    with replacing(_history_path(manifest)) as partial:
         partial.write_bytes(history(tasks[-1].slots, hours.stop, whole.include_test))
-    m.save()
+    manifest.save()
     previous.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""The base data of a few consecutive hours, at the chosen nodes."""
+"""Computes the base data of a few consecutive hours at the chosen nodes."""
 
 from typing import NamedTuple
 
@@ -22,13 +22,13 @@ from jmafast.errors import FormatError
 
 
 class Area(NamedTuple):
-    """What is decoded: the chosen nodes and two more all round, as far as the input goes."""
+    """The window to decode: the chosen nodes, with a margin of two where the input has one."""
 
     window: Window
     nodes: Picked
 
     @classmethod
-    def round(cls, nodes: NDArray[np.int64], domain: Window) -> "Area":
+    def around(cls, nodes: NDArray[np.int64], domain: Window) -> "Area":
         first, end = (
             (domain.row, domain.column),
             (domain.row + domain.rows, domain.column + domain.columns),
@@ -49,7 +49,7 @@ class Task(NamedTuple):
 
 class Hours(NamedTuple):
     values: Floats  # (hour, column, node)
-    #: Estimates above the extraterrestrial irradiation.
+    #: The number of estimates above the extraterrestrial irradiation.
     excess: int
 
 
@@ -63,10 +63,10 @@ def compute(task: Task, tick: Tick) -> Hours:
     scratch = np.empty(shape)
     values, excess = np.empty((len(task.hours), len(COLUMNS), nodes.size)), 0
 
-    reader.instants(task.hours[0] - 1, now)
+    reader.read_instant_fields(task.hours[0] - 1, now)
     for hour, rows in zip(task.hours, values, strict=True):
         now, before = before, now
-        reader.instants(hour, now)
+        reader.read_instant_fields(hour, now)
         out = dict(zip(COLUMNS, rows, strict=True))
         for key in ("VGRD", "UGRD", "PRES", "APCP01"):
             out[key][:] = nodes.of(reader.decode(key, hour, scratch))
@@ -83,7 +83,7 @@ def compute(task: Task, tick: Tick) -> Hours:
 
 
 def history(slots: dict[int, Run], end: int, include_test: bool) -> bytes:
-    """As GRIB2, what the hour `end` will need from the run before it."""
+    """Return, as GRIB2 messages, the fields that the hour `end` needs from the run before it."""
     supply = Supply(slots, include_test)
     fields = [supply.field(key, end - 1) for key in RADIATION_INPUTS]
     fields += [supply.field(key, end) for key in INTERVALS]
@@ -95,7 +95,8 @@ class _Reader:
         self._supply, self._window = supply, window
         self._extents: dict[bytes, Window | None] = {}
 
-    def instants(self, hour: int, fields: dict[str, Floats]) -> None:
+    def read_instant_fields(self, hour: int, fields: dict[str, Floats]) -> None:
+        """Decode an hour's instantaneous fields into `fields`, and add the upper cloud."""
         for key in RADIATION_INPUTS:
             self.decode(key, hour, fields[key])
         fields["TMP"] -= 273.15
@@ -108,13 +109,13 @@ class _Reader:
             return out
         if (section := field.record.section3) not in self._extents:
             self._extents[section] = extent(field.geometry)
-        has, (row, rows, column, columns) = self._extents[section], self._window
-        if has is None or not (
-            has.row <= row <= has.row + has.rows - rows
-            and has.column <= column <= has.column + has.columns - columns
+        covered, (row, rows, column, columns) = self._extents[section], self._window
+        if covered is None or not (
+            covered.row <= row <= covered.row + covered.rows - rows
+            and covered.column <= column <= covered.column + covered.columns - columns
         ):
             raise FormatError(
                 f"{field.where}, section 3: {key} does not cover the nodes that are built"
             )
-        field.read(out, Window(row - has.row, rows, column - has.column, columns))
+        field.read(out, Window(row - covered.row, rows, column - covered.column, columns))
         return out

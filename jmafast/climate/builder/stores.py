@@ -1,4 +1,4 @@
-"""The three forms of built base data. After a kill at any moment, each is still readable."""
+"""Stores built base data as CSV, Parquet or Zarr. Each stays readable if the build is killed."""
 
 import gzip
 import shutil
@@ -21,17 +21,18 @@ from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.nodes import Node
 from jmafast.errors import FormatError
 
-_GROUP_BYTES = 64 * 2**20  # of staged data that one thread turns into files at a time
+# One thread turns this much staged data into files at a time.
+_GROUP_BYTES = 64 * 2**20
 _YEAR = 8760
 _HOURLY_ARRAYS = (*COLUMNS, "time")
 
 
 class Store(Protocol):
     def add(self, block: Floats) -> None:
-        """Take the (column, node, hour) block that begins at the manifest's `computed`."""
+        """Store the (column, node, hour) block that begins at the manifest's `computed` hour."""
 
     def publish(self, final: bool) -> None:
-        """Make the computed hours readable, if that is due."""
+        """Make the computed hours readable. Unless `final` is set, a store may put this off."""
 
 
 def open_store(manifest: Manifest, runner: Runner) -> Store:
@@ -39,12 +40,15 @@ def open_store(manifest: Manifest, runner: Runner) -> Store:
 
 
 class NodeFiles:
-    """A file a node. Blocks wait on disk, because each file must be replaced whole."""
+    """Stores each node in a file of its own.
+
+    New blocks are staged on disk, because a node's file can only be replaced whole.
+    """
 
     def __init__(self, manifest: Manifest, runner: Runner) -> None:
         self._manifest, self._runner = manifest, runner
         if manifest.format == "parquet":
-            require("pyarrow.parquet", "parquet")  # before hours of work, not after
+            require("pyarrow.parquet", "parquet")  # fail now, and not after hours of work
 
     def _staged(self) -> list[tuple[int, Path]]:
         return sorted((int(path.stem), path) for path in self._manifest.private.glob("*.npy"))
@@ -52,60 +56,81 @@ class NodeFiles:
     def add(self, block: Floats) -> None:
         path = self._manifest.private / f"{self._manifest.computed}.npy"
         with replacing(path) as partial_file, partial_file.open("wb") as file:
-            # Not np.save, whose error on a full disk has neither a cause nor a file name.
+            # We avoid np.save, whose error on a full disk has neither a cause nor a file name.
             np.lib.format.write_array_header_1_0(
                 file, np.lib.format.header_data_from_array_1_0(block)
             )
             file.write(block.data)
 
     def publish(self, final: bool) -> None:
-        m = self._manifest
-        waiting = m.computed - m.published
-        # Publishing copies what is there, so doing it at each doubling keeps the total linear.
-        if waiting and (final or m.publishing or waiting >= max(_YEAR, m.published - m.first)):
-            interrupted, m.publishing = m.publishing, True
-            m.save()
-            blocks = [path for start, path in self._staged() if m.published <= start < m.computed]
+        manifest = self._manifest
+        waiting = manifest.computed - manifest.published
+        # Publishing copies the existing files. Doing it only when the data has doubled keeps the
+        # total work linear.
+        if waiting and (
+            final
+            or manifest.publishing
+            or waiting >= max(_YEAR, manifest.published - manifest.first)
+        ):
+            interrupted, manifest.publishing = manifest.publishing, True
+            manifest.save()
+            blocks = [
+                path
+                for start, path in self._staged()
+                if manifest.published <= start < manifest.computed
+            ]
             size = max(1, min(256, _GROUP_BYTES // (8 * len(COLUMNS) * waiting)))
-            groups = [range(k, min(k + size, len(m.nodes))) for k in range(0, len(m.nodes), size)]
-            (m.folder / FILE_NAMES[m.format][0]).parent.mkdir(exist_ok=True)
-            self._runner.stage("writing", len(m.nodes), "nodes")
+            groups = [
+                range(k, min(k + size, len(manifest.nodes)))
+                for k in range(0, len(manifest.nodes), size)
+            ]
+            (manifest.folder / FILE_NAMES[manifest.format][0]).parent.mkdir(exist_ok=True)
+            self._runner.stage("writing", len(manifest.nodes), "nodes")
             self._runner.locally(partial(self._write_group, blocks, interrupted), groups)
-            m.published, m.publishing = m.computed, False
-            m.save()
+            manifest.published, manifest.publishing = manifest.computed, False
+            manifest.save()
         for start, path in self._staged():
-            if start < m.published:
+            if start < manifest.published:
                 path.unlink()
 
     def _write_group(self, blocks: Sequence[Path], interrupted: bool, group: range) -> None:
-        m = self._manifest
+        manifest = self._manifest
         try:
             staged = np.concatenate([_read_nodes(path, group) for path in blocks], axis=2)
         except (ValueError, EOFError):
             staged = np.empty((0, 0, 0))
-        if staged.shape[2] != m.computed - m.published:
-            raise FormatError(f"{m.private}: the staged hours are damaged; build in a new folder")
+        if staged.shape[2] != manifest.computed - manifest.published:
+            raise FormatError(
+                f"{manifest.private}: the staged hours are damaged; build in a new folder"
+            )
         for k, index in enumerate(group):
-            path = m.folder / FILE_NAMES[m.format][0].format(Node(*m.nodes[index]))
+            path = manifest.folder / FILE_NAMES[manifest.format][0].format(
+                Node(*manifest.nodes[index])
+            )
             # Only an interrupted publication can have left a file ahead of the manifest.
-            old, end = None, m.published
-            if (m.format == "parquet" or interrupted) and (m.published > m.first or path.exists()):
+            old, end = None, manifest.published
+            if (manifest.format == "parquet" or interrupted) and (
+                manifest.published > manifest.first or path.exists()
+            ):
                 old = read_table(path, str(path))
                 end = int(old[0].max(initial=0)) + 1
-            if end not in (m.published, m.computed):
+            if end not in (manifest.published, manifest.computed):
                 raise FormatError(f"{path} has been changed since it was built")
-            if end == m.published:
-                hours = np.arange(m.published, m.computed)
+            if end == manifest.published:
+                hours = np.arange(manifest.published, manifest.computed)
                 with replacing(path) as new:
-                    if m.format == "parquet":
+                    if manifest.format == "parquet":
                         _write_parquet(new, old, hours, staged[:, k])
                     else:
-                        _write_csv(new, path if end > m.first else None, hours, staged[:, k])
+                        _write_csv(new, path if end > manifest.first else None, hours, staged[:, k])
             self._runner.tick()
 
 
 def _read_nodes(path: Path, group: range) -> Floats:
-    """Read, not mapped, so that the pages of earlier groups do not count as our memory."""
+    """Read a group of nodes from a staged block.
+
+    The file is not memory-mapped, because the pages of earlier groups would count as our memory.
+    """
     with path.open("rb") as file:
         np.lib.format.read_magic(file)
         columns, nodes, hours = np.lib.format.read_array_header_1_0(file)[0]
@@ -118,13 +143,14 @@ def _read_nodes(path: Path, group: range) -> Floats:
 
 
 def _write_csv(path: Path, old: Path | None, hours: Any, values: Floats) -> None:
-    """New hours are a further gzip member, which every gzip reader joins to the first."""
+    """Copy `old` and append the new hours as a gzip member, which every reader joins to it."""
     times = hours.astype("datetime64[h]").astype("datetime64[s]")
     text = b"".join(csv_chunks(times, dict(zip(COLUMNS, values, strict=True)), header=not old))
     if old:
         shutil.copyfile(old, path)
     with path.open("ab") as file:
-        file.write(gzip.compress(text, 1, mtime=0))  # digits hardly repay a higher level
+        # A higher level of compression gains little on digits.
+        file.write(gzip.compress(text, 1, mtime=0))
 
 
 def _write_parquet(path: Path, old: Floats | None, hours: Any, values: Floats) -> None:
@@ -167,9 +193,14 @@ class ZarrStore:
             raise
 
     def _add(self, block: Floats) -> None:
-        m = self._manifest
-        group = self._zarr.open_group(m.folder, mode="a", zarr_format=2, use_consolidated=False)
-        start, end = m.computed - m.first, m.computed - m.first + block.shape[2]
+        manifest = self._manifest
+        group = self._zarr.open_group(
+            manifest.folder, mode="a", zarr_format=2, use_consolidated=False
+        )
+        start, end = (
+            manifest.computed - manifest.first,
+            manifest.computed - manifest.first + block.shape[2],
+        )
         if start == 0:
             self._create(group, block.shape[2])
 
@@ -181,22 +212,23 @@ class ZarrStore:
             extended = self._zarr.AsyncArray(longer, array.store_path, config)
             self._zarr.Array(extended)[..., start:end] = values
 
-        hours = np.arange(m.first + start, m.first + end)
+        hours = np.arange(manifest.first + start, manifest.first + end)
         self._runner.locally(write_chunks, [*zip(COLUMNS, block, strict=True), ("time", hours)])
         for name in _HOURLY_ARRAYS:
             # This also shortens an array that an interrupted build with more runs had extended.
             array = group[name]
             array.resize((*array.shape[:-1], end))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our own folder
-            self._zarr.consolidate_metadata(m.folder, zarr_format=2)
+            # Zarr warns about our own folder, .jmafast.
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+            self._zarr.consolidate_metadata(manifest.folder, zarr_format=2)
 
     def _create(self, group: Any, hours: int) -> None:
         """Create the arrays without any hours. `hours` is the length of the first block."""
         (self._manifest.folder / ".zmetadata").unlink(missing_ok=True)  # of an interrupted start
         nodes = self._manifest.nodes
         rows, columns = np.array(nodes, np.int16).T
-        place = Node(rows, columns)  # its arithmetic works on arrays too
+        place = Node(rows, columns)  # Node's properties work on arrays too
         codec = {"id": "blosc", "cname": "lz4", "clevel": 1, "shuffle": 1}
 
         def create(name: str, dimensions: list[str], attributes: Any, **layout: Any) -> None:
@@ -219,8 +251,8 @@ class ZarrStore:
             "calendar": "standard",
         }
         create("time", ["time"], time, shape=(0,), chunks=(_YEAR,), dtype="i8", fill_value=None)
-        # A chunk is as long as the first block, so that a store which grows daily stays cheap to
-        # extend; and few nodes wide, because a site reads whole chunks for its four.
+        # A chunk is as long as the first block, so that a store that grows daily stays cheap to
+        # extend. It holds few nodes, because a site reads whole chunks to get its four nodes.
         chunks = min(len(nodes), 256 if hours >= 168 else 2048), max(24, hours)
         for key in COLUMNS:
             units, long_name = UNITS[key]

@@ -17,7 +17,7 @@ Following = Mapping[str, float] | None
 def whole_days(
     times: Times, columns: Mapping[str, Floats], following: Following, format: str
 ) -> dict[str, Floats]:
-    """The columns for the hours that begin at `times`, rather than end at them."""
+    """Return the columns for the hours that begin at `times`, instead of ending at them."""
     hours = times[[0, -1]].astype("datetime64[h]").astype(np.int64)
     if hours[0] % 24 or hours[1] % 24 != 23:
         raise SelectionError(f"{format} holds whole days: start at 00:00 and end at 23:00")
@@ -31,7 +31,10 @@ def whole_days(
 def solar_keys(
     times: Times, columns: Mapping[str, Floats], radiation: str, format: str
 ) -> list[str]:
-    """The columns of global, direct and diffuse "est" or "msm" radiation, which must be whole."""
+    """Return the names of the global, direct and diffuse columns for "est" or "msm".
+
+    Raise SelectionError if one of these columns has a missing value.
+    """
     keys = [f"{part}_{radiation}" for part in ("DSWRF", "DN", "SH")]
     for key in keys:
         if (absent := ~np.isfinite(columns[key])).any():

@@ -24,11 +24,15 @@ _ROW = (
 def epw_text(
     weather: SiteTable, radiation: str, following: Following, record: Record | None
 ) -> str:
-    """`record` is what the design conditions are from: for a standard year, all its years."""
+    """Return the text of an EPW file.
+
+    The design conditions are calculated from `record`. For a standard year, it holds all the years
+    that the months were chosen from.
+    """
     if weather.legacy:
-        return _official(weather, radiation)
-    starts, c = weather.times, whole_days(weather.times, weather.columns, following, "EPW")
-    energies = _watt_hours(starts, c, radiation)
+        return _legacy_text(weather, radiation)
+    starts, hourly = weather.times, whole_days(weather.times, weather.columns, following, "EPW")
+    energies = _watt_hours(starts, hourly, radiation)
     first, last = starts[0].item().date(), starts[-1].item().date()
     days = np.unique(starts.astype("datetime64[D]")).astype(str)
     leap = "Yes" if np.char.endswith(days, "02-29").any() else "No"
@@ -40,29 +44,46 @@ def epw_text(
         f"LOCATION,{name},-,JPN,ArcClimate,-,{weather.latitude:.4f},{weather.longitude:.4f},9.0,"
         f"{weather.elevation:.1f}",
         design_line(record, weather.elevation),
-        weeks_line(starts, c["TMP"]),
-        ground_line(starts, c["TMP"]),
+        weeks_line(starts, hourly["TMP"]),
+        ground_line(starts, hourly["TMP"]),
         f"HOLIDAYS/DAYLIGHT SAVINGS,{leap},0,0,0",
         "COMMENTS 1,Made by jmafast with the ArcClimate method from JMA's MSM; "
         "sky cover and ground temperatures are estimates",
         f"COMMENTS 2,DSWRF_{radiation} split by {weather.model}; {source}",
         f"DATA PERIODS,1,1,Data,{_WEEKDAYS[first.weekday()]},{period}",
     ]
-    dew = np.minimum(dew_point(c["Pw"], over_water=True), c["TMP"])
-    tenths = [np.round(x, 1) + 0.0 for x in (c["TMP"], np.nan_to_num(dew, nan=99.9))]  # no -0.0
-    direction = np.where(np.round(c["w_spd"], 1) > 0, c["w_dir"], 0)
-    above = extraterrestrial(starts + np.timedelta64(1, "h"), weather.latitude, weather.longitude)
-    cover = np.nan_to_num(sky_cover(c["TMP"], dew, energies[0]), nan=99)
-    whole = [np.minimum(c["RH"], 100), c["PRES"], *(x / 0.0036 for x in above)]
-    whole += [*energies, direction]
-    fields = [*tenths, *(np.floor(x + 0.5) for x in whole), c["w_spd"], cover, cover, c["APCP01"]]
+    dew = np.minimum(dew_point(hourly["Pw"], over_water=True), hourly["TMP"])
+    # Adding 0.0 turns -0.0 into 0.0.
+    tenths = [np.round(x, 1) + 0.0 for x in (hourly["TMP"], np.nan_to_num(dew, nan=99.9))]
+    direction = np.where(np.round(hourly["w_spd"], 1) > 0, hourly["w_dir"], 0)
+    top_of_atmosphere = extraterrestrial(
+        starts + np.timedelta64(1, "h"), weather.latitude, weather.longitude
+    )
+    cover = np.nan_to_num(sky_cover(hourly["TMP"], dew, energies[0]), nan=99)
+    integers = [
+        np.minimum(hourly["RH"], 100),
+        hourly["PRES"],
+        *(x / 0.0036 for x in top_of_atmosphere),
+    ]
+    integers += [*energies, direction]
+    fields = [
+        *tenths,
+        *(np.floor(x + 0.5) for x in integers),
+        hourly["w_spd"],
+        cover,
+        cover,
+        hourly["APCP01"],
+    ]
     row = _ROW.format(humidity="%d", top="%d,%d", cover="%d,%d", rain_hours=1)
     return _lines(header, row, starts, fields)
 
 
-def _official(weather: SiteTable, radiation: str) -> str:
-    """The Go program's file, faults included: an hour late, and cut rather than rounded."""
-    c = weather.columns
+def _legacy_text(weather: SiteTable, radiation: str) -> str:
+    """Return the official Go program's file, faults included.
+
+    That file is an hour late, and its values are truncated instead of rounded.
+    """
+    hourly = weather.columns
     header = [
         f"LOCATION,-,-,JPN,-,-,{weather.latitude:.2f},{weather.longitude:.2f},9.0,0.0",
         *EMPTY,
@@ -71,8 +92,14 @@ def _official(weather: SiteTable, radiation: str) -> str:
         "COMMENTS 2",
         "DATA PERIODS,1,1,Data,Sunday,1/1,12/31",
     ]
-    fields = [c["TMP"], c["DT"], c["RH"], c["PRES"], *_watt_hours(weather.times, c, radiation)]
-    fields += [c["w_dir"], c["w_spd"], c["APCP01"]]
+    fields = [
+        hourly["TMP"],
+        hourly["DT"],
+        hourly["RH"],
+        hourly["PRES"],
+        *_watt_hours(weather.times, hourly, radiation),
+    ]
+    fields += [hourly["w_dir"], hourly["w_spd"], hourly["APCP01"]]
     row = _ROW.format(humidity="%.1f", top="999,9999", cover="99,99", rain_hours=99)
     return _lines(header, row, weather.times, fields)
 
@@ -87,7 +114,7 @@ def _watt_hours(times: Times, columns: Mapping[str, Floats], radiation: str) -> 
 
 
 def _lines(header: list[str], row: str, starts: Times, fields: list[Floats]) -> str:
-    """EPW's hour n begins at n - 1 o'clock."""
+    """Join the header and a row for each hour. EPW's hour n begins at n - 1 o'clock."""
     times: list[datetime] = starts.tolist()
     rows = zip(times, np.stack(fields, axis=1).tolist(), strict=True)
     lines = [row % (t.year, t.month, t.day, t.hour + 1, *values) for t, values in rows]

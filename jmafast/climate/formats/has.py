@@ -15,23 +15,25 @@ def check_header(format: str, has_header: bool) -> None:
 
 
 def has_text(weather: SiteTable, radiation: str, following: Following, header: bool) -> str:
-    starts, c = weather.times, whole_days(weather.times, weather.columns, following, "HAS")
-    _, direct, diffuse = solar_keys(starts, c, radiation, "HAS")
-    point = np.rint(c["w_dir"] / 22.5)
+    starts, hourly = weather.times, whole_days(weather.times, weather.columns, following, "HAS")
+    _, direct, diffuse = solar_keys(starts, hourly, radiation, "HAS")
+    compass_point = np.rint(hourly["w_dir"] / 22.5)
     lines = {
-        "TMP": 10 * c["TMP"] + 500,
-        "MR": 10 * c["MR"],
-        direct: 100 * c[direct],
-        diffuse: 100 * c[diffuse],
-        "NR": 100 * np.maximum(c["NR"], 0),  # the format has no net gain from the sky
-        "w_dir": np.where(c["w_spd"] < 0.05, 0, np.where(point == 0, 16, point)),
-        "w_spd": 10 * c["w_spd"],
+        "TMP": 10 * hourly["TMP"] + 500,
+        "MR": 10 * hourly["MR"],
+        direct: 100 * hourly[direct],
+        diffuse: 100 * hourly[diffuse],
+        "NR": 100 * np.maximum(hourly["NR"], 0),  # the format has no net gain from the sky
+        "w_dir": np.where(
+            hourly["w_spd"] < 0.05, 0, np.where(compass_point == 0, 16, compass_point)
+        ),
+        "w_spd": 10 * hourly["w_spd"],
     }
     table = np.floor(np.array(list(lines.values())) + 0.5)
-    if len(wide := np.argwhere(~((table >= -99) & (table <= 999)))):
-        key, hour = list(lines)[wide[0, 0]], wide[0, 1]
+    if len(overflows := np.argwhere(~((table >= -99) & (table <= 999)))):
+        key, hour = list(lines)[overflows[0, 0]], overflows[0, 1]
         raise SelectionError(
-            f"{key} is {c[key][hour]:.4g} in the hour from {starts[hour]}, which does not fit "
+            f"{key} is {hourly[key][hour]:.4g} in the hour from {starts[hour]}, which does not fit "
             "HAS's three digits" + ("; leave out the legacy option" if weather.legacy else "")
         )
     days = table.astype(int).reshape(7, -1, 24).swapaxes(0, 1).tolist()
@@ -39,13 +41,13 @@ def has_text(weather: SiteTable, radiation: str, following: Following, header: b
     return first + "".join(
         _LINE % (*hours, day.year % 100, day.month, day.day, day.isoweekday() % 7 + 1, number)
         + "\n"
-        for day, seven in zip(starts[::24].tolist(), days, strict=True)
-        for number, hours in enumerate(seven, 1)
+        for day, day_rows in zip(starts[::24].tolist(), days, strict=True)
+        for number, hours in enumerate(day_rows, 1)
     )
 
 
 def _header(latitude: float, longitude: float) -> str:
-    """The line that NewHASP/ACLD's subroutine RHEAD reads.
+    """Return the header line that NewHASP/ACLD's subroutine RHEAD reads.
 
     Columns 16-19 are the unit of radiation, 21-23 say that the fifth row is nocturnal radiation,
     and 25 is the width of a value. 61-66 and 68-74 are the place, in degrees and tenths of a

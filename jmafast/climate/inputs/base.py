@@ -1,4 +1,4 @@
-"""One node's base data, from its `.csv.gz` or Parquet file."""
+"""Reads one node's base data from its `.csv.gz` or Parquet file."""
 
 import zlib
 from pathlib import Path
@@ -14,15 +14,16 @@ from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.times import as_hours, hour_text
 from jmafast.errors import FormatError
 
-#: In the order of the official files. Ld is in W/m2 here, and the other radiation in MJ/m2.
+#: The columns, in the order of the official files. Ld is in W/m2 here, and the other radiation is
+#: in MJ/m2.
 COLUMNS = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", "APCP01")
-#: Where a node's file is written, and where else it may lie.
+#: For each format, the name that a node's file is written under, and another that is also read.
 FILE_NAMES = {"csv": ("{}.csv.gz", "{}.csv"), "parquet": ("msm_2011_2025/{}.parquet", "{}.parquet")}
 _MSM = COLUMNS.index("DSWRF_msm")
 
 
 class DamagedFileError(FormatError):
-    """The container is cut or corrupt, so fetching the file again may help."""
+    """The file is cut short or corrupt, so fetching it again may help."""
 
 
 class BaseData(NamedTuple):
@@ -35,23 +36,27 @@ class BaseData(NamedTuple):
 
 
 def read_base(path: Path, name: str | None = None) -> BaseData:
-    """`name` is the file's own, if `path` is a temporary one."""
+    """Read and check a node's file. If `path` is temporary, `name` is the file's real name."""
     return checked(read_table(path, name or str(path)), name or str(path))
 
 
 def read_table(path: Path, name: str) -> Floats:
-    """The hours and then the COLUMNS, as rows, just as the file has them."""
+    """Return the file's content unchecked: a row of hours, and then a row for each of COLUMNS."""
     with path.open("rb") as file:
         octets = bytes(read_at_most(file, limits.decompressed_bytes, name))
     return parse_parquet(octets, name) if name.endswith(".parquet") else parse_csv(octets, name)
 
 
 def _gunzip(octets: bytes, name: str) -> bytes:
-    """A member at a time: the gzip module's small steps make threads queue for the GIL."""
+    """Decompress each gzip member in one call.
+
+    The gzip module works in small steps, which makes threads queue for the GIL.
+    """
     parts: list[bytes] = []
     room = limits.decompressed_bytes
     while octets:
-        # Each member copies the rest, so their number is bounded as that of an archive's strangers.
+        # Each member copies the rest of the data. So we limit their number as we limit the files in
+        # an archive that are not GRIB.
         if len(parts) == min(limits.members, max(limits.members // 100, 20_000)):
             raise exceeded(name, "too many gzip members", "members")
         member = zlib.decompressobj(31)
@@ -98,7 +103,7 @@ def parse_parquet(octets: bytes, name: str) -> Floats:
 
 
 def checked(table: Floats, name: str) -> BaseData:
-    """Sorted, without gaps, and with negative radiation set to 0, as the method asks."""
+    """Sort a table by time, refuse gaps, and set negative radiation to 0, as the method asks."""
     if not table.shape[1]:
         raise FormatError(f"{name} has no rows")
     if not ((table[0] == np.floor(table[0])) & (np.abs(table[0]) < 7e7)).all():

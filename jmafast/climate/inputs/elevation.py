@@ -1,4 +1,4 @@
-"""Asking the elevation service politely, and remembering its answers."""
+"""Asks the elevation service at a limited rate, and caches its answers."""
 
 import hashlib
 import math
@@ -19,10 +19,13 @@ _NO_NUMBER = "gave no number for this point"
 
 
 class _Pace:
-    """One address's, for the whole process: a loop over `site` is paced as `sites` is."""
+    """Limits the rate of requests to one URL.
+
+    The whole process shares the limit, so that a loop over `site` is paced as `sites` is.
+    """
 
     def __init__(self) -> None:
-        self.turn = ForkSafeLock()
+        self.lock = ForkSafeLock()
         self.not_before = 0.0
 
 
@@ -30,7 +33,10 @@ _paces: dict[str, _Pace] = {}
 
 
 def _metres_in(reply: bytes) -> float | str | None:
-    """None if the reply is no answer of the service's, such as a proxy's page."""
+    """Return the elevation in a reply, or the reason why the service has none.
+
+    Return None if the reply is not from the service, such as a proxy's error page.
+    """
     with suppress(ValueError, KeyError, TypeError):
         metres = orjson.loads(reply.decode("utf-8-sig", "replace"))["elevation"]
         if type(metres) in (int, float) and math.isfinite(metres):
@@ -41,7 +47,9 @@ def _metres_in(reply: bytes) -> float | str | None:
 
 
 class ElevationService:
-    """The Geospatial Information Authority's. Once out of reach or busy, it is not asked again.
+    """A client of the Geospatial Information Authority's elevation service.
+
+    Once the service has proved unreachable or stays busy, the client does not ask it again.
 
     Each answer is a file of its own in `cache`, so that processes need no lock to share them.
     """
@@ -54,18 +62,20 @@ class ElevationService:
         service = hashlib.sha256(self._url.encode(errors="backslashreplace")).hexdigest()[:12]
         return self._cache / service / f"{lat!r}_{lon!r}.json"
 
-    def _remembered(self, lat: float, lon: float) -> float | str | None:
+    def _cached_answer(self, lat: float, lon: float) -> float | str | None:
         try:
             return _metres_in(self._path(lat, lon).read_bytes())
         except OSError:
             return None
 
     def ask(self, lat: float, lon: float) -> float | str:
-        """Metres, or why there are none."""
-        if (answer := self._remembered(lat, lon)) is not None:
+        """Return the elevation in metres, or the reason why there is none."""
+        if (answer := self._cached_answer(lat, lon)) is not None:
             return answer
-        with self._pace.turn:
-            if (answer := self._remembered(lat, lon)) is not None:  # another thread has just asked
+        with self._pace.lock:
+            if (
+                answer := self._cached_answer(lat, lon)
+            ) is not None:  # another thread has just asked
                 return answer
             reply = self._failure or self._request(lat, lon)
             if isinstance(reply, str):
@@ -80,7 +90,7 @@ class ElevationService:
             return answer
 
     def _request(self, lat: float, lon: float) -> bytes | str:
-        """The reply's body, or why there is none."""
+        """Return the body of the reply, or the reason why there is none."""
         import requests
 
         query, pace = {"lon": repr(lon), "lat": repr(lat), "outtype": "JSON"}, self._pace

@@ -1,4 +1,4 @@
-"""Where a site's inputs come from: the cache folders, and the addresses that fill them."""
+"""Finds a site's inputs in the cache folders, and downloads those that are missing."""
 
 import hashlib
 import math
@@ -37,7 +37,7 @@ SHA256 = {
     TERRAIN: "9b5340cb25464e2c57c40e1fe3bda19a349fcdf328a0115515ba1d3c61e620ed",
     MESH: "55d9d70507296f41c01b78f0e56ed15feb0284dddafaf49bb82a794c6bb95eaa",
 }
-# The published sets: the address, and the last year.
+# The address and the last year of each published set.
 _PUBLISHED = {
     "csv": ("https://s3.ap-northeast-1.wasabisys.com/arcclimate-ja/msm_2011_2020", 2020),
     "parquet": ("https://arcclimate-ja.s3.ap-northeast-1.wasabisys.com/msm_2011_2025", 2025),
@@ -45,7 +45,10 @@ _PUBLISHED = {
 
 
 def mesh_code(lat: float, lon: float) -> int:
-    """In the official programs' arithmetic, which on some edges takes the mesh to the south."""
+    """Return a point's 1 km mesh code, by the arithmetic of the official programs.
+
+    On some edges, that arithmetic takes the mesh to the south, unlike `jmafast.mesh`.
+    """
     y, x = lat * 3 / 2, lon
     p, u = math.floor(y), math.floor(x)
     y, x = (y - p) * 8, (x - u) * 8
@@ -59,12 +62,14 @@ def table_paths(settings: Settings) -> list[Path]:
 
 
 def input_paths(settings: Settings) -> Iterator[Path]:
-    """The files and folders that a site may be made from."""
+    """Yield the files and folders that a site may be made from."""
     yield from table_paths(settings)
     yield from base_data_in(Path(settings.msm_file_dir))
 
 
 class Library:
+    """Supplies the height tables, elevations and base data that one set of options names."""
+
     def __init__(self, settings: Settings, progress: bool = False) -> None:
         self._settings, self._progress = settings, progress
         self._folder = Path(settings.msm_file_dir)
@@ -75,7 +80,7 @@ class Library:
     def _cached(
         self, path: Path, url: str, read: Callable[[Path], T], verify: Callable[[Path], T]
     ) -> T:
-        """`read` a cached file, or download it, with `verify` in its place."""
+        """Return `read(path)`. If the file is absent or damaged, download it and use `verify`."""
         try:
             return read(path)
         except FileNotFoundError:
@@ -93,12 +98,12 @@ class Library:
         settings = self._settings
         path = settings.tables_folder / name
 
-        def read(file: Path, own: bool) -> Floats:
+        def read(file: Path, may_be_custom: bool) -> Floats:
             octets = file.read_bytes()
             if hashlib.sha256(octets).hexdigest() == SHA256[name]:
                 return parse(octets, str(path))
             problem = f"{path} does not have the published table's checksum"
-            if not own or not octets.endswith(b"\n"):
+            if not may_be_custom or not octets.endswith(b"\n"):
                 raise DamagedFileError(f"{problem}; it is cut short or corrupt")
             try:
                 table = parse(octets, str(path))
@@ -107,10 +112,16 @@ class Library:
             warnings.warn(f"{problem}; using it as it is", JmafastWarning, stacklevel=2)
             return table
 
-        # A whole table in a folder that the caller named may be their own: it is not replaced.
+        # A complete table in a folder that the caller named may be their own, so it is not
+        # replaced.
         url = f"{settings.url('tables', _TABLES_URL)}/{name}"
-        own = settings.data_dir is not None
-        return self._cached(path, url, partial(read, own=own), partial(read, own=False))
+        may_be_custom = settings.data_dir is not None
+        return self._cached(
+            path,
+            url,
+            partial(read, may_be_custom=may_be_custom),
+            partial(read, may_be_custom=False),
+        )
 
     @cached_property
     def terrain(self) -> Floats:
@@ -132,11 +143,11 @@ class Library:
 
     @cached_property
     def near_land(self) -> NDArray[np.bool_]:
-        """By row and column, the nodes that base data is published for."""
+        """A mask by row and column of the nodes that base data is published for."""
         return corners_of_cells(*mesh.centre(self.meshes[0].astype(np.int64)))
 
     def elevation(self, lat: float, lon: float) -> tuple[float, str]:
-        """Metres, and "api" or "mesh"."""
+        """Return the elevation in metres, and its source: "api" or "mesh"."""
         refusal = ""
         if self._settings.mode_elevation == "api" and not self._settings.offline:
             answer = self._service.ask(lat, lon)
@@ -155,14 +166,14 @@ class Library:
         return float(heights[at]), "mesh"
 
     @cached_property
-    def _built(self) -> Manifest | None:
-        """Nothing is downloaded into a folder that `build` made."""
+    def _manifest(self) -> Manifest | None:
+        """The manifest, if `build` made the folder. Nothing is downloaded into such a folder."""
         return Manifest.load(self._folder)
 
     def base_format(self, nodes: Sequence[Node]) -> str:
-        """One format for all four nodes, so that two data sets are never mixed."""
-        if self._built:
-            return self._built.format
+        """Choose one format for all four nodes, so that two data sets are never mixed."""
+        if self._manifest:
+            return self._manifest.format
         span, given = self._settings.span, self._settings.base_format
         later = span[-1] >= hour_of(_PUBLISHED["csv"][1] + 1)
         order = [given] if given else ["parquet", "csv"] if later else ["csv", "parquet"]
@@ -179,11 +190,15 @@ class Library:
         return order[0]
 
     def holds(self, nodes: Sequence[Node], kind: str) -> bool:
-        """Whether nothing needs to be downloaded for these nodes."""
-        return bool(self._built) or all(self._find(node, kind) for node in nodes)
+        """Tell whether these nodes can be read without a download."""
+        return bool(self._manifest) or all(self._find(node, kind) for node in nodes)
 
     def other_format(self, kind: str) -> str | None:
-        """The set to try when a server lacks `kind`, unless that was asked for or alone will do."""
+        """Return the set to try when the server lacks `kind`.
+
+        Return None if the caller asked for `kind`, or if the other set lacks the years or cannot be
+        read.
+        """
         other, span = "csv" if kind == "parquet" else "parquet", self._settings.span
         has_years = span[-1] < hour_of(_PUBLISHED[other][1] + 1)
         is_readable = other == "csv" or find_spec("pyarrow") is not None
@@ -194,8 +209,8 @@ class Library:
         return next((path for path in paths if path.exists()), None)
 
     def load(self, node: Node, kind: str) -> BaseData:
-        if self._built:
-            return self._built.read(node)
+        if self._manifest:
+            return self._manifest.read(node)
         address, pattern = _PUBLISHED[kind][0], FILE_NAMES[kind][0]
         path = self._find(node, kind) or self._folder / pattern.format(node)
         url = f"{self._settings.url('base', address)}/{path.name}"
@@ -205,9 +220,14 @@ class Library:
             raise self._explain_absence(node, error) from None
 
     def _explain_absence(self, node: Node, error: AbsentError) -> JmafastError:
-        """A server answers alike for a node at sea and for an address that has moved."""
+        """Return the error for a node that the server does not have.
+
+        The server gives the same answer for a node at sea and for an address that has moved, so the
+        table of land meshes decides.
+        """
         try:
-            with self._land_lock:  # the four nodes fail together, and one download will do
+            # The four nodes fail together, and the lock makes them download the table only once.
+            with self._land_lock:
                 is_near_land = self.near_land[node]
         except JmafastError as failure:
             finding = f"the land meshes, which tell whether it exists, are missing too ({failure})"

@@ -1,4 +1,4 @@
-"""The record that a built folder keeps of itself, and the reading of its nodes."""
+"""The manifest of a folder that `build` made, through which the folder's nodes are read."""
 
 import re
 from bisect import bisect_left
@@ -22,7 +22,7 @@ _ZARR_PARTS = (".zgroup", ".zattrs", ".zmetadata", "time", "row", "column", "lat
 
 
 def base_data_in(folder: Path, as_zarr: bool = False) -> Iterator[Path]:
-    """The places in a folder that belong to base data, downloaded or built."""
+    """Yield the paths in a folder that belong to base data, whether downloaded or built."""
     yield folder / PRIVATE
     for names in FILE_NAMES.values():
         for name in names:
@@ -34,7 +34,10 @@ def base_data_in(folder: Path, as_zarr: bool = False) -> Iterator[Path]:
 
 @dataclass
 class Manifest:
-    """Hours count from 1970 on the JST clock. The ends are exclusive."""
+    """Records what a built folder holds.
+
+    Hours count from 1970 on the JST clock. The ends are exclusive.
+    """
 
     folder: Path
     format: str
@@ -42,12 +45,12 @@ class Manifest:
     nodes: list[list[int]]
     cap: bool
     first: int
-    #: The end of what is readable, and of what is at least staged.
+    #: Hours before `published` are readable. Hours before `computed` are staged or readable.
     published: int
     computed: int
     #: Whether node files were being replaced, so that some may end at `computed`.
     publishing: bool = False
-    #: The run from which the kept history comes.
+    #: The run that the saved history fields come from.
     last_run: int = 0
     filled: dict[str, str] = field(default_factory=dict)
     excess: int = 0

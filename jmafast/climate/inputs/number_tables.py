@@ -1,4 +1,4 @@
-"""Tables of numbers in text files, as programs write them or as spreadsheets save them again."""
+"""Reads tables of numbers, as programs write them or as spreadsheets save them again."""
 
 import re
 import unicodedata
@@ -22,9 +22,10 @@ _DECIMAL = re.compile(r"-?[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})")
 def read_columns(
     octets: bytes, name: str, columns: Sequence[str], large: str | None = None
 ) -> Floats:
-    """The named columns as rows of an array. One called "date" becomes hours since 1970.
+    """Return the named columns as the rows of an array. "date" becomes hours since 1970.
 
-    `large` is a column of tens of thousands, where 100.287 among decimal commas is a whole number.
+    `large` names a column whose values are in the tens of thousands. There, 100.287 is a whole
+    number if the row has decimal commas.
     """
     if octets.endswith(b"\n") and octets.isascii() and b'"' not in octets:
         header = octets[: octets.index(b"\n")].decode()
@@ -32,7 +33,7 @@ def read_columns(
             try:
                 return _parse(octets, len(header) + 1, cells, columns, name, 2)
             except FormatError:
-                pass  # spaces, perhaps; the tolerant reader has the last word
+                pass  # the cause may be only spaces, so the tolerant reader decides
     return _read_tolerantly(_text_of(octets, name), name, columns, large)
 
 
@@ -47,7 +48,7 @@ def _text_of(octets: bytes, name: str) -> str:
 
 
 def read_matrix(octets: bytes, name: str, width: int) -> Floats:
-    """A table without a header."""
+    """Read a table that has no header."""
     cells = [f"column {k + 1}" for k in range(width)]
     return _parse(octets if octets.endswith(b"\n") else octets + b"\n", 0, cells, cells, name, 1).T
 
@@ -71,42 +72,44 @@ def _parse(
     where = f"{name}, line {first_line + line}"
     if cell < 0:
         raise FormatError(f"{where}: {len(found)} cells where {len(cells)} are expected")
-    shown = found[cell].strip()[:40].replace("，", ",")  # as it was before `_plain`
+    # Undo the replacement of commas by `_plain_cell`.
+    shown = found[cell].strip()[:40].replace("，", ",")
     kind = "a whole hour such as 2011-01-01 00:00:00" if cell == time_column else "a number"
     raise FormatError(f"{where}: {cells[cell]} is {shown!r}, not {kind}")
 
 
 def _read_tolerantly(text: str, name: str, columns: Sequence[str], large: str | None) -> Floats:
-    """Rewrite as plain CSV, line for line so that messages keep their numbers."""
+    """Rewrite the text as plain CSV and parse it. Line numbers are kept, for the messages."""
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
-    spelling = {_key(column): column for column in columns}
+    spelling = {_normalised_heading(column): column for column in columns}
     separator, header_line, header = _find_header(text, name, spelling)
     lines: list[str] = []
     for number, cells in _text.rows(text, separator):
         cells = [cell.strip() for cell in cells]
         if number <= header_line or set(cells) <= {"", "-"} or _text.is_fence(cells):
             continue
-        if [spelling.get(_key(cell), cell) for cell in cells] == header:
+        if [spelling.get(_normalised_heading(cell), cell) for cell in cells] == header:
             continue
         while len(cells) > len(header) and not cells[-1]:
             cells.pop()
         if large in header[: len(cells)]:
             _ungroup(cells, header.index(large))
-        plain = ",".join(_plain(cell, separator) for cell in cells)
+        plain = ",".join(_plain_cell(cell, separator) for cell in cells)
         lines += [""] * (number - header_line - 1 - len(lines)) + [plain]
     return _parse("\n".join([*lines, ""]).encode(), 0, header, columns, name, header_line + 1)
 
 
-def _key(heading: str) -> str:
+def _normalised_heading(heading: str) -> str:
     return heading.strip().lower().replace(" ", "_").replace("-", "_")
 
 
 def _ungroup(cells: list[str], index: int) -> None:
-    """Drop a thousands separator, which is known by differing from the row's decimal sign."""
+    """Remove a thousands separator, recognised because it is not the row's decimal sign."""
     if grouped := _GROUPED.fullmatch(cells[index]):
         signs = {match[1] for cell in cells if (match := _DECIMAL.fullmatch(cell))}
         if signs != {grouped[1]}:
-            # With no sign to go by, or both, the space has the parser refuse the cell.
+            # If the row has no decimal sign, or both kinds, we add a space so that the parser
+            # refuses the cell.
             cells[index] = cells[index].replace(
                 grouped[1], "" if len(signs) == 1 else f"{grouped[1]} "
             )
@@ -116,7 +119,7 @@ def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, i
     lacking = list(spelling.values())
     for separator in ",\t;":
         for number, cells in _text.rows(text, separator):
-            header = [spelling.get(_key(cell), cell.strip()) for cell in cells]
+            header = [spelling.get(_normalised_heading(cell), cell.strip()) for cell in cells]
             absent = [column for column in spelling.values() if column not in header]
             if not absent:
                 return separator, number, header
@@ -126,7 +129,7 @@ def _find_header(text: str, name: str, spelling: dict[str, str]) -> tuple[str, i
     raise FormatError(f"{name}: the header has no column {', '.join(lacking)}")
 
 
-def _plain(cell: str, separator: str) -> str:
+def _plain_cell(cell: str, separator: str) -> str:
     if cell.lower() in _MISSING:
         return ""
     cell = _text.ungrouped(cell)

@@ -1,4 +1,4 @@
-"""What the formulas need to call their kernels."""
+"""Re-exports the helpers with which the formulas call their kernels."""
 
 from jmafast._kernels.climate.arrays import Floats, apply, as_floats, spread
 

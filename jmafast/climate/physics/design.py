@@ -25,7 +25,7 @@ class Conditions(NamedTuple):
 
 
 def year_edges(times: Times) -> list[int]:
-    """The rows at which whole years, counted from the first of these hours, begin and end."""
+    """Return the rows at which whole years begin and end, counting from the first hour."""
     month = times[0].astype("datetime64[M]")
     anniversaries = month + 12 * np.arange(len(times) // 8760 + 1) + (times[0] - month)
     rows = (anniversaries - times[0]) // np.timedelta64(1, "h")
@@ -33,19 +33,23 @@ def year_edges(times: Times) -> list[int]:
 
 
 def months_of(times: Times) -> NDArray[np.int64]:
-    """1 to 12."""
+    """Return the month of each time, from 1 to 12."""
     return times.astype("datetime64[M]").astype(np.int64) % 12 + 1
 
 
 def design_conditions(times: Times, columns: Mapping[str, Floats], elevation: float) -> Conditions:
-    """From whole years of hours that begin at 00:00. A spread over a single year is NaN."""
+    """Calculate the design conditions from whole years of hours that begin at 00:00.
+
+    With a single year, the standard deviations and the figures that need them are NaN.
+    """
     t, mixing, pressure, u, v = (columns[key] for key in ELEMENTS)
     vapour = formulas.humidity(t, pressure, mixing)[1]
     vapour = np.minimum(vapour, formulas.saturation_pressure(t))
     ratio = _humidity_ratio(vapour, pressure)
     dew = formulas.dew_point(vapour)
-    # A wet bulb lies between the dew point and the dry bulb. So an hour well below the 2 % dew
-    # point enters no wet-bulb figure, and its dry bulb can stand in.
+    # The wet-bulb temperature lies between the dew point and the dry-bulb temperature. So an hour
+    # far colder than the 2 % dew point affects no wet-bulb figure, and we use its dry-bulb
+    # temperature to save time.
     wet, warm = t.copy(), t >= formulas.dew_point(_exceeded(vapour, 2)[0]) - 2
     wet[warm] = wet_bulb(t[warm], ratio[warm], pressure[warm])
     enthalpy = 1.006 * t + ratio * (2501 + 1.86 * t)
@@ -57,10 +61,12 @@ def design_conditions(times: Times, columns: Mapping[str, Floats], elevation: fl
     standard_pressure = 101325 * (1 - 2.25577e-5 * elevation) ** 5.2559
 
     def with_mean(values: Floats, other: Floats, *percents: float) -> list[float]:
+        """Return each exceeded level of `values`, followed by the coincident mean of `other`."""
         levels = _exceeded(values, *percents)
         return [x for level in levels for x in (level, other[_near(values, level)].mean())]
 
     def moisture(*percents: float) -> list[float]:
+        """Return the dew point, humidity ratio and coincident temperature for each percentage."""
         figures = []
         for level in _exceeded(vapour, *percents):
             point = float(formulas.dew_point(level))
@@ -69,6 +75,7 @@ def design_conditions(times: Times, columns: Mapping[str, Floats], elevation: fl
         return figures
 
     def wind_at(temperature: float) -> list[float]:
+        """Return the mean speed and the commonest direction of the wind at this temperature."""
         hours = _near(t, temperature)
         commonest = np.bincount(np.rint(direction[hours] / 22.5).astype(int) % 16).argmax()
         return [speed[hours].mean(), int(22.5 * commonest + 0.5)]
@@ -95,10 +102,11 @@ def design_conditions(times: Times, columns: Mapping[str, Floats], elevation: fl
 
 
 def wet_bulb(temperature: Floats, ratio: Floats, pressure: Floats) -> Floats:
-    """The thermodynamic wet-bulb temperature over water, for `ratio` in kg a kg of dry air."""
+    """Return the thermodynamic wet-bulb temperature over water. `ratio` is kg/kg of dry air."""
     wet = temperature
-    # Newton's method on the Handbook's heat balance. The slope of the saturated ratio is by
-    # Magnus's formula, which sets only the pace: four steps come within 0.001 K at 45 degC and 5 %.
+    # This is Newton's method on the Handbook's heat balance. The slope of the saturated ratio comes
+    # from Magnus's formula, which affects only the speed of convergence. Four steps come within
+    # 0.001 K at 45 degC and 5 %.
     for _ in range(4):
         saturated = _humidity_ratio(formulas.saturation_pressure(wet), pressure)
         latent, heat = 2501 - 2.326 * wet, 1.006 + 1.86 * ratio
@@ -109,16 +117,16 @@ def wet_bulb(temperature: Floats, ratio: Floats, pressure: Floats) -> Floats:
 
 
 def _humidity_ratio(vapour: Floats, pressure: Floats | float) -> Floats:
-    """For dry air, unlike ArcClimate's mixing ratio."""
+    """Return the mass of vapour per mass of dry air, which is not ArcClimate's mixing ratio."""
     return _WATER_TO_AIR * vapour / (pressure / 100 - vapour)
 
 
 def _exceeded(values: Floats, *percents: float) -> list[float]:
-    """The levels that are passed in these shares of the hours."""
+    """Return the levels that are exceeded in these percentages of the hours."""
     return list(np.percentile(values, 100 - np.array(percents)))
 
 
 def _near(values: Floats, level: float) -> NDArray[np.intp]:
-    """The hours that coincide with a level: within half a unit of it, or else the nearest."""
+    """Return the hours whose value is within half a unit of a level, or else the nearest hours."""
     distance = np.abs(values - level)
     return np.flatnonzero(distance <= max(0.5, np.nanmin(distance)))

@@ -16,7 +16,7 @@ from jmafast.climate.physics.times import as_hours
 # The regression was fitted with this in place of the solar constant, so it must stay.
 _REGRESSION_CONSTANT = 4.392
 _BAND_NODES = 16_000
-_PLAIN = np.ones((5, 5))
+_EQUAL_WEIGHTS = np.ones((5, 5))
 #: The instant fields that the radiation estimates need.
 RADIATION_INPUTS = ("TMP", "RH", "LCDC", "MCDC", "HCDC", "TCDC")
 
@@ -24,7 +24,7 @@ RADIATION_INPUTS = ("TMP", "RH", "LCDC", "MCDC", "HCDC", "TCDC")
 def mixing_ratio(
     temperature: ArrayLike, relative_humidity: ArrayLike, pressure: ArrayLike
 ) -> Floats:
-    """The mixing ratio as ArcClimate defines it, with the air at the total pressure.
+    """Return the mixing ratio as ArcClimate defines it, with the air at the total pressure.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def mixing_ratio(
 
 
 def solar_geometry(times: Any, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-    """The sun's terms in `solar_estimate`, for the hour to each time.
+    """Return the sun's terms for `solar_estimate`, for the hour that ends at each time.
 
     Both are means of ten samples, in which the sun below the horizon counts as 0.
 
@@ -187,7 +187,7 @@ def longwave_estimate(
 
 
 def view_factors(height_km: float) -> Floats:
-    """The weights of cloud over 5 x 5 nodes, seen from the ground below the middle one.
+    """Return the weights of cloud over 5 x 5 nodes, seen from the ground below the middle one.
 
     Parameters
     ----------
@@ -222,7 +222,7 @@ _LOW, _UPPER = view_factors(0.5), view_factors(2.0)
 
 
 def cloud_mean(cloud: ArrayLike, height_km: float | None = None) -> Floats:
-    """The mean of the 5 x 5 nodes round each node.
+    """Return the mean of the 5 x 5 nodes around each node.
 
     Near an edge, the nodes that exist share the whole weight.
 
@@ -252,7 +252,7 @@ def cloud_mean(cloud: ArrayLike, height_km: float | None = None) -> Floats:
     field = as_floats(cloud)
     if field.ndim != 2:
         raise ValueError(f"cloud must be a 2-D grid, not of shape {field.shape}")
-    weights = _PLAIN if height_km is None else view_factors(height_km)
+    weights = _EQUAL_WEIGHTS if height_km is None else view_factors(height_km)
     return Picked.rows(0, *field.shape).mean(field, field, weights, 1).reshape(field.shape)
 
 
@@ -261,7 +261,7 @@ class Picked(NamedTuple):
 
     #: Runs of neighbours along a row: (row, first column, columns).
     spans: NDArray[np.int64]
-    #: Into the flattened grid.
+    #: The nodes' indices in the flattened grid.
     cells: NDArray[np.int64] | slice
     size: int
 
@@ -277,9 +277,11 @@ class Picked(NamedTuple):
         return cls(spans.astype(np.int64), rows * width + columns, len(rows))
 
     def of(self, field: Floats) -> Floats:
+        """Return a field's values at these nodes."""
         return field.ravel()[self.cells]
 
     def mean(self, one: Floats, other: Floats, weights: Floats, unit: float) -> Floats:
+        """Return the weighted neighbourhood mean of two fields' average, divided by `unit`."""
         out = np.empty(self.size)
         neighbours.mean(one, other, weights, unit, self.spans, out, _kernels.SIMD)
         return out
@@ -299,28 +301,29 @@ def estimate_at(
     before: Mapping[str, Floats],
     rain: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Global and long-wave radiation, and the ceiling of the first. `rain` is at the nodes.
+    """Return global radiation, long-wave radiation, and the upper bound of global radiation.
 
-    The two hours' fields include "upper". Both steps are linear, so averaging the hours comes
-    before the neighbourhood means, which halves their number.
+    `rain` holds values at the nodes only. `now` and `before` hold whole fields, including "upper".
+    The mean of the two hours and the mean of a neighbourhood are both linear, so we average the
+    hours first, which halves the number of neighbourhood means.
     """
 
-    def own(key: str, unit: float = 1) -> Floats:
+    def at_nodes(key: str, unit: float = 1) -> Floats:
         total = nodes.of(now[key]) + nodes.of(before[key])
         total *= 0.5 / unit
         return total
 
-    def around(key: str, weights: Floats = _PLAIN) -> Floats:
+    def around(key: str, weights: Floats = _EQUAL_WEIGHTS) -> Floats:
         return nodes.mean(now[key], before[key], weights, 100)
 
     j0h, air_mass = np.empty((2, nodes.size))
     orbit = [float(term) for term in apply(sun, "orbit", hour)]
     radiation.grid_geometry(orbit, latitudes, west, nodes.spans, j0h, air_mass, _kernels.SIMD)
-    air = own("TMP"), own("RH")
+    air = at_nodes("TMP"), at_nodes("RH")
     high, middle, under, total = map(around, ("HCDC", "MCDC", "LCDC", "TCDC"))
     solar = solar_estimate(high, middle, under, total, *air, j0h, air_mass)
-    low = own("LCDC", 100), around("LCDC", _LOW)
-    upper = own("upper", 100), around("upper", _UPPER)
+    low = at_nodes("LCDC", 100), around("LCDC", _LOW)
+    upper = at_nodes("upper", 100), around("upper", _UPPER)
     j0h *= SOLAR_CONSTANT / _REGRESSION_CONSTANT
     return solar, longwave_estimate(*air, *low, *upper, rain), j0h
 
@@ -382,7 +385,7 @@ def estimate_radiation(
         raise ValueError(f"every field must have shape {shape}")
     rain, hour = np.broadcast_to(as_floats(precipitation), shape), float(as_hours(time))
     solar, longwave = np.empty(shape), np.empty(shape)
-    # A band of rows at a time, so that the intermediate arrays stay in the cache.
+    # Work on a band of rows at a time, so that the intermediate arrays stay in the CPU's cache.
     height = _BAND_NODES // len(lon)
     for top in range(0, len(lat), height):
         rows, margin = slice(top, top + height), slice(max(top - 2, 0), top + height + 2)

@@ -20,7 +20,7 @@ SOLAR_CONSTANT = 4.921  # MJ/m2 an hour
 
 
 def saturation_pressure(temperature: ArrayLike) -> Floats:
-    """Wexler and Hyland's saturation pressure, over liquid water even below freezing.
+    """Return Wexler and Hyland's saturation pressure, over liquid water even below freezing.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ def saturation_pressure(temperature: ArrayLike) -> Floats:
 def correct_height(
     temperature: ArrayLike, pressure: ArrayLike, mixing_ratio: ArrayLike, rise: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
-    """Move air to another height: 6.5 K cooler a kilometre up, and at most saturated.
+    """Move air to another height. It cools by 6.5 K per kilometre, and is at most saturated.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ def correct_height(
 def humidity(
     temperature: ArrayLike, pressure: ArrayLike, mixing_ratio: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """Relative humidity and vapour pressure, from the mixing ratio.
+    """Return the relative humidity and the vapour pressure, from the mixing ratio.
 
     Parameters
     ----------
@@ -116,7 +116,7 @@ def humidity(
 
 
 def dew_point(vapour_pressure: ArrayLike, *, over_water: bool = False) -> Floats:
-    """The dew point by Udagawa's fits, which give the frost point below freezing.
+    """Return the dew point by Udagawa's fits, which give the frost point below freezing.
 
     Parameters
     ----------
@@ -140,7 +140,7 @@ def dew_point(vapour_pressure: ArrayLike, *, over_water: bool = False) -> Floats
 
 
 def nocturnal_radiation(temperature: ArrayLike, longwave: ArrayLike) -> Floats:
-    """A black body's emission at the air temperature, less the downward long-wave radiation.
+    """Return a black body's emission at the air temperature, less the downward long-wave.
 
     Parameters
     ----------
@@ -169,7 +169,7 @@ def nocturnal_radiation(temperature: ArrayLike, longwave: ArrayLike) -> Floats:
 
 
 def wind16(u: ArrayLike, v: ArrayLike) -> tuple[Floats, Floats]:
-    """The wind along the nearest of the 16 points of the compass.
+    """Return the wind along the nearest of the 16 points of the compass.
 
     Parameters
     ----------
@@ -200,7 +200,7 @@ def wind16(u: ArrayLike, v: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def sun_position(times: Any, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-    """The sun's position by Akasaka's method: the mean of ten samples in the hour to each time.
+    """Return the sun's position by Akasaka's method, as the mean of ten samples in each hour.
 
     Parameters
     ----------
@@ -230,14 +230,14 @@ def sun_position(times: Any, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Fl
 
 
 def sun_at(hours: ArrayLike, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """Altitude, azimuth and the extraterrestrial normal irradiation."""
+    """Return the sun's altitude and azimuth, and the extraterrestrial normal irradiation."""
     declination, angle, factor = apply(sun, "orbit", hours)
     altitude, azimuth = apply(sun, "position", declination, angle, lat, lon)
     return altitude, azimuth, SOLAR_CONSTANT * factor
 
 
 def extraterrestrial_normal(times: Any) -> Floats:
-    """The irradiation facing the sun above the atmosphere.
+    """Return the irradiation of a surface that faces the sun above the atmosphere.
 
     Parameters
     ----------
@@ -335,7 +335,7 @@ def separate(
 
 
 def distance(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
-    """The distance along the GRS80 ellipsoid, by Vincenty's method.
+    """Return the distance along the GRS80 ellipsoid, by Vincenty's method.
 
     Parameters
     ----------

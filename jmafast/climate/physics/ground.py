@@ -4,12 +4,12 @@ import numpy as np
 
 from jmafast.climate.physics.arrays import Floats
 
-#: Of an average soil, in m2 a day: 0.025 square feet an hour.
+#: The thermal diffusivity of an average soil, in m2 a day. It equals 0.025 square feet an hour.
 DIFFUSIVITY = 0.0557
 
 
 def ground_temperature(daily_air: Floats, depth: float) -> Floats:
-    """Each day's value at `depth` metres, from whole years of daily mean air temperatures.
+    """Return each day's temperature at `depth` metres, from whole years of daily air means.
 
     The surface follows the air's mean and yearly wave, which fades and lags on its way down.
     """

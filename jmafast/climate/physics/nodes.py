@@ -101,7 +101,7 @@ def surrounding_nodes(lat: float, lon: float) -> Surrounding:
 
 
 def corners_of_cells(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """By row and column, whether a node is a corner of a cell that holds one of the points."""
+    """Return a mask by row and column of the corners of the cells that hold the points."""
     wanted = np.zeros((ROWS, COLUMNS), bool)
     rows = np.floor((NORTH - lat) * ROWS_A_DEGREE).astype(int)
     columns = np.floor((lon - WEST) * COLUMNS_A_DEGREE).astype(int)

@@ -1,4 +1,4 @@
-"""What EPW holds of the sky beyond ArcClimate's columns."""
+"""Calculates the EPW fields about the sky that ArcClimate's columns do not have."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ _CLOUD_FACTORS = np.polyval([0.00028, -0.0035, 0.0224, 1], np.arange(11))
 
 
 def sky_cover(temperature: Floats, dew_point: Floats, longwave: Floats) -> Floats:
-    """The tenths of cloud with which EnergyPlus's default sky comes nearest to `longwave` W/m2.
+    """Return the tenths of cloud that bring EnergyPlus's default sky nearest to `longwave` W/m2.
 
     That sky has Clark and Allen's emissivity when clear.
     """
@@ -24,7 +24,9 @@ def sky_cover(temperature: Floats, dew_point: Floats, longwave: Floats) -> Float
 
 
 def extraterrestrial(ends: NDArray[np.datetime64], lat: float, lon: float) -> tuple[Floats, Floats]:
-    """MJ/m2 above the atmosphere in the hours to `ends`: on level ground, and facing the sun.
+    """Return the extraterrestrial irradiation in MJ/m2, on level ground and facing the sun.
+
+    The values are for the hours that end at `ends`.
 
     Both count only the part of the hour in which the sun is up, which a mean altitude cannot give.
     """

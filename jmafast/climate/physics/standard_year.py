@@ -12,7 +12,13 @@ from jmafast.climate.physics.arrays import Floats, as_floats
 from jmafast.climate.physics.times import as_hours, hour_of, hour_text
 from jmafast.errors import SelectionError
 
-_FACTORS = (1, 1, 1, 1.5, 1.5)  # temperature, radiation, mixing ratio, precipitation, wind speed
+_TOLERANCE_FACTORS = (
+    1,
+    1,
+    1,
+    1.5,
+    1.5,
+)  # temperature, radiation, mixing ratio, precipitation, wind speed
 _HOURS = 8760
 
 
@@ -67,31 +73,38 @@ def standard_years(
 
 
 def choose_years(elements: Sequence[Floats], years: range) -> tuple[int, ...]:
-    """The series begin with the first hour of the first year."""
+    """Return the year of each month. The series must begin with the first hour of `years`."""
     months = np.arange(12 * len(years) + 1) + np.datetime64(f"{years[0]}-01")
     starts = (months.astype("datetime64[D]") - months[0].astype("datetime64[D]")).astype(np.int64)
     spans = np.stack([24 * starts[:-1], np.diff(starts)], axis=1)
-    return tuple(_choose(elements, spans[month::12].copy(), years) for month in range(12))
+    return tuple(
+        _choose_year_of_month(elements, spans[month::12].copy(), years) for month in range(12)
+    )
 
 
-def _choose(elements: Sequence[Floats], spans: NDArray[np.int64], years: range) -> int:
+def _choose_year_of_month(
+    elements: Sequence[Floats], spans: NDArray[np.int64], years: range
+) -> int:
+    """Choose one month's year, by tests of its means and its Finkelstein-Schafer statistics."""
     deviations, fs = np.empty((2, len(elements), len(years)))
     spreads = [
         typical.month_statistics(x, spans, deviations[k], fs[k]) for k, x in enumerate(elements)
     ]
     if not np.isfinite(spreads).all():
         raise SelectionError("a standard year cannot be chosen from series with missing values")
-    factors = np.array(_FACTORS)[:, None]
+    factors = np.array(_TOLERANCE_FACTORS)[:, None]
     mean_tests = deviations <= factors * np.array(spreads)[:, None]
     fs_tests = fs <= factors * np.sqrt((fs**2).mean(axis=1, keepdims=True))
-    left = np.ones(len(years), bool)
+    candidates = np.ones(len(years), bool)
     for passed in (*mean_tests, *fs_tests):
-        if left.sum() == 1 or not (left & passed).any():
+        if candidates.sum() == 1 or not (candidates & passed).any():
             break
-        left &= passed
+        candidates &= passed
     middle = (years[0] + years[-1]) / 2
     ranked = [
-        (deviations[0, k], abs(year - middle), year) for k, year in enumerate(years) if left[k]
+        (deviations[0, k], abs(year - middle), year)
+        for k, year in enumerate(years)
+        if candidates[k]
     ]
     return min(ranked)[2]
 
@@ -110,15 +123,15 @@ class Assembly(NamedTuple):
 
 
 def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
-    """Also says whether hours to blend December into January were lacking."""
+    """Return how the months join, and whether hours to blend December into January were missing."""
     starts = [hour_of(1970, month) for month in range(1, 14)]
-    own = np.concatenate(
+    unblended = np.concatenate(
         [
             hour_of(year, m + 1) + np.arange(starts[m + 1] - starts[m])
             for m, year in enumerate(years)
         ]
     )
-    before, after, share, whole = own.copy(), own.copy(), np.zeros(_HOURS), True
+    before, after, share, is_complete = unblended.copy(), unblended.copy(), np.zeros(_HOURS), True
     for month, (earlier, later) in enumerate(zip([years[-1], *years], years, strict=False), 1):
         if earlier == later and not (month == 3 and isleap(earlier)):
             continue
@@ -126,14 +139,14 @@ def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
         sides = _boundary_hours(earlier + (month == 1), month), _boundary_hours(later, month)
         for target, hours in zip((before, after), sides, strict=True):
             inside = (hours >= available.start) & (hours < available.stop)
-            target[at] = np.where(inside, hours, own[at])
-            whole &= bool(inside.all())
+            target[at] = np.where(inside, hours, unblended[at])
+            is_complete &= bool(inside.all())
         share[at] = np.arange(13) / 12
-    return Assembly(before, after, share), not whole
+    return Assembly(before, after, share), not is_complete
 
 
 def _boundary_hours(year: int, month: int) -> NDArray[np.int64]:
-    """18:00 before the first of a month to 06:00 on it, passing over 29 February."""
+    """Return the hours from 18:00 before a month begins to 06:00, skipping 29 February."""
     hours = hour_of(year, month) + np.arange(-6, 7, dtype=np.int64)
     if month == 3 and isleap(year):
         hours[:6] -= 24

@@ -104,7 +104,7 @@ def _checked(name: str, given: Any) -> Floats:
 
 
 def _neighbours(hours: Floats, seconds: Floats) -> list[Floats]:
-    """The sunshine an hour before and an hour after each time; NaN across a gap."""
+    """Return the sunshine an hour before and an hour after each time, or NaN at a gap."""
     stamps = np.rint(3600 * hours)
     order = np.argsort(stamps, kind="stable")
     known = stamps[order]

@@ -9,7 +9,7 @@ from jmafast._util.times import JST, parse_time
 
 
 def as_hours(times: Any) -> NDArray[np.float64]:
-    """Hours since 1970 on the JST clock. NaT gives NaN."""
+    """Convert times to hours since 1970 on the JST clock. NaT gives NaN."""
     given = np.asarray(times)
     if given.dtype.kind in "iufb" and given.size:
         raise TypeError("times must be datetime64, datetimes or ISO strings, not numbers")
@@ -20,7 +20,8 @@ def as_hours(times: Any) -> NDArray[np.float64]:
 
 
 def _wall_clock(time: Any) -> np.datetime64:
-    if time != time or time == "NaT":  # pandas' NaT is a datetime that NumPy cannot convert
+    # Pandas' NaT is a datetime that NumPy cannot convert. Only NaT differs from itself.
+    if time != time or time == "NaT":
         return np.datetime64("NaT", "s")
     moment = parse_time(time) if isinstance(time, str) else time
     if getattr(moment, "tzinfo", None):
@@ -29,7 +30,7 @@ def _wall_clock(time: Any) -> np.datetime64:
 
 
 def hour_of(year: int, month: int = 1) -> int:
-    """The first hour of a month; month 13 is the next January."""
+    """Return the first hour of a month. Month 13 is the next January."""
     return int(
         np.datetime64(12 * (year - 1970) + month - 1, "M").astype("datetime64[h]").view("i8")
     )
