@@ -29,23 +29,24 @@ cdef enum:
 cdef inline void correct_height(
     Column t, Column p, Column mr, Column rise, Column new_t, Column new_p, Column new_mr, int n
 ) noexcept nogil:
-    cdef double most
+    cdef double saturated
     cdef int i
     for i in range(n):
         new_t[i] = t[i] - 0.0065 * rise[i]
-        # The corrected temperature, where physics wants the original: kept for compatibility.
+        # Physics calls for the original temperature here. We use the corrected one, as the official
+        # programs do.
         new_p[i] = 5.257 * log(1 - 0.0065 * rise[i] / (new_t[i] + 273.15))
     for i in range(n):
         new_p[i] = p[i] * exp(new_p[i])
     for i in range(n):
         new_mr[i] = log_saturation(new_t[i])
     for i in range(n):
-        most = 622.79 * exp(new_mr[i]) / new_p[i]
-        new_mr[i] = at_most(mr[i], most) if most == most else <double>NAN
+        saturated = 622.79 * exp(new_mr[i]) / new_p[i]
+        new_mr[i] = at_most(mr[i], saturated) if saturated == saturated else <double>NAN
 
 
 cdef inline void weighted_sum(double** a, Column out, int n) noexcept nogil:
-    """Four columns, then their four weights."""
+    """Add up four weighted columns. `a` holds the four columns, and then their four weights."""
     cdef int i
     for i in range(n):
         out[i] = a[4][i] * a[0][i] + a[5][i] * a[1][i] + a[6][i] * a[2][i] + a[7][i] * a[3][i]
@@ -61,7 +62,7 @@ cdef inline void humidity(
 
 
 cdef inline double dew_point(double pw) noexcept nogil:
-    """Udagawa's two fits. The colder is a frost point."""
+    """Return the dew point by Udagawa's two fits. The colder fit gives a frost point."""
     cdef double y = log(100 * pw)
     cdef double cold = -60.662 + y * (7.4624 + y * (0.20594 + y * 0.016321))
     cdef double warm = -77.199 + y * (13.198 + y * (-0.63772 + y * 0.071098))
@@ -71,7 +72,8 @@ cdef inline double dew_point(double pw) noexcept nogil:
 
 
 cdef inline void water_dew_point(Column pw, Column out, int n) noexcept nogil:
-    # Newton's method from Magnus's formula, whose slope is near enough to gain two digits a step.
+    # This is Newton's method, starting from Magnus's formula. That formula's slope is close enough
+    # to gain two digits in each step.
     cdef double q
     cdef int i, _
     for i in range(n):

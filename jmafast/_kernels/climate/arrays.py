@@ -1,4 +1,4 @@
-"""Calling the formula kernels with NumPy's rules for shapes."""
+"""Calls the formula kernels with NumPy's rules for broadcasting."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -24,11 +24,12 @@ def as_floats(array: ArrayLike) -> Floats:
 
 
 def spread(array: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Return the array broadcast to `shape`, as contiguous float64."""
     return as_floats(np.broadcast_to(array, shape))
 
 
 def apply(module: Formulas, name: str, *inputs: ArrayLike) -> list[Floats]:
-    """The formula's outputs. Scalars give NumPy scalars."""
+    """Return the outputs of the formula `name`. Scalar inputs give NumPy scalars."""
     arrays = [as_floats(each) for each in inputs]
     shape = np.broadcast(*arrays).shape
     arrays = [x if x.size == 1 or x.shape == shape else spread(x, shape) for x in arrays]

@@ -24,7 +24,7 @@
 JF_INLINE uint64_t jf_bits(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
 JF_INLINE double jf_double(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
 
-/* To the nearest whole number, halves to even, for |x| < 2**51. */
+/* Rounds to the nearest whole number, with halves to even. It needs |x| < 2**51. */
 JF_INLINE double jf_round(double x) { return (x + JF_ROUNDER) - JF_ROUNDER; }
 
 JF_INLINE double jf_exp(double x) {
@@ -40,7 +40,7 @@ JF_INLINE double jf_exp(double x) {
     return x > 709 ? INFINITY : y;
 }
 
-/* For normal numbers. Zero and subnormals give -infinity. */
+/* The natural logarithm of a normal number. Zero and subnormals give -infinity. */
 JF_INLINE double jf_log(double x) {
     /* x = m 2**n with m between sqrt(1/2) and sqrt(2); ln m = 2 artanh((m - 1) / (m + 1)). */
     const uint64_t root_half = 0x3FE6A09E667F3BCDu;
@@ -52,12 +52,12 @@ JF_INLINE double jf_log(double x) {
     double middle = (2. / 11 + z * (2. / 13)) + z2 * (2. / 15 + z * (2. / 17));
     double rest = s * z * (low + z4 * (middle + z4 * (2. / 19 + z * (2. / 21))));
     double y = n * JF_LN2_HIGH + (2 * s + (rest + n * JF_LN2_LOW));
-    y = x < INFINITY ? y : x; /* NaN too */
+    y = x < INFINITY ? y : x; /* infinity and NaN pass through */
     y = x < 2.2250738585072014e-308 ? -INFINITY : y;
     return x < 0 ? NAN : y;
 }
 
-/* In degrees, with C's rules for signed zeros. The arguments are finite or NaN. */
+/* Returns degrees, with C's rules for signed zeros. The arguments are finite or NaN. */
 JF_INLINE double jf_atan2_degrees(double y, double x) {
     double ay = fabs(y), ax = fabs(x);
     double small = ay > ax ? ax : ay, large = ay > ax ? ay : ax;
@@ -78,7 +78,7 @@ JF_INLINE double jf_atan2_degrees(double y, double x) {
     return copysign(angle, y);
 }
 
-/* For |x| <= 90 degrees, where Taylor's series to the 21st power is good to 1e-18. */
+/* The sine for |x| <= 90 degrees, where Taylor's series to the 21st power is good to 1e-18. */
 JF_INLINE double jf_sine_series(double degrees) {
     double r = degrees * (JF_PI / 180), z = r * r, z2 = z * z, z4 = z2 * z2;
     double low = (-1. / 6 + z * (1. / 120)) + z2 * (-1. / 5040 + z * (1. / 362880));
@@ -88,7 +88,7 @@ JF_INLINE double jf_sine_series(double degrees) {
     return r + r * z * (low + z4 * (middle + z4 * high));
 }
 
-/* In degrees, whole turns come off exactly. */
+/* The argument is in degrees, so that whole turns can be subtracted exactly. */
 JF_INLINE double jf_sin_degrees(double x) {
     double r = x - 360 * jf_round(x * (1. / 360));
     return jf_sine_series(fabs(r) > 90 ? copysign(180.0, r) - r : r);

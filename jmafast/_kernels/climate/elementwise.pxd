@@ -1,6 +1,8 @@
-# What the formula kernels share. Each formula is a plain loop over BLOCK doubles or fewer, which
-# its module compiles once for each path. None fuses a multiplication with an addition, so all
-# give the same bits. Short loops overlap better than one with a long chain of logs and powers.
+# These declarations are shared by the formula kernels. Each formula is a plain loop over BLOCK
+# doubles or fewer, which its module compiles once for each instruction set. No variant fuses a
+# multiplication with an addition, so all give the same bits. Formulas are split into short loops,
+# because the CPU overlaps their iterations better than those of one long chain of logs and powers.
+# The kernels test for NaN with `x != x`, because a call to isnan may stop the vectoriser.
 
 cdef extern from "elementary.h" nogil:
     ctypedef double* Column "double* __restrict"
@@ -23,28 +25,28 @@ cdef int drive(Loop loop, tuple formula, inputs, outputs) except -1
 
 
 cdef inline double positive(double x) noexcept nogil:
-    """max(0, x), with NaN kept."""
+    """Return max(0, x), keeping NaN."""
     return 0.0 if x < 0 else x
 
 
 cdef inline double at_most(double x, double limit) noexcept nogil:
-    """min(x, limit), with NaN in `x` kept."""
+    """Return min(x, limit), keeping a NaN in `x`."""
     return limit if x > limit else x
 
 
 cdef inline double log_saturation(double celsius) noexcept nogil:
-    """The logarithm of Wexler and Hyland's pressure over liquid water, in Pa."""
+    """Return the logarithm of Wexler and Hyland's saturation pressure over water, in Pa."""
     cdef double k = celsius + 273.15
     cdef double series = 1.3914993 + k * (-0.048640239 + k * (4.1764768e-5 - k * 1.4452093e-8))
     return -5800.2206 / k + series + 6.5459673 * log(k)
 
 
 cdef inline double saturation(double celsius) noexcept nogil:
-    """hPa."""
+    """Return the saturation pressure over water, in hPa."""
     return 0.01 * exp(log_saturation(celsius))
 
 
 cdef inline double black_body(double celsius) noexcept nogil:
-    """W/m2."""
+    """Return a black body's emission, in W/m2."""
     cdef double square = (celsius + 273.15) * (celsius + 273.15)
     return 5.67e-8 * square * square

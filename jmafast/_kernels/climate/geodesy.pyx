@@ -40,7 +40,7 @@ cdef double vincenty(double lat1, double lon1, double lat2, double lon2) noexcep
 
 
 def distances(pairs, out):
-    """Metres, for each row (lat, lon, lat, lon) of `pairs`."""
+    """Write the distance in metres for each row (lat, lon, lat, lon) of `pairs`."""
     cdef View source = reading(pairs, b"f8"), target = writing(out, b"f8")
     cdef const double* p = <const double*>source.data
     cdef int64_t i
@@ -52,8 +52,12 @@ def distances(pairs, out):
 
 
 def surround(double lat, double lon):
-    """The south-west node's row and column, and the SW, SE, NW and NE distances and weights."""
-    # Exactly as the official programs round: on some grid lines that takes the cell to the south.
+    """Return the south-west node's row and column, and the four nodes' distances and weights.
+
+    The order of the nodes is south-west, south-east, north-west and north-east.
+    """
+    # This rounds exactly as the official programs do. On some grid lines, that takes the cell to
+    # the south.
     cdef double south = floor(lat / 0.05) * 0.05, west = floor(lon / 0.0625) * 0.0625
     cdef double node_lat, node_lon, total = 0
     cdef double[4] metres, weights

@@ -11,14 +11,17 @@ cdef extern from "variants.h":
     Loop jf_loop_for(int simd)
 
 
-cdef inline void fold(double** a, int above, int below, Column out, int n) noexcept nogil:
+cdef inline void add_row_pair(double** a, int above, int below, Column out, int n) noexcept nogil:
     cdef int i
     for i in range(n):
         out[i] = (a[above][i] + a[5 + above][i]) + (a[below][i] + a[5 + below][i])
 
 
 cdef void run "jf_run"(int unused, double** a, int n) noexcept nogil:
-    """Five rows of each of two fields, from two columns to the left; the weights; the output.
+    """Write the weighted means of `n` consecutive nodes.
+
+    `a` holds five rows of each of the two fields, starting two columns to the left of the first
+    node. Then come the weights and the output.
 
     The weights are symmetric, so rows at the same distance are added before they are weighted.
     """
@@ -28,7 +31,7 @@ cdef void run "jf_run"(int unused, double** a, int n) noexcept nogil:
     cdef double total, divisor = a[10][25]
     cdef int i, k
     for k in range(3):
-        fold(a, 2 - k, 2 + k, rows[k], n + 4)
+        add_row_pair(a, 2 - k, 2 + k, rows[k], n + 4)
     for k in range(9):
         # The middle row has been added to itself.
         w[k // 3][k % 3] = a[10][12 + 5 * (k // 3) + k % 3] / (2 if k < 3 else 1)
@@ -44,12 +47,12 @@ cdef struct Fields:
     double* one
     double* other
     int64_t rows, columns
-    double[26] weights  # and then the divisor
+    double[26] weights  # the 25 weights, and then the divisor
     double unit
 
 
 cdef double at_edge(const Fields* f, int64_t row, int64_t column) noexcept nogil:
-    """The weights of the nodes that exist are scaled up to the whole."""
+    """Return the mean at a node near an edge. The neighbours that exist share the whole weight."""
     cdef double total = 0, present = 0, weight
     cdef int64_t r, c
     for r in range(max(row - 2, 0), min(row + 3, f.rows)):
@@ -80,7 +83,7 @@ cdef void mean_of_span(Fields* f, const int64_t* span, double* out, Loop loop) n
 
 
 def mean(one, other, weights, double unit, spans, out, int simd):
-    """The weighted mean of two 2-D fields' average, over `unit`, at the nodes of `spans`.
+    """Write the weighted mean of two 2-D fields' average, divided by `unit`, along `spans`.
 
     `weights` is 5 x 5 and symmetric about both axes; its sum need not be 1. `spans` are int64
     rows of (row, first column, columns).
@@ -109,13 +112,16 @@ def mean(one, other, weights, double unit, spans, out, int simd):
 
 
 cdef inline double corner(double x, double y, double z) noexcept nogil:
-    """The view factor of an x by y rectangle at height z, with one corner overhead."""
+    """Return the view factor of an x by y rectangle at height z, with one corner overhead."""
     cdef double p = hypot(z, x), q = hypot(z, y)
     return (x / p * atan(y / p) + y / q * atan(x / q)) / (2 * M_PI)
 
 
 def view_factors(double height, out):
-    """From the ground to 5 x 5 squares of 5 km at a height in km, scaled to a sum of 1."""
+    """Write the view factors from the ground to 5 x 5 squares of 5 km, scaled to a sum of 1.
+
+    The squares are `height` km above the ground.
+    """
     cdef View target = writing(out, b"f8")
     cdef double x, y, whole = 4 * corner(12.5, 12.5, height)
     cdef int k

@@ -34,7 +34,8 @@ cdef enum:
     WIDEST = 512
 
 
-# By air-mass class and cloud class: high, middle and low cloud, air mass, T, RH and a constant.
+# There is a row of coefficients for each air-mass class and cloud class. They multiply high, middle
+# and low cloud, air mass, temperature and relative humidity, and the last is a constant.
 cdef double[84] REGRESSION = [
     0.01600200135287364, -0.7519027890579861, 0.024513257836903692, -0.09278595265571885,
     -0.0016568050145362953, -0.00048754182209685947, 1.0096439525449687,  # A1C1
@@ -64,7 +65,7 @@ cdef double[84] REGRESSION = [
 
 
 cdef inline void air_masses(Column sines, Column out, int n) noexcept nogil:
-    """Of single samples; 0 below the horizon."""
+    """Write the air mass for each sine of the sun's altitude, or 0 below the horizon."""
     cdef int i
     for i in range(n):
         out[i] = atan2d(positive(sines[i]), sqrt(positive(1 - sines[i] * sines[i])))
@@ -98,9 +99,10 @@ cdef inline void geometry(
 cdef inline void geometry_of_row(
     Column terms, Column cosines, Column j0h, Column am, int n
 ) noexcept nogil:
-    """A column's next sample is the present one of the column SHIFT to the east.
+    """Write J0h and the air mass for a row of nodes, sharing samples between the nodes.
 
-    So a row of n nodes needs n + 9 SHIFT air masses, not 10 n; and a dark one needs none.
+    A column's next sample equals the present sample of the column SHIFT to the east. So a row of
+    n nodes needs n + 9 SHIFT air masses instead of 10 n, and a row in darkness needs none.
     """
     cdef double[WIDEST + 9 * SHIFT] sines, masses
     cdef double level = terms[0], swing = terms[1], sine, mass
@@ -124,7 +126,10 @@ cdef inline void geometry_of_row(
 
 
 cdef inline void solar(double** a, Column out, int n) noexcept nogil:
-    """High, middle, low and total cloud, T, RH, J0h and air mass."""
+    """Estimate global radiation by the regression.
+
+    `a` holds high, middle, low and total cloud, temperature, relative humidity, J0h and air mass.
+    """
     cdef const double* c
     cdef double total, mass
     cdef int i, kind
@@ -145,7 +150,10 @@ cdef inline void longwave(
     Column t, Column rh, Column low, Column low_around, Column upper, Column upper_around,
     Column rain, Column out, int n,
 ) noexcept nogil:
-    """Under rain, a node's own cloud counts; otherwise the view-weighted cloud round it."""
+    """Estimate downward long-wave radiation.
+
+    Under rain the node's own cloud counts. Otherwise the view-weighted cloud around it counts.
+    """
     cdef double[BLOCK] logs
     cdef double e, q, x, dry, wet, cloud
     cdef int i
@@ -198,7 +206,7 @@ def apply(str name, inputs, outputs, int simd):
 
 
 def grid_geometry(orbit, latitudes, double west, spans, j0h, am, int simd):
-    """J0h and air mass at the nodes of `spans`: int64 rows of (row, first column, columns).
+    """Write J0h and the air mass along `spans`, which are int64 (row, first column, columns).
 
     `orbit` is the three outputs of the formula of that name. Column 0 is at longitude `west`,
     and the columns are 1/16 degree apart.

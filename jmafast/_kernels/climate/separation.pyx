@@ -31,7 +31,10 @@ cdef enum:
 cdef inline double sky(
     int model, double p, double s, double top, double* beam
 ) noexcept nogil:
-    """S(p) for transmittance p, and the beam's share p**(1/s). `top` is i0 s."""
+    """Return the diffuse radiation for transmittance `p`, and set `beam` to p**(1/s).
+
+    `top` is i0 * s, the extraterrestrial irradiation on level ground.
+    """
     cdef double power = log(p) / s, q
     beam[0] = exp(power)
     if model == NAGATA:
@@ -43,7 +46,11 @@ cdef inline double sky(
 
 
 cdef inline double bisect(int model, double g, double s, double i0) noexcept nogil:
-    """The official bisection, step for step: another root finder would differ by 1e-5."""
+    """Return the diffuse radiation, finding the transmittance by the official bisection.
+
+    This follows the official programs step for step, because another root finder would differ by
+    1e-5.
+    """
     cdef double low = 0, high = 1.2, p, beam, diffuse, excess, top = i0 * s
     if s <= 0:
         return 0
@@ -57,7 +64,8 @@ cdef inline double bisect(int model, double g, double s, double i0) noexcept nog
             diffuse = sky(model, 0.85, s, top, &beam) if p > 0.85 else diffuse
         elif p <= 1e-9:
             diffuse = sky(model, 0, s, top, &beam)
-        elif high - low <= 1e-10:  # the official programs' failure; Python's gives 0
+        # The official programs fail here, and the Python one then gives 0.
+        elif high - low <= 1e-10:
             diffuse = 0
         else:
             if excess < 0:
@@ -78,7 +86,7 @@ cdef inline double erbs(double g, double s, double i0) noexcept nogil:
 
 cdef inline double udagawa(double g, double s, double i0) noexcept nogil:
     cdef double kt = at_most(g / (i0 * s), 1)
-    # The limit is an irradiation and kt is not: kept for compatibility.
+    # The limit `kc` is an irradiation, although `kt` is a ratio. We keep this for compatibility.
     cdef double kc = (0.5163 + s * (0.333 + 0.00803 * s)) * i0 * s
     cdef double low = (2.277 + s * (-1.258 + 0.2396 * s)) * kt * kt * kt
     return 0.0 if g <= 0 else positive(i0 * (low if kt < kc else 1.43 * kt - 0.43))
@@ -87,7 +95,7 @@ cdef inline double udagawa(double g, double s, double i0) noexcept nogil:
 cdef inline void model(
     int formula, Column g, Column h, Column i0, Column out, int n
 ) noexcept nogil:
-    """Udagawa gives DN, and the others SH."""
+    """Write DN for Udagawa's model, and SH for the other models."""
     cdef int i
     if formula == ERBS:
         for i in range(n):
@@ -103,7 +111,10 @@ cdef inline void model(
 cdef inline void perez_terms(
     Column g, Column h, Column i0, Column height, Column disc, Column clearness, int n
 ) noexcept nogil:
-    """DN before the table's factor, and k' times i0, which is NaN for an absent neighbour."""
+    """Write DN before the table's factor is applied, and the clearness k' times i0.
+
+    The clearness is NaN with the sun below the horizon, so that the hour is no neighbour.
+    """
     cdef double[BLOCK] cz, mass
     cdef double k, m, a, b, c, clear
     cdef int i
@@ -135,11 +146,11 @@ cdef inline void perez_terms(
 cdef inline void remainder(
     int formula, Column g, Column h, Column known, Column out, int n
 ) noexcept nogil:
-    """G = DN s + SH, solved for DN (DIRECT) or for SH (DIFFUSE)."""
+    """Solve G = DN s + SH for DN (formula DIRECT) or for SH (formula DIFFUSE)."""
     cdef int i
     if formula == DIRECT:
         for i in range(n):
-            out[i] = positive((g[i] - known[i]) / sind(h[i])) + 0.0  # never -0
+            out[i] = positive((g[i] - known[i]) / sind(h[i])) + 0.0  # adding 0 turns -0 into 0
     else:
         for i in range(n):
             out[i] = positive(g[i] - known[i] * sind(h[i]))
@@ -148,7 +159,10 @@ cdef inline void remainder(
 cdef inline void limited(
     Column g, Column h, Column i0, Column diffuse, Column dn, Column sh, int n
 ) noexcept nogil:
-    """As DIRECT, but no beam below the horizon or above i0. The rest is diffuse."""
+    """Solve for DN as DIRECT does, but allow no beam from below the horizon and none above i0.
+
+    The radiation that these limits remove from the beam becomes diffuse.
+    """
     cdef double s, direct
     cdef int i
     for i in range(n):

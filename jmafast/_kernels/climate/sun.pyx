@@ -1,4 +1,7 @@
-"""The sun by Akasaka's method. An hour is ten samples, from 1.0 to 0.1 hours before its stamp."""
+"""The sun's position by Akasaka's method.
+
+An hour is represented by ten samples, from 1.0 to 0.1 hours before its time stamp.
+"""
 
 from libc.math cimport NAN, sqrt
 from libc.stdint cimport int64_t
@@ -26,11 +29,14 @@ cdef enum:
 cdef inline void orbit(
     Column hours, Column sin_d, Column angle, Column distance, int n
 ) noexcept nogil:
-    """From JST hours since 1970: the declination's sine, the stamp's hour angle at 135 E, and E.
+    """Write three terms of the orbit for each time, which is in JST hours since 1970.
 
-    The orbit is that of the stamp's date, so it is worked out once for each date in a row.
+    The terms are the sine of the declination, the hour angle at 135 E, and the factor by which the
+    sun's distance scales its radiation.
+
+    The orbit depends only on the date, so consecutive times of one date share the calculation.
     """
-    cdef int64_t day, year, years, known = -(1 << 40)
+    cdef int64_t day, year, years, previous_day = -(1 << 40)
     cdef double anomaly, solstice, v, twice, sine = 0, equation = 0, factor = 0
     cdef int i
     for i in range(n):
@@ -38,8 +44,8 @@ cdef inline void orbit(
             sin_d[i] = angle[i] = distance[i] = NAN
             continue
         day = <int64_t>(hours[i] + 24_000_000) // 24 - 1_000_000  # rounds down before 1970 too
-        if day != known:
-            known, year = day, year_of(day)
+        if day != previous_day:
+            previous_day, year = day, year_of(day)
             years = year - 1968
             anomaly = day - new_year(year) + 1 - (3.71 + 0.2596 * years - ((years + 3) >> 2))
             anomaly = 360 * anomaly / 365.2596

@@ -22,8 +22,8 @@ cdef enum:
     TERMS = 11
 
 
-# From benchmarks/fit_radiation.py. A row's number is the weather that it is for: 1 for
-# precipitation, plus 2 for temperature, plus 4 for humidity.
+# benchmarks/fit_radiation.py fitted these coefficients. A row's number says which weather inputs it
+# uses: 1 for precipitation, plus 2 for temperature, plus 4 for humidity.
 cdef double[88] FITS = [
     0.3103, 0.2379, 0.1017, 0.2164, 0.2676, 0.1971, -0.1217, 0, 0, 0, 0,
     0.3169, 0.2309, 0.0973, 0.2209, 0.2921, 0.159, -0.1215, -0.1538, 0, 0, 0,
@@ -39,8 +39,10 @@ cdef double[88] FITS = [
 cdef inline void sample_hour(
     Column level, Column x, Column y, double last, Column total, Column count, int n
 ) noexcept nogil:
-    """Over ten times in the hour that ends `last` degrees after the stamp: the sum of the sines of
-    the sun's altitude while it is up, and the number of those times.
+    """Sample the sun ten times in the hour that ends `last` degrees after the time stamp.
+
+    `total` gets the sum of the sines of its altitude while it is up, and `count` the number of
+    those samples.
     """
     cdef double turn_cos, turn_sin, sine
     cdef int i, j
@@ -55,14 +57,17 @@ cdef inline void sample_hour(
 
 
 cdef inline double share(double seconds, double count) noexcept nogil:
-    """Of the time in which the sun is up."""
+    """Return the sunshine as a share of the time in which the sun is up."""
     return at_most(positive(seconds) / (360 * (count if count > 1 else 1.0)), 1)
 
 
 cdef inline void add_neighbour(
     Column seconds, Column count, Column own, Column around, int n
 ) noexcept nogil:
-    """The hour's own share stands in for that of a dark or missing neighbour."""
+    """Add half a neighbouring hour's share of sunshine to `around`.
+
+    If the neighbour is dark or missing, the hour's own share is used instead.
+    """
     cdef double other
     cdef int i
     for i in range(n):
@@ -97,7 +102,7 @@ cdef inline void radiation(
         sunny = c[0] + c[1] * own[i] + (c[2] + c[3] * own[i]) * height
         sunny += c[8] * 0.1 * celsius[i] + c[9] * 0.01 * humidity[i]
         dull = c[4] + c[5] * sqrt(around[i]) + c[10] * 0.01 * humidity[i]
-        dull += 0 * celsius[i]  # so that a missing temperature is missed in any weather
+        dull += 0 * celsius[i]  # a missing temperature must give NaN in a sunless hour too
         clearness = dull if own[i] == 0 else sunny
         clearness += c[6] * (level[i] + swing[i]) + c[7] * rain[i] / (rain[i] + 1)
         out[i] = 0.4921 * distance[i] * total[i] * positive(clearness)
@@ -110,7 +115,7 @@ cdef void run "jf_run"(int formula, double** a, int n) noexcept nogil:
     )
 
 
-# Weather that a formula is not for must be given as 0.
+# A weather input that a formula does not use must be given as 0.
 FORMULAS = {f"weather_{number}": (number, 11, 1) for number in range(8)}
 COEFFICIENTS = [[FITS[TERMS * number + k] for k in range(TERMS)] for number in range(8)]
 

@@ -13,7 +13,7 @@ cdef struct Day:
 
 
 cdef int by_mean(const void* one, const void* other) noexcept nogil:
-    """Equal means go in date order, which matters for dry days."""
+    """Compare two days by their means. Ties go in date order, which matters for dry days."""
     cdef const Day* a = <const Day*>one
     cdef const Day* b = <const Day*>other
     if a.mean != b.mean:
@@ -21,7 +21,7 @@ cdef int by_mean(const void* one, const void* other) noexcept nogil:
     return a.order - b.order
 
 
-cdef double judge(
+cdef double compare_years(
     const double* hourly, const int64_t* spans, int years, Day* days, int* seen,
     double* deviation, double* fs,
 ) noexcept nogil:
@@ -44,7 +44,7 @@ cdef double judge(
         deviation[year] = fabs(deviation[year] / length - pooled)
         for i in range(spans[2 * year], spans[2 * year] + length):
             squares += (hourly[i] - pooled) * (hourly[i] - pooled)
-    if squares == squares:  # NaN has no order
+    if squares == squares:  # a NaN makes the sum NaN, and cannot be sorted
         qsort(days, count, sizeof(Day), by_mean)
     for k in range(count):
         year = days[k].year
@@ -57,7 +57,7 @@ cdef double judge(
 
 
 def month_statistics(hourly, spans, deviation, fs):
-    """Judge one calendar month, given as an int64 row (first hour, days) for each year.
+    """Compare the years of one calendar month. `spans` has int64 (first hour, days) for each.
 
     Writes each year's deviation from the pooled mean and its Finkelstein-Schafer statistic.
     Returns the pooled standard deviation of the hours.
@@ -77,14 +77,17 @@ def month_statistics(hourly, spans, deviation, fs):
     if not days:
         raise MemoryError
     with nogil:
-        spread = judge(<double*>series.data, span, years, days, <int*>(days + 31 * years),
-                       <double*>first.data, <double*>second.data)
+        spread = compare_years(<double*>series.data, span, years, days, <int*>(days + 31 * years),
+                               <double*>first.data, <double*>second.data)
         free(days)
     return spread
 
 
 def join(column, before, after, share, out):
-    """out = (1 - share) column[before] + share column[after]; for one hour, just its value."""
+    """Write (1 - share) * column[before] + share * column[after].
+
+    Where `before` and `after` are the same hour, its value is copied exactly.
+    """
     cdef View source = reading(column, b"f8"), shares = reading(share, b"f8")
     cdef View first = reading(before, b"i8"), second = reading(after, b"i8")
     cdef View target = writing(out, b"f8")

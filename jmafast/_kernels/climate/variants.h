@@ -1,4 +1,4 @@
-/* Compiles a module's `jf_run`, with all that it calls, once for each path. */
+/* Compiles a module's `jf_run`, with all that it calls, once for each instruction set. */
 #ifndef JMAFAST_VARIANTS_H
 #define JMAFAST_VARIANTS_H
 

@@ -12,7 +12,10 @@ cdef enum:
 
 
 def join(times, rows, out):
-    """Write "2011-01-01 00:00:00,1.5,,2" for each row, "null" as nothing. Returns the length."""
+    """Write a line such as "2011-01-01 00:00:00,1.5,,2" for each row, and return the length.
+
+    A "null" becomes an empty cell.
+    """
     cdef View stamps = reading(times), numbers = reading(rows), target = writing(out, b"u1")
     cdef const uint8_t* p = numbers.data + 2
     cdef const uint8_t* end = numbers.data + numbers.size

@@ -1,4 +1,4 @@
-"""The rows of a long table: columns expanded from spans, and lines joined from spelt cells."""
+"""Expands the columns of a long table from spans, and joins formatted cells into lines."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
@@ -16,7 +16,7 @@ ctypedef fused item:
 cdef enum:
     HEAD = 8  # items that a short span writes, whatever its length
     WORD = 32  # octets that a short cell writes, whatever its length
-    DIGITS = 20  # of the longest int64, with its sign
+    DIGITS = 20  # characters of the longest int64, with its sign
 
 
 #: The octets that must follow a column's last word, and the last line.
@@ -27,7 +27,7 @@ cdef const char* PAIRS = _pairs
 
 
 cdef struct Column:
-    const int64_t* integers  # if not NULL, the rest is unused
+    const int64_t* integers  # if this is not NULL, the other members are unused
     const uint8_t* text
     const int64_t* words
     const uint32_t* picks
@@ -48,7 +48,8 @@ cdef bint copy_spans(
             memcpy(out, table + first, length * sizeof(item))
         else:
             value = table[first]
-            if room >= HEAD:  # a fixed first store, which the next span overwrites
+            # Always write HEAD items, which is quick. The next span overwrites the surplus.
+            if room >= HEAD:
                 for i in range(HEAD):
                     out[i] = value
             for i in range(HEAD if room >= HEAD else 0, length):
@@ -59,7 +60,7 @@ cdef bint copy_spans(
 
 
 def expand(table, firsts, lengths, bint advances, out):
-    """For each span, write `table[first]` `length` times, or that many items from there on.
+    """Fill `out` span by span: repeat `table[first]`, or with `advances` copy from there on.
 
     `firsts` and `lengths` are int64. The spans must fill `out` exactly.
     """
@@ -82,7 +83,7 @@ def expand(table, firsts, lengths, bint advances, out):
         raise ValueError("a span is beyond the table, or the spans do not fill `out`")
 
 
-cdef inline uint8_t* spell(uint8_t* p, int64_t number) noexcept nogil:
+cdef inline uint8_t* write_integer(uint8_t* p, int64_t number) noexcept nogil:
     cdef uint64_t rest = 0 - <uint64_t>number if number < 0 else <uint64_t>number, limit = 10
     cdef uint8_t* end
     p[0] = b"-"
@@ -112,7 +113,7 @@ cdef uint8_t* write_lines(
         for k in range(width):
             c = columns + k
             if c.integers:
-                p = spell(p, c.integers[row])
+                p = write_integer(p, c.integers[row])
             else:
                 pick = c.picks[row]
                 if pick >= c.count:
@@ -130,7 +131,7 @@ cdef uint8_t* write_lines(
 
 
 cdef int64_t longest_word(const Column* c, int64_t size) noexcept nogil:
-    """Or -1, if a word and the slack after it are not within the text."""
+    """Return the length of the longest word, or -1 if a word and its slack leave the text."""
     cdef int64_t k, start, length, longest = 0
     for k in range(c.count):
         start, length = c.words[2 * k], c.words[2 * k + 1]
@@ -157,8 +158,8 @@ def join(columns, int64_t rows, out):
     try:
         for k in range(width):
             if isinstance(columns[k], tuple):
-                spelt, places, picks = columns[k]
-                text, words, cells = reading(spelt), reading(places, b"i8"), reading(picks, b"u4")
+                octets, places, picks = columns[k]
+                text, words, cells = reading(octets), reading(places, b"i8"), reading(picks, b"u4")
                 held += [text, words]
                 c[k].integers, c[k].text, c[k].count = NULL, text.data, words.count // 2
                 c[k].words, c[k].picks = <const int64_t*>words.data, <const uint32_t*>cells.data

@@ -1,4 +1,4 @@
-"""Comma-separated numbers and time stamps, read without the GIL or the locale."""
+"""Reads comma-separated numbers and time stamps, without the GIL or the locale."""
 
 from cpython.conversion cimport PyOS_string_to_double
 from libc.math cimport NAN, fma, isfinite
@@ -20,7 +20,7 @@ cdef inline bint is_digit(uint8_t c) noexcept nogil:
 
 
 cdef inline Text small_integer(Text p, int64_t* value) noexcept nogil:
-    """One to four digits, or NULL."""
+    """Parse one to four digits. Return the position after them, or NULL if there is none."""
     cdef Text start = p
     value[0] = 0
     while is_digit(p[0]) and p - start < 4:
@@ -30,7 +30,7 @@ cdef inline Text small_integer(Text p, int64_t* value) noexcept nogil:
 
 
 cdef inline double scaled(uint64_t digits, int64_t exponent) noexcept nogil:
-    """digits * 10**exponent, correctly rounded, or NaN where that cannot be assured."""
+    """Return digits * 10**exponent correctly rounded, or NaN if that cannot be guaranteed."""
     cdef double high = <double>digits, power, quotient, lost, doubt
     if not -22 <= exponent <= 22:
         return NAN
@@ -40,20 +40,23 @@ cdef inline double scaled(uint64_t digits, int64_t exponent) noexcept nogil:
     quotient = high / power
     if digits >> 53 == 0:
         return quotient
-    # Seventeen digits do not fit a double; what the two roundings lost is put back.
+    # Seventeen digits do not fit in a double, so we add back what the two roundings lost.
     lost = fma(-quotient, power, high) + <double><int64_t>(digits - <uint64_t>high)
     doubt = 1e-9 if digits < FULL else 1
     high = quotient + (lost + doubt) / power
     return high if high == quotient + (lost - doubt) / power else <double>NAN
 
 
-cdef double by_python(Text p) noexcept with gil:
+cdef double parse_with_python(Text p) noexcept with gil:
     cdef char* end
     return PyOS_string_to_double(<const char*>p, &end, NULL)
 
 
 cdef inline Text number(Text p, double* value) noexcept nogil:
-    """An empty cell and "nan" are NaN. NULL if it is not a finite number."""
+    """Parse a number, and return the position after it, or NULL if it is not a finite number.
+
+    An empty cell and "nan" are accepted, and give NaN.
+    """
     cdef bint negative = p[0] == b"-", has_sign = negative or p[0] == b"+", fraction = False
     cdef uint64_t digits = 0
     cdef int64_t exponent = 0, count = 0, stated
@@ -83,13 +86,16 @@ cdef inline Text number(Text p, double* value) noexcept nogil:
         exponent += -stated if has_sign else stated
     cdef double size = scaled(digits, exponent)
     if size != size:
-        size = by_python(start)
+        size = parse_with_python(start)
     value[0] = -size if negative else size
     return p if isfinite(size) else NULL
 
 
 cdef inline Text stamp(Text p, double* hours) noexcept nogil:
-    """2011-01-01 00:00:00 or 2011/1/1 0:00, on the hour, as hours since 1970. NULL if not."""
+    """Parse a whole hour, as in 2011-01-01 00:00:00 or 2011/1/1 0:00, to hours since 1970.
+
+    Return the position after the time, or NULL if the text is not such a time.
+    """
     cdef int64_t year, month, day, hour = 0, rest
     p = small_integer(p, &year)
     p = small_integer(p + 1, &month) if p and (p[0] == b"-" or p[0] == b"/") else NULL
