@@ -80,6 +80,7 @@ nav:
       - reference/mesh.md
       - reference/jra3q.md
       - reference/testing.md
+      - reference/typing.md
       - glossary.md
   - About:
       - verification.md

@@ -1,7 +1,7 @@
 """Fast reading of Japan Meteorological Agency GRIB2 products."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from jmafast import _pickles  # noqa: F401
 from jmafast._util.limits import limits
@@ -58,11 +58,13 @@ __all__ = [
     "stream",
     "table",
     "testing",
+    "typing",
     "zonal",
 ]
 
-if _TYPE_CHECKING:
-    from jmafast import climate, jra3q, mesh, testing
+# Type checkers know this name only. They must not see `__getattr__`, which would accept any name.
+if TYPE_CHECKING:
+    from jmafast import climate, jra3q, mesh, testing, typing
     from jmafast._convert import Converted, convert
     from jmafast._file import GribFile, open
     from jmafast._places.places import Points
@@ -81,8 +83,9 @@ if _TYPE_CHECKING:
     from jmafast.grib.field import Field
     from jmafast.grib.grids.grid import Grid
 else:
-    # Loaded on first use: `import jmafast` is quick, and the command can prepare for NumPy.
-    _MODULES = ("climate", "jra3q", "mesh", "testing")
+    # These names are imported on first use. That keeps `import jmafast` quick, and lets the
+    # command change NumPy's settings before NumPy is loaded.
+    _MODULES = ("climate", "jra3q", "mesh", "testing", "typing")
     _NAMES = {
         "_file": ("GribFile", "open"),
         "grib.catalogue.parameters": ("Product",),

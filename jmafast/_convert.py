@@ -3,7 +3,6 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
 from datetime import tzinfo
 from functools import partial
 from pathlib import Path
@@ -20,11 +19,12 @@ from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
-from jmafast._index.selection import Names, Number, Selection, Threshold
+from jmafast._index.selection import Selection
 from jmafast._index.series import all_pictures
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.views import cropped, on_map
-from jmafast._parallel import Progress, Runner
+from jmafast._parallel import Progress, Runner, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
@@ -64,17 +64,17 @@ def convert(
     append: bool = False,
     dtype: DTypeLike = np.float32,
     tz: str | tzinfo = "UTC",
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -87,7 +87,7 @@ def convert(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
-from jmafast._index.selection import Names, Number, Threshold, read_selection
+from jmafast._index.selection import read_selection
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._sources.addresses import Access, StorageOptions, is_address
 from jmafast._util.limits import exceeded, limits
@@ -105,18 +106,18 @@ class GribFile(Sequence[Field], Stored):
         name: str | None = None,
         *,
         parameter: tuple[int, int, int] | None = None,
-        level: Number | None = None,
-        level_type: str | None = None,
-        member: Number | None = None,
+        level: Numbers | None = None,
+        level_type: Names | None = None,
+        member: Numbers | None = None,
         time: Time | None = None,
         step: Steps | None = None,
-        second_level: Number | None = None,
-        statistic: str | None = None,
+        second_level: Numbers | None = None,
+        statistic: Names | None = None,
         duration: Steps | None = None,
         threshold: Threshold | None = None,
         product: Names | None = None,
         data_type: Names | None = None,
-        ranges: str | None = None,
+        ranges: Names | None = None,
         variant: Names | None = None,
         grid: Names | None = None,
     ) -> list[Field]:

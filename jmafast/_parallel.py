@@ -6,13 +6,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias, TypeVar, cast
 
 from jmafast._sources.addresses import Access
 from jmafast._util.forking import ForkSafeLock
+from jmafast._util.optional_types import Executor
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Future
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,6 +22,17 @@ R = TypeVar("R")
 Progress: TypeAlias = bool | Callable[[int, int], object]
 #: A task calls this after each item. It raises if the work has been abandoned.
 Tick: TypeAlias = Callable[[], None]
+
+
+class DaskClient(Protocol):
+    """The part of `distributed.Client` that jobs use."""
+
+    def get_executor(self, **options: Any) -> Any: ...
+    def nthreads(self) -> Any: ...
+
+
+#: What the `executor` keyword takes.
+Workers: TypeAlias = Executor | DaskClient
 
 
 def cpus() -> int:
@@ -72,17 +84,18 @@ class Runner:
     def __init__(
         self,
         threads: int | None = None,
-        executor: Executor | None = None,
+        executor: Workers | None = None,
         progress: Progress = False,
         access: Access | None = None,
     ) -> None:
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1, not {threads}")
         if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
-            threads = threads or sum(executor.nthreads().values())  # type: ignore[attr-defined]
-            executor = executor.get_executor(pure=False)
+            client = cast(DaskClient, executor)
+            threads = threads or sum(client.nthreads().values())
+            executor = client.get_executor(pure=False)
         self.workers: int = threads or getattr(executor, "_max_workers", None) or cpus()
-        self.executor = executor
+        self.executor = cast("Executor | None", executor)
         #: This holds logins, so it is kept out of the query, which is sent to workers.
         self.access = access or Access()
         self._pool: Pool | None = None

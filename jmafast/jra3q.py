@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,10 +15,10 @@ from jmafast._geometry.cells import BBox
 from jmafast._index.key import Entry
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.quantity import Quantity
-from jmafast._parallel import Progress
+from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import PeriodFields, period_around
@@ -27,6 +26,7 @@ from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.units import Units
 from jmafast._util.extras import require
+from jmafast._util.optional_types import pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast._writers import cf as _cf
@@ -38,10 +38,6 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
-
-if TYPE_CHECKING:
-    import pandas
-    import xarray
 
 __all__ = ["Normals", "daily_normals", "saturation_pressure", "smooth_daily", "terrain_height"]
 
@@ -184,17 +180,17 @@ def daily_normals(
     name: str,
     bbox: BBox | None = None,
     *,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -207,7 +203,7 @@ def daily_normals(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -1,7 +1,7 @@
 """Defines `Geometry`, a grid of rows and columns. Its subclasses place the cells on the globe."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from jmafast.errors import FormatError, JmafastError, SelectionError, Unsupporte
 
 #: (west, south, east, north), in degrees.
 BBox: TypeAlias = Sequence[float]
+#: How a value is taken at a point that lies between the centres of cells.
+Method: TypeAlias = Literal["nearest", "bilinear"]
 
 # The bits of a scanning mode.
 WESTWARDS, NORTHWARDS, COLUMN_MAJOR, ALTERNATE = 0x80, 0x40, 0x20, 0x10

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._geometry.cells import TOLERANCE, Axis, Geometry
+from jmafast._geometry.cells import Method as Method
 from jmafast._util.arrays import Floats, Indices
 
 if TYPE_CHECKING:
     from jmafast._geometry.projected import Projected
     from jmafast._geometry.reduced import Parallels
 
-Method = Literal["nearest", "bilinear"]
 # The cells' indices in the data, their weights, and a mask of the points that lie inside the grid.
 # The first two have the shape (cells per point, points inside).
 _Found = tuple[Indices, Floats | None, NDArray[np.bool_]]

@@ -1,9 +1,9 @@
 """`Selection`: choosing fields by what their headers say, for every call and command."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from jmafast._index.key import grid_label, key_of
 from jmafast._model.attributes import ATTRIBUTES, RUNNING, as_list
@@ -14,10 +14,6 @@ from jmafast.grib.catalogue.names import resolve_name
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.scan import as_wanted
-
-Number: TypeAlias = float | Literal["none"]
-Names: TypeAlias = str | Iterable[str]
-Threshold: TypeAlias = tuple[float | None, float | None] | float | str
 
 
 class Selection(NamedTuple):

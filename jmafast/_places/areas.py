@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,12 +13,24 @@ from jmafast._geometry.weights import polygons_of
 from jmafast._places.area_files import Features, read_features
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
+from jmafast._util.paths import StrPath
 from jmafast._util.wording import first_few
 from jmafast.errors import FormatError, JmafastWarning
 
 _NAME_COLUMNS = ("name", "名称", "名前")
 # A straight edge on a plane is a curve in degrees, so it is cut into pieces first.
 _PIECE_METRES = 200
+
+
+class GeoFrame(Protocol):
+    """A GeoDataFrame or a GeoSeries."""
+
+    @property
+    def __geo_interface__(self) -> Any: ...
+
+
+#: A file of polygons, a data frame of them, or names with their geometries.
+AreaSource: TypeAlias = StrPath | GeoFrame | Mapping[Any, Any]
 
 
 class Areas(NamedTuple):

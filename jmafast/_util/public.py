@@ -1,7 +1,7 @@
 """What makes a class part of the released interface: its public name, and a numbered pickle."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ForwardRef, TypeVar
 
 from jmafast.errors import UnsupportedError
 
@@ -10,14 +10,47 @@ C = TypeVar("C", bound=type)
 PICKLE_FORMAT = 2
 
 
+class _PublicModuleName(str):
+    """A class's `__module__` that reads as the public module, but finds the defining one.
+
+    Pickles and `help()` use the text. `inspect.getsource` and `typing.get_type_hints` look the
+    name up in `sys.modules`, and need the module that holds the class's source and imports.
+    """
+
+    defining: str
+
+    def __hash__(self) -> int:
+        return hash(self.defining)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self.defining) if type(other) is str else str(self) == other
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
+
+
 def public(module: str = "jmafast") -> Callable[[C], C]:
-    """Pickles and `help()` then name the class where users import it, not where it is written."""
+    """Make pickles and `help()` name a class where users import it, not where it is defined."""
 
     def rename(kind: C) -> C:
-        kind.__module__ = module
+        _bind_inherited_annotations(kind)
+        name = _PublicModuleName(module)
+        name.defining, first_line = kind.__module__, vars(kind).get("__firstlineno__")
+        kind.__module__ = name
+        if first_line:  # Python 3.13 and later delete this when the module is set
+            setattr(kind, "__firstlineno__", first_line)  # noqa: B010
         return kind
 
     return rename
+
+
+def _bind_inherited_annotations(kind: type) -> None:
+    """Tell a dataclass's generated `__init__` in which module each base's annotations belong."""
+    for base in kind.__mro__[1:] if "__dataclass_fields__" in vars(kind) else ():
+        hints = getattr(vars(kind).get("__init__"), "__annotations__", {})
+        for name, text in getattr(base, "__annotations__", {}).items():
+            if isinstance(text, str) and hints.get(name) == text:
+                hints[name] = ForwardRef(text, module=base.__module__)
 
 
 class Stored:

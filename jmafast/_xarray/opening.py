@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
@@ -14,22 +13,20 @@ from jmafast._geometry.cells import BBox
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
-from jmafast._index.selection import Names, Number, Threshold
 from jmafast._index.series import all_series
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress
+from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.units import Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
+from jmafast._util.optional_types import xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
-
-if TYPE_CHECKING:
-    import xarray
 
 
 @documented
@@ -40,17 +37,17 @@ def open_dataset(
     bbox: BBox | None = None,
     chunks: int | str | Mapping[str, Any] | None = None,
     dtype: DTypeLike = np.float32,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -63,7 +60,7 @@ def open_dataset(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -1,18 +1,18 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
-from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import timedelta, tzinfo
-from typing import Any, overload
+from typing import Unpack, overload
 
 import numpy as np
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress, Runner
+from jmafast._options import Options
+from jmafast._parallel import Progress, Runner, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
@@ -61,6 +61,12 @@ class _Unstated(int):
 UNSTATED = _Unstated(1)
 
 
+class _AggregateOptions(Options, total=False):
+    min_count: int
+    window: Step | None
+    overwrite: bool
+
+
 class _BadFiles(Exception):
     """Is raised to abandon an output, which is then written again without the files in `args`."""
 
@@ -75,7 +81,7 @@ def aggregate(
     bbox: BBox | None = ...,
     *,
     output: None = None,
-    **options: Any,
+    **options: Unpack[_AggregateOptions],
 ) -> Aggregate: ...
 @overload
 def aggregate(
@@ -87,9 +93,9 @@ def aggregate(
     bbox: BBox | None = ...,
     *,
     output: StrPath,
-    **options: Any,
+    **options: Unpack[_AggregateOptions],
 ) -> Aggregated: ...
-@documented  # type: ignore[misc]
+@documented
 def aggregate(
     sources: Sources,
     name: str,
@@ -102,17 +108,17 @@ def aggregate(
     window: Step | None = None,
     output: StrPath | None = None,
     overwrite: bool = False,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -125,7 +131,7 @@ def aggregate(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -15,6 +15,7 @@ from jmafast._model.quantity import Quantity
 from jmafast._model.views import InMemory
 from jmafast._util.extras import require
 from jmafast._util.names import storable
+from jmafast._util.optional_types import Axes, Colormap, xarray
 from jmafast._util.public import public
 from jmafast._writers import cf as _cf
 from jmafast._writers.formats import Block, Views
@@ -23,10 +24,6 @@ from jmafast.batch.results import Result
 from jmafast.errors import SelectionError
 
 if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-
     from jmafast._plot.maps import Style
 
 

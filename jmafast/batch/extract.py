@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from jmafast._geometry.sampling import Method
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress
+from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
@@ -28,7 +28,7 @@ from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    pass
 
 
 @documented
@@ -42,17 +42,17 @@ def extract(
     names: Sequence[str] | None = None,
     method: Method = "nearest",
     with_quality: bool = False,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -65,7 +65,7 @@ def extract(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

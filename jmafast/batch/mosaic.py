@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -25,6 +25,7 @@ from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._model.views import InMemory
 from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
+from jmafast._util.optional_types import Axes, Colormap, pandas
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Time, to_seconds
 from jmafast._writers.tables import cell_blocks, frame_of
@@ -34,11 +35,6 @@ from jmafast.grib.catalogue.parameters import LOCAL, WMO
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.io.sources import Source
-
-if TYPE_CHECKING:
-    import pandas
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
 
 
 @public()

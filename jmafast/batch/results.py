@@ -17,6 +17,7 @@ from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
 from jmafast._util.names import storable
+from jmafast._util.optional_types import Axes, Colormap, pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
 from jmafast._util.times import as_times, as_zone, from_seconds, length_text, local_times
@@ -37,11 +38,6 @@ from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
 from jmafast.grib.grids.grid import Grid, geometry_of
 
 if TYPE_CHECKING:
-    import pandas
-    import xarray
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-
     from jmafast._plot.series import Lines
 
 

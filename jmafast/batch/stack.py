@@ -1,7 +1,6 @@
 """`stack` and `stream`: the fields themselves, all at once or one after another."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from jmafast._geometry.cells import BBox, Window
 from jmafast._index.key import Entry
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress, Runner, Tick, no_tick, split
+from jmafast._parallel import Progress, Runner, Tick, Workers, no_tick, split
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.units import Units
@@ -41,17 +40,17 @@ def stack(
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -64,7 +63,7 @@ def stack(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,
@@ -208,17 +207,17 @@ def stream(
     bbox: BBox | None = None,
     *,
     dtype: DTypeLike = np.float32,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -231,7 +230,7 @@ def stream(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

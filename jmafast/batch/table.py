@@ -1,7 +1,6 @@
 """`table`: several variables at points, from one pass over the files."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -13,10 +12,10 @@ from jmafast._index.key import keys_of
 from jmafast._index.options import read_options
 from jmafast._index.query import Query, RunPolicy, Sieve
 from jmafast._index.reading import read_index
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress
+from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
@@ -52,17 +51,17 @@ def table(
     mesh: ArrayLike | None = None,
     point_names: Sequence[str] | None = None,
     method: Method = "nearest",
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -75,7 +74,7 @@ def table(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,12 @@ from jmafast._model.quantity import Quantity
 from jmafast._util.arrays import Floats, Times
 from jmafast._util.extras import require
 from jmafast._util.names import storable
+from jmafast._util.optional_types import Figure, xarray
 from jmafast._util.public import Stored, public
 from jmafast._writers.formats import Block, Views
 from jmafast._writers.tables import point_blocks, with_starts
 from jmafast.batch.results import Series, Written, has_telling_starts, lines_of, quantity_of
 from jmafast.errors import Skipped
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
 
 
 @public()

@@ -1,7 +1,6 @@
 """`zonal`: a series for each polygon, without expanding any grid."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,11 @@ from jmafast._geometry.weights import weights_of
 from jmafast._index.key import Entry
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
-from jmafast._index.selection import Names, Number, Threshold
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.formula import Formula
-from jmafast._parallel import Progress, Runner, Tick, split
-from jmafast._places.areas import Areas, read_areas
+from jmafast._parallel import Progress, Runner, Tick, Workers, split
+from jmafast._places.areas import Areas, AreaSource, read_areas
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.area_sums import AreaAdder, AreaSums
@@ -41,7 +40,7 @@ _VALUES_PER_TASK = 2**18
 def zonal(
     sources: Sources,
     name: str,
-    areas: Any,
+    areas: AreaSource,
     how: AreaStatisticName = "mean",
     name_column: str | None = None,
     *,
@@ -50,17 +49,17 @@ def zonal(
     crs: Any = None,
     layer: str | None = None,
     encoding: str | None = None,
-    level: Number | None = None,
-    level_type: str | None = None,
-    member: Number | None = None,
+    level: Numbers | None = None,
+    level_type: Names | None = None,
+    member: Numbers | None = None,
     step: Steps | None = None,
-    second_level: Number | None = None,
-    statistic: str | None = None,
+    second_level: Numbers | None = None,
+    statistic: Names | None = None,
     duration: Steps | None = None,
     threshold: Threshold | None = None,
     product: Names | None = None,
     data_type: Names | None = None,
-    ranges: str | None = None,
+    ranges: Names | None = None,
     variant: Names | None = None,
     grid: Names | None = None,
     minute: int | None = None,
@@ -73,7 +72,7 @@ def zonal(
     include_test: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

@@ -6,13 +6,14 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Literal
+from typing import IO, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._plot.summary import Summary, draw_summary
 from jmafast._util.extras import require
+from jmafast._util.optional_types import Figure, pandas, xarray
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
 from jmafast._writers.cf import for_xarray
@@ -25,11 +26,6 @@ from jmafast.climate.formats.site_table import SiteTable
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.nodes import Node
 from jmafast.errors import JmafastWarning
-
-if TYPE_CHECKING:
-    import pandas
-    import xarray
-    from matplotlib.figure import Figure
 
 Format = Literal["CSV", "EPW", "HAS"]
 FORMATS = ("CSV", "EPW", "HAS")

@@ -3,7 +3,6 @@
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from functools import partial
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
@@ -11,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jmafast._parallel import Progress, Runner, Tick
+from jmafast._parallel import Progress, Runner, Tick, Workers
 from jmafast._places.places import Points
 from jmafast._sources.inputs import Sources
 from jmafast._util.paths import StrPath
@@ -155,7 +154,7 @@ def sites(
     order: Literal["given", "grid"] = "given",
     errors: Errors = "raise",
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     mode: Mode = Settings.mode,
     start_year: int = Settings.start_year,

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast._geometry.cells import BBox
+from jmafast._geometry.cells import BBox, Method
 from jmafast._kernels.grib.records import Record
 from jmafast._model.layers import Layer
 from jmafast._util.arrays import Array, allocate, checked_out, float_type
+from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import Stored, public
 from jmafast._util.times import to_seconds
 from jmafast._util.wording import located
@@ -21,12 +22,6 @@ from jmafast.grib.labels import covers, event
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.grib.raw import Quality, RawField
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-
-    from jmafast._geometry.sampling import Method
 
 _FLOAT32 = np.dtype(np.float32)
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))

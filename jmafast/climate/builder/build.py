@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import TOLERANCE, BBox, Window, checked_bbox
-from jmafast._parallel import Progress, Runner
+from jmafast._parallel import Progress, Runner, Workers
 from jmafast._places.places import Points
 from jmafast._places.points import read_points
 from jmafast._sources.addresses import Access, StorageOptions
@@ -123,7 +122,7 @@ def build(
     cap: bool | None = None,
     include_test: bool = False,
     threads: int | None = None,
-    executor: Executor | None = None,
+    executor: Workers | None = None,
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,

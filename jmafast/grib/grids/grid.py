@@ -1,16 +1,14 @@
 """Defines `Grid`, the public wrapper of a `Geometry`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jmafast._geometry.cells import Axis, BBox, Geometry
 from jmafast._geometry.rectilinear import from_axes
 from jmafast._util.arrays import Floats
 from jmafast._util.memory import check_fits
+from jmafast._util.optional_types import pyproj
 from jmafast._util.public import Stored, public
 from jmafast.grib.grids.templates import read_geometry
-
-if TYPE_CHECKING:
-    import pyproj
 
 
 @public()
