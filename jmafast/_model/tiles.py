@@ -104,8 +104,19 @@ class Tiles(Cells):
             cells, outer = self._visible(position)
             if (own := cells.packed_runs(cells.geometry.whole)) is None:
                 return None
-            found += [each._replace(tile=outer.holding(each.tile)) for each in own]
+            for each in own:
+                tile = outer.holding(each.tile)
+                if not _lies_within(tile, outer):  # a cropped piece would show its hidden cells
+                    return None
+                found.append(each._replace(tile=tile))
         return found
+
+
+def _lies_within(inner: Tile, outer: Tile) -> bool:
+    return (
+        0 <= inner.row - outer.row <= outer.shape[0] - inner.shape[0]
+        and 0 <= inner.column - outer.column <= outer.shape[1] - inner.shape[1]
+    )
 
 
 def _paint(cells: Cells, tile: Tile, out: Array, window: Window, keep_others: bool) -> None:
