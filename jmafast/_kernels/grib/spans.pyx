@@ -1,8 +1,9 @@
 """Weighted sums and extremes over areas, from a field's runs or from plain values.
 
-`spans` has rows of int32 (start, stop, area), in order of start; they may overlap. `sums` has a
-float64 row for each area, (weighted sum, weight, least, greatest) of the values that are not NaN,
-and is added to. `mask` is described at `open_cursor`.
+A span is a stretch of consecutive points that belongs to one area. `spans` has a row of int32
+(start, stop, area) for each, in order of start, and spans may overlap. `sums` has a float64 row
+(weighted sum, weight, minimum, maximum) for each area, to which the kernels add the values that
+are not NaN. `mask` is described at `open_cursor`.
 """
 
 from libc.stdint cimport int32_t, int64_t
@@ -58,11 +59,11 @@ cdef inline void add_pieces(
     int32_t at,
     int32_t stop, Sums* sums,
 ) noexcept nogil:
-    """The points from `at`, which is in `run`, up to `stop`, which is at most the block's end."""
+    """Add the points from `at` up to `stop`. `at` lies in `run`, and `stop` in the same block."""
     cdef Sums own = sums[0]
     cdef int32_t end, run_end
     cdef int64_t piece = pieces.firsts[span], last = pieces.firsts[span + 1]
-    while piece < last and pieces.stops[piece] <= at:  # those of the blocks before
+    while piece < last and pieces.stops[piece] <= at:  # skip the pieces of earlier blocks
         piece += 1
     while piece < last and at < stop:  # each turn ends a piece or a run
         run_end = <int32_t>r.starts[run + 1]
@@ -81,7 +82,7 @@ cdef bint merge(
     cdef int64_t first = 0, i  # the spans before `first` are complete
     cdef int32_t low, high, at, stop
     cdef int k
-    while not r.finished:  # to the end, so that a wrong total is always found
+    while not r.finished:  # read to the end, so that a wrong number of points is always found
         if not next_runs(r, fault):
             return False
         low, high, k, i = r.starts[0], r.starts[r.count], 0, first
@@ -102,7 +103,7 @@ cdef bint merge(
 def add_runs(section5, data, mask, table, spans, totals, pieces, sums, int simd):
     """Add a run-length field, whose levels have the float64 values in `table`.
 
-    Here a span has the weight `totals[i]` in all, which is all that is needed where it lies in
+    `totals[i]` is the whole weight of span i, which is enough where the span lies within
     one run. `pieces` is (firsts, stops, weights): span i is made of the pieces from `firsts[i]` up
     to `firsts[i + 1]`, each of which reaches up to its stop and has one weight for every point.
     """
@@ -132,7 +133,7 @@ def add_runs(section5, data, mask, table, spans, totals, pieces, sums, int simd)
 
 
 def add_values(values, spans, weights, sums):
-    """Add float64 values, one a point. Every point of a span has its entry in `weights`."""
+    """Add float64 values, one for each point. Every point of span i weighs `weights[i]`."""
     cdef View items = reading(values, b"f8"), target = writing(sums, b"f8")
     cdef View places = reading(spans, b"i4"), shares = reading(weights, b"f8")
     cdef const double* value = <const double*>items.data

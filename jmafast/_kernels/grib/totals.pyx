@@ -1,12 +1,16 @@
 """Per-cell sums, counts and extremes over many fields.
 
-Run-length fields are added as integer steps at their run edges, at a cost in proportion to the
-runs; one running sum along each row then gives the totals. Integers make the result exact,
-whatever the order, and let a field leave a moving total again. For extremes, a row at a time is
-expanded to one octet a cell. Other fields are added as values, in two doubles a cell.
+A "step" is the difference between a cell's total and that of the cell to its left. A run changes
+only the steps at its two ends, so adding a field costs time in proportion to its runs. A running
+sum along each row then gives the totals. Steps are integers, so the result is exact in any order,
+and a field can be subtracted from a moving total again.
 
-A `reach` (int64) has two columns for each row of steps. Only from the first up to the second can
-a step or a total be other than zero, so the passes over a grid leave the rest alone.
+For extremes, each level has a "grade": its uint8 rank among the possible values, or 0 if it is
+missing. One row at a time is expanded to grades and compared with the highest so far.
+Fields of other packings are added as values, in two doubles for each cell.
+
+A `reach` (int64) holds two column numbers for each row of steps. Steps and totals can be nonzero
+only from the first column up to the second, so the passes over a grid skip the other cells.
 """
 
 from libc.math cimport NAN
@@ -37,39 +41,39 @@ from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, 
 
 
 cdef enum:
-    AHEAD = 128  # runs
+    AHEAD = 128  # how many runs ahead to prefetch
     STORE = 16  # octets that are written for a run, however short it is
-    GAP = 48  # missing cells that are worth passing over
+    GAP = 48  # a run of this many missing cells is quicker to skip than to expand
     BLOCK = 8  # steps that are tested for zero together
 
 
 cdef struct Target:
-    const uint64_t* weights  # by level; unsigned, because steps may wrap and their sums not
+    const uint64_t* weights  # by level; unsigned, because a step may overflow but a total not
     uint64_t* steps
     const int32_t* ranks  # by level; INT32_MIN is missing
     int32_t* best  # NULL if not wanted
     int64_t* reach  # NULL if not wanted
-    # If `line` is set, these take the place of all the above.
-    uint8_t* line  # a row of the window, and STORE more
+    # If `line` is set, the kernel uses the next members instead of those above.
+    uint8_t* line  # room for one row of the window and STORE more octets
     const uint8_t* grades  # by level; 0 is missing
     uint8_t* top
     uint16_t* tally
     int64_t stride, row, column  # where the window's first cell lies
-    int64_t down, across  # cells of the window to a point of the field
+    int64_t down, across  # how many cells of the window one point of the field covers
 
 
 cdef inline void add_segment(
     const RunParser* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
     int64_t row, const Target* t,
 ) noexcept nogil:
-    """Runs `first` to `last`, cut to the points from `start` up to `stop`, all in one row."""
+    """Add runs `first` to `last`, cut to the points from `start` up to `stop` of one row."""
     cdef const uint64_t* weights = t.weights
     cdef const uint32_t* starts = &r.starts[0]
     cdef const uint32_t* levels = &r.levels[0]
     cdef uint64_t* steps = t.steps
     cdef uint64_t weight, previous = weights[levels[first]]
     cdef int64_t i, k, low, high, count = r.count
-    cdef size_t origin = <size_t>steps + 8 * <size_t>shift  # of point 0; may lie outside `steps`
+    cdef size_t origin = <size_t>steps + 8 * <size_t>shift  # point 0, perhaps outside `steps`
     cdef int64_t left = row * t.stride - shift  # the point that would fall in column 0
     cdef int32_t rank
     if first == last and not previous and not t.best:
@@ -104,7 +108,7 @@ cdef inline void add_segment(
                     t.best[i + shift] = max(t.best[i + shift], rank)
 
 
-cdef inline void take_line(
+cdef inline void merge_line(
     const uint8_t* line, uint8_t* top, uint16_t* tally, int64_t count
 ) noexcept nogil:
     cdef int64_t i
@@ -118,7 +122,7 @@ cdef inline void grade_segment(
     const RunParser* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
     const Target* t,
 ) noexcept nogil:
-    """Expands into `line`: raising `top` run by run would load what has just been stored."""
+    """Expand the runs into `line` first. Raising `top` run by run would wait on recent stores."""
     cdef const uint8_t* grades = t.grades
     cdef uint8_t* line = t.line
     cdef int64_t k, begin = start, low = start, high
@@ -132,21 +136,21 @@ cdef inline void grade_segment(
             if octets or high - low < GAP:
                 memset(line + (low - begin), <uint8_t>octets, high - low)
             else:
-                # Whole vectors: the cells beyond `low` are in this run, and zero in `line`.
-                take_line(line, t.top + (begin + shift), t.tally + (begin + shift),
-                          (low - begin + STORE - 1) // STORE * STORE)
+                # Rounding up is safe: the cells beyond `low` are in this run, and zero in `line`.
+                merge_line(line, t.top + (begin + shift), t.tally + (begin + shift),
+                           (low - begin + STORE - 1) // STORE * STORE)
                 begin = high
         low = high
-    take_line(line, t.top + (begin + shift), t.tally + (begin + shift), stop - begin)
+    merge_line(line, t.top + (begin + shift), t.tally + (begin + shift), stop - begin)
 
 
 cdef bint add_window(RunParser* r, const Window* w, const Target* t, Fault* fault) noexcept nogil:
-    """The window counts the outputs' cells, of which a point covers `down` by `across`."""
+    """Add a window, measured in output cells. One point covers `down` by `across` of them."""
     cdef int64_t stride = w.stride // t.across, row = w.row // t.down
     cdef int64_t bottom = w.row + w.rows, right = w.column + w.columns
     cdef int64_t west = w.column // t.across, east = (right + t.across - 1) // t.across
     cdef int64_t origin = row * stride, at = origin + west, stop, low, high, shift, y, to
-    cdef RunParser wide  # a segment's runs, by the columns that they cover
+    cdef RunParser wide  # a segment's runs, stretched to the output's columns
     cdef const RunParser* runs = r
     cdef int first, last, k, one, other
     while not r.finished:
@@ -181,7 +185,7 @@ cdef bint add_window(RunParser* r, const Window* w, const Target* t, Fault* faul
     return True
 
 
-cdef int aim(
+cdef int set_target(
     Target* t, Window* w, window, place, zoom, const RunParser* r, int64_t cells, int64_t levels
 ) except -1:
     memset(t, 0, sizeof(Target))
@@ -226,7 +230,7 @@ def add_runs(
     cdef bint ok
     if not open_cursor(c, section5, data, mask, simd):
         return status(False, &c.fault)
-    aim(&t, &w, window, place, zoom, &c.runs, sums.count, by_level.count)
+    set_target(&t, &w, window, place, zoom, &c.runs, sums.count, by_level.count)
     t.weights, t.steps = <uint64_t*>by_level.data, <uint64_t*>sums.data
     if reach is not None:
         ends = writing(reach, b"i8")
@@ -256,7 +260,7 @@ def add_grades(section5, data, mask, window, place, grades, top, tally, int simd
         raise ValueError("the arrays differ in length")
     if not open_cursor(c, section5, data, mask, simd):
         return status(False, &c.fault)
-    aim(&t, &w, window, place, zoom, &c.runs, highest.count, by_level.count)
+    set_target(&t, &w, window, place, zoom, &c.runs, highest.count, by_level.count)
     line = writing(bytearray(w.columns + STORE), b"u1")
     t.line, t.grades = line.data, by_level.data
     t.top, t.tally = highest.data, <uint16_t*>counts.data
@@ -266,9 +270,9 @@ def add_grades(section5, data, mask, window, place, grades, top, tally, int simd
 
 
 def read_grades(top, tally, table, int64_t least, values, counts):
-    """`values` gets `table[top]`, of 256, or NaN where `tally` is below `least`.
+    """Write `table[top]` (of 256 items) to `values`, or NaN where `tally` is below `least`.
 
-    `counts` gets the tally. It must hold zeros, which are left unwritten.
+    The tally is written to `counts`, which must hold zeros because zeros are not written.
     """
     cdef View grades = reading(top, b"u1"), seen = reading(tally, b"u2")
     cdef View by_grade = reading(table, b"f8")
@@ -290,7 +294,7 @@ def read_grades(top, tally, table, int64_t least, values, counts):
                     value[i] = meaning[grade[i]]
 
 
-cdef inline bint is_level(const uint64_t* step) noexcept nogil:
+cdef inline bint all_zero(const uint64_t* step) noexcept nogil:
     cdef uint64_t bits = 0
     cdef int i
     for i in range(BLOCK):
@@ -306,7 +310,7 @@ cdef inline void integrate_row(
     cdef int64_t i = 0, k, count
     cdef double same
     while i < length:
-        if i + BLOCK <= length and is_level(step + i) and (not other or is_level(other + i)):
+        if i + BLOCK <= length and all_zero(step + i) and (not other or all_zero(other + i)):
             count = total & low_bits
             same = (<int64_t>total >> count_bits) / divisor if count >= least else NAN
             for k in range(BLOCK):
@@ -329,10 +333,10 @@ def integrate(
 ):
     """Sum `steps`, and `more` unless None, along each row.
 
-    The low bits are the count, and the rest the sum.
-    `sums` gets the sum over `divisor`, or NaN where the count is below `least`. `counts` must
-    hold zeros, most of which are left unwritten. With the `reach` of both, the steps are left
-    as zeros, ready for another period.
+    The lowest `count_bits` bits of a total are the count, and the other bits are the sum. `sums`
+    gets the sum divided by `divisor`, or NaN where the count is below `least`. `counts` must hold
+    zeros, because most zeros are not written. If `reach` is given, it must cover both `steps` and
+    `more`, which are then cleared for another period.
     """
     cdef bint clears = reach is not None
     cdef View source = writing(steps, b"i8") if clears else reading(steps, b"i8"), second = source
@@ -382,8 +386,8 @@ def raise_scores(
     """Sum `steps` along each row, and raise `scores` (int64) where the count reaches `least`.
 
     `layout` is `(count_bits, order_bits, sign)`. From its high bits down, a score is 2**62 plus
-    the sum times `sign`, the complement of `order`, and the count. So the highest is the most
-    extreme and then the earliest, and 0 is none.
+    the sum times `sign`, the complement of `order`, and the count. The highest score is
+    therefore that of the most extreme sum, and of the earliest among equal sums. 0 means no score.
     """
     cdef View source = reading(steps, b"i8"), out = writing(scores, b"i8")
     cdef View ends = reading(reach, b"i8")
@@ -406,7 +410,7 @@ def raise_scores(
             best = <uint64_t*>out.data + row * stride
             i, high, total = max(bounds[2 * row], 0), min(bounds[2 * row + 1], stride), 0
             while i < high:
-                if i + BLOCK <= high and is_level(step + i):
+                if i + BLOCK <= high and all_zero(step + i):
                     count = total & low_bits
                     if count >= <uint64_t>least:
                         score = (total - count) * factor + base + count
@@ -423,9 +427,9 @@ def raise_scores(
 
 
 def read_scores(scores, layout, double divisor, times, values, counts, ended):
-    """Each score's sum over `divisor`, its count and `times[order]`; for none, NaN and INT64_MIN.
+    """Write each score's sum divided by `divisor`, its count, and its time `times[order]`.
 
-    `counts` must hold zeros, which are left unwritten.
+    A cell without a score gets NaN and INT64_MIN. `counts` must hold zeros, which are not written.
     """
     cdef View source = reading(scores, b"i8"), by_order = reading(times, b"i8")
     cdef View out = writing(values, b"f8"), numbers = writing(counts, b"i4")
