@@ -30,8 +30,8 @@ JOBS = [
     jmafast.table,
     jmafast.zonal,
 ]
-#: Options whose flag has another name. A command line cannot give an executor.
-FLAGS = {"executor": None, "progress": "--quiet", "storage_options": "--storage-option"}
+#: Options whose flag has another name or default. A command line cannot give an executor.
+FLAGS = {"executor": None, "progress": "--progress", "storage_options": "--storage-option"}
 
 
 def declared(function, names):

@@ -48,14 +48,22 @@ class RunLengths(NamedTuple):
         lengths = np.minimum(starts[1:].take(numbers) - origins, view.columns) - columns
         return Stretches(rows, columns, lengths), levels.take(numbers).astype(np.int64)
 
+    def cut_to_view(self) -> "RunLengths":
+        """Return the same values as the runs of a grid that is no larger than the view."""
+        stretches, levels = self.valid_stretches()
+        grid = Geometry("view", (self.view.rows, self.view.columns))
+        return runs_from_stretches(grid, [(stretches, self.table[levels])])
+
 
 def combined_runs(
     parts: Sequence[RunLengths | None], formula: Callable[..., Floats]
 ) -> RunLengths | None:
     """Apply a formula to the runs of one grid, cell by cell. Return None if a part has no runs."""
     known = [each for each in parts if each is not None]
-    if len(known) < len(parts) or len({(each.stride, each.view) for each in known}) > 1:
+    if len(known) < len(parts):
         return None
+    if len({(each.stride, each.view) for each in known}) > 1:
+        known = [each.cut_to_view() for each in known]
     if len(known) == 1:
         return known[0]._replace(table=formula(known[0].table.copy()))
     starts = np.unique(np.concatenate([each.starts for each in known]))

@@ -16,7 +16,7 @@ from jmafast._util.forking import cached_property
 
 
 class TileLayout:
-    """Where the pieces of a picture lie on their common grid. Many pictures share one layout."""
+    """Where tiles lie on their common grid. The fields of many times share one layout."""
 
     def __init__(self, geometry: Geometry, tiles: Sequence[Tile]) -> None:
         self.geometry, self.tiles = geometry, tiles
@@ -82,7 +82,7 @@ class Tiles(Cells):
 
     @property
     def has_runs(self) -> bool:
-        return self.pieces[0].has_runs
+        return all(piece.has_runs for piece in self.pieces)
 
     def runs(self) -> RunLengths | None:
         stretches = []

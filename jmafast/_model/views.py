@@ -78,7 +78,7 @@ class Cropped(Cells):
 
 @dataclass(eq=False, slots=True)
 class _Upright(Cells):
-    """Of a projected grid whose lines alternate, or run along y."""
+    """Shows a projected grid whose stored lines alternate or run along y, in rows along x."""
 
     cells: Cells
     stored: "Projected"
@@ -97,7 +97,7 @@ class _Upright(Cells):
 
 @dataclass(eq=False, slots=True)
 class _Nearest(Cells):
-    """On another grid, which has axes."""
+    """Shows cells on a latitude/longitude grid, by taking the nearest one to each centre."""
 
     cells: Cells
     geometry: Geometry
@@ -121,7 +121,7 @@ class _Nearest(Cells):
 
 
 def upright(cells: Cells) -> Cells:
-    """With every row along x and in one direction, if the grid is a projected one."""
+    """Return a projected grid's cells with every row along x and in one direction."""
     from jmafast._geometry.projected import Projected
 
     grid = cells.geometry
@@ -131,7 +131,7 @@ def upright(cells: Cells) -> Cells:
 
 
 def as_picture(cells: Cells) -> Cells:
-    """In rows and columns that can be drawn, if the cells can be placed."""
+    """Return the cells in rows and columns that can be drawn, if their places are known."""
     from jmafast._geometry.reduced import Reduced
 
     grid = cells.geometry
@@ -146,7 +146,7 @@ def cropped(cells: Cells, bbox: BBox | None) -> Cells:
 
 
 def on_map(cells: Cells) -> Cells:
-    """With the longitudes that GeoTIFFs and tables have: see `Geometry.on_map`."""
+    """Return the cells with the longitudes of GeoTIFFs and tables. See `Geometry.on_map`."""
     if (moved := cells.geometry.on_map()) is None:
         return cells
     first, geometry = moved
