@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import griffe
 
-MANUAL = Path(__file__).parents[2] / "jmafast" / "_index" / "manual.py"
+MANUAL = Path(__file__).parents[2] / "jmafast" / "_model" / "docstrings.py"
 documented = runpy.run_path(str(MANUAL))["documented"]
 CHOICES = re.compile(r"(?<= : )\{.*?\}")
 
