@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -206,6 +206,19 @@ STATISTICS = [
 def statistic_names(use: Use | None = None) -> list[str]:
     """Return the names of the rows that have a use, or of all rows."""
     return [row.name for row in STATISTICS if use is None or row.offers(use)]
+
+
+class StatisticChoices:
+    """The choices of a command's `--how`. It lists the rows' names, and accepts any that match."""
+
+    def __init__(self, use: Use) -> None:
+        self._rows = [row for row in STATISTICS if row.offers(use)]
+
+    def __iter__(self) -> Iterator[str]:
+        return (row.name for row in self._rows)
+
+    def __contains__(self, name: str) -> bool:
+        return any(row.parameters_in(name) is not None for row in self._rows)
 
 
 def statistic_named(how: str, use: Use | None = None, **keywords: Any) -> Statistic:

@@ -4,7 +4,7 @@ import argparse
 
 import jmafast
 from jmafast._statistics.periods import PERIODS
-from jmafast._statistics.registry import statistic_names
+from jmafast._statistics.registry import StatisticChoices
 from jmafast.batch.aggregate import UNSTATED
 from jmafast.cli._batch import (
     add_series_arguments,
@@ -17,7 +17,7 @@ from jmafast.cli._console import add_bbox_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    statistics = statistic_names("over_time")
+    statistics = StatisticChoices("over_time")
     parser.add_argument("--how", choices=statistics, default="sum", help="default: sum")
     parser.add_argument("--period", choices=[*PERIODS, "all"], default="all", help="default: all")
     parser.add_argument(

@@ -6,7 +6,7 @@ import os
 import numpy as np
 
 import jmafast
-from jmafast._statistics.registry import statistic_names
+from jmafast._statistics.registry import StatisticChoices
 from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--name-column", metavar="COLUMN", help="the attribute that names an area")
     parser.add_argument("--dissolve", action="store_true", help="join the features of one name")
-    parser.add_argument("--how", choices=statistic_names("over_area"), default="mean")
+    parser.add_argument("--how", choices=StatisticChoices("over_area"), default="mean")
     parser.add_argument("--at-least", type=float, metavar="VALUE", help="the limit for --how share")
     parser.add_argument(
         "--crs", help="the areas' coordinate system, if their file states none: EPSG:6677..."

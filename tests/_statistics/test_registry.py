@@ -171,6 +171,8 @@ def test_a_new_row_takes_its_parameter_from_its_name(rain, workers, monkeypatch)
     result = jmafast.aggregate(folder, "precipitation", "often_-0.5", **workers)
     expected = np.where(np.isnan(values).all(0), np.nan, (values >= -0.5).sum(0))
     assert_array_equal(result.values[0], expected)
+    assert "often_-0.5" in registry.StatisticChoices("over_time")
+    assert "often_" not in registry.StatisticChoices("over_time")
 
 
 def test_the_types_list_the_rows():
