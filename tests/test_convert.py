@@ -13,7 +13,10 @@ import jmafast
 from jmafast import testing
 from jmafast.cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # netCDF4's import
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:numpy.ndarray size changed"),  # netCDF4's import
+    pytest.mark.usefixtures("both_schedulings"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,8 @@ import pytest
 
 from jmafast._parallel import Runner
 
+pytestmark = pytest.mark.usefixtures("both_schedulings")
+
 
 def test_an_interrupt_stops_the_workers_at_their_next_item(monkeypatch):
     """Both workers are held in their first item until the runner has begun to shut down."""

@@ -19,6 +19,7 @@ from jmafast._util.forking import ForkSafeLock, cached_property
 from jmafast.grib.io.spool import Spool
 
 pytestmark = [
+    pytest.mark.usefixtures("threads_for_small_jobs"),
     pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork"),
     pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning"),
 ]

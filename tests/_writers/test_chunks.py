@@ -16,6 +16,8 @@ from numpy.testing import assert_array_equal
 import jmafast
 from jmafast import testing
 
+pytestmark = pytest.mark.usefixtures("both_schedulings")
+
 NAME, WINDOW = "sunshine_duration", (1000, 900, 600, 1100)
 
 

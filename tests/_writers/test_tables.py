@@ -15,6 +15,8 @@ from jmafast._parallel import Runner
 from jmafast._writers import tables
 from jmafast._writers.csv import write_csv
 
+pytestmark = pytest.mark.usefixtures("both_schedulings")
+
 parquet = pytest.importorskip("pyarrow.parquet")
 
 BOX = (137, 36, 139, 38)
