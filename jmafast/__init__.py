@@ -74,8 +74,10 @@ if TYPE_CHECKING:
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
     from jmafast.batch.mosaic import Mosaic, mosaic
-    from jmafast.batch.results import Aggregate, Aggregated, Series, Stack
-    from jmafast.batch.stack import Frame, Stream, stack, stream
+    from jmafast.batch.map_results import Aggregate, Aggregated, Stack
+    from jmafast.batch.point_series import Series
+    from jmafast.batch.frames import Frame, Stream
+    from jmafast.batch.stack import stack, stream
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table
     from jmafast.batch.zonal import zonal
@@ -98,8 +100,10 @@ else:
         "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
-        "batch.results": ("Aggregate", "Series", "Stack", "Aggregated"),
-        "batch.stack": ("Frame", "Stream", "stack", "stream"),
+        "batch.map_results": ("Aggregate", "Aggregated", "Stack"),
+        "batch.point_series": ("Series",),
+        "batch.frames": ("Frame", "Stream"),
+        "batch.stack": ("stack", "stream"),
         "_xarray.opening": ("open_dataset",),
         "batch.table": ("table",),
         "batch.table_result": ("Table",),

@@ -25,19 +25,22 @@ from jmafast._statistics.periods import PeriodFields, period_around
 from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.units import Units
+from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
 from jmafast._util.extras import require
-from jmafast._util.optional_types import pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
-from jmafast._writers import cf as _cf
-from jmafast._writers.tables import cell_blocks, frame_of
+from jmafast._model.labelled import Described
+from jmafast._model.layers import LayerSeries, LayerSet, Timing
+from jmafast._plot.pictures import draw
+from jmafast._plot.style import Style
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
-from jmafast.batch.results import OfQuantity
+from jmafast.batch.results import OneSeries, origin_of_plan, reduced_by
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
+
 
 __all__ = ["Normals", "daily_normals", "saturation_pressure", "smooth_daily", "terrain_height"]
 
@@ -45,7 +48,8 @@ _GRAVITY = 9.80665  # section 6 of the sheet
 _TERMS, _CUT_OFF_DAYS = 121, 60  # section 7.1
 _DAY = 86400
 _DAYS = [date.fromordinal(date(2001, 1, 1).toordinal() + n) for n in range(365)]
-_LEAP_DAY = 59  # its place among 366
+_LEAP_DAY = 59  # the position of 29 February among 366 days
+_LEAP_YEAR = 2000
 
 
 def terrain_height(geopotential: ArrayLike) -> NDArray[np.float64]:
@@ -131,8 +135,11 @@ def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Normals(OfQuantity):
-    """Daily smoothed normals, from `daily_normals`."""
+class Normals(OneSeries, Described):
+    """Daily smoothed normals, from `daily_normals`.
+
+    Datasets and tables have them along `day`. A written picture shows the first day of each month.
+    """
 
     #: (366, row, column), from 1 January, with 29 February.
     values: NDArray[np.float64]
@@ -142,7 +149,6 @@ class Normals(OfQuantity):
     years: tuple[int, ...]
     #: What was left out, and why.
     skipped: tuple[Skipped, ...]
-    _quantity: Quantity
 
     @property
     def days(self) -> list[str]:
@@ -151,27 +157,39 @@ class Normals(OfQuantity):
 
     def on(self, month: int, day: int) -> NDArray[np.float64]:
         """The normal of one calendar day."""
-        values: NDArray[np.float64] = self.values[date(2000, month, day).timetuple().tm_yday - 1]
+        values: NDArray[np.float64] = self.values[_position(month, day)]
         return values
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """A row for each day and cell that has a value. It needs the `pandas` extra."""
-        name, grid = self._quantity.name, geometry_of(self.grid)
-        days = zip(self.days, self.values, strict=True)
-        blocks = (b for day, v in days for b in cell_blocks(grid, v == v, {"day": day}, {name: v}))
-        return frame_of(blocks, {name: self._quantity.units})
+    def plot(
+        self,
+        month: int = 1,
+        day: int = 1,
+        ax: Axes | None = None,
+        *,
+        bbox: BBox | None = None,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
+    ) -> Axes:
+        """Draw the map of one calendar day, as `Field.plot` does."""
+        style = Style(bbox, cmap, vmin, vmax, title)
+        axes: Axes = draw(self._layers().series[0], _position(month, day), ax, style, True)
+        return axes
 
-    def to_xarray(self) -> xarray.Dataset:
-        """The normals along the dimension `day`. It needs the `xarray` extra."""
-        dimensions, coordinates = _cf.grid_coordinates(geometry_of(self.grid))
-        variable = ("day", *dimensions), self.values, _cf.attributes(self._quantity)
-        dataset: xarray.Dataset = require("xarray", "xarray").Dataset(
-            {self._quantity.name: variable}, {"day": self.days, **coordinates}
-        )
-        return dataset
+    def _layers(self) -> LayerSet:
+        days = np.arange(f"{_LEAP_YEAR}", f"{_LEAP_YEAR + 1}", dtype="datetime64[D]")
+        starts, ends = (each.astype("datetime64[s]") for each in (days, days + 1))
+        timing, grid = Timing(starts, ends, is_any_year=True), geometry_of(self.grid)
+        series = LayerSeries(self.name, self._quantity, self._origin, timing, grid, self.values)
+        return LayerSet([series._replace(over_time=reduced_by("mean"))], self.values.dtype, "day")
 
     def __repr__(self) -> str:
         return f"<Normals {self._quantity.name}, {self.years[0]} to {self.years[-1]}, {self.grid}>"
+
+
+def _position(month: int, day: int) -> int:
+    return date(_LEAP_YEAR, month, day).timetuple().tm_yday - 1
 
 
 @documented
@@ -256,6 +274,7 @@ def daily_normals(
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
             skipped=plan.index.skipped,
             _quantity=plan.entries[0].quantity,
+            _origin=origin_of_plan(plan, geometry),
         )
         return normals, failures
 

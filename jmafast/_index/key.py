@@ -9,9 +9,8 @@ from jmafast._geometry.cells import Geometry
 from jmafast._model.attributes import FIXED_ATTRIBUTES
 from jmafast._model.cells import Cells
 from jmafast._model.key import FieldKey
-from jmafast._model.layers import Layer
 from jmafast._model.quantity import Quantity
-from jmafast.grib.field import Field, layer_of
+from jmafast.grib.field import Field
 from jmafast.grib.grids.templates import read_geometry
 from jmafast.grib.header import if_known
 from jmafast.grib.raw import RawField
@@ -67,13 +66,6 @@ class Entry(NamedTuple):
 
     def header(self) -> Field:
         return Field(self.field)
-
-    def layer(self) -> Layer:
-        layer = layer_of(self.header())
-        if self.cells is self.field:
-            return layer
-        start = self.start if self.has_times else None
-        return layer._replace(cells=self.cells, quantity=self.quantity, start=start, quality=None)
 
 
 def fields_in(cells: Cells) -> Iterator[RawField]:

@@ -4,10 +4,12 @@ Selection, advice, flags, docstrings and every label in an output are made from 
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from jmafast._model import label_text
 from jmafast._model.key import FieldKey
+from jmafast._util.times import length_text
 
 #: Selects the fields that have no level, member, threshold and so on.
 NONE = "none"
@@ -15,6 +17,14 @@ NONE = "none"
 RUNNING = "running"
 #: The statistic of a field that covers no interval.
 INSTANT = "instant"
+#: The duration of a series whose intervals differ in length and are not running totals.
+UNEVEN = "uneven"
+#: The one label that is no attribute: it says how to read `level` and `second_level`.
+LEVEL_UNITS = "level_units"
+
+#: A series' value for each attribute and for `LEVEL_UNITS`, with None where it has none. They are
+#: those of `FieldKey`, except that the duration and the grid are texts such as "3h" and "505x481".
+Labels = Mapping[str, Any]
 
 _STATISTIC_SYNONYMS = {
     INSTANT: None,
@@ -32,6 +42,51 @@ class Flag(NamedTuple):
     metavar: str | None = None
     repeatable: bool = False
     choices: tuple[str, ...] | None = None
+
+
+def _as_it_is(value: Any, labels: Labels) -> str:
+    return str(value)
+
+
+class Shown(NamedTuple):
+    """How outputs show an attribute. The functions are never given None.
+
+    With the defaults, the attribute is recorded on variables and bands, becomes a column or a
+    suffix where it tells series apart, is part of a store's identity, and is in a picture's title.
+    """
+
+    #: Words the value for a picture. An empty phrase is left out.
+    phrase: Callable[[Any, Labels], str] = _as_it_is
+    #: Whether the phrase goes in a picture's title. Otherwise it goes in the caption below.
+    is_in_title: Callable[[Any], bool] = lambda value: True
+    #: Words the value for a cell of `info` or of a notebook's table.
+    cell: Callable[[Any, Labels], str] = _as_it_is
+    #: The place of the attribute in `Field.__repr__`, or None to leave it out.
+    repr_rank: int | None = None
+    #: Words the value for `Field.__repr__`, if that differs from `phrase`.
+    repr_phrase: Callable[[Any, Labels], str] | None = None
+    #: The value as the suffix of a variable of `open_dataset`.
+    suffix: Callable[[Any], str] = lambda value: label_text.as_name(str(value))
+    #: Suffixes are tried from the lowest rank. Released names depend on this order.
+    suffix_rank: int | None = 100
+    #: Whether variables of the backend and `convert` take the value as a suffix too. Any others
+    #: of one name are numbered, as they were in the releases.
+    names_stored_variables: bool = False
+    #: The names of its columns, variable attributes and tags, if they are not its own name. A value
+    #: with several names is a tuple.
+    column_names: tuple[str, ...] = ()
+    #: Whether its columns hold numbers.
+    is_number: bool = False
+    #: Whether it is a dimension of datasets, and part of every band's name.
+    is_axis: bool = False
+    #: Whether its column comes before the values in a long table, wherever it varies.
+    leads_rows: bool = False
+    #: The first format of Zarr store whose variables record it.
+    store_format: int = 2
+
+
+def _never(value: Any) -> bool:
+    return False
 
 
 class Attribute(NamedTuple):
@@ -57,6 +112,15 @@ class Attribute(NamedTuple):
     alias: Callable[[FieldKey], Any] = lambda key: None
     #: What advice and labels say where a key holds None.
     if_absent: str | None = None
+    #: Turns the property of `Field` into a label, if labels differ from what `FieldKey` holds.
+    label_from_field: Callable[[Any], Any] | None = None
+    shown: Shown = Shown()
+
+    def columns(self, value: Any) -> dict[str, Any]:
+        """Return a label by the names under which tables, variables and bands hold it."""
+        names = self.shown.column_names or (self.name,)
+        parts = (value,) if len(names) == 1 else value or (None,) * len(names)
+        return dict(zip(names, parts, strict=True))
 
     def label(self, key: FieldKey) -> Any:
         """Return the value by which a user selects this key, or None if the key has none."""
@@ -124,6 +188,15 @@ _ROWS = (
         "level_type",
         'str or list of str, optional\n    Such as "isobaric" or "height_above_ground".',
         Flag("such as isobaric or height_above_ground"),
+        shown=Shown(
+            phrase=lambda kind, _: kind.replace("_", " "),
+            is_in_title=_never,
+            suffix=str,
+            suffix_rank=0,
+            names_stored_variables=True,
+            leads_rows=True,
+            store_format=1,
+        ),
     ),
     Attribute(
         "level",
@@ -132,6 +205,16 @@ _ROWS = (
         Flag("hPa on isobaric surfaces, m above ground"),
         float,
         "a number",
+        shown=Shown(
+            phrase=label_text.level_phrase,
+            cell=label_text.level_cell,
+            repr_rank=2,
+            suffix_rank=None,
+            is_number=True,
+            is_axis=True,
+            leads_rows=True,
+            store_format=1,
+        ),
     ),
     Attribute(
         "second_level",
@@ -139,6 +222,15 @@ _ROWS = (
         Flag("the other limit of a layer", "LEVEL"),
         float,
         "a number",
+        shown=Shown(
+            # The phrase of the level has both limits.
+            phrase=lambda level, labels: f"to {level:g}" if labels["level"] is None else "",
+            cell=label_text.level_cell,
+            suffix=lambda _: "layer",
+            suffix_rank=9,
+            is_number=True,
+            store_format=1,
+        ),
     ),
     Attribute(
         "member",
@@ -146,6 +238,15 @@ _ROWS = (
         Flag("0 is the control"),
         lambda given: int(given) if isinstance(given, str) else given,
         "a whole number",
+        shown=Shown(
+            phrase=lambda member, _: f"member {member}",
+            repr_rank=5,
+            suffix=lambda _: "ensemble",
+            suffix_rank=8,
+            is_number=True,
+            is_axis=True,
+            leads_rows=True,
+        ),
     ),
     Attribute(
         "statistic",
@@ -155,6 +256,12 @@ _ROWS = (
         lambda given: _STATISTIC_SYNONYMS.get(given, given),
         alias=lambda key: outermost_statistic(key.ranges),
         if_absent=INSTANT,
+        shown=Shown(
+            is_in_title=lambda statistic: statistic in ("maximum", "minimum"),
+            suffix=str,
+            suffix_rank=1,
+            names_stored_variables=True,
+        ),
     ),
     Attribute(
         "threshold",
@@ -162,12 +269,23 @@ _ROWS = (
         Flag("of a probability; an open end is 'none'", "ABOVE[,BELOW]"),
         _read_threshold,
         "(above, below), with None for an open end",
+        shown=Shown(
+            phrase=label_text.event_phrase,
+            cell=label_text.event_phrase,
+            repr_rank=3,
+            suffix=label_text.threshold_suffix,
+            suffix_rank=2,
+            column_names=("threshold_above", "threshold_below"),
+            is_number=True,
+            store_format=1,
+        ),
     ),
     Attribute(
         "variant",
         'str or list of str, optional\n    `Field.variant`, such as "percentile_90" or "anomaly".',
         Flag("such as percentile_90; repeatable", repeatable=True),
         expected="as `Field.variant` gives it",
+        shown=Shown(repr_rank=4, suffix_rank=3, store_format=1),
     ),
     Attribute(
         "product",
@@ -179,6 +297,7 @@ _ROWS = (
         is_in_template=False,
         merges=True,
         from_field=lambda product: product and product.name,
+        shown=Shown(is_in_title=_never, suffix=label_text.first_listed, suffix_rank=5),
     ),
     Attribute(
         "data_type",
@@ -189,6 +308,7 @@ _ROWS = (
         "'analysis' or 'forecast'",
         is_in_template=False,
         merges=True,
+        shown=Shown(is_in_title=_never, suffix=label_text.first_listed, suffix_rank=4),
     ),
     Attribute(
         "duration",
@@ -197,12 +317,22 @@ _ROWS = (
         "    the reference time.",
         Flag("of the interval: 3h, 10min, running; repeatable", repeatable=True),
         may_vary=True,
+        label_from_field=lambda duration: length_text(round(duration.total_seconds())),
+        shown=Shown(
+            phrase=label_text.duration_phrase,
+            is_in_title=_never,
+            cell=label_text.duration_phrase,
+            repr_rank=0,
+            repr_phrase=label_text.interval_phrase,
+            suffix_rank=6,
+        ),
     ),
     Attribute(
         "ranges",
         "str or list of str, optional\n    Nested time ranges, as `Field.ranges` gives them.",
         Flag("nested time ranges, such as maximum/accumulation_1h"),
         expected="as `Field.ranges` gives them",
+        shown=Shown(repr_rank=1, suffix=lambda ranges: ranges.replace("/", "_of_"), suffix_rank=7),
     ),
     Attribute(
         "grid",
@@ -212,6 +342,15 @@ _ROWS = (
         expected="such as '505x481'",
         is_in_template=False,
         may_vary=True,
+        label_from_field=lambda grid: "{}x{}".format(*grid.shape),
+        shown=Shown(
+            phrase=lambda shape, _: f"{shape} grid",
+            is_in_title=_never,
+            repr_rank=6,
+            repr_phrase=lambda shape, _: shape.replace("x", " x "),
+            suffix_rank=10,
+            column_names=("source_grid",),
+        ),
     ),
 )
 ATTRIBUTES = {row.name: row for row in _ROWS}

@@ -7,23 +7,27 @@ import numpy as np
 
 from jmafast._geometry.cells import checked_bbox
 from jmafast._plot.figures import library, literal
-from jmafast._plot.maps import Style, add_keys, colouring, frame_degrees, panels
+from jmafast._plot.maps import frame_degrees, panels
+from jmafast._plot.colours import add_keys, colouring
+from jmafast._plot.style import Style
+from jmafast._model.layers import Layer, OverAreas
 from jmafast._plot.scales import NO_DATA
-from jmafast._plot.subjects import Subject
+from jmafast._plot.subjects import add_caption, subject_of_layer, when_text
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.names import short_label
 
-_NAMED = 12
+_NAMED = 12  # the most areas whose names are drawn
 _SEA = "#f6f8fa"
 
 
-def draw_areas(
-    shapes: Array, names: tuple[str, ...], subject: Subject, style: Style, ax: Any, on_screen: bool
-) -> Any:
-    """`shapes` are shapely polygons, and the subject's cells are one row with a value for each."""
+def draw_areas(layer: Layer, style: Style, ax: Any, on_screen: bool) -> Any:
+    """Draw one time of a series over areas, and return the Axes."""
     shapely, path = require("shapely", "areas"), library("path").Path
-    values = subject.cells.take(np.arange(len(names))) * subject.scale.factor + subject.scale.offset
+    areas, subject = layer.series.place, subject_of_layer(layer)
+    assert isinstance(areas, OverAreas)
+    shapes, names, scale = shapely.from_wkb(areas.outlines), areas.names, subject.scale
+    values = np.asarray(layer.series.values)[layer.position] * scale.factor + scale.offset
     (values,), colours, extend, keys = colouring([values], subject, subject.scale, style)
     # The largest first, so that an area inside another is not hidden.
     order = [k for k in np.argsort(-shapely.area(shapes), kind="stable") if not shapes[k].is_empty]
@@ -53,7 +57,9 @@ def draw_areas(
         backing = {"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 1.5}
         place = shapes[k].point_on_surface().coords[0]
         literal(ax.text(*place, short_label(names[k]), bbox=backing, **look))
-    title = f"{subject.what}\n{subject.when}" if style.title is None else style.title
+    title = f"{subject.what}\n{when_text(layer)}" if style.title is None else style.title
     literal(ax.set_title(title, loc="left", fontsize=11))
+    if style.title is None:
+        add_caption(ax, subject.caption)
     add_keys([ax], drawn, subject.scale, extend, keys)
     return ax

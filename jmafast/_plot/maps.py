@@ -6,64 +6,40 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.cells import NORTHWARDS, BBox, Geometry, Window
+from jmafast._geometry.cells import ALTERNATE, NORTHWARDS, BBox, Geometry, Window
 from jmafast._geometry.projected import Projected
-from jmafast._model.layers import Layer
+from jmafast._model.layers import Layer, cells_at
 from jmafast._model.views import as_picture
 from jmafast._plot.coast import coastline, draw_coast
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
 from jmafast._plot.planes import frame_plane
 from jmafast._plot.scales import CLASSES, DOUBTFUL, NO_DATA, NUMBERED, Scale
-from jmafast._plot.subjects import Subject, read_drawn, subject_of
-from jmafast._util.arrays import Array, Indices
+from jmafast._plot.subjects import Subject, add_caption, subject_of_layer, when_text
+from jmafast._plot.style import Style
+from jmafast._model.cells import Cells, read_outer
+from jmafast._plot.colours import add_keys, colouring
+from jmafast._util.arrays import Array, Indices, allocate
 from jmafast._util.extras import require
 from jmafast.errors import SelectionError, UnsupportedError
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_PANELS = 12
-# Cells along a side. The search for data sees every cell of the 1 km grid.
+# The most cells along a side that are searched for data, and drawn.
+# The search for data sees every cell of the 1 km grid.
 _SEARCHED, _DRAWN = 3400, 1700
 
 
-class Style(NamedTuple):
-    bbox: BBox | None = None
-    cmap: Any = None
-    vmin: float | None = None
-    vmax: float | None = None
-    title: str | None = None
-
-
-def plot_map(layer: Layer, ax: Any, style: Style) -> "Axes":
-    axes: Axes = draw_maps([subject_of(layer)], style, ax, on_screen=True)[0]
-    return axes
-
-
-def figure_of(layers: Sequence[Layer], style: Style | None = None) -> Any:
-    """A panel for each. pyplot is never imported."""
-    if len(layers) > _PANELS:
-        raise SelectionError(
-            f"a picture holds at most {_PANELS} maps, and this result has {len(layers)} times; "
-            "choose a longer period, a start and an end, or another format such as .nc"
-        )
-    return draw_maps([subject_of(layer) for layer in layers], style or Style())[0].figure
-
-
 def draw_maps(
-    subjects: Sequence[Subject], style: Style, ax: Any = None, on_screen: bool = False
+    layers: Sequence[Layer], style: Style, ax: Any = None, on_screen: bool = False
 ) -> list[Any]:
-    """The Axes of each subject. They have one grid and one quantity."""
-    library("figure")  # fail before the reading
-    subjects = [each._replace(cells=as_picture(each.cells)) for each in subjects]
-    first, several = subjects[0], len(subjects) > 1
-    grid = first.cells.geometry
+    """Draw layers of one grid and one quantity, and return the Axes of each."""
+    library("figure")  # a missing extra is reported before any reading
+    subjects, maps = [*map(subject_of_layer, layers)], [as_picture(each.cells) for each in layers]
+    first, several, grid = subjects[0], len(layers) > 1, maps[0].geometry
     if not grid.has_coordinates and grid.shape[0] == 1:
         raise UnsupportedError(f"a {grid.kind} grid has no rows and columns to draw as a map")
     scale = max((each.scale for each in subjects), key=lambda scale: scale.steps)
-    view = grid.view(style.bbox) if style.bbox is not None else _around_data(subjects)
+    view = grid.view(style.bbox) if style.bbox is not None else _around_data(maps)
     cells = _thinned(grid, view, _DRAWN // math.isqrt(len(subjects)))
-    pictures = [read_drawn(each.cells, *cells) * scale.factor + scale.offset for each in subjects]
+    pictures = [_read_drawn(each, *cells) * scale.factor + scale.offset for each in maps]
     pictures, colours, extend, keys = colouring(pictures, first, scale, style)
     extent = _extent(grid, view, style.bbox)
     width, height = abs(extent[1] - extent[0]), abs(extent[3] - extent[2])
@@ -75,59 +51,29 @@ def draw_maps(
     axes = [ax] if ax is not None else panels(len(subjects), aspect * height / width, on_screen)
 
     drawn = {"extent": extent, "origin": "upper", "interpolation": "nearest", "aspect": aspect}
-    for each, subject, picture in zip(axes, subjects, pictures, strict=True):
+    for each, layer, picture in zip(axes, layers, pictures, strict=True):
         image = each.imshow(picture, interpolation_stage="data", **colours, **drawn)
-        if subject.quality is not None:
-            keys |= _mark_doubtful(each, read_drawn(subject.quality, *cells), drawn)
+        if quality := layer.series.companion("quality"):
+            numbers = cells_at(quality.values, layer.position, layer.series.grid)
+            keys |= _mark_doubtful(each, _read_drawn(numbers, *cells), drawn)
         _frame(each, grid, extent, 5 if several else 7, np.isnan(picture).mean() < 0.1)
         if np.isnan(picture).all():
             box = {"facecolor": "white", "edgecolor": "0.6", "pad": 6}
             each.text(0.5, 0.5, "No valid data", ha="center", transform=each.transAxes, bbox=box)
         if several:
-            each.set_title(subject.when, fontsize=8)
+            each.set_title(when_text(layer), fontsize=8)
     figure, last = axes[0].figure, axes[-1]
-    title = first.what if several else f"{first.what}\n{first.when}"
+    title = first.what if several else f"{first.what}\n{when_text(layers[0])}"
     title = title if style.title is None else style.title
     literal(figure.suptitle(title) if several else last.set_title(title, loc="left", fontsize=11))
+    if style.title is None:
+        add_caption(axes[-(1 + (len(axes) - 1) % _columns(len(axes)))], first.caption)
     add_keys(axes, image, scale, extend, keys)
     return axes
 
 
-def colouring(
-    pictures: list[Array], subject: Subject, scale: Scale, style: Style
-) -> tuple[list[Array], dict[str, Any], str | None, dict[str, Any]]:
-    """What to draw, its colour arguments, the colour bar's open ends if any, and the legend."""
-    if subject.quantity.categorical:
-        pictures, colours, keys = _classes(pictures, subject, style)
-        return pictures, colours, None, keys
-    return pictures, *_colours(pictures, scale, style), {}
-
-
-def add_keys(
-    axes: list[Any], image: Any, scale: Scale, extend: str | None, keys: dict[str, Any]
-) -> None:
-    """The colour bar and the legend."""
-    figure, last = axes[0].figure, axes[-1]
-    if extend is not None:
-        place = {"ax": axes, "shrink": 0.6, "aspect": 30}
-        if len(axes) == 1:  # an inset keeps the map's height, whatever its aspect
-            place = {"cax": last.inset_axes([1.025, 0, 0.03, 1])}
-        bar = figure.colorbar(image, extend=extend, label=scale.units or "", **place)
-        bar.ax.tick_params(labelsize=9)
-        if hasattr(image.norm, "boundaries"):
-            bar.set_ticks(image.norm.boundaries, labels=[f"{step:g}" for step in scale.steps])
-    if keys:
-        patch = library("patches").Patch
-        handles = [patch(fc=colour, ec="0.4", lw=0.5, label=key) for key, colour in keys.items()]
-        if extend is None:
-            beside = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
-            last.legend(handles=handles, fontsize=9, **beside)
-        else:
-            last.legend(handles=handles, fontsize=9, loc="upper left", title="Doubtful values")
-
-
 def _thinned(grid: Geometry, view: Window, most: int) -> tuple[Indices, Indices]:
-    """The rows and columns under the centres of at most `most` equal parts of each side."""
+    """Return the rows and columns under the centres of at most `most` equal parts of each side."""
     rows, columns = (
         start + ((np.arange(min(count, most)) + 0.5) * count / min(count, most)).astype(np.int64)
         for start, count in (view[:2], view[2:])
@@ -135,12 +81,23 @@ def _thinned(grid: Geometry, view: Window, most: int) -> tuple[Indices, Indices]
     return rows, columns % grid.shape[1]
 
 
-def _around_data(subjects: Sequence[Subject]) -> Window:
-    grid = subjects[0].cells.geometry
+def _read_drawn(cells: Cells, rows: Indices, columns: Indices) -> Array:
+    """Return the cells at these rows and columns of the picture."""
+    grid, out = cells.geometry, allocate((len(rows), len(columns)), np.float32)
+    read_outer(cells, rows, columns, out)
+    if grid.scanning_mode & ALTERNATE and not grid.has_coordinates:  # odd rows run backwards
+        odd = rows % 2 == 1
+        out[odd] = read_outer(cells, rows[odd], grid.shape[1] - 1 - columns, out[odd])
+    return out
+
+
+def _around_data(maps: Sequence[Cells]) -> Window:
+    """Return the window that holds every valid value, with a margin."""
+    grid = maps[0].geometry
     cells = _thinned(grid, grid.whole, _SEARCHED)
     valid = np.zeros([len(each) for each in cells], bool)
-    for subject in subjects:
-        valid |= np.isfinite(read_drawn(subject.cells, *cells))
+    for each in maps:
+        valid |= np.isfinite(_read_drawn(each, *cells))
     if not valid.any():
         return grid.whole
     spans = []
@@ -153,7 +110,7 @@ def _around_data(subjects: Sequence[Subject]) -> Window:
 
 
 def _extent(grid: Geometry, view: Window, bbox: BBox | None) -> tuple[float, float, float, float]:
-    """The outer edges of the first and last column, then of the last and first row."""
+    """Return the outer edges of the first and last column, then of the last and first row."""
     if not grid.has_coordinates:
         left, top = view.column - 0.5, view.row - 0.5
         return left, left + view.columns, top + view.rows, top
@@ -163,8 +120,13 @@ def _extent(grid: Geometry, view: Window, bbox: BBox | None) -> tuple[float, flo
     return x[view.column], x[view.column + view.columns], y[view.row + view.rows], y[view.row]
 
 
+def _columns(count: int) -> int:
+    return count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+
+
 def panels(count: int, tallness: float, on_screen: bool) -> list[Any]:
-    columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
+    """Return the Axes of a new figure for maps whose height is `tallness` times their width."""
+    columns = _columns(count)
     rows, side = -(-count // columns), 6.5 if count == 1 else 3.4
     tallness = min(max(tallness, 0.3), 2)
     width = side * tallness ** (-1 if tallness > 1 else -0.4)
@@ -193,7 +155,7 @@ def _limit(ax: Any, extent: Sequence[float], ticks: int) -> None:
 
 
 def frame_degrees(ax: Any, extent: Sequence[float], ticks: int, is_full: bool) -> None:
-    """The limits, the coast and the graticule."""
+    """Set the limits, and draw the coast and the graticule."""
     (west, east), (south, north) = sorted(extent[:2]), sorted(extent[2:])
     _limit(ax, extent, ticks)
     x, y = coastline(west, south, east, north).T
@@ -203,70 +165,6 @@ def frame_degrees(ax: Any, extent: Sequence[float], ticks: int, is_full: bool) -
         steps = [1, 3, 6, 10] if span > 100 else [1, 2, 5, 10]
         axis.set_major_locator(library("ticker").MaxNLocator(ticks, steps=steps))
         axis.set_major_formatter(lambda value, _, sides=sides: degrees_text(value, sides))
-
-
-def _colours(pictures: list[Array], scale: Scale, style: Style) -> tuple[dict[str, Any], str]:
-    """The arguments of `imshow`, and the ends at which the colour bar is open."""
-    colors = library("colors")
-    cmap = scale.colours if style.cmap is None else style.cmap
-    if isinstance(cmap, tuple):
-        cmap = colors.LinearSegmentedColormap.from_list("", cmap, len(cmap) if scale.steps else 256)
-    cmap = _named(cmap)
-    if scale.steps and style.vmin is None and style.vmax is None:
-        # Rounding in float32 must not drop a value that lies on a limit into the step below.
-        limits = np.array(scale.steps) * (1 - 1e-4)
-        return {"cmap": cmap, "norm": colors.BoundaryNorm(limits, cmap.N, extend="both")}, "both"
-    if scale.steps and style.cmap is None:
-        cmap = colors.LinearSegmentedColormap.from_list("", scale.colours)
-    valid = [values for each in pictures if (values := each[np.isfinite(each)]).size]
-    least = min((float(each.min()) for each in valid), default=0.0)
-    most = max((float(each.max()) for each in valid), default=0.0)
-    reach = max(-least, most) or 1.0
-    ends = (-reach, reach) if scale.diverging else (least, most)
-    low = next(end for end in (style.vmin, scale.low, ends[0]) if end is not None)
-    high = next(end for end in (style.vmax, scale.high, ends[1]) if end is not None)
-    if high <= low and style.vmax is None:
-        high = low + 1
-    elif high <= low and style.vmin is None:
-        low = high - 1
-    if not (low < high and math.isfinite(high - low)):
-        raise ValueError(f"vmin must be below vmax, and both finite, not {low:g} and {high:g}")
-    slack = 1e-5 * (high - low)
-    beyond = (least < low - slack) + 2 * (most > high + slack) if valid else 0
-    extend = ("neither", "min", "max", "both")[beyond]
-    return {"cmap": cmap, "norm": colors.Normalize(low, high)}, extend
-
-
-def _named(cmap: Any) -> Any:
-    registry = require("matplotlib", "plot").colormaps
-    if isinstance(cmap, str) and cmap not in registry:
-        raise ValueError(f"matplotlib has no colour map {cmap!r}; try viridis, Blues or RdBu_r")
-    return registry.get_cmap(cmap)
-
-
-def _classes(
-    pictures: list[Array], subject: Subject, style: Style
-) -> tuple[list[Array], dict[str, Any], dict[str, Any]]:
-    """The pictures as positions in the legend, the arguments of `imshow`, and the legend."""
-    if style.vmin is not None or style.vmax is not None:
-        raise ValueError(f"{subject.quantity.name} holds classes, which take no vmin or vmax")
-    codes = subject.quantity.codes or {}
-    present = {float(value) for each in pictures for value in np.unique(each[np.isfinite(each)])}
-    numbers = sorted(present | set(codes)) or [0]
-    meanings = [codes.get(int(number), f"{number:g}") for number in numbers]
-    keys: dict[str, Any] = {
-        meaning: CLASSES.get(meaning, NUMBERED[int(number) % len(NUMBERED)])
-        for number, meaning in zip(numbers, meanings, strict=True)
-    }
-    if style.cmap is not None:
-        keys = dict(zip(keys, _named(style.cmap)(np.linspace(0, 1, len(keys))), strict=True))
-    places = np.array([*map(list(keys).index, meanings), np.nan], np.float32)  # NaN sorts last
-    cmap = library("colors").ListedColormap(list(keys.values()))
-    legend = {key.replace("_minus_", " −").replace("_", " "): keys[key] for key in keys}
-    if any(np.isnan(each).any() for each in pictures):
-        legend["no data"] = NO_DATA
-    colours = {"cmap": cmap, "vmin": -0.5, "vmax": len(keys) - 0.5}
-    return [places[np.searchsorted(numbers, each)] for each in pictures], colours, legend
 
 
 def _mark_doubtful(ax: Any, quality: Array, drawn: dict[str, Any]) -> dict[str, Any]:

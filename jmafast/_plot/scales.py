@@ -12,7 +12,7 @@ class Scale(NamedTuple):
     offset: float = 0.0
     #: A matplotlib colour map, or colours from low to high.
     colours: str | tuple[str, ...] = "viridis"
-    #: None follows the data.
+    #: The limits of the colour bar. None takes the limit from the data.
     low: float | None = None
     high: float | None = None
     #: The limits between `colours`, if they are stepped.
@@ -21,19 +21,19 @@ class Scale(NamedTuple):
 
 
 NO_DATA = "#dfe3e6"
-#: By the lowest and highest quality number.
+#: The name and colour of each doubtful class of sunshine, by its range of quality numbers.
 DOUBTFUL = {(16, 31): ("insufficient", "#e0218a"), (32, 127): ("suspect", "#00b8a9")}
 
 # fmt: off
 _SUN = ("#3b4a6b", "#7f8aa3", "#d9c9a0", "#fdc54a", "#f58a1f")
 _RAIN = ("#ffffff", "#dce9ff", "#a0d2ff", "#218cff", "#0041ff", "#faf500", "#ff9900", "#ff2800",
          "#b40068")
-#: Millimetres, by the hours from which they apply.
+#: The limits between the colours in millimetres, by the least hours of the interval.
 _RAIN_STEPS = {0: (0.1, 1, 5, 10, 20, 30, 50, 80), 12: (0.1, 5, 10, 25, 50, 100, 200, 300),
                168: (1, 25, 50, 100, 200, 300, 500, 800)}
 _RISK = {"sea": "#c4d3e0", "not_assessed": "#cfc8b8", "level_0": "#ffffff",
          "level_1": "#f2e700", "level_2": "#ff2800", "level_3": "#aa00aa", "level_4": "#0c000c"}
-#: By a class's meaning.
+#: The colour of each class, by its meaning.
 CLASSES = _RISK | {
     "sunny": "#ffaa00", "cloudy": "#9a9a9a", "rain": "#0041ff", "rain_or_snow": "#a0d2ff",
     "snow": "#ffffff",
@@ -45,7 +45,7 @@ CLASSES = _RISK | {
     "normal": "#9fd39a", "slightly_suspect": "#f2e700", "no_value": "#555555",
     **dict(DOUBTFUL.values()),
 }
-#: By number, for classes whose meanings are not known.
+#: Colours by number, for classes whose meanings are not known.
 NUMBERED = ("#f7f7f7", "#a0d2ff", "#f2e700", "#ff2800", "#aa00aa", "#1a9641", "#0041ff", "#ff9900",
             "#8c564b", "#0c000c")
 
@@ -53,7 +53,7 @@ _WIND = Scale("m/s", colours="RdBu_r", diverging=True)
 _SPEED = Scale("m/s", colours="YlGnBu", low=0)
 _WAVES = Scale("m", colours="YlGnBu", low=0)
 _UV = Scale(colours="YlOrRd", low=0)
-#: By the short name.
+#: Scales by the quantity's short name.
 _BY_NAME = {
     **dict.fromkeys(("u_current", "v_current", "u_ice_drift", "v_ice_drift"), _WIND),
     **dict.fromkeys(("wind_speed", "maximum_wind_speed", "wind_gust", "current_speed"), _SPEED),
@@ -88,7 +88,8 @@ _BY_UNITS = {
     "kg m-2 s-1": Scale("mm/h", 3600, colours=_RAIN, steps=_RAIN_STEPS[0]),
 }
 # fmt: on
-#: By a customary unit: the stored one, and the factor and offset that lead back to it.
+_WATER = ("mm", "mm h-1", "mm day-1", "kg m-2 s-1")
+#: For each customary unit, the stored unit, and the factor and offset that lead back to it.
 _STORED = {
     "degC": ("K", 1, 273.15),
     "hPa": ("Pa", 100, 0),
@@ -97,20 +98,28 @@ _STORED = {
 }
 
 
-def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale:
-    """`hours` is what a value covers, and `how` is an aggregate's."""
-    if how == "count":
+def scale_for(
+    quantity: Quantity, hours: float, measure: str = "value", variant: str | None = None
+) -> Scale:
+    """Return the scale for values that each cover `hours`. `measure` is as in `Reduced`."""
+    if measure == "count":
         return Scale(low=0)
+    if measure == "share":
+        return Scale("share", colours="Blues", low=0, high=1)
     if quantity.converted and quantity.units in _STORED:
         units, factor, offset = _STORED[quantity.units]
-        scale = scale_for(quantity._replace(units=units, converted=False), hours, how)
+        scale = scale_for(quantity._replace(units=units, converted=False), hours, measure, variant)
         if scale.units == units:
-            return Scale(quantity.units)
+            return scale._replace(units=quantity.units)
         return scale._replace(
             factor=scale.factor * factor, offset=scale.factor * offset + scale.offset
         )
-    if how not in (None, "sum"):  # the mean or extreme of hours is still the size of an hour
-        hours = 1
+    # An offset, fixed limits or the steps of rain would be wrong for a difference or a spread.
+    if quantity.is_spread or quantity.name.endswith(("_spread", "_deviation")):
+        if "anomaly" not in f"{quantity.short_name} {variant}":
+            return Scale(quantity.units)
+        colours = "BrBG" if quantity.units in _WATER else "RdBu_r"
+        return Scale(quantity.units, colours=colours, diverging=True)
     if quantity.name == "sunshine_duration":
         if hours > 1:
             return Scale("hours", 1 / 3600, colours=_SUN, low=0)
@@ -118,12 +127,11 @@ def scale_for(quantity: Quantity, hours: float, how: str | None = None) -> Scale
     if quantity.units == "mm":
         steps = _RAIN_STEPS[max(least for least in _RAIN_STEPS if least <= max(hours, 0))]
         return Scale("mm", colours=_RAIN, steps=steps)
-    # An offset or fixed limits would be wrong for a sum or a spread.
-    is_spread = quantity.is_spread or quantity.name.endswith(("_spread", "_deviation"))
-    if is_spread or (how == "sum" and quantity.name != "snowfall" and quantity.units != "MJ m-2"):
+    # The usual limits of a quantity do not hold for its sum.
+    if measure == "total" and quantity.name != "snowfall" and quantity.units != "MJ m-2":
         return Scale(quantity.units)
     plain = Scale(quantity.units)
     by_units = plain if quantity.keeps_units else _BY_UNITS.get(quantity.units or "", plain)
-    # The scales by name are of the stored unit, which accumulating a flux changes too.
+    # The scales by name assume the stored unit. An accumulated flux has another unit.
     is_stored = not quantity.converted and quantity.units != "J m-2"
     return _BY_NAME.get(quantity.short_name, by_units) if is_stored else by_units

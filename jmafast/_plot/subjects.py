@@ -1,66 +1,65 @@
-"""The words, units and colours with which a layer is drawn."""
+"""The words, units and colours with which a series is drawn."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from jmafast._geometry.cells import ALTERNATE
-from jmafast._model.cells import Cells, read_outer
-from jmafast._model.layers import Layer
+from jmafast._model.labels import title_and_caption
+from jmafast._model.layers import Layer, LayerSeries
 from jmafast._model.quantity import Quantity
-from jmafast._plot.figures import interval_text
+from jmafast._plot.figures import interval_text, literal
 from jmafast._plot.scales import Scale, scale_for
-from jmafast._util.arrays import Array, Indices, allocate
 from jmafast._util.times import from_seconds
 
 
 class Subject(NamedTuple):
-    cells: Cells
     quantity: Quantity
     scale: Scale
+    #: The first line of the title: the quantity, its level, member and so on.
     what: str
-    when: str
-    quality: Cells | None
+    #: The labels that the title leaves out, such as the product.
+    caption: str
 
 
-def subject_of(layer: Layer) -> Subject:
-    cells, quantity, start, end, reference, labels, how, quality = layer
-    hours, when = 0.0, "time not known"
-    if start is not None and end is not None:
-        hours, when = (end - start) / 3600, interval_text(from_seconds(start), from_seconds(end))
-        if reference is not None and end > reference:
-            when += f" (forecast, +{(end - reference) / 3600:.3g} h)"
-    parts = [("TEST: " if labels.get("is_test") else "") + quantity.long_name]
-    if (level := labels.get("level")) is not None:
-        kind, units = labels["level_type"].replace("_", " "), labels["level_units"]
-        span = f"{level:g}" + (
-            "" if labels["second_level"] is None else f" to {labels['second_level']:g}"
-        )
-        parts.append(f"{span} {units}" if units else f"{kind} {span}")
-    if labels.get("statistic") in ("maximum", "minimum"):
-        parts.append(labels["statistic"])
-    if labels.get("member") is not None:
-        parts.append(f"member {labels['member']}")
-    limits = zip(("above", "below"), labels.get("threshold") or (), strict=False)
-    parts += [f"{side} {limit:g}" for side, limit in limits if limit is not None]
-    if labels.get("variant") and not quantity.short_name.endswith(labels["variant"]):
-        parts.append(labels["variant"])
-    if how is not None and how != "count":  # a count's name says so already
-        parts.append(how)
-    if window := labels.get("window"):  # the values are totals over its length
-        hours, how = window.total_seconds() / 3600, "sum"
-    if how in ("mean", "sum"):
-        quantity = quantity._replace(categorical=False)
-    return Subject(
-        cells, quantity, scale_for(quantity, hours, how), ", ".join(parts), when, quality
-    )
+def subject_of(series: LayerSeries, seconds: int) -> Subject:
+    """Describe a series whose values each cover this many seconds."""
+    quantity, over_time, over_area = series.quantity, series.over_time, series.over_area
+    phrases, caption = title_and_caption(series.labels, quantity.short_name)
+    words = [("TEST: " if series.origin.is_test else "") + quantity.long_name, *phrases]
+    if over_time is not None and over_time.title:
+        words.append(over_time.title)
+    if over_area is not None and over_area.title:
+        words.append(f"area {over_area.cell_method or over_area.title}")
+    if over_time is not None:
+        # The mean or extreme of hourly values is still the size of one hour's value.
+        is_total = over_time.measure == "total"
+        seconds = (over_time.window or seconds) if is_total else 3600
+    reduced = over_time or over_area
+    measure = reduced.measure if reduced else "value"
+    scale = scale_for(quantity, seconds / 3600, measure, series.labels["variant"])
+    return Subject(quantity, scale, ", ".join(words), ", ".join(caption))
 
 
-def read_drawn(cells: Cells, rows: Indices, columns: Indices) -> Array:
-    """The cells at these rows and columns of the picture."""
-    grid, out = cells.geometry, allocate((len(rows), len(columns)), np.float32)
-    read_outer(cells, rows, columns, out)
-    if grid.scanning_mode & ALTERNATE and not grid.has_coordinates:  # odd rows run backwards
-        odd = rows % 2 == 1
-        out[odd] = read_outer(cells, rows[odd], grid.shape[1] - 1 - columns, out[odd])
-    return out
+def subject_of_layer(layer: Layer) -> Subject:
+    start, end, _ = layer.seconds
+    return subject_of(layer.series, end - start)
+
+
+def when_text(layer: Layer) -> str:
+    """Return the second line of a map's title: its time in JST, and a forecast's lead time."""
+    (start, end, reference), timing = layer.seconds, layer.series.timing
+    if not timing.is_known:
+        return "time not known"
+    if timing.is_any_year:
+        day = from_seconds(start)
+        return f"normal for {day.day} {day:%B} (UTC)"
+    text = interval_text(from_seconds(start), from_seconds(end))
+    if reference is not None and end > reference:
+        text += f" (forecast, +{(end - reference) / 3600:.3g} h)"
+    return text
+
+
+def add_caption(ax: Any, caption: str) -> None:
+    """Write the caption in small letters under the axis and its label."""
+    place = {"xy": (0, 0), "xycoords": ("axes fraction", ax.xaxis.label), "va": "top"}
+    offset = {"xytext": (0, -2), "textcoords": "offset points"}
+    if caption:
+        literal(ax.annotate(caption, **place, **offset, fontsize=7, color="0.4", gid="caption"))

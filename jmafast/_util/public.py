@@ -1,7 +1,7 @@
 """What makes a class part of the released interface: its public name, and a numbered pickle."""
 
 from collections.abc import Callable
-from typing import Any, ForwardRef, TypeVar
+from typing import Any, ClassVar, ForwardRef, TypeVar
 
 from jmafast.errors import UnsupportedError
 
@@ -54,9 +54,13 @@ def _bind_inherited_annotations(kind: type) -> None:
 
 
 class Stored:
-    """Pickles as a format number and members, which hold no private class."""
+    """Pickles as a format number and a dict of members, which hold no private class."""
 
     __slots__ = ()
+
+    #: The format of a class whose members have changed since `PICKLE_FORMAT`. Its `_restore` must
+    #: also take the members of every earlier format.
+    _pickle_format: ClassVar[int | None] = None
 
     def _members(self) -> dict[str, Any]:
         return vars(self)
@@ -65,14 +69,13 @@ class Stored:
         vars(self).update(members)
 
     def __getstate__(self) -> tuple[int, dict[str, Any]]:
-        return PICKLE_FORMAT, self._members()
+        return self._pickle_format or PICKLE_FORMAT, self._members()
 
     def __setstate__(self, state: tuple[int, dict[str, Any]] | dict[str, Any]) -> None:
-        state = (
-            (PICKLE_FORMAT, state) if isinstance(state, dict) else state
-        )  # format 1: bare members
-        if state[0] != PICKLE_FORMAT:
+        # A pickle of format 1 has the members alone.
+        number, members = (1, state) if isinstance(state, dict) else state
+        if number > (self._pickle_format or PICKLE_FORMAT):
             raise UnsupportedError(
-                f"this {type(self).__name__} was pickled by a later jmafast (format {state[0]})"
+                f"this {type(self).__name__} was pickled by a later jmafast (format {number})"
             )
-        self._restore(state[1])
+        self._restore(members)

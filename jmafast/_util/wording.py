@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 
-from jmafast.errors import JmafastError, JmafastWarning, Skipped
+from jmafast.errors import JmafastError, JmafastWarning, Skipped, TestTransmissionWarning
 
 
 def first_few(items: Iterable[str], most: int = 6) -> str:
@@ -24,6 +24,15 @@ def warn_skipped(
         warning = kind(f"skipped {reasons(skipped)}")
         warning.skipped = tuple(skipped)
         warnings.warn(warning, stacklevel=stacklevel)
+
+
+def warn_of_test(where: str, stacklevel: int) -> None:
+    """Warn that the values of a test transmission are being used."""
+    warnings.warn(
+        f"{where}: this is a test transmission (production status 1), not operational data",
+        TestTransmissionWarning,
+        stacklevel + 1,
+    )
 
 
 def failure(source: str, error: Exception) -> Skipped:

@@ -17,7 +17,9 @@ from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
 from jmafast._util.text import as_cell
 from jmafast._writers.columns import Block, Column, Spans, expanded, in_order, rows_in, threads_for
-from jmafast._writers.formats import Settings, Views
+from jmafast._model.layers import LayerSet
+from jmafast._writers.formats import Settings
+from jmafast._writers.tables import blocks_of
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -30,10 +32,10 @@ _FEW = 64  # numbers, which NumPy spells in less time than orjson takes to load
 _INTEGER = 20  # octets of the longest
 
 
-def write(views: Views, path: Path, settings: Settings) -> None:
+def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)  # without it, Excel takes Japanese names for CP932
-        write_csv(views.blocks(), file, settings.zone, settings.runner)
+        write_csv(blocks_of(layers, settings.runner.tick), file, settings.zone, settings.runner)
 
 
 def write_csv(

@@ -5,59 +5,39 @@ from __future__ import annotations
 import errno
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, tzinfo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from jmafast._model.cells import Cells
+from jmafast._model.layers import LayerSet
 from jmafast._parallel import Runner
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath, check_target, replacing
-from jmafast._writers.columns import Block as Block
 
 if TYPE_CHECKING:
     from pathlib import Path
 
 
-class Band(NamedTuple):
-    description: str
-    units: str | None
-    tags: dict[str, str]
-    cells: Cells
-    categorical: bool
-
-
-def _absent() -> NoReturn:
-    raise NotImplementedError("`write` offers no format that needs this view")
-
-
-class Views(NamedTuple):
-    """One result in each form that it can take. Only the one that a format needs is made."""
-
-    blocks: Callable[[], Iterator[Block]] = _absent
-    #: An xarray Dataset.
-    dataset: Callable[[], Any] = _absent
-    bands: Callable[[], list[Band]] = _absent
-    #: A matplotlib Figure.
-    figure: Callable[[], Any] = _absent
-    #: Of the bands.
-    dtype: np.dtype[Any] = np.dtype(np.float32)
+#: The forms in which a format takes layers. Each has one builder: `tables.blocks_of`,
+#: `_datasets.build.dataset_of`, `bands.bands_of` and `_plot.pictures.figure_of`.
+VIEWS = ("blocks", "dataset", "bands", "figure")
 
 
 class Settings(NamedTuple):
     suffix: str
-    #: Of the times that are written as text.
+    #: The zone of the times that are written as text.
     zone: tzinfo
     runner: Runner
 
 
 class Format(NamedTuple):
-    #: The module here, which has `write(views, path, settings)`.
+    #: The module in this package, which has `write(layers, path, settings)`.
     name: str
     suffixes: tuple[str, ...]
+    #: One of `VIEWS`.
     view: str
     #: The extra that it needs, and the modules that come with that.
     extra: str = ""
@@ -74,8 +54,11 @@ FORMATS = [
 ]
 
 
-def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = Views._fields) -> Format:
-    """Of those that take one of these views. It checks, before any work, that it can write."""
+def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = VIEWS) -> Format:
+    """Return the format that the suffix names, and check before any work that it can be written.
+
+    Only the formats that take one of `views` are offered.
+    """
     from pathlib import Path
 
     target = Path(path)
@@ -100,16 +83,41 @@ def _check_folder(target: Path, chosen: Format) -> None:
 
 
 def write(
-    views: Views, path: StrPath, overwrite: bool, zone: tzinfo = UTC, runner: Runner | None = None
+    layers: LayerSet,
+    path: StrPath,
+    overwrite: bool,
+    zone: tzinfo = UTC,
+    runner: Runner | None = None,
 ) -> None:
-    """Whole or not at all."""
+    """Write layers in the format that the suffix names. The file appears whole or not at all."""
+    views = [view for view in VIEWS if view != "bands" or layers.is_on_grids]
+    chosen = format_of(path, overwrite, views)
+    module = import_module(f"jmafast._writers.{chosen.name}")
+    with Runner() as own, _draft_of(path, overwrite, chosen) as draft:
+        module.write(layers, draft, Settings(_suffix(path), zone, runner or own))
+
+
+def write_figure(make_figure: Callable[[], Any], path: StrPath, overwrite: bool) -> None:
+    """Write a picture that the caller draws. The file appears whole or not at all."""
+    from jmafast._writers.picture import save
+
+    with _draft_of(path, overwrite, format_of(path, overwrite, ["figure"])) as draft:
+        save(make_figure(), draft, _suffix(path))
+
+
+def _suffix(path: StrPath) -> str:
     from pathlib import Path
 
-    offered = [name for name, view in views._asdict().items() if view is not _absent]
-    chosen = format_of(path, overwrite, offered)
-    module = import_module(f"jmafast._writers.{chosen.name}")
-    with Runner() as own, ExitStack() as locks, replacing(path, overwrite) as draft:
-        module.write(views, draft, Settings(Path(path).suffix.lower(), zone, runner or own))
+    return Path(path).suffix.lower()
+
+
+@contextmanager
+def _draft_of(path: StrPath, overwrite: bool, chosen: Format) -> Iterator[Path]:
+    """Yield a temporary path, which takes the place of `path` if the block succeeds."""
+    from pathlib import Path
+
+    with ExitStack() as locks, replacing(path, overwrite) as draft:
+        yield draft
         if overwrite:
             _check_folder(Path(path), chosen)  # one may have appeared during the job
         if overwrite and os.path.isdir(path):

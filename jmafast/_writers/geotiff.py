@@ -1,6 +1,6 @@
 """Cloud-optimised GeoTIFF, a band for each layer.
 
-GDAL words the georeferencing and the bands' labels, and tifffile writes the directories. Each band
+GDAL encodes the georeferencing and the bands' labels, and tifffile writes the directories. Each band
 is read once, in order of time, and its tiles wait on disk until the last is done.
 """
 
@@ -23,7 +23,9 @@ from jmafast._model.views import InMemory, on_map, upright
 from jmafast._parallel import Runner, Tick
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
-from jmafast._writers.formats import Band, Settings, Views
+from jmafast._model.layers import LayerSet
+from jmafast._writers.formats import Settings
+from jmafast._writers.bands import Band, bands_of
 from jmafast._writers.pyramid import Pyramid, Shape
 from jmafast.errors import SelectionError, UnsupportedError
 
@@ -52,7 +54,7 @@ class _Level:
             self.spool.writelines((len(tile).to_bytes(4, "little"), tile, tile[-4:]))
 
     def read(self, places: Array, by_tile: bool) -> Iterator[list[bytes]]:
-        """The tiles of each band, or the bands of each tile. Band k was added `places[k]`th."""
+        """Yield the tiles of each band, or the bands of each tile. Band k was added `places[k]`th."""
         offsets, sizes = (
             np.reshape(each, (len(places), -1))[places] for each in (self.offsets(0), self.sizes)
         )
@@ -74,16 +76,19 @@ class _Level:
         return np.where(sizes, ends - sizes - 4, 0)
 
 
-def write(views: Views, path: Path, settings: Settings) -> None:
-    bands, runner = views.bands(), settings.runner
+def write(layers: LayerSet, path: Path, settings: Settings) -> None:
+    write_bands(bands_of(layers), layers.dtype, path, settings.runner)
+
+
+def write_bands(bands: Sequence[Band], dtype: np.dtype[Any], path: Path, runner: Runner) -> None:
     if len(bands) > 65_535:
         raise SelectionError(f"GeoTIFF holds 65,535 bands, not {len(bands):,}; use NetCDF or Zarr")
     grid = upright(on_map(bands[0].cells)).geometry
-    tags = _tags(grid, bands, views.dtype)
-    pyramid = Pyramid.of(len(bands), grid.shape, views.dtype, any(b.categorical for b in bands))
+    tags = _tags(grid, bands, dtype)
+    pyramid = Pyramid.of(len(bands), grid.shape, dtype, any(b.categorical for b in bands))
     # Enough cells for a task to be worth its overhead, which is greater on an executor.
     step = min(64, max(1, (2**25 if runner.executor else 2**20) // grid.size))
-    # The bands of one period together, since they may be computed together.
+    # The bands of one period are encoded together, so that a lazy period is computed once.
     order = sorted(range(len(bands)), key=lambda k: bands[k].tags.get("start", ""))
     layers, places = [bands[k].cells for k in order], np.argsort(order)
     tasks = (
@@ -158,7 +163,7 @@ def _north_up(cells: Cells, dtype: np.dtype[Any]) -> Cells:
 
 
 def _georeferencing(grid: Geometry) -> dict[str, Any]:
-    """The CRS and the transform of the grid, once it is turned north up."""
+    """Return the CRS and the transform of the grid, once it is turned north up."""
     if isinstance(grid, Projected) and not grid.kind.startswith("rotated"):
         crs = grid.crs().to_wkt()
     elif grid.kind == "latitude_longitude":
@@ -176,7 +181,7 @@ def _georeferencing(grid: Geometry) -> dict[str, Any]:
 
 
 def _tags(grid: Geometry, bands: Sequence[Band], dtype: np.dtype[Any]) -> list[tuple[Any, ...]]:
-    """Those that GDAL gives a raster of one cell with the same corner and bands."""
+    """Return the TIFF tags that GDAL gives a raster of one cell with the same corner and bands."""
     rasterio, tifffile = require("rasterio", "geotiff"), require("tifffile", "geotiff")
     profile = {"count": len(bands), "dtype": dtype.name, "nodata": np.nan, **_georeferencing(grid)}
     with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:

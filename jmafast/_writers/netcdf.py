@@ -16,24 +16,26 @@ import numpy as np
 from jmafast._parallel import Runner, Tick
 from jmafast._util.extras import require
 from jmafast._writers.chunks import Encoding
-from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
+from jmafast._writers.encoding import PlacedLayer, with_placeholders, in_batches, layers_in, prepared
 from jmafast._writers.deflate import deflated, shuffled_and_deflated
-from jmafast._writers.formats import Settings, Views
+from jmafast._model.layers import LayerSet
+from jmafast._writers.formats import Settings
+from jmafast._datasets.build import Options, dataset_of
 
 #: A variable's name, a chunk's first cell, and its octets.
 _Stored = tuple[str, tuple[int, ...], bytes]
 _NAME = r"[\w\x80-\U0010ffff][^/]*(?<! )"
 
 
-def write(views: Views, path: Path, settings: Settings) -> None:
-    dataset = views.dataset()
+def write(layers: LayerSet, path: Path, settings: Settings) -> None:
+    dataset = dataset_of(layers, Options(for_file=True))
     for name in dataset.variables:
         if not re.fullmatch(_NAME, name) or len(name.encode()) > 255:
             raise ValueError(
                 f"NetCDF cannot call a variable {name!r}; choose a short name that begins with a "
                 "letter or digit, and has no slash and no space at its end"
             )
-    skeleton, names = emptied(prepared(dataset, "chunksizes", zlib=True, complevel=1))
+    skeleton, names = with_placeholders(prepared(dataset, "chunksizes", zlib=True, complevel=1))
     try:
         with _by_plain_name(path) as draft:
             _describe(skeleton, draft)
@@ -107,7 +109,7 @@ def _store(dataset: Any, names: list[str], path: Path, runner: Runner) -> None:
                 arrays[name].id.write_direct_chunk(corner, octets)
 
 
-def _encode(task: tuple[Sequence[Placed], Mapping[str, Encoding]], tick: Tick) -> list[_Stored]:
+def _encode(task: tuple[Sequence[PlacedLayer], Mapping[str, Encoding]], tick: Tick) -> list[_Stored]:
     (layers, encodings), chunks = task, []
     for name, at, cells in layers:
         height, width = encodings[name].shape

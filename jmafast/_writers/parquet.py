@@ -18,13 +18,15 @@ from jmafast._writers.columns import (
     in_order,
     threads_for,
 )
-from jmafast._writers.formats import Settings, Views
+from jmafast._model.layers import LayerSet
+from jmafast._writers.formats import Settings
+from jmafast._writers.tables import blocks_of
 
 _BATCH = 2**13  # rows that pyarrow encodes at a time
 
 
-def write(views: Views, path: Path, settings: Settings) -> None:
-    blocks, parquet = views.blocks(), require("pyarrow.parquet", "parquet")
+def write(layers: LayerSet, path: Path, settings: Settings) -> None:
+    blocks, parquet = blocks_of(layers, settings.runner.tick), require("pyarrow.parquet", "parquet")
     first = next(blocks)
     head = _table(first)
     with (

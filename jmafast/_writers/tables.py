@@ -1,164 +1,68 @@
-"""Results as long tables, a block of rows at a time."""
+"""The one way from labelled layers to a table.
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+A wide table has a column for each series. A long table has rows for each layer, and columns that
+say which series a row belongs to.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, tzinfo
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from jmafast import mesh
-from jmafast._geometry.cells import Geometry
-from jmafast._model.cells import Cells, read_window
-from jmafast._model.run_lengths import Stretches
+from jmafast._model.attributes import ATTRIBUTES, FIXED_ATTRIBUTES, Attribute
+from jmafast._model.columns import day_names, on_joint_times, start_column
+from jmafast._model.labels import recorded
+from jmafast._model.layers import AtPoints, Companion, LayerSeries, LayerSet, OverAreas, array_at
+from jmafast._model.views import on_map
+from jmafast._parallel import Tick, no_tick
 from jmafast._util.arrays import Array, Times
 from jmafast._util.extras import require
-from jmafast._writers.columns import Block, MeshCodes, Spans, constant, expanded, rows_in
+from jmafast._util.names import storable
+from jmafast._writers.blocks import (
+    cell_blocks,
+    layer_blocks,
+    mesh_level,
+    point_blocks,
+    with_constants,
+    with_latlons,
+    with_starts,
+)
+from jmafast._writers.columns import Block, expanded
+from jmafast._writers.distinctions import labels_apart
+from jmafast.errors import SelectionError
 
 if TYPE_CHECKING:
     import pandas
 
-_ROWS = 2**17
-# Rows and columns to a degree, for each level of JIS X 0410.
-_MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
+_NO_TIME = np.datetime64("NaT", "s")
 
 
-def point_blocks(
-    times: Times, points: Mapping[str, Array], columns: Mapping[str, Array]
-) -> Iterator[Block]:
-    """A row for each time and point, missing values included. `columns` are (time, point)."""
-    count = len(points["name"])
-    step = max(1, _ROWS // max(1, count))
-    for top in range(0, len(times), step):
-        part = slice(top, top + step)
-        order = np.arange(len(times[part]), dtype=np.int64)
-        firsts, lengths = np.zeros_like(order), np.full_like(order, count)
-        block: Block = {"time": Spans(times[part], order, lengths)}
-        block |= {key: Spans(each, firsts, lengths, advances=True) for key, each in points.items()}
-        yield block | {key: each[part].ravel() for key, each in columns.items()}
+def blocks_of(layers: LayerSet, tick: Tick = no_tick, with_units: bool = True) -> Iterator[Block]:
+    """Return the table's rows, a block at a time. Every block has the same columns.
+
+    A file has no attributes, so `with_units` adds a column for a unit that is not the stored one.
+    """
+    return _wide(layers, with_units) if layers.is_wide else _long(layers, tick)
 
 
-def cell_blocks(
-    grid: Geometry,
-    valid: NDArray[np.bool_],
-    constants: Mapping[str, Any],
-    layers: Mapping[str, Array],
-    with_mesh: bool = True,
-) -> Iterator[Block]:
-    """A row for each valid cell, with its mesh code if the cells are those of the JIS mesh."""
-    edges = np.flatnonzero(np.diff(valid, axis=1, prepend=False, append=False))
-    rows, columns = np.divmod(edges[::2], grid.shape[1] + 1)
-    stretches = Stretches(rows, columns, edges[1::2] - edges[::2])
-    values = {key: layer[valid] for key, layer in layers.items()}
-    for block, _, cells in _placed(grid, stretches, constants, with_mesh):
-        yield block | {key: each[cells] for key, each in values.items()}
-
-
-def layer_blocks(
-    cells: Cells, dtype: np.dtype[Any], constants: Mapping[str, Any], name: str, with_mesh: bool
-) -> Iterator[Block]:
-    """As `cell_blocks`, for one layer that is yet to be read. Its runs are not expanded."""
-    if (runs := cells.runs()) is None:
-        values = read_window(cells, dtype)
-        yield from cell_blocks(
-            cells.geometry, values == values, constants, {name: values}, with_mesh
-        )
-        return
-    with np.errstate(over="ignore"):
-        table = runs.table.astype(dtype)
-    stretches, levels = runs.valid_stretches()
-    for block, part, _ in _placed(cells.geometry, stretches, constants, with_mesh):
-        yield block | {name: Spans(table, levels[part], stretches.lengths[part])}
-
-
-def _placed(
-    grid: Geometry, stretches: Stretches, constants: Mapping[str, Any], with_mesh: bool
-) -> Iterator[tuple[Block, slice, slice]]:
-    """Blocks that lack only the values, each with the stretches and the valid cells that it has."""
-    coordinates, before = _coordinates(grid, with_mesh), np.append(0, stretches.lengths.cumsum())
-    cuts = np.unique(before[:-1].searchsorted(np.arange(_ROWS, before[-1], _ROWS))).tolist()
-    count = len(stretches.rows)
-    # An empty block still gives the columns.
-    for first, stop in pairwise([0, *(cut for cut in cuts if cut < count), count]):
-        part, rows = slice(first, stop), before[stop] - before[first]
-        block: Block = {key: constant(value, rows) for key, value in constants.items()}
-        block |= coordinates(Stretches(*(each[part] for each in stretches)))
-        yield block, part, slice(before[first], before[stop])
-
-
-def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[Stretches], Block]:
-    """The columns that say where the cells of this geometry are."""
-    down: Array
-    across: Array
-    if grid.has_coordinates:
-        names, (down, across) = ("latitude", "longitude"), (axis.centres for axis in grid.axes())
-    else:
-        names = "row", "column"
-        down, across = (np.arange(size, dtype=np.int64) for size in grid.shape)
-    codes = None
-    if with_mesh and (level := mesh_level(grid)):
-        of_rows = mesh.encode(down, across[0], level)
-        codes = of_rows, mesh.encode(down[0], across, level) - of_rows[0]
-
-    def columns(cells: Stretches) -> Block:
-        def spread(by_row: Array, by_column: Array) -> tuple[Spans, Spans]:
-            top, bottom = (cells.rows[0], cells.rows[-1] + 1) if len(cells.rows) else (0, 0)
-            return (
-                Spans(by_row[top:bottom], cells.rows - top, cells.lengths),
-                Spans(by_column, cells.columns, cells.lengths, advances=True),
-            )
-
-        block: Block = dict(zip(names, spread(down, across), strict=True))
-        return block | {"mesh": MeshCodes(*spread(*codes))} if codes else block
-
-    return columns
-
-
-def with_latlons(blocks: Iterable[Block], grid: Geometry) -> Iterator[Block]:
-    """Cells that have a row and a column get their place too, if it is known, at the end."""
-    if grid.has_coordinates or not grid.has_latlons:
-        yield from blocks
-        return
-    lat, lon = grid.latlons()
-    for block in blocks:
-        cells = expanded(block["row"]), expanded(block["column"])
-        yield block | {"latitude": lat[cells], "longitude": lon[cells]}
-
-
-def mesh_level(grid: Geometry) -> int | None:
-    if grid.kind != "latitude_longitude" or not grid.has_coordinates:
-        return None
-    west, south, east, north = grid.bounds()
-    per_degree = np.divide(grid.shape, (north - south, east - west))
-    edges = per_degree * (south, west)
-    whole = np.abs(np.r_[per_degree, edges] - np.rint(np.r_[per_degree, edges])).max() < 1e-3
-    inside = south >= 7 and north <= 66 and west >= 100 and east <= 180
-    return _MESH_LEVELS.get(tuple(np.rint(per_degree).tolist())) if whole and inside else None
-
-
-def with_units(blocks: Iterable[Block], columns: Mapping[str, str | None]) -> Iterator[Block]:
-    """A file has no attributes, so a unit that is not the stored one gets a column, at the end."""
-    labels = {name: np.array(units, object) for name, units in columns.items() if units}
-    for block in blocks:
-        yield block | {name: constant(label, rows_in(block)) for name, label in labels.items()}
-
-
-def frame_of(
-    blocks: Iterable[Block], units: Mapping[str, str | None], zone: tzinfo = UTC
-) -> "pandas.DataFrame":
-    library, listed = require("pandas", "pandas"), list(blocks)
-    columns = {key: np.concatenate([expanded(block[key]) for block in listed]) for key in listed[0]}
+def frame_of(layers: LayerSet, zone: tzinfo = UTC) -> pandas.DataFrame:
+    """Return the table as a data frame, with each series' unit and labels in its `attrs`."""
+    library, blocks = require("pandas", "pandas"), list(blocks_of(layers, with_units=False))
+    columns = {key: np.concatenate([expanded(block[key]) for block in blocks]) for key in blocks[0]}
     for key, column in columns.items():
         if column.dtype.kind == "M":
             columns[key] = library.DatetimeIndex(column, tz="UTC").tz_convert(zone)
     frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
-    frame.attrs["units"] = dict(units)
+    frame.attrs["units"] = {series.name: series.quantity.units for series in layers.series}
+    frame.attrs["labels"] = {series.name: recorded(series.labels) for series in layers.series}
     return frame
 
 
-def needs_starts(lengths: Iterable[int]) -> bool:
+def _needs_starts(lengths: Iterable[int]) -> bool:
     """Whether a table must give the start of intervals of these lengths in seconds.
 
     The end alone will do for intervals of one length up to a day. A longer one would be misread:
@@ -168,12 +72,129 @@ def needs_starts(lengths: Iterable[int]) -> bool:
     return len(distinct) > 1 or max(distinct, default=0) > 86400
 
 
-def with_starts(
-    blocks: Iterable[Block], times: Times, starts: Mapping[str, Times]
-) -> Iterator[Block]:
-    """Add a column for each of `starts`, which are in step with the ascending valid `times`."""
-    for block in blocks:
-        own = block["time"]
-        assert isinstance(own, Spans)
-        places = times.searchsorted(own.values)
-        yield block | {name: replace(own, values=each[places]) for name, each in starts.items()}
+def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
+    joint = on_joint_times(layers)
+    blocks = _rows_of_cells(layers) if layers.is_on_grids else _rows_of_places(joint)
+    units = {
+        f"{series.name}_units": np.array(series.quantity.units, object)
+        for series in layers.series
+        if with_units and series.quantity.converted and series.quantity.units
+    }
+    starts: dict[str, Times] = {}
+    for given, series in zip(layers.series, joint, strict=True):
+        if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
+            column = start_column(series.name) if layers.has_separate_times else "start"
+            starts[column] = series.timing.starts
+    blocks = with_constants(blocks, units)
+    return with_starts(blocks, joint[0].times, starts) if starts else blocks
+
+
+def _rows_of_places(all_series: list[LayerSeries]) -> Iterator[Block]:
+    """Return a row for each time and each point or area, missing values included."""
+    place = all_series[0].place
+    assert isinstance(place, AtPoints | OverAreas)
+    where = {"name": storable(place.names)}
+    if isinstance(place, AtPoints):
+        where |= {"latitude": place.latitudes, "longitude": place.longitudes}
+    columns = {}
+    for series in all_series:
+        columns[series.name] = np.asarray(series.values)
+        columns |= {each.role: _in_words(each) for each in series.companions}
+    return point_blocks(all_series[0].times, where, columns)
+
+
+def _in_words(companion: Companion) -> Array:
+    """Return a companion's values, with the names of classes in place of their numbers."""
+    values, codes = np.asarray(companion.values), companion.quantity.codes
+    return values if codes is None else np.array([codes.get(k, "") for k in range(256)])[values]
+
+
+def _rows_of_cells(layers: LayerSet) -> Iterator[Block]:
+    """Yield a row for each time and each cell that has a value."""
+    first, is_by_day = layers.series[0], layers.layout == "day"
+    # Tables of normals have always kept the longitudes of their grid.
+    shift, grid = (None if is_by_day else first.grid.on_map()) or (0, first.grid)
+    times: Mapping[str, Any] = {"time": first.times}
+    if is_by_day:
+        times = {"day": day_names(first)}
+    elif first.over_time is not None:
+        times = {"start": first.timing.starts, "end": first.timing.ends}
+    for position in range(len(first.times)):
+        columns = {}
+        for series in layers.series:
+            columns[series.name] = array_at(series.values, position, layers.dtype)
+            for role, _, values, dtype in series.companions:
+                columns[role] = array_at(values, position, dtype)
+        if shift:
+            columns = {name: np.roll(each, -shift, 1) for name, each in columns.items()}
+        valid = ~np.isnan(columns[first.name])
+        for series in layers.series[1:]:
+            valid |= ~np.isnan(columns[series.name])
+        if first.companion("count"):
+            valid &= columns["count"] > 0
+        constants = {name: each[position] for name, each in times.items()}
+        yield from with_latlons(cell_blocks(grid, valid, constants, columns), grid)
+
+
+def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
+    all_series = layers.series
+    grids = {(grid.on_map() or (0, grid))[1] for grid in {series.grid for series in all_series}}
+    if len({grid.has_coordinates for grid in grids}) > 1:
+        raise SelectionError("some of these fields have coordinates and some not; choose by name")
+    all_placed, with_mesh = all(grid.has_latlons for grid in grids), all(map(mesh_level, grids))
+    with_name = len({series.name for series in all_series}) > 1
+    may_lead = [name for name, attribute in ATTRIBUTES.items() if attribute.shown.leads_rows]
+    leading = [name for name in may_lead if len({each.labels[name] for each in all_series}) > 1]
+    further_labels = labels_apart(layers, may_lead)
+    with_units = any(series.quantity.converted for series in all_series)
+    with_start = _needs_starts(_lengths_without_running_totals(layers))
+    with_reference = any(
+        not (timing.is_known and np.array_equal(timing.ends, np.asarray(timing.references)))
+        for timing in (series.timing for series in all_series)
+    )
+    for layer in layers.layers():
+        (series, at), cells = layer, on_map(layer.cells)
+        timing = series.timing
+        before: dict[str, Any] = {"time": timing.ends[at] if timing.is_known else _NO_TIME}
+        if with_reference and timing.references is not None:
+            before["reference_time"] = timing.references[at]
+        if with_name:
+            before["name"] = _text(series.name)
+        before |= _label_columns((ATTRIBUTES[name], series.labels[name]) for name in leading)
+        after = _label_columns(further_labels(layer))
+        if with_units:
+            after["units"] = _text(series.quantity.units)
+        if with_start:
+            after["start"] = timing.starts[at] if timing.is_known else _NO_TIME
+        name = "value" if with_name else series.name
+        blocks = with_constants(layer_blocks(cells, layers.dtype, before, name, with_mesh), after)
+        yield from with_latlons(blocks, cells.geometry) if all_placed else blocks
+        tick()
+
+
+def _label_columns(labels: Iterable[tuple[Attribute, Any]]) -> dict[str, Any]:
+    """Return each label as the constant of one or more columns, with NaN or "" for none."""
+    return {
+        column: np.float64(part) if attribute.shown.is_number else _text(part)
+        for attribute, value in labels
+        for column, part in attribute.columns(value).items()
+    }
+
+
+def _text(text: str | None) -> Array:
+    return np.array(text or "", object)
+
+
+def _lengths_without_running_totals(layers: LayerSet) -> Iterator[int]:
+    """Yield the intervals' lengths. A running total's start is in the column of reference times."""
+    identities = {
+        id(series): (series.name, *(series.labels[name] for name in FIXED_ATTRIBUTES))
+        for series in layers.series
+    }
+    ends = defaultdict(set)
+    for layer in layers.layers():
+        start, end, reference = layer.seconds
+        ends[reference, start, identities[id(layer.series)]].add(end)
+    for (reference, start, _), own in ends.items():
+        if start != reference or len(own) == 1:
+            yield from (end - start for end in own)

@@ -19,14 +19,21 @@ from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.names import folded, is_file_name
 from jmafast._writers.chunks import Encoding
-from jmafast._writers.datasets import Placed, emptied, in_batches, layers_in, prepared
-from jmafast._writers.formats import Settings, Views
+from jmafast._writers.encoding import PlacedLayer, with_placeholders, in_batches, layers_in, prepared
+from jmafast._model.layers import LayerSet
+from jmafast._writers.formats import Settings
+from jmafast._datasets.build import Options, dataset_of
+
+#: The version of a store from `convert`. Format 1 has no number, and lacks some labels.
+STORE_FORMAT_KEY, STORE_FORMAT = "jmafast_store_format", 2
 
 
-def write(views: Views, path: Path, settings: Settings) -> None:
-    dataset, runner = views.dataset(), settings.runner
+def write(layers: LayerSet, path: Path, settings: Settings) -> None:
+    dataset, runner = dataset_of(layers, Options(for_file=True)), settings.runner
     _check_names(dataset.variables)
-    skeleton, names = emptied(prepared(dataset, "chunks"))
+    if layers.layout == "reference_time":  # only these stores take appends
+        dataset.attrs[STORE_FORMAT_KEY] = STORE_FORMAT
+    skeleton, names = with_placeholders(prepared(dataset, "chunks"))
     write_skeleton(skeleton, path, with_values=not names)
     arrays = {name: open_array(path / name) for name in names}
     tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
@@ -57,12 +64,12 @@ def write_skeleton(skeleton: Any, folder: Path, with_values: bool) -> None:
 
 
 def local(folder: Path) -> Any:
-    """xarray would pass the path on as text, in which zarr takes "::" for a chain of URLs."""
+    """Return a store for a folder. In a path given as text, zarr takes "::" for a chain of URLs."""
     return require("zarr.storage", "zarr").LocalStore(folder)
 
 
 def _check_names(names: Iterable[str]) -> None:
-    """Each is a folder's, in a store that may be copied to any system."""
+    """Refuse names that cannot be those of folders on every system that a store may reach."""
     taken = {"zarr.json"}
     for name in names:
         if not is_file_name(name) or folded(name) in taken:
@@ -88,7 +95,7 @@ class _Codecs:
 
 @cache
 def _codecs(configurations: str) -> list[Any]:
-    require("zarr", "zarr")  # which keeps Blosc to the calling thread
+    require("zarr", "zarr")  # importing it turns off Blosc's own threads
     return [require("numcodecs", "zarr").get_codec(each) for each in json.loads(configurations)]
 
 
@@ -101,7 +108,7 @@ class StoredArray(NamedTuple):
     plane: tuple[int, int]
 
     def store(self, at: tuple[int, ...], cells: Cells) -> None:
-        """A chunk's file is not written in one step, so the folder must be a draft."""
+        """Write a layer's chunks. This is not atomic, so the folder must be a draft."""
         for row, column, octets in self.encoding.encoded(cells):
             (self.folder / self.separator.join(map(str, (*at, row, column)))).write_bytes(octets)
 
@@ -114,7 +121,7 @@ def open_array(folder: Path) -> StoredArray:
     return StoredArray(folder, encoding, metadata.get("dimension_separator", "."), (rows, columns))
 
 
-def _store(task: tuple[Sequence[Placed], Mapping[str, StoredArray]], tick: Tick) -> None:
+def _store(task: tuple[Sequence[PlacedLayer], Mapping[str, StoredArray]], tick: Tick) -> None:
     layers, arrays = task
     for name, at, cells in layers:
         arrays[name].store(at, cells)

@@ -22,7 +22,8 @@ from jmafast._util.arrays import float_type
 from jmafast._util.limits import limits
 from jmafast._util.paths import StrPath
 from jmafast._xarray.combining import warn_if_lost
-from jmafast._xarray.dataset import to_dataset
+from jmafast._datasets.build import Options, dataset_of
+from jmafast._labelling import layers_of_fields
 from jmafast._xarray.decoding import decode_coordinates, decode_times
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion
@@ -50,7 +51,7 @@ class _Options(NamedTuple):
     decode_times: Any = True
     decode_timedelta: Any = True
     decode_coords: Any = True
-    # These two have nothing to switch: no variable has a scale, a fill value or characters.
+    # These two have no effect, because no variable has a scale, a fill value or characters.
     mask_and_scale: Any = None
     concat_characters: Any = None
 
@@ -118,14 +119,14 @@ class JmafastBackend(BackendEntrypoint):
 
 
 def _sourced(dataset: xarray.Dataset, source: Any) -> xarray.Dataset:
-    """Or xarray would record a URL itself, login and all."""
+    """Record a URL without its login. xarray would otherwise record the whole URL."""
     if is_address(source):
         dataset.encoding["source"] = shown(source)
     return dataset
 
 
 def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
-    """The groups at and under `root`, by their paths from there."""
+    """Return the groups at and under `root`, by their paths from there."""
     geometries = geometries_of(entries)
     grids = {grid: n for n, grid in enumerate(dict.fromkeys(geometries.values()), 1)}
     groups: dict[str, list[Entry]] = {}
@@ -145,8 +146,8 @@ def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
 
 
 def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
-    dtype = float_type(options.dtype)
-    dataset = to_dataset(entries, dtype, squeeze=options.squeeze, bounds=options.bounds)
+    layers = layers_of_fields(entries, float_type(options.dtype))
+    dataset = dataset_of(layers, Options(squeeze=options.squeeze, bounds=options.bounds))
     dataset = decode_times(
         dataset, options.decode_times, options.use_cftime, options.decode_timedelta
     )

@@ -13,22 +13,28 @@ from typing import Any, NamedTuple
 
 import xarray
 
+from jmafast._model.attributes import FIXED_ATTRIBUTES
 from jmafast._util.forking import ForkSafeLock
 from jmafast.errors import JmafastWarning
 
+#: The attributes in which variables of one name must agree. Coordinates hold the other labels.
+_LABELS = [
+    name for row in FIXED_ATTRIBUTES.values() if not row.shown.is_axis for name in row.columns(None)
+]
+
 
 class _Outline(NamedTuple):
-    """What xarray goes by in combining a file with others."""
+    """The parts of a dataset that decide how xarray combines it with others."""
 
     source: str
-    #: The kind of level and the dimensions of each variable.
+    #: The dimensions and the labels of each variable.
     variables: dict[Hashable, tuple[Any, ...]]
     indexes: dict[Hashable, list[Any]]
     scalars: dict[Hashable, Any]
     intervals: set[Hashable]
 
     def clashes(self, other: "_Outline") -> bool:
-        """For two files of one reference time."""
+        """Whether xarray would lose or mislabel fields of two files of one reference time."""
         if any(other.variables.get(name, own) != own for name, own in self.variables.items()):
             return True
         if any(other.scalars.get(name, own) != own for name, own in self.scalars.items()):
@@ -42,7 +48,7 @@ class _Call:
 
     def __init__(self) -> None:
         self.lock = ForkSafeLock()
-        self.paths: object = None  # the call's own list, which tells it from the next call
+        self.paths: object = None  # the call's list of paths, whose identity marks the call
         self.runs: dict[object, list[_Outline]] | None = None  # None once it has been warned
 
     def first_clash(self, paths: object, times: list[Any], new: _Outline) -> _Outline | None:
@@ -87,7 +93,7 @@ def _outline(dataset: xarray.Dataset, source: str) -> _Outline:
     coordinates = dataset.coords.variables.items()
     return _Outline(
         source,
-        {name: (each.attrs.get("level_type"), each.dims) for name, each in dataset.items()},
+        {name: (each.dims, *map(each.attrs.get, _LABELS)) for name, each in dataset.items()},
         # Of a grid's axes, the ends are enough.
         {
             name: (
@@ -102,7 +108,7 @@ def _outline(dataset: xarray.Dataset, source: str) -> _Outline:
 
 
 def _open_mfdataset() -> tuple[FrameType, int] | None:
-    """Its frame, and how far that is above our caller's if it is in this thread."""
+    """Return the stack frame of a running `open_mfdataset`, and its depth above our caller."""
     own = list(_outwards(sys._getframe(1)))
     for depth, frame in enumerate(own, 1):
         if _is_open_mfdataset(frame):

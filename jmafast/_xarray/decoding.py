@@ -9,7 +9,7 @@ from xarray.coders import CFDatetimeCoder, CFTimedeltaCoder
 from xarray.conventions import encode_cf_variable
 
 from jmafast._util.extras import require
-from jmafast._writers.cf import TIME_ENCODING
+from jmafast._datasets.cf import TIME_ENCODING
 
 #: The attributes that name other variables, which `decode_coords="all"` moves to the encoding.
 _REFERENCES = ("bounds", "grid_mapping")

@@ -15,6 +15,8 @@ from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
 from jmafast._index.series import all_series
 from jmafast._model.aliases import Names, Numbers, Threshold
+from jmafast._datasets.build import dataset_of
+from jmafast._labelling import layers_of_series
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
@@ -109,12 +111,11 @@ def open_dataset(
     require("xarray", "xarray")
     if chunks is not None:
         require("dask.array", "dask")
-    from jmafast._xarray.timeline import along_valid_time
 
     with runner:
         # Once the dataset is handed over, a damaged field can no longer be left out of it.
         index = read_index(sources, query._replace(verify=errors == "skip"), runner)
-    dataset = along_valid_time(all_series(index, query), item, bbox)
+    dataset = dataset_of(layers_of_series(all_series(index, query), item, bbox))
     index.warn(2)
     return dataset if chunks is None else _chunked(dataset, chunks)
 
@@ -134,6 +135,6 @@ def _chunked(dataset: xarray.Dataset, chunks: int | str | Mapping[str, Any]) -> 
             sizes |= dict.fromkeys(
                 variable.dims[:-2] if chunks == "auto" else variable.dims, chunks
             )
-        # A name of our own spares Dask hashing every field.
+        # Without a name, Dask would hash every field to make one.
         variable.data = variable.chunk(sizes, name=f"{name}-{uuid4().hex}").data
     return dataset

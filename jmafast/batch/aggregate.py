@@ -39,8 +39,9 @@ from jmafast._util.times import (
 from jmafast._writers.formats import format_of, write
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
-from jmafast.batch.results import Aggregate, Aggregated
-from jmafast.batch.writing import LazyPeriods
+from jmafast.batch.map_results import Aggregate, Aggregated
+from jmafast.batch.results import origin_of_plan
+from jmafast.batch.writing import lazy_layers
 from jmafast.errors import Skipped
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
@@ -244,7 +245,7 @@ def _outline(plan: Plan, reduction: Reduction, statistic: Statistic, zone: tzinf
         zone=zone,
         skipped=plan.index.skipped,
         _quantity=reduction.quantity,
-        _statistic=statistic.name,
+        _origin=origin_of_plan(plan, reduction.whole_grid),
     )
 
 
@@ -273,7 +274,7 @@ def _write(
     reduction.start_progress(range(k, k + 1) for k in range(len(outline.times)))
     try:
         with Runner(threads=min(threads, _WRITING_THREADS)) as writer:
-            write(LazyPeriods(outline, compute).views(), output, overwrite, zone, writer)
+            write(lazy_layers(outline, compute), output, overwrite, zone, writer)
     except _BadFiles as stop:
         return list(stop.args)
     return []

@@ -22,7 +22,7 @@ from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import make_plan
-from jmafast.batch.results import Series
+from jmafast.batch.point_series import Series
 from jmafast.batch.sampling import read_places, series_at
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors

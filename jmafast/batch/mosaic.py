@@ -19,16 +19,19 @@ from jmafast._index.key import Entry, key_of
 from jmafast._index.selection import times_of
 from jmafast._index.versions import one_version_each
 from jmafast._model.cells import read_window
-from jmafast._model.layers import Layer
+from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._model.quantity import Quantity
 from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._model.views import InMemory
+from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
 from jmafast._util.arrays import float_type
 from jmafast._util.memory import check_fits
-from jmafast._util.optional_types import Axes, Colormap, pandas
 from jmafast._util.public import Stored, public
-from jmafast._util.times import Time, to_seconds
-from jmafast._writers.tables import cell_blocks, frame_of
+from jmafast._util.times import Time, as_times, to_seconds
+from jmafast._plot.pictures import draw
+from jmafast._plot.style import Style
+from jmafast.batch.results import OneSeries
+from jmafast.grib.labels import known_labels, origin_with
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import LOCAL, WMO
@@ -37,9 +40,12 @@ from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.io.sources import Source
 
 
+_UNSTATED = Quantity("", "", None)
+
+
 @public()
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Mosaic(Stored):
+class Mosaic(OneSeries):
     """The tiles of one time as one grid, from `jmafast.mosaic`."""
 
     #: (row, column), north to south and west to east, at the finest tile's resolution.
@@ -54,6 +60,19 @@ class Mosaic(Stored):
     start_time: datetime
     #: The instant, or the end of the interval.
     valid_time: datetime
+    #: A mosaic that is made without one takes the catalogue's quantity of its name.
+    _quantity: Quantity = _UNSTATED
+
+    def __post_init__(self) -> None:
+        if self._quantity == _UNSTATED:
+            named = (each for each in (*WMO.values(), *LOCAL.values()) if each.name == self.name)
+            quantity = next(named, Quantity(self.name, self.name, None))
+            vars(self)["_quantity"] = quantity._replace(units=self.units)
+
+    @property
+    def long_name(self) -> str:
+        """The description in English."""
+        return self._quantity.long_name
 
     def plot(
         self,
@@ -66,27 +85,23 @@ class Mosaic(Stored):
         title: str | None = None,
     ) -> Axes:
         """Draw a map, as `Field.plot` does."""
-        from jmafast._plot.maps import Style, plot_map
+        style = Style(bbox, cmap, vmin, vmax, title)
+        axes: Axes = draw(self._layers().series[0], 0, ax, style, on_screen=True)
+        return axes
 
-        return plot_map(layer_of_mosaic(self), ax, Style(bbox, cmap, vmin, vmax, title))
+    def _layers(self) -> LayerSet:
+        times = as_times(map(to_seconds, (self.start_time, self.valid_time)))
+        timing, grid = Timing(times[:1], times[1:]), geometry_of(self.grid)
+        values = self.values[np.newaxis]
+        series = LayerSeries(self.name, self._quantity, self._origin, timing, grid, values)
+        return LayerSet([series], values.dtype)
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """A row for each cell that has a value. It needs the `pandas` extra."""
-        time = {"time": np.datetime64(to_seconds(self.valid_time), "s")}
-        valid, grid = self.values == self.values, geometry_of(self.grid)
-        return frame_of(
-            cell_blocks(grid, valid, time, {self.name: self.values}), {self.name: self.units}
-        )
+    def _restore(self, members: dict[str, Any]) -> None:
+        super()._restore({"_quantity": _UNSTATED} | members)  # formats 1 and 2 have no quantity
+        self.__post_init__()
 
     def __repr__(self) -> str:
         return f"<Mosaic {self.name}, {self.valid_time:%Y-%m-%d %H:%M} UTC, {self.grid}>"
-
-
-def layer_of_mosaic(joined: Mosaic) -> Layer:
-    named = (each for each in (*WMO.values(), *LOCAL.values()) if each.name == joined.name)
-    quantity = next(named, Quantity(joined.name, joined.name, None, joined.units))
-    cells = InMemory(joined.values, geometry_of(joined.grid))
-    return Layer(cells, quantity, to_seconds(joined.start_time), to_seconds(joined.valid_time))
 
 
 def mosaic(
@@ -156,6 +171,8 @@ def mosaic(
         units=first.units,
         start_time=first.start_time,
         valid_time=first.valid_time,
+        _quantity=raw_of(first).quantity,
+        _origin=origin_with(known_labels(first) | {"grid": "{}x{}".format(*whole.shape)}, first),
     )
 
 

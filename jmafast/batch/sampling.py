@@ -16,7 +16,8 @@ from jmafast._places.places import MeshPoints, Points, check_coordinates
 from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
 from jmafast.batch.plan import Plan, for_each
-from jmafast.batch.results import Series, described
+from jmafast.batch.point_series import Series
+from jmafast.batch.results import described
 from jmafast.errors import FormatError, Skipped
 from jmafast.grib.catalogue.interpolation import check_can_interpolate
 from jmafast.grib.scan import Errors
@@ -71,7 +72,7 @@ def _as_integers(codes: Array) -> NDArray[np.int64]:
 class _Task(NamedTuple):
     entries: Sequence[Entry]
     errors: Errors
-    #: By the keys' grid: for the values, and for the quality.
+    #: For each grid definition, the stencil of the values and that of the quality layer.
     stencils: dict[bytes, tuple[Stencil, Stencil | None]]
 
 
@@ -87,7 +88,7 @@ def series_at(
     shape = len(plan.entries), len(lat)
     advice = "take fewer points at a time, or use start= and end="
     check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
-    plan.on_one_grid()  # refuses a mixture of grids
+    _, geometry = plan.on_one_grid()  # this refuses a mixture of grids
     stencils = {}
     for section, grid in geometries_of(plan.entries).items():
         nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
@@ -113,7 +114,7 @@ def series_at(
         longitudes=lon,
         names=names,
         quality=quality,
-        **described(plan),
+        **described(plan, geometry),
     )
     return series, failures
 

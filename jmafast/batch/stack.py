@@ -23,7 +23,9 @@ from jmafast._util.public import public
 from jmafast._util.times import Steps, Time, as_times
 from jmafast._util.wording import warn_skipped
 from jmafast.batch.plan import Plan, for_each, make_plan
-from jmafast.batch.results import Stack, described
+from jmafast.batch.frames import Stream
+from jmafast.batch.map_results import Stack
+from jmafast.batch.results import described
 from jmafast.errors import Skipped
 from jmafast.grib.field import Field
 from jmafast.grib.grids.grid import Grid
@@ -140,64 +142,13 @@ def _stack(
         failures += failed
         if not local:
             values[part] = block
-    return Stack(values=values, grid=grid, **described(plan)), failures
+    return Stack(values=values, grid=grid, **described(plan, geometry)), failures
 
 
 def _decode(task: _Task, tick: Tick) -> tuple[Array, list[Skipped]]:
     entries, errors, view, dtype, given = task
     out = allocate((len(entries), view.rows, view.columns), dtype) if given is None else given
     return out, for_each(entries, lambda k, entry: entry.cells.read(out[k], view), errors, tick)
-
-
-@public()
-class Frame(NamedTuple):
-    """One time of a `Stream`."""
-
-    #: The valid time, in UTC.
-    time: np.datetime64
-    #: The stream's one buffer: copy it to keep it past the next frame.
-    values: Array
-    #: For its name, interval, source and so on.
-    field: Field
-
-
-@public()
-class Stream:
-    """Frames in order of valid time, from `jmafast.stream`. `len()` is known from the start.
-
-    It pickles only to reach a worker of the same version.
-
-    Attributes
-    ----------
-    grid : Grid
-        Where the cells lie.
-    times, missing : ndarray of datetime64[s]
-        As in `Stack`.
-    skipped : list of Skipped
-        It grows as frames fail, if `errors="skip"`.
-    """
-
-    def __init__(self, plan: Plan, bbox: BBox | None, dtype: np.dtype[Any]) -> None:
-        self._entries, geometry = plan.on_one_grid()
-        self._errors, self._view, self._dtype = plan.errors, geometry.view(bbox), dtype
-        self.grid = Grid(geometry.crop(bbox))
-        self.times = as_times(entry.end for entry in plan.entries)
-        self.missing = plan.missing()
-        self.skipped = list(plan.index.skipped)
-
-    def __len__(self) -> int:
-        return len(self.times)
-
-    def __iter__(self) -> Iterator[Frame]:
-        buffer = allocate((1, *self.grid.shape), self._dtype)
-        values = buffer[0]
-        for time, entry in zip(self.times, self._entries, strict=True):
-            task = _Task([entry], self._errors, self._view, self._dtype, buffer)
-            if failures := _decode(task, no_tick)[1]:
-                self.skipped += failures
-                warn_skipped(failures, 3)
-            else:
-                yield Frame(time, values, Field(entry.field.keeping("any")))
 
 
 @documented

@@ -14,6 +14,7 @@ from jmafast._index.query import Query, RunPolicy, Sieve
 from jmafast._index.reading import read_index
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
+from jmafast._model.columns import start_column
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
@@ -27,7 +28,7 @@ from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.plan import plan_of, without
 from jmafast.batch.sampling import read_places, series_at
-from jmafast.batch.table_result import Table, joined_table, start_of
+from jmafast.batch.table_result import Table, joined_table
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -36,8 +37,8 @@ Variables: TypeAlias = (
     str | Mapping[str, str | Choice] | Iterable[str | Choice | tuple[str, Choice]]
 )
 
-#: What a variable can choose for itself.
-_OWN = ("name", *ATTRIBUTES, "step", "minute", "runs", "increments", "units")
+#: The keywords that each variable may set for itself.
+_OWN_KEYWORDS = ("name", *ATTRIBUTES, "step", "minute", "runs", "increments", "units")
 _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "time_bounds")
 
 
@@ -116,7 +117,7 @@ def table(
     """
     given = dict(locals())
     # Each variable reads the shared selection again, which would find a generator used up.
-    given |= {key: list(given[key]) for key in _OWN[1:] if isinstance(given[key], Iterator)}
+    given |= {key: list(given[key]) for key in _OWN_KEYWORDS[1:] if isinstance(given[key], Iterator)}
     places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
     whole, runner = read_options(
         given | {"name": [own["name"] for _, own in choices]}, several=True
@@ -128,9 +129,9 @@ def table(
         found = read_index(
             sources, whole._replace(several=tuple(queries.values()), cells=places.cells), runner
         )
-        while True:  # as `Plan.complete`, with a file that fails left out of every variable
+        while True:  # a file that fails is left out of every variable, and all are read again
             plans = {
-                column: plan_of(_share(found, query), query) for column, query in queries.items()
+                column: plan_of(_entries_for(found, query), query) for column, query in queries.items()
             }
             done = {column: series_at(plan, places, runner) for column, plan in plans.items()}
             if not (failures := [item for _, failed in done.values() for item in failed]):
@@ -150,7 +151,7 @@ def table(
 
 
 def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
-    """Each variable's column, if the caller names it, and its own keywords."""
+    """Return each variable's column name, if the caller gave one, and its own keywords."""
     items: Iterable[Any] = (
         names.items()
         if isinstance(names, Mapping)
@@ -170,9 +171,9 @@ def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
             )
         if label is not None and not (isinstance(label, str) and label == one_line(label)):
             raise ValueError(f"a column's name must be one line of text, not {label!r}")
-        if unknown := own.keys() - set(_OWN):
+        if unknown := own.keys() - set(_OWN_KEYWORDS):
             raise ValueError(
-                f"a variable cannot choose {min(unknown)!r}; it can choose {', '.join(_OWN)}"
+                f"a variable cannot choose {min(unknown)!r}; it can choose {', '.join(_OWN_KEYWORDS)}"
             )
         found.append((label, own))
     if not found:
@@ -189,7 +190,7 @@ def _query(given: dict[str, Any], whole: Query) -> Query:
 
 
 def _columns(choices: list[tuple[str | None, dict[str, Any]]], names: list[str]) -> list[str]:
-    """Two of one name are told apart by their own keywords' values: temperature_850."""
+    """Name the columns. Variables of one name get their keywords' values: temperature_850."""
     columns: list[str] = []
     for (label, own), name in zip(choices, names, strict=True):
         values = [
@@ -202,15 +203,15 @@ def _columns(choices: list[tuple[str | None, dict[str, Any]]], names: list[str])
             )
         columns.append(column)
     for column in columns:
-        if clashes := {f"{column}_units", start_of(column)}.intersection(columns):
+        if clashes := {f"{column}_units", start_column(column)}.intersection(columns):
             raise ValueError(
                 f"files use the name {min(clashes)!r} to describe {column!r}; choose another"
             )
     return columns
 
 
-def _share(found: Index, query: Query) -> Index:
-    """The entries that one variable needs."""
+def _entries_for(found: Index, query: Query) -> Index:
+    """Return the index with only the entries that one variable needs."""
     sieve = Sieve(query)
     keys = {key for key, entry in keys_of(found.entries).items() if sieve.describes(entry.header())}
     own = (entry for entry in found.entries if entry.key in keys)

@@ -1,97 +1,62 @@
-"""An aggregate as `Views` that compute each period when a writer comes to it."""
+"""An aggregate as layers that compute each period when a writer comes to it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._model.cells import Cells
-from jmafast._model.views import InMemory
+from jmafast._model.layers import LayerSeries, LayerSet, cells_at
 from jmafast._util.arrays import Array, Floats, Indices
-from jmafast._util.extras import require
 from jmafast._util.forking import ForkSafeLock
-from jmafast._writers.formats import Band, Block, Views
-from jmafast.batch.results import Aggregate, as_numbers, views_of
-
-_MEMBERS = {"values": np.float64, "count": np.int32, "ended": np.float64}
+from jmafast.batch.map_results import Aggregate
+from jmafast.batch.results import layers_of
 
 
-class LazyPeriods:
-    """`outline` has every period but no arrays, and `compute(k)` gives period k alone."""
+def lazy_layers(outline: Aggregate, compute: Callable[[int], Aggregate]) -> LayerSet:
+    """`outline` has every period and label but no values. `compute(k)` gives period k alone."""
+    if outline.window is not None:
+        outline = replace(outline, ended=np.empty(0, "datetime64[s]"))
+    (series,), periods = layers_of(outline).series, _Periods(compute)
 
-    def __init__(self, outline: Aggregate, compute: Callable[[int], Aggregate]) -> None:
+    def lazy(array: int) -> list[Cells]:
+        return [_PeriodCells(periods, k, array, series.grid) for k in range(len(series.times))]
+
+    companions = (each._replace(values=lazy(k)) for k, each in enumerate(series.companions, 1))
+    lazy_series = series._replace(values=lazy(0), companions=tuple(companions))
+    return LayerSet([lazy_series], np.dtype(np.float64))
+
+
+class _Periods:
+    """Computes a period when it is asked for, and keeps only the latest."""
+
+    def __init__(self, compute: Callable[[int], Aggregate]) -> None:
         self._compute, self._lock = compute, ForkSafeLock()
-        self._latest: dict[int, list[Array]] = {}
-        self._count, self._shape = len(outline.times), outline.grid.shape
-        self._members = list(_MEMBERS)[: 2 if outline.window is None else 3]
-        self._outline = outline
+        self._latest: dict[int, LayerSeries] = {}
 
-    def views(self) -> Views:
-        return Views(self._blocks, self._dataset, self._bands, dtype=np.dtype(np.float64))
-
-    def arrays(self, k: int) -> list[Array]:
-        """The (1, row, column) arrays of a period. Only the latest is kept."""
+    def series(self, period: int) -> LayerSeries:
         with self._lock:
-            if k not in self._latest:
+            if period not in self._latest:
                 self._latest.clear()
-                period = as_numbers(self._compute(k))
-                self._latest[k] = [getattr(period, name) for name in self._members]
-            return self._latest[k]
-
-    def _blocks(self) -> Iterator[Block]:
-        for k in range(self._count):
-            yield from views_of(self._compute(k)).blocks()
-
-    def _holding(self, make: Callable[[int, Any], Any]) -> Views:
-        """The views of the outline with `make(position, dtype)` for each of its arrays."""
-        arrays = {name: make(at, _MEMBERS[name]) for at, name in enumerate(self._members)}
-        return views_of(replace(self._outline, **arrays))
-
-    def _dataset(self) -> Any:
-        """The writers read such variables a time after another."""
-        backends, indexing = (
-            require("xarray.backends", "xarray"),
-            require("xarray.core.indexing", "xarray"),
-        )
-        arrays, shape = self.arrays, (self._count, *self._shape)
-
-        class Member(backends.BackendArray):  # type: ignore[name-defined, misc]
-            def __init__(self, at: int, dtype: Any) -> None:
-                self.at, self.shape, self.dtype = at, shape, np.dtype(dtype)
-
-            def __getitem__(self, key: Any) -> Any:
-                support = indexing.IndexingSupport.BASIC
-                return indexing.explicit_indexing_adapter(key, shape, support, self._read)
-
-            def _read(self, key: tuple[Any, ...]) -> Any:
-                if not isinstance(key[0], slice):
-                    return arrays(int(key[0]))[self.at][0][key[1:]]
-                return np.array([self._read((k, *key[1:])) for k in range(shape[0])[key[0]]])
-
-        return self._holding(lambda *own: indexing.LazilyIndexedArray(Member(*own))).dataset()
-
-    def _bands(self) -> list[Band]:
-        shape = self._count, *self._shape
-        bands = self._holding(lambda _, dtype: np.broadcast_to(dtype(0), shape)).bands()
-        return [
-            band._replace(cells=_Layer(self, *divmod(number, self._count), band.cells.geometry))
-            for number, band in enumerate(bands)
-        ]
+                self._latest[period] = layers_of(self._compute(period)).series[0]
+            return self._latest[period]
 
 
 @dataclass(eq=False, slots=True)
-class _Layer(Cells):
-    """`Cells` for this process only. Read in order of time, each period is computed once."""
+class _PeriodCells(Cells):
+    """Cells that stay in this process. If they are read in order, each period is computed once."""
 
-    periods: LazyPeriods
-    member: int
+    periods: _Periods
     period: int
+    #: 0 for the values, or the number of a companion from 1.
+    array: int
     geometry: Geometry
 
-    def computed(self) -> InMemory:
-        return InMemory(self.periods.arrays(self.period)[self.member][0], self.geometry)
+    def computed(self) -> Cells:
+        series = self.periods.series(self.period)
+        arrays = series.values, *(each.values for each in series.companions)
+        return cells_at(arrays[self.array], 0, self.geometry)
 
     def read(self, out: Array, window: Window) -> None:
         self.computed().read(out, window)

@@ -168,7 +168,7 @@ def _zonal(
         values[row : row + len(block)], coverage[row : row + len(block)] = block, covered
         row += len(block)
         failures += failed
-    members = described(plan)
+    members = described(plan, geometry)
     members["_quantity"] = statistic.result_quantity(members["_quantity"])
     series = AreaSeries(
         values=values,

@@ -19,7 +19,7 @@ from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.names import file_stems
 from jmafast._util.paths import check_target, protect_inputs
 from jmafast._util.times import BareDate, parse_time
-from jmafast._writers.formats import Views, format_of, write
+from jmafast._writers.formats import format_of, write_figure
 from jmafast.cli._console import add_work_arguments, checked, report, work_options
 from jmafast.cli._points import add_points_arguments, coordinates, load_points
 from jmafast.cli._usage import StoreOnce
@@ -147,7 +147,7 @@ def run(arguments: argparse.Namespace) -> int:
     _report_site(weather, arguments.log)
     # Draw first, because a reader of standard output may stop the command early.
     if arguments.plot:
-        write(Views(figure=lambda: draw_summary(summary_of(weather))), arguments.plot, True)
+        write_figure(lambda: draw_summary(summary_of(weather)), arguments.plot, True)
     weather.write(
         arguments.output or sys.stdout.buffer, arguments.file, has_header=arguments.has_header
     )

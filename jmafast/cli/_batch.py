@@ -12,8 +12,9 @@ from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
 from jmafast._writers.csv import write_csv
-from jmafast._writers.formats import Views, format_of
-from jmafast.batch.results import Aggregated, Result, views_of
+from jmafast._writers.formats import VIEWS, format_of
+from jmafast._writers.tables import blocks_of
+from jmafast.batch.results import AlongTime, layers_of
 from jmafast.cli._addresses import access_of, add_address_arguments, address_options
 from jmafast.cli._console import (
     add_selection_arguments,
@@ -27,6 +28,7 @@ from jmafast.cli._console import (
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 
 if TYPE_CHECKING:
+    from jmafast.batch.map_results import Aggregated
     from jmafast.batch.table_result import Table
 
 
@@ -88,7 +90,7 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of a batch call. From here on, what is skipped is listed and not warned of."""
+    """Return the keywords of a batch call, and hide the warnings that `report_gaps` repeats."""
     show = warnings.showwarning
 
     def unless_listed(message: Warning | str, *rest: Any, **more: Any) -> None:
@@ -108,7 +110,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def check_output(
     arguments: argparse.Namespace,
-    views: Iterable[str] = Views._fields,
+    views: Iterable[str] = VIEWS,
     inputs: Iterable[StrPath | None] = (),
 ) -> None:
     """`inputs` are the files that the command reads besides its sources."""
@@ -117,7 +119,7 @@ def check_output(
         format_of(arguments.output, arguments.overwrite, views)
 
 
-def report_gaps(result: Result | Table | Aggregated) -> None:
+def report_gaps(result: AlongTime | Table | Aggregated) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
@@ -126,9 +128,9 @@ def report_gaps(result: Result | Table | Aggregated) -> None:
         report(f"no field for {times}{more} (UTC)", "missing")
 
 
-def deliver(result: Result | Table, arguments: argparse.Namespace) -> None:
+def deliver(result: AlongTime | Table, arguments: argparse.Namespace) -> None:
     report_gaps(result)
     if arguments.output:
         result.write(arguments.output, overwrite=arguments.overwrite, tz=arguments.tz)
     else:
-        write_csv(views_of(result).blocks(), sys.stdout.buffer, arguments.tz)
+        write_csv(blocks_of(layers_of(result)), sys.stdout.buffer, arguments.tz)

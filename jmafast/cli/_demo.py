@@ -4,6 +4,7 @@ import argparse
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,9 +13,10 @@ import numpy as np
 import jmafast
 from jmafast import climate, testing
 from jmafast._plot.figures import interval_text
-from jmafast._plot.maps import Style, figure_of
+from jmafast._plot.maps import draw_maps
+from jmafast._plot.style import Style
 from jmafast._plot.summary import draw_summary
-from jmafast._writers.formats import Views, write
+from jmafast._writers.formats import write_figure
 from jmafast.cli._console import print_table
 from jmafast.climate._results import summary_of
 from jmafast.grib.field import layer_of
@@ -60,13 +62,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _pictures(field: jmafast.Field, weather: climate.Weather, folder: Path) -> None:
     title = f"{field.long_name} (synthetic)\n{interval_text(field.start_time, field.valid_time)}"
-    figures = {
-        "sunshine.png": partial(figure_of, [layer_of(field)], Style(title=title)),
+    figures: dict[str, Callable[[], object]] = {
+        "sunshine.png": lambda: draw_maps([layer_of(field)], Style(title=title))[0].figure,
         "tokyo.png": partial(draw_summary, summary_of(weather), title="Tokyo (synthetic)"),
     }
     try:
         for name, figure in figures.items():
-            write(Views(figure=figure), folder / name, True)
+            write_figure(figure, folder / name, True)
     except ModuleNotFoundError:
         print("\nThe 'plot' extra adds a map and a site summary: in a clone, pip install '.[plot]'")
     else:

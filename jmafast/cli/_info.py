@@ -13,6 +13,7 @@ import numpy as np
 import jmafast
 from jmafast import Field, FormatError, JmafastError, Product, Skipped, UnsupportedError
 from jmafast._index.reading import judge_non_grib_files
+from jmafast._model.attributes import FIXED_ATTRIBUTES
 from jmafast._sources.addresses import Address
 from jmafast._sources.downloads import Downloads
 from jmafast._sources.inputs import Sources, expand, is_searched
@@ -27,16 +28,17 @@ from jmafast.grib.io.sources import (
     name_of,
     note_damage,
 )
-from jmafast.grib.labels import covers, extra_columns
+from jmafast.grib.labels import FieldLabels, covers, extra_columns
 from jmafast.grib.scan import Reading
 
-Entry = dict[str, Any]
+#: One field, as the JSON describes it.
+Item = dict[str, Any]
 
-_ATTRIBUTES = (
-    *("index", "source", "name", "long_name", "long_name_ja", "units", "standard_name"),
-    *("parameter", "reference_time", "start_time", "valid_time", "statistic", "level_type"),
-    *("level", "level_units", "member", "threshold", "is_test", "product_template", "packing"),
-    *("second_level", "ranges", "data_type", "short_name", "variant", "offset", "length"),
+#: The properties of `Field` that the JSON has besides those of the table of attributes.
+_PROPERTIES = (
+    *("index", "source", "name", "short_name", "long_name", "long_name_ja", "units"),
+    *("standard_name", "parameter", "reference_time", "start_time", "valid_time", "level_units"),
+    *("is_test", "product_template", "packing", "offset", "length"),
 )
 _STATISTICS = ("missing", "min", "mean", "max")
 
@@ -63,9 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 class _Inventory(NamedTuple):
     name: str
     products: list[Product]
-    #: Without their packed data.
+    #: The fields' headers, without their packed data.
     fields: list[Field]
-    entries: list[Entry]
+    items: list[Item]
     skipped: list[Skipped]
 
 
@@ -75,10 +77,10 @@ def run(arguments: argparse.Namespace) -> int:
     for given in arguments.files:
         for inventory, problems in _inventories(given, arguments):
             if inventory and arguments.json:
-                name, products, _, entries, skipped = inventory
+                name, products, _, items, skipped = inventory
                 listed = {"file": name, "products": [product.name for product in products]}
                 files.append(
-                    listed | {"fields": entries, "skipped": [s._asdict() for s in skipped]}
+                    listed | {"fields": items, "skipped": [s._asdict() for s in skipped]}
                 )
             elif inventory:
                 _print_inventory(inventory)
@@ -93,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _inventories(
     given: Sources, arguments: argparse.Namespace
 ) -> Iterator[tuple[_Inventory | None, list[Exception]]]:
-    """Of each file of a path, folder or glob, with its problems."""
+    """Yield the inventory and the problems of each file of a path, folder or glob."""
     try:
         inputs, passed = expand(given, access_of(arguments))
     except (JmafastError, OSError) as error:
@@ -127,46 +129,47 @@ def _inventories(
 def _inventory(
     name: str, content: Content, reading: Reading, stats: bool, problems: list[Exception]
 ) -> _Inventory:
-    """A field is described while its piece is at hand, so that no packed data is kept."""
-    headers, entries = [], []
+    """Describe each field while its part of the file is in memory, and keep no packed data."""
+    headers, items = [], []
     for _, fields in reading.pieces(content):
         for raw in fields:
-            entries.append(_describe(Field(raw), stats, problems))
+            items.append(_describe(Field(raw), stats, problems))
             headers.append(Field(raw.header()))
     products = dict.fromkeys(field.product for field in headers)
     warn_skipped(reading.skipped, 2)
-    return _Inventory(name, [each for each in products if each], headers, entries, reading.skipped)
+    return _Inventory(name, [each for each in products if each], headers, items, reading.skipped)
 
 
-def _describe(field: Field, stats: bool, problems: list[Exception]) -> Entry:
-    """What cannot be known is None. Damage is a problem; an unknown template is not."""
-    entry: Entry = dict.fromkeys(_ATTRIBUTES)
-    entry |= {"product": field.product and field.product.name, "grid": None}
-    for key in entry:
+def _describe(field: Field, stats: bool, problems: list[Exception]) -> Item:
+    """Return a field's JSON item, with None for what is not known. Damage goes in `problems`."""
+    item: #: One field, as the JSON describes it.
+Item = dict.fromkeys([*_PROPERTIES, *FIXED_ATTRIBUTES, "grid"])
+    labels = FieldLabels(field)
+    for key in item:
         try:
             if key == "grid":
                 grid = field.grid
-                entry[key] = {"kind": grid.kind, "shape": grid.shape, "bounds": None}
-                entry[key]["bounds"] = grid.bounds
-            elif key != "product":
-                entry[key] = getattr(field, key)
+                item[key] = {"kind": grid.kind, "shape": grid.shape, "bounds": None}
+                item[key]["bounds"] = grid.bounds
+            else:
+                item[key] = labels[key] if key in FIXED_ATTRIBUTES else getattr(field, key)
         except UnsupportedError:
             pass
         except JmafastError as error:
             problems.append(error)
     if stats:
-        entry |= dict.fromkeys(_STATISTICS)
+        item |= dict.fromkeys(_STATISTICS)
         try:
-            entry |= _statistics(field)
+            item |= _statistics(field)
         except JmafastError as error:
             problems.append(error)
-    return entry
+    return item
 
 
-def _statistics(field: Field) -> Entry:
+def _statistics(field: Field) -> Item:
     values = field.values(np.float64)
     present = values[~np.isnan(values)]
-    found: Entry = {"missing": values.size - present.size}
+    found: Item = {"missing": values.size - present.size}
     if present.size:
         with np.errstate(all="ignore"):
             figures = {"min": present.min(), "mean": present.mean(), "max": present.max()}
@@ -175,21 +178,21 @@ def _statistics(field: Field) -> Entry:
 
 
 def _print_inventory(inventory: _Inventory) -> None:
-    name, products, grib, entries, _ = inventory
+    name, products, grib, items, _ = inventory
     print(name)
     for product in products:
         print(f"  product    {product.long_name}  {product.long_name_ja}")
-    if any(entry["is_test"] for entry in entries):
+    if any(item["is_test"] for item in items):
         print("  status     TEST TRANSMISSION")
-    references = sorted({entry["reference_time"] for entry in entries} - {None})
+    references = sorted({item["reference_time"] for item in items} - {None})
     if references:
         last = f" to {_time(references[-1])}" if len(references) > 1 else ""
         print(f"  reference  {_time(references[0])}{last} UTC")
-    grids = list(dict.fromkeys(_grid(entry["grid"]) for entry in entries))
+    grids = list(dict.fromkeys(_grid(item["grid"]) for item in items))
     for text in grids if len(grids) <= 4 else [f"{len(grids)} different grids"]:
         print(f"  grid       {text}")
     header = ("#", "name", "units", "level", "member", "valid (UTC)", "covers", "shape", "packing")
-    rows = [_row(field, entry) for field, entry in zip(grib, entries, strict=True)]
+    rows = [_row(field, item) for field, item in zip(grib, items, strict=True)]
     # A field's number, packing and values do not say which series it belongs to.
     extra = extra_columns(grib, [row[1 : header.index("packing")] for row in rows])
     rows = [[*row, *more] for row, *more in zip(rows, *extra.values(), strict=True)]
@@ -201,7 +204,7 @@ def _time(time: datetime | None) -> str:
     return "?" if time is None else f"{time:%Y-%m-%d %H:%M}"
 
 
-def _grid(grid: Entry | None) -> str:
+def _grid(grid: Item | None) -> str:
     if grid is None:
         return "damaged"
     text = "{} x {}, {}".format(*grid["shape"], grid["kind"].replace("_", " "))
@@ -211,21 +214,21 @@ def _grid(grid: Entry | None) -> str:
     return f"{text}, {south:g} to {north:g} N, {west:g} to {east:g} E"
 
 
-def _row(field: Field, entry: Entry) -> list[str]:
-    level = (entry["level_type"] or "?").replace("_", " ")
-    if entry["level"] is not None:
-        units = entry["level_units"]
-        level = f"{entry['level']:g} {units}" if units else f"{level} {entry['level']:g}"
+def _row(field: Field, item: Item) -> list[str]:
+    level = (item["level_type"] or "?").replace("_", " ")
+    if item["level"] is not None:
+        units = item["level_units"]
+        level = f"{item['level']:g} {units}" if units else f"{level} {item['level']:g}"
     return [
-        str(entry["index"]),
-        entry["short_name"],
-        entry["units"] or "",
+        str(item["index"]),
+        item["short_name"],
+        item["units"] or "",
         level,
-        "" if entry["member"] is None else str(entry["member"]),
-        _time(entry["valid_time"]),
-        covers(field) if entry["start_time"] != entry["valid_time"] else "",
-        "{}x{}".format(*entry["grid"]["shape"]) if entry["grid"] else "?",
-        entry["packing"],
-        str(entry["missing"]) if entry.get("missing") is not None else "",
-        *("" if entry.get(key) is None else f"{entry[key]:.6g}" for key in _STATISTICS[1:]),
+        "" if item["member"] is None else str(item["member"]),
+        _time(item["valid_time"]),
+        covers(field) if item["start_time"] != item["valid_time"] else "",
+        "{}x{}".format(*item["grid"]["shape"]) if item["grid"] else "?",
+        item["packing"],
+        str(item["missing"]) if item.get("missing") is not None else "",
+        *("" if item.get(key) is None else f"{item[key]:.6g}" for key in _STATISTICS[1:]),
     ]

@@ -11,10 +11,12 @@ from jmafast._index.reading import read_index
 from jmafast._index.selection import read_selection
 from jmafast._index.series import all_pictures
 from jmafast._parallel import Runner
-from jmafast._plot.maps import Style, figure_of
+from jmafast._labelling import layer_of_entry
+from jmafast._plot.maps import draw_maps
+from jmafast._plot.style import Style
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
-from jmafast._writers.formats import Views, write
+from jmafast._writers.formats import write_figure
 from jmafast.cli._addresses import access_of, add_address_arguments
 from jmafast.cli._batch import check_output
 from jmafast.cli._console import (
@@ -59,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         selection,
         "raise",
         True,
-        None if "global_radiation" in selection.names else "any",  # sunshine's doubts are drawn
+        None if "global_radiation" in selection.names else "any",  # doubtful sunshine is marked
         arguments.runs,
         arguments.increments,
     )
@@ -70,9 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
     index.entries = all_pictures(index, query)
     for item in index.failures:
         report(item.reason, "skipped")
-    layer = _choose(index.entries, arguments).layer()
+    layer = layer_of_entry(_choose(index.entries, arguments))
     style = Style(*(getattr(arguments, key) for key in Style._fields))
-    write(Views(figure=lambda: figure_of([layer], style)), arguments.output, arguments.overwrite)
+    write_figure(lambda: draw_maps([layer], style)[0].figure, arguments.output, arguments.overwrite)
     return 0
 
 

@@ -16,7 +16,7 @@ from jmafast._util.extras import require
 from jmafast._util.optional_types import Figure, pandas, xarray
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
-from jmafast._writers.cf import for_xarray
+from jmafast._datasets.cf import for_xarray
 from jmafast._writers.formats import FORMATS as GRID_FORMATS
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text

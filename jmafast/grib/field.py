@@ -9,33 +9,24 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from jmafast._geometry.cells import BBox, Method
 from jmafast._kernels.grib.records import Record
-from jmafast._model.layers import Layer
+from jmafast._model.cells import Cells
+from jmafast._model.labels import in_rank_order
+from jmafast._model.layers import Companion, Layer, LayerSeries, Timing
 from jmafast._util.arrays import Array, allocate, checked_out, float_type
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import Stored, public
-from jmafast._util.times import to_seconds
+from jmafast._util.times import as_times, to_seconds
 from jmafast._util.wording import located
 from jmafast.errors import JmafastError, UnsupportedError
 from jmafast.grib.catalogue.interpolation import check_can_interpolate
 from jmafast.grib.header import Header, if_known
-from jmafast.grib.labels import covers, event
+from jmafast.grib.labels import FieldLabels, known_labels, origin_with
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.grib.raw import Quality, RawField
 
 _FLOAT32 = np.dtype(np.float32)
 _LEVELS = (np.dtype(np.uint8), np.dtype(np.uint16))
-_LABELS = (
-    "level_type",
-    "level",
-    "second_level",
-    "level_units",
-    "member",
-    "statistic",
-    "threshold",
-    "variant",
-    "is_test",
-)
 
 
 @public()
@@ -233,16 +224,29 @@ class Field(Header, Stored):
         >>> field.plot(title="Snow").get_title("left")
         'Snow'
         """
-        from jmafast._plot.maps import Style, plot_map
+        from jmafast._plot.maps import draw_maps
+        from jmafast._plot.style import Style
 
         self._raw.warn_if_test(2)
-        return plot_map(layer_of(self), ax, Style(bbox, cmap, vmin, vmax, title))
+        style = Style(bbox, cmap, vmin, vmax, title)
+        axes: Axes = draw_maps([layer_of(self)], style, ax, on_screen=True)[0]
+        return axes
 
     @property
     def quality(self) -> Field | None:
         """The quality layer that comes with a sunshine field."""
         layer = self._raw.quality_layer()
         return None if layer is None else Field(layer)
+
+    def _cells(self) -> Cells:
+        return self._raw
+
+    def __setstate__(self, state: Any) -> None:
+        if "computed" in state[1]:
+            from jmafast.grib.computed import ComputedField
+
+            self.__class__ = ComputedField
+        super().__setstate__(state)
 
     def _members(self) -> dict[str, Any]:
         octets, record, quality = self._raw.detached()
@@ -270,18 +274,14 @@ class Field(Header, Stored):
             parts.append(f"{self.valid_time:%Y-%m-%d %H:%M} UTC")
             if self.data_type == "forecast":
                 parts.append(f"step {self.step.total_seconds() / 3600:g} h")
-            if self._definition().statistic():  # not one that the parameter itself implies
-                parts += filter(None, [covers(self), self.ranges])
-            if self.level is not None:
-                layer = "" if self.second_level is None else f" to {self.second_level:g}"
-                parts.append(f"{self.level:g}{layer} {self.level_units or self.level_type}")
-            if self.threshold is not None:
-                parts.append(event(self))
-            if self.variant is not None:
-                parts.append(self.variant)
-            if self.member is not None:
-                parts.append(f"member {self.member}")
-            parts.append("{} x {}".format(*self.grid.shape))
+            labels = FieldLabels(self)
+            for attribute in in_rank_order(lambda each: each.shown.repr_rank):
+                # An interval that the parameter itself implies goes without saying.
+                if attribute.name == "duration" and not self._definition().statistic():
+                    continue
+                value, shown = labels[attribute.name], attribute.shown
+                if value is not None:
+                    parts += filter(None, [(shown.repr_phrase or shown.phrase)(value, labels)])
         except JmafastError:
             parts.append("not fully described")
         return f"<Field {self.index}: {', '.join(parts)}{', TEST' if self.is_test else ''}>"
@@ -310,7 +310,14 @@ def raw_of(field: Field) -> RawField:
 
 
 def layer_of(field: Field) -> Layer:
-    times = (if_known(field, key) for key in ("start_time", "valid_time", "reference_time"))
-    start, end, reference = (time and to_seconds(time) for time in times)
-    raw, labels = field._raw, {key: if_known(field, key) for key in _LABELS}
-    return Layer(raw, raw.quantity, start, end, reference, labels, quality=raw.quality_layer())
+    """Return the field as a labelled layer, with its quality layer if it has one."""
+    raw, cells, reference = field._raw, field._cells(), if_known(field, "reference_time")
+    start, end = (if_known(field, name) for name in ("start_time", "valid_time"))
+    times = as_times(to_seconds(time or reference) for time in (start, end, reference))
+    timing = Timing(times[:1], times[1:2], times[2:], is_known=end is not None)
+    origin = origin_with(known_labels(field), field)
+    series = LayerSeries(field.name, raw.quantity, origin, timing, cells.geometry, [cells])
+    if (quality := raw.quality_layer()) is not None:
+        companion = Companion("quality", quality.quantity, [quality], _FLOAT32)
+        series = series._replace(companions=(companion,))
+    return Layer(series, 0)

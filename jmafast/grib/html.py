@@ -5,9 +5,9 @@ from html import escape
 
 from jmafast._util.names import printable
 from jmafast.grib.header import Header
-from jmafast.grib.labels import event, extra_columns, second_level, text_of
+from jmafast.grib.labels import LABEL_COLUMNS, extra_columns, text_of
 
-_HEAD, _TAIL = 20, 5
+_HEAD, _TAIL = 20, 5  # the rows shown from each end of a long file
 _COLUMNS: dict[str, Callable[[Header], object]] = {
     "#": lambda f: f.index,
     "name": lambda f: f.short_name + (" (TEST)" if f.is_test else ""),
@@ -21,12 +21,7 @@ _COLUMNS: dict[str, Callable[[Header], object]] = {
     "shape": lambda f: "{} × {}".format(*f.grid.shape),
 }
 _DETAILS: dict[str, Callable[[Header], object]] = {
-    "second level": second_level,
-    "threshold": event,
-    "variant": lambda f: f.variant,
-    "ranges": lambda f: f.ranges,
-    "reference (UTC)": lambda f: f"{f.reference_time:%Y-%m-%d %H:%M}",
-    "data type": lambda f: f.data_type,
+    **{heading: cell for heading, cell in LABEL_COLUMNS.items() if heading not in _COLUMNS},
     "quantity": lambda f: f"{f.long_name} {f.long_name_ja or ''}",
     "product": lambda f: f.product and f.product.long_name,
     "grid": lambda f: repr(f.grid).removeprefix("<Grid ").removesuffix(">"),

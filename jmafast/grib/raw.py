@@ -17,7 +17,7 @@ from jmafast._model.run_lengths import RunLengths
 from jmafast._sources.signatures import Sliced
 from jmafast._util.arrays import Array, Floats, Indices, allocate, checked_out
 from jmafast._util.limits import exceeded, limits
-from jmafast._util.wording import located
+from jmafast._util.wording import located, warn_of_test
 from jmafast.errors import (
     FormatError,
     JmafastError,
@@ -280,12 +280,7 @@ class RawField(Cells):
 
     def warn_if_test(self, stacklevel: int) -> None:
         if self.record.is_test:
-            warnings.warn(
-                f"{self.where}: this is a test transmission (production status 1), "
-                "not operational data",
-                TestTransmissionWarning,
-                stacklevel + 1,
-            )
+            warn_of_test(self.where, stacklevel + 1)
 
 
 def check_quality(quality: str, name: str) -> None:

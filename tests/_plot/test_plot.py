@@ -13,7 +13,8 @@ import jmafast
 from jmafast import climate, testing
 from jmafast._plot.coast import coastline
 from jmafast._plot.summary import draw_summary
-from jmafast.batch.results import views_of
+from jmafast._plot.pictures import figure_of
+from jmafast.batch.results import layers_of
 from jmafast.climate._results import summary_of
 
 
@@ -121,7 +122,7 @@ def test_panels(hours, tmp_path):
         stack.write(tmp_path / "many.png")
     assert not list(tmp_path.iterdir())
     days = jmafast.aggregate(hours, NAME, period="day")
-    first, second, bar = views_of(days).figure().axes
+    first, second, bar = figure_of(layers_of(days)).axes
     assert shown(second) == pytest.approx(88 * 120 / 3600)
     assert first.images[0].get_clim() == second.images[0].get_clim()
     assert bar.get_ylabel() == "hours"

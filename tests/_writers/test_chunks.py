@@ -89,7 +89,7 @@ def test_a_cluster_writes_one_store_though_a_worker_is_killed(
     hours, tmp_path, dask_client, monkeypatch
 ):
     folder, expected = hours
-    monkeypatch.setattr("jmafast._writers.datasets._SHIPPED_CELLS", 1)  # a task for each field
+    monkeypatch.setattr("jmafast._writers.encoding._SHIPPED_CELLS", 1)  # a task for each field
     before, seen = set(dask_client.run(os.getpid).values()), []
 
     def kill_midway(done, total):

@@ -20,7 +20,10 @@ import jmafast
 from jmafast._geometry.cells import Axis
 from jmafast._geometry.rectilinear import from_axes
 from jmafast._model.views import InMemory
-from jmafast._writers.formats import Band, Views, write
+from jmafast._parallel import Runner
+from jmafast._util.paths import replacing
+from jmafast._writers.bands import Band
+from jmafast._writers.geotiff import write_bands
 
 
 def written(path, count, shape, dtype=np.float32, categorical=False):
@@ -38,7 +41,8 @@ def written(path, count, shape, dtype=np.float32, categorical=False):
         Band(f"<雪> & {k}", "m", {"start": f'"{k % 2}"'}, InMemory(each, grid), categorical)
         for k, each in enumerate(values)
     ]
-    write(Views(bands=lambda: bands, dtype=np.dtype(dtype)), path, False)
+    with Runner() as runner, replacing(path, False) as draft:
+        write_bands(bands, np.dtype(dtype), draft, runner)
     return values
 
 
@@ -103,7 +107,8 @@ def written_with_missing_tiles(path, count, shape, dtype):
     rows, columns = (np.arange(size) / 64 for size in shape)
     grid = from_axes(Axis(40 - rows, -1 / 64), Axis(columns, 1 / 64))
     bands = [Band("snow", "m", {}, InMemory(each, grid), False) for each in values]
-    write(Views(bands=lambda: bands, dtype=np.dtype(dtype)), path, False)
+    with Runner() as runner, replacing(path, False) as draft:
+        write_bands(bands, np.dtype(dtype), draft, runner)
     return values
 
 

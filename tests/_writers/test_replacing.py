@@ -76,7 +76,7 @@ def test_a_file_that_appears_while_a_picture_is_drawn_is_kept(tmp_path):
         return Figure()
 
     with pytest.raises(FileExistsError, match="appeared"):
-        formats.write(formats.Views(figure=figure), output, False)
+        formats.write_figure(figure, output, False)
     assert (output.read_text(), list(tmp_path.iterdir())) == ("theirs", [output])
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import jmafast
 from jmafast._parallel import Runner
-from jmafast._writers import tables
+from jmafast._writers import blocks as tables
 from jmafast._writers.csv import write_csv
 
 pytestmark = pytest.mark.usefixtures("both_schedulings")

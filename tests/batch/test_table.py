@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jmafast
 from jmafast import testing
-from jmafast.batch.results import views_of
+from jmafast._plot.pictures import figure_of
+from jmafast.batch.results import layers_of
 from jmafast.cli import main
 from jmafast.grib.field import raw_of
 
@@ -98,7 +99,7 @@ def test_customary_units(run, tmp_path):
     assert_allclose(
         found["shortwave_radiation"][1:, 0], stored(run, "shortwave_radiation") * 0.0036
     )
-    assert [ax.get_ylabel() for ax in views_of(found).figure().axes] == ["°C", "hPa", "MJ/m²", "mm"]
+    assert [ax.get_ylabel() for ax in figure_of(layers_of(found)).axes] == ["°C", "hPa", "MJ/m²", "mm"]
     found.write(tmp_path / "a.csv")
     assert pandas.read_csv(tmp_path / "a.csv")["pressure_units"].tolist() == ["hPa"] * 4
 

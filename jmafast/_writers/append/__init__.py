@@ -1,1 +1,5 @@
-"""Adding fields to a Zarr store: `layout` places them, `fields` writes and `commit` shows them."""
+"""Adding fields to a Zarr store.
+
+`identity` finds their variables, `layout` places them, `fields` writes them to a draft, and
+`commit` makes the draft visible.
+"""

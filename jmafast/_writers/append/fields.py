@@ -16,9 +16,14 @@ from jmafast._model.views import InMemory
 from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
-from jmafast._writers.append.layout import Layout, Move, Side
-from jmafast._writers.zarr import local, open_array, write_skeleton
-from jmafast.errors import SelectionError, Skipped
+from jmafast._writers.append.layout import Layout, IndexMap
+from jmafast._writers.append.contents import Contents
+from jmafast._writers.append.identity import Matcher
+from jmafast._datasets.build import Options, dataset_of
+from jmafast._model.layers import LayerSet
+from jmafast._parallel import Runner
+from jmafast._writers.zarr import STORE_FORMAT, STORE_FORMAT_KEY, local, open_array, write_skeleton
+from jmafast.errors import SelectionError, Skipped, UnsupportedError
 
 _Outcome = Literal["written", "nothing new", "different"]
 
@@ -28,8 +33,8 @@ class Appended(NamedTuple):
     repeats: list[Skipped]
     #: Fields that were left out because the store has others in their place.
     conflicts: list[Skipped]
-    #: A warning, if the fields cover only some of the store's cells.
-    partial: str | None
+    #: Warnings for the caller.
+    cautions: list[str]
 
 
 class _Slot(NamedTuple):
@@ -46,23 +51,28 @@ class _Slot(NamedTuple):
     clashes: bool = False
 
 
-def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
-    """Store each field of a lazy dataset in its place. The store is made if need be."""
+def append(layers: LayerSet, path: Path, runner: Runner) -> Appended:
+    """Store each layer in its place. The store is made if it does not exist."""
+    dataset = dataset_of(layers, Options(for_file=True, tick=runner.tick))
     _check_years(dataset, path)
     store = Path(os.path.realpath(path))
     with commit.locked(store):
         exists = store.exists() and any(store.iterdir())
-        old = _open(store, path) if exists else Side(dataset.isel(time=slice(0)))
-        layout = Layout(old, Side(dataset), path)
+        old = _open(store, path) if exists else Contents(dataset.isel(time=slice(0)))
+        new = Contents(dataset)
+        matcher = Matcher(old, new, store, path)
+        new.fields = {stored: new.fields[name] for name, stored in matcher.stored_names().items()}
+        layout, doubts = Layout(old, new, path), []
         slots, held = _plan(layout, store)
         skeleton = layout.skeleton(held)
         in_place = exists and layout.keeps_places(skeleton)
         draft = commit.draft_of(store, in_place)
         # Nothing computes the empty values, so their chunks need not be the store's.
         write_skeleton(skeleton, draft, with_values=False)
-        outcomes = _write(layout, slots, draft, threads)
+        outcomes = _write(layout, slots, draft, runner.workers)
         grows = any(len(old.axes[axis]) < len(labels) for axis, labels in layout.axes.items())
         if grows or "written" in outcomes or len(layout.fields) > len(old.fields):
+            doubts = matcher.doubts
             if in_place:
                 commit.extend(store)
             elif exists:
@@ -70,11 +80,12 @@ def append(dataset: xarray.Dataset, path: Path, threads: int) -> Appended:
                 commit.swap(store)
             else:
                 commit.create(store)
-    return _report(layout, slots, outcomes, path)
+    done = _report(layout, slots, outcomes, path)
+    return done._replace(cautions=doubts + done.cautions)
 
 
 def _check_years(dataset: xarray.Dataset, path: Path) -> None:
-    """Times are placed in nanoseconds. Those that do not fit come as seconds, or as cftime's."""
+    """Refuse times that nanoseconds cannot hold. They arrive as seconds or as cftime objects."""
     for name, variable in dataset.variables.items():
         if str(name).startswith(("time", "valid_time")) and variable.dtype != "datetime64[ns]":
             raise SelectionError(
@@ -83,17 +94,21 @@ def _check_years(dataset: xarray.Dataset, path: Path) -> None:
             )
 
 
-def _open(store: Path, path: Path) -> Side:
+def _open(store: Path, path: Path) -> Contents:
     refusal = f"{path} is not a Zarr store as jmafast's convert writes them; append to a new one"
     if not (store / commit.METADATA).is_file():
         raise SelectionError(refusal)
     dataset = xarray.open_zarr(
         local(store), chunks=None, consolidated=True, zarr_format=2, decode_timedelta=True
     )
+    if (number := dataset.attrs.get(STORE_FORMAT_KEY, 1)) > STORE_FORMAT:
+        raise UnsupportedError(
+            f"{path} was written by a later jmafast (format {number}); upgrade to append to it"
+        )
     if "time" not in dataset.indexes:
         raise SelectionError(refusal)
     _check_years(dataset, path)
-    old = Side(dataset)
+    old = Contents(dataset)
     if (
         not old.fields
         or not all((labels[1:] > labels[:-1]).all() for labels in old.axes.values())
@@ -106,15 +121,15 @@ def _open(store: Path, path: Path) -> Side:
 
 
 def _plan(layout: Layout, store: Path) -> tuple[list[_Slot], dict[str, Array]]:
-    """The slots, and for each variable those of their times and steps that have stored fields."""
+    """Return the slots, and for each variable a mask of the new times and steps already stored."""
     slots, held = [], {}
     for name, field in layout.new.fields.items():
         stored = dict(_stored_among_new(layout, name, store))
         lengths = layout.lengths(layout.old, name)
         held[name] = np.zeros(lengths.shape, bool)
-        move = Move(layout, layout.new, name)
+        move = IndexMap(layout, layout.new, name)
         if stored:
-            back = Move(layout, layout.old, name)
+            back = IndexMap(layout, layout.old, name)
             for index in stored.values():
                 held[name][back.moment(index)] = True
         clashes = held[name] & (lengths != layout.lengths(layout.new, name))
@@ -128,14 +143,14 @@ def _plan(layout: Layout, store: Path) -> tuple[list[_Slot], dict[str, Array]]:
 def _stored_among_new(
     layout: Layout, name: str, store: Path
 ) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """The fields stored at the new times and steps: their future index, and their present one.
+    """Yield the future and the present index of each field stored at the new times and steps.
 
     Zarr writes no chunk that is all missing, so a slot without chunks is free.
     """
     old, new = layout.old, layout.new
     if name not in old.fields:
         return
-    field, move = old.fields[name], Move(layout, old, name)
+    field, move = old.fields[name], IndexMap(layout, old, name)
     shared = {
         axis: np.flatnonzero(np.isin(labels, new.axes[axis])).tolist()
         for axis, labels in old.axes.items()
@@ -184,7 +199,7 @@ def _write(layout: Layout, slots: list[_Slot], draft: Path, threads: int) -> lis
 def _link_stored(layout: Layout, store: Path, draft: Path) -> None:
     """Give the draft the stored chunks, without copying them, and any other files of the store."""
     for name in layout.old.fields:
-        move = Move(layout, layout.old, name)
+        move = IndexMap(layout, layout.old, name)
         for chunk in (store / name).glob("[0-9]*"):
             if (parts := chunk.name.split(".")) and all(map(str.isdigit, parts)):
                 *index, row, column = map(int, parts)
@@ -206,7 +221,7 @@ def _report(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], path: 
             lead = f" +{steps[step[0]] / np.timedelta64(1, 'h'):g} h" if steps.any() else ""
             different.append(f"{slot.name} of {str(times[time])[:16]}Z{lead}")
     repeats = [f"{path} had {len(had)} of the times already"] if had else []
-    conflicts, partial = [], None
+    conflicts, cautions = [], []
     if different:
         conflicts.append(
             f"{path} keeps its own {first_few(list(dict.fromkeys(different)))}, unlike the new; "
@@ -215,9 +230,9 @@ def _report(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], path: 
         )
     if layout.part and "written" in outcomes:
         shares = (f"{len(at)} of {layout.sizes[axis]} {axis}s" for axis, at in layout.part.items())
-        partial = (
+        cautions.append(
             f"the new fields cover only part of the cells of {path} "
             f"({' and '.join(sorted(shares))}); the rest are stored as missing"
         )
     skipped = [[Skipped(str(path), each) for each in reasons] for reasons in (repeats, conflicts)]
-    return Appended(skipped[0], skipped[1], partial)
+    return Appended(skipped[0], skipped[1], cautions)

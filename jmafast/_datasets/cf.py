@@ -12,9 +12,12 @@ from jmafast._util.arrays import Array
 
 Attributes = dict[str, Any]
 
-#: One for all times, or xarray would write a coordinate and its bounds in different units.
+#: All times share this encoding. xarray would otherwise give a coordinate and its bounds
+#: different units.
 TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "int64"}
 CONVENTIONS = "CF-1.11"
+#: The title of a dataset whose fields belong to no known product.
+UNTITLED = "GRIB2 fields"
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 # JGD2000, on which the mesh lies, is WGS 84 to within centimetres; and the latitudes on JMA's
@@ -32,7 +35,7 @@ GRID_MAPPING = {
 }
 #: The name of the grid mapping of a projected or rotated grid. `crs` is that of plain degrees.
 PROJECTION = "projection"
-#: CF's cell method for each of our statistics and reductions.
+#: CF's cell method for each statistic that a field's header can state.
 METHODS = {
     "accumulation": "sum",
     "average": "mean",
@@ -40,10 +43,6 @@ METHODS = {
     "minimum": "minimum",
     "standard_deviation": "standard_deviation",
     "root_mean_square": "root_mean_square",
-    "sum": "sum",
-    "mean": "mean",
-    "max": "maximum",
-    "min": "minimum",
 }
 
 
@@ -62,9 +61,9 @@ def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
 
 
 def for_xarray(times: Array) -> Array:
-    """Times or steps in nanoseconds, xarray's usual unit; or in seconds if they would overflow.
+    """Return times or steps in nanoseconds, xarray's usual unit, or in seconds if they overflow.
 
-    Nanoseconds reach from 1678 to 2262, and NumPy wraps round beyond that without a word.
+    Nanoseconds reach from 1678 to 2262, and NumPy silently wraps round beyond that.
     """
     seconds = times.astype(f"{times.dtype.kind}8[s]")
     known = seconds[~np.isnat(seconds)].view(np.int64)
@@ -83,7 +82,7 @@ def encode_times(variables: Iterable[Any]) -> None:
 
 
 def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
-    """The dimensions of a field on this grid, and its coordinates in xarray's tuple form."""
+    """Return the dimensions of a field on this grid, and its coordinates in xarray's tuple form."""
     if not grid.has_coordinates:
         return ("y", "x"), _auxiliary_coordinates(grid) if grid.has_latlons else {}
     rows, columns = (axis.centres.copy() for axis in grid.axes())
@@ -95,7 +94,10 @@ def grid_coordinates(grid: Geometry) -> tuple[tuple[str, str], dict[str, Any]]:
 
 
 def _auxiliary_coordinates(grid: Geometry) -> dict[str, Any]:
-    """None is named `y` or `x`, so that `sel` along those goes by position, with pyproj or not."""
+    """Return the places of the cells of a grid whose rows do not follow parallels.
+
+    No coordinate is named `y` or `x`, so `sel` on those dimensions always goes by position.
+    """
     from jmafast._geometry.projected import Projected
 
     lat, lon = grid.latlons()
@@ -109,7 +111,7 @@ def _auxiliary_coordinates(grid: Geometry) -> dict[str, Any]:
     mapping = {key: list(v) if isinstance(v, tuple) else v for key, v in projection.mapping}
     mapping |= {"long_name": "map projection", "crs_wkt": grid.crs().to_wkt()}
     found[PROJECTION] = (), np.int32(0), mapping
-    if not grid.scanning_mode & ALTERNATE:  # or else a column has two places
+    if not grid.scanning_mode & ALTERNATE:  # with alternating rows, a column has no single x
         names, units = ("projection_y_coordinate", "projection_x_coordinate"), "m"
         if projection.is_rotated:
             names, units = ("grid_latitude", "grid_longitude"), "degrees"

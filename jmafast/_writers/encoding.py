@@ -14,18 +14,18 @@ from jmafast._model.views import InMemory
 from jmafast._parallel import Runner
 from jmafast._util.extras import require
 from jmafast._version import __version__
-from jmafast._writers.cf import TIME_ENCODING
+from jmafast._datasets.build import CELLS
+from jmafast._datasets.cf import TIME_ENCODING
 
 if TYPE_CHECKING:
     import xarray
 
-#: The key in a variable's encoding of an array of its `Cells`, with None where it has none.
-LAYERS = "layers"
 _TASK_CELLS, _SHIPPED_CELLS = 2**21, 2**25
 _TILE = 512  # so that a window or a point need not decompress a whole layer
 
 
 def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xarray.Dataset:
+    """Return a copy with the encodings and the extra attributes that a file needs."""
     history = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by jmafast {__version__}"
     dataset = dataset.copy().assign_attrs(history=history)
     bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
@@ -67,7 +67,7 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
     return dataset.reset_coords([name for name in (*bounds, *mappings) if name in dataset.coords])
 
 
-class Placed(NamedTuple):
+class PlacedLayer(NamedTuple):
     """A layer of a variable, with its index on the dimensions before the grid's."""
 
     name: str
@@ -75,8 +75,8 @@ class Placed(NamedTuple):
     cells: Cells
 
 
-def emptied(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
-    """The dataset with placeholders for its variables on grids, and their names.
+def with_placeholders(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
+    """Return the dataset with placeholders for its variables on grids, and their names.
 
     xarray then writes all that describes them, and leaves their chunks to us.
     """
@@ -91,32 +91,27 @@ def emptied(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str]]:
     return skeleton, names
 
 
-def layers_in(dataset: xarray.Dataset, names: Sequence[str]) -> Iterator[Placed]:
-    """A variable's layers are its encoding's `LAYERS`, or else its values, a time after another."""
-    lazy = [name for name in names if LAYERS in dataset.variables[name].encoding]
-    for name in lazy:
-        for at, cells in np.ndenumerate(dataset.variables[name].encoding[LAYERS]):
-            if cells is not None:
-                yield Placed(name, at, cells)
-    others = [
-        (at, name)
+def layers_in(dataset: xarray.Dataset, names: Sequence[str]) -> Iterator[PlacedLayer]:
+    """Return the layers of these variables. Those of one time come together, if time is their only axis."""
+    layers = [
+        PlacedLayer(name, at, cells)
         for name in names
-        if name not in lazy
-        for at in np.ndindex(dataset[name].shape[:-2])
+        for at, cells in np.ndenumerate(dataset.variables[name].encoding[CELLS])
+        if cells is not None
     ]
-    for at, name in sorted(others):
-        values = dataset.variables[name][at].values
-        yield Placed(name, at, InMemory(values, Geometry("", values.shape)))
+    if all(dataset.variables[name].ndim == 3 for name in names):
+        layers.sort(key=lambda layer: layer.at)  # so that a lazy period is computed once
+    return (layer._replace(cells=layer.cells.computed()) for layer in layers)
 
 
 def has_runs(variable: Any) -> bool:
-    layers = variable.encoding.get(LAYERS, np.array(()))
+    layers = variable.encoding.get(CELLS, np.array(()))
     first = next((cells for cells in layers.flat if cells is not None), None)
     return first is not None and bool(first.has_runs)
 
 
-def in_batches(layers: Iterator[Placed], runner: Runner) -> Iterator[list[Placed]]:
-    """Enough cells for a task to be worth its overhead, which is greater on an executor."""
+def in_batches(layers: Iterator[PlacedLayer], runner: Runner) -> Iterator[list[PlacedLayer]]:
+    """Group layers into tasks that are worth their overhead, which is greater on an executor."""
     batch, cells, enough = [], 0, _SHIPPED_CELLS if runner.executor else _TASK_CELLS
     for layer in layers:
         batch.append(layer)

@@ -1,0 +1,57 @@
+"""The one way from labelled layers to a picture. It chooses among maps, lines and panels."""
+
+from typing import Any
+
+from jmafast._model.layers import Layer, LayerSeries, LayerSet, OverAreas
+from jmafast._plot.style import Style
+from jmafast.errors import SelectionError
+
+_MOST_MAPS = 12
+
+
+def figure_of(layers: LayerSet, on_screen: bool = False) -> Any:
+    """Return a matplotlib Figure of all the layers. Only `on_screen` imports pyplot."""
+    first = layers.series[0]
+    if layers.has_separate_times:
+        from jmafast._plot.series import draw_panels
+
+        return draw_panels(layers.series, on_screen)
+    if not layers.is_on_grids:
+        return draw(first, None, None, Style(), on_screen).figure
+    from jmafast._plot.maps import draw_maps
+
+    maps = list(layers.layers())
+    if layers.layout == "day":  # a year is shown by the first day of each month
+        times = first.timing.starts
+        maps = [maps[k] for k in (times == times.astype("datetime64[M]")).nonzero()[0]]
+    if len(maps) > _MOST_MAPS:
+        raise SelectionError(
+            f"a picture holds at most {_MOST_MAPS} maps, and this result has {len(maps)} times; "
+            "choose a longer period, a start and an end, or another format such as .nc"
+        )
+    return draw_maps(maps, Style(), None, on_screen)[0].figure
+
+
+def draw(series: LayerSeries, index: int | None, ax: Any, style: Style, on_screen: bool) -> Any:
+    """Draw one series, and return the Axes.
+
+    With an index, that time is drawn as a map. Without one, points are drawn as lines against time,
+    and so are areas that have more than one time.
+    """
+    count, is_of_areas = len(series.times), isinstance(series.place, OverAreas)
+    if index is None and not (is_of_areas and count == 1):
+        from jmafast._plot.series import draw_lines
+
+        if any(option is not None for option in style._replace(title=None)):
+            raise ValueError("bbox, cmap, vmin and vmax are for a map; give the time's index")
+        return draw_lines(series, ax, style.title, on_screen)
+    if not -count <= (index := index or 0) < count:
+        raise SelectionError(f"there is no index {index} among {count} times")
+    layer = Layer(series, index % count)
+    if is_of_areas:
+        from jmafast._plot.areas import draw_areas
+
+        return draw_areas(layer, style, ax, on_screen)
+    from jmafast._plot.maps import draw_maps
+
+    return draw_maps([layer], style, ax, on_screen)[0]

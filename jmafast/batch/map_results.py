@@ -1,0 +1,139 @@
+"""The results of `stack` and `aggregate`: a map for each time or period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import timedelta, tzinfo
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jmafast._geometry.cells import BBox
+from jmafast._model.layers import Companion, LayerSeries
+from jmafast._model.quantity import Quantity
+from jmafast._plot.pictures import draw
+from jmafast._plot.style import Style
+from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
+from jmafast._util.arrays import Times
+from jmafast._util.public import public
+from jmafast._util.times import local_times
+from jmafast.batch.results import AlongTime, reduced_by
+from jmafast.errors import Skipped
+from jmafast.grib.grids.grid import Grid, geometry_of
+
+
+_COUNT = Quantity("count", "number of valid values", None, "1")
+_ENDED = Quantity("ended", "end of the window", None)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Maps(AlongTime):
+    grid: Grid
+
+    def plot(
+        self,
+        index: int = 0,
+        ax: Axes | None = None,
+        *,
+        bbox: BBox | None = None,
+        cmap: str | Colormap | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        title: str | None = None,
+    ) -> Axes:
+        """Draw the map of one time or period, as `Field.plot` does."""
+        axes: Axes = draw(self._series(), index, ax, Style(bbox, cmap, vmin, vmax, title), True)
+        return axes
+
+    def _series(self) -> LayerSeries:
+        return self._series_at(geometry_of(self.grid))
+
+
+@public()
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stack(_Maps):
+    """The fields of one series, from `jmafast.stack`.
+
+    Attributes
+    ----------
+    values : ndarray
+        (time, row, column).
+    grid : Grid
+        Where the cells lie.
+    times : ndarray of datetime64[s]
+        The valid times, in UTC, ascending.
+    bounds : ndarray of datetime64[s]
+        (time, 2): the start and end of each interval.
+    missing : ndarray of datetime64[s]
+        The valid times at which the series' time step expects a field and there was none.
+    skipped : tuple of Skipped
+        What was left out, and why.
+    """
+
+
+@public()
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Aggregate(_Maps):
+    """A reduction for each period, from `jmafast.aggregate`.
+
+    Attributes
+    ----------
+    values, count : ndarray
+        (period, row, column): the result as float64, and how many valid values each cell had.
+        With a window, `count` is that of the extreme window, and 0 where none counted.
+    how, window
+        As they were given; the window is a timedelta or None.
+    ended : ndarray of datetime64[s], or None
+        With a window, (period, row, column): when the extreme total ended, in UTC. Of equal totals
+        it is the earliest, and it is NaT where the value is NaN.
+    times : ndarray of datetime64[s]
+        The starts of the periods, in UTC.
+    zone : tzinfo or None
+        The zone of the periods. It is None in a pickle from a release that did not record it.
+    grid, bounds, missing, skipped
+        As in `Stack`.
+    """
+
+    count: NDArray[np.int32]
+    how: str
+    # Pickles from before these were added take the defaults.
+    window: timedelta | None = None
+    ended: Times | None = None
+    zone: tzinfo | None = None
+
+    @property
+    def local_times(self) -> Times | None:
+        """The starts of the periods as naive times in `zone`. Datasets call them `local_time`."""
+        return None if self.zone is None else local_times(self.times, self.zone)
+
+    def _series(self) -> LayerSeries:
+        series = super()._series()
+        companions = [Companion("count", _COUNT, self.count, self.count.dtype)]
+        if self.ended is not None:
+            companions.append(Companion("ended", _ENDED, self.ended, self.ended.dtype))
+        return series._replace(
+            timing=series.timing._replace(zone=self.zone),
+            companions=tuple(companions),
+            over_time=reduced_by(self.how, window=self.window),
+        )
+
+    def _restore(self, members: dict[str, Any]) -> None:
+        # In formats 1 and 2, `_statistic` repeats `how`, and says nothing about the fields.
+        super()._restore(members | {"_statistic": None})
+
+
+@public()
+class Aggregated(NamedTuple):
+    """What `jmafast.aggregate` wrote to its `output`.
+
+    Attributes
+    ----------
+    times, bounds, missing, skipped
+        As in `Aggregate`.
+    """
+
+    times: Times
+    bounds: Times
+    missing: Times
+    skipped: tuple[Skipped, ...]

@@ -1,0 +1,60 @@
+"""`Series`: what `extract` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jmafast._model.layers import AtPoints, Companion, LayerSeries
+from jmafast._plot.pictures import draw
+from jmafast._plot.style import Style
+from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
+from jmafast._util.public import public
+from jmafast.batch.results import AlongTime
+from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
+
+
+
+@public()
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Series(AlongTime):
+    """A series at points, from `jmafast.extract`.
+
+    Attributes
+    ----------
+    values : ndarray
+        (time, point), as float64.
+    names, latitudes, longitudes
+        The points.
+    quality : ndarray or None
+        With `with_quality=True`, the sunshine quality number of each value's cell; 0 outside.
+    times, bounds, missing, skipped
+        As in `Stack`.
+    """
+
+    latitudes: NDArray[np.float64]
+    longitudes: NDArray[np.float64]
+    names: tuple[str, ...]
+    quality: NDArray[np.uint8] | None
+
+    @property
+    def quality_classes(self) -> NDArray[np.str_] | None:
+        """`quality` as "normal", "slightly_suspect" and so on; "" outside the area."""
+        codes = LOCAL[SUNSHINE_QUALITY].codes or {}
+        names = np.array([codes.get(number, "") for number in range(256)])
+        return None if self.quality is None else names[self.quality]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a line for each point, against JST."""
+        axes: Axes = draw(self._series(), None, ax, Style(), on_screen=True)
+        return axes
+
+    def _series(self) -> LayerSeries:
+        series = self._series_at(AtPoints(self.names, self.latitudes, self.longitudes))
+        if self.quality is None:
+            return series
+        quality = Companion("quality", LOCAL[SUNSHINE_QUALITY], self.quality, self.quality.dtype)
+        return series._replace(companions=(quality,))
