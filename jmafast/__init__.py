@@ -73,10 +73,10 @@ if TYPE_CHECKING:
     from jmafast.batch.aggregate import aggregate
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
-    from jmafast.batch.mosaic import Mosaic, mosaic
-    from jmafast.batch.map_results import Aggregate, Aggregated, Stack
-    from jmafast.batch.point_series import Series
     from jmafast.batch.frames import Frame, Stream
+    from jmafast.batch.map_results import Aggregate, Aggregated, Stack
+    from jmafast.batch.mosaic import Mosaic, mosaic
+    from jmafast.batch.point_series import Series
     from jmafast.batch.stack import stack, stream
     from jmafast.batch.table import table
     from jmafast.batch.table_result import Table

@@ -1,31 +1,24 @@
 """`convert`: GRIB2 files to one file of another format, a field at a time."""
 
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from datetime import tzinfo
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.advice import labels_of, telling
-from jmafast._index.grouping import grouped
 from jmafast._index.index import Index
-from jmafast._index.key import Entry, geometries_of, keys_of
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
-from jmafast._index.selection import Selection
 from jmafast._index.series import all_pictures
-from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._labelling import layers_of_fields
-from jmafast._model.layers import LayerSet
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._model.views import cropped, on_map
+from jmafast._model.layers import LayerSet
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
@@ -35,11 +28,9 @@ from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast._util.times import Steps, Time, as_zone, length_text
-from jmafast._util.wording import first_few
-from jmafast._writers.columns import constant, rows_in
+from jmafast._util.times import Steps, Time, as_zone
 from jmafast._writers.formats import format_of, write
-from jmafast.errors import JmafastWarning, SelectionError, Skipped
+from jmafast.errors import JmafastWarning, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 

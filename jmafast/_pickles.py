@@ -15,7 +15,7 @@ from typing import Any
 from jmafast._util.public import PICKLE_FORMAT, Stored
 from jmafast.errors import UnsupportedError
 
-#: Each module that they can name, and where its classes are now.
+#: For each module that such a pickle can name, the module that now has its classes.
 _MOVED = {
     "jmafast._limits": "jmafast._util.limits",
     "jmafast._points": "jmafast",
@@ -39,7 +39,7 @@ _MOVED = {
 }
 
 
-def _made(version: int, kind: str, members: dict[str, Any], module: str = "jmafast") -> Any:
+def _restored(version: int, kind: str, members: dict[str, Any], module: str = "jmafast") -> Any:
     if version != 1:
         raise UnsupportedError(f"this {kind} was pickled by a later jmafast (format {version})")
     made = object.__new__(getattr(import_module(module), kind))
@@ -49,18 +49,18 @@ def _made(version: int, kind: str, members: dict[str, Any], module: str = "jmafa
 
 def _field(version: int, source: str, octets: bytes, record: Any, first: int, quality: Any) -> Any:
     members = {"source": source, "octets": octets, "first": first, "records": (record, quality)}
-    return _made(version, "Field", members)
+    return _restored(version, "Field", members)
 
 
 def _result(version: int, kind: type, members: dict[str, Any]) -> Any:
-    return _made(version, kind.__name__, members)
+    return _restored(version, kind.__name__, members)
 
 
 def _weather(version: int, members: dict[str, Any]) -> Any:
-    return _made(version, "Weather", members, "jmafast.climate")
+    return _restored(version, "Weather", members, "jmafast.climate")
 
 
-#: What `_restore` was in each module.
+#: For each old module, the function that its pickles name as `_restore`.
 _RESTORERS: dict[str, Callable[..., Any]] = {
     "jmafast.grib._field": _field,
     "jmafast.batch._results": _result,
@@ -73,7 +73,7 @@ def _old_grid() -> type:
     from jmafast import Grid
 
     class OldGrid(Grid):
-        """Its state is its slots. Once they are read, it is a `Grid`."""
+        """Reads the slots that format 1 stored, and then turns itself into a `Grid`."""
 
         __slots__ = ()
 

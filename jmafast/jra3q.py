@@ -17,22 +17,20 @@ from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._model.quantity import Quantity
+from jmafast._model.labelled import Described
+from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._parallel import Progress, Workers
+from jmafast._plot.pictures import draw
+from jmafast._plot.style import Style
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import PeriodFields, period_around
 from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.units import Units
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
-from jmafast._util.extras import require
+from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
-from jmafast._model.labelled import Described
-from jmafast._model.layers import LayerSeries, LayerSet, Timing
-from jmafast._plot.pictures import draw
-from jmafast._plot.style import Style
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
 from jmafast.batch.results import OneSeries, origin_of_plan, reduced_by
@@ -40,7 +38,6 @@ from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
-
 
 __all__ = ["Normals", "daily_normals", "saturation_pressure", "smooth_daily", "terrain_height"]
 
@@ -274,7 +271,7 @@ def daily_normals(
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
             skipped=plan.index.skipped,
             _quantity=plan.entries[0].quantity,
-            _origin=origin_of_plan(plan, geometry),
+            _origin=origin_of_plan(plan, reduction.whole_grid),
         )
         return normals, failures
 
@@ -287,7 +284,7 @@ def _date(entry: Entry) -> date:
 
 
 def _whole_days(plan: Plan) -> Plan:
-    """With whole days only, the mean of all values is the mean of the daily means."""
+    """Keep only whole days, so that the mean of all values is the mean of the daily means."""
     days: dict[date, list[Entry]] = defaultdict(list)
     for entry in plan.entries:
         day = _date(entry)

@@ -70,7 +70,14 @@ def processes():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         pytest.skip("needs fork")
     libraries = ["pytest", "rasterio", "dask.array", "distributed", "zarr", "pvlib"]
-    ours = ["cli", "testing", "climate", "_convert", "_writers.append.fields", "_datasets.by_reference_time"]
+    ours = [
+        "cli",
+        "testing",
+        "climate",
+        "_convert",
+        "_writers.append.fields",
+        "_datasets.by_reference_time",
+    ]
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([*libraries, *(f"jmafast.{name}" for name in ours)])
     return context

@@ -58,6 +58,8 @@ def field(
     background=2,
     centre=34,
     precision=2**-6,
+    shape=SHAPE,
+    spacing=0.5,
 ):
     """Return a message that holds one field.
 
@@ -101,9 +103,9 @@ def field(
     return _sections.message(
         discipline,
         _sections.section1(run, centre=centre, significance=kind, data_type=kind),
-        _sections.section3(*SHAPE, first=FIRST, step=(0.5, 0.5), earth=_sections.SPHERE),
+        _sections.section3(*shape, first=FIRST, step=(spacing, spacing), earth=_sections.SPHERE),
         section(4, product[5:], own, interval),
-        _data(np.broadcast_to(np.asarray(values, float), SHAPE), precision),
+        _data(np.broadcast_to(np.asarray(values, float), shape), precision),
     )
 
 

@@ -4,7 +4,6 @@ The coordinates have cfgrib's names. No field is left out.
 """
 
 from collections import Counter
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -92,7 +91,7 @@ class _Builder:
         return starts
 
     def _time_coordinate(self, owner: str, variable: SlottedVariable) -> str:
-        """Name a variable's valid times. Each length of interval needs a coordinate for its bounds."""
+        """Name a variable's valid times. Each length of interval has its own, with bounds."""
         starts = self._starts(variable)
         if not self._options.bounds or (starts == self._valid).all():
             return "valid_time"

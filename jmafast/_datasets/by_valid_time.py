@@ -93,7 +93,9 @@ class _Axes:
             np.concatenate([seconds_of(series.times) for own in variables for series in own])
         )
         self.coordinates: dict[str, Any] = {}
-        self._add_time("time", _Times(("time",), self._time), coordinates.VALID_TIME | {"axis": "T"})
+        self._add_time(
+            "time", _Times(("time",), self._time), coordinates.VALID_TIME | {"axis": "T"}
+        )
         self.grids = coordinates.GridCoordinates(self.coordinates)
         self._names: dict[Hashable, str] = {}
         # The largest set of members or levels gets the name without a number.

@@ -56,7 +56,7 @@ def lazy_variable(
     dtype: np.dtype[Any],
     options: Options,
 ) -> xarray.Variable:
-    """Return layers on one grid as a variable without attributes. `places` is as in `LazyLayers`."""
+    """Return layers on one grid as a bare variable. `places` is as in `LazyLayers`."""
     array = LazyLayers(series, places, dtype, options.tick)
     chunks = (*[1] * places.ndim, *array.shape[-2:])
     encoding: dict[str, Any] = {"preferred_chunks": dict(zip(dimensions, chunks, strict=True))}

@@ -37,7 +37,7 @@ def duration_label(starts: Indices, ends: Indices, references: Indices) -> str:
 
 def recorded(labels: Labels, without: Iterable[str] = ()) -> dict[str, Any]:
     """Return the labels as the attributes of a variable or the tags of a band."""
-    left_out, found = set(without), {}
+    left_out, found = set(without), dict[str, Any]()
     for name, attribute in ATTRIBUTES.items():
         if name not in left_out:
             found |= attribute.columns(labels[name])

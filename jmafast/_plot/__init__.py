@@ -1,1 +1,1 @@
-"""Pictures, a module each. They know layers, not GRIB."""
+"""Pictures of labelled layers. `pictures` chooses the kind, and nothing here knows GRIB."""

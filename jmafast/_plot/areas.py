@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from jmafast._geometry.cells import checked_bbox
+from jmafast._model.layers import Layer, OverAreas
+from jmafast._plot.colours import add_keys, colouring
 from jmafast._plot.figures import library, literal
 from jmafast._plot.maps import frame_degrees, panels
-from jmafast._plot.colours import add_keys, colouring
-from jmafast._plot.style import Style
-from jmafast._model.layers import Layer, OverAreas
 from jmafast._plot.scales import NO_DATA
+from jmafast._plot.style import Style
 from jmafast._plot.subjects import add_caption, subject_of_layer, when_text
-from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.names import short_label
 

@@ -18,13 +18,13 @@ def library(module: str) -> Any:
 
 
 def new_figure(size: tuple[float, float], on_screen: bool) -> Any:
-    """Only a figure for the screen is made through pyplot, which keeps it until it is closed."""
+    """Return a figure. pyplot keeps its figures until closed, so it is used only `on_screen`."""
     make = library("pyplot").figure if on_screen else library("figure").Figure
     return make(figsize=size, layout="constrained")
 
 
 def literal(text: Any) -> None:
-    """Makes a matplotlib Text show a user's words as they are, in a font that has them."""
+    """Make a matplotlib Text show a user's words as they are, in a font that has them."""
     text.set(text=printable(text.get_text()), parse_math=False, usetex=False)
     if all(character < "\u2e80" for character in text.get_text()):
         return
@@ -45,6 +45,6 @@ def interval_text(start: datetime | np.datetime64, end: datetime | np.datetime64
 
 
 def degrees_text(value: float, sides: str) -> str:
-    """`sides` is "NS" or "EW"."""
+    """Return a text such as "35°N". `sides` is "NS" or "EW"."""
     value = round(180 - (180 - value) % 360, 6)
     return f"{abs(value):.7g}°{sides[int(value < 0)] if value % 180 else ''}"

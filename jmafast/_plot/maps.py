@@ -2,25 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jmafast._geometry.cells import ALTERNATE, NORTHWARDS, BBox, Geometry, Window
 from jmafast._geometry.projected import Projected
+from jmafast._model.cells import Cells, read_outer
 from jmafast._model.layers import Layer, cells_at
 from jmafast._model.views import as_picture
 from jmafast._plot.coast import coastline, draw_coast
+from jmafast._plot.colours import add_keys, colouring
 from jmafast._plot.figures import degrees_text, library, literal, new_figure
 from jmafast._plot.planes import frame_plane
-from jmafast._plot.scales import CLASSES, DOUBTFUL, NO_DATA, NUMBERED, Scale
-from jmafast._plot.subjects import Subject, add_caption, subject_of_layer, when_text
+from jmafast._plot.scales import DOUBTFUL, NO_DATA
 from jmafast._plot.style import Style
-from jmafast._model.cells import Cells, read_outer
-from jmafast._plot.colours import add_keys, colouring
+from jmafast._plot.subjects import add_caption, subject_of_layer, when_text
 from jmafast._util.arrays import Array, Indices, allocate
-from jmafast._util.extras import require
-from jmafast.errors import SelectionError, UnsupportedError
+from jmafast.errors import UnsupportedError
 
 # The most cells along a side that are searched for data, and drawn.
 # The search for data sees every cell of the 1 km grid.

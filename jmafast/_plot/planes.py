@@ -14,7 +14,7 @@ _SAMPLES = 400
 
 
 def frame_plane(ax: Any, grid: Projected, extent: Sequence[float], is_full: bool) -> None:
-    """`grid` is upright, and `extent` is in its columns and rows."""
+    """Draw the coast and the graticule. `grid` is upright, and `extent` is in its columns and rows."""
     (left, right), (low, high) = sorted(extent[:2]), sorted(extent[2:])
     lat, lon = grid.from_steps(np.linspace(low, high, 101)[:, None], np.linspace(left, right, 101))
     middle = lon[50, 50]
@@ -25,7 +25,7 @@ def frame_plane(ax: Any, grid: Projected, extent: Sequence[float], is_full: bool
 
     def line(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         j, i = grid.to_steps(lat, lon)
-        with np.errstate(invalid="ignore"):  # the projection's cut is no line
+        with np.errstate(invalid="ignore"):  # break a line at the projection's cut
             jumps = ~(np.hypot(np.diff(j), np.diff(i)) < max(right - left, high - low) / 2)
         cuts = np.flatnonzero(jumps) + 1
         j, i = (np.where(np.isfinite(each), each, np.nan) for each in (j, i))

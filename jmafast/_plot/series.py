@@ -1,15 +1,13 @@
 """Drawing series against time in JST."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from jmafast._model.quantity import Quantity
+from jmafast._model.layers import AtPoints, LayerSeries, OverAreas
 from jmafast._plot.figures import interval_text, library, literal, new_figure
 from jmafast._plot.subjects import Subject, add_caption, subject_of
-from jmafast._model.layers import AtPoints, LayerSeries, OverAreas
-from jmafast._util.arrays import Array, Times
 from jmafast._util.names import short_label
 from jmafast._util.times import JST
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from jmafast._model.labels import title_and_caption
 from jmafast._model.layers import Layer, LayerSeries
 from jmafast._model.quantity import Quantity
-from jmafast._plot.figures import interval_text, literal
+from jmafast._plot.figures import interval_text, library
 from jmafast._plot.scales import Scale, scale_for
 from jmafast._util.times import from_seconds
 
@@ -59,7 +59,9 @@ def when_text(layer: Layer) -> str:
 
 def add_caption(ax: Any, caption: str) -> None:
     """Write the caption in small letters under the axis and its label."""
-    place = {"xy": (0, 0), "xycoords": ("axes fraction", ax.xaxis.label), "va": "top"}
-    offset = {"xytext": (0, -2), "textcoords": "offset points"}
+    boxes = library("offsetbox")
+    text = boxes.TextArea(caption, textprops={"fontsize": 7, "color": "0.4", "gid": "caption"})
+    below_label = {"xy": (0, 0), "xycoords": ("axes fraction", ax.xaxis.label)}
+    look = {"box_alignment": (0, 1.3), "frameon": False, "pad": 0, "annotation_clip": False}
     if caption:
-        literal(ax.annotate(caption, **place, **offset, fontsize=7, color="0.4", gid="caption"))
+        ax.add_artist(boxes.AnnotationBbox(text, **below_label, **look))

@@ -49,7 +49,7 @@ def draw_summary(data: Summary, on_screen: bool = False, title: str | None = Non
     month = day_month[day]
 
     def monthly(values: Floats, reduce: Callable[[Floats], Any] = np.mean) -> Floats:
-        """Of hourly or daily values. NaN for a month that has none."""
+        """Reduce hourly or daily values by month. A month without values is NaN."""
         months = month if len(values) == len(month) else day_month
         groups = (values[(months == k) & np.isfinite(values)] for k in _X)
         return np.array([reduce(group) if group.size else np.nan for group in groups])

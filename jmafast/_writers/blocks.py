@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from datetime import UTC, tzinfo
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,7 @@ from jmafast._geometry.cells import Geometry
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.run_lengths import Stretches
 from jmafast._util.arrays import Array, Times
-from jmafast._util.extras import require
-from jmafast._writers.columns import Block, MeshCodes, Spans, constant, expanded, rows_in
-
+from jmafast._writers.columns import Block, CompactColumn, MeshCodes, constant, expanded, rows_in
 
 _ROWS = 2**17
 # Rows and columns to a degree, for each level of JIS X 0410.
@@ -33,8 +30,10 @@ def point_blocks(
         part = slice(top, top + step)
         order = np.arange(len(times[part]), dtype=np.int64)
         firsts, lengths = np.zeros_like(order), np.full_like(order, count)
-        block: Block = {"time": Spans(times[part], order, lengths)}
-        block |= {key: Spans(each, firsts, lengths, advances=True) for key, each in points.items()}
+        block: Block = {"time": CompactColumn(times[part], order, lengths)}
+        block |= {
+            key: CompactColumn(each, firsts, lengths, advances=True) for key, each in points.items()
+        }
         yield block | {key: each[part].ravel() for key, each in columns.items()}
 
 
@@ -45,7 +44,7 @@ def cell_blocks(
     layers: Mapping[str, Array],
     with_mesh: bool = True,
 ) -> Iterator[Block]:
-    """Yield a row for each valid cell, with its mesh code if the cells are those of the JIS mesh."""
+    """Yield a row for each valid cell, with its mesh code if the grid is the JIS mesh."""
     edges = np.flatnonzero(np.diff(valid, axis=1, prepend=False, append=False))
     rows, columns = np.divmod(edges[::2], grid.shape[1] + 1)
     stretches = Stretches(rows, columns, edges[1::2] - edges[::2])
@@ -68,7 +67,7 @@ def layer_blocks(
         table = runs.table.astype(dtype)
     stretches, levels = runs.valid_stretches()
     for block, part, _ in _blocks_without_values(cells.geometry, stretches, constants, with_mesh):
-        yield block | {name: Spans(table, levels[part], stretches.lengths[part])}
+        yield block | {name: CompactColumn(table, levels[part], stretches.lengths[part])}
 
 
 def _blocks_without_values(
@@ -101,11 +100,11 @@ def _coordinates(grid: Geometry, with_mesh: bool) -> Callable[[Stretches], Block
         codes = of_rows, mesh.encode(down[0], across, level) - of_rows[0]
 
     def columns(cells: Stretches) -> Block:
-        def spread(by_row: Array, by_column: Array) -> tuple[Spans, Spans]:
+        def spread(by_row: Array, by_column: Array) -> tuple[CompactColumn, CompactColumn]:
             top, bottom = (cells.rows[0], cells.rows[-1] + 1) if len(cells.rows) else (0, 0)
             return (
-                Spans(by_row[top:bottom], cells.rows - top, cells.lengths),
-                Spans(by_column, cells.columns, cells.lengths, advances=True),
+                CompactColumn(by_row[top:bottom], cells.rows - top, cells.lengths),
+                CompactColumn(by_column, cells.columns, cells.lengths, advances=True),
             )
 
         block: Block = dict(zip(names, spread(down, across), strict=True))
@@ -148,6 +147,6 @@ def with_starts(
     """Add a column for each of `starts`, which are in step with the ascending valid `times`."""
     for block in blocks:
         own = block["time"]
-        assert isinstance(own, Spans)
+        assert isinstance(own, CompactColumn)
         places = times.searchsorted(own.values)
         yield block | {name: replace(own, values=each[places]) for name, each in starts.items()}

@@ -1,4 +1,4 @@
-"""A layer chunk by chunk. Where it has runs, they tell which chunks need not be expanded."""
+"""Cuts a layer into chunks. Its runs, if it has any, show which chunks need not be expanded."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -21,20 +21,24 @@ _buffers = threading.local()
 class Chunk(NamedTuple):
     row: int
     column: int
-    #: Of the whole chunk's shape, with the padding beyond the layer's edges missing (or 0 for
-    #: integers), in a buffer that the next chunk reuses. A scalar if all its cells are the same.
+    #: A buffer of the full chunk shape, which the next chunk reuses, or a scalar if all cells are
+    #: equal. Cells beyond the layer's edges are NaN, or 0 for integers.
     values: Array
 
 
 def chunks_of(cells: Cells, shape: tuple[int, int], dtype: np.dtype[Any]) -> Iterator[Chunk]:
-    """Row after row, numbered in chunks."""
+    """Yield the chunks row after row. Their rows and columns count chunks, not cells."""
     if getattr(_buffers, "kind", None) != (shape, dtype):
         _buffers.kind, _buffers.values = (shape, dtype), np.empty(shape, dtype)
     runs = cells.runs() if dtype.kind == "f" else None
-    return _of_runs(runs, _buffers.values) if runs else _of_values(cells, _buffers.values)
+    return (
+        _chunks_from_runs(runs, _buffers.values)
+        if runs
+        else _chunks_from_values(cells, _buffers.values)
+    )
 
 
-def _of_runs(runs: RunLengths, buffer: Array) -> Iterator[Chunk]:
+def _chunks_from_runs(runs: RunLengths, buffer: Array) -> Iterator[Chunk]:
     (starts, levels, table, stride, view), (height, width) = runs, buffer.shape
     with np.errstate(over="ignore"):
         table = table.astype(buffer.dtype)
@@ -59,10 +63,10 @@ def _of_runs(runs: RunLengths, buffer: Array) -> Iterator[Chunk]:
             yield Chunk(row, column, _padded(buffer, rows, columns))
 
 
-def _of_values(cells: Cells, buffer: Array) -> Iterator[Chunk]:
+def _chunks_from_values(cells: Cells, buffer: Array) -> Iterator[Chunk]:
     (height, width), (rows, columns) = buffer.shape, cells.geometry.shape
     step = height * max(1, _BAND_CELLS // (height * columns))
-    bits = buffer.view(f"u{buffer.itemsize}")  # which, unlike NaN, are equal to themselves
+    bits = buffer.view(f"u{buffer.itemsize}")  # NaN equals NaN when compared as bits
     for first in range(0, rows, step):
         if isinstance(cells, InMemory):
             band = cells.values[first : first + step]
@@ -94,13 +98,13 @@ class Encoding(NamedTuple):
     compress: Callable[[Array], bytes]
 
     def encoded(self, cells: Cells) -> Iterator[tuple[int, int, bytes]]:
-        """Each chunk's row, column and octets. One that is all missing is left out."""
+        """Yield each chunk's row, column and octets, unless all its cells are missing."""
         for row, column, values in chunks_of(cells, self.shape, self.dtype):
             if octets := self.octets(values):
                 yield row, column, octets
 
     def octets(self, values: Array) -> bytes:
-        """Of a `Chunk`'s values. There are none if all are missing."""
+        """Compress a `Chunk`'s values. The result is empty if all of them are missing."""
         if values.ndim:
             return self.compress(values)
         return b"" if np.isnan(values) else _constant(self, values.tobytes())

@@ -15,8 +15,11 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
-class Spans:
-    """Span k has `lengths[k]` rows: `values[firsts[k]]`, or if it advances, those from there."""
+class CompactColumn:
+    """A column in pieces. Piece k has `lengths[k]` rows.
+
+    Its rows all hold `values[firsts[k]]`, or with `advances` the values from that position on.
+    """
 
     values: Array
     firsts: NDArray[np.int64]
@@ -27,7 +30,7 @@ class Spans:
         return int(self.lengths.sum())
 
     def picks(self) -> NDArray[np.uint32]:
-        """Each row's place in `values`."""
+        """Return the position in `values` of each row."""
         return expanded(replace(self, values=np.arange(len(self.values), dtype=np.uint32)))
 
 
@@ -35,20 +38,20 @@ class Spans:
 class MeshCodes:
     """Each digit of a mesh code comes from the row or the column, so a code is a sum of two."""
 
-    of_rows: Spans
-    of_columns: Spans
+    of_rows: CompactColumn
+    of_columns: CompactColumn
 
     def __len__(self) -> int:
         return len(self.of_rows)
 
 
-Column: TypeAlias = Array | Spans | MeshCodes
+Column: TypeAlias = Array | CompactColumn | MeshCodes
 #: Some rows of a table, by column.
 Block = dict[str, Column]
 
 
-def constant(value: Any, rows: int) -> Spans:
-    return Spans(np.reshape(value, 1), np.zeros(1, np.int64), np.full(1, rows, np.int64))
+def constant(value: Any, rows: int) -> CompactColumn:
+    return CompactColumn(np.reshape(value, 1), np.zeros(1, np.int64), np.full(1, rows, np.int64))
 
 
 def rows_in(block: Block) -> int:
@@ -60,7 +63,7 @@ def expanded(column: Column, empty: Callable[[int, np.dtype[Any]], Array] = np.e
         codes = expanded(column.of_rows, empty)
         codes += expanded(column.of_columns, empty)
         return codes
-    if not isinstance(column, Spans):
+    if not isinstance(column, CompactColumn):
         return column
     values = np.ascontiguousarray(column.values)
     if values.dtype.kind not in "fiuM" or values.itemsize not in (4, 8):
@@ -71,10 +74,10 @@ def expanded(column: Column, empty: Callable[[int, np.dtype[Any]], Array] = np.e
 
 
 def threads_for(runner: Runner) -> Runner:
-    """Threads of this process. Rows cost more to fetch from an executor than to make here."""
+    """Return local threads, because rows cost more to fetch from an executor than to make."""
     return Runner(None if runner.executor else runner.workers)
 
 
 def in_order(function: Callable[[Block], R], blocks: Iterable[Block], own: Runner) -> Iterator[R]:
-    """`function` of each block, a few blocks ahead of the caller, who writes."""
+    """Yield `function` of each block in order, while threads work a few blocks ahead."""
     return own.map(lambda block, _: function(block), blocks, lambda _: 0)

@@ -1,4 +1,4 @@
-"""Tables as CSV that both programs and spreadsheets read rightly."""
+"""Tables as CSV that both programs and spreadsheets read correctly."""
 
 from __future__ import annotations
 
@@ -13,11 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._kernels.text import rows as kernel
+from jmafast._model.layers import LayerSet
 from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
 from jmafast._util.text import as_cell
-from jmafast._writers.columns import Block, Column, Spans, expanded, in_order, rows_in, threads_for
-from jmafast._model.layers import LayerSet
+from jmafast._writers.columns import (
+    Block,
+    Column,
+    CompactColumn,
+    expanded,
+    in_order,
+    rows_in,
+    threads_for,
+)
 from jmafast._writers.formats import Settings
 from jmafast._writers.tables import blocks_of
 
@@ -26,10 +34,10 @@ if TYPE_CHECKING:
 
 #: A text, and the start and length in it of each value's word.
 _Words = tuple[bytes, NDArray[np.int64]]
-#: By column, the values that its spans last drew on, and their words.
-_Spelt = dict[str, tuple[Array, _Words]]
-_FEW = 64  # numbers, which NumPy spells in less time than orjson takes to load
-_INTEGER = 20  # octets of the longest
+#: For each column, the distinct values of its latest block, and their words.
+_WordCache = dict[str, tuple[Array, _Words]]
+_FEW = 64  # NumPy formats this many numbers in less time than orjson takes to load
+_INTEGER = 20  # the octets of the longest integer
 
 
 def write(layers: LayerSet, path: Path, settings: Settings) -> None:
@@ -41,7 +49,7 @@ def write(layers: LayerSet, path: Path, settings: Settings) -> None:
 def write_csv(
     blocks: Iterable[Block], file: IO[bytes], zone: tzinfo = UTC, runner: Runner | None = None
 ) -> None:
-    """UTF-8, with ISO 8601 times in `zone` and empty cells for missing values."""
+    """Write UTF-8, with ISO 8601 times in `zone` and empty cells for missing values."""
     blocks = iter(blocks)
     if (first := next(blocks, None)) is None:
         return
@@ -49,27 +57,27 @@ def write_csv(
     if (second := next(blocks, None)) is None:  # one block is not worth starting threads
         file.write(_lines(first, zone, {}))
         return
-    lines_of = partial(_lines, zone=zone, spelt={})
+    lines_of = partial(_lines, zone=zone, cache={})
     with threads_for(runner or Runner()) as own:
         for lines in in_order(lines_of, chain([first, second], blocks), own):
             file.write(lines)
 
 
-def _lines(block: Block, zone: tzinfo, spelt: _Spelt) -> memoryview:
-    columns, rows = [_cells(*item, zone, spelt) for item in block.items()], rows_in(block)
+def _lines(block: Block, zone: tzinfo, cache: _WordCache) -> memoryview:
+    columns, rows = [_cells(*item, zone, cache) for item in block.items()], rows_in(block)
     widths = (c[1][:, 1].max(initial=0) if isinstance(c, tuple) else _INTEGER for c in columns)
     out = np.empty(rows * (sum(widths) + len(columns)) + kernel.SLACK, np.uint8)
     return out[: kernel.join(columns, rows, out)].data
 
 
 def _cells(
-    name: str, column: Column, zone: tzinfo, spelt: _Spelt
+    name: str, column: Column, zone: tzinfo, cache: _WordCache
 ) -> NDArray[np.int64] | tuple[bytes, NDArray[np.int64], NDArray[np.uint32]]:
-    """As the kernel takes them."""
-    if isinstance(column, Spans):
+    """Return a column as the kernel takes it: integers, or words and each row's choice of word."""
+    if isinstance(column, CompactColumn):
         # Every block draws on all the points' names, so they are spelt only once.
-        if (known := spelt.get(name)) is None or known[0] is not column.values:
-            known = spelt[name] = column.values, _words(column.values, zone)
+        if (known := cache.get(name)) is None or known[0] is not column.values:
+            known = cache[name] = column.values, _words(column.values, zone)
         return *known[1], column.picks()
     if (values := expanded(column)).dtype.kind in "iu" and values.dtype != np.uint64:
         return np.ascontiguousarray(values, np.int64)
@@ -83,7 +91,7 @@ def _words(values: Array, zone: tzinfo) -> _Words:
 
 
 def _floats(values: Array) -> _Words:
-    """The shortest digits that read back the same. orjson finds NumPy's, many times faster."""
+    """Return the shortest digits that read back exactly. orjson does this faster than NumPy."""
     import orjson
 
     text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -93,8 +101,8 @@ def _floats(values: Array) -> _Words:
     size = np.abs(values)
     with np.errstate(invalid="ignore"):
         is_whole = np.rint(size) == size  # and so ends with ".0"
-    words[:, 1] = (ends - words[:, 0] - 2 * is_whole) * (size == size)
-    # The two differ in when they use an exponent, and in how they write it.
+    words[:, 1] = (ends - words[:, 0] - 2 * is_whole) * ~np.isnan(size)
+    # orjson and NumPy differ in when they use an exponent, and in how they write it.
     if len(rare := np.flatnonzero((size >= 1e6) | ((size < 1.1e-4) & (size > 0)))):
         more, places = _each_once(values[rare], UTC)
         places[:, 0] += len(text)
@@ -120,7 +128,7 @@ def _each_once(values: Array, zone: tzinfo) -> _Words:
 
 
 def _times(times: Array, zone: tzinfo) -> list[str]:
-    if isinstance(zone, timezone):  # one offset for all
+    if isinstance(zone, timezone):  # the offset never changes
         offset = datetime(2000, 1, 1, tzinfo=zone).isoformat()[19:]
         local = (times + np.timedelta64(zone.utcoffset(None), "s")).astype("U19").tolist()
         return ["" if text == "NaT" else text + offset for text in local]

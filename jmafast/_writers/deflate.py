@@ -26,12 +26,12 @@ def deflated(values: Array) -> bytes:
 
 
 def tightly_deflated(values: Array) -> bytes:
-    """By libdeflate, as in GDAL. ISA-L is quicker, but its GeoTIFFs are two fifths larger."""
+    """Compress with libdeflate, as GDAL does. ISA-L is quicker, but its files are 40% larger."""
     return bytes(require("deflate", "geotiff").zlib_compress(values, 1))
 
 
 def shuffled_and_deflated(values: Array) -> bytes:
-    """With all first octets first, and so on: HDF5's shuffle filter."""
+    """Compress after HDF5's shuffle filter, which groups the values' octets by position."""
     octets = values.reshape(-1).view(np.uint8).reshape(-1, values.itemsize)
     planes = np.empty(octets.shape[::-1], np.uint8)
     for k, plane in enumerate(planes):  # quicker than one transposed copy

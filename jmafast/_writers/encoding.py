@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jmafast._geometry.cells import Geometry
+from jmafast._datasets.build import CELLS
+from jmafast._datasets.cf import TIME_ENCODING
 from jmafast._model.cells import Cells
-from jmafast._model.views import InMemory
 from jmafast._parallel import Runner
 from jmafast._util.extras import require
 from jmafast._version import __version__
-from jmafast._datasets.build import CELLS
-from jmafast._datasets.cf import TIME_ENCODING
 
 if TYPE_CHECKING:
     import xarray
@@ -92,7 +90,7 @@ def with_placeholders(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str
 
 
 def layers_in(dataset: xarray.Dataset, names: Sequence[str]) -> Iterator[PlacedLayer]:
-    """Return the layers of these variables. Those of one time come together, if time is their only axis."""
+    """Return the layers of these variables, in order of time if that is their only axis."""
     layers = [
         PlacedLayer(name, at, cells)
         for name in names

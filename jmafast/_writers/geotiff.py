@@ -1,7 +1,7 @@
 """Cloud-optimised GeoTIFF, a band for each layer.
 
-GDAL encodes the georeferencing and the bands' labels, and tifffile writes the directories. Each band
-is read once, in order of time, and its tiles wait on disk until the last is done.
+GDAL encodes the georeferencing and the bands' labels, and tifffile writes the directories. Each
+band is read once, in order of time, and its tiles wait on disk until the last is done.
 """
 
 import shutil
@@ -19,13 +19,13 @@ import numpy as np
 from jmafast._geometry.cells import Axis, Geometry
 from jmafast._geometry.projected import Projected
 from jmafast._model.cells import Cells, read_window
+from jmafast._model.layers import LayerSet
 from jmafast._model.views import InMemory, on_map, upright
 from jmafast._parallel import Runner, Tick
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
-from jmafast._model.layers import LayerSet
-from jmafast._writers.formats import Settings
 from jmafast._writers.bands import Band, bands_of
+from jmafast._writers.formats import Settings
 from jmafast._writers.pyramid import Pyramid, Shape
 from jmafast.errors import SelectionError, UnsupportedError
 
@@ -54,7 +54,7 @@ class _Level:
             self.spool.writelines((len(tile).to_bytes(4, "little"), tile, tile[-4:]))
 
     def read(self, places: Array, by_tile: bool) -> Iterator[list[bytes]]:
-        """Yield the tiles of each band, or the bands of each tile. Band k was added `places[k]`th."""
+        """Yield each band's tiles, or each tile's bands. Band k was added `places[k]`th."""
         offsets, sizes = (
             np.reshape(each, (len(places), -1))[places] for each in (self.offsets(0), self.sizes)
         )

@@ -13,14 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from jmafast._datasets.build import Options, dataset_of
+from jmafast._model.layers import LayerSet
 from jmafast._parallel import Runner, Tick
 from jmafast._util.extras import require
 from jmafast._writers.chunks import Encoding
-from jmafast._writers.encoding import PlacedLayer, with_placeholders, in_batches, layers_in, prepared
 from jmafast._writers.deflate import deflated, shuffled_and_deflated
-from jmafast._model.layers import LayerSet
+from jmafast._writers.encoding import (
+    PlacedLayer,
+    in_batches,
+    layers_in,
+    prepared,
+    with_placeholders,
+)
 from jmafast._writers.formats import Settings
-from jmafast._datasets.build import Options, dataset_of
 
 #: A variable's name, a chunk's first cell, and its octets.
 _Stored = tuple[str, tuple[int, ...], bytes]
@@ -29,7 +35,7 @@ _NAME = r"[\w\x80-\U0010ffff][^/]*(?<! )"
 
 def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     dataset = dataset_of(layers, Options(for_file=True))
-    for name in dataset.variables:
+    for name in map(str, dataset.variables):
         if not re.fullmatch(_NAME, name) or len(name.encode()) > 255:
             raise ValueError(
                 f"NetCDF cannot call a variable {name!r}; choose a short name that begins with a "
@@ -60,7 +66,7 @@ def _is_plain(path: Path | str) -> bool:
 
 @contextmanager
 def _by_plain_name(path: Path) -> Iterator[Path]:
-    """Yields `path`, or else a temporary one whose file is then copied there."""
+    """Yield `path` if the library can open it, or else a temporary file that is copied there."""
     if _is_plain(path):
         yield path
         return
@@ -109,7 +115,9 @@ def _store(dataset: Any, names: list[str], path: Path, runner: Runner) -> None:
                 arrays[name].id.write_direct_chunk(corner, octets)
 
 
-def _encode(task: tuple[Sequence[PlacedLayer], Mapping[str, Encoding]], tick: Tick) -> list[_Stored]:
+def _encode(
+    task: tuple[Sequence[PlacedLayer], Mapping[str, Encoding]], tick: Tick
+) -> list[_Stored]:
     (layers, encodings), chunks = task, []
     for name, at, cells in layers:
         height, width = encodings[name].shape

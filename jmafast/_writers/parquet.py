@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from jmafast._model.layers import LayerSet
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._writers.columns import (
     Block,
     Column,
+    CompactColumn,
     MeshCodes,
-    Spans,
     constant,
     expanded,
     in_order,
     threads_for,
 )
-from jmafast._model.layers import LayerSet
 from jmafast._writers.formats import Settings
 from jmafast._writers.tables import blocks_of
 
@@ -40,7 +40,7 @@ def write(layers: LayerSet, path: Path, settings: Settings) -> None:
 
 
 def _encodings(block: Block) -> dict[str, Any]:
-    """Most of pyarrow's time goes on looking each value up in a dictionary.
+    """Choose the columns' encodings. Dictionary look-ups would take most of pyarrow's time.
 
     Mesh codes do not repeat, and as differences they take a tenth of the room. That more than pays
     for leaving the repeats in the other numbers to zstd.
@@ -49,7 +49,7 @@ def _encodings(block: Block) -> dict[str, Any]:
     plain = [
         name
         for name, column in block.items()
-        if codes and isinstance(column, Spans) and column.values.dtype.kind not in "OU"
+        if codes and isinstance(column, CompactColumn) and column.values.dtype.kind not in "OU"
     ]
     return {
         "use_dictionary": [name for name in block if name not in codes + plain],
@@ -64,10 +64,14 @@ def _table(block: Block) -> Any:
 
 def _array(column: Column) -> Any:
     arrow = require("pyarrow", "parquet")
-    if isinstance(column, Spans) and len(column.values) == 1 and (rows := len(column)) > _BATCH:
-        piece = _array(constant(column.values, _BATCH))  # which stays in the cache
+    if (
+        isinstance(column, CompactColumn)
+        and len(column.values) == 1
+        and (rows := len(column)) > _BATCH
+    ):
+        piece = _array(constant(column.values, _BATCH))  # this piece stays in the CPU cache
         return arrow.chunked_array([piece.slice(0, rows - top) for top in range(0, rows, _BATCH)])
-    if not isinstance(column, Spans):
+    if not isinstance(column, CompactColumn):
         values = few = _storable(expanded(column, _pooled))
     elif (few := _storable(column.values)).dtype.kind in "OU":
         return _array(few).take(column.picks())
@@ -77,17 +81,17 @@ def _array(column: Column) -> Any:
     if values.dtype.kind in "OU":
         return arrow.array(values, arrow.string(), from_pandas=True)
     kind = arrow.timestamp("ms", "UTC") if values.dtype.kind == "M" else None
-    if (few != few).any():  # NaN and NaT become nulls
+    if few.dtype.kind in "fM" and np.isnan(few).any():  # NaN and NaT become nulls
         return arrow.array(values, kind, from_pandas=True)
     return arrow.array(values.view("i8") if kind else values, kind)
 
 
 def _pooled(rows: int, dtype: np.dtype[Any]) -> Array:
-    """Arrow's pool keeps its pages from block to block, where malloc would fault them in anew."""
+    """Allocate from Arrow's pool, which reuses its pages. malloc would fault in new ones."""
     buffer = require("pyarrow", "parquet").allocate_buffer(rows * dtype.itemsize)
     return np.frombuffer(buffer, dtype)
 
 
 def _storable(values: Array) -> Array:
-    """Parquet has no times in seconds."""
+    """Convert times to milliseconds, because Parquet has no times in seconds."""
     return values.astype("datetime64[ms]") if values.dtype.kind == "M" else values

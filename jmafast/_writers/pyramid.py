@@ -19,11 +19,11 @@ Shape = tuple[int, int]
 # The most bands in a tile of each side. A thread holds a tile of all bands, and its packed copy.
 _MOST_BANDS = {256: 32, 128: 256}
 _BANDS_IN_A_LINE = 16
-_PLAIN = 20  # times smaller as runs than as items
+_PLAIN = 20  # a tile counts as plain if its runs are this many times smaller than its items
 
 
 class Pyramid(NamedTuple):
-    #: The layers', then each overview's.
+    #: The shape of the layers, and then that of each overview.
     shapes: tuple[Shape, ...]
     side: int
     dtype: np.dtype[Any]
@@ -35,14 +35,14 @@ class Pyramid(NamedTuple):
     @classmethod
     def of(cls, count: int, shape: Shape, dtype: np.dtype[Any], categorical: bool) -> Self:
         sides = [side for side, most in _MOST_BANDS.items() if 1 < count <= most]
-        side = min(max(sides, default=256), -(-max(shape) // 16) * 16)  # TIFF wants sixteens
+        side = min(max(sides, default=256), -(-max(shape) // 16) * 16)  # a multiple of 16
         shapes = [shape]
         while max(shape) > (512 if count <= 64 else 128):
             shapes.append(shape := (max(1, shape[0] // 2), max(1, shape[1] // 2)))
         return cls(tuple(shapes), side, dtype, categorical, bool(sides))
 
     def tiles(self, cells: Cells) -> list[list[bytes]]:
-        """One band's, for each shape, row after row. A tile that is all missing has no octets.
+        """Return one band's tiles for each shape, row after row. A missing tile has no octets.
 
         Those that are still to be interleaved are drafts, which only `joined` reads.
         """
@@ -68,7 +68,7 @@ class Pyramid(NamedTuple):
         return levels
 
     def joined(self, drafts: Sequence[bytes]) -> bytes:
-        """One tile of all bands, from each band's draft of it."""
+        """Return one tile of all bands, from each band's draft of it."""
         is_constant = max(map(len, drafts)) <= self.dtype.itemsize + 4
         return (_joined_once if is_constant else _joined)(tuple(drafts), self.side, self.dtype)
 
@@ -89,7 +89,7 @@ class Pyramid(NamedTuple):
 
 
 def _draft(values: Array, side: int) -> bytes:
-    """The items of its runs and then their lengths, or else all its items if that is no longer."""
+    """Return a tile as its runs' values and lengths, or as plain values if those are shorter."""
     if not values.ndim:
         return b"" if np.isnan(values) else values.tobytes() + np.uint32(side * side).tobytes()
     bits = values.reshape(-1).view(f"u{values.itemsize}")

@@ -13,16 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jmafast._datasets.build import Options, dataset_of
 from jmafast._model.cells import Cells
+from jmafast._model.layers import LayerSet
 from jmafast._parallel import Tick
 from jmafast._util.arrays import Array
 from jmafast._util.extras import require
 from jmafast._util.names import folded, is_file_name
 from jmafast._writers.chunks import Encoding
-from jmafast._writers.encoding import PlacedLayer, with_placeholders, in_batches, layers_in, prepared
-from jmafast._model.layers import LayerSet
+from jmafast._writers.encoding import (
+    PlacedLayer,
+    in_batches,
+    layers_in,
+    prepared,
+    with_placeholders,
+)
 from jmafast._writers.formats import Settings
-from jmafast._datasets.build import Options, dataset_of
 
 #: The version of a store from `convert`. Format 1 has no number, and lacks some labels.
 STORE_FORMAT_KEY, STORE_FORMAT = "jmafast_store_format", 2
@@ -30,7 +36,7 @@ STORE_FORMAT_KEY, STORE_FORMAT = "jmafast_store_format", 2
 
 def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     dataset, runner = dataset_of(layers, Options(for_file=True)), settings.runner
-    _check_names(dataset.variables)
+    _check_names(map(str, dataset.variables))
     if layers.layout == "reference_time":  # only these stores take appends
         dataset.attrs[STORE_FORMAT_KEY] = STORE_FORMAT
     skeleton, names = with_placeholders(prepared(dataset, "chunks"))

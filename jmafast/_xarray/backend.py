@@ -9,6 +9,7 @@ import xarray
 from numpy.typing import DTypeLike
 from xarray.backends import BackendEntrypoint
 
+from jmafast._datasets.build import Options, dataset_of
 from jmafast._file import GribFile
 from jmafast._index.index import Index
 from jmafast._index.key import Entry, geometries_of
@@ -16,14 +17,13 @@ from jmafast._index.query import Query
 from jmafast._index.scanner import Scanner
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
+from jmafast._labelling import layers_of_fields
 from jmafast._sources.addresses import Access, StorageOptions, is_address, shown
 from jmafast._sources.inputs import is_named_as_grib, one_address
 from jmafast._util.arrays import float_type
 from jmafast._util.limits import limits
 from jmafast._util.paths import StrPath
 from jmafast._xarray.combining import warn_if_lost
-from jmafast._datasets.build import Options, dataset_of
-from jmafast._labelling import layers_of_fields
 from jmafast._xarray.decoding import decode_coordinates, decode_times
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import suggestion

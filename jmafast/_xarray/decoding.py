@@ -8,8 +8,8 @@ import xarray
 from xarray.coders import CFDatetimeCoder, CFTimedeltaCoder
 from xarray.conventions import encode_cf_variable
 
-from jmafast._util.extras import require
 from jmafast._datasets.cf import TIME_ENCODING
+from jmafast._util.extras import require
 
 #: The attributes that name other variables, which `decode_coords="all"` moves to the encoding.
 _REFERENCES = ("bounds", "grid_mapping")

@@ -9,14 +9,14 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jmafast._datasets.build import dataset_of
 from jmafast._geometry.cells import BBox
 from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._index.reading import read_index
 from jmafast._index.series import all_series
-from jmafast._model.aliases import Names, Numbers, Threshold
-from jmafast._datasets.build import dataset_of
 from jmafast._labelling import layers_of_series
+from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions

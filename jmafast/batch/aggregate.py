@@ -37,9 +37,9 @@ from jmafast._util.times import (
     as_zone,
 )
 from jmafast._writers.formats import format_of, write
+from jmafast.batch.map_results import Aggregate, Aggregated
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
-from jmafast.batch.map_results import Aggregate, Aggregated
 from jmafast.batch.results import origin_of_plan
 from jmafast.batch.writing import lazy_layers
 from jmafast.errors import Skipped

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +12,9 @@ from jmafast._model.layers import Companion, LayerSeries, OverAreas
 from jmafast._model.quantity import Quantity
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
+from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import public
 from jmafast.batch.results import AlongTime, reduced_by
-
 
 _COVERAGE = Quantity("coverage", "share of the area that had a value", None, "1")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,13 @@ from jmafast._model.layers import Companion, LayerSeries
 from jmafast._model.quantity import Quantity
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
 from jmafast._util.arrays import Times
+from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import public
 from jmafast._util.times import local_times
 from jmafast.batch.results import AlongTime, reduced_by
 from jmafast.errors import Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
-
 
 _COUNT = Quantity("count", "number of valid values", None, "1")
 _ENDED = Quantity("ended", "end of the window", None)

@@ -22,23 +22,21 @@ from jmafast._model.cells import read_window
 from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._model.quantity import Quantity
 from jmafast._model.tiles import TileLayout, Tiles
-from jmafast._model.views import InMemory
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
-from jmafast._util.arrays import float_type
-from jmafast._util.memory import check_fits
-from jmafast._util.public import Stored, public
-from jmafast._util.times import Time, as_times, to_seconds
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
+from jmafast._util.arrays import float_type
+from jmafast._util.memory import check_fits
+from jmafast._util.optional_types import Axes, Colormap
+from jmafast._util.public import public
+from jmafast._util.times import Time, as_times, to_seconds
 from jmafast.batch.results import OneSeries
-from jmafast.grib.labels import known_labels, origin_with
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import LOCAL, WMO
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.grids.grid import Grid, geometry_of
 from jmafast.grib.io.sources import Source
-
+from jmafast.grib.labels import known_labels, origin_with
 
 _UNSTATED = Quantity("", "", None)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +10,10 @@ from numpy.typing import NDArray
 from jmafast._model.layers import AtPoints, Companion, LayerSeries
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
+from jmafast._util.optional_types import Axes
 from jmafast._util.public import public
 from jmafast.batch.results import AlongTime
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
-
 
 
 @public()

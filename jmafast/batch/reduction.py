@@ -67,6 +67,8 @@ class Reduction:
 
         self.periods = find_periods(series)
         self._view = geometry.view(bbox)
+        #: The grid of the fields, before it is cut to the box.
+        self.whole_grid = geometry
         #: The grid and the quantity of the result.
         self.geometry: Geometry = geometry.crop(bbox)
         self.quantity = statistic.result_quantity(quantity)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +17,8 @@ from jmafast._model.labelled import Described, Labelled
 from jmafast._model.labels import no_labels
 from jmafast._model.layers import LayerSeries, LayerSet, Origin, Place, Reduced, Timing
 from jmafast._model.quantity import Quantity
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
 from jmafast._util.arrays import Times
+from jmafast._util.optional_types import pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored
 from jmafast._util.times import as_zone
@@ -26,7 +26,6 @@ from jmafast._writers.formats import write
 from jmafast._writers.tables import frame_of
 from jmafast.batch.plan import Plan
 from jmafast.errors import Skipped
-
 
 
 class Result(Labelled, Stored):

@@ -1,6 +1,6 @@
 """`stack` and `stream`: the fields themselves, all at once or one after another."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,22 +12,19 @@ from jmafast._index.options import read_options
 from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
-from jmafast._parallel import Progress, Runner, Tick, Workers, no_tick, split
+from jmafast._parallel import Progress, Runner, Tick, Workers, split
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.units import Units
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath
-from jmafast._util.public import public
-from jmafast._util.times import Steps, Time, as_times
-from jmafast._util.wording import warn_skipped
-from jmafast.batch.plan import Plan, for_each, make_plan
+from jmafast._util.times import Steps, Time
 from jmafast.batch.frames import Stream
 from jmafast.batch.map_results import Stack
+from jmafast.batch.plan import Plan, for_each, make_plan
 from jmafast.batch.results import described
 from jmafast.errors import Skipped
-from jmafast.grib.field import Field
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -113,7 +110,7 @@ class _Task(NamedTuple):
     errors: Errors
     view: Window
     dtype: np.dtype[Any]
-    out: Array | None  # None where the worker does not share our memory
+    out: Array | None  # None if the worker is in another process
 
 
 def _stack(

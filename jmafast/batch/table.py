@@ -117,7 +117,9 @@ def table(
     """
     given = dict(locals())
     # Each variable reads the shared selection again, which would find a generator used up.
-    given |= {key: list(given[key]) for key in _OWN_KEYWORDS[1:] if isinstance(given[key], Iterator)}
+    given |= {
+        key: list(given[key]) for key in _OWN_KEYWORDS[1:] if isinstance(given[key], Iterator)
+    }
     places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
     whole, runner = read_options(
         given | {"name": [own["name"] for _, own in choices]}, several=True
@@ -131,7 +133,8 @@ def table(
         )
         while True:  # a file that fails is left out of every variable, and all are read again
             plans = {
-                column: plan_of(_entries_for(found, query), query) for column, query in queries.items()
+                column: plan_of(_entries_for(found, query), query)
+                for column, query in queries.items()
             }
             done = {column: series_at(plan, places, runner) for column, plan in plans.items()}
             if not (failures := [item for _, failed in done.values() for item in failed]):
@@ -173,7 +176,8 @@ def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
             raise ValueError(f"a column's name must be one line of text, not {label!r}")
         if unknown := own.keys() - set(_OWN_KEYWORDS):
             raise ValueError(
-                f"a variable cannot choose {min(unknown)!r}; it can choose {', '.join(_OWN_KEYWORDS)}"
+                f"a variable cannot choose {min(unknown)!r}; "
+                f"it can choose {', '.join(_OWN_KEYWORDS)}"
             )
         found.append((label, own))
     if not found:

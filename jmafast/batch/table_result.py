@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +12,12 @@ from jmafast._model.columns import spread_over
 from jmafast._model.labels import no_labels
 from jmafast._model.layers import LayerSet
 from jmafast._plot.pictures import figure_of
-from jmafast._util.optional_types import Axes, Colormap, Figure, pandas, xarray
 from jmafast._util.arrays import Floats, Times
+from jmafast._util.optional_types import Figure
 from jmafast._util.public import public
 from jmafast.batch.point_series import Series
 from jmafast.batch.results import Result, layers_of
 from jmafast.errors import Skipped
-
 
 
 @public()

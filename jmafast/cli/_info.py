@@ -79,9 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
             if inventory and arguments.json:
                 name, products, _, items, skipped = inventory
                 listed = {"file": name, "products": [product.name for product in products]}
-                files.append(
-                    listed | {"fields": items, "skipped": [s._asdict() for s in skipped]}
-                )
+                files.append(listed | {"fields": items, "skipped": [s._asdict() for s in skipped]})
             elif inventory:
                 _print_inventory(inventory)
             for problem in {str(problem): problem for problem in problems}.values():
@@ -142,8 +140,7 @@ def _inventory(
 
 def _describe(field: Field, stats: bool, problems: list[Exception]) -> Item:
     """Return a field's JSON item, with None for what is not known. Damage goes in `problems`."""
-    item: #: One field, as the JSON describes it.
-Item = dict.fromkeys([*_PROPERTIES, *FIXED_ATTRIBUTES, "grid"])
+    item: Item = dict.fromkeys([*_PROPERTIES, *FIXED_ATTRIBUTES, "grid"])
     labels = FieldLabels(field)
     for key in item:
         try:

@@ -10,8 +10,8 @@ from jmafast._index.query import Query
 from jmafast._index.reading import read_index
 from jmafast._index.selection import read_selection
 from jmafast._index.series import all_pictures
-from jmafast._parallel import Runner
 from jmafast._labelling import layer_of_entry
+from jmafast._parallel import Runner
 from jmafast._plot.maps import draw_maps
 from jmafast._plot.style import Style
 from jmafast._util.times import as_time

@@ -11,12 +11,12 @@ from typing import IO, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._datasets.cf import for_xarray
 from jmafast._plot.summary import Summary, draw_summary
 from jmafast._util.extras import require
 from jmafast._util.optional_types import Figure, pandas, xarray
 from jmafast._util.paths import StrPath, replacing
 from jmafast._util.public import Stored, public
-from jmafast._datasets.cf import for_xarray
 from jmafast._writers.formats import FORMATS as GRID_FORMATS
 from jmafast.climate.formats.csv import csv_chunks
 from jmafast.climate.formats.epw import epw_text

@@ -22,7 +22,6 @@ from jmafast.errors import (
     FormatError,
     JmafastError,
     JmafastWarning,
-    TestTransmissionWarning,
     UnsupportedError,
 )
 from jmafast.grib.catalogue import identify

@@ -12,8 +12,8 @@ from pictures import NAME, sunshine, write_hours
 import jmafast
 from jmafast import climate, testing
 from jmafast._plot.coast import coastline
-from jmafast._plot.summary import draw_summary
 from jmafast._plot.pictures import figure_of
+from jmafast._plot.summary import draw_summary
 from jmafast.batch.results import layers_of
 from jmafast.climate._results import summary_of
 

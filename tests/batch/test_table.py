@@ -99,7 +99,12 @@ def test_customary_units(run, tmp_path):
     assert_allclose(
         found["shortwave_radiation"][1:, 0], stored(run, "shortwave_radiation") * 0.0036
     )
-    assert [ax.get_ylabel() for ax in figure_of(layers_of(found)).axes] == ["°C", "hPa", "MJ/m²", "mm"]
+    assert [ax.get_ylabel() for ax in figure_of(layers_of(found)).axes] == [
+        "°C",
+        "hPa",
+        "MJ/m²",
+        "mm",
+    ]
     found.write(tmp_path / "a.csv")
     assert pandas.read_csv(tmp_path / "a.csv")["pressure_units"].tolist() == ["hPa"] * 4
 

@@ -1,7 +1,7 @@
 """Changing a store's files so that one process does it at a time, and a kill loses nothing.
 
 All that is new is first written to a draft. Where the stored chunks keep their names, the draft's
-files are then moved in, and the consolidated metadata, which readers go by, last. Otherwise the
+files are then moved in, and the consolidated metadata, which readers rely on, last. Otherwise the
 draft gets links to the stored chunks under their new names, and changes places with the store.
 """
 
@@ -37,7 +37,10 @@ def locked(store: Path) -> Iterator[None]:
 
 @contextmanager
 def _lock(file: Path) -> Iterator[None]:
-    """The system drops a dead process's lock. filelock would leave its file, but on Windows."""
+    """Hold a lock that the system releases if the process dies.
+
+    filelock is used only on Windows, because elsewhere it leaves its file behind.
+    """
     if sys.platform == "win32":
         from filelock import FileLock
 
@@ -99,13 +102,13 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _move_in(store: Path) -> None:
-    def turn(file: Path) -> tuple[bool, bool, bool]:
+    def rank(file: Path) -> tuple[bool, bool, bool]:
         # A field that fills a gap is seen at once, so its interval has to be there before it.
         is_bounds = file.parent.name.endswith("_bounds")
         return file.name == METADATA, file.name.startswith("."), not is_bounds
 
     ready = store / _READY
-    for file in sorted(_files(ready), key=turn):
+    for file in sorted(_files(ready), key=rank):
         (store / file).parent.mkdir(exist_ok=True)
         move(ready / file, store / file)
     shutil.rmtree(ready)

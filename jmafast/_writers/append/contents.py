@@ -20,7 +20,9 @@ def listed_coordinates(variable: xarray.Variable) -> list[str]:
 
 def valid_times_of(variable: xarray.Variable) -> str | None:
     """Name the coordinate of a variable's valid times. It has none if a template hides them."""
-    return next((name for name in listed_coordinates(variable) if name.startswith(VALID_TIME)), None)
+    return next(
+        (name for name in listed_coordinates(variable) if name.startswith(VALID_TIME)), None
+    )
 
 
 def method_of(variable: xarray.Variable) -> str:

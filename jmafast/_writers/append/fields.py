@@ -11,17 +11,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray
 
+from jmafast._datasets.build import Options, dataset_of
 from jmafast._geometry.cells import Geometry
+from jmafast._model.layers import LayerSet
 from jmafast._model.views import InMemory
+from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
-from jmafast._writers.append.layout import Layout, IndexMap
 from jmafast._writers.append.contents import Contents
 from jmafast._writers.append.identity import Matcher
-from jmafast._datasets.build import Options, dataset_of
-from jmafast._model.layers import LayerSet
-from jmafast._parallel import Runner
+from jmafast._writers.append.layout import IndexMap, Layout
 from jmafast._writers.zarr import STORE_FORMAT, STORE_FORMAT_KEY, local, open_array, write_skeleton
 from jmafast.errors import SelectionError, Skipped, UnsupportedError
 

@@ -71,19 +71,43 @@ class Matcher:
         taken = {*map(str, self._old.dataset.variables), *added}
         for name in added:
             if name in self._old.dataset.variables:
-                if same[name]:
-                    raise refusal(self._path, same[name][0])
+                if same[name] or not self._goes_beside(name):
+                    raise refusal(self._path, name)
                 names[name] = unused_name(self._series(name).name, {*taken, *names.values()})
             else:
                 names[name] = name
         return {name: names[name] for name in new}
+
+    def _goes_beside(self, name: str) -> bool:
+        """Whether a new series may be numbered beside the stored variable that has its name.
+
+        Another product or data type may. Another level, statistic or unit is refused, because
+        that is more often a mistake in the selection.
+        """
+        if name not in self._old.fields:
+            return False
+        stored, given = self._old.fields[name], self._new.fields[name]
+        recorded = self._recorded_in_format_1(name)
+        return (
+            self._fits(name, name)
+            and _labels(stored, recorded) == _labels(given, recorded)
+            and method_of(stored) == method_of(given)
+        )
+
+    def _recorded_in_format_1(self, name: str) -> list[Attribute]:
+        """Return the attributes, apart from the level, that format 1 gave this new variable."""
+        series, rows = self._series(name), FIXED_ATTRIBUTES.values()
+        recorded = [row for row in rows if row.shown.store_format == 1 and not row.shown.is_axis]
+        if series.name.endswith(f"_{series.labels['variant']}"):  # the name says it
+            recorded.remove(FIXED_ATTRIBUTES["variant"])
+        return recorded
 
     def _series(self, name: str) -> LayerSeries:
         series: LayerSeries = self._new.fields[name].encoding[SERIES]
         return series
 
     def _is_same_series(self, stored_name: str, name: str) -> bool:
-        """Whether two variables hold one quantity, and agree in all but their levels and members."""
+        """Whether two variables hold one quantity, and differ at most in level and member."""
         stored, given = self._old.fields[stored_name], self._new.fields[name]
         if stored.attrs["parameter"] != given.attrs["parameter"]:
             return False
@@ -91,10 +115,7 @@ class Matcher:
         if _is_labelled(stored):
             is_same_quantity = stored.attrs["quantity"] == given.attrs["quantity"]
             return is_same_quantity and _labels(stored, attributes) == _labels(given, attributes)
-        series = self._series(name)
-        recorded = [each for each in attributes if each.shown.store_format == 1]
-        if series.name.endswith(f"_{series.labels['variant']}"):  # format 1 left it to the name
-            recorded.remove(FIXED_ATTRIBUTES["variant"])
+        series, recorded = self._series(name), self._recorded_in_format_1(name)
         titles = stored.attrs[_POSSIBLE_PRODUCTS].split("; ")
         return (
             f"{stored_name}_".startswith(f"{series.name}_")

@@ -8,14 +8,19 @@ import dask.array
 import numpy as np
 import xarray
 
-from jmafast._util.arrays import Array
 from jmafast._datasets.cf import statistic_axis
 from jmafast._datasets.variables import link_quality
-from jmafast._writers.append.contents import VALID_TIME, Contents, listed_coordinates, method_of, valid_times_of
+from jmafast._util.arrays import Array
+from jmafast._writers.append.contents import (
+    VALID_TIME,
+    Contents,
+    listed_coordinates,
+    method_of,
+    valid_times_of,
+)
 from jmafast._writers.append.identity import refusal
 from jmafast._writers.encoding import prepared
 from jmafast._writers.zarr import STORE_FORMAT, STORE_FORMAT_KEY
-from jmafast.errors import SelectionError
 
 _MAPPING = "grid_mapping"
 _UNKNOWN = np.iinfo(np.int64).min  # the length of an interval for which there is no field
@@ -62,7 +67,9 @@ class Layout:
         # A scalar level stays a coordinate only while all variables of its level type share it.
         for name in [key for key, each in fixed.items() if not each.ndim and key != "number"]:
             every = self.fields.values()
-            kinds = {each.attrs.get("level_type") for each in every if name in listed_coordinates(each)}
+            kinds = {
+                each.attrs.get("level_type") for each in every if name in listed_coordinates(each)
+            }
             peers = [each for each in every if each.attrs.get("level_type") in kinds]
             if any(each.attrs.get("level") != fixed[name].values.item() for each in peers):
                 del fixed[name]
@@ -160,12 +167,16 @@ class Layout:
             if lengths.any():
                 if len(groups) > 1:
                     minutes = int(lengths.max()) // 60
-                    stem = f"{VALID_TIME}_" + (f"{minutes}min" if minutes % 60 else f"{minutes // 60}h")
+                    stem = f"{VALID_TIME}_" + (
+                        f"{minutes}min" if minutes % 60 else f"{minutes // 60}h"
+                    )
                     numbered = (stem, *(f"{stem}_{n + 2}" for n in range(len(groups))))
                     time_name = next(each for each in numbered if each not in coordinates)
                 bounds = f"{time_name}_bounds"
                 ends = np.stack([valid - lengths.reshape(valid.shape).astype("m8[s]"), valid], -1)
-                coordinates[time_name] = xarray.Variable(along, valid, described | {"bounds": bounds})
+                coordinates[time_name] = xarray.Variable(
+                    along, valid, described | {"bounds": bounds}
+                )
                 coordinates[bounds] = xarray.Variable((*along, "bounds"), ends)
             time_names |= dict.fromkeys(names, time_name)
         if not steps.any():
@@ -206,7 +217,10 @@ class Layout:
                 name in skeleton.variables
                 and each.encoding["chunks"]
                 == skeleton.variables[name].encoding.get("chunks", each.shape)
-                and (name not in old.fields or valid_times_of(each) == valid_times_of(skeleton.variables[name]))
+                and (
+                    name not in old.fields
+                    or valid_times_of(each) == valid_times_of(skeleton.variables[name])
+                )
                 for name, each in old.dataset.variables.items()
             )
         )
