@@ -30,6 +30,7 @@ from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.units import Units
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
+from jmafast._util.public import public
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import Reduction
@@ -131,6 +132,7 @@ def smooth_daily(means: ArrayLike) -> NDArray[np.float64]:
     return np.insert(smooth, _LEAP_DAY, smooth[_LEAP_DAY - 1 : _LEAP_DAY + 1].mean(0), axis=0)
 
 
+@public("jmafast.jra3q")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Normals(OneSeries, Described):
     """Daily smoothed normals, from `daily_normals`.

@@ -14,7 +14,7 @@ _SAMPLES = 400
 
 
 def frame_plane(ax: Any, grid: Projected, extent: Sequence[float], is_full: bool) -> None:
-    """Draw the coast and the graticule. `grid` is upright, and `extent` is in its columns and rows."""
+    """Draw the coast and the graticule of an upright grid. `extent` is in columns and rows."""
     (left, right), (low, high) = sorted(extent[:2]), sorted(extent[2:])
     lat, lon = grid.from_steps(np.linspace(low, high, 101)[:, None], np.linspace(left, right, 101))
     middle = lon[50, 50]

@@ -16,7 +16,7 @@ from jmafast._util.public import public
 from jmafast._util.wording import warn_skipped
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.results import described
-from jmafast.grib.computed import ComputedField
+from jmafast.grib.computed import Computed, ComputedField
 from jmafast.grib.field import Field, raw_of
 from jmafast.grib.grids.grid import Grid
 from jmafast.grib.labels import FieldLabels
@@ -107,5 +107,5 @@ class Stream(Described):
         is_increment = self._has_increments and entry.cells is not entry.field
         if entry.quantity == stored.quantity and not is_increment:
             return Field(stored)
-        statistic = entry.key.statistic
-        return ComputedField.of(stored, entry.cells, entry.quantity, entry.start, statistic)
+        computed = Computed(entry.cells, entry.quantity, entry.start, entry.key.statistic)
+        return ComputedField(stored, computed)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast._geometry.cells import BBox, Geometry
+from jmafast._geometry.cells import BBox
 from jmafast._geometry.sampling import stencil
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.quantity import Quantity
@@ -25,21 +25,14 @@ if TYPE_CHECKING:
     from jmafast._geometry.sampling import Method
 
 
-class _ComputedRaw(RawField):
-    """The header of the first input field, with the quantity and grid of the computed cells."""
+class Computed(NamedTuple):
+    """What a transform made of a stored field."""
 
-    __slots__ = ("cells", "start", "statistic", "stored")
-
-    def __init__(
-        self, stored: RawField, cells: Cells, quantity: Quantity, start: int, statistic: str | None
-    ) -> None:
-        super().__init__(stored.source, stored.storage, stored.record, stored.first, stored.quality)
-        self.stored, self.cells, self.start, self.statistic = stored, cells, start, statistic
-        self._quantity = quantity
-
-    @property
-    def geometry(self) -> Geometry:
-        return self.cells.geometry
+    cells: Cells
+    quantity: Quantity
+    #: The start of the interval, in seconds since 1970.
+    start: int
+    statistic: str | None
 
 
 class ComputedField(Field):
@@ -51,23 +44,28 @@ class ComputedField(Field):
 
     __slots__ = ()
     _pickle_format = 3
-    _raw: _ComputedRaw
+    _computed: Computed
 
-    @classmethod
-    def of(
-        cls, stored: RawField, cells: Cells, quantity: Quantity, start: int, statistic: str | None
-    ) -> ComputedField:
-        return cls(_ComputedRaw(stored, cells, quantity, start, statistic))
+    def __init__(self, stored: RawField, computed: Computed) -> None:
+        super().__init__(stored.called(computed.quantity))
+        self._computed = computed
+
+    def _stored(self) -> Field:
+        return Field(self._raw.called(None))
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self._computed.cells.geometry)
 
     def _interval(self) -> tuple[datetime, datetime]:
-        return from_seconds(self._raw.start), Field(self._raw.stored).valid_time
+        return from_seconds(self._computed.start), self._stored().valid_time
 
     @property
     def statistic(self) -> str | None:
-        return self._raw.statistic
+        return self._computed.statistic
 
     def _cells(self) -> Cells:
-        return self._raw.cells
+        return self._computed.cells
 
     def values(
         self,
@@ -78,12 +76,12 @@ class ComputedField(Field):
         quality: Quality = "any",
     ) -> NDArray[np.floating[Any]]:
         item = float_type(getattr(out, "dtype", np.float32) if dtype is None else dtype)
-        window = self._raw.geometry.view(bbox)
+        window = self._computed.cells.geometry.view(bbox)
         shape = window.rows, window.columns
         target = allocate(shape, item) if out is None else checked_out(out, shape, item)
-        self._raw.cells.read(target, window)
+        self._computed.cells.read(target, window)
         if quality != "any":
-            target[np.isnan(Field(self._raw.stored).values(bbox=bbox, quality=quality))] = np.nan
+            target[np.isnan(self._stored().values(bbox=bbox, quality=quality))] = np.nan
         self._raw.warn_if_test(2)
         return target
 
@@ -95,12 +93,12 @@ class ComputedField(Field):
         *,
         quality: Quality = "any",
     ) -> Any:
-        cells = self._raw.cells
+        cells = self._computed.cells
         if method == "bilinear" and not cells.samples_its_parts:
             check_can_interpolate(self._raw.quantity)
         result = cells.sample(stencil(cells.geometry, lat, lon, method))
         if quality != "any":
-            kept = Field(self._raw.stored).sample(lat, lon, method, quality=quality)
+            kept = self._stored().sample(lat, lon, method, quality=quality)
             result = np.where(np.isnan(kept), np.nan, result)
         self._raw.warn_if_test(2)
         return result if result.ndim else float(result)
@@ -117,13 +115,14 @@ class ComputedField(Field):
         return Field, (None,), self.__getstate__()
 
     def _members(self) -> dict[str, Any]:
-        raw = self._raw
-        values = read_window(raw.cells, np.float64)
-        computed = values, Grid(raw.geometry), tuple(raw.quantity), raw.start, raw.statistic
-        return Field(raw.stored)._members() | {"computed": computed}
+        cells, quantity, start, statistic = self._computed
+        values = read_window(cells, np.float64)
+        computed = values, self.grid, tuple(quantity), start, statistic
+        return super()._members() | {"computed": computed}
 
     def _restore(self, members: dict[str, Any]) -> None:
         super()._restore(members)
         values, grid, quantity, start, statistic = members["computed"]
         cells = InMemory(values, geometry_of(grid))
-        self._raw = _ComputedRaw(self._raw, cells, Quantity(*quantity), start, statistic)
+        self._computed = Computed(cells, Quantity(*quantity), start, statistic)
+        self._raw = self._raw.called(self._computed.quantity)

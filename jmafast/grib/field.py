@@ -36,7 +36,8 @@ class Field(Header, Stored):
     Fields come from `jmafast.open`. A pickled field carries its own packed data, and needs no file.
     """
 
-    __slots__ = ()
+    # Only `ComputedField` fills this slot. It is here so that a pickle can change its class.
+    __slots__ = ("_computed",)
 
     def values(
         self,

@@ -127,6 +127,14 @@ class RawField(Cells):
         check_quality(worst, self.quantity.name)
         return RawField(self.source, self.storage, self.record, self.first, self.quality, worst)
 
+    def called(self, quantity: Quantity | None) -> RawField:
+        """Return a copy that reports this quantity, or with None the one that is stored."""
+        copy = RawField(
+            self.source, self.storage, self.record, self.first, self.quality, self.worst
+        )
+        copy._quantity = quantity
+        return copy
+
     def header(self) -> RawField:
         """The same without its octets, so that they can be freed."""
         return RawField(self.source, b"", self.record, self.first)

@@ -59,7 +59,7 @@ def nested(hours):
 CASES = {
     "level_type": (
         side("level_type", "surface", "surface", level=_sections.GROUND),
-        side("level_type", "mean_sea", "mean sea", level=(101, None, None)),
+        side("level_type", "mean_sea_level", "mean sea level", level=(101, None, None)),
     ),
     "level": [side("level", p, f"{p} hPa", level=(100, -2, p)) for p in (850, 500)],
     "second_level": [
@@ -75,7 +75,7 @@ CASES = {
     ],
     "product": (
         side("product", "gsm_global", "gsm_global", background=2),
-        side("product", "msm_surface", "msm_surface", background=31),
+        side("product", "lfm_surface", "lfm_surface", background=41),
     ),
     "data_type": [
         side("data_type", t, t, analysis=t == "analysis") for t in ("analysis", "forecast")

@@ -72,7 +72,7 @@ def test_a_released_store_of_forecasts(released):
 def test_a_released_store_keeps_another_product_apart(released):
     store = released / "forecast.zarr"
     for run in (6, 12):  # the second time, the store's title names both products
-        append(store, field("temperature", run, 6, run=run, background=31))
+        append(store, field("temperature", run, 6, run=run, background=41))
     assert contents(store) == {"temperature": (None, [290]), "temperature_2": ("forecast", [6, 12])}
 
 
@@ -117,3 +117,8 @@ def test_the_backend_numbers_the_later_version_of_a_field(tmp_path):
     dataset = xarray.load_dataset(path, engine="jmafast")
     found = {name: (own.attrs.get("version"), own.max().item()) for name, own in dataset.items()}
     assert found == {"temperature": (None, 280), "temperature_2": (2, 281)}
+
+
+def test_an_unknown_product_in_a_released_store_is_warned_of(released):
+    with pytest.warns(jmafast.JmafastWarning, match="now labelled product=None"):
+        append(released / "forecast.zarr", field("temperature", 291, 6, run=6, background=99))

@@ -170,7 +170,10 @@ class Matcher:
 
     def _unconfirmed(self, stored_name: str, series: LayerSeries) -> list[str]:
         """Return the new labels for which a variable of format 1 gives no evidence."""
-        confirmed = {"product", "statistic", "member"}  # by the title, the method and a coordinate
+        confirmed = {"statistic", "member"}  # by the cell method and by a coordinate
+        title = self._old.fields[stored_name].attrs[_POSSIBLE_PRODUCTS]
+        if title == (series.origin.product_title or UNTITLED):
+            confirmed.add("product")
         if series.labels["data_type"] == "analysis" or self._has_later_steps(stored_name):
             confirmed.add("data_type")
         return [
@@ -178,5 +181,5 @@ class Matcher:
             for name, attribute in FIXED_ATTRIBUTES.items()
             if attribute.shown.store_format > 1
             and name not in confirmed
-            and series.labels[name] is not None
+            and (series.labels[name] is not None or name == "product")
         ]
