@@ -11,19 +11,17 @@ from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
-from jmafast._index.reading import read_index
-from jmafast._index.series import all_pictures
 from jmafast._labelling import layers_of_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.layers import LayerSet
 from jmafast._parallel import Progress, Runner, Workers
+from jmafast._query.options import read_options
+from jmafast._query.series import all_pictures, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
@@ -131,7 +129,7 @@ def convert(
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")
     zone, item = as_zone(tz), float_type(dtype)
     with runner:
-        index = read_index(sources, query._replace(verify=errors == "skip"), runner)
+        index = index_for(sources, query._replace(verify=errors == "skip"), runner)
         index.entries = entries = all_pictures(index, query)
         layers = layers_of_fields(entries, item, bbox)
         runner.stage("converting", len(entries), "fields")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
 from jmafast._index.selection import read_selection
+from jmafast._kernels.grib.field_rows import make_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._sources.addresses import Access, StorageOptions, is_address
@@ -17,7 +18,8 @@ from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Content, Source, acquire, acquired, note_damage
-from jmafast.grib.scan import Errors, Reading, check_errors
+from jmafast.grib.raw import RawField
+from jmafast.grib.scan import Errors, Reading, check_errors, new_rows
 
 # What is inflated beyond `limits.decompressed_bytes` goes to a temporary file, unless that limit
 # is so low that it can only be meant as one on the whole source.
@@ -223,20 +225,19 @@ def open(
 
 def _read(name: str, content: Content, errors: Errors) -> tuple[list[Field], Reading]:
     fields: list[Field] = []
-    reading, keeper = Reading(name, errors), None
-    held, most = 0, limits.decompressed_bytes
-    for piece, found in reading.pieces(content):
-        if isinstance(piece.storage, memoryview) and piece.storage.obj is not getattr(
-            content, "obj", None
-        ):
-            held += len(piece.storage)
-        if held > most:
-            if most < _WORTH_A_FILE:
-                raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
-            from jmafast.grib.packed_data_store import PackedDataStore
+    reading, rows, overflow = Reading(name, errors), new_rows(), None
+    held, most, own = 0, limits.decompressed_bytes, getattr(content, "obj", None)
+    for piece in reading.scan(content, rows):
+        if isinstance(piece.storage, memoryview) and piece.storage.obj is not own:
+            held += len(piece.storage)  # it was inflated, or read from a stream
+        if held <= most:
+            fields += map(Field, make_fields(*rows.drain(), RawField))
+            continue
+        if most < _WORTH_A_FILE:
+            raise exceeded(name, "too many bytes to hold in memory", "decompressed_bytes")
+        from jmafast.grib.packed_data_store import PackedDataStore
+        from jmafast.grib.table import FieldTable
 
-            keeper = keeper or PackedDataStore(0)
-            for raw in found:
-                keeper.keep(raw)
-        fields += map(Field, found)
+        overflow = overflow or PackedDataStore(room=0)
+        fields += map(Field, FieldTable.from_rows(*rows.drain()).compacted(overflow.keep))
     return fields, reading

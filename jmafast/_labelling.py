@@ -1,17 +1,16 @@
 """Turns the index's entries into labelled layers. No output sees an entry."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from itertools import chain, islice
-from operator import attrgetter
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from jmafast._geometry.cells import BBox, Geometry
 from jmafast._geometry.fitting import fit_mesh
+from jmafast._index.entries import Entries, Entry, number_rows, positions_by_value
 from jmafast._index.grouping import grouped, line_up
-from jmafast._index.key import Entry, keys_of
 from jmafast._index.selection import Selection
 from jmafast._index.tiles import lined_up
 from jmafast._model.cells import Cells
@@ -19,24 +18,20 @@ from jmafast._model.key import FieldKey
 from jmafast._model.labels import duration_label, labels_of_keys
 from jmafast._model.layers import Layer, LayerSeries, LayerSet, Origin, Timing, seconds_of
 from jmafast._model.views import Cropped
-from jmafast._util.arrays import Times
 from jmafast.grib.field import layer_of
 from jmafast.grib.labels import origin_with
 
 
-def timing_of(entries: Sequence[Entry]) -> Timing:
-    def times(which: str) -> Times:
-        seconds = np.fromiter(map(attrgetter(which), entries), np.int64, len(entries))
-        return seconds.view("datetime64[s]")
+def timing_of(entries: Entries) -> Timing:
+    # Copies, because results hand these arrays to users, and entries share their columns.
+    columns = entries.starts, entries.ends, entries.references
+    starts, ends, references = (column.astype("datetime64[s]") for column in columns)
+    return Timing(starts, ends, references, is_known=entries[0].has_times)
 
-    return Timing(times("start"), times("end"), times("reference"), is_known=entries[0].has_times)
 
-
-def origin_of(
-    entries: Sequence[Entry], timing: Timing, grid: Geometry, may_hold_tests: bool
-) -> Origin:
+def origin_of(entries: Entries, timing: Timing, grid: Geometry, may_hold_tests: bool) -> Origin:
     """Describe one series. `grid` is that of its fields once they are lined up."""
-    labels = labels_of_keys(list(keys_of(entries)))
+    labels = labels_of_keys(list(entries.first_of_each_key()))
     labels["grid"] = "{}x{}".format(*grid.shape)
     if timing.is_known and timing.references is not None:
         times = timing.starts, timing.ends, timing.references
@@ -45,84 +40,81 @@ def origin_of(
     return origin_with(labels, entries[0].header())._replace(is_test=is_test)
 
 
-def layers_of_fields(
-    entries: Sequence[Entry], dtype: np.dtype[Any], bbox: BBox | None = None
-) -> LayerSet:
+def layers_of_fields(entries: Entries, dtype: np.dtype[Any], bbox: BBox | None = None) -> LayerSet:
     """Return every entry as a layer, in the given order. Runs and versions may overlap."""
-    identities = {key: (key.series, key.grid, key.duration is None) for key in keys_of(entries)}
-    groups: dict[Hashable, tuple[int, list[Entry]]] = {}
-    order = []
-    for entry in entries:
-        identity = identities[entry.key], entry.quantity.units
-        number, members = groups.setdefault(identity, (len(groups), []))
-        order.append((number, len(members)))
-        members.append(entry)
-    colliding, series = _with_colliding_durations(entries), []
-    for _, members in groups.values():
+    kinds = entries.numbered_by(lambda key: (key.series, key.grid, key.duration is None))
+    units: dict[str | None, int] = {}
+    unit_numbers = [units.setdefault(each.units, len(units)) for each in entries.quantities]
+    colliding, series = _with_colliding_durations(entries), list[LayerSeries]()
+    order = np.empty((len(entries), 2), np.int64)
+    for positions in positions_by_value(number_rows(kinds, np.array(unit_numbers))):
+        order[positions, 0], order[positions, 1] = len(series), np.arange(len(positions))
+        members = entries.take(positions)
         own = _series(members, members[0].key.name, bbox)
         if members[0].key.series in colliding:
             own = own._replace(timing=own.timing._replace(durations_collide=True))
         series.append(own)
-    return LayerSet(series, dtype, "reference_time", order=np.array(order))
+    return LayerSet(series, dtype, "reference_time", order=order)
 
 
 def layers_of_series(
-    series: Sequence[Sequence[Entry]], dtype: np.dtype[Any], bbox: BBox | None
+    series: Sequence[Entries], dtype: np.dtype[Any], bbox: BBox | None
 ) -> LayerSet:
     """Return series that each lie on one grid and have one entry for each valid time."""
     found = [_series(own, own[0].quantity.short_name, bbox) for own in _on_shared_grids(series)]
     return LayerSet(found, dtype, "valid_time")
 
 
-def layer_of_entry(entry: Entry) -> Layer:
+def layer_of_entry(entries: Entries, position: int) -> Layer:
     """Return one entry to draw. A stored sunshine field brings its quality layer."""
+    entry = entries[position]
     if entry.cells is entry.field:
         return layer_of(entry.header())
-    return Layer(_series([entry], entry.key.name, None), 0)
+    return Layer(_series(entries.take([position]), entry.key.name, None), 0)
 
 
-def _series(entries: Sequence[Entry], name: str, bbox: BBox | None) -> LayerSeries:
+def _series(entries: Entries, name: str, bbox: BBox | None) -> LayerSeries:
     cells, timing, tests = _CellsOfEntries(entries, bbox), timing_of(entries), _test_fields(entries)
     origin = origin_of(entries, timing, entries[0].cells.geometry, bool(tests))
     quantity = entries[0].quantity
     return LayerSeries(name, quantity, origin, timing, cells.geometry, cells, test_fields=tests)
 
 
-def _test_fields(entries: Sequence[Entry]) -> dict[int, str]:
-    return {k: entry.field.where for k, entry in enumerate(entries) if entry.field.record.is_test}
+def _test_fields(entries: Entries) -> dict[int, str]:
+    return {k: entries[k].field.where for k in np.flatnonzero(entries.stored("is_test")).tolist()}
 
 
 class _CellsOfEntries(Sequence[Cells]):
     """The cells of entries on one grid, cut to a box. Each is made when it is asked for."""
 
-    def __init__(self, entries: Sequence[Entry], bbox: BBox | None) -> None:
+    def __init__(self, entries: Entries, bbox: BBox | None) -> None:
         whole = entries[0].cells.geometry
-        self._entries, self._view = entries, None if bbox is None else whole.view(bbox)
+        self._cells, self._view = entries.cells(), None if bbox is None else whole.view(bbox)
         self.geometry = whole if bbox is None else whole.crop(bbox)
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self._cells)
 
     def __getitem__(self, position: Any) -> Any:
-        cells = self._entries[position].cells
+        cells = self._cells[position]
         return cells if self._view is None else Cropped(cells, self._view, self.geometry)
 
 
-def _with_colliding_durations(entries: Sequence[Entry]) -> set[FieldKey]:
+def _with_colliding_durations(entries: Entries) -> set[FieldKey]:
     """Return the series in which intervals of different lengths overlap."""
     durations = defaultdict(set)
-    for key in keys_of(entries):
+    for key in entries.first_of_each_key():
         durations[key.series].add(key.duration)
-    varying = {key for key in keys_of(entries) if len(durations[key.series]) > 1}
+    varying = {key for key in entries.first_of_each_key() if len(durations[key.series]) > 1}
     if not varying:
         return set()
-    groups = grouped([entry for entry in entries if entry.key in varying], Selection())
+    groups = grouped(entries.take(entries.by_key(varying.__contains__) > 0), Selection())
     return {group.entries[0].key.series for group in groups if group.labels["duration"]}
 
 
-def _on_shared_grids(series: Sequence[Sequence[Entry]]) -> Iterator[Sequence[Entry]]:
+def _on_shared_grids(series: Sequence[Entries]) -> Iterator[Entries]:
     """Line up series on different rectangles of one JIS mesh, such as snow depth and snowfall."""
-    families: list[list[Sequence[Entry]]] = []
+    families: list[list[Entries]] = []
     for own in series:
         family = next((each for each in families if _share_a_grid(each[0][0], own[0])), None)
         if family is None:
@@ -133,8 +125,9 @@ def _on_shared_grids(series: Sequence[Sequence[Entry]]) -> Iterator[Sequence[Ent
         if len({own[0].cells.geometry for own in family}) == 1:
             yield from family
         else:
-            entries = iter(lined_up(list(chain.from_iterable(family))))
-            yield from (list(islice(entries, len(own))) for own in family)
+            entries = lined_up(Entries.concatenate(family))
+            edges = accumulate(map(len, family), initial=0)
+            yield from (entries[first:stop] for first, stop in pairwise(edges))
 
 
 def _share_a_grid(one: Entry, other: Entry) -> bool:

@@ -6,11 +6,10 @@ tests/test_options.py compares every signature and every command's flags with th
 
 from typing import TypedDict
 
-from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.grib.raw import Quality

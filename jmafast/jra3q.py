@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jmafast._formulas import mixed_saturation
 from jmafast._geometry.cells import BBox
-from jmafast._index.key import Entry
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
+from jmafast._index.entries import Entries, Entry
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.labelled import Described
@@ -22,12 +20,13 @@ from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._parallel import Progress, Workers
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
+from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import PeriodFields, period_around
 from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.series import FieldSeries
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
@@ -287,11 +286,11 @@ def _date(entry: Entry) -> date:
 
 def _whole_days(plan: Plan) -> Plan:
     """Keep only whole days, so that the mean of all values is the mean of the daily means."""
-    days: dict[date, list[Entry]] = defaultdict(list)
-    for entry in plan.entries:
+    days: dict[date, list[int]] = defaultdict(list)
+    for position, entry in enumerate(plan.entries):
         day = _date(entry)
         if (day.month, day.day) != (2, 29) and (entry.start < entry.end or not entry.end % 21600):
-            days[day].append(entry)
+            days[day].append(position)
     whole = max(map(len, days.values()), default=0)
     if 0 < whole < 4 and not all(entry.key.duration == _DAY // whole for entry in plan.entries):
         plan.index.cautions.append(
@@ -299,15 +298,15 @@ def _whole_days(plan: Plan) -> Plan:
             "normals are those of these hours, not of whole days"
         )
     short = [
-        Skipped(entries[0].source, f"{day}: only {len(entries)} of the day's {whole} fields")
-        for day, entries in days.items()
-        if len(entries) < whole
+        Skipped(plan.entries[own[0]].source, f"{day}: only {len(own)} of the day's {whole} fields")
+        for day, own in days.items()
+        if len(own) < whole
     ]
-    kept = [entry for entries in days.values() if len(entries) == whole for entry in entries]
-    return plan.keeping(kept, short)
+    kept = [position for own in days.values() if len(own) == whole for position in own]
+    return plan.keeping(plan.entries.take(kept), short)
 
 
-def _by_calendar_day(entries: list[Entry]) -> list[list[int]]:
+def _by_calendar_day(entries: Entries) -> list[list[int]]:
     """Return the positions of the entries of each day of the year."""
     groups: dict[Any, list[int]] = {day: [] for day in _DAYS}
     for position, entry in enumerate(entries):

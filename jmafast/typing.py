@@ -10,7 +10,6 @@ Examples
 """
 
 from jmafast._geometry.cells import BBox, Method
-from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Number, Numbers, Threshold
 from jmafast._options import Options, SelectionOptions
 from jmafast._parallel import Progress, Workers
@@ -19,7 +18,7 @@ from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import Period
 from jmafast._statistics.registry import AreaStatisticName, TimeStatisticName
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
 from jmafast.grib.raw import Quality

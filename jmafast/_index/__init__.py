@@ -1,1 +1,1 @@
-"""From sources to the fields that a job wants: every job over files comes this way."""
+"""From sources to a table of the fields that a job wants. Every job over files comes this way."""

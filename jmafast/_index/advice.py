@@ -1,11 +1,11 @@
-"""What tells series apart, as keywords that select each: for messages, and for labels in output."""
+"""Finding the keywords that tell series apart, for error messages and for labels."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from jmafast._index.key import grid_label
+from jmafast._index.keys import grid_label
 from jmafast._model.attributes import ATTRIBUTES, NONE, outermost_statistic
 from jmafast._model.key import FieldKey
 from jmafast._util.times import length_text
@@ -20,34 +20,20 @@ _SHOWN = 6
 
 
 def labels_of(key: FieldKey, duration: str | None = None, grids: Sequence[str] = ()) -> Labels:
-    """`duration` and `grids` are given where they split the fields of one key's series."""
+    """Return a series' labels. Give `duration` and `grids` only where they split a series."""
     labels = {name: attribute.label(key) for name, attribute in ATTRIBUTES.items()}
     return labels | {"duration": duration, "grid": list(grids) or None}
 
 
-def telling(series: Sequence[Labels], shown: Iterable[str] = ()) -> list[str]:
-    """The keywords that, with those `shown` already, tell these series apart."""
-    used, needed = list(shown), []
-
-    def distinct(names: list[str]) -> int:
-        return len({repr([labels.get(name) for name in names]) for labels in series})
-
-    for name in _ORDER:
-        if name not in used and distinct([*used, name]) > distinct(used):
-            used.append(name)
-            needed.append(name)
-    return needed
-
-
 def _choices(series: Sequence[Labels]) -> list[Labels]:
-    """For each series, keywords that each rule out another, until none is left.
+    """For each series, return keywords that select it alone. Each must rule out some other series.
 
     Series that agree so far are narrowed together, so that thousands are soon told apart.
     """
     found: list[Labels] = [{} for _ in series]
 
     def narrow(own: list[int], left: list[int], names: Sequence[str]) -> None:
-        """`left` are those that the keywords so far select, which include `own`."""
+        """Find more keywords for the series `own`, among the series `left` that are selected."""
         if not names or len(left) == 1:
             return
         name, holders = names[0], defaultdict[Any, list[int]](list)
@@ -61,7 +47,7 @@ def _choices(series: Sequence[Labels]) -> list[Labels]:
             alike[_hashable(series[k][name])].append(k)
         for value, group in alike.items():
             kept = holders[value]
-            if name in ("duration", "grid"):  # a series without one may hold any
+            if ATTRIBUTES[name].may_vary:  # a series without this label may hold any value
                 kept = left if value is None else kept + holders[None]
             for k in group if len(kept) < len(left) else ():
                 found[k][name] = _as_keyword(series[k][name])
@@ -109,12 +95,12 @@ def ambiguity(name: str, series: Sequence[Labels], remark: str = "") -> Selectio
 
 
 def choices(fields: Sequence[Field]) -> str:
-    """What tells single fields apart, their times included; empty if no keyword does."""
+    """Return a text with the keywords that tell single fields apart, or "" if none does."""
     values: dict[str, list[Any]] = {}
-    for name in (*_ORDER[:-1], "step", "time"):
+    for name in (*(name for name in _ORDER if name != "grid"), "step", "time"):
         with suppress(UnsupportedError):
             values[name] = [_label(field, name) for field in fields]
-    if len(set(values.get("step", ()))) == len(fields):  # along a running total, it says no more
+    if len(set(values.get("step", ()))) == len(fields):  # the duration then adds nothing
         values.pop("duration", None)
     grids = [grid_label(raw_of(field).geometry.definition) for field in fields]
     return _alternatives(values) or _alternatives({"grid": grids})

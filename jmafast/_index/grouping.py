@@ -4,73 +4,78 @@ Their keys must agree. Durations and grids may differ, unless the fields then co
 cannot be lined up: a step may widen, and snow comes as a different rectangle each hour.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.fitting import fit_cuts
 from jmafast._index.advice import Labels, labels_of
-from jmafast._index.key import Entry, geometries_of, grid_label, keys_of
-from jmafast._index.runs import by_run
+from jmafast._index.entries import Entries
+from jmafast._index.keys import grid_label, sections_of
 from jmafast._index.selection import Selection
-from jmafast._index.tiles import joined
-from jmafast._model.attributes import RUNNING
+from jmafast._model.attributes import ATTRIBUTES, RUNNING
 from jmafast._model.key import FieldKey
 from jmafast._util.times import length_text
 from jmafast.errors import JmafastError
 
+_MERGING = [name for name, attribute in ATTRIBUTES.items() if attribute.merges]
 
-class Group(NamedTuple):
-    entries: list[Entry]
+
+class EntrySeries(NamedTuple):
+    """The entries of one series, which may still hold several runs for one valid time."""
+
+    entries: Entries
+    #: The keywords that select this series.
     labels: Labels
+    #: The derived variable that the series is an input of, if it was read for that alone.
+    input_of: str | None = None
+    #: If runs have been chosen among, the entries from before that, which show each run's steps.
+    all_runs: Entries | None = None
 
 
-def grouped(entries: list[Entry], selection: Selection) -> list[Group]:
-    """In order of first appearance. Listing several products or data types asks to merge them."""
-    origins = "product", "data_type"  # an analysis and its forecast differ in both
-    is_asked = any(len(selection.labels.get(name, ())) > 1 for name in origins)
-    merged = dict.fromkeys(origins if is_asked else (), "")
-    series = {key: key.series._replace(**merged) for key in keys_of(entries)}  # type: ignore[arg-type]
-    found: dict[FieldKey, list[Entry]] = defaultdict(list)
-    if len(set(series.values())) == 1:
-        found[next(iter(series.values()))] = entries
-    else:
-        for entry in entries:
-            found[series[entry.key]].append(entry)
+def grouped(entries: Entries, selection: Selection) -> list[EntrySeries]:
+    """Return the series in order of first appearance. Tiles must have been joined.
+
+    Listing several products or data types merges both, since an analysis and its forecast differ
+    in both.
+    """
+    is_asked = any(len(selection.labels.get(name, ())) > 1 for name in _MERGING)
+    merged = dict.fromkeys(_MERGING if is_asked else (), "")
+
+    def series_of(key: FieldKey) -> FieldKey:
+        return key.series._replace(**merged)  # type: ignore[arg-type]
+
     return [
-        Group(part, labels_of(key, duration, grids))
-        for key, own in found.items()
+        EntrySeries(part, labels_of(series_of(own.keys[own.key_numbers[0]]), duration, grids))
+        for own in entries.split(entries.numbered_by(series_of))
         for grids, on_grid in _by_grid(own)
         for duration, part in _by_duration(on_grid)
     ]
 
 
-def _by_duration(entries: list[Entry]) -> Iterator[tuple[str | None, list[Entry]]]:
-    durations = sorted({key.duration or 0 for key in keys_of(entries)})
-    if len(durations) == 1 or not any(map(_collide, by_run(entries).values())):
+def _by_duration(entries: Entries) -> Iterator[tuple[str | None, Entries]]:
+    lengths = entries.ends - entries.starts
+    may_run = entries.keys[entries.key_numbers[0]].ranges is None  # nested ranges are windows
+    if (lengths == lengths[0]).all() or not any(
+        _collide(run, may_run) for run in entries.split(entries.references)
+    ):
         yield None, entries
         return
-    running = set(durations) - {
-        e.key.duration for e in entries if not e.reference == e.start < e.end
-    }
-    if entries[0].key.ranges is not None:
-        running = set()
-    for duration in durations:
+    from_the_start = (entries.references == entries.starts) & (lengths > 0)
+    running = set(lengths.tolist()) - set(lengths[~from_the_start].tolist()) if may_run else set()
+    for duration in sorted(set(lengths.tolist())):
         if duration not in running or len(running) == 1:
-            yield length_text(duration), [e for e in entries if e.key.duration == duration]
+            yield length_text(duration), entries.take(lengths == duration)
     if len(running) > 1:
-        yield RUNNING, [entry for entry in entries if entry.reference == entry.start < entry.end]
+        yield RUNNING, entries.take(from_the_start)
 
 
-def _collide(run: list[Entry]) -> bool:
-    """Whether two intervals of different lengths overlap, other than by running on from one start.
-
-    Nested ranges never run on: each is a window of its own.
-    """
-    may_run = run[0].key.ranges is None
+def _collide(run: Entries, may_run: bool) -> bool:
+    """Whether two intervals of different lengths overlap, other than by sharing their start."""
     open_ones: list[tuple[int, int]] = []
-    for start, end in sorted({(entry.start, entry.end) for entry in run}):
+    for start, end in sorted(set(zip(run.starts.tolist(), run.ends.tolist(), strict=True))):
         open_ones = [(s, e) for s, e in open_ones if e > start or e == end]
         if any(e - s != end - start and (s != start or not may_run) for s, e in open_ones):
             return True
@@ -78,30 +83,38 @@ def _collide(run: list[Entry]) -> bool:
     return False
 
 
-def _by_grid(entries: list[Entry]) -> Iterator[tuple[list[str], list[Entry]]]:
-    grids = geometries_of(entries)
-    families: list[list[bytes]] = []
-    if len(grids) > 1 and len(geometries_of(joined(entries))) > 1:
-        pictures = {(entry[:3], entry.source, entry.key.grid) for entry in entries}
-        together = len({picture[:2] for picture in pictures}) < len(pictures)
-        for section, grid in grids.items():
-            alike = (f for f in families if not together and line_up(grids[f[0]], grid))
-            if (family := next(alike, None)) is None:
-                families.append([section])
-            else:
-                family.append(section)
-    if len(families) < 2:
+def _by_grid(entries: Entries) -> Iterator[tuple[list[str], Entries]]:
+    """Yield the entries of each family of grids that line up, with the labels that select it."""
+    if len({key.grid for key in entries.first_of_each_key()}) == 1:
         yield [], entries
         return
-    shapes = [grid.shape for grid in grids.values()]
-    for family in families:
-        labels = (grid_label(section) for section in family)
-        is_short = all(shapes.count(grids[section].shape) == 1 for section in family)
-        names = [label.partition("-")[0] if is_short else label for label in labels]
-        yield names, [entry for entry in entries if entry.key.grid in family]
+    grids, grid_numbers = entries.geometries(), entries.numbered_by(lambda key: key.grid)
+    times = entries.ends, entries.starts, entries.references
+    fields = set(zip(grid_numbers.tolist(), entries.stored("source"), *times, strict=True))
+    # Where one file has one time on several grids, those are not rectangles of one series.
+    are_side_by_side = len({field[1:] for field in fields}) < len(fields)
+    families: list[list[bytes]] = []
+    for grid, geometry in grids.items():
+        alike = (f for f in families if not are_side_by_side and line_up(grids[f[0]], geometry))
+        if (family := next(alike, None)) is None:
+            families.append([grid])
+        else:
+            family.append(grid)
+    if len(families) == 1:
+        yield [], entries
+        return
+    labels = [[grid_label(s) for grid in family for s in sections_of(grid)] for family in families]
+    shapes = [label.partition("-")[0] for own in labels for label in own]
+    family_of = {grid: number for number, family in enumerate(families) for grid in family}
+    numbers = entries.by_key(lambda key: family_of[key.grid])
+    for number, own in enumerate(labels):
+        short = [label.partition("-")[0] for label in own]
+        is_enough = all(shapes.count(shape) == 1 for shape in short)
+        yield short if is_enough else own, entries.take(np.equal(numbers, number))
 
 
 def line_up(one: Geometry, other: Geometry) -> bool:
+    """Whether the two are the same grid, or rectangles cut from one."""
     try:
         return one == other or fit_cuts([one, other]) is not None
     except JmafastError:

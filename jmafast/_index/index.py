@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
-from jmafast._index.key import Entry
+from jmafast._index.entries import Entries, Entry
 from jmafast._util.wording import first_few, reasons, warn_skipped
 from jmafast.errors import (
     JmafastError,
@@ -22,21 +22,25 @@ from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.field import Field
 from jmafast.grib.raw import RawField
 
-_MOST_SAMPLES = 8
+#: How many files or fields an error looks at, to say what the sources do hold.
+MOST_SAMPLES = 3
+_MOST_EXAMPLES = 8
 
 
 @dataclass
 class Index:
-    entries: list[Entry] = field(default_factory=list)
-    #: What was left out: for a fault, as a test transmission, and as a matter of course.
+    entries: Entries = field(default_factory=lambda: Entries.concatenate([]))
+    #: What was left out: because of a fault, as a test transmission, and with no cause for concern.
     failures: list[Skipped] = field(default_factory=list)
     tests: list[Skipped] = field(default_factory=list)
     notes: list[Skipped] = field(default_factory=list)
+    #: The sources that were read.
     paths: Sequence[str] = ()
-    #: The headers of all the fields of a few files that gave none, for `lacking`.
+    #: The headers of all the fields of a few files that gave no entry, for `lacking`.
     samples: list[list[RawField]] = field(default_factory=list)
     #: Files that were found by searching and are not GRIB, and whether each is empty or a web page.
     non_grib_files: list[tuple[Skipped, bool]] = field(default_factory=list)
+    #: The latest valid time among the fields that the selection left out for their times.
     last_passed: float = -math.inf
     #: Warnings for the caller.
     cautions: list[str] = field(default_factory=list)
@@ -45,16 +49,19 @@ class Index:
     def skipped(self) -> tuple[Skipped, ...]:
         return (*self.failures, *self.tests, *self.notes)
 
-    def extend(self, other: Index) -> None:
-        self.entries += other.entries
-        self.failures += other.failures
-        self.tests += other.tests
-        self.notes += other.notes
-        self.samples += other.samples[: _MOST_SAMPLES - len(self.samples)]
-        self.last_passed = max(self.last_passed, other.last_passed)
+    @classmethod
+    def concatenate(cls, parts: Sequence[Index]) -> Index:
+        return cls(
+            Entries.concatenate([part.entries for part in parts if part.entries]),
+            [item for part in parts for item in part.failures],
+            [item for part in parts for item in part.tests],
+            [item for part in parts for item in part.notes],
+            samples=[sample for part in parts for sample in part.samples][:_MOST_EXAMPLES],
+            last_passed=max(part.last_passed for part in parts),
+        )
 
     def path_of(self, entry: Entry) -> str:
-        """The file that holds an entry, which may be in a member of it."""
+        """Return the file that holds an entry. The entry may be in a member of that file."""
         return within(entry.source, self.paths)
 
     def warn(self, stacklevel: int) -> None:
@@ -64,11 +71,11 @@ class Index:
             warnings.warn(caution, JmafastWarning, stacklevel + 1)
 
     def lacking(self, names: Sequence[str]) -> SelectionError:
-        """The error for fields that were not found, with what a few of the files do hold."""
+        """Return the error for fields that were not found, which says what some files do hold."""
         fields = [Field(raw) for sample in self.samples for raw in sample]
         # Fields that were read for increments may all have been left out afterwards.
         read = (e for e in self.entries if names and e.quantity.is_called(names))
-        fields += [Field(entry.field) for entry in islice(read, _MOST_SAMPLES)]
+        fields += [Field(entry.field) for entry in islice(read, _MOST_EXAMPLES)]
         named = [each for each in fields if {each.name, each.short_name} & {*names} or not names]
         problems = [*self.failures, *self.tests] if fields else self.skipped
         hints = [f"skipped {reasons(problems)}"] if problems else []
@@ -99,7 +106,7 @@ def _look_running(fields: list[Field]) -> bool:
 
 
 def within(source: str, others: Container[str]) -> str:
-    """The one of these that the source is, or is a member of; or else an empty text."""
+    """Return the name in `others` that the source is or is a member of, or else an empty text."""
     while source and source not in others:
         source = source.rpartition(":")[0]
     return source

@@ -1,210 +1,194 @@
-"""`Scanner`: from one source's content to its entries."""
+"""`Scanner`: from the content of sources to their entries.
+
+The scan kernel adds a row for each field to one table. Once the table holds enough, its rows are
+interpreted and selected together. A large file, a thousand tiles and many small files therefore
+all take the same path, and none pays for objects or NumPy calls of its own.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
-from jmafast._geometry.cells import Geometry
-from jmafast._index.index import Index, within
-from jmafast._index.key import Entry, key_of
-from jmafast._index.query import Query, Sieve
-from jmafast._index.selection import times_of
-from jmafast._kernels.grib.familiar import familiar_entries
-from jmafast._model.key import FieldKey
+import numpy as np
+
+from jmafast._index.entries import Entries
+from jmafast._index.index import MOST_SAMPLES, Index, within
+from jmafast._index.meanings import ImpossibleTimeError, Meanings
+from jmafast._index.search import Search
 from jmafast._parallel import Pool, Tick, no_tick
-from jmafast._util.arrays import Indices
+from jmafast._util.arrays import Array, Indices
 from jmafast._util.limits import limits
-from jmafast._util.times import to_seconds
 from jmafast._util.wording import failure
-from jmafast.errors import (
-    FormatError,
-    JmafastError,
-    Skipped,
-)
-from jmafast.grib.catalogue.parameters import SUNSHINE
-from jmafast.grib.field import Field
-from jmafast.grib.header import if_known
+from jmafast.errors import JmafastError, Skipped
 from jmafast.grib.io.sources import Content, Piece
 from jmafast.grib.packed_data_store import PackedDataStore
-from jmafast.grib.raw import Quality, RawField
-from jmafast.grib.scan import Reading, as_wanted
-from jmafast.grib.sections.layouts import INTERVAL_AT
-from jmafast.grib.sections.product import counts_in_months
+from jmafast.grib.raw import RawField
+from jmafast.grib.scan import Reading, new_rows
+from jmafast.grib.table import FieldTable
 
-_MOST_MEANINGS = 50_000
-_MOST_SAMPLES = 3
-_FAMILIAR_BYTES = 2**20  # more than the files that `add_familiar` is given at once
+# A batch ends at this many octets in memory, or rows. Its files then stay in the CPU's cache.
+_BATCH_OCTETS, _BATCH_ROWS = 2**20, 2**13
 _WORTH_A_DIGEST = 2**14  # octets of packed data
+_SAMPLED_FIELDS = 2000
 
-
-class _NoTimeError(Exception):
-    """A field's time is impossible. That spoils no other field."""
-
-
-@contextmanager
-def _reading_times() -> Iterator[None]:
-    try:
-        yield
-    except FormatError as error:
-        raise _NoTimeError(error) from None
-
-
-def _headers(piece: Piece) -> list[RawField]:
-    fields: list[RawField] = []
-    with suppress(JmafastError):
-        for _, found in Reading(piece.name, "skip").pieces(piece.storage):
-            fields += (raw.header() for raw in found[:2000])
-    return fields
-
-
-class _Meaning(NamedTuple):
-    """A header, with its times counted from that of section 1."""
-
-    key: FieldKey
-    start: int
-    end: int
-    reference: int
-    worst: Quality
+#: Is told the row and the error of a field that cannot be used.
+Report = Callable[[int, JmafastError], None]
 
 
 class Scanner:
+    """Without a store, all packed data stays in memory. `helpers` inflate archives' members."""
+
     def __init__(
-        self, query: Query, keeper: PackedDataStore | None = None, helpers: Pool | None = None
+        self, search: Search, store: PackedDataStore | None = None, helpers: Pool | None = None
     ) -> None:
-        """Without a keeper, all stays in memory. `helpers` inflate the members of archives."""
-        self._query, self._keeper = query, keeper or PackedDataStore(math.inf)
-        self._helpers = helpers
-        self._sieve = sieve = Sieve(query)
-        self._wanted, self._by_time, self._covers = sieve.wanted, sieve.selects_times, sieve.covers
-        self._last_passed = -math.inf
-        # Only `add` checks packed data, and pairs sunshine with its quality layer.
-        self._takes_familiar = not query.verify and not (
-            sieve.wanted is None or sieve.wanted & as_wanted([SUNSHINE])
-        )
-        self._cells: dict[bytes, Indices] = {}
-        # Files of an archive mostly differ in their reference time alone, so the rest of a
-        # header is interpreted once. None is a field that is not wanted.
-        self._meanings: dict[object, _Meaning | None] = {}
+        self._search, self._wanted = search, search.wanted
+        self._store, self._helpers = store or PackedDataStore(math.inf), helpers
+        self._rows, self._meanings = new_rows(numbered=True), Meanings(search)
+        self._most_octets = min(_BATCH_OCTETS, limits.decompressed_bytes // 4)
+        self._digest_cells: dict[bytes, Indices] = {}
+        #: The batch: each piece with its source's number, the rows up to its end, and whether it
+        #: was inflated; and the octets that the pieces hold in memory.
+        self._pieces: list[tuple[Piece, int, int, bool]] = []
+        self._octets = 0
+        self._begin_index()
 
-    def add(self, name: str, content: Content, index: Index, tick: Tick = no_tick) -> bool:
-        """Tells whether damage was skipped. `tick`, at each piece, can abandon a long archive."""
-        query, entries = self._query, list[Entry]()
-        reading = Reading(name, query.errors, self._wanted)
-        for piece, fields in reading.pieces(content, self._helpers):
-            before = len(entries)
-            is_passing = piece.storage is not content and isinstance(piece.storage, memoryview)
-            if query.cells and is_passing and len({raw.record.section3 for raw in fields}) > 1:
-                is_passing = False  # tiles are read at the points of their joined grid
-            for raw in fields:
-                if entry := self._checked_entry(raw, reading, is_passing):
-                    if query.include_test or not raw.record.is_test:
-                        self._keeper.keep(raw)
-                        entries.append(entry)
-                    elif not index.tests or index.tests[-1].source != raw.source:
-                        reason = f"{raw.source}: a test transmission; include_test=True keeps it"
-                        index.tests.append(Skipped(raw.source, reason))
-            gave_all = len(entries) > before and (
-                index.samples or not self._sieve.is_of_several_names
-            )
-            if not gave_all and len(index.samples) < _MOST_SAMPLES:
-                index.samples.append(_headers(piece))
-            tick()
-        index.failures += reading.skipped
-        if reading.damaged and not query.partly:
-            entries = [entry for entry in entries if not within(entry.source, reading.damaged)]
-        index.entries += entries
-        index.last_passed = self._last_passed
-        return bool(reading.damaged)
+    def _begin_index(self) -> None:
+        self._index, self._readings = Index(), list[Reading]()
+        #: The entries of each batch, and the number of each one's source.
+        self._batches: list[tuple[Entries, Indices]] = []
 
-    def add_familiar(self, files: list[tuple[Any, Any]], first: int, index: Index) -> int:
-        """As `add` for each (name, content) from `first` on, while they are like earlier ones.
+    def add(self, name: str, content: Content, tick: Tick = no_tick) -> Reading:
+        """Scan one source. What is returned lists all its damage only after `flush`.
 
-        It is for small files, whose time would go to the interpreter. Returns where it stopped.
+        `tick` is called at each piece, and may raise to abandon a long archive.
         """
-        keeper = self._keeper
-        if not (self._takes_familiar and self._meanings) or keeper.room < _FAMILIAR_BYTES:
-            return first
-        entries, size, stop = familiar_entries(
-            files, first, self._wanted, limits.fields, self._meanings, INTERVAL_AT,
-            keeper.sections, RawField, Entry,
-        )  # fmt: skip
-        entries = [Entry(*each[:6]) for each in entries]
-        if self._by_time:
-            entries = [e for e in entries if self._is_in_time(e.start, e.end, e.reference)]
-            size = sum(len(entry.field.storage) for entry in entries)
-        keeper.room -= size
-        index.entries += entries
-        index.last_passed = self._last_passed
-        return stop
-
-    def _is_in_time(self, start: int, end: int, reference: int) -> bool:
-        if not (is_covered := self._covers(start, end, reference)):
-            self._last_passed = max(self._last_passed, end)
-        return is_covered
-
-    def _checked_entry(self, raw: RawField, reading: Reading, is_passing: bool) -> Entry | None:
+        reading = Reading(name, self._search.errors, self._wanted)
+        number, rows = len(self._readings), self._rows
+        self._readings.append(reading)
         try:
-            entry = self._entry(raw)
-            if entry and is_passing and self._query.cells:
-                self._digest(raw, self._query.cells)
-            return entry
-        except _NoTimeError as error:
-            reading.skipped.append(failure(raw.source, error))
-        except JmafastError as error:
-            reading.report(raw.source, error)
-        return None
+            for piece in reading.scan(content, rows, self._helpers):
+                is_in_memory = isinstance(piece.storage, memoryview)
+                is_inflated = is_in_memory and piece.storage is not content
+                self._pieces.append((piece, number, len(rows), is_inflated))
+                self._octets += len(piece.storage) if is_in_memory else 0
+                if self._octets > self._most_octets or len(rows) > _BATCH_ROWS:
+                    self.flush()
+                tick()
+        except BaseException:
+            # The caller reports the error, and no field of this source is used.
+            rows.truncate(self._pieces[-1][2] if self._pieces else 0)
+            reading.abandon()
+            raise
+        return reading
 
-    def _digest(self, raw: RawField, cells: Callable[[Geometry], Indices]) -> None:
-        """Reading the cells while inflated data is at hand spares storing it."""
-        record = raw.record
-        if (size := record.data_end - record.data_start) > _WORTH_A_DIGEST:
-            if record.section3 not in self._cells:
-                self._cells = {record.section3: cells(raw.geometry)}
-            if 2 * self._cells[record.section3].nbytes < size:
-                raw.digest(self._cells[record.section3])
+    def add_failure(self, item: Skipped) -> None:
+        """List a source that could not be read at all, in its place among the others."""
+        self._readings.append(reading := Reading(item.source, self._search.errors))
+        reading.skipped.append(item)
 
-    def _entry(self, raw: RawField) -> Entry | None:
-        record = raw.record
-        undated = record.undated(INTERVAL_AT.get(record.product_template, 0))
-        try:
-            meaning = self._meanings[undated]
-        except KeyError:
-            meaning = self._interpret(raw)
-            sections = record.section1, record.section4
-            lasting = undated is not None and not counts_in_months(*sections)
-            if lasting and len(self._meanings) < _MOST_MEANINGS:
-                self._meanings[undated] = meaning
-        if meaning is None:
-            return None
-        key, start, end, reference, raw.worst = meaning
-        stamp = record.reference_seconds
-        if stamp is None:
-            with _reading_times():
-                stamp = to_seconds(Field(raw).reference_time)  # which raises, with the details
-        start, end, reference = start + stamp, end + stamp, reference + stamp
-        if self._by_time and not self._is_in_time(start, end, reference):
-            return None
-        if self._query.verify:
-            raw.verify()
-        return tuple.__new__(Entry, (end, start, reference, key, raw, raw, None))
+    def flush(self) -> None:
+        """Turn the rows that have gathered into entries, and let go of the pieces' content."""
+        pieces, self._pieces, self._octets = self._pieces, [], 0
+        table = FieldTable.from_rows(*self._rows.drain())
+        if not pieces:
+            return
+        stops = np.array([stop for _, _, stop, _ in pieces])
+        piece_of = stops.searchsorted(np.arange(len(table)), "right")
+        sources = np.array([number for _, number, _, _ in pieces])[piece_of]
 
-    def _interpret(self, raw: RawField) -> _Meaning | None:
-        query, header = self._query, Field(raw)
-        if not self._sieve.describes(header):
-            return None
-        grid = raw.geometry.definition  # a damaged grid is this file's failure, not the job's
-        worst: Quality = "any"
-        if header.name == "sunshine_duration":
-            is_jma = header.product is not None and header.product.name == "sunshine"
-            advised: Quality = "insufficient" if query.summing else "slightly_suspect"
-            worst = query.quality or (advised if is_jma else "any")
-        if if_known(header, "level_type") is None:
-            return None if self._by_time else _Meaning(key_of(header, None, grid), 0, 0, 0, worst)
-        with _reading_times():
-            start, end, reference = times_of(header)
-        key = key_of(header, end - start, grid)
-        stamp = raw.record.reference_seconds or 0  # not None, since the times could be read
-        return _Meaning(key, start - stamp, end - stamp, reference - stamp, worst)
+        def report(row: int, error: JmafastError) -> None:
+            reading, name = self._readings[sources[row]], table.column("source")[row]
+            if isinstance(error, ImpossibleTimeError):
+                reading.skipped.append(failure(name, error))
+            else:
+                reading.report(name, error)
+
+        entries = self._selected(*self._meanings.entries_of(table, report))
+        if self._search.verify or self._search.cells:
+            is_inflated = np.array([each for *_, each in pieces])
+            entries = self._checked(entries, piece_of, is_inflated, report)
+        entries = self._without_tests(entries)
+        if len(self._index.samples) < MOST_SAMPLES:
+            self._sample([piece for piece, *_ in pieces], piece_of[entries.rows])
+        kept = table.take(entries.rows).compacted(self._store.keep)
+        own = replace(entries, table=kept, rows=np.arange(len(kept)))
+        self._batches.append((own, sources[entries.rows]))
+
+    def finish(self) -> Index:
+        """Return the index of the sources that were added since the last call."""
+        self.flush()
+        index, readings, batches = self._index, self._readings, self._batches
+        self._begin_index()
+        index.entries = Entries.concatenate([entries for entries, _ in batches])
+        index.failures += [item for reading in readings for item in reading.skipped]
+        if any(reading.damaged for reading in readings) and batches and not self._search.partly:
+            numbers = np.concatenate([numbers for _, numbers in batches]).tolist()
+            names = zip(index.entries.stored("source"), numbers, strict=True)
+            is_sound = [not within(name, readings[number].damaged) for name, number in names]
+            index.entries = index.entries.take(np.array(is_sound, bool))
+        return index
+
+    def _selected(self, entries: Entries, described: Array) -> Entries:
+        kept = self._search.covers(described, entries.starts, entries.ends, entries.references)
+        if kept.all():
+            return entries
+        self._index.last_passed = max(self._index.last_passed, int(entries.ends[~kept].max()))
+        return entries.take(kept)
+
+    def _checked(
+        self, entries: Entries, piece_of: Indices, is_inflated: Array, report: Report
+    ) -> Entries:
+        """Read packed data while it is at hand: to verify it, or to keep only the job's cells."""
+        table, cells = entries.table, self._search.cells
+        digests = np.zeros(len(entries), bool)
+        if cells and is_inflated.any():
+            # Tiles are read at the points of their joined grid, which is not known yet.
+            grids, is_whole = table.column("grid"), is_inflated.copy()
+            is_whole[piece_of[1:][(np.diff(grids) != 0) & (np.diff(piece_of) == 0)]] = False
+            digests = is_whole[piece_of[entries.rows]]
+            digests &= entries.stored("data_size") > _WORTH_A_DIGEST
+        is_sound = np.ones(len(entries), bool)
+        for position in np.flatnonzero(digests | self._search.verify).tolist():
+            raw = table[row := int(entries.rows[position])]
+            try:
+                if self._search.verify:
+                    raw.verify()
+                if digests[position] and (indices := self._cells_of(raw)) is not None:
+                    table.column("storage")[row] = raw.digest(indices)
+            except JmafastError as error:
+                report(row, error)
+                is_sound[position] = False
+        return entries if is_sound.all() else entries.take(is_sound)
+
+    def _cells_of(self, raw: RawField) -> Indices | None:
+        """Return the cells that the job will read, if they take less room than the packed data."""
+        record, cells = raw.record, self._search.cells
+        if cells and record.section3 not in self._digest_cells:
+            self._digest_cells = {record.section3: cells(raw.geometry)}
+        indices = self._digest_cells[record.section3]
+        return indices if 2 * indices.nbytes < record.data_end - record.data_start else None
+
+    def _without_tests(self, entries: Entries) -> Entries:
+        if self._search.include_test or not (is_test := entries.stored("is_test") > 0).any():
+            return entries
+        for name in dict.fromkeys(entries.stored("source")[is_test]):
+            item = Skipped(name, f"{name}: a test transmission; include_test=True keeps it")
+            if item not in self._index.tests[-1:]:
+                self._index.tests.append(item)
+        return entries.take(~is_test)
+
+    def _sample(self, pieces: list[Piece], fruitful: Indices) -> None:
+        """Keep the headers of a few pieces that gave no entry, to say what the files do hold."""
+        barren = np.flatnonzero(np.bincount(fruitful, minlength=len(pieces)) == 0).tolist()
+        names = {name for each in self._search.selections for name in each.names}
+        if len(names) > 1 and not self._index.samples:  # the first may lack some of the names
+            barren = sorted({0, *barren})
+        for number in barren[: MOST_SAMPLES - len(self._index.samples)]:
+            piece, headers = pieces[number], list[RawField]()
+            with suppress(JmafastError):
+                for _, fields in Reading(piece.name, "skip").pieces(piece.storage):
+                    headers += (raw.header() for raw in fields[:_SAMPLED_FIELDS])
+            self._index.samples.append(headers)

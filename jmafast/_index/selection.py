@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from jmafast._index.key import grid_label, key_of
-from jmafast._model.attributes import ATTRIBUTES, RUNNING, as_list
+import numpy as np
+
+from jmafast._index.keys import grid_label, key_of, times_of
+from jmafast._model.attributes import ATTRIBUTES, FIXED_ATTRIBUTES, RUNNING, as_list
 from jmafast._util.times import BareDate, as_seconds, as_time, to_seconds
 from jmafast.errors import UnsupportedError
 from jmafast.grib.catalogue.identify import parameters_named
@@ -17,26 +19,29 @@ from jmafast.grib.scan import as_wanted
 
 
 class Selection(NamedTuple):
-    """What is empty or None keeps all. Times, steps and durations are seconds."""
+    """A member that is empty or None keeps all fields. Times, steps and durations are seconds."""
 
     names: tuple[str, ...] = ()
     parameters: tuple[tuple[int, ...], ...] = ()
-    #: For attributes of the key, the values of which a field must have one.
+    #: For some of `FIXED_ATTRIBUTES`, the values of which a field must have one.
     labels: Mapping[str, tuple[Any, ...]] = {}
+    grids: tuple[str | None, ...] | None = None
     time: float | None = None
     steps: frozenset[int] | None = None
     durations: frozenset[int | str] | None = None
     minute: int | None = None
     start: float = -math.inf
     end: float = math.inf
-    #: Keep also the forecast intervals that end within the times, to take increments of them.
+    #: Also keep the forecast intervals that end within the times, to take increments of them.
     reaching_back: bool = False
+    #: Judge a field as if its interval, and its reference time, were this much later.
+    shift: tuple[int, int] = (0, 0)
     #: `end`, if it was given as a date without a time.
     end_date: datetime | None = None
 
     @property
     def wanted(self) -> frozenset[int] | None:
-        """The parameters for which the scanner need make records."""
+        """The parameters for which the scan kernel must add rows, or None for all."""
         parameters: set[Any] = {each for name in self.names for each in parameters_named(name)}
         if not self.names:
             parameters = {each for each in self.parameters if len(each) == 3}
@@ -50,64 +55,69 @@ class Selection(NamedTuple):
         return given != (None,) * 4 or (self.start, self.end) != (-math.inf, math.inf)
 
     def describes(self, field: Field) -> bool:
-        """Whether all but the field's times are as asked."""
+        """Whether the field's name and attributes are as asked, whatever its grid and times."""
         if self.names and not raw_of(field).quantity.is_called(self.names):
             return False
         if self.parameters and field.parameter not in self.parameters:
             return False
-        try:
-            return all(_has(field, name, values) for name, values in self.labels.items())
-        except UnsupportedError:  # an unknown template has no level to match
+        if not self.labels:
+            return True
+        key = key_of(field, None, b"")
+        # An unknown template hides a level, which is not the same as having none. Only
+        # level_type="none" selects such a field.
+        hidden = () if key.level_type else self.labels.keys() - {"level_type"}
+        if any(ATTRIBUTES[name].is_in_template for name in hidden):
             return False
+        return all(ATTRIBUTES[name].matches(key, asked) for name, asked in self.labels.items())
 
-    def covers(self, start: int, end: int, reference: int) -> bool:
-        durations = self.durations
-        return (
-            self.start <= (end if self.reaching_back and start >= reference else start)
-            and start < self.end
-            and end <= self.end
-            and (self.time is None or end == self.time)
-            and (self.steps is None or end - reference in self.steps)
-            and (self.minute is None or end % 3600 == 60 * self.minute)
-            and (
-                durations is None
-                or end - start in durations
-                or (RUNNING in durations and reference == start < end)
-            )
-        )
+    def has_grid(self, section3: bytes) -> bool:
+        if self.grids is None:
+            return True
+        label = grid_label(section3)
+        return label in self.grids or label.partition("-")[0] in self.grids
+
+    def covers(self, start: Any, end: Any, reference: Any) -> Any:
+        """Whether the times are as asked. They are integers, or arrays that give an array."""
+        if any(self.shift):
+            start, end = start + self.shift[0], end + self.shift[0]
+            reference = reference + self.shift[1]
+        kept = self.start <= start
+        if self.reaching_back:
+            kept |= (start >= reference) & (self.start <= end)
+        kept &= (start < self.end) & (end <= self.end)
+        if self.time is not None:
+            kept &= end == self.time
+        if self.minute is not None:
+            kept &= end % 3600 == 60 * self.minute
+        if self.steps is not None:
+            kept &= _is_among(end - reference, self.steps)
+        if self.durations is not None:
+            is_running = (RUNNING in self.durations) & (reference == start) & (start < end)
+            kept &= is_running | _is_among(end - start, self.durations - {RUNNING})
+        return kept
 
     def matches(self, field: Field) -> bool:
         try:
-            return self.describes(field) and (
-                not self.selects_times or self.covers(*times_of(field))
+            return (
+                self.describes(field)
+                and (self.grids is None or self.has_grid(raw_of(field).geometry.definition))
+                and (not self.selects_times or self.covers(*times_of(field)))
             )
-        except UnsupportedError:
+        except UnsupportedError:  # an unknown template has no times to match
             return False
 
 
-def times_of(field: Field) -> tuple[int, int, int]:
-    """The start, the valid time and the reference time."""
-    return (
-        to_seconds(field.start_time),
-        to_seconds(field.valid_time),
-        to_seconds(field.reference_time),
-    )
-
-
-def _has(field: Field, name: str, values: tuple[Any, ...]) -> bool:
-    if name == "grid":
-        label = grid_label(raw_of(field).geometry.definition)
-        return label in values or label.partition("-")[0] in values
-    attribute, key = ATTRIBUTES[name], key_of(field, None, b"")
-    if key.level_type is None and attribute.is_in_template and name != "level_type":
-        return False
-    return attribute.matches(key, values)
+def _is_among(seconds: Any, chosen: frozenset[Any]) -> Any:
+    if isinstance(seconds, int):
+        return seconds in chosen
+    return np.isin(seconds, list(chosen))
 
 
 def read_selection(given: Mapping[str, Any]) -> Selection:
-    """From the keyword arguments of a call. It passes over those that select nothing."""
-    name, parameter, time, step, duration, minute, start, end = map(
-        given.get, ("name", "parameter", "time", "step", "duration", "minute", "start", "end")
+    """Read the keyword arguments of a call, passing over those that select nothing."""
+    name, parameter, time, step, duration, grid, minute, start, end = map(
+        given.get,
+        ("name", "parameter", "time", "step", "duration", "grid", "minute", "start", "end"),
     )
     first, last = (None if each is None else as_time(each) for each in (start, end))
     if first and last and first >= last:
@@ -120,10 +130,11 @@ def read_selection(given: Mapping[str, Any]) -> Selection:
         names=() if name is None else tuple(dict.fromkeys(map(resolve_name, as_list(name)))),
         parameters=() if parameter is None else (tuple(parameter),),
         labels={
-            key: each.read(given[key])
-            for key, each in ATTRIBUTES.items()
-            if key != "duration" and given.get(key) is not None
+            keyword: attribute.read(given[keyword])
+            for keyword, attribute in FIXED_ATTRIBUTES.items()
+            if given.get(keyword) is not None
         },
+        grids=None if grid is None else ATTRIBUTES["grid"].read(grid),
         time=None if time is None else as_time(time).timestamp(),
         steps=None if step is None else frozenset(map(as_seconds, as_list(step))),
         durations=None if duration is None else frozenset(durations),

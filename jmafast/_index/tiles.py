@@ -1,22 +1,24 @@
-"""Entries whose grids differ, as values on one grid."""
+"""Putting entries whose grids differ on one grid: tiles, and rectangles cut from a grid."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from jmafast._geometry.cells import Geometry, Tile
-from jmafast._geometry.fitting import fit_cuts, fit_mesh, tiles_on_top
-from jmafast._index.key import Entry, geometries_of
+import numpy as np
+
+from jmafast._geometry.cells import Tile
+from jmafast._geometry.fitting import fit_cuts, fit_mesh
+from jmafast._index.entries import Entries, number_rows, positions_by_value
 from jmafast._index.versions import conflict
-from jmafast._model.key import FieldKey
+from jmafast._model.cells import Cells
 from jmafast._model.tiles import TileLayout, Tiles
+from jmafast._util.arrays import Indices
 from jmafast.errors import JmafastError, SelectionError
 
 _TILED_PRODUCTS = ("radar", "high_resolution_nowcast")
 
 
-def lined_up(entries: list[Entry]) -> list[Entry]:
-    """A series on one grid: the smallest that holds the rectangles of all its fields."""
-    grids = geometries_of(entries)
+def lined_up(entries: Entries) -> Entries:
+    """Put a series on the smallest grid that holds the rectangles of all its fields."""
+    grids = entries.geometries()
     first, *others = grids.values()
     if all(other == first for other in others):
         return entries
@@ -27,78 +29,91 @@ def lined_up(entries: list[Entry]) -> list[Entry]:
             f"{first.owner} and {other.owner} are on different grids, {first} and {other}; "
             "give the files of one product at a time"
         )
-    return _placed(
-        [[entry] for entry in entries], fitted[0], dict(zip(grids, fitted[1], strict=True)), {}
+    whole, tiles = fitted
+    layouts = [TileLayout(whole, [tile]) for tile in tiles]
+    pairs = zip(_grid_numbers(entries, list(grids)).tolist(), entries.cells(), strict=True)
+    return _on_grid(entries, list(grids), [Tiles(layouts[k], [cells]) for k, cells in pairs])
+
+
+def joined(entries: Entries, lone_rectangles: bool = False) -> Entries:
+    """Make one entry of the tiles of each picture. The entries keep their order.
+
+    With `lone_rectangles`, a variable that has one rectangle of the JIS mesh at each time is put on
+    one grid too.
+    """
+    if len({key.grid for key in entries.first_of_each_key()}) < 2:
+        return entries
+    parts, firsts = [], []
+    for positions in positions_by_value(entries.numbered_by(lambda key: key.variable)):
+        own = entries.take(positions)
+        found = _on_the_mesh(own, lone_rectangles)
+        parts.append(own if found is None else found[0])
+        firsts.append(positions if found is None else positions[found[1]])
+    return Entries.concatenate(parts).sorted_by(np.concatenate(firsts))
+
+
+def _on_the_mesh(entries: Entries, lone_rectangles: bool) -> tuple[Entries, Indices] | None:
+    """Return the pictures of one variable, and the position of each one's first tile.
+
+    The result is None if a grid is off the mesh, or if the fields are not tiles of pictures.
+    """
+    if len({key.grid for key in entries.first_of_each_key()}) < 2:
+        return None
+    series = entries.numbered_by(lambda key: key.series)
+    pictures = positions_by_value(
+        number_rows(entries.ends, entries.starts, entries.references, series)
     )
-
-
-def joined(entries: Sequence[Entry]) -> list[Entry]:
-    """Entries of any variables, with the tiles of each picture as one. The order is kept."""
-    variables: dict[FieldKey, list[Entry]] = defaultdict(list)
-    for entry in entries:
-        variables[entry.key.variable].append(entry)
-    order = {id(entry.field): position for position, entry in enumerate(entries)}
-    found = [entry for own in variables.values() for entry in _on_the_mesh(own)]
-    return sorted(found, key=lambda entry: order[id(entry.field)])
-
-
-def _on_the_mesh(entries: list[Entry]) -> list[Entry]:
-    """On one grid, unless one is off the mesh or the pieces are not tiles of one picture."""
-    grids = geometries_of(entries)
+    are_lone = len(pictures) == len(entries)
+    if are_lone and not lone_rectangles:
+        return None
+    grids = entries.geometries()
     try:
-        fitted = fit_mesh(list(grids.values())) if len(grids) > 1 else None
+        fitted = fit_mesh(list(grids.values()))
     except JmafastError:
-        return entries
-    if fitted is None:
-        return entries
-    tiles, pictures = dict(zip(grids, fitted[1], strict=True)), defaultdict(list)
-    for entry in entries:
-        pictures[entry[:3], entry.key.series].append(entry)
-    groups = list(pictures.values())
-    # Whole fields of different resolutions are different products, not tiles.
-    if len(groups) == len(entries) and any(tile.zoom != (1, 1) for tile in tiles.values()):
-        return entries
-    layouts = {tuple(entry.key.grid for entry in group) for group in groups}
-    on_top = {layout: tiles_on_top([tiles[grid] for grid in layout]) for layout in layouts}
-    for group in groups if any(on_top.values()) else ():
-        layout = tuple(entry.key.grid for entry in group)
-        if not _may_overlap(group, [tiles[grid] for grid in layout], on_top[layout]):
-            return entries
-    return _placed(groups, fitted[0], tiles, on_top)
+        return None
+    # Whole fields of different resolutions are different products, and not tiles.
+    if fitted is None or (are_lone and any(tile.zoom != (1, 1) for tile in fitted[1])):
+        return None
+    (whole, tiles), grid_numbers = fitted, _grid_numbers(entries, list(grids))
+    layouts: dict[bytes, TileLayout] = {}
+    cells = []
+    for positions in pictures:
+        own, numbers = entries.take(positions), grid_numbers[positions]
+        if (layout := layouts.get(numbers.tobytes())) is None:
+            layout = layouts[numbers.tobytes()] = TileLayout(whole, [tiles[k] for k in numbers])
+        if layout.on_top and not _may_overlap(own, layout):
+            return None
+        cells.append(Tiles(layout, own.cells()))
+    firsts = np.array([positions[0] for positions in pictures])
+    return _on_grid(entries.take(firsts), list(grids), cells), firsts
 
 
-def _may_overlap(group: list[Entry], tiles: list[Tile], on_top: Mapping[int, list[int]]) -> bool:
+def _may_overlap(picture: Entries, layout: TileLayout) -> bool:
     """Tell the overlapping tiles of one picture from whole fields that have other resolutions.
 
     Overlapping rectangles with one cell size are versions of a field, and are refused, unless
     they are in one file of a product that comes in tiles.
     """
-    is_tiled = group[0].key.product in _TILED_PRODUCTS
-    pairs = [(lower, upper) for lower, uppers in on_top.items() for upper in uppers]
-    is_one_file = all(group[lower].source == group[upper].source for lower, upper in pairs)
+    tiles: Sequence[Tile] = layout.tiles
+    is_tiled, sources = picture[0].key.product in _TILED_PRODUCTS, picture.stored("source")
+    pairs = [(lower, upper) for lower, uppers in layout.on_top.items() for upper in uppers]
+    is_one_file = all(sources[lower] == sources[upper] for lower, upper in pairs)
     for lower, upper in pairs:
-        if group[lower].key.grid == group[upper].key.grid:  # fields that we cannot tell apart
+        if picture[lower].key.grid == picture[upper].key.grid:  # fields that we cannot tell apart
             return False
         if tiles[lower].zoom == tiles[upper].zoom and not (is_tiled and is_one_file):
-            raise conflict(group[lower], group[upper])
-    return is_one_file and (not pairs or is_tiled or len({tile[:3] for tile in tiles}) > 1)
+            raise conflict(picture[lower], picture[upper])
+    extents = {(tile.row, tile.column, tile.shape) for tile in tiles}
+    return is_one_file and (is_tiled or len(extents) > 1)
 
 
-def _placed(
-    groups: list[list[Entry]],
-    whole: Geometry,
-    tiles: dict[bytes, Tile],
-    on_top: Mapping[tuple[bytes, ...], Mapping[int, list[int]]],
-) -> list[Entry]:
-    grid, entries = b"".join(tiles), []
-    keys: dict[FieldKey, FieldKey] = {}
-    layouts: dict[tuple[bytes, ...], TileLayout] = {}
-    for group in groups:
-        first, pieces = group[0], [(entry.cells, tiles[entry.key.grid]) for entry in group]
-        key = keys.setdefault(first.key, first.key._replace(grid=grid))
-        layout = tuple(entry.key.grid for entry in group)
-        if layout not in layouts:
-            layouts[layout] = TileLayout(whole, [tile for _, tile in pieces])
-        cells = Tiles(layouts[layout], [cells for cells, _ in pieces])
-        entries.append(first._replace(key=key, cells=cells))
-    return entries
+def _grid_numbers(entries: Entries, grids: list[bytes]) -> Indices:
+    numbers = {grid: number for number, grid in enumerate(grids)}
+    return entries.by_key(lambda key: numbers[key.grid])
+
+
+def _on_grid(entries: Entries, grids: list[bytes], cells: Sequence[Cells]) -> Entries:
+    """Give the entries new cells, and keys whose grid stands for all of `grids` together."""
+    own, grid = entries.with_used_keys(), b"".join(sorted(grids))
+    keys = [key._replace(grid=grid) for key in own.keys]
+    return own.with_keys(keys, own.key_numbers).with_cells(cells)

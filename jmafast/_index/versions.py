@@ -5,10 +5,13 @@ come from two files or from one. A damaged copy is a damaged file, and no confli
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from jmafast._index.entries import Entries, Entry, are_distinct, number_rows
 from jmafast._index.index import Index
-from jmafast._index.key import Entry
+from jmafast._util.arrays import Indices
 from jmafast._util.times import time_text
 from jmafast._util.wording import failure
 from jmafast.errors import FormatError, SelectionError, Skipped
@@ -16,18 +19,39 @@ from jmafast.grib.raw import RawField
 from jmafast.grib.scan import Errors
 
 
-def one_version_each(entries: list[Entry], index: Index, errors: Errors) -> list[Entry]:
+def one_version_each(entries: Entries, index: Index, errors: Errors) -> Entries:
     """Return the entries without repeats, and record in `index` what was left out."""
-    kept, repeats, conflicts = _compare_copies(entries)
+    copies = _copies(entries)
+    if not len(copies):
+        return entries
+    repeats, conflicts = _compare_copies(entries.take(copies))
     if conflicts:
+        names = entries.stored("source")
         suspects = {entry.source for pair in conflicts for entry in pair}
-        damaged = _find_damage((each for each in entries if each.source in suspects), errors)
+        damaged = _find_damage(entries.take(np.array([n in suspects for n in names])), errors)
+        if not damaged:
+            raise conflict(*conflicts[0])
         index.failures += damaged.values()
-        kept, repeats, conflicts = _compare_copies(e for e in entries if e.source not in damaged)
+        sound = entries.take(np.array([name not in damaged for name in names]))
+        return one_version_each(sound, index, errors)
+    index.notes += repeats.values()
+    return entries.take(np.delete(np.arange(len(entries)), copies[list(repeats)]))
+
+
+def without_repeats(entries: Sequence[Entry]) -> list[Entry]:
+    """Apply the same rule to a few entries that are at hand as objects."""
+    repeats, conflicts = _compare_copies(entries)
     if conflicts:
         raise conflict(*conflicts[0])
-    index.notes += repeats
-    return kept
+    return [entry for position, entry in enumerate(entries) if position not in repeats]
+
+
+def _copies(entries: Entries) -> Indices:
+    """Return the positions of the entries whose key and times another entry has too."""
+    if are_distinct(entries.ends):
+        return np.empty(0, np.int64)
+    numbers = number_rows(entries.key_numbers, entries.references, entries.starts, entries.ends)
+    return np.flatnonzero(np.bincount(numbers)[numbers] > 1)
 
 
 def conflict(one: Entry, other: Entry) -> SelectionError:
@@ -46,21 +70,20 @@ def conflict(one: Entry, other: Entry) -> SelectionError:
 
 def _compare_copies(
     entries: Iterable[Entry],
-) -> tuple[list[Entry], list[Skipped], list[tuple[Entry, Entry]]]:
-    """Return the entries to keep, a note for each identical copy, and the conflicting pairs."""
+) -> tuple[dict[int, Skipped], list[tuple[Entry, Entry]]]:
+    """Return a note for each identical copy, by its position, and the pairs that conflict."""
     seen: dict[object, list[Entry]] = defaultdict(list)
-    kept, repeats, conflicts = [], [], []
-    for entry in entries:
-        earlier = seen[entry[:4]]
+    repeats, conflicts = {}, []
+    for position, entry in enumerate(entries):
+        earlier = seen[entry.identity]
         if same := next((each for each in earlier if each.field.is_same_as(entry.field)), None):
             reason = f"the same field for {time_text(entry.end)} as in {same.source}"
-            repeats.append(Skipped(entry.source, f"{entry.source}: {reason}"))
+            repeats[position] = Skipped(entry.source, f"{entry.source}: {reason}")
         elif rival := next((each for each in earlier if _are_versions(each, entry)), None):
             conflicts.append((rival, entry))
         else:
             earlier.append(entry)
-            kept.append(entry)
-    return kept, repeats, conflicts
+    return repeats, conflicts
 
 
 def _are_versions(one: Entry, other: Entry) -> bool:

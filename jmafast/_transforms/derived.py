@@ -1,20 +1,24 @@
-"""The registry of derived variables, and their entries, made from those of their inputs."""
+"""The registry of derived variables, and the transform that makes them from their inputs."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
-from jmafast._index.key import Entry
+from jmafast._index.entries import Entries, Entry, as_objects
+from jmafast._index.grouping import EntrySeries, grouped
+from jmafast._index.index import Index
+from jmafast._index.selection import Selection
 from jmafast._index.versions import conflict
 from jmafast._model.cells import Cells
 from jmafast._model.formula import Formula
 from jmafast._model.key import FieldKey
 from jmafast._model.views import InMemory
+from jmafast._transforms.query import Query, Transform
 from jmafast._transforms.radiation import HOUR, radiation_of
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.times import time_text
@@ -22,15 +26,21 @@ from jmafast.errors import Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import COMPUTED
 from jmafast.grib.grids.templates import is_grid_relative
 
+#: The valid time, the start, the reference time and the key.
+_Identity = tuple[int, int, int, FieldKey]
+#: How far the interval and the reference time of a neighbouring hour lie. An observation has its
+#: own reference time. The hours of a forecast share one, and come last so that they are preferred.
+_NEIGHBOURS = ((-HOUR, -HOUR), (HOUR, HOUR), (-HOUR, 0), (HOUR, 0))
+
 
 class Derived(NamedTuple):
     #: The names of fields that share their time, level and grid.
     inputs: tuple[str, ...]
-    #: From an entry of each, the cells.
+    #: Makes the cells from an entry of each input.
     compute: Callable[[Sequence[Entry]], Cells]
-    #: That of the inputs. The speed of a mean wind is no mean speed, so most need instants.
+    #: The inputs' statistic. The speed of a mean wind is no mean speed, so most need instants.
     statistic: str | None = None
-    #: Its one input covers an hour, and `compute` also gets those hours beside it that exist.
+    #: Whether the one input covers an hour. `compute` then also gets the hours before and after.
     hourly: bool = False
 
 
@@ -57,7 +67,7 @@ def _direction(entries: Sequence[Entry]) -> Cells:
 
 @dataclass(eq=False, slots=True)
 class _Bearing(Cells):
-    """The cosine or sine of the y axis's bearing. Unlike the angle, they can be interpolated."""
+    """The cosine or sine of the y axis's bearing. Unlike the angle, these can be interpolated."""
 
     geometry: Geometry
     part: np.ufunc
@@ -82,7 +92,7 @@ def _dew_point(entries: Sequence[Entry]) -> Cells:
     return Formula(tuple(entry.cells for entry in entries), formula, samples_its_parts=True)
 
 
-#: Each has its row in the catalogue's `COMPUTED`.
+#: Each variable also has a row in the catalogue's `COMPUTED`.
 DERIVED = {
     "wind_speed": Derived(("u_wind", "v_wind"), _speed),
     "wind_direction": Derived(("u_wind", "v_wind"), _direction),
@@ -91,47 +101,107 @@ DERIVED = {
 }
 
 
-def needs_neighbours(names: Iterable[str]) -> bool:
-    """Whether the hours on either side of those that are asked for must be read too."""
-    return any(DERIVED[name].hourly for name in names if name in DERIVED)
-
-
 def with_inputs(names: Iterable[str]) -> tuple[str, ...]:
+    """Return the names, followed by those of the inputs of any derived variable among them."""
     inputs = (each for name in names if name in DERIVED for each in DERIVED[name].inputs)
     return tuple(dict.fromkeys([*names, *inputs]))
 
 
-def derived(name: str, entries: Iterable[Entry], failures: list[Skipped]) -> list[Entry]:
-    """`entries` hold each field once. A time that lacks an input is added to `failures`."""
-    inputs, compute, statistic, hourly = DERIVED[name]
-    keys: dict[FieldKey, FieldKey] = {}
-    pictures: dict[tuple[int, int, int, FieldKey], dict[str, Entry]] = defaultdict(dict)
-    for entry in entries:
-        if hourly and entry.key.duration != HOUR:
+def _needs(selection: Selection, query: Query) -> list[Selection]:
+    own = selection._replace(names=with_inputs(selection.names))
+    if not any(DERIVED[name].hourly for name in selection.names if name in DERIVED):
+        return [own]
+    return [own, *(own._replace(shift=shift) for shift in _NEIGHBOURS)]
+
+
+def _set_inputs_aside(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
+    """Keep the series that were asked for, and add the inputs of those that the files lack.
+
+    An input that has no partner is left out now, so that `runs="latest"` can take an older run.
+    """
+    names = query.selection.names
+    found = [each for each in series if each.entries.quantities[0].is_called(names)]
+    for name in [name for name in names if name in DERIVED]:
+        if any(each.entries.quantities[0].is_called([name]) for each in found if not each.input_of):
             continue
-        # The formulas hold for values, and not for their anomalies or errors.
-        if (
-            entry.key.name in inputs
-            and entry.key.statistic == statistic
-            and not entry.quantity.is_spread
-        ):
-            key = entry.key._replace(name=name)
-            own = pictures[(*entry[:3], keys.setdefault(key, key))]
-            if own.setdefault(entry.key.name, entry) is not entry:
-                raise conflict(own[entry.key.name], entry)
-    found, whole = [], {place[3] for place, own in pictures.items() if len(own) == len(inputs)}
-    for (end, start, reference, key), own in pictures.items():
-        first = next(iter(own.values()))
-        if len(own) == len(inputs):
-            given = [own[each] for each in inputs]
-            for step in (-HOUR, HOUR) if hourly else ():
-                # An observation has its own reference time; the hours of a forecast share one.
-                places = ((end + step, start + step, reference + k, key) for k in (0, step))
-                given += next(filter(None, map(pictures.get, places)), {}).values()
-            cells = compute(given)
-            found.append(first._replace(key=key, cells=cells, changed_quantity=COMPUTED[name]))
-        elif key in whole:
-            lacking = " or ".join(each for each in inputs if each not in own)
-            reason = f"{first.source}: no {lacking} for the {name} of {time_text(end)}"
-            failures.append(Skipped(first.source, reason))
+        inputs = Entries.concatenate([each.entries for each in series if _is_input(each, name)])
+        inputs = inputs.without_repeated_rows()
+        if DERIVED[name].hourly:
+            inputs = inputs.take(inputs.ends - inputs.starts == HOUR)
+        complete = inputs.take(_complete_inputs(inputs, name, index.failures))
+        found += [each._replace(input_of=name) for each in grouped(complete, query.selection)]
     return found
+
+
+def _is_input(series: EntrySeries, name: str) -> bool:
+    first, recipe = series.entries[0], DERIVED[name]
+    # The formulas hold for values, and not for their anomalies or errors.
+    is_plain = first.key.statistic == recipe.statistic and not first.quantity.is_spread
+    return first.key.name in recipe.inputs and is_plain
+
+
+def _match_inputs(inputs: Entries, name: str) -> dict[_Identity, dict[str, int]]:
+    """For each field of the derived variable, return the position of each input by its name."""
+    keys = {key: key._replace(name=name) for key in inputs.first_of_each_key()}
+    times = inputs.ends.tolist(), inputs.starts.tolist(), inputs.references.tolist()
+    matched: dict[_Identity, dict[str, int]] = defaultdict(dict)
+    for position, (end, start, reference, number) in enumerate(
+        zip(*times, inputs.key_numbers.tolist(), strict=True)
+    ):
+        key = inputs.keys[number]
+        earlier = matched[end, start, reference, keys[key]].setdefault(key.name, position)
+        if earlier != position:
+            raise conflict(inputs[earlier], inputs[position])
+    return matched
+
+
+def _complete_inputs(inputs: Entries, name: str, failures: list[Skipped]) -> list[int]:
+    """Return the positions of the inputs that have all their partners, and report the others.
+
+    A level or grid that never has all the inputs is passed over without a report.
+    """
+    matched, needed = _match_inputs(inputs, name), DERIVED[name].inputs
+    possible = {key for (*_, key), own in matched.items() if len(own) == len(needed)}
+    for (end, _, _, key), own in matched.items():
+        if len(own) < len(needed) and key in possible:
+            source = inputs[min(own.values())].source
+            lacking = " or ".join(each for each in needed if each not in own)
+            reason = f"{source}: no {lacking} for the {name} of {time_text(end)}"
+            failures.append(Skipped(source, reason))
+    return sorted(k for own in matched.values() if len(own) == len(needed) for k in own.values())
+
+
+def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
+    found = [each for each in series if not each.input_of]
+    for name in filter(None, dict.fromkeys(each.input_of for each in series)):
+        own = [each for each in series if each.input_of == name]
+        inputs = Entries.concatenate([each.entries for each in own]).without_repeated_rows()
+        all_runs = Entries.concatenate([each.all_runs or each.entries for each in own])
+        groups = grouped(_derived(inputs, name), query.selection)
+        found += [each._replace(all_runs=all_runs if query.runs else None) for each in groups]
+    return found
+
+
+def _derived(inputs: Entries, name: str) -> Entries:
+    recipe, listed = DERIVED[name], list(inputs)
+    matched = _match_inputs(inputs, name)
+    matched = {place: own for place, own in matched.items() if len(own) == len(recipe.inputs)}
+    cells = []
+    for (end, start, reference, key), own in matched.items():
+        positions = [own[each] for each in recipe.inputs]
+        for step, moved in _NEIGHBOURS if recipe.hourly else ():
+            neighbour = matched.get((end + step, start + step, reference + moved, key), {})
+            positions += neighbour.values()
+        cells.append(recipe.compute([listed[position] for position in positions]))
+    found = inputs.take([min(own.values()) for own in matched.values()]).with_cells(cells)
+    found = found.with_keys([key._replace(name=name) for key in found.keys], found.key_numbers)
+    return replace(found, quantities=as_objects([COMPUTED[name]] * len(found)))
+
+
+DERIVE = Transform(
+    "name",
+    lambda query: not DERIVED.keys().isdisjoint(query.selection.names),
+    _apply,
+    _needs,
+    _set_inputs_aside,
+)

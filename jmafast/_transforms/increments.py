@@ -1,21 +1,110 @@
-"""Totals and means that run on from one start, and each step's own part of them."""
+"""`increments=True`: each step's own part of totals and means that run on from one start."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import pairwise
-from operator import itemgetter
+from dataclasses import dataclass, replace
 
-from jmafast._index.key import Entry, fields_in
-from jmafast._index.runs import USUAL_STEPS
+import numpy as np
+
+from jmafast._index.collisions import collision
+from jmafast._index.entries import Entries, Entry, fields_in
+from jmafast._index.grouping import EntrySeries, grouped
+from jmafast._index.index import Index
+from jmafast._index.selection import Selection
+from jmafast._index.steps import USUAL_STEPS
+from jmafast._index.tiles import lined_up
+from jmafast._model.attributes import RUNNING
 from jmafast._model.formula import Formula
-from jmafast._model.key import FieldKey
-from jmafast._util.arrays import Floats
+from jmafast._transforms.query import Query, Transform
+from jmafast._util.arrays import Array, Floats
 from jmafast.grib.sections.variants import is_linear
 
-# Moisture and short-wave radiation, whose totals never fall.
+# The disciplines and categories of moisture and short-wave radiation, whose totals never fall.
 _NEVER_NEGATIVE = ((0, 1), (0, 4))
+
+
+def _needs(selection: Selection, query: Query) -> list[Selection]:
+    """An increment is counted from an earlier total, which the selection may leave out."""
+    if query.increments:
+        durations = None if _chooses_increments(query) else selection.durations
+        selection = selection._replace(time=None, steps=None, durations=durations)
+    return [selection._replace(reaching_back=True)]
+
+
+def _chooses_increments(query: Query) -> bool:
+    """Whether `duration` is left for this transform to apply, instead of the index."""
+    durations = query.selection.durations
+    return query.increments and durations is not None and RUNNING not in durations
+
+
+def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
+    if not _chooses_increments(query):
+        return [each._replace(entries=_increments(each.entries)) for each in series]
+
+    def of_duration(entries: Entries) -> Entries:
+        chosen = Selection(durations=query.selection.durations)
+        return entries.take(chosen.covers(entries.starts, entries.ends, entries.references))
+
+    # A duration chooses among the files' own intervals where they collide, and else among the
+    # increments.
+    found = [
+        each._replace(entries=of_duration(_increments(each.entries)))
+        for each in series
+        if not each.labels["duration"]
+    ]
+    for input_of in dict.fromkeys(each.input_of for each in series):
+        parts = [e.entries for e in series if e.labels["duration"] and e.input_of == input_of]
+        chosen = of_duration(Entries.concatenate(parts).without_repeated_rows())
+        found += [
+            each._replace(entries=_increments(each.entries), input_of=input_of)
+            for each in grouped(chosen, query.selection)
+        ]
+    return found
+
+
+INCREMENTS = Transform(
+    "increments", lambda query: query.increments or query.summing, _apply, _needs
+)
+
+
+def is_running(entries: Entries) -> bool:
+    """Whether a series holds totals or means that share their start and end at different times."""
+    if not entries or not (entries.ends > entries.references).any():  # observations never do
+        return False
+    key, quantity = entries.keys[entries.key_numbers[0]], entries.quantities[0]
+    if key.statistic not in ("accumulation", "average") or not is_linear(key.variant):
+        return False
+    # The chance of a total, or its class, is not itself a total.
+    if key.ranges or key.threshold or quantity.categorical:
+        return False
+    chained, follows = _in_chains(entries)
+    return bool((follows[1:] & (np.diff(chained.ends) > 0)).any())
+
+
+def _in_chains(entries: Entries) -> tuple[Entries, Array]:
+    """Sort by run, start and end. Also return which entries share the first two with the last."""
+    chained = entries.sorted_by(entries.references, entries.starts, entries.ends)
+    follows = (np.diff(chained.references) == 0) & (np.diff(chained.starts) == 0)
+    return chained, np.append(False, follows)
+
+
+def _increments(entries: Entries) -> Entries:
+    """Return a series with increments in place of running totals. Other intervals stay."""
+    if not is_running(entries):
+        return entries
+    chained, follows = _in_chains(lined_up(entries))
+    for k in np.flatnonzero(follows[1:] & (np.diff(chained.ends) == 0)).tolist():
+        raise collision(chained[k], chained[k + 1])
+    is_empty_total = (chained.starts == chained.ends) & np.append(follows[1:], False)
+    chained, follows = _in_chains(chained.take(~is_empty_total))
+    listed, starts = list(chained), np.where(follows, np.roll(chained.ends, 1), chained.starts)
+    cells = (
+        _increment(entry, listed[k - 1]) if follows[k] else entry.cells
+        for k, entry in enumerate(listed)
+    )
+    lengths = zip(listed, (chained.ends - starts).tolist(), strict=True)
+    keys = [entry.key._replace(duration=length) for entry, length in lengths]
+    found = replace(chained, starts=starts).with_cells(cells).with_keys(keys, np.arange(len(keys)))
+    return found.sorted_by(found.ends)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,73 +125,6 @@ class _Difference:
         return later
 
 
-def _chains(entries: Iterable[Entry]) -> Iterable[list[Entry]]:
-    """Of one series, the intervals of one run that share their start."""
-    chains = defaultdict(list)
-    for entry in entries:
-        chains[entry.reference, entry.start].append(entry)
-    return chains.values()
-
-
-def _may_run(entries: list[Entry]) -> bool:
-    key = entries[0].key if entries else None
-    if key is None or key.statistic not in ("accumulation", "average"):
-        return False
-    # The chance of a total, or its class, is not itself a total.
-    if key.ranges or key.threshold or entries[0].quantity.categorical:
-        return False
-    if not is_linear(key.variant):
-        return False
-    # An observation ends at its reference time, which spares a look at each.
-    return any(entry.end > entry.reference for entry in entries)
-
-
-def is_running(entries: list[Entry]) -> bool:
-    return _may_run(entries) and any(len({entry.end for entry in c}) > 1 for c in _chains(entries))
-
-
-def increments_of(entries: list[Entry]) -> list[Entry]:
-    """Of one series on one grid, with each field once. An interval that runs on from none stays."""
-    found: list[Entry] = []
-    keys: dict[FieldKey, FieldKey] = {}
-    for chain in _chains(entries):
-        chain.sort(key=itemgetter(0))
-        if chain[0].start == chain[0].end < chain[-1].end:  # the total of no time at all
-            chain = chain[1:]
-        found.append(chain[0])
-        for earlier, later in pairwise(chain):
-            key = later.key._replace(duration=later.end - earlier.end)
-            cells = _increment(later, earlier)
-            found.append(
-                later._replace(start=earlier.end, key=keys.setdefault(key, key), cells=cells)
-            )
-    return found
-
-
-def spanning(increments: list[Entry]) -> list[Entry]:
-    """Return the increments that cover an absent step as well as their own.
-
-    A run's steps may widen but never narrow, so an increment spans a gap if a later one is
-    shorter. The last ones have no later one to go by. They are suspect if they are of no usual
-    length, or if the very last is twice as long as the one before it.
-    """
-    by_lead = sorted(increments, key=lambda e: (e.reference - e.end, e.end - e.start))
-    lengths = [entry.end - entry.start for entry in by_lead]
-    least = min(filter(None, lengths), default=0)
-    found, shortest = [], math.inf
-    for entry, length in zip(by_lead, lengths, strict=True):
-        if length > shortest or (length > least and length not in USUAL_STEPS):
-            found.append(entry)
-        elif length:
-            shortest = length
-    before_last = (
-        e for e in by_lead if e.end - e.reference < by_lead[0].end - by_lead[0].reference
-    )
-    if (previous := next(before_last, None)) and lengths[0] == 2 * (previous.end - previous.start):
-        found.append(by_lead[0])
-    return found
-
-
 def _increment(later: Entry, earlier: Entry) -> Formula:
     weights = 1, 1, 1
     if later.key.statistic == "average":
@@ -112,3 +134,29 @@ def _increment(later: Entry, earlier: Entry) -> Formula:
         step = max(raw.precision for entry in (later, earlier) for raw in fields_in(entry.cells))
         slack = 1.001 * step * weights[0] / weights[2]
     return Formula((later.cells, earlier.cells), _Difference(weights, slack))
+
+
+def spanning(increments: Entries) -> list[Entry]:
+    """Return the increments that cover an absent step as well as their own.
+
+    A run's steps may widen but never narrow, so an increment spans a gap if a later one is
+    shorter. The last ones have no later one to go by. They are suspect if they are of no usual
+    length, or if the very last is twice as long as the one before it.
+    """
+    leads, all_lengths = (
+        increments.ends - increments.references,
+        increments.ends - increments.starts,
+    )
+    order = np.lexsort((all_lengths, -leads))
+    lengths = all_lengths[order].tolist()
+    least = min(filter(None, lengths), default=0)
+    found, shortest = [], math.inf
+    for position, length in zip(order.tolist(), lengths, strict=True):
+        if length > shortest or (length > least and length not in USUAL_STEPS):
+            found.append(position)
+        elif length:
+            shortest = length
+    before_last = order[leads[order] < leads.max()]
+    if len(before_last) and lengths[0] == 2 * all_lengths[before_last[0]]:
+        found.append(order[0])
+    return list(increments.take(found))

@@ -8,16 +8,16 @@ import numpy as np
 from jmafast import _formulas
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._geometry.rectilinear import Rectilinear
-from jmafast._index.key import Entry
+from jmafast._index.entries import Entry
 from jmafast._model.cells import Cells, read_window
 from jmafast._util.arrays import Array, Floats, Indices
 
 HOUR = 3600
-_AT_ONCE = 2**14  # cells; few enough to stay in the cache
+_AT_ONCE = 2**14  # so many cells are few enough to stay in the cache
 
 
 def jst_hours(seconds: int) -> float:
-    """From an entry's time to the formulas' hours since 1970 on the JST clock."""
+    """Convert seconds since 1970 in UTC to the formulas' hours since 1970 on the JST clock."""
     return seconds / HOUR + 9
 
 
@@ -39,7 +39,7 @@ class Radiation(Cells):
         return [each for each in (self.sunshine, self.before, self.after) if each is not None]
 
     def take(self, indices: Indices) -> Floats:
-        return self._replacing(indices, self.sunshine.take(indices))
+        return self._to_radiation(indices, self.sunshine.take(indices))
 
     def read(self, out: Array, window: Window) -> None:
         positions, values = self.present(window)
@@ -47,7 +47,7 @@ class Radiation(Cells):
         out.put(positions, values)
 
     def present(self, window: Window) -> tuple[Indices, Floats]:
-        """The cells that have a value, counted row after row in the window, and those values."""
+        """Return the window's cells that have sunshine, and the radiation there."""
         grid = self.geometry
         runs = self.sunshine.runs() if window == grid.whole else None
         if runs is not None:  # the sea, nineteen cells in twenty, is never expanded
@@ -57,22 +57,22 @@ class Radiation(Cells):
             indices = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
             indices += np.arange(len(indices))
             seconds = np.repeat(runs.table[runs.levels[kept]], lengths)
-            return indices, self._replacing(indices, seconds)
+            return indices, self._to_radiation(indices, seconds)
         expanded = read_window(self.sunshine, np.float64, window).ravel()
-        positions = np.flatnonzero(expanded == expanded)
+        positions = np.flatnonzero(~np.isnan(expanded))
         rows, columns = np.divmod(positions, window.columns)
         indices = grid.stored_index(rows + window.row, (columns + window.column) % grid.shape[1])
         order = np.argsort(indices, kind="stable")
-        return positions[order], self._replacing(indices[order], expanded[positions[order]])
+        return positions[order], self._to_radiation(indices[order], expanded[positions[order]])
 
-    def _replacing(self, indices: Indices, seconds: Floats) -> Floats:
-        """Turns the sunshine at ascending positions into radiation, in place."""
+    def _to_radiation(self, indices: Indices, seconds: Floats) -> Floats:
+        """Turn the sunshine at ascending positions into radiation, in place."""
         hours, grid = jst_hours(self.end), self.geometry
         is_large = len(indices) > _AT_ONCE and isinstance(grid, Rectilinear)
         if is_large and _formulas.is_dark(hours, *(axis.centres for axis in grid.axes())):
-            seconds *= 0  # which keeps NaN
+            seconds *= 0  # a missing value stays missing
             return seconds
-        is_dull = seconds == 0  # only such an hour looks at its neighbours
+        is_dull = seconds == 0  # the formula uses the neighbours only of an hour without sun
         dull = indices[is_dull]
         neighbours = [None if c is None else c.take(dull) for c in (self.before, self.after)]
         (lat, lon), done = grid.latlons(), 0
@@ -90,7 +90,7 @@ class Radiation(Cells):
 
 
 def radiation_of(entries: Sequence[Entry]) -> Cells:
-    """From an hour's sunshine, and that of its neighbours."""
+    """Return the radiation of the first entry's hour. The others are the hours beside it."""
     own, *others = entries
     around = {each.end - own.end: each.cells for each in others}
     return Radiation(own.cells, around.get(-HOUR), around.get(HOUR), own.end)

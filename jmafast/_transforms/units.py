@@ -1,18 +1,19 @@
 """`units="customary"`: the units in which people quote weather."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from jmafast._index.key import Entry
+from jmafast._index.entries import Entries, as_objects
+from jmafast._index.grouping import EntrySeries
+from jmafast._index.index import Index
 from jmafast._model.formula import Formula
 from jmafast._model.key import FieldKey
 from jmafast._model.quantity import Quantity
+from jmafast._transforms.query import Query, Transform
 from jmafast._util.arrays import Floats
 from jmafast.errors import SelectionError
-
-Units = Literal["stored", "customary"]
 
 #: By the stored unit: the customary one, and how many of it are in one stored.
 _BY_UNITS = {"Pa": ("hPa", 0.01), "kg m-2 s-1": ("mm h-1", 3600.0), "J m-2": ("MJ m-2", 1e-6)}
@@ -42,12 +43,8 @@ class Conversion(NamedTuple):
     offset: float = 0.0
 
 
-#: By a key and the stored `units`, `keeps_units` and `is_spread`: the new key and the conversion.
-_Conversions = dict[tuple[FieldKey, str | None, bool, bool], tuple[FieldKey, Conversion]]
-
-
 def customary(quantity: Quantity, key: FieldKey) -> Conversion:
-    """The quantity is unchanged where its unit is customary already."""
+    """Return the conversion to customary units. A unit that is customary already stays."""
     statistic, offset = key.statistic, 0.0
     if quantity.keeps_units or quantity.units is None:
         return Conversion(quantity, statistic)
@@ -71,7 +68,7 @@ def customary(quantity: Quantity, key: FieldKey) -> Conversion:
 
 
 def scaled(factor: float, offset: float | Floats, values: Floats) -> Floats:
-    # Rounded, so that 283 K is 9.85 degrees and not 9.850000000000023.
+    # The result is rounded, so that 283 K is 9.85 degrees and not 9.850000000000023.
     return np.round(values * factor + offset, 11)
 
 
@@ -84,40 +81,47 @@ class Scaling:
         return scaled(self.factor, self.offset, values)
 
 
-def unscaled(entries: list[Entry]) -> tuple[list[Entry], float]:
-    """The stored values, if one factor converts them all: a job on runs applies it at its end."""
-    formulas = {getattr(entry.cells, "function", None) for entry in entries}
-    if len(formulas) > 1 or not isinstance(only := formulas.pop(), Scaling) or only.offset:
+def unscaled(entries: Entries) -> tuple[Entries, float]:
+    """Return the stored values and their factor, if one factor converts them all."""
+    formulas = [each for each in entries.made if isinstance(each, Formula)]
+    functions = {each.function for each in formulas}
+    if len(formulas) < len(entries) or len(functions) > 1:
         return entries, 1.0
-    return [entry._replace(cells=entry.cells.parts()[0]) for entry in entries], only.factor
+    if not isinstance(only := functions.pop(), Scaling) or only.offset:
+        return entries, 1.0
+    return entries.with_cells(each.inputs[0] for each in formulas), only.factor
 
 
-def in_customary_units(entries: list[Entry]) -> list[Entry]:
-    known: _Conversions = {}
-    found = []
-    for entry in entries:
-        stored = entry.quantity
-        if (place := (entry.key, stored.units, stored.keeps_units, stored.is_spread)) not in known:
-            conversion = customary(stored, entry.key)
-            known[place] = entry.key._replace(statistic=conversion.statistic), conversion
-        key, (quantity, _, factor, offset) = known[place]
-        cells = Formula((entry.cells,), Scaling(factor, offset), samples_its_parts=True)
-        found.append(
-            entry._replace(key=key, cells=cells, changed_quantity=quantity)
-            if quantity.converted
-            else entry
-        )
-    _check_converted_alike(known)
-    return found
+def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
+    return [each._replace(entries=_in_customary_units(each.entries)) for each in series]
 
 
-def _check_converted_alike(known: _Conversions) -> None:
-    """Refuse a series in which only some fields would be converted, since it has one unit."""
-    first: dict[tuple[FieldKey, str | None], Conversion] = {}
-    for (key, units, *_), (_, conversion) in known.items():
-        other = first.setdefault((key, units), conversion)
-        if other.quantity.units != conversion.quantity.units:
+CUSTOMARY_UNITS = Transform("units", lambda query: query.units == "customary", _apply)
+
+
+def _in_customary_units(entries: Entries) -> Entries:
+    # A scanner gives all the entries of one header the same quantity object.
+    kinds = list(zip(entries.key_numbers.tolist(), map(id, entries.quantities), strict=True))
+    stored = dict(zip(kinds, entries.quantities, strict=True))
+    known = {kind: customary(quantity, entries.keys[kind[0]]) for kind, quantity in stored.items()}
+    units: dict[int, str | None] = {}
+    for (number, _), conversion in known.items():
+        if units.setdefault(number, conversion.quantity.units) != conversion.quantity.units:
             raise SelectionError(
-                f"the fields of {key.name} cannot all be converted, because some have a local "
-                "code for their generating process; units='stored' gives them as they are"
+                f"the fields of {entries.keys[number].name} cannot all be converted, because some "
+                "have a local code for their generating process; units='stored' gives them as "
+                "they are"
             )
+    if not any(each.quantity.converted for each in known.values()):
+        return entries
+    keys = list(entries.keys)
+    for (number, _), conversion in known.items():
+        keys[number] = keys[number]._replace(statistic=conversion.statistic)
+    scalings = {kind: Scaling(each.factor, each.offset) for kind, each in known.items()}
+    cells = (
+        Formula((own,), scalings[kind], samples_its_parts=True)
+        for kind, own in zip(kinds, entries.cells(), strict=True)
+    )
+    quantities = as_objects(known[kind].quantity for kind in kinds)
+    converted = replace(entries, quantities=quantities).with_cells(cells)
+    return converted.with_keys(keys, entries.key_numbers)

@@ -11,13 +11,13 @@ from xarray.backends import BackendEntrypoint
 
 from jmafast._datasets.build import Options, dataset_of
 from jmafast._file import GribFile
-from jmafast._index.index import Index
-from jmafast._index.key import Entry, geometries_of
-from jmafast._index.query import Query
+from jmafast._index.entries import Entries
 from jmafast._index.scanner import Scanner
+from jmafast._index.search import Search
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._labelling import layers_of_fields
+from jmafast._model.key import FieldKey
 from jmafast._sources.addresses import Access, StorageOptions, is_address, shown
 from jmafast._sources.inputs import is_named_as_grib, one_address
 from jmafast._util.arrays import float_type
@@ -100,7 +100,7 @@ class JmafastBackend(BackendEntrypoint):
         options = _read_options(given)
         entries = _entries(filename_or_obj, options)
         if (options.group or "").strip("/"):
-            entries = [each for own in _groups(entries, options.group).values() for each in own]
+            entries = Entries.concatenate(list(_groups(entries, options.group).values()))
         dataset = _dataset(entries, options)
         warn_if_lost(dataset, entries[0].source)
         return _sourced(dataset, filename_or_obj)
@@ -125,15 +125,16 @@ def _sourced(dataset: xarray.Dataset, source: Any) -> xarray.Dataset:
     return dataset
 
 
-def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
+def _groups(entries: Entries, root: str | None) -> dict[str, Entries]:
     """Return the groups at and under `root`, by their paths from there."""
-    geometries = geometries_of(entries)
+    geometries = entries.geometries()
     grids = {grid: n for n, grid in enumerate(dict.fromkeys(geometries.values()), 1)}
-    groups: dict[str, list[Entry]] = {}
-    for entry in entries:
-        parent = f"/grid_{grids[geometries[entry.key.grid]]}" if len(grids) > 1 else ""
-        kind = entry.key.level_type or "unknown"
-        groups.setdefault(f"{parent}/{kind}_levels", []).append(entry)
+
+    def path_of(key: FieldKey) -> str:
+        parent = f"/grid_{grids[geometries[key.grid]]}" if len(grids) > 1 else ""
+        return f"{parent}/{key.level_type or 'unknown'}_levels"
+
+    groups = {path_of(own[0].key): own for own in entries.split(entries.numbered_by(path_of))}
     prefix = f"/{(root or '').strip('/')}".rstrip("/")
     found = {
         path.removeprefix(prefix) or "/": own
@@ -145,7 +146,7 @@ def _groups(entries: list[Entry], root: str | None) -> dict[str, list[Entry]]:
     return found
 
 
-def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
+def _dataset(entries: Entries, options: _Options) -> xarray.Dataset:
     layers = layers_of_fields(entries, float_type(options.dtype))
     dataset = dataset_of(layers, Options(squeeze=options.squeeze, bounds=options.bounds))
     dataset = decode_times(
@@ -156,7 +157,7 @@ def _dataset(entries: list[Entry], options: _Options) -> xarray.Dataset:
     return dataset.drop_vars(drop, errors="ignore") if drop else dataset
 
 
-def _entries(source: Any, options: _Options) -> list[Entry]:
+def _entries(source: Any, options: _Options) -> Entries:
     select, quality, errors = options.select or {}, options.quality, options.errors
     check_errors(errors)
     check_quality(quality, "sunshine_duration")
@@ -165,15 +166,19 @@ def _entries(source: Any, options: _Options) -> list[Entry]:
         source = one_address(source, Access(options.storage_options, options.cache_dir))
     elif isinstance(source, str | os.PathLike):
         source = os.path.expanduser(source)
-    index, query = Index(), Query(read_selection(select), errors, True, quality, partly=True)
+    selection = read_selection(select)
+    search = Search((selection,), errors, True, quality, partly=True)
+    scanner = Scanner(search, PackedDataStore(limits.decompressed_bytes))
     # Of a plain file only the headers are read, so that thousands can be open at once.
     with acquired(source, 0) as (name, content):
-        if Scanner(query, PackedDataStore(limits.decompressed_bytes)).add(name, content, index):
+        reading = scanner.add(name, content)
+        index = scanner.finish()
+        if reading.damaged:
             note_damage(source)
     index.warn(2)
     if not index.entries:
         names = dict.fromkeys(raw.quantity.short_name for sample in index.samples for raw in sample)
-        near = next(filter(None, (suggestion(each, names) for each in query.selection.names)), "")
+        near = next(filter(None, (suggestion(each, names) for each in selection.names)), "")
         held = f"it has {list(names)}{near}"
         raise SelectionError(f"{name} has no field that matches {select}; {held}")
-    return joined(index.entries)
+    return joined(index.entries, lone_rectangles=True)

@@ -11,17 +11,15 @@ from numpy.typing import DTypeLike
 
 from jmafast._datasets.build import dataset_of
 from jmafast._geometry.cells import BBox
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
-from jmafast._index.reading import read_index
-from jmafast._index.series import all_series
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
+from jmafast._query.options import read_options
+from jmafast._query.series import all_series, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.optional_types import xarray
@@ -114,7 +112,7 @@ def open_dataset(
 
     with runner:
         # Once the dataset is handed over, a damaged field can no longer be left out of it.
-        index = read_index(sources, query._replace(verify=errors == "skip"), runner)
+        index = index_for(sources, query._replace(verify=errors == "skip"), runner)
     dataset = dataset_of(layers_of_series(all_series(index, query), item, bbox))
     index.warn(2)
     return dataset if chunks is None else _chunked(dataset, chunks)

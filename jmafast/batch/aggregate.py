@@ -7,12 +7,11 @@ from typing import Unpack, overload
 import numpy as np
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._options import Options
 from jmafast._parallel import Progress, Runner, Workers
+from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
@@ -27,7 +26,7 @@ from jmafast._statistics.periods import (
 from jmafast._statistics.registry import TimeStatisticName, statistic_named
 from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.statistic import Statistic
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import (
     Step,

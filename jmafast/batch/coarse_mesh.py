@@ -10,7 +10,6 @@ from jmafast import mesh
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.rectilinear import Rectilinear
 from jmafast._geometry.sampling import stencil
-from jmafast._index.key import geometries_of
 from jmafast._places.places import MESH_SIZES
 from jmafast._util.wording import first_few
 from jmafast.batch.plan import Plan
@@ -23,7 +22,7 @@ def warn_of_coarse_codes(codes: NDArray[np.int64] | None, plans: Iterable[Plan])
         return
     levels = mesh.level(codes)
     for plan in plans:
-        grids = geometries_of(plan.entries).values()
+        grids = plan.entries.geometries().values()
         coarse_levels = [
             level
             for level in np.unique(levels).tolist()

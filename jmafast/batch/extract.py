@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
+from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes

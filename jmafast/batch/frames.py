@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jmafast._geometry.cells import BBox
-from jmafast._index.key import Entry
+from jmafast._index.entries import Entry
 from jmafast._model.attributes import Labels
 from jmafast._model.labelled import Described
 from jmafast._model.quantity import Quantity

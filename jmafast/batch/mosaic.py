@@ -14,10 +14,9 @@ from jmafast._file import GribFile, open
 from jmafast._geometry.cells import BBox
 from jmafast._geometry.fitting import fit_mesh
 from jmafast._index.advice import choices
-from jmafast._index.index import Index
-from jmafast._index.key import Entry, key_of
-from jmafast._index.selection import times_of
-from jmafast._index.versions import one_version_each
+from jmafast._index.entries import Entry
+from jmafast._index.keys import key_of, times_of
+from jmafast._index.versions import without_repeats
 from jmafast._model.cells import read_window
 from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._model.quantity import Quantity
@@ -151,7 +150,7 @@ def mosaic(
         grib = open(source)  # type: ignore[arg-type]
     tiles = grib.select(name, time=time)
     _check_one_picture(grib, tiles, name)
-    tiles = [entry.header() for entry in one_version_each([*map(_entry, tiles)], Index(), "raise")]
+    tiles = [entry.header() for entry in without_repeats([*map(_entry, tiles)])]
 
     fitted = fit_mesh([raw_of(tile).geometry for tile in tiles])
     if fitted is None:
@@ -176,7 +175,8 @@ def mosaic(
 
 def _entry(tile: Field) -> Entry:
     raw, (start, end, reference) = raw_of(tile), times_of(tile)
-    return Entry(end, start, reference, key_of(tile, end - start, raw.record.section3), raw, raw)
+    key = key_of(tile, end - start, raw.record.section3)
+    return Entry(end, start, reference, key, raw.quantity, raw, raw)
 
 
 def _check_one_picture(grib: GribFile, tiles: list[Field], name: str | None) -> None:

@@ -3,21 +3,20 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 
 from jmafast._geometry.cells import Geometry
+from jmafast._index.entries import Entries, Entry, fields_in
 from jmafast._index.index import Index
-from jmafast._index.key import Entry, fields_in
-from jmafast._index.missing import Timeline, missing_times
-from jmafast._index.query import Query
-from jmafast._index.reading import read_index
-from jmafast._index.series import one_series
+from jmafast._index.steps import run_steps
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner, Tick
+from jmafast._query.missing import Timeline, missing_times
+from jmafast._query.series import index_for, one_series
 from jmafast._sources.inputs import Sources
+from jmafast._transforms.query import Query
 from jmafast._util.arrays import Times
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
@@ -28,7 +27,7 @@ R = TypeVar("R")
 
 # With less packed data than this, a field's time goes to the interpreter, not the kernels.
 _LIGHT_OCTETS = 20_000
-# Less than this in all is done in a few milliseconds, before threads would repay their start.
+# A job of fewer octets or cells than this is done before threads would repay their start.
 _SMALL_JOB = 2**23
 _SHIPPED_OCTETS = 32 * 2**20
 
@@ -36,7 +35,7 @@ _SHIPPED_OCTETS = 32 * 2**20
 def for_each(
     entries: Iterable[Entry], use: Callable[[int, Entry], object], errors: Errors, tick: Tick
 ) -> list[Skipped]:
-    """Call `use(position, entry)`. Returns the failures, if they are allowed."""
+    """Call `use(position, entry)` for each entry. With errors="skip", return the failures."""
     failures = []
     for position, entry in enumerate(entries):
         try:
@@ -56,14 +55,15 @@ def for_each(
 
 @dataclass(frozen=True)
 class Plan:
-    #: One series, in order of valid time, one for each.
-    entries: list[Entry]
+    #: One series, with one entry for each valid time, in that order.
+    entries: Entries
     #: What was read, and what was left out on the way to the series.
     index: Index
     query: Query
-    #: The index as it was read, to begin again from.
+    #: The index as it was read. If a file fails, the series is made again from this.
     found: Index
-    steps: dict[tuple[int, int], int]
+    #: The entries of every run that the series was chosen from.
+    all_runs: Entries
 
     @property
     def errors(self) -> Errors:
@@ -81,34 +81,31 @@ class Plan:
         return missing_times(self._timeline(), self.query.selection, (math.inf, -math.inf), [])
 
     def _timeline(self) -> Timeline:
-        ends, starts, references = (
-            np.fromiter(map(itemgetter(k), self.entries), np.int64) for k in range(3)
-        )
-        steps = np.zeros(len(ends), np.int64)
-        if self.steps:
-            steps[:] = [self.steps.get((each.reference, each.end), 0) for each in self.entries]
-        return Timeline(starts, ends, references, steps)
+        entries = self.entries
+        steps = run_steps(entries, self.all_runs)
+        return Timeline(entries.starts, entries.ends, entries.references, steps)
 
     def is_light(self, expanding: bool = True) -> bool:
-        """Whether threads would only slow the job. One that is `expanding` visits every cell."""
-        records = [entry.field.record for entry in self.entries[:: 1 + len(self.entries) // 16]]
-        octets = sum(record.data_end - record.data_start for record in records) / len(records)
+        """Whether threads would only slow the job. A job that is `expanding` visits every cell."""
+        octets = float(self.entries.stored("data_size").mean())
         most = max(octets, self.entries[0].cells.geometry.size)
         work = len(self.entries) * (most if expanding else octets)
         return most < _LIGHT_OCTETS or work < _SMALL_JOB
 
     def least_tasks(self, runner: Runner) -> int:
-        """Enough to keep the workers busy, and to bound the inflated data that each is sent."""
-        held = (
-            len(e.field.storage) for e in self.entries if not isinstance(e.field.storage, FilePart)
-        )
-        return max(4 * runner.workers, sum(held) // _SHIPPED_OCTETS if runner.executor else 0)
+        """Return enough tasks to keep the workers busy, and to bound the data that each is sent."""
+        shipped = 0
+        if runner.executor:
+            is_sent = [not isinstance(each, FilePart) for each in self.entries.stored("storage")]
+            shipped = int(self.entries.stored("data_size")[np.array(is_sent)].sum())
+        return max(4 * runner.workers, shipped // _SHIPPED_OCTETS)
 
-    def on_one_grid(self) -> tuple[list[Entry], Geometry]:
+    def on_one_grid(self) -> tuple[Entries, Geometry]:
         entries = lined_up(self.entries)
         return entries, entries[0].cells.geometry
 
-    def keeping(self, entries: list[Entry], failures: Iterable[Skipped]) -> "Plan":
+    def keeping(self, entries: Entries, failures: Iterable[Skipped]) -> "Plan":
+        """Return the plan with only these entries, and with the failures of the others."""
         index = replace(self.index, failures=[*self.index.failures, *failures])
         return replace(self, entries=entries, index=index)
 
@@ -117,7 +114,7 @@ class Plan:
         attempt: Callable[["Plan"], tuple[R, list[Skipped]]],
         narrow: Callable[["Plan"], "Plan"] | None = None,
     ) -> R:
-        """Run, and if files fail, run again without them, so that no part of one remains."""
+        """Make an attempt, and if files fail, try again without them, so that no part remains."""
         plan = self
         while True:
             plan = narrow(plan) if narrow else plan
@@ -130,8 +127,10 @@ class Plan:
 
 
 def without(found: Index, failures: list[Skipped]) -> Index:
+    """Return the index without the sources that failed, and with one failure for each."""
     bad = {item.source: item for item in reversed(failures)}
-    entries = [entry for entry in found.entries if entry.source not in bad]
+    is_sound = [name not in bad for name in found.entries.stored("source")]
+    entries = found.entries.take(np.array(is_sound, bool))
     return replace(found, entries=entries, failures=[*found.failures, *reversed(bad.values())])
 
 
@@ -139,9 +138,9 @@ def plan_of(found: Index, query: Query) -> Plan:
     index = replace(
         found, failures=list(found.failures), notes=list(found.notes), cautions=list(found.cautions)
     )
-    entries, steps = one_series(index, query)
-    return Plan(entries, index, query, found, steps)
+    series = one_series(index, query)
+    return Plan(series.entries, index, query, found, series.all_runs or series.entries)
 
 
 def make_plan(sources: Sources, query: Query, runner: Runner) -> Plan:
-    return plan_of(read_index(sources, query, runner), query)
+    return plan_of(index_for(sources, query, runner), query)

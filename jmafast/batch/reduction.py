@@ -1,15 +1,14 @@
 """Runs any statistic over time: spreads each period's fields over workers and merges the parts."""
 
 from collections.abc import Callable, Iterable, Sequence
-from operator import attrgetter, length_hint
+from operator import length_hint
 from typing import NamedTuple
 
 import numpy as np
 
 from jmafast._geometry.cells import BBox, Geometry
-from jmafast._index.key import Entry
-from jmafast._index.series import overlap
-from jmafast._model.cells import Cells
+from jmafast._index.collisions import overlap
+from jmafast._index.entries import Entries, Entry
 from jmafast._parallel import Runner, Tick, split
 from jmafast._statistics.accumulator import Accumulator, Finished, Workload
 from jmafast._statistics.periods import PeriodFields, first_overlap
@@ -58,10 +57,8 @@ class Reduction:
         over_time.check(quantity)
         entries, geometry = plan.on_one_grid()
         entries, self._factor = unscaled(entries) if statistic.is_proportional else (entries, 1.0)
-        self._entries = list(entries)
-        series = _series_of(plan, self._entries).mapped(statistic.prepare)
-        if statistic.prepare:
-            self._entries = list(map(_with_cells, self._entries, series.cells))
+        series = _series_of(plan, entries).mapped(statistic.prepare)
+        self._entries = entries.with_cells(series.cells) if statistic.prepare else entries
         if over_time.adds_intervals and (position := first_overlap(series)) is not None:
             raise overlap(entries[position], entries[position + 1])
 
@@ -165,25 +162,31 @@ class Reduction:
     def _tasks_of_period(self, number: int, count: int, share_queue: bool) -> list[_Task]:
         if self._method.divide:
             return [
-                _Task([self._entries[k] for k in part.positions], self._errors, part.start, [])
+                _Task(
+                    self._entries.take(np.array(part.positions, np.int64)),
+                    self._errors,
+                    part.start,
+                    [],
+                )
                 for part in self._method.divide(number, count)
             ]
         start = self._method.start
         assert start is not None
-        entries = [self._entries[k] for k in self.periods[number].positions.tolist()]
+        entries = self._entries.take(self.periods[number].positions)
         if share_queue:  # the threads draw on one iterator, so a slow thread delays no other
-            return [_Task(iter(entries), self._errors, start, self._spare)] * count
+            # Only a list's iterator may be shared by threads.
+            return [_Task(iter(list(entries)), self._errors, start, self._spare)] * count
         return [_Task(part, self._errors, start, []) for part in split(entries, count)]
 
 
-def _series_of(plan: Plan, entries: list[Entry]) -> FieldSeries:
+def _series_of(plan: Plan, entries: Entries) -> FieldSeries:
     """Describe the plan's series, whose entries have been put on one grid."""
     first = plan.entries[0]
     wide = spanning(plan.entries) if plan.query.increments else []
     return FieldSeries(
-        cells=[entry.cells for entry in entries],
-        starts=np.fromiter(map(attrgetter("start"), entries), np.int64),
-        ends=np.fromiter(map(attrgetter("end"), entries), np.int64),
+        cells=entries.cells(),
+        starts=entries.starts,
+        ends=entries.ends,
         name=first.key.name,
         quantity=first.quantity,
         processing=first.key.statistic,
@@ -192,10 +195,6 @@ def _series_of(plan: Plan, entries: list[Entry]) -> FieldSeries:
         find_gaps=plan.gaps,
         source_at=lambda position: entries[position].source,
     )
-
-
-def _with_cells(entry: Entry, cells: Cells) -> Entry:
-    return entry._replace(cells=cells)
 
 
 def _task_size(task: _Task) -> int:

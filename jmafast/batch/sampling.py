@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
-from jmafast._index.key import Entry, geometries_of
+from jmafast._index.entries import Entry
 from jmafast._parallel import Runner, Tick, split
 from jmafast._places.places import MeshPoints, Points, check_coordinates
 from jmafast._util.arrays import Array, Floats, Indices, allocate
@@ -90,7 +90,7 @@ def series_at(
     check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
     _, geometry = plan.on_one_grid()  # this refuses a mixture of grids
     stencils = {}
-    for section, grid in geometries_of(plan.entries).items():
+    for section, grid in plan.entries.geometries().items():
         nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
         stencils[section] = stencil(grid, lat, lon, method), nearest
 

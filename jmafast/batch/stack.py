@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.cells import BBox, Window
-from jmafast._index.key import Entry
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
+from jmafast._index.entries import Entry
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Runner, Tick, Workers, split
+from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath

@@ -7,21 +7,18 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.sampling import Method
-from jmafast._index.index import Index
-from jmafast._index.key import keys_of
-from jmafast._index.options import read_options
-from jmafast._index.query import Query, RunPolicy, Sieve
-from jmafast._index.reading import read_index
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
 from jmafast._model.columns import start_column
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
+from jmafast._query.options import read_options
+from jmafast._query.series import index_for, share_of
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import Query, RunPolicy, Units
 from jmafast._util.names import one_line
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
@@ -128,13 +125,10 @@ def table(
     typed = _columns(choices, [query.selection.names[0] for query in asked])
     queries = dict(zip(typed, asked, strict=True))
     with runner:
-        found = read_index(
-            sources, whole._replace(several=tuple(queries.values()), cells=places.cells), runner
-        )
+        found = index_for(sources, whole._replace(cells=places.cells), runner, asked)
         while True:  # a file that fails is left out of every variable, and all are read again
             plans = {
-                column: plan_of(_entries_for(found, query), query)
-                for column, query in queries.items()
+                column: plan_of(share_of(found, query), query) for column, query in queries.items()
             }
             done = {column: series_at(plan, places, runner) for column, plan in plans.items()}
             if not (failures := [item for _, failed in done.values() for item in failed]):
@@ -212,11 +206,3 @@ def _columns(choices: list[tuple[str | None, dict[str, Any]]], names: list[str])
                 f"files use the name {min(clashes)!r} to describe {column!r}; choose another"
             )
     return columns
-
-
-def _entries_for(found: Index, query: Query) -> Index:
-    """Return the index with only the entries that one variable needs."""
-    sieve = Sieve(query)
-    keys = {key for key, entry in keys_of(found.entries).items() if sieve.describes(entry.header())}
-    own = (entry for entry in found.entries if entry.key in keys)
-    return replace(found, entries=[e for e in own if sieve.covers(e.start, e.end, e.reference)])

@@ -6,20 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jmafast._geometry.weights import weights_of
-from jmafast._index.key import Entry
-from jmafast._index.options import read_options
-from jmafast._index.query import RunPolicy
+from jmafast._index.entries import Entry
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.formula import Formula
 from jmafast._parallel import Progress, Runner, Tick, Workers, split
 from jmafast._places.areas import Areas, AreaSource, read_areas
+from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.area_sums import AreaAdder, AreaSums
 from jmafast._statistics.registry import AreaStatisticName, statistic_named
 from jmafast._statistics.statistic import Statistic
-from jmafast._transforms.units import Units
+from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.arrays import Floats, allocate
 from jmafast._util.extras import require
 from jmafast._util.memory import check_fits

@@ -5,15 +5,15 @@ import sys
 
 from jmafast import SelectionError
 from jmafast._index.advice import choices
-from jmafast._index.key import Entry, fields_in
-from jmafast._index.query import Query
-from jmafast._index.reading import read_index
+from jmafast._index.entries import Entries, Entry, fields_in
+from jmafast._index.keys import sections_of
 from jmafast._index.selection import read_selection
-from jmafast._index.series import all_pictures
 from jmafast._labelling import layer_of_entry
 from jmafast._parallel import Runner
 from jmafast._plot.maps import draw_maps
 from jmafast._plot.style import Style
+from jmafast._query.series import all_pictures, index_for
+from jmafast._transforms.query import Query
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import write_figure
@@ -66,48 +66,50 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.increments,
     )
     with Runner(progress=sys.stderr.isatty(), access=access_of(arguments)) as runner:
-        index = read_index(arguments.sources, query, runner)
+        index = index_for(arguments.sources, query, runner)
     if arguments.index is not None:
         index.entries = _without_other_versions(index.entries, arguments.index)
     index.entries = all_pictures(index, query)
     for item in index.failures:
         report(item.reason, "skipped")
-    layer = layer_of_entry(_choose(index.entries, arguments))
+    layer = layer_of_entry(index.entries, _choose(index.entries, arguments))
     style = Style(*(getattr(arguments, key) for key in Style._fields))
     write_figure(lambda: draw_maps([layer], style)[0].figure, arguments.output, arguments.overwrite)
     return 0
 
 
-def _without_other_versions(entries: list[Entry], number: int) -> list[Entry]:
+def _without_other_versions(entries: Entries, number: int) -> Entries:
     """Of several versions of a field in one file, keep the one with this number, or the first."""
-    chosen: dict[object, Entry] = {}
-    for entry in entries:
-        place = entry[:4], entry.source
+    chosen: dict[object, int] = {}
+    for position, entry in enumerate(entries):
+        place = entry.identity, entry.source
         if place not in chosen or entry.header().index == number:
-            chosen[place] = entry
-    return list(chosen.values())
+            chosen[place] = position
+    return entries.take(list(chosen.values()))
 
 
 def _numbers(entry: Entry) -> list[int]:
     return [Field(raw).index for raw in fields_in(entry.cells)]
 
 
-def _choose(entries: list[Entry], arguments: argparse.Namespace) -> Entry:
+def _choose(entries: Entries, arguments: argparse.Namespace) -> int:
+    """Return the position of the one entry that the flags select."""
     selection = read_selection(vars(arguments) | {"name": None})
-    found = [
-        entry
-        for entry in entries
+    found = {
+        position: entry
+        for position, entry in enumerate(entries)
         if selection.describes(entry.header())
+        and all(map(selection.has_grid, sections_of(entry.key.grid)[:1]))
         and (entry.has_times or not selection.selects_times)
         and selection.covers(entry.start, entry.end, entry.reference)
-    ]
+    }
     if arguments.index is not None:
-        found = [entry for entry in found if arguments.index in _numbers(entry)]
-    elif {entry.key.name for entry in found} == {"sunshine_duration", "sunshine_quality"}:
-        found = [entry for entry in found if entry.key.name == "sunshine_duration"]
+        found = {k: entry for k, entry in found.items() if arguments.index in _numbers(entry)}
+    elif {entry.key.name for entry in found.values()} == {"sunshine_duration", "sunshine_quality"}:
+        found = {k: entry for k, entry in found.items() if entry.key.name == "sunshine_duration"}
     if len(found) == 1:
-        return found[0]
-    fields = [entry.header() for entry in found or entries]
+        return next(iter(found))
+    fields = [entry.header() for entry in found.values() or entries]
     names = dict.fromkeys(field.short_name for field in fields)
     ways = f"--index ({first_few(dict.fromkeys(str(field.index) for field in fields), 12)})"
     if len(names) > 1:

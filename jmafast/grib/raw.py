@@ -27,7 +27,7 @@ from jmafast.errors import (
 from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
-from jmafast.grib.io.storage import held
+from jmafast.grib.io.storage import FilePart, held
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.conventions import (
     doubt_about_constant,
@@ -44,7 +44,7 @@ Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"
 
 
 class Digest:
-    """Stands for packed data of which only some values were kept, with a checksum of it all."""
+    """A storage that keeps only some values of a field, and a checksum of all its packed data."""
 
     __slots__ = ("checksum", "indices", "values")
 
@@ -67,6 +67,8 @@ class Digest:
 
 
 class RawField(Cells):
+    """A stored field. `storage` holds its packed data, at the places that `record` gives."""
+
     __slots__ = ("_quantity", "first", "quality", "record", "source", "storage", "worst")
 
     def __init__(
@@ -79,7 +81,7 @@ class RawField(Cells):
         worst: Quality = "any",
     ) -> None:
         self.source, self.storage, self.record = source, storage, record
-        #: The number of fields in the streams before this one's, in the same source.
+        #: The number of fields in the pieces of the source that come before this field's piece.
         self.first = first
         #: The layer that follows a sunshine field, and its worst class that is not made missing.
         self.quality, self.worst = quality, worst
@@ -101,12 +103,16 @@ class RawField(Cells):
 
     @property
     def geometry(self) -> Geometry:
+        return self.shared_geometry().owned_by(self.where)
+
+    def shared_geometry(self) -> Geometry:
+        """Return the geometry that all fields on this grid share, whose errors name no field."""
         try:
-            return self._shared_geometry().owned_by(self.where)
+            return self._checked_geometry()
         except JmafastError as error:
             raise located(error, self.where) from None
 
-    def _shared_geometry(self) -> Geometry:
+    def _checked_geometry(self) -> Geometry:
         geometry = read_geometry(self.record.section3)
         if geometry.size > limits.points:
             raise exceeded("section 3", f"the grid has {geometry.size:,} points", "points")
@@ -122,6 +128,7 @@ class RawField(Cells):
         return 2.0 ** min(binary, 1000) / 10.0 ** max(-300, min(decimal, 300))
 
     def keeping(self, worst: Quality) -> RawField:
+        """Return the field with the sunshine of classes worse than `worst` made missing."""
         if worst == self.worst:
             return self
         check_quality(worst, self.quantity.name)
@@ -136,14 +143,14 @@ class RawField(Cells):
         return copy
 
     def header(self) -> RawField:
-        """The same without its octets, so that they can be freed."""
+        """Return the field without its packed data, so that the data can be freed."""
         return RawField(self.source, b"", self.record, self.first)
 
     def quality_layer(self) -> RawField | None:
         return self.quality and RawField(self.source, self.storage, self.quality, self.first)
 
     def packed(self) -> Packed:
-        """Errors from here, and from what it returns, have yet to be `located`."""
+        """Read the packed data. Its errors, now and when it is decoded, do not name the field."""
         if self.worst == "any":
             return self._unmasked(self.storage)
         layer = self.quality_layer()
@@ -163,7 +170,7 @@ class RawField(Cells):
             bitmap = storage[offset : offset + size]
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
-        geometry, data = self._shared_geometry(), storage[record.data_start : record.data_end]
+        geometry, data = self._checked_geometry(), storage[record.data_start : record.data_end]
         packed = Packed(geometry, section5_as_meant(record), bitmap, data, missing_code)
         if is_scaled_constant(record) and (doubt := doubt_about_constant(record)):
             warnings.warn(f"{self.where}: {doubt}", JmafastWarning, stacklevel=2)
@@ -177,7 +184,7 @@ class RawField(Cells):
         return route if route and route[0].size <= limits.points else None
 
     def read_directly(self, dtype: np.dtype[Any], out: Array | None) -> Array | None:
-        """All the values, or None if they need `packed`. Errors have yet to be `located`."""
+        """Return all the values, or None if they need `packed`. Errors do not name the field."""
         if (route := self._route()) is None:
             return None
         (grid, kernel), record = route, self.record
@@ -239,9 +246,9 @@ class RawField(Cells):
             for layer in filter(None, (self, self.quality_layer())):
                 layer.take(np.empty(0, np.int64))
 
-    def digest(self, indices: Indices) -> None:
-        """Drop the packed data, keeping only the values at these positions."""
-        self.storage = Digest(indices, self.take(indices), self._checksum())
+    def digest(self, indices: Indices) -> Digest:
+        """Return a storage that holds only the values at these positions."""
+        return Digest(indices, self.take(indices), self._checksum())
 
     def _checksum(self) -> int:
         from jmafast.grib.io.inflate import crc32
@@ -262,8 +269,15 @@ class RawField(Cells):
         return checksum
 
     def detached(self) -> tuple[bytes, Record, Record | None]:
-        """Its own octets alone, with its quality layer's, and both records pointing into them."""
+        """Return a copy of the data and the quality layer's, and records that point into it."""
         return detached(self.storage, self.record, self.quality)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A storage in memory may hold other fields too, and a worker gets only this one's part."""
+        storage, record, quality = self.storage, self.record, self.quality
+        if not isinstance(storage, (FilePart, Digest)) and len(storage):
+            storage, record, quality = self.detached()
+        return RawField, (self.source, storage, record, self.first, quality, self.worst)
 
     def is_same_as(self, other: RawField) -> bool:
         """Whether this is the other field, delivered again."""
@@ -274,7 +288,7 @@ class RawField(Cells):
         return mine == theirs
 
     def message(self) -> bytes:
-        """This field as a GRIB2 message of its own."""
+        """Return this field as a GRIB2 message of its own."""
         record, (offset, size) = self.record, self.record.bitmap or (-1, 255)
         bitmap = bytes([size]) if offset < 0 else b"\0" + self.storage[offset : offset + size]
         data = bytes(self.storage[record.data_start : record.data_end])

@@ -1,11 +1,11 @@
-"""From a source's content to its fields, a piece at a time, and what could not be read."""
+"""Scans a source's content for fields, a piece at a time, and lists what could not be read."""
 
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator
 from typing import TYPE_CHECKING, Literal
 
-from jmafast._kernels.grib.records import Record
+from jmafast._kernels.grib.field_rows import FieldRows, make_fields
 from jmafast._kernels.grib.scan import scan
 from jmafast._sources.signatures import container
 from jmafast._util.limits import exceeded, limits
@@ -15,12 +15,13 @@ from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib.io.sources import Content, NotGribError, Piece
 from jmafast.grib.io.storage import FilePart, OpenPart, Storage
 from jmafast.grib.raw import RawField
+from jmafast.grib.sections.layouts import INTERVAL_AT
 
 if TYPE_CHECKING:
     from jmafast._parallel import Pool
 
 Errors = Literal["raise", "skip"]
-_JUNK = 0  # the edition of a fault that spoils no message
+_JUNK = 0  # the kernel gives this edition to trailing octets, which spoil no message
 
 
 def check_errors(errors: str) -> None:
@@ -28,13 +29,26 @@ def check_errors(errors: str) -> None:
         raise ValueError(f"errors must be 'raise' or 'skip', not {errors!r}")
 
 
+def _as_code(parameter: tuple[int, int, int]) -> int:
+    discipline, category, number = parameter
+    return discipline << 16 | category << 8 | number
+
+
+_SUNSHINE_PAIR = _as_code(SUNSHINE), _as_code(SUNSHINE_QUALITY)
+
+
 def as_wanted(parameters: Iterable[tuple[int, int, int]]) -> frozenset[int]:
-    """Each (discipline, category, number) in the form that `scan` looks up."""
-    return frozenset(d << 16 | c << 8 | n for d, c, n in parameters)
+    """Return each (discipline, category, number) in the form that the scan kernel looks up."""
+    return frozenset(map(_as_code, parameters))
+
+
+def new_rows(numbered: bool = False) -> FieldRows:
+    """Return a table for `Reading.scan`. If `numbered`, it numbers equal headers and grids."""
+    return FieldRows(INTERVAL_AT if numbered else None, _SUNSHINE_PAIR)
 
 
 class Reading:
-    """One pass over a source. `wanted` spares the objects of other parameters: see `scan`."""
+    """One pass over a source. With `wanted`, only the fields of those parameters get rows."""
 
     def __init__(self, name: str, errors: Errors, wanted: Container[int] | None = None) -> None:
         self._name, self._errors, self._wanted = name, errors, wanted
@@ -44,36 +58,48 @@ class Reading:
         self._total = self._made = 0
         self._not_grib: JmafastError | None = None
 
-    def pieces(
-        self, content: Content, helpers: Pool | None = None
-    ) -> Iterator[tuple[Piece, list[RawField]]]:
-        """Each piece that holds GRIB2, and its wanted fields."""
-        if isinstance(content, Storage) and container(content) is None:
+    def pieces(self, content: Content) -> Iterator[tuple[Piece, list[RawField]]]:
+        """Yield each piece that holds GRIB2, with an object for each of its wanted fields."""
+        rows = new_rows()
+        for piece in self.scan(content, rows):
+            yield piece, make_fields(*rows.drain(), RawField)
+
+    def scan(
+        self, content: Content, rows: FieldRows, helpers: Pool | None = None
+    ) -> Iterator[Piece]:
+        """Yield each piece that holds GRIB2, after adding its wanted fields to `rows`.
+
+        `helpers` are threads that inflate the next members of an archive meanwhile.
+        """
+        if isinstance(content, (memoryview, FilePart)) and container(content) is None:
             piece = Piece(self._name, content)
-            if (fields := self._scan(piece)) is not None:
-                yield piece, fields
+            if self._scan_piece(piece, rows):
+                yield piece
         else:
             from jmafast.grib.io.unwrap import Unwrapper
 
             unwrapper = Unwrapper(self.report, helpers)
             for piece in unwrapper.pieces(self._name, content):
-                fields = self._scan(piece)
-                unwrapper.note(piece, fields is not None)
-                if fields is not None:
-                    yield piece, fields
+                is_grib = self._scan_piece(piece, rows)
+                unwrapper.note(piece, is_grib)
+                if is_grib:
+                    yield piece
         if not self._total:
-            raise self._nothing()
+            raise self._no_field_error()
 
-    def _scan(self, piece: Piece) -> list[RawField] | None:
+    def _scan_piece(self, piece: Piece, rows: FieldRows) -> bool:
+        """Add the piece's rows and report its faults. Return whether it holds any field."""
         where, storage, _, base = piece
-        room, first = limits.fields, self._total
+        room, first, before = limits.fields, self._total, len(rows)
+        rows.begin(where, storage, first)
+        resume, wanted = self._errors == "skip", self._wanted
         if isinstance(storage, FilePart):
             with OpenPart(storage) as opened:
-                records, faults, count = scan(opened, room, self._errors == "skip", self._wanted)
+                _, faults, count = scan(opened, room, resume, wanted, base, rows)
         else:
-            records, faults, count = scan(storage, room, self._errors == "skip", self._wanted, base)
+            _, faults, count = scan(storage, room, resume, wanted, base, rows)
         self._total += count
-        self._made += len(records) + len(faults)
+        self._made += len(rows) - before + len(faults)
         if count > room or self._made > room:
             raise exceeded(self._name, "too many fields", "fields")
         for offset, index, edition, text in faults:
@@ -83,15 +109,14 @@ class Reading:
                 kind = UnsupportedError if edition == 1 else FormatError
                 place = f"{where}, field {first + index} (from byte {base + offset})"
                 self.report(where, kind(f"{place}: {text}"))
-        if not count:
-            if not faults and not base:
-                self.report(where, not_grib(where, storage))
-            return None
-        fields = [RawField(where, storage, record, first) for record in records]
-        for k in range(1, len(records)):
-            if records[k].parameter == SUNSHINE_QUALITY and _is_pair(records[k - 1], records[k]):
-                fields[k - 1].quality = records[k]
-        return fields
+        if not count and not faults and not base:
+            self.report(where, not_grib(where, storage))
+        return count > 0
+
+    def abandon(self) -> None:
+        """Count the whole source as damaged. The error that ended the pass replaces its faults."""
+        self.skipped.clear()
+        self.damaged.add(self._name)
 
     def report(self, where: str, error: JmafastError) -> None:
         """Raise or list a fault of the source or of a member."""
@@ -103,7 +128,7 @@ class Reading:
             self.damaged.add(where)
         self.skipped.append(Skipped(where, str(error)))
 
-    def _nothing(self) -> JmafastError:
+    def _no_field_error(self) -> JmafastError:
         if [item.source for item in self.skipped] == [self._name]:
             return self._not_grib or FormatError(self.skipped[0].reason)
         kind = FormatError if self.damaged else NotGribError
@@ -112,12 +137,8 @@ class Reading:
         )
 
 
-def _is_pair(record: Record, quality: Record) -> bool:
-    is_same_place = (record.section1, record.section3) == (quality.section1, quality.section3)
-    return is_same_place and record.parameter == SUNSHINE
-
-
 def not_grib(where: str, storage: Storage) -> JmafastError:
+    """Return the error for content in which no message was found."""
     head = bytes(storage[:256])
     if (
         head.startswith(b"GRIB")

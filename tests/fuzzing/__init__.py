@@ -15,7 +15,7 @@ from jmafast import JmafastError
 LIMITS = {"points": 100_000, "fields": 64, "decompressed_bytes": 2**20, "members": 64}
 #: The module here of each target. It is imported when needed, since instrumenting is slow.
 MODULES = {
-    **dict.fromkeys(("scan", "familiar", "simple", "complex", "run_length"), "decoding"),
+    **dict.fromkeys(("scan", "field_rows", "simple", "complex", "run_length"), "decoding"),
     **{name: name for name in ("archives", "products", "grids", "walks", "typed")},
     **dict.fromkeys(("base_csv", "points", "point_formats"), "tables"),
 }

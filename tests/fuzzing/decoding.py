@@ -13,14 +13,15 @@ import jmafast
 from jmafast import JmafastError, _kernels, testing
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib import totals
-from jmafast._kernels.grib.familiar import familiar_entries
+from jmafast._kernels.grib.field_rows import NO_TIME
 from jmafast._kernels.grib.scan import scan as scan_kernel
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table
 from jmafast.grib.packing.templates import RUN_LENGTH
 from jmafast.grib.raw import RawField
-from jmafast.grib.sections.layouts import INTERVAL_AT
+from jmafast.grib.scan import new_rows
+from jmafast.grib.table import FieldTable
 from jmafast.testing import _packing
 
 from .checks import ATTRIBUTES, on_every_path, same
@@ -47,19 +48,18 @@ def scan(data):
             assert field.values(bbox=box).shape == field.grid.crop(box).shape
 
 
-def familiar(data):
-    """The loop over small files, told that it has met every header, beside a plain scan."""
-    records, faults, _ = scan_kernel(data, 64)
-    undated = (each.undated(INTERVAL_AT.get(each.product_template, 0)) for each in records)
-    meanings = {each: ("key", 0, 0, 0, "any") for each in undated if each is not None}
-    files = [("a", np.frombuffer(data, np.uint8).copy().data)]
-    found, size, stop = familiar_entries(
-        files, 0, None, 64, meanings, INTERVAL_AT, {}, RawField, tuple
-    )
-    assert not (faults and stop)
-    expected = [(r.reference_seconds, data[r.data_start : r.data_end]) for r in records if stop]
-    assert [(entry[0], entry[4].storage) for entry in found] == expected
-    assert size == sum(len(octets) for _, octets in expected)
+def field_rows(data):
+    """The numbered and compacted table, beside the records of a plain scan."""
+    records, rows = scan_kernel(data, 64, True)[0], new_rows(numbered=True)
+    exact = np.frombuffer(data, np.uint8).copy().data  # so that a sanitizer sees any overrun
+    rows.begin("a", exact, 0)
+    scan_kernel(exact, 64, True, rows=rows)
+    table = FieldTable.from_rows(*rows.drain()).compacted()
+    stamps = [None if each == NO_TIME else each for each in table.column("stamp").tolist()]
+    assert stamps == [record.reference_seconds for record in records]
+    assert [raw.message() for raw in table] == [
+        RawField("a", data, record, 0).message() for record in records
+    ]
 
 
 def packing(template):
@@ -143,7 +143,7 @@ COMPLEX = [{"order": n, "group_lengths": g} for n in range(3) for g in (5, 32)]
 TABLES = [{"nbit": nbit, "table": [0, 10, -5, 40]} for nbit in (3, 8, 16)]
 TARGETS = {
     "scan": (scan, scan_seeds),
-    "familiar": (familiar, scan_seeds),
+    "field_rows": (field_rows, scan_seeds),
     "simple": (packing(0), lambda: packing_seeds(_packing.simple, [{"bits": 8}, {"bits": 12}])),
     "complex": (packing(2), lambda: packing_seeds(_packing.complex_, COMPLEX)),
     "run_length": (packing(RUN_LENGTH), lambda: packing_seeds(_packing.run_length, TABLES)),

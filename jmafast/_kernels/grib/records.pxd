@@ -10,4 +10,8 @@ cdef class Record:
     cdef readonly bytes section1, section2, section3, section4, section5
     cdef readonly tuple bitmap
 
+    cdef int check_sections(self) except -1
     cdef Record moved(self, int64_t data_start, tuple bitmap)
+
+
+cpdef seconds_at(bytes section, Py_ssize_t first)

@@ -50,14 +50,6 @@ class Record:
     def parameter(self) -> tuple[int, int, int]: ...
     @property
     def packing_template(self) -> int: ...
-    def share_sections(self, known: dict[bytes, bytes]) -> None:
-        """Swap the grid and the level table, which are most of a record, for known equals."""
-    def undated(self, end_at: int) -> tuple[object, ...] | None:
-        """A value that is equal for records whose meaning differs in the reference time alone.
-
-        `end_at` is the octet of section 4 at which the interval's end begins, or 0. None means
-        that one of the two times is damaged.
-        """
 
 def detached(
     storage: Stream, record: Record, quality: Record | None

@@ -1,4 +1,4 @@
-"""`Record`: what the scanner finds of one field. Like the scanner, this holds the GIL."""
+"""`Record`: the headers of one field. These functions make objects, so they hold the GIL."""
 
 cimport cython
 from libc.stdint cimport int64_t, uint8_t
@@ -7,7 +7,7 @@ from jmafast._kernels.common.calendar cimport month_start
 
 
 cdef inline const uint8_t* octets(bytes section) noexcept:
-    """Indexed from 1, as in the format's tables."""
+    """Return a pointer that is indexed from 1, as the format's tables are."""
     return <const uint8_t*><const char*>section - 1
 
 
@@ -16,8 +16,8 @@ cdef inline const uint8_t* octets(bytes section) noexcept:
 cdef class Record:
     """A field's header sections, and where its data lies in its stream.
 
-    Sections 1, 4 and 5 have at least 21, 11 and 11 octets: the scanner and `__init__` see to
-    that, and the properties rely on it.
+    Sections 1, 4 and 5 have at least 21, 11 and 11 octets: `check_sections` sees to that,
+    and the properties rely on it.
     """
 
     def __init__(
@@ -25,13 +25,17 @@ cdef class Record:
         bytes section3 not None, bytes section4 not None, bytes section5 not None, tuple bitmap,
         int64_t data_start, int64_t data_end, int64_t offset=-1, int64_t length=0,
     ):
-        if len(section1) < 21 or len(section4) < 11 or len(section5) < 11:
-            raise ValueError("a section is shorter than any template allows")
         self.index, self.discipline, self.bitmap = index, discipline, bitmap
         self.section1, self.section2, self.section3 = section1, section2, section3
         self.section4, self.section5 = section4, section5
         self.data_start, self.data_end = data_start, data_end
         self.offset, self.length = offset, length
+        self.check_sections()
+
+    cdef int check_sections(self) except -1:
+        if len(self.section1) < 21 or len(self.section4) < 11 or len(self.section5) < 11:
+            raise ValueError("a section is shorter than any template allows")
+        return 0
 
     def members(self):
         return (
@@ -73,24 +77,6 @@ cdef class Record:
         cdef const uint8_t* octet = octets(self.section5)
         return octet[10] << 8 | octet[11]
 
-    def share_sections(self, dict known not None):
-        self.section3 = known.setdefault(self.section3, self.section3)
-        self.section5 = known.setdefault(self.section5, self.section5)
-
-    def undated(self, Py_ssize_t end_at):
-        cdef const uint8_t* octet = octets(self.section1)
-        cdef int64_t origin = (
-            <int64_t>self.discipline << 48 | <int64_t>octet[6] << 40 | <int64_t>octet[7] << 32
-            | <int64_t>octet[8] << 24 | octet[9] << 16 | octet[12] << 8 | octet[21]
-        )
-        if not end_at:
-            return origin, self.section3, self.section4
-        reference, end = seconds_at(self.section1, 13), seconds_at(self.section4, end_at)
-        if reference is None or end is None:
-            return None
-        before, after = self.section4[:end_at - 1], self.section4[end_at + 6:]
-        return origin, self.section3, before, after, end - reference
-
     cdef Record moved(self, int64_t data_start, tuple bitmap):
         cdef Record new = Record.__new__(Record)
         new.index, new.discipline, new.bitmap = self.index, self.discipline, bitmap
@@ -116,7 +102,7 @@ cdef Record append(storage, Record record, list parts, int64_t* size):
 
 
 def detached(storage, Record record not None, Record quality):
-    """A field's octets alone, with its quality layer's, and both records pointing into them."""
+    """Copy out the octets of a field and its quality layer, with records that point into them."""
     cdef list parts = []
     cdef int64_t size = 0
     record = append(storage, record, parts, &size)
@@ -126,7 +112,7 @@ def detached(storage, Record record not None, Record quality):
 
 
 cpdef seconds_at(bytes section, Py_ssize_t first):
-    """The time in the seven octets from `first` as seconds since 1970, or None if it is none."""
+    """Return the seven octets from `first` as seconds since 1970, or None if they are no time."""
     if section is None or first < 1 or len(section) < first + 6:
         return None
     cdef const uint8_t* p = octets(section) + first

@@ -1,7 +1,7 @@
 from collections.abc import Container
 from typing import Protocol
 
-from jmafast._kernels.grib.records import Record
+from jmafast._kernels.grib.field_rows import FieldRows
 
 class Stream(Protocol):
     def __len__(self) -> int: ...
@@ -13,4 +13,5 @@ def scan(
     resume: bool = False,
     wanted: Container[int] | None = None,
     base: int = 0,
-) -> tuple[list[Record], list[tuple[int, int, int, str]], int]: ...
+    rows: FieldRows | None = None,
+) -> tuple[FieldRows, list[tuple[int, int, int, str]], int]: ...

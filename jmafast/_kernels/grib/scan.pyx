@@ -1,6 +1,6 @@
 """Finds the messages, sections and fields of a GRIB2 stream without touching their data.
 
-It holds the GIL, because its work is to make the records.
+It holds the GIL, because it copies the header sections into Python objects.
 """
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcmp
 
 from jmafast._kernels.common.core cimport View, reading, unsigned_at
-from jmafast._kernels.grib.records cimport Record
+from jmafast._kernels.grib.field_rows cimport NO_BITMAP, PREDEFINED_BITMAP, FieldRows, Row
 
 
 cdef enum:
@@ -27,12 +27,13 @@ cdef class Scanner:
     cdef View page
     cdef int64_t size, page_start, count, most, base
     cdef bint is_trailer
-    cdef list fields
+    cdef FieldRows rows
+    cdef int64_t grid_offset
     cdef object wanted
     cdef bytes section1, section2, section3
 
     cdef const uint8_t* at(self, int64_t offset, int64_t n, int64_t page=PAGE) except NULL:
-        """`n` octets, valid until the next call. The caller has checked that they exist."""
+        """Return `n` octets, valid until the next call. The caller has checked that they exist."""
         if offset < self.page_start or offset + n > self.page_start + self.page.size:
             self.page = reading(self.stream[offset:min(offset + max(n, page), self.size)])
             self.page_start = offset
@@ -48,7 +49,7 @@ cdef class Scanner:
         return PyBytes_FromStringAndSize(<const char*>p, n)
 
     cdef int64_t find(self, int64_t offset) except -1:
-        """The offset of the next "GRIB" that edition 1 or 2 follows, or the stream's size."""
+        """Return the offset of the next "GRIB" of edition 1 or 2, or else the stream's size."""
         cdef const uint8_t* p
         cdef const uint8_t* hit
         cdef int64_t n
@@ -92,11 +93,11 @@ cdef class Scanner:
     cdef str read_message(self, int64_t start, int64_t end):
         """Append the message's fields, or say what is wrong. It lies within the stream."""
         cdef int discipline = self.at(start, 8)[6], number, previous = 0
-        cdef int64_t offset = start + 16, length, bitmap = -1, bitmap_size = 0
+        cdef int64_t offset = start + 16, length, bitmap = PREDEFINED_BITMAP, bitmap_size = 0
         cdef int64_t field_start = start, field_end
         cdef const uint8_t* p
         cdef bytes section4 = None, section5 = None
-        cdef Record record
+        cdef Row row
         cdef int indicator = 255
         cdef bint keep = True, local_use = False
         while offset < end - 4:
@@ -115,12 +116,13 @@ cdef class Scanner:
                 self.section2, local_use = self.copy(offset, length, self.section2), True
             elif number == 3:
                 self.section3 = self.copy(offset, length, self.section3)
+                self.grid_offset = offset
             elif number == 4:
                 if self.wanted is not None:
                     p = self.at(offset, 11)
                     keep = (discipline << 16 | p[9] << 8 | p[10]) in self.wanted
                 if keep:
-                    section4 = self.copy(offset, length)
+                    section4 = self.copy(offset, length, section4)
             elif number == 5 and keep:
                 section5 = self.copy(offset, length, section5)
             elif number == 6:
@@ -128,21 +130,24 @@ cdef class Scanner:
                 if indicator == 0:
                     bitmap, bitmap_size = offset + 6, length - 6
                 elif indicator < 254:  # predefined by the centre: not in the file
-                    bitmap, bitmap_size = -1, indicator
+                    bitmap, bitmap_size = PREDEFINED_BITMAP, indicator
                 elif indicator == 254 and bitmap < 0 and bitmap_size == 0:
                     return "section 6: indicator 254 reuses a bitmap, but none came before"
             elif number == 7:
                 field_end = end if offset + length == end - 4 else offset + length
                 if keep:
-                    record = Record.__new__(Record)
-                    record.index, record.discipline = self.count, discipline
-                    record.section1, record.section3 = self.section1, self.section3
-                    record.section2 = self.section2 if local_use else None
-                    record.section4, record.section5 = section4, section5
-                    record.bitmap = None if indicator == 255 else (bitmap, bitmap_size)
-                    record.data_start, record.data_end = offset + 5, offset + length
-                    record.offset, record.length = self.base + field_start, field_end - field_start
-                    self.fields.append(record)
+                    row.index, row.discipline = self.count, discipline
+                    row.offset, row.length = self.base + field_start, field_end - field_start
+                    row.grid_offset = self.base + self.grid_offset
+                    row.bitmap_at = NO_BITMAP if indicator == 255 else bitmap
+                    row.bitmap_offset = row.bitmap_at + self.base * (row.bitmap_at >= 0)
+                    row.bitmap_size = 0 if indicator == 255 else bitmap_size
+                    row.data_at, row.data_size = offset + 5, length - 5
+                    row.data_offset = self.base + row.data_at
+                    self.rows.append(
+                        row, self.section1, self.section2 if local_use else None, self.section3,
+                        section4, section5,
+                    )
                 field_start = field_end
                 self.count += 1
                 if self.count > self.most:
@@ -154,10 +159,14 @@ cdef class Scanner:
         return None
 
 
-def scan(stream, int64_t most_fields, bint resume=False, wanted=None, int64_t base=0):
-    """Return `(records, faults, count)` for bytes, or for any object with a length and slices.
+def scan(
+    stream, int64_t most_fields, bint resume=False, wanted=None, int64_t base=0,
+    FieldRows rows=None,
+):
+    """Return `(rows, faults, count)` for bytes, or for any object with a length and slices.
 
-    `wanted` limits the list, but not `count`, to a set of `discipline << 16 | category << 8 |
+    A row for each field is added to `rows`, or to a new table.
+    `wanted` limits the rows, but not `count`, to a set of `discipline << 16 | category << 8 |
     number`. A fault is `(offset, field index, edition, text)`; with `resume`, scanning goes on at
     the next message. Edition 0 marks junk after the last message, which spoils nothing.
     `base` is where this stream begins in its source, if messages came before it.
@@ -170,8 +179,8 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None, int64_t ba
     cdef bint in_damage = False, ended = False
     cdef list faults = []
     cdef str problem
-    s.stream, s.size, s.fields, s.wanted, s.most = stream, len(stream), [], wanted, most_fields
-    s.base = base
+    s.stream, s.size, s.wanted, s.most = stream, len(stream), wanted, most_fields
+    s.base, s.rows = base, FieldRows() if rows is None else rows
     s.page = reading(stream if isinstance(stream, (bytes, memoryview)) else b"")
     while offset < s.size and max(s.count, len(faults)) <= s.most and (resume or not faults):
         start = s.find(offset)
@@ -183,7 +192,7 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None, int64_t ba
                 faults.append((offset, s.count, 0 if s.is_trailer else 2, problem))
         if start == s.size:
             break
-        edition, kept, counted = s.at(start, 8)[7], len(s.fields), s.count
+        edition, kept, counted = s.at(start, 8)[7], s.rows.count, s.count
         length = unsigned_at(s.at(start, 16) + 8, 8) if start + 16 <= s.size else 0
         if edition == 1:
             problem = (
@@ -208,7 +217,7 @@ def scan(stream, int64_t most_fields, bint resume=False, wanted=None, int64_t ba
         in_damage = problem is not None
         if in_damage:
             faults.append((start, s.count if ended else counted, edition, problem))
-            del s.fields[kept:]
+            s.rows.truncate(kept)
             s.count = counted
         offset = start + (4 if in_damage else <int64_t>length)
-    return s.fields, faults, s.count
+    return s.rows, faults, s.count

@@ -8,13 +8,13 @@ from itertools import groupby
 from typing import NamedTuple
 
 from jmafast._geometry.cells import Geometry, Window
+from jmafast._index.entries import Entry
 from jmafast._index.index import Index
-from jmafast._index.key import Entry
-from jmafast._index.query import Query
 from jmafast._index.reading import read_parts
 from jmafast._index.scanner import Scanner
+from jmafast._index.search import Search
 from jmafast._index.selection import Selection
-from jmafast._index.versions import conflict, one_version_each
+from jmafast._index.versions import conflict, without_repeats
 from jmafast._parallel import Runner
 from jmafast._sources.inputs import Input
 from jmafast._util.wording import first_few, reasons
@@ -55,7 +55,7 @@ def _is_surface(entry: Entry) -> bool:
 
 
 def extent(grid: Geometry) -> Window | None:
-    """The rows and columns in the full grid, if this is MSM's grid or a cut-out."""
+    """Return the rows and columns in MSM's full grid, or None if this is not a part of it."""
     if grid.kind != "latitude_longitude":
         return None
     (rows, columns), (lat, lon) = grid.shape, (axis.centres for axis in grid.axes())
@@ -116,8 +116,8 @@ def take_inventory(
     runs: dict[int, Run] = {}
     extents: dict[bytes, Window | None] = {}
     windows, left_out = set(), Index()
-    query = Query(_selection(None if fill_gaps else 3), include_test=True)
-    for part in read_parts(inputs, query, runner):
+    search = Search((_selection(None if fill_gaps else 3),), include_test=True)
+    for part in read_parts(inputs, search, runner):
         unused = dict.fromkeys(part.paths, "not an MSM surface run")
         for (source, reference), group in groupby(filter(_is_surface, part.entries), _origin):
             entries, start = list(group), _hour(reference)
@@ -153,7 +153,7 @@ def take_inventory(
 
 
 def schedule(runs: dict[int, Run], slots: range, fill_gaps: bool) -> dict[int, Run]:
-    """The run that supplies each three-hourly slot: its own, or else the latest that reaches it."""
+    """Return the run for each three-hourly slot: its own, or else the latest that reaches it."""
     chosen, gaps, stand_in = {}, [], None
     for slot in range(min(*runs, slots.start), slots.stop, 3):
         if slot in runs and runs[slot].last >= slot + 3:
@@ -186,7 +186,7 @@ def _ranges(slots: list[int]) -> str:
     return first_few(texts, 50)
 
 
-#: By name and hour.
+#: A run's fields, by the base data's name and the hour.
 _Fields = dict[tuple[str, float], Entry]
 
 
@@ -195,14 +195,14 @@ class Supply:
 
     def __init__(self, slots: dict[int, Run], include_test: bool) -> None:
         selection = _selection(max(slot + 3 - run.start for slot, run in slots.items()))
-        self._slots, self._scanner = slots, Scanner(Query(selection, include_test=include_test))
+        self._slots, self._scanner = slots, Scanner(Search((selection,), include_test=include_test))
         self._runs: dict[int, _Fields] = {}
 
     def field(self, key: str, hour: int) -> RawField | None:
         """Instants come from leads 0 to 2, and intervals from those that end at leads 1 to 3."""
         run = self._slots[(hour - (key in INTERVALS)) // 3 * 3]
         found = self._fields(run).get((key, hour))
-        if not found and key != "DSWRF":  # which MSM has had only since 2017-12-05
+        if not found and key != "DSWRF":  # MSM has had DSWRF only since 2017-12-05
             sources = dict.fromkeys([*run.paths, *(entry.source for entry in run.held)])
             raise FormatError(
                 f"{', '.join(sources)}: the run of {run_name(run.start)} has no {key} "
@@ -214,17 +214,17 @@ class Supply:
         if run.start not in self._runs:
             if len(self._runs) >= 4:
                 del self._runs[next(iter(self._runs))]
-            index, fields = Index(list(run.held)), self._runs.setdefault(run.start, {})
             for path in run.paths:
-                self._scanner.add(*acquire(path), index)
-            of_run = [
-                e for e in index.entries if _is_surface(e) and _hour(e.reference) == run.start
-            ]
-            for entry in one_version_each(of_run, index, "raise"):
+                self._scanner.add(*acquire(path))
+            fields: _Fields = {}
+            entries = [*run.held, *self._scanner.finish().entries]
+            of_run = [e for e in entries if _is_surface(e) and _hour(e.reference) == run.start]
+            for entry in without_repeats(of_run):
                 key = _KEYS[entry.field.record.parameter]
                 if entry.key.duration == 3600 * (key in INTERVALS):
                     # Two cut-outs of one run, say, can still want one place.
                     first = fields.setdefault((key, _hour(entry.end)), entry)
                     if first is not entry:
                         raise conflict(first, entry)
+            self._runs[run.start] = fields
         return self._runs[run.start]

@@ -6,14 +6,13 @@ import numpy as np
 
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.sampling import stencil
-from jmafast._index.key import Entry
-from jmafast._index.query import Query
-from jmafast._index.reading import read_index
+from jmafast._index.entries import Entry
 from jmafast._index.selection import Selection
-from jmafast._index.series import one_series
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner
+from jmafast._query.series import index_for, one_series
 from jmafast._sources.inputs import Sources
+from jmafast._transforms.query import Query
 from jmafast._transforms.radiation import HOUR, jst_hours
 from jmafast._util.arrays import Floats, Indices
 from jmafast._util.memory import check_fits
@@ -28,7 +27,7 @@ class Observed(NamedTuple):
     values: Floats
 
     def over(self, hours: range) -> Floats:
-        """NaN in the other hours."""
+        """Return a value for each of these hours, which is NaN where the files have none."""
         column = np.full(len(hours), np.nan)
         within = (self.hours >= hours.start) & (self.hours < hours.stop)
         column[self.hours[within] - hours.start] = self.values[within]
@@ -47,7 +46,7 @@ class Sunshine(NamedTuple):
 def read_sunshine(
     sources: Sources, lat: Floats, lon: Floats, hours: range, runner: Runner
 ) -> Sunshine:
-    """The `global_radiation` of the nearest cells, for the JST hours that the files have."""
+    """Return the `global_radiation` of the nearest cells, for the JST hours that the files have."""
 
     def cells(grid: Geometry) -> Indices:
         return stencil(grid, lat, lon, "nearest").indices
@@ -55,7 +54,7 @@ def read_sunshine(
     first, last = (HOUR * (hour - jst_hours(0)) for hour in (hours[0], hours[-1]))
     selection = Selection(names=("global_radiation",), minute=0, start=first - HOUR, end=last)
     query = Query(selection, cells=cells)
-    index = read_index(sources, query, runner)
+    index = index_for(sources, query, runner)
     try:
         entries = lined_up(one_series(index, query).entries)
     except SelectionError as error:

@@ -176,6 +176,11 @@ def product(field: Traits) -> Product | None:
 
 
 @lru_cache(maxsize=256)
+def grid_traits(section3: bytes) -> tuple[str | None, bool]:
+    """Return all that `traits` reads from a grid. Grids that agree in it give one meaning."""
+    return _lattice(section3), is_grid_relative(section3)
+
+
 def _lattice(section3: bytes) -> str | None:
     """Return the key in LATTICES that fits the grid, "lambert" for a Lambert grid, or None."""
     template = unsigned(section3, 13, 2) if len(section3) >= 72 else None

@@ -22,7 +22,7 @@ def test_reference_seconds(year):
 
 def test_properties():
     rng = np.random.default_rng(0)
-    found = scan(random_stream(rng), 1000)[0]
+    found = list(scan(random_stream(rng), 1000)[0])
     for _ in range(200):  # any octets at all, in sections of the least length
         sections = rng.bytes(21), None, rng.bytes(14), rng.bytes(11), rng.bytes(11)
         found.append(records.Record(0, 255, *sections, None, 0, 0))
@@ -34,7 +34,7 @@ def test_properties():
 
 def test_detached_keeps_a_field_and_its_quality_and_no_more():
     stream = random_stream(np.random.default_rng(1))
-    found = scan(stream, 1000)[0]
+    found = list(scan(stream, 1000)[0])
     for pair in zip(found, [*found[1:], None], strict=True):
         octets, *moved = records.detached(stream, *pair)
         expected = [twin.content(stream, record) for record in pair if record]

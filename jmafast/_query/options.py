@@ -1,15 +1,15 @@
-"""The keyword arguments that every job over files shares: their meaning, and their manual."""
+"""Reading and checking the keyword arguments that every job over files shares."""
 
 import warnings
 from collections.abc import Mapping
 from datetime import UTC
 from typing import Any
 
-from jmafast._index.query import Query
 from jmafast._index.selection import read_selection
 from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
 from jmafast._transforms.derived import with_inputs
+from jmafast._transforms.query import Query
 from jmafast._util.times import as_zone, parse_time
 from jmafast.errors import JmafastWarning
 from jmafast.grib.catalogue.names import resolve_name
@@ -18,7 +18,7 @@ from jmafast.grib.scan import check_errors
 
 
 def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query, Runner]:
-    """`given` is a call's arguments by name. With `several`, its `name` may be a list or None."""
+    """Read a call's arguments, given by name. With `several`, `name` may be a list or None."""
     name, quality = given["name"], given["quality"]
     if not several and not isinstance(name, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")

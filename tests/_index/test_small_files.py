@@ -1,4 +1,4 @@
-"""The compiled loop over small files. It must agree with `Scanner.add`, which takes every file."""
+"""Small files are indexed many at a time. The result must be that of taking them one by one."""
 
 import gzip
 import warnings
@@ -6,13 +6,10 @@ from datetime import datetime, timedelta
 
 import pytest
 from numpy.testing import assert_array_equal
-from twins.grib import familiar as twin
 
 import jmafast
 from jmafast import testing
 from jmafast._index import scanner
-from jmafast._kernels.grib.familiar import familiar_entries
-from jmafast._kernels.grib.scan import scan
 from jmafast.grib.raw import RawField
 
 TIMES = [datetime(2021, 1, 1) + timedelta(hours=6 * step) for step in range(40)]
@@ -59,7 +56,7 @@ def archive(request, tmp_path_factory):
 @pytest.mark.parametrize(
     "options", [{}, {"include_test": True}, {"start": TIMES[3], "end": TIMES[35]}], ids=str
 )
-def test_it_agrees_with_the_general_way(archive, options, monkeypatch):
+def test_batches_agree_with_single_files(archive, options, monkeypatch):
     folder, level = archive
 
     def run():
@@ -69,36 +66,40 @@ def test_it_agrees_with_the_general_way(archive, options, monkeypatch):
                 folder, "temperature", errors="skip", threads=1, **level, **options
             )
 
-    def counting(files, first, *rest):
-        found = kernel(files, first, *rest)
-        taken.append(found[2] - first)
-        return found
+    def counting(self):
+        taken.append(len(self._pieces))
+        flush(self)
 
-    kernel, taken = scanner.familiar_entries, []
-    monkeypatch.setattr(scanner, "familiar_entries", counting)
+    flush, taken = scanner.Scanner.flush, []
+    monkeypatch.setattr(scanner.Scanner, "flush", counting)
     quick = run()
-    monkeypatch.setattr(scanner, "familiar_entries", lambda files, first, *rest: ([], 0, first))
+    assert sum(count for count in taken if count > 1) >= 20
+    monkeypatch.setattr(scanner, "_BATCH_OCTETS", 0)
     general = run()
-    assert sum(taken) >= 20
     assert len(general.skipped) >= 6
     assert quick.skipped == general.skipped
     for name in ("values", "times", "bounds", "missing"):
         assert_array_equal(getattr(quick, name), getattr(general, name))
 
 
-def test_entries_are_the_twins():
-    first = testing.jra3q(TIMES[0], "anl_p").data
-    streams = [first, dated(first, 2, 28, 18), dated(first, 2, 30, 0), first]
-    records = scan(first, 100, False, {0})[0]
-    meanings = {record.undated(0): ("key", -60, 0, 0, "any") for record in records}
-    files = [("a", memoryview(stream)) for stream in streams]
-    found, size, stop = familiar_entries(files, 0, {0}, 100, meanings, {}, {}, RawField, tuple)
-    expected = [entry for stream in streams[:2] for entry in twin.entries(stream, (0, 0))]
-    assert (stop, size) == (2, sum(len(data) for *_, data in expected))
-    assert [(e[0], e[1] + 60, e[4].record.section5, e[4].storage) for e in found] == [
-        (seconds, seconds, section5, data) for seconds, section5, data in expected
-    ]
-    assert familiar_entries(files, 0, {0}, 41, meanings, {}, {}, RawField, tuple) == ([], 0, 0)
+def test_only_the_tiles_that_are_read_get_objects(corpus, tmp_path, monkeypatch):
+    """Apart from one look at each distinct grid, which does not grow with the files."""
+    tiles = gzip.decompress(corpus("*Ggis0p25km*").read_bytes())
+    made, init = [], RawField.__init__
+    monkeypatch.setattr(RawField, "__init__", lambda *given: made.append(init(*given)))
+
+    def objects_for(count):
+        for k in range(count):
+            # These are the years of the reference time and of the ends of the intervals.
+            later = tiles.replace(b"\x07\xe5\x07\x06\x17", (2021 + k).to_bytes(2) + b"\x07\x06\x17")
+            (tmp_path / f"{k}.bin").write_bytes(later)
+        made.clear()
+        found = jmafast.extract(tmp_path, "precipitation_intensity", 35, 135, threads=1)
+        assert found.values.shape == (count, 1)
+        return len(made)
+
+    few = objects_for(2)
+    assert objects_for(6) - few < 4 * 10
 
 
 def test_small_sunshine_files_keep_their_quality(tmp_path):

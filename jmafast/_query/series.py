@@ -1,0 +1,141 @@
+"""From sources to the series of a query: index, versions, tiles, grouping and transforms."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from jmafast._index.advice import ambiguity
+from jmafast._index.collisions import collision
+from jmafast._index.entries import Entries, number_rows
+from jmafast._index.grouping import EntrySeries, grouped, line_up
+from jmafast._index.index import Index
+from jmafast._index.reading import read_index
+from jmafast._index.search import Search
+from jmafast._index.tiles import joined, lined_up
+from jmafast._index.versions import one_version_each
+from jmafast._parallel import Runner
+from jmafast._sources.inputs import Sources
+from jmafast._transforms.chain import asked_for, needed_fields, transformed
+from jmafast._transforms.derived import DERIVED, with_inputs
+from jmafast._transforms.query import Query
+from jmafast._util.wording import first_few
+from jmafast.grib.raw import check_quality
+
+
+def index_for(
+    sources: Sources, query: Query, runner: Runner, variables: Sequence[Query] = ()
+) -> Index:
+    """Index the fields that a query needs, or else those that the queries in `variables` need."""
+    selections = tuple(each for own in variables or [query] for each in needed_fields(own))
+    search = Search(
+        selections,
+        query.errors,
+        query.include_test,
+        query.quality,
+        "insufficient" if query.summing else "slightly_suspect",  # as JMA advises
+        query.verify,
+        cells=query.cells,
+    )
+    index = read_index(sources, search, runner)
+    if (day := query.selection.end_date) and _was_meant_to_count(day, index.last_passed):
+        index.cautions.append(
+            f"the end, {day:%Y-%m-%d}, means the midnight that begins that day, so the day is left "
+            f"out; end='{day + timedelta(days=1):%Y-%m-%d}' keeps it, and a time of day "
+            "ends this warning"
+        )
+    return index
+
+
+def _was_meant_to_count(day: datetime, last_passed: float) -> bool:
+    """Whether a day that was left out has fields, and is the last of its month or of the files."""
+    following = day + timedelta(days=1)
+    is_last = following.day == 1 or (day.day > 1 and last_passed <= following.timestamp())
+    return last_passed > day.timestamp() and is_last
+
+
+def share_of(index: Index, query: Query) -> Index:
+    """Return the part of an index of several variables that one of them needs."""
+    entries, selections = index.entries, tuple(needed_fields(query))
+    described = np.zeros((len(entries.keys), len(selections)), bool)
+    for key, position in entries.first_of_each_key().items():
+        header = entries[position].header()
+        own = [each.describes(header) and each.has_grid(key.grid) for each in selections]
+        described[entries.key_numbers[position]] = own
+    times = entries.starts, entries.ends, entries.references
+    kept = Search(selections).covers(described[entries.key_numbers], *times)
+    return replace(index, entries=entries.take(kept))
+
+
+def one_series(index: Index, query: Query) -> EntrySeries:
+    """Return the only series, with one entry for each valid time, or say how to choose one."""
+    found = _series(_pictures(index, query), index, query)
+    if len(found) > 1:
+        firsts = [each.entries[0] for each in found]
+        apart = not all(line_up(firsts[0].cells.geometry, e.cells.geometry) for e in firsts)
+        remark = ", on different grids" if apart else ""
+        raise ambiguity(firsts[0].quantity.short_name, [each.labels for each in found], remark)
+    _check_found([each.entries[:1] for each in found], index, query)
+    _ = found[0].entries[0].header().valid_time  # an unknown template has none, and says so
+    _check_one_for_each_time(found[0].entries)
+    return found[0]
+
+
+def all_series(index: Index, query: Query) -> list[Entries]:
+    """Return every series, each on one grid and with one entry for each valid time."""
+    found = [each.entries for each in _series(_pictures(index, query), index, query)]
+    for entries in found:
+        _check_one_for_each_time(entries)
+    _check_found([entries[:1] for entries in found], index, query)
+    return [lined_up(entries) for entries in found]
+
+
+def all_pictures(index: Index, query: Query) -> Entries:
+    """Return every field once, by reference time and then as in the files. Runs may overlap."""
+    entries = _pictures(index, query)
+    if asked_for(query):
+        entries = Entries.concatenate([each.entries for each in _series(entries, index, query)])
+        # Derived variables follow the stored ones. The first hour of a running total may also have
+        # been in the series of hourly totals.
+        ranks = entries.by_key(lambda key: _rank(key.name, index, query))
+        identities = number_rows(entries.starts, entries.rows, ranks)
+        entries = entries.take(np.unique(identities, return_index=True)[1])
+    _check_found([entries], index, query)
+    return joined(entries.sorted_by(entries.references), lone_rectangles=True)
+
+
+def _rank(name: str, index: Index, query: Query) -> int:
+    is_derived = name in DERIVED and all(key.name != name for key in index.entries.keys)
+    return 1 + query.selection.names.index(name) if is_derived else 0
+
+
+def _pictures(index: Index, query: Query) -> Entries:
+    return joined(one_version_each(index.entries, index, query.errors))
+
+
+def _series(entries: Entries, index: Index, query: Query) -> list[EntrySeries]:
+    """Return the transformed series, each in order of valid time."""
+    found = transformed(grouped(entries, query.selection), query, index)
+    return [each._replace(entries=each.entries.sorted_by(each.entries.ends)) for each in found]
+
+
+def _check_one_for_each_time(entries: Entries) -> None:
+    for position in np.flatnonzero(np.diff(entries.ends) == 0)[:1].tolist():
+        raise collision(entries[position], entries[position + 1])
+
+
+def _check_found(parts: Iterable[Entries], index: Index, query: Query) -> None:
+    """Raise unless every name that was asked for has an entry."""
+    quantities = [own.quantities[k] for own in parts for k in own.first_of_each_key().values()]
+    found = {name for each in quantities for name in (each.name, each.short_name)}
+    lacking = [name for name in query.selection.names if name not in found]
+    if lacking or not found:
+        error = index.lacking(lacking)
+        for name in DERIVED.keys() & lacking:
+            inputs = " and ".join(DERIVED[name].inputs)
+            of = "one hour" if DERIVED[name].hourly else "one time and level"
+            error.args = (f"{error}; {name} is made from {inputs} of {of}",)
+        raise error
+    if "sunshine_duration" not in with_inputs(found):
+        check_quality(query.quality or "any", first_few(sorted(found)))

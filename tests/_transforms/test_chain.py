@@ -1,0 +1,114 @@
+"""Every transform, alone and with every other, in every call, against sums worked out by hand."""
+
+import pickle
+from itertools import combinations
+
+import numpy as np
+import pytest
+from forecasts import FIRST, field, first_rows, running, write
+from numpy.testing import assert_allclose
+
+import jmafast
+from jmafast._index.selection import read_selection
+from jmafast._parallel import Runner
+from jmafast._query.series import index_for, one_series
+from jmafast._transforms.chain import TRANSFORMS, asked_for, needed_fields
+from jmafast._transforms.query import Query
+from jmafast.grib.raw import RawField
+
+#: The keywords that ask for each transform. A new transform needs a row here and in `expected`.
+ASKING = {
+    "increments": {"increments": True},
+    "runs": {"runs": "latest"},
+    "name": {"name": "dew_point"},
+    "units": {"units": "customary"},
+}
+NAMES = [transform.name for transform in TRANSFORMS]
+CHAINS = [chain for count in range(1, len(NAMES) + 1) for chain in combinations(NAMES, count)]
+HUMIDITY = (0, 1, 1, (103, 0, 2))
+
+
+def run(start):
+    """Means from the run's start of 100 W m-2 an hour more each step, and saturated air."""
+    means = running("shortwave", (1, 2, 3), np.add((100, 150, 200), start), statistic=0, run=start)
+    air = (field("temperature", 280 + step + 10 * start, step, run=start) for step in (1, 2, 3))
+    return means + b"".join([*air, *(field(HUMIDITY, 100, s, run=start) for s in (1, 2, 3))])
+
+
+def expected(chain):
+    """The values at hours 1, 2, 3 and, with the newer run that starts at hour 2, 4 and 5."""
+    fields = (
+        [(0, 1), (0, 2), (2, 1), (2, 2), (2, 3)] if "runs" in chain else [(0, 1), (0, 2), (0, 3)]
+    )
+    starts, steps = np.transpose(fields)
+    if "name" in chain:  # saturated air is at its dew point
+        return 280 + steps + 10 * starts - 273.15 * ("units" in chain)
+    hours = np.ones(len(steps)) if "increments" in chain else steps
+    watts = starts + (100 * steps if "increments" in chain else 50 + 50 * steps)
+    return watts * hours * 3600 / 1e6 if "units" in chain else watts
+
+
+def converted(sources, name, folder, **options):
+    jmafast.convert(sources, folder / "out.csv", name, dtype=np.float64, **options)
+    return [float(row[name]) for row in first_rows((folder / "out.csv").read_text("utf-8"))]
+
+
+CALLS = {
+    "extract": lambda s, name, _, **o: jmafast.extract(s, name, *FIRST, **o).values[:, 0],
+    "table": lambda s, name, _, **o: jmafast.table(s, name, *FIRST, **o)[name][:, 0],
+    "stack": lambda s, name, _, **o: jmafast.stack(s, name, dtype=float, **o).values[:, 0, 0],
+    "lazy": lambda s, name, _, **o: jmafast.open_dataset(s, name, dtype=float, **o)[name][:, 0, 0],
+    "convert": converted,
+}
+
+
+def options_of(chain):
+    asked = {key: value for name in chain for key, value in ASKING[name].items()}
+    return {"name": "shortwave_radiation"} | asked
+
+
+def query_of(chain):
+    options = options_of(chain)
+    return Query(read_selection({"name": options.pop("name")}), **options)
+
+
+def test_the_order_is_that_of_the_design():
+    assert list(ASKING) == NAMES
+
+
+@pytest.mark.parametrize("chain", CHAINS, ids="+".join)
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.parametrize("last_only", [False, True])
+def test_values(tmp_path, chain, call, last_only):
+    """With `step`, a transform must still get the fields that it needs and that were not asked."""
+    path = write(tmp_path / "a.bin", run(0), *[run(2)] * ("runs" in chain))
+    options, right = options_of(chain), expected(chain)
+    if last_only:
+        options["step"] = 3
+        right = [*expected([each for each in chain if each != "runs"])[-1:], right[-1]]
+        # The older run's mean of three hours overlaps the newer run's, and gives way.
+        right = right if "runs" in chain and {"increments", "name"} & set(chain) else right[1:]
+    assert_allclose(call(path, options.pop("name"), tmp_path, **options), right, atol=1e-6)
+
+
+@pytest.mark.parametrize("chain", CHAINS, ids="+".join)
+def test_a_transform_reads_no_values_and_its_result_pickles(tmp_path, chain, monkeypatch):
+    query = query_of(chain)
+    assert [transform.name for transform in asked_for(query)] == list(chain)
+    assert all(query.selection.names[0] in each.names for each in needed_fields(query))
+    path = write(tmp_path / "a.bin", run(0), *[run(2)] * ("runs" in chain))
+    with Runner() as runner, monkeypatch.context() as patch:
+        patch.setattr(RawField, "packed", None)
+        entries = one_series(index_for(path, query, runner), query).entries
+    values = [each.cells.take(np.array([0]))[0] for each in pickle.loads(pickle.dumps(entries))]
+    assert_allclose(values, expected(chain), atol=1e-6)
+
+
+def test_an_incomplete_newest_run_leaves_its_time_to_an_older_one(tmp_path):
+    older = field("u_wind", 3, 2) + field("v_wind", 4, 2)
+    newer = (
+        field("u_wind", 6, 1, run=1) + field("u_wind", 6, 2, run=1) + field("v_wind", 8, 2, run=1)
+    )
+    with pytest.warns(jmafast.JmafastWarning, match="no v_wind for the wind_speed"):
+        found = jmafast.stack(write(tmp_path / "a.bin", older, newer), "wind_speed", runs="latest")
+    assert found.values[:, 0, 0].tolist() == [5, 10]
