@@ -1,7 +1,8 @@
 """Defines `Geometry`, a grid of rows and columns. Its subclasses place the cells on the globe."""
 
+import operator
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, SupportsIndex, TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from jmafast.errors import FormatError, JmafastError, SelectionError, Unsupporte
 
 #: (west, south, east, north), in degrees.
 BBox: TypeAlias = Sequence[float]
+#: (row, column, rows, columns): the first cell of a block, and the block's height and width.
+IndexWindow: TypeAlias = Sequence[SupportsIndex]
 #: How a value is taken at a point that lies between the centres of cells.
 Method: TypeAlias = Literal["nearest", "bilinear"]
 
@@ -177,6 +180,31 @@ class Geometry:
         """Return the window of the cells whose centres are in a box."""
         return self.whole if bbox is None else self._window(bbox)
 
+    def checked_window(self, window: IndexWindow) -> Window:
+        """Check a caller's (row, column, rows, columns). `Window` has another order of members."""
+        try:
+            row, column, rows, columns = map(_whole_number, window)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"window must be four whole numbers, (row, column, rows, columns), not {window!r}"
+            ) from None
+        height, width = self.shape
+        if not (0 <= row < row + rows <= height and 0 <= column < column + columns <= width):
+            raise SelectionError(
+                f"window {row, column, rows, columns} must hold at least one cell and lie inside "
+                f"the grid of {height} rows and {width} columns; "
+                "it is (row, column, rows, columns), counted from 0"
+            )
+        return Window(row, rows, column, columns)
+
+    def chosen_cells(self, bbox: BBox | None, window: IndexWindow | None) -> Window:
+        """Return the cells that a caller chose by a box or by a window, or else all cells."""
+        if window is None:
+            return self.view(bbox)
+        if bbox is not None:
+            raise ValueError("give either bbox or window, not both")
+        return self.checked_window(window)
+
     def crop(self, bbox: BBox | None) -> "Geometry":
         """Return the geometry of the cells whose centres are in a box."""
         return self if bbox is None else self._crop(bbox)
@@ -266,6 +294,12 @@ class Geometry:
         else:
             where = "no coordinates" + (f" ({why})" if (why := self.contradiction()) else "")
         return f"<Grid {self.kind}, {self.shape[0]} x {self.shape[1]}, {where}>"
+
+
+def _whole_number(number: SupportsIndex) -> int:
+    if isinstance(number, bool | np.bool_):
+        raise TypeError("a truth value is not a number of cells")
+    return operator.index(number)
 
 
 def checked_bbox(bbox: BBox) -> tuple[float, float, float, float]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast._geometry.cells import BBox
+from jmafast._geometry.cells import BBox, IndexWindow
 from jmafast._geometry.sampling import stencil
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.quantity import Quantity
@@ -74,14 +74,16 @@ class ComputedField(Field):
         bbox: BBox | None = None,
         *,
         quality: Quality = "any",
+        window: IndexWindow | None = None,
     ) -> NDArray[np.floating[Any]]:
         item = float_type(getattr(out, "dtype", np.float32) if dtype is None else dtype)
-        window = self._computed.cells.geometry.view(bbox)
-        shape = window.rows, window.columns
+        view = self._computed.cells.geometry.chosen_cells(bbox, window)
+        shape = view.rows, view.columns
         target = allocate(shape, item) if out is None else checked_out(out, shape, item)
-        self._computed.cells.read(target, window)
+        self._computed.cells.read(target, view)
         if quality != "any":
-            target[np.isnan(self._stored().values(bbox=bbox, quality=quality))] = np.nan
+            kept = self._stored().values(bbox=bbox, quality=quality, window=window)
+            target[np.isnan(kept)] = np.nan
         self._raw.warn_if_test(2)
         return target
 

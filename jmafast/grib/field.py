@@ -7,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jmafast._geometry.cells import BBox, Method
+from jmafast._geometry.cells import BBox, IndexWindow, Method
 from jmafast._kernels.grib.records import Record
 from jmafast._model.cells import Cells
 from jmafast._model.labels import in_rank_order
@@ -46,6 +46,7 @@ class Field(Header, Stored):
         bbox: BBox | None = None,
         *,
         quality: Quality = "any",
+        window: IndexWindow | None = None,
     ) -> NDArray[np.floating[Any]]:
         """Decode to a 2-D array, with NaN where a value is missing.
 
@@ -60,6 +61,9 @@ class Field(Header, Stored):
             Keeps the cells whose centres lie inside; `field.grid.crop(bbox)` has their coordinates.
         quality : str
             The worst class of sunshine to keep.
+        window : (row, column, rows, columns), optional
+            Crops by index instead of by `bbox`. The result equals
+            `values()[row : row + rows, column : column + columns]`.
 
         Returns
         -------
@@ -73,7 +77,7 @@ class Field(Header, Stored):
         UnsupportedError
             If jmafast does not read this packing.
         SelectionError
-            If `bbox` holds no cell centre.
+            If `bbox` holds no cell centre, or `window` is empty or reaches outside the grid.
 
         Examples
         --------
@@ -81,18 +85,27 @@ class Field(Header, Stored):
         >>> field = jmafast.open(jmafast.testing.snow_depth(values=0.25).data)[0]
         >>> field.values(bbox=(139, 36, 139.125, 36.05)).tolist()
         [[0.25, 0.25]]
+        >>> field.values(window=(100, 200, 32, 64)).shape
+        (32, 64)
         """
         if dtype is None and out is not None:
             dtype = getattr(out, "dtype", None)
         raw = self._raw if quality == "any" else self._raw.keeping(quality)
-        return _decode(raw, _FLOAT32 if dtype is None else float_type(dtype), out, bbox, None)
+        item = _FLOAT32 if dtype is None else float_type(dtype)
+        return _decode(raw, item, out, bbox, window, None)
 
-    def levels(self, out: Array | None = None, bbox: BBox | None = None) -> NDArray[Any]:
+    def levels(
+        self,
+        out: Array | None = None,
+        bbox: BBox | None = None,
+        *,
+        window: IndexWindow | None = None,
+    ) -> NDArray[Any]:
         """The level numbers of a run-length field, 0 where missing.
 
         Parameters
         ----------
-        out, bbox
+        out, bbox, window
             As in `values`.
 
         Returns
@@ -114,7 +127,7 @@ class Field(Header, Stored):
         """
         count = len(self.level_values)
         dtype = _LEVELS[count > 256 or getattr(out, "dtype", None) == _LEVELS[1]]
-        return _decode(self._raw, dtype, out, bbox, np.arange(count, dtype=dtype))
+        return _decode(self._raw, dtype, out, bbox, window, np.arange(count, dtype=dtype))
 
     @property
     def level_values(self) -> NDArray[np.float64]:
@@ -289,16 +302,22 @@ class Field(Header, Stored):
 
 
 def _decode(
-    raw: RawField, dtype: np.dtype[Any], out: Array | None, bbox: BBox | None, table: Array | None
+    raw: RawField,
+    dtype: np.dtype[Any],
+    out: Array | None,
+    bbox: BBox | None,
+    window: IndexWindow | None,
+    table: Array | None,
 ) -> Array:
+    is_whole = bbox is None and window is None
     try:
-        target = raw.read_directly(dtype, out) if bbox is None and table is None else None
+        target = raw.read_directly(dtype, out) if is_whole and table is None else None
         if target is None:
             packed = raw.packed()
-            packed.table, window = table, None if bbox is None else packed.grid.view(bbox)
-            shape = packed.grid.shape if window is None else (window.rows, window.columns)
+            packed.table, view = table, None if is_whole else packed.grid.chosen_cells(bbox, window)
+            shape = packed.grid.shape if view is None else (view.rows, view.columns)
             target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
-            packed.decode(target, window, out is not None)
+            packed.decode(target, view, out is not None)
     except JmafastError as error:
         raise located(error, raw.where) from None
     if raw.record.is_test:
