@@ -8,8 +8,8 @@ import os
 
 from jmafast._kernels.common.core import WIDEST
 
-PATHS = ("portable", "avx2", "avx512")
-_CAPS = {"off": 0, "avx2": 1}
+PATHS = ("portable", "v128", "avx2", "avx512")
+_CAPS = {"off": 0, "v128": 1, "avx2": 2}
 
 #: An index into PATHS, passed to each kernel as `simd`. A kernel takes the widest path up to that
 #: one which both it and the CPU have.

@@ -27,7 +27,8 @@ static void jf_run_avx512(int formula, double **columns, int n) { jf_run(formula
 #endif
 
 static jf_loop jf_loop_for(int simd) {
-    const jf_loop loops[] = {jf_run_portable, jf_run_avx2, jf_run_avx512};
+    /* The portable loop is already in 128-bit vectors, so it serves the v128 path too. */
+    const jf_loop loops[] = {jf_run_portable, jf_run_portable, jf_run_avx2, jf_run_avx512};
     return loops[jf_path(simd)];
 }
 

@@ -5,6 +5,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 cdef extern from "platform.h" nogil:
     enum:
         JF_PORTABLE
+        JF_USE_V128
+        JF_USE_AVX2
         JF_USE_AVX512
     int jf_path(int wanted)
     void jf_prefetch(size_t address)

@@ -36,6 +36,21 @@
 #define JF_WIDE 0
 #endif
 
+/* The 128-bit path of v128.h needs the vector extensions of GCC or Clang, and little-endian lanes. */
+#if (JF_X86 || defined(__AARCH64EL__)) && defined(__GNUC__) && !defined(_MSC_VER)
+#define JF_HAS_V128 1
+#else
+#define JF_HAS_V128 0
+#endif
+
+static inline int jf_has_v128(void) {
+#if JF_HAS_V128 && JF_X86
+    return __builtin_cpu_supports("sse4.1");
+#else
+    return JF_HAS_V128; /* every aarch64 CPU has NEON */
+#endif
+}
+
 static inline int jf_has_avx2(void) {
 #if JF_X86 && defined(_MSC_VER) && !defined(__clang__)
     const int fma_popcnt_osxsave_avx = 1 << 12 | 1 << 23 | 1 << 27 | 1 << 28;
@@ -53,11 +68,12 @@ static inline int jf_has_avx2(void) {
 #endif
 }
 
-enum { JF_PORTABLE, JF_USE_AVX2, JF_USE_AVX512 };
+enum { JF_PORTABLE, JF_USE_V128, JF_USE_AVX2, JF_USE_AVX512 };
 
 /* Returns the widest code path that this CPU supports, up to the wanted one. */
 static inline int jf_path(int wanted) {
-    if (wanted < JF_USE_AVX2 || !jf_has_avx2()) return JF_PORTABLE;
+    if (wanted < JF_USE_AVX2 || !jf_has_avx2())
+        return wanted >= JF_USE_V128 && jf_has_v128() ? JF_USE_V128 : JF_PORTABLE;
 #if JF_WIDE
     if (wanted >= JF_USE_AVX512 && __builtin_cpu_supports("avx512bw") &&
         __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&

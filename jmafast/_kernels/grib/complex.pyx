@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memmove, memset
 from jmafast._kernels.common.core cimport (
     JF_PORTABLE,
     JF_USE_AVX512,
+    JF_USE_V128,
     Fault,
     View,
     Window,
@@ -417,6 +418,8 @@ cdef object run(const Complex* p, Sink* sink, View target, int simd):
     cdef bint ok
     sink.out, sink.itemsize = target.data, target.itemsize
     simd = jf_path(simd)
+    if simd == JF_USE_V128:
+        simd = JF_PORTABLE
     with nogil:
         if sink.itemsize == 4:
             ok = unpack_field(p, sink[0], &floats[0], simd, &fault)

@@ -8,6 +8,7 @@ from libc.math cimport NAN, pow
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from jmafast._kernels.common.core cimport (
+    JF_USE_AVX2,
     Fault,
     View,
     Window,
@@ -67,7 +68,7 @@ cdef bint expand_all(
         roomy = r.count
         while roomy and r.starts[roomy] > margin:
             roomy -= 1
-        if simd:
+        if simd >= JF_USE_AVX2:
             jf_fill_avx2(r.starts, r.levels, roomy, table, out, sizeof(item), stream)
         else:
             # Most runs are short. A fixed first store, overwritten by the next run, saves

@@ -6,6 +6,7 @@ from libc.string cimport memcpy
 from jmafast._kernels.common.core cimport (
     JF_PORTABLE,
     JF_USE_AVX512,
+    JF_USE_V128,
     Fault,
     View,
     bits_at,
@@ -56,6 +57,8 @@ cdef bint open_runs(RunParser* r, View section5, View data, int simd, Fault* fau
                     bits_at(r.data, r.size, 0, r.nbit), r.highest)
     r.base = max(0, (<int64_t>1 << r.nbit) - 1 - <int64_t>r.highest)
     r.simd = jf_path(simd) if r.nbit == 8 and r.highest <= 255 else JF_PORTABLE
+    if r.simd == JF_USE_V128:
+        r.simd = JF_PORTABLE
     r.weight, r.position, r.count, r.finished = 1, 0, 0, False
     r.source, r.run, r.starts[0] = NULL, 0, 0
     return True

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from jmafast._kernels.common.core cimport Fault, fail, real, signed_at, unsigned_at
 
 
-cdef extern from "unpack_avx2.h" nogil:
+cdef extern from "unpack.h" nogil:
     ctypedef struct Scaling "jf_scaling":
         double reference, step, factor, divisor
         bint single

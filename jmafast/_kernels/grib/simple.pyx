@@ -4,6 +4,7 @@ from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from jmafast._kernels.common.core cimport (
+    JF_USE_V128,
     Fault,
     View,
     Window,
@@ -25,6 +26,13 @@ cdef extern from "unpack_avx2.h" nogil:
         JF_VECTOR_WIDTH
         JF_VECTOR_READ
     void jf_simple_avx2(
+        const uint8_t* data, int64_t bit, int width, int64_t count,
+        const Scaling* s, void* out, int itemsize,
+    )
+
+
+cdef extern from "unpack_v128.h" nogil:
+    void jf_simple_v128(
         const uint8_t* data, int64_t bit, int width, int64_t count,
         const Scaling* s, void* out, int itemsize,
     )
@@ -92,18 +100,21 @@ cdef void unpack_portable(const Simple* p, int64_t bit, int64_t count, real* out
         count -= n
 
 
-cdef void unpack_window(const Simple* p, const Window* w, real* out, bint simd) noexcept nogil:
+cdef void unpack_window(const Simple* p, const Window* w, real* out, int simd) noexcept nogil:
     cdef int64_t row, bit, room, done
-    simd = simd and 0 < p.width <= JF_VECTOR_WIDTH and p.missing_code < 0
+    cdef bint in_vectors = simd and 0 < p.width <= JF_VECTOR_WIDTH and p.missing_code < 0
     for row in range(w.row, w.row + w.rows):
         bit = (row * w.stride + w.column) * p.width
         # Eight values take `width` octets. The vector code handles only those sets of eight from
         # whose first octet JF_VECTOR_READ octets can be read.
         room = p.size - (bit >> 3) - JF_VECTOR_READ
         done = 0
-        if simd and room >= 0:
+        if in_vectors and room >= 0:
             done = 8 * min(w.columns // 8, room // p.width + 1)
-            jf_simple_avx2(p.data, bit, p.width, done, &p.scaling, out, sizeof(real))
+            if simd == JF_USE_V128:
+                jf_simple_v128(p.data, bit, p.width, done, &p.scaling, out, sizeof(real))
+            else:
+                jf_simple_avx2(p.data, bit, p.width, done, &p.scaling, out, sizeof(real))
         unpack_portable(p, bit + done * p.width, w.columns - done, out + done)
         out += w.columns
 

@@ -9,7 +9,7 @@ from jmafast import _kernels, climate
 from jmafast.climate.physics.formulas import MODELS
 
 
-@pytest.mark.skipif(not _kernels.WIDEST, reason="this CPU has no AVX2")
+@pytest.mark.skipif(not _kernels.WIDEST, reason="this CPU or build has only the portable path")
 def test_all_code_paths_give_the_same_bits(monkeypatch):
     def everything(simd):
         monkeypatch.setattr(_kernels, "SIMD", simd)
