@@ -8,7 +8,6 @@ from libc.math cimport NAN, pow
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from jmafast._kernels.common.core cimport (
-    JF_USE_AVX2,
     Fault,
     View,
     Window,
@@ -23,13 +22,14 @@ from jmafast._kernels.common.core cimport (
 from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, open_cursor
 
 
-cdef extern from "runs_avx2.h" nogil:
-    void jf_fill_avx2(
-        const uint32_t* starts, const uint32_t* levels, int runs,
+cdef extern from "runs_vectors.h" nogil:
+    void jf_fill(
+        int simd, const uint32_t* starts, const uint32_t* levels, int runs,
         const void* table, void* out, int itemsize, bint stream,
     )
-    int64_t jf_skip_avx2(
-        const uint8_t* codes, int64_t count, int highest, uint64_t limit, uint64_t* position
+    int64_t jf_skip(
+        int simd, const uint8_t* codes, int64_t count, int highest, uint64_t limit,
+        uint64_t* position
     )
 
 
@@ -68,8 +68,8 @@ cdef bint expand_all(
         roomy = r.count
         while roomy and r.starts[roomy] > margin:
             roomy -= 1
-        if simd >= JF_USE_AVX2:
-            jf_fill_avx2(r.starts, r.levels, roomy, table, out, sizeof(item), stream)
+        if simd:
+            jf_fill(simd, r.starts, r.levels, roomy, table, out, sizeof(item), stream)
         else:
             # Most runs are short. A fixed first store, overwritten by the next run, saves
             # a mispredicted loop for each.
@@ -168,8 +168,9 @@ cdef bint take_sparse(
     cdef int k, n, passed
     while i < r.size:
         if i >= 3:
-            i += jf_skip_avx2(
-                codes + i, r.size - i, highest, index[j] if j < count else r.total, &position
+            i += jf_skip(
+                r.simd, codes + i, r.size - i, highest, index[j] if j < count else r.total,
+                &position
             )
         # The first code is a level, as `open_runs` has checked, so this stops at or before it.
         first, weight = max(i - 1, 0), 1

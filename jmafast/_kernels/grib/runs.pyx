@@ -6,7 +6,6 @@ from libc.string cimport memcpy
 from jmafast._kernels.common.core cimport (
     JF_PORTABLE,
     JF_USE_AVX512,
-    JF_USE_V128,
     Fault,
     View,
     bits_at,
@@ -17,9 +16,9 @@ from jmafast._kernels.common.core cimport (
 )
 
 
-cdef extern from "runs_avx2.h" nogil:
-    int64_t jf_parse_avx2(
-        const uint8_t* codes, int64_t count, int highest, uint32_t total,
+cdef extern from "runs_vectors.h" nogil:
+    int64_t jf_parse(
+        int simd, const uint8_t* codes, int64_t count, int highest, uint32_t total,
         uint32_t* position, uint32_t* starts, uint32_t* levels, int* runs,
     )
 
@@ -57,8 +56,6 @@ cdef bint open_runs(RunParser* r, View section5, View data, int simd, Fault* fau
                     bits_at(r.data, r.size, 0, r.nbit), r.highest)
     r.base = max(0, (<int64_t>1 << r.nbit) - 1 - <int64_t>r.highest)
     r.simd = jf_path(simd) if r.nbit == 8 and r.highest <= 255 else JF_PORTABLE
-    if r.simd == JF_USE_V128:
-        r.simd = JF_PORTABLE
     r.weight, r.position, r.count, r.finished = 1, 0, 0, False
     r.source, r.run, r.starts[0] = NULL, 0, 0
     return True
@@ -116,8 +113,8 @@ cdef inline int parse_codes(RunParser* r, int n, int64_t stop) noexcept nogil:
 
 cdef inline int parse_vectors(RunParser* r, int n, int64_t stop) noexcept nogil:
     cdef uint32_t position = <uint32_t>r.position
-    cdef int64_t i, used = jf_parse_avx2(
-        r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
+    cdef int64_t i, used = jf_parse(
+        r.simd, r.data + r.code, stop - r.code, r.highest, <uint32_t>r.total, &position,
         r.starts, r.levels, &n,
     )
     if used:

@@ -3,19 +3,9 @@
 #define JMAFAST_RUNS_AVX2_H
 
 #include "prefix_avx2.h"
+#include "runs_shared.h"
 
 #if JF_X86
-
-/* Octet k of entry m is the position of the k-th set bit of m. */
-#define JF_BITS(m) (((m) & 1) + ((m) >> 1 & 1) + ((m) >> 2 & 1) + ((m) >> 3 & 1) + \
-                    ((m) >> 4 & 1) + ((m) >> 5 & 1) + ((m) >> 6 & 1))
-#define JF_PLACE(m, b) ((uint64_t)((m) >> (b) & 1) * (b) << 8 * JF_BITS((m) & ((1 << (b)) - 1)))
-#define JF_SET1(m) (JF_PLACE(m, 1) | JF_PLACE(m, 2) | JF_PLACE(m, 3) | JF_PLACE(m, 4) | \
-                    JF_PLACE(m, 5) | JF_PLACE(m, 6) | JF_PLACE(m, 7))
-#define JF_SET4(m) JF_SET1(m), JF_SET1(m + 1), JF_SET1(m + 2), JF_SET1(m + 3)
-#define JF_SET16(m) JF_SET4(m), JF_SET4(m + 4), JF_SET4(m + 8), JF_SET4(m + 12)
-#define JF_SET64(m) JF_SET16(m), JF_SET16(m + 16), JF_SET16(m + 32), JF_SET16(m + 48)
-static const uint64_t jf_set_bits[256] = {JF_SET64(0), JF_SET64(64), JF_SET64(128), JF_SET64(192)};
 
 JF_AVX2_INLINE __m256i jf_codes8(const uint8_t *p) {
     return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p));
@@ -177,9 +167,6 @@ JF_AVX2 int64_t jf_skip_avx2(const uint8_t *codes, int64_t count, int highest, u
     *position = reached;
     return i;
 }
-
-/* Runs at least this long bypass the cache when the caller asks for streaming. */
-#define JF_STREAM_OCTETS 512
 
 JF_AVX2_INLINE void jf_fill_loop(const uint32_t *starts, const uint32_t *levels, int runs,
                                  const void *table, uint8_t *out, int stream, const int itemsize) {
