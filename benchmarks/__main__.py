@@ -20,6 +20,7 @@ SUITES = [
     "decode",
     "packings",
     "batch",
+    "paths",
     "periods",
     "zonal",
     "archives",
