@@ -44,20 +44,18 @@ def main():
     kernels = set(re.findall(r"^JF_V128_KERNEL [\w *]*?(\w+)\(", headers, re.MULTILINE))
     if not kernels:
         sys.exit(f"No header under {KERNELS} declares a JF_V128_KERNEL.")
-    found = {name: [] for name in sorted(kernels)}
-    for library in KERNELS.rglob("*.so"):
+    # Every compiled copy of a kernel is checked, and a kernel that has no copy fails too.
+    absent, scalar = set(kernels), set()
+    for library in sorted(KERNELS.rglob("*.so")):
         for name, code in functions(library):
             if name in kernels:
-                found[name] += loops(code)
-    scalar = []
-    for name, candidates in found.items():
-        best = max(candidates, key=vector_share, default=None)
-        share = vector_share(best) if best else 0
-        print(f"{name}: {share:.0%} NEON in a loop of {len(best or ())} instructions")
-        if share < LEAST_SHARE:
-            scalar.append(name)
-    if scalar:
-        sys.exit(f"These kernels are absent or have no loop of NEON code: {', '.join(scalar)}.")
+                absent.discard(name)
+                share = max(map(vector_share, loops(code)), default=0)
+                print(f"{library.name.split('.')[0]}.{name}: {share:.0%} NEON in its best loop")
+                if share < LEAST_SHARE:
+                    scalar.add(name)
+    if failed := ", ".join(sorted(absent | scalar)):
+        sys.exit(f"These kernels are absent or have no loop of NEON code: {failed}.")
 
 
 if __name__ == "__main__":

@@ -43,11 +43,10 @@ typedef double jf_f64x2 __attribute__((vector_size(16)));
 #define JF_PICK(type, a, b, ...) __builtin_shuffle((type)(a), (type)(b), (type){__VA_ARGS__})
 #endif
 
-/* Loads and stores need no alignment. */
+/* Loads and stores need no alignment. They do not use memcpy, because GCC for aarch64 then moves some
+ * vectors through general registers. */
 JF_V128_INLINE jf_u8x16 jf_load128(const void *p) {
-    jf_u8x16 v;
-    memcpy(&v, p, 16);
-    return v;
+    return (jf_u8x16)JF_EITHER(_mm_loadu_si128((const __m128i *)p), vld1q_u8((const uint8_t *)p));
 }
 
 /* Loads eight octets into the lower half, and clears the upper half. */
@@ -56,7 +55,9 @@ JF_V128_INLINE jf_u8x16 jf_load64(const void *p) {
                      (jf_u8x16)vcombine_u8(vld1_u8((const uint8_t *)p), vdup_n_u8(0)));
 }
 
-JF_V128_INLINE void jf_store_octets(void *p, jf_u8x16 v) { memcpy(p, &v, 16); }
+JF_V128_INLINE void jf_store_octets(void *p, jf_u8x16 v) {
+    JF_EITHER(_mm_storeu_si128((__m128i *)p, (__m128i)v), vst1q_u8((uint8_t *)p, (uint8x16_t)v));
+}
 #define jf_store128(p, v) jf_store_octets(p, (jf_u8x16)(v))
 
 /* Stores to a multiple of 16, bypassing the cache on x86. ARM cores do so by themselves when whole
