@@ -48,6 +48,60 @@ def test_values(known, dtype, bbox, part, simd):
     assert (stack[::2] == 99).all()
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("window", [(0, 0, 19, 37), (2, 5, 7, 11), (18, 36, 1, 1), (3, 0, 2, 37)])
+def test_window(known, dtype, window, simd):
+    (field, values), (row, column, rows, columns) = known, window
+    expected = values[row : row + rows, column : column + columns].astype(dtype)
+    assert_array_equal(field.values(dtype, window=window), expected, strict=True)
+    out = np.full_like(expected, 99)
+    assert field.values(out=out, window=np.array(window)) is out
+    assert_array_equal(out, expected)
+
+
+@pytest.mark.parametrize("scanning_mode", range(0, 256, 16))
+@pytest.mark.parametrize("bitmap", [False, True])
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_window_in_every_scanning_mode(packing, bitmap, scanning_mode):
+    parts, _ = example(packing, (19, 37), bitmap, scanning_mode=scanning_mode, **GRID)
+    field = only_field(parts)
+    assert_array_equal(field.values(window=(3, 5, 7, 11)), field.values()[3:10, 5:16])
+    if field.packing == "run_length":
+        levels = field.levels(window=(3, 5, 7, 11))
+        assert_array_equal(levels, field.levels()[3:10, 5:16], strict=True)
+
+
+@pytest.mark.parametrize("is_computed", [False, True])
+def test_window_with_quality(is_computed, tmp_path):
+    data = jmafast.testing.sunshine().data
+    field = jmafast.open(data)[0]
+    if is_computed:
+        (path := tmp_path / "sunshine.bin").write_bytes(data)
+        field = next(iter(jmafast.stream(path, field.name, units="customary", quality="any"))).field
+        assert type(field) is not jmafast.Field
+    whole = field.values(quality="normal")
+    masked = np.argwhere(np.isnan(whole) & ~np.isnan(field.values()))
+    row, column = masked[len(masked) // 2]
+    found = field.values(quality="normal", window=(row - 20, column - 30, 40, 60))
+    assert_array_equal(found, whole[row - 20 : row + 20, column - 30 : column + 30])
+    assert not np.isnan(found).all()
+
+
+@pytest.mark.parametrize("method", ["values", "levels"])
+def test_refused_windows(method):
+    read = getattr(only_field(example("run_length", (19, 37), **GRID)[0]), method)
+    for window in [(-1, 0, 2, 2), (0, -1, 2, 2), (18, 0, 2, 2), (0, 36, 2, 2), (0, 0, 0, 2)]:
+        with pytest.raises(jmafast.SelectionError, match="19 rows and 37 columns"):
+            read(window=window)
+    for window in [(0, 0, 2.0, 2), (0, 0, True, 2), (0, 0, 2), (0, 0, 2, 2, 2), "1234", 5]:
+        with pytest.raises(ValueError, match="four whole numbers"):
+            read(window=window)
+    with pytest.raises(ValueError, match="either bbox or window"):
+        read(bbox=BBOX, window=(0, 0, 2, 2))
+    with pytest.raises(ValueError, match=r"out must have shape \(2, 3\)"):
+        read(out=np.empty_like(read(window=(0, 0, 3, 2))), window=(0, 0, 2, 3))
+
+
 def test_each_result_is_the_callers_own(known):
     field, values = known
     field.values()[:] = 99
