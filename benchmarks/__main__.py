@@ -18,6 +18,7 @@ from jmafast import _kernels
 
 SUITES = [
     "decode",
+    "pool",
     "packings",
     "batch",
     "paths",

@@ -11,6 +11,7 @@ from benchmarks import peers
 from benchmarks.harness import LIMITS, duration, header, limits, race, ratio, row
 from benchmarks.inputs import corpus
 from jmafast import testing
+from jmafast._util.pool import empty_pool
 
 #: The packings for which ecCodes' float32 getter works.
 HAS_FLOAT32 = ("simple", "complex", "ccsds")
@@ -82,6 +83,7 @@ def float32_row(title, messages, mode="new"):
 
 def extra_memory(path):
     """Peak allocation beyond the file and the output. The kernels allocate nothing themselves."""
+    empty_pool()  # an output from the pool would not be counted
     tracemalloc.start()
     values = jmafast.open(path)[0].values()
     peak = tracemalloc.get_traced_memory()[1]

@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 
 import jmafast
+from jmafast._util.pool import empty_pool
 from jmafast.testing import _packing, _sections
 
 PACKINGS = ["simple", "complex", "differenced", "run_length"]
@@ -112,6 +113,7 @@ def zip_(members, compression=zipfile.ZIP_DEFLATED):
 
 def traced(call):
     """Return the call's result, and the peak number of bytes that it allocated."""
+    empty_pool()  # memory that the call took from the pool would not be counted
     tracemalloc.start()
     try:
         return call(), tracemalloc.get_traced_memory()[1]

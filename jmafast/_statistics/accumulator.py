@@ -104,4 +104,4 @@ class Method(NamedTuple):
 
     def allocate(self, shape: tuple[int, ...]) -> Finished:
         ended = allocate(shape, "datetime64[s]") if self.gives_times else None
-        return Finished(allocate(shape, np.float64), np.zeros(shape, np.int32), ended)
+        return Finished(allocate(shape, np.float64), allocate(shape, np.int32, zeroed=True), ended)

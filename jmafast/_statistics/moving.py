@@ -16,7 +16,7 @@ from jmafast._statistics.accumulator import Accumulator, Finished, Method, Part,
 from jmafast._statistics.series import TimedCells
 from jmafast._statistics.sums import RunSums, ValueSums, exact_multiplier
 from jmafast._statistics.windows import TimeWindow, positions_in, windows_by_period
-from jmafast._util.arrays import Floats
+from jmafast._util.arrays import Floats, allocate
 from jmafast._util.times import length_text
 
 Sums = TypeVar("Sums", RunSums, ValueSums)
@@ -115,7 +115,7 @@ class RunMovingExtremes(_MovingTotal[RunSums]):
     def __init__(self, settings: _Settings, windows: Sequence[TimeWindow]) -> None:
         view, sign, count_bits, multiplier, ends = self._settings = settings
         super().__init__(windows, RunSums(view, count_bits, multiplier))
-        self._scores = np.zeros((view.rows, view.columns), np.int64)
+        self._scores = allocate((view.rows, view.columns), np.int64, zeroed=True)
         self._layout = count_bits, len(ends).bit_length() or 1, sign
 
     def compare(self, window: TimeWindow) -> None:
@@ -152,7 +152,10 @@ class ValueMovingExtremes(_MovingTotal[ValueSums]):
         super().__init__(windows, ValueSums(settings.view))
         shape = settings.view.rows, settings.view.columns
         self._sign, self._best = settings.sign, np.full(shape, np.nan)
-        self._count, self._ended = np.zeros(shape, np.int32), np.full(shape, _NOT_A_TIME)
+        self._count, self._ended = (
+            allocate(shape, np.int32, zeroed=True),
+            np.full(shape, _NOT_A_TIME),
+        )
 
     def compare(self, window: TimeWindow) -> None:
         rows, total = slice(None), self._total

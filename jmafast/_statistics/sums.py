@@ -84,7 +84,7 @@ class RunSums(Accumulator):
     def __init__(self, view: Window, count_bits: int, multiplier: float) -> None:
         self._view, self._count_bits, self._multiplier = view, count_bits, multiplier
         self._loader = RunLoader(view, partial(_level_weights, count_bits, multiplier))
-        self.steps = np.zeros((view.rows, view.columns), np.int64)
+        self.steps = allocate((view.rows, view.columns), np.int64, zeroed=True)
         #: For each row, the first column that has a step and the column after the last.
         self.reach = np.full((view.rows, 2), (view.columns, 0), np.int64)
 
@@ -171,8 +171,9 @@ class ValueSums(Accumulator):
         shape = view.rows, view.columns
         self.reader = ValueReader(view)
         #: The rounded sum, and the sum of its rounding errors.
-        self._high, self._low = np.zeros(shape), np.zeros(shape)
-        self.count = np.zeros(shape, np.int32)
+        self._high = allocate(shape, np.float64, zeroed=True)
+        self._low = allocate(shape, np.float64, zeroed=True)
+        self.count = allocate(shape, np.int32, zeroed=True)
 
     def add(self, field: TimedCells) -> Callable[[], None]:
         """Add a field, and return a function that subtracts it again."""
@@ -214,7 +215,7 @@ class WeightedMeans(Accumulator):
 
     def __init__(self, view: Window, unit_length: int) -> None:
         self._sums, self._unit_length = ValueSums(view), unit_length
-        self._weights = np.zeros((view.rows, view.columns))
+        self._weights = allocate((view.rows, view.columns), np.float64, zeroed=True)
 
     def add(self, field: TimedCells) -> None:
         values = self._sums.reader.read(field.cells)

@@ -1,10 +1,12 @@
 """Array types, and checks of the arrays that callers ask for or give."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from jmafast._util import pool
 from jmafast.errors import LimitError
 
 Array = NDArray[Any]
@@ -15,12 +17,22 @@ Times = NDArray[np.datetime64]
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 
 
-def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Return an uninitialised array, or raise LimitError if it does not fit in memory."""
+def allocate(shape: int | tuple[int, ...], dtype: DTypeLike, *, zeroed: bool = False) -> Array:
+    """Return a new array, or raise LimitError if it does not fit in memory.
+
+    Unless it is `zeroed`, the array may hold the values of an earlier one that has been released.
+    """
+    item = np.dtype(dtype)
+    size = int(math.prod(shape) if isinstance(shape, tuple) else shape) * item.itemsize
     try:
-        return np.empty(shape, dtype)
+        if size >= pool.SMALLEST_BYTES:
+            return pool.borrow(shape, item, size, zeroed)
+        return np.zeros(shape, item) if zeroed else np.empty(shape, item)
     except MemoryError:
-        raise LimitError(f"an array of shape {shape} does not fit in memory") from None
+        if not pool.idle_bytes():
+            raise LimitError(f"an array of shape {shape} does not fit in memory") from None
+    pool.empty_pool()
+    return allocate(shape, item, zeroed=zeroed)
 
 
 def float_type(dtype: DTypeLike) -> np.dtype[Any]:

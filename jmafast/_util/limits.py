@@ -23,6 +23,7 @@ class Limits:
         "members",
         "nesting",
         "points",
+        "pool_bytes",
         "result_bytes",
     )
 
@@ -43,6 +44,9 @@ class Limits:
         self.nesting = 5
         #: Bytes of a batch result and its working arrays. None is the memory now available.
         self.result_bytes: int | None = None
+        #: Bytes of released arrays that are kept for later arrays of the same size. 0 keeps none.
+        #: A total on the 1 km grid releases 172 million.
+        self.pool_bytes = 256 * 2**20
 
     def __new__(cls) -> "Limits":
         made = super().__new__(cls)
@@ -79,7 +83,7 @@ def _from_environment() -> Limits:
 
 
 #: The bounds on one input: `points`, `fields`, `decompressed_bytes`, `expansion`, `members`,
-#: `nesting` and `result_bytes`. Assign to one to change it.
+#: `nesting`, `result_bytes` and `pool_bytes`. Assign to one to change it.
 limits = _from_environment()
 
 

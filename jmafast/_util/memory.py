@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import suppress
 
+from jmafast._util import pool
 from jmafast._util.limits import how_to_raise, limits
 from jmafast.errors import LimitError
 
@@ -47,6 +48,10 @@ def _available_on_windows() -> float:
 def check_fits(size: int, what: str, advice: str) -> None:
     """Raise LimitError if `size` bytes are not available. `what` and `advice` go in the message."""
     if (size > _ALWAYS_FITS or limits.result_bytes is not None) and size > (room := available()):
+        if pool.idle_bytes():  # the system counts this memory as used
+            pool.empty_pool()
+            check_fits(size, what, advice)
+            return
         raise LimitError(
             f"{what} needs {size / 1e9:.3g} GB, but {room / 1e9:.3g} GB are available"
             f"; {advice}. If there is more, {how_to_raise('result_bytes')}"

@@ -14,6 +14,7 @@ from jmafast._model.labels import in_rank_order
 from jmafast._model.layers import Companion, Layer, LayerSeries, Timing
 from jmafast._util.arrays import Array, allocate, checked_out, float_type
 from jmafast._util.optional_types import Axes, Colormap
+from jmafast._util.pool import is_recycled
 from jmafast._util.public import Stored, public
 from jmafast._util.times import as_times, to_seconds
 from jmafast._util.wording import located
@@ -317,7 +318,7 @@ def _decode(
             packed.table, view = table, None if is_whole else packed.grid.chosen_cells(bbox, window)
             shape = packed.grid.shape if view is None else (view.rows, view.columns)
             target = allocate(shape, dtype) if out is None else checked_out(out, shape, dtype)
-            packed.decode(target, view, out is not None)
+            packed.decode(target, view, out is not None or is_recycled(target))
     except JmafastError as error:
         raise located(error, raw.where) from None
     if raw.record.is_test:
