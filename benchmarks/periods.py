@@ -7,12 +7,15 @@ import numpy as np
 
 import jmafast
 from benchmarks import inputs, peers
+from benchmarks.batch import plain_fill, plain_read
 from benchmarks.harness import (
     GAIN,
+    LIMITS,
     by_threads,
     duration,
     gain,
     header,
+    limits,
     race,
     ratio,
     row,
@@ -55,10 +58,20 @@ def main(folder):
         "smallest": partial(reduce, how="min"),
         "daily totals": partial(reduce, period="day"),
     }
-    times = race(jobs, 3)
-    header(f"{len(paths)} hours of rain, one thread", "Time", "Against the total")
+    results, buffer = {}, bytearray(max(path.stat().st_size for path in paths))
+    times = race(jobs, 5, results=results)
+    largest = np.full(peers.SHAPE, np.nan)
+    for path in paths:
+        values = peers.with_nan(peers.rain_values(path.read_bytes()))
+        np.fmax(largest, values.reshape(peers.SHAPE), out=largest)
+    np.testing.assert_allclose(results["largest"].values.ravel(), largest.ravel(), rtol=1e-12)
+    header(f"{len(paths)} hours of rain, one thread", "Time", "Against the total", *LIMITS)
     for title, seconds in times.items():
-        row(title, duration(seconds), ratio(times, title, "total"))
+        result = results.pop(title)
+        fill = partial(plain_fill, [result.values, result.count])
+        plain = race({"read": partial(plain_read, paths, buffer), "fill": fill}, 3)
+        against = ratio(times, title, "total")
+        row(title, duration(seconds), against, *limits(plain | {"jmafast": seconds}))
 
     days, hours, results = paths[:72], size(24, 3), {}
     ours = partial(jmafast.aggregate, days, NAME, how="max", window=f"{hours}h")

@@ -13,7 +13,7 @@ from jmafast._statistics.accumulator import Accumulator, Finished, Method, Workl
 from jmafast._statistics.levels import RunLoader, possible_values
 from jmafast._statistics.series import TimedCells
 from jmafast._statistics.sums import Integers, RunSums, ValueReader
-from jmafast._util.arrays import Floats
+from jmafast._util.arrays import Floats, allocate
 from jmafast.grib.packing.base import check
 
 _MOST_UINT8, _MOST_UINT16 = 2**8 - 1, 2**16 - 1
@@ -55,37 +55,44 @@ class Ranking:
 
 
 class ByteRankExtremes(Accumulator):
-    """Tracks the extreme of packed runs as a uint8 rank, which the kernel compares in vectors."""
+    """Tracks the extreme of packed runs as a uint8 rank, which the kernel compares in vectors.
+
+    Rank 1 is not stored, because a cell with a count has at least that rank. The counts are held
+    as differences along each row, modulo 2**16, so only the ends of valid stretches change them.
+    """
 
     def __init__(self, view: Window, ranking: Ranking) -> None:
         shape = view.rows, view.columns
         self._view, self._ranking = view, ranking
         self._loader = RunLoader(view, ranking.as_uint8)
-        self._best, self._count = np.zeros(shape, np.uint8), np.zeros(shape, np.uint16)
+        self._best = allocate(shape, np.uint8, zeroed=True)
+        self._count_steps = allocate(shape, np.uint16, zeroed=True)
 
     def add(self, field: TimedCells) -> None:
-        outputs = self._best, self._count, _kernels.SIMD
+        outputs = self._best, self._count_steps, _kernels.SIMD
         for piece in self._loader.load(field.cells):
             check(totals.add_grades(*piece.arguments, piece.table, *outputs, piece.zoom))
 
     def merge(self, later: Self, rows: slice) -> None:
         np.maximum(self._best[rows], later._best[rows], out=self._best[rows])
-        self._count[rows] += later._count[rows]
+        self._count_steps[rows] += later._count_steps[rows]
 
     def write(self, rows: slice, min_count: int, out: Finished) -> None:
-        best, count = self._best[rows], self._count[rows]
-        totals.read_grades(best, count, self._ranking.values, min_count, out.values, out.count)
+        grids = self._best[rows], self._count_steps[rows], self._view.columns
+        totals.read_grades(*grids, self._ranking.values, min_count, out.values, out.count)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        """Pickle only the cells that have had a value."""
-        seen = self._best > 0
-        return self._view, self._ranking, np.packbits(seen), self._best[seen], self._count[seen]
+        """Pickle only the ranks and the steps that are not zero."""
+        raised, cells = self._best > 0, np.flatnonzero(self._count_steps)
+        ranks = np.packbits(raised), self._best[raised]
+        return self._view, self._ranking, *ranks, cells, self._count_steps.take(cells)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        view, ranking, bits, best, count = state
+        view, ranking, bits, best, cells, steps = state
         ByteRankExtremes.__init__(self, view, ranking)
-        seen = np.unpackbits(bits, count=self._best.size).view(bool).reshape(self._best.shape)
-        self._best[seen], self._count[seen] = best, count
+        raised = np.unpackbits(bits, count=self._best.size).view(bool).reshape(self._best.shape)
+        self._best[raised] = best
+        self._count_steps.put(cells, steps)
 
 
 class WideRankExtremes(Accumulator):
@@ -97,7 +104,7 @@ class WideRankExtremes(Accumulator):
         self._view, self._ranking = view, ranking
         self._loader = RunLoader(view, ranking.with_counts)
         self._counter = RunSums(view, count_bits, 0.0)
-        self._best = np.zeros((view.rows, view.columns), np.int32)
+        self._best = allocate((view.rows, view.columns), np.int32, zeroed=True)
 
     def add(self, field: TimedCells) -> None:
         for piece in self._loader.load(field.cells):
@@ -137,7 +144,8 @@ class ValueExtremes(Accumulator):
         shape = view.rows, view.columns
         self._reader = ValueReader(view)
         self._more_extreme = np.fmax if sign > 0 else np.fmin
-        self._best, self._count = np.full(shape, np.nan), np.zeros(shape, np.int32)
+        self._best = np.full(shape, np.nan)
+        self._count = allocate(shape, np.int32, zeroed=True)
 
     def add(self, field: TimedCells) -> None:
         if sparse := field.cells.present(self._reader.view):

@@ -164,7 +164,8 @@ def check_ranks(field, levels, simd, rng, agrees):
 
 def check_grades(field, levels, simd, rng, agrees):
     zoom, window, levels = zoomed(levels, rng)
-    grades = (rng.integers(0, 2, LEVELS + 1) * rng.integers(1, 256, LEVELS + 1)).astype(np.uint8)
+    grades = (rng.integers(0, 256, LEVELS + 1) ** rng.integers(0, 2, LEVELS + 1)).astype(np.uint8)
+    grades *= rng.random(LEVELS + 1) < 0.6
     top, tally = rng.integers(0, 256, levels.shape, "u1"), rng.integers(0, 3, levels.shape, "u2")
     expected, place = totals_twin.add_grades(levels, grades, top, tally), (levels.shape[1], 0, 0)
     if agrees(totals.add_grades(*field, window, place, grades, top, tally, simd, zoom)):

@@ -32,6 +32,7 @@ def add_grades(
 def read_grades(
     top: NDArray[np.uint8],
     tally: NDArray[np.uint16],
+    stride: int,
     table: NDArray[np.float64],
     least: int,
     values: NDArray[np.float64],

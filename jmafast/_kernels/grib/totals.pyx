@@ -6,7 +6,8 @@ sum along each row then gives the totals. Steps are integers, so the result is e
 and a field can be subtracted from a moving total again.
 
 For extremes, each level has a "grade": its uint8 rank among the possible values, or 0 if it is
-missing. One row at a time is expanded to grades and compared with the highest so far.
+missing. One row at a time is expanded to grades and compared with the highest so far. The lowest
+grade, such as no rain, is left out, because every cell that has a count has at least that grade.
 Fields of other packings are added as values, in two doubles for each cell.
 
 A `reach` (int64) holds two column numbers for each row of steps. Steps and totals can be nonzero
@@ -41,10 +42,17 @@ from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, 
 
 
 cdef enum:
-    AHEAD = 128  # how many runs ahead to prefetch
+    AHEAD = 64  # how many runs ahead to prefetch
+    GROUP = 8  # runs that are added for each prefetch
     STORE = 16  # octets that are written for a run, however short it is
-    GAP = 48  # a run of this many missing cells is quicker to skip than to expand
+    GAP = 128  # a longer run with nothing to raise is quicker to skip than to compare
     BLOCK = 8  # steps that are tested for zero together
+
+
+# What `grade_segment` writes for a run of one level.
+cdef struct Stamp:
+    uint8_t[STORE] octets  # copies of the grade, or zeros for grades 0 and 1
+    int64_t longest  # a longer run needs more work than writing `octets`; 0 if the level is missing
 
 
 cdef struct Target:
@@ -55,9 +63,9 @@ cdef struct Target:
     int64_t* reach  # NULL if not wanted
     # If `line` is set, the kernel uses the next members instead of those above.
     uint8_t* line  # room for one row of the window and STORE more octets
-    const uint8_t* grades  # by level; 0 is missing
+    const Stamp* stamps  # by level
     uint8_t* top
-    uint16_t* tally
+    uint16_t* tally  # steps of the count, modulo 2**16
     int64_t stride, row, column  # where the window's first cell lies
     int64_t down, across  # how many cells of the window one point of the field covers
 
@@ -86,16 +94,18 @@ cdef inline void add_segment(
     # A step of zero is not written, so that the pages over the sea are never touched.
     if previous:
         steps[start + shift] += previous
-    for k in range(first + 1, last - 2, 4):
+    k = first + 1
+    while k + GROUP <= last + 1:
         # Land comes in short stretches, which the CPU's own prefetcher does not follow.
         jf_prefetch(origin + 8 * <size_t>starts[min(k + AHEAD, count)])
-        for i in range(4):
+        for i in range(GROUP):
             weight = weights[levels[k + i]]
             (<uint64_t*>(origin + 8 * <size_t>starts[k + i]))[0] += weight - previous
             previous = weight
-    for k in range(last + 1 - (last - first) % 4, last + 1):
-        weight = weights[levels[k]]
-        steps[starts[k] + shift] += weight - previous
+        k += GROUP
+    for i in range(k, last + 1):
+        weight = weights[levels[i]]
+        steps[starts[i] + shift] += weight - previous
         previous = weight
     if previous and stop - left < t.stride:
         steps[stop + shift] -= previous
@@ -108,40 +118,66 @@ cdef inline void add_segment(
                     t.best[i + shift] = max(t.best[i + shift], rank)
 
 
-cdef inline void merge_line(
-    const uint8_t* line, uint8_t* top, uint16_t* tally, int64_t count
+cdef inline void count_cells(
+    const Target* t, int64_t row, int64_t low, int64_t high, int change
 ) noexcept nogil:
+    """Change the count of the output's cells from `low` up to `high`, which are all in `row`."""
+    t.tally[low] += change
+    if high < (row + 1) * t.stride:
+        t.tally[high] -= change
+
+
+cdef inline void merge_line(uint8_t* line, uint8_t* top, int64_t count) noexcept nogil:
+    """Raise `top` to `line`, and clear `line`. Compilers vectorise this on every CPU."""
     cdef int64_t i
     for i in range(count):
         top[i] = max(top[i], line[i])
-    for i in range(count):
-        tally[i] += line[i] != 0
+        line[i] = 0
 
 
 cdef inline void grade_segment(
     const RunParser* r, int first, int last, int64_t start, int64_t stop, int64_t shift,
-    const Target* t,
+    int64_t row, const Target* t,
 ) noexcept nogil:
-    """Expand the runs into `line` first. Raising `top` run by run would wait on recent stores."""
-    cdef const uint8_t* grades = t.grades
+    """Expand the runs into `line` first. Raising `top` run by run would wait on recent stores.
+
+    `line` holds zeros before and after, so a long run with nothing to raise needs no filling.
+    """
+    cdef const Stamp* stamps = t.stamps
+    cdef const Stamp* stamp
+    cdef const uint32_t* starts = &r.starts[0]
+    cdef const uint32_t* levels = &r.levels[0]
     cdef uint8_t* line = t.line
-    cdef int64_t k, begin = start, low = start, high
-    cdef uint64_t octets
+    cdef int64_t k, low, high, begin
+    if not stamps[levels[first]].longest:
+        first += 1
+        start = starts[first]
+    if first <= last and not stamps[levels[last]].longest:
+        stop = starts[last]
+        last -= 1
+    if first > last:
+        return
+    # The whole segment is counted here, and the loop takes the missing runs out again.
+    count_cells(t, row, start + shift, stop + shift, 1)
+    begin = low = start
+    # `begin`, `low` and `high` lie from `start` to `stop`, which are at most a row apart.
     for k in range(first, last + 1):
-        high = min(<int64_t>r.starts[k + 1], stop)
-        octets = grades[r.levels[k]] * <uint64_t>0x0101010101010101
-        memcpy(line + (low - begin), &octets, 8)
-        memcpy(line + (low - begin) + 8, &octets, 8)
-        if high - low > STORE:
-            if octets or high - low < GAP:
-                memset(line + (low - begin), <uint8_t>octets, high - low)
+        high, stamp = min(<int64_t>starts[k + 1], stop), stamps + levels[k]
+        memcpy(line + (low - begin), stamp.octets, STORE)
+        if high - low > stamp.longest:
+            if stamp.octets[0]:
+                memset(line + (low - begin), stamp.octets[0], high - low)
             else:
-                # Rounding up is safe: the cells beyond `low` are in this run, and zero in `line`.
-                merge_line(line, t.top + (begin + shift), t.tally + (begin + shift),
-                           (low - begin + STORE - 1) // STORE * STORE)
-                begin = high
+                if not stamp.longest:
+                    count_cells(t, row, low + shift, high + shift, -1)
+                if high - low > GAP:
+                    # Rounding up is safe: the cells beyond `low` are in this run, and zero.
+                    merge_line(line, t.top + (begin + shift),
+                               (low - begin + STORE - 1) // STORE * STORE)
+                    begin = high
         low = high
-    merge_line(line, t.top + (begin + shift), t.tally + (begin + shift), stop - begin)
+    memset(line + (stop - begin), 0, STORE)
+    merge_line(line, t.top + (begin + shift), stop - begin)
 
 
 cdef bint add_window(RunParser* r, const Window* w, const Target* t, Fault* fault) noexcept nogil:
@@ -174,7 +210,7 @@ cdef bint add_window(RunParser* r, const Window* w, const Target* t, Fault* faul
             for y in range(max(row * t.down, w.row), min((row + 1) * t.down, bottom)):
                 to = t.row + y - w.row
                 if t.line:
-                    grade_segment(runs, one, other, low, high, shift + to * t.stride, t)
+                    grade_segment(runs, one, other, low, high, shift + to * t.stride, to, t)
                 else:
                     add_segment(runs, one, other, low, high, shift + to * t.stride, to, t)
             at = stop
@@ -246,52 +282,68 @@ def add_runs(
 
 
 def add_grades(section5, data, mask, window, place, grades, top, tally, int simd, zoom=(1, 1)):
-    """Raise `top` to `grades[level]` (uint8), and add 1 to `tally` (uint16) unless that is 0.
+    """Raise `top` to `grades[level]` (uint8) where that is above 1, and count where it is not 0.
 
-    The other arguments are those of `add_runs`.
+    `tally` (uint16) holds the steps of the count. The other arguments are those of `add_runs`.
     """
     cdef View by_level = reading(grades, b"u1"), highest = writing(top, b"u1")
-    cdef View counts = writing(tally, b"u2"), line
+    cdef View counts = writing(tally, b"u2"), line, room
     cdef Cursor c = Cursor.__new__(Cursor)
     cdef Window w
     cdef Target t
     cdef bint ok
+    cdef Stamp* stamps
+    cdef int64_t level
+    cdef uint8_t grade
     if counts.count != highest.count:
         raise ValueError("the arrays differ in length")
     if not open_cursor(c, section5, data, mask, simd):
         return status(False, &c.fault)
     set_target(&t, &w, window, place, zoom, &c.runs, highest.count, by_level.count)
     line = writing(bytearray(w.columns + STORE), b"u1")
-    t.line, t.grades = line.data, by_level.data
+    room = writing(bytearray((c.runs.highest + 1) * sizeof(Stamp)), b"u1")
+    stamps = <Stamp*>room.data
+    for level in range(c.runs.highest + 1):
+        grade = by_level.data[level]
+        memset(stamps[level].octets, grade if grade > 1 else 0, STORE)
+        stamps[level].longest = STORE if grade > 1 else GAP if grade else 0
+    t.line, t.stamps = line.data, stamps
     t.top, t.tally = highest.data, <uint16_t*>counts.data
     with nogil:
         ok = add_window(&c.runs, &w, &t, &c.fault)
     return status(ok, &c.fault)
 
 
-def read_grades(top, tally, table, int64_t least, values, counts):
-    """Write `table[top]` (of 256 items) to `values`, or NaN where `tally` is below `least`.
+def read_grades(top, tally, int64_t stride, table, int64_t least, values, counts):
+    """Sum the steps in `tally` along each row into `counts`, and look up the grades in `table`.
 
-    The tally is written to `counts`, which must hold zeros because zeros are not written.
+    `values` gets `table[max(top, 1)]` (of 256 items), or NaN where the count is below `least`.
+    `counts` must hold zeros, because zeros are not written.
     """
     cdef View grades = reading(top, b"u1"), seen = reading(tally, b"u2")
     cdef View by_grade = reading(table, b"f8")
     cdef View out = writing(values, b"f8"), numbers = writing(counts, b"i4")
     cdef const uint8_t* grade = grades.data
-    cdef const uint16_t* count = <const uint16_t*>seen.data
+    cdef const uint16_t* step = <const uint16_t*>seen.data
     cdef const double* meaning = <const double*>by_grade.data
     cdef double* value = <double*>out.data
     cdef int32_t* number = <int32_t*>numbers.data
-    cdef int64_t i
+    cdef int64_t row, i
+    cdef uint16_t count
     if not grades.count == seen.count == out.count == numbers.count or by_grade.count != 256:
         raise ValueError("the arrays differ in length, or the table has not 256 values")
+    if stride <= 0 or grades.count % stride:
+        raise ValueError("the arrays do not hold whole rows")
     with nogil:
-        for i in range(grades.count):
-            value[i] = NAN
-            if count[i]:
-                number[i] = count[i]
-                if count[i] >= least:
-                    value[i] = meaning[grade[i]]
+        for row in range(grades.count // stride):
+            count = 0
+            for i in range(row * stride, (row + 1) * stride):
+                count += step[i]
+                value[i] = NAN
+                if count:
+                    number[i] = count
+                    if count >= least:
+                        value[i] = meaning[max(grade[i], 1)]
 
 
 cdef inline bint all_zero(const uint64_t* step) noexcept nogil:

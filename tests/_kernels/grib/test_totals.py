@@ -105,25 +105,27 @@ def test_zoomed_runs_stay_within_their_reach_and_are_cleared(zoom, simd):
         assert not steps.any()
 
 
+EVERY_GRADE = np.arange(256, dtype=np.uint8)
+
+
 @pytest.mark.parametrize("zoom", ZOOMS)
 def test_grades(zoom, simd):
     rng = np.random.default_rng(zoom)
     levels, packed = random_field(rng)
     levels, table = twin.zoomed(levels, zoom), rng.normal(size=256)
-    grades = (rng.integers(0, 2, 21) * rng.integers(1, 256, 21)).astype(np.uint8)
+    grades = rng.permutation([0] * 6 + [1] * 5 + [*rng.integers(2, 256, 10)]).astype(np.uint8)
     for window, part in windows(rng, *levels.shape):
         shape = tuple(np.add(levels[part].shape, 2))
         top, tally = rng.integers(0, 256, shape, np.uint8), rng.integers(0, 3, shape, np.uint16)
-        expected, inner = (top.copy(), tally.copy()), np.s_[1:-1, 1:-1]
-        raised = twin.add_grades(levels[part], grades, top[inner], tally[inner])
-        expected[0][inner], expected[1][inner] = raised
+        top[rng.random(shape) < 0.5] = 0
+        expected = twin.add_grades(np.pad(grades[levels[part]], 1), EVERY_GRADE, top, tally)
         place = shape[1], 1, 1
         status = totals.add_grades(*packed, None, window, place, grades, top, tally, simd, zoom)
         assert status is None
         assert_array_equal([top, tally], expected)
         values, counts = np.empty(shape), np.zeros(shape, np.int32)
-        totals.read_grades(top, tally, table, 2, values, counts)
-        assert_array_equal([values, counts], [twin.read_grades(top, tally, table, 2), tally])
+        totals.read_grades(top, tally, shape[1], table, 2, values, counts)
+        assert_array_equal([values, counts], twin.read_grades(top, tally, table, 2))
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -29,11 +29,15 @@ def zoomed(levels, zoom):
 
 
 def add_grades(levels, grades, top, tally):
-    return np.maximum(top, grades[levels]), tally + (grades[levels] > 0)
+    """Grade 1 is left out of `top`, and `tally` holds differences along each row."""
+    found = grades[levels]
+    steps = np.diff((found > 0).astype(int), axis=1, prepend=0).astype(np.uint16)
+    return np.maximum(top, found * (found > 1)), tally + steps
 
 
 def read_grades(top, tally, table, least):
-    return np.where(tally >= max(least, 1), table[top], np.nan)
+    counts = tally.cumsum(axis=1, dtype=np.uint16)
+    return np.where(counts >= max(least, 1), table[np.maximum(top, 1)], np.nan), counts
 
 
 def extreme_totals(sums, counts, sign, least, times):
