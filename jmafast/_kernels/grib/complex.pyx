@@ -1,7 +1,7 @@
 """Complex packing, with or without spatial differencing: templates 5.2, 5.3, 7.2 and 7.3."""
 
 from libc.math cimport NAN
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memmove, memset
 
@@ -34,6 +34,12 @@ cdef extern from "complex_descriptors.h" nogil:
     void jf_describe(uint32_t* widths, uint32_t* lengths, int groups, Descriptors* d)
 
 
+cdef extern from "complex_skip.h" nogil:
+    enum:
+        JF_SKIP_WIDTH
+    bint jf_skip(const uint32_t* differences, int64_t count, int order, uint32_t* state)
+
+
 cdef extern from "complex_avx2.h" nogil:
     enum:
         JF_VECTOR_WIDTH
@@ -47,6 +53,7 @@ cdef extern from "complex_avx2.h" nogil:
         const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
         uint32_t* out, int64_t* filled, int64_t capacity,
     )
+    bint jf_skip_avx2(const uint32_t* differences, int64_t count, int order, uint32_t* state)
     bint jf_integrate_avx2(
         const uint32_t* differences, int64_t count, int order, uint32_t* state,
         const Scaling* s, void* out, int itemsize,
@@ -69,7 +76,8 @@ cdef enum:
     GROUPS = 256  # the number of group descriptors that are unpacked at a time
     BLOCK = 2048  # values held between unpacking and scaling, few enough to fit the L1 cache
     LINE = 16  # values in a cache line
-    SET = 32  # the vector code reads and writes whole sets of this many values
+    SET = 32  # the vector code unpacks whole sets of this many values
+    STEP = 64  # the vector code sums and scales a multiple of this many values
 
 
 cdef struct Complex:
@@ -92,8 +100,8 @@ cdef struct Groups:
     int64_t read, values, bits
 
 
-# With spatial differencing, each value depends on all earlier ones, so even a window or a point
-# requires decoding the whole field. A sink copies the wanted values out of each decoded block.
+# With spatial differencing, each value depends on all earlier ones, so a window or a point requires
+# unpacking the field from its start. A sink copies the wanted values out of each decoded block.
 cdef struct Sink:
     uint8_t* out
     int64_t itemsize
@@ -125,6 +133,13 @@ cdef void deliver(Sink* s, const void* block, int64_t start, int64_t count) noex
             w.rows -= 1
             w.row += w.stride
             w.column = w.row - w.columns
+
+
+cdef inline int64_t next_wanted(const Sink* s) noexcept nogil:
+    """Return the next point that the sink copies, or INT64_MAX if the sink has all its values."""
+    if s.index:
+        return s.index[0] if s.index < s.index_end else INT64_MAX
+    return s.window.column if s.window.rows else INT64_MAX
 
 
 cdef inline int64_t padded(int64_t count, int bits) noexcept nogil:
@@ -257,6 +272,17 @@ cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexc
     return True
 
 
+cdef bint check_other_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexcept nogil:
+    """Check the descriptors of the groups that follow the last wanted value.
+
+    Any bits are valid packed values, so this finds all the damage that decoding the groups would.
+    """
+    while g.read < p.groups:
+        if not next_groups(p, g, simd, fault):
+            return False
+    return True
+
+
 cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault) noexcept nogil:
     """Decode any valid field, using 64-bit integers.
 
@@ -309,6 +335,8 @@ cdef bint unpack_portable(const Complex* p, Sink sink, real* block, Fault* fault
                 if filled == BLOCK:
                     deliver(&sink, block, done, filled)
                     done, filled = done + filled, 0
+                    if next_wanted(&sink) == INT64_MAX:
+                        return check_other_groups(p, &g, JF_PORTABLE, fault)
     deliver(&sink, block, done, filled)
     return True
 
@@ -331,6 +359,12 @@ cdef inline bint integrate(
     return jf_integrate_avx2(block, count, p.order, state, &p.scaling, out, itemsize)
 
 
+cdef inline bint skip(
+    const Complex* p, const uint32_t* block, int64_t count, uint32_t* state, int simd
+) noexcept nogil:
+    return jf_skip_avx2(block, count, p.order, state)
+
+
 cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) noexcept nogil:
     """Decode a field with vector instructions.
 
@@ -338,7 +372,7 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
     """
     cdef Groups g
     cdef Fault unused
-    cdef uint32_t[BLOCK + SET + LINE] room
+    cdef uint32_t[BLOCK + STEP + LINE] room
     cdef uint32_t* block = room + -(<size_t>room // 4) % LINE  # aligned to a cache line
     cdef void* target
     cdef uint32_t[2] state
@@ -346,13 +380,17 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
     cdef int64_t bit = p.values_at, last_bit = 8 * (p.size - JF_GROUP_READ)
     cdef int64_t filled = 0, done = 0, n
     cdef int k = 0
+    cdef bint can_skip = p.reference_bits <= JF_SKIP_WIDTH and llabs(p.minimum) < 1 << JF_SKIP_WIDTH
     g.read = g.values = g.bits = g.count = 0
     state[0] = state[1] = 0
     while done < p.count:
+        if next_wanted(&sink) == INT64_MAX:
+            return check_other_groups(p, &g, simd, &unused)
         while filled < BLOCK // 2 and done + filled < p.count:
             if k == g.count:
                 if not next_groups(p, &g, simd, &unused) or g.widest > JF_VECTOR_WIDTH:
                     return False
+                can_skip = can_skip and g.widest <= JF_SKIP_WIDTH
                 k = 0
             if simd == JF_USE_AVX512:
                 n = jf_groups_avx512(p.data, &bit, last_bit, g.references + k, g.widths + k,
@@ -375,18 +413,23 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
             block[0] = <uint32_t>p.first[0]
             if p.order == 2:
                 block[1] = <uint32_t>(p.first[1] - 2 * p.first[0])
-        n = filled // SET * SET
-        target = sink.out + done * sink.itemsize if sink.whole else scaled
-        if not integrate(p, block, n, state, target, sink.itemsize, simd):
-            return False
-        if not sink.whole:
-            deliver(&sink, scaled, done, n)
+        n = filled // STEP * STEP
+        # The first block is never skipped, because the inserted differences may be too large.
+        if can_skip and done and not sink.whole and next_wanted(&sink) >= done + n:
+            if not skip(p, block, n, state, simd):
+                return False
+        else:
+            target = sink.out + done * sink.itemsize if sink.whole else scaled
+            if not integrate(p, block, n, state, target, sink.itemsize, simd):
+                return False
+            if not sink.whole:
+                deliver(&sink, scaled, done, n)
         done += n
         filled -= n
         memmove(block, block + n, 4 * filled)
         if filled and done + filled == p.count:
-            memset(block + filled, 0, 4 * SET)
-            if not integrate(p, block, SET, state, scaled, sink.itemsize, simd):
+            memset(block + filled, 0, 4 * STEP)
+            if not integrate(p, block, STEP, state, scaled, sink.itemsize, simd):
                 return False
             if sink.whole:
                 memcpy(sink.out + done * sink.itemsize, scaled, filled * sink.itemsize)

@@ -3,6 +3,7 @@
 #define JMAFAST_COMPLEX_AVX2_H
 
 #include "complex_descriptors.h"
+#include "complex_skip.h"
 #include "unpack_avx2.h"
 
 #if JF_X86
@@ -82,6 +83,10 @@ JF_AVX2 int jf_groups_avx2(const uint8_t *data, int64_t *bit, int64_t last_bit,
 
 JF_AVX2 void jf_describe_avx2(uint32_t *widths, uint32_t *lengths, int groups, jf_descriptors *d) {
     jf_describe(widths, lengths, groups, d);
+}
+
+JF_AVX2 int jf_skip_avx2(const uint32_t *in, int64_t count, int order, uint32_t *state) {
+    return jf_skip(in, count, order, state);
 }
 
 /* Transposes the 4 x 4 values in each half of four vectors. It is its own inverse. */
@@ -179,6 +184,7 @@ JF_AVX2 int jf_integrate_avx2(const uint32_t *in, int64_t count, int order, uint
 #define jf_integers_avx2(...) ((void)0)
 #define jf_describe_avx2(...) ((void)0)
 #define jf_groups_avx2(...) 0
+#define jf_skip_avx2(...) 0
 #define jf_integrate_avx2(...) 0
 #endif
 

@@ -62,17 +62,67 @@ JF_AVX512_INLINE void jf_store16(void *out, int64_t i, __m512i x, const jf_scali
     }
 }
 
+/* Transposes the 4 x 4 values in each quarter of four vectors. It is its own inverse. */
+JF_AVX512_INLINE void jf_transpose64(__m512i *x) {
+    const __m512i a = _mm512_unpacklo_epi32(x[0], x[1]), b = _mm512_unpackhi_epi32(x[0], x[1]);
+    const __m512i c = _mm512_unpacklo_epi32(x[2], x[3]), d = _mm512_unpackhi_epi32(x[2], x[3]);
+    x[0] = _mm512_unpacklo_epi64(a, c);
+    x[1] = _mm512_unpackhi_epi64(a, c);
+    x[2] = _mm512_unpacklo_epi64(b, d);
+    x[3] = _mm512_unpackhi_epi64(b, d);
+}
+
+/* Computes the running sum of 64 transposed values. Each lane holds four consecutive values, in
+ * x[0] to x[3]. In the order of the values, the lanes are 0, 4, 8, 12, 1, 5, 9, 13 and so on, so
+ * the lanes' totals are summed across the quarters first, and then within each quarter. */
+JF_AVX512_INLINE void jf_prefix64(__m512i *x, __m512i *carry) {
+    const __m512i lower = _mm512_add_epi32(x[0], x[1]), three = _mm512_add_epi32(lower, x[2]);
+    const __m512i totals = _mm512_add_epi32(lower, _mm512_add_epi32(x[2], x[3]));
+    const __m512i neighbour = _mm512_shuffle_i32x4(totals, totals, _MM_PERM_CDAB);
+    const __m512i half = _mm512_add_epi32(totals, neighbour);
+    const __m512i other_half = _mm512_shuffle_i32x4(half, half, _MM_PERM_BADC);
+    __m512i sums = _mm512_add_epi32(half, other_half), later;
+    sums = _mm512_add_epi32(sums, _mm512_slli_epi64(sums, 32));
+    sums = _mm512_mask_add_epi32(sums, 0xcccc, sums, _mm512_shuffle_epi32(sums, _MM_PERM_BBBB));
+    sums = _mm512_add_epi32(sums, *carry);
+    *carry = _mm512_shuffle_epi32(sums, _MM_PERM_DDDD);
+    /* The sums include all four quarters. Take away each lane's own quarter and the later ones. */
+    later = _mm512_mask_mov_epi32(totals, 0x0f0f, half);
+    sums = _mm512_sub_epi32(sums, _mm512_mask_add_epi32(later, 0x00ff, later, other_half));
+    x[0] = _mm512_add_epi32(sums, x[0]);
+    x[1] = _mm512_add_epi32(sums, lower);
+    x[2] = _mm512_add_epi32(sums, three);
+    x[3] = _mm512_add_epi32(sums, totals);
+}
+
 JF_AVX512_INLINE int jf_integrate16_loop(const uint32_t *in, int64_t count, uint32_t *state,
                                          const jf_scaling s, void *out, const int order,
                                          const int mode) {
+    const int itemsize = mode == JF_SINGLE || mode == JF_FLOAT ? 4 : 8;
     __m512i value = _mm512_set1_epi32((int)state[0]), slope = _mm512_set1_epi32((int)state[1]);
     __m512i seen = _mm512_setzero_si512();
-    for (int64_t i = 0; i < count; i += 16) {
-        __m512i x = _mm512_loadu_si512(in + i);
-        if (order == 2) x = jf_prefix16(x, &slope);
-        if (order >= 1) x = jf_prefix16(x, &value);
-        seen = _mm512_or_si512(seen, _mm512_abs_epi32(x));
-        jf_store16(out, i, x, s, mode);
+    __m512i slopes[4] = {seen, seen, seen, seen}, values[4] = {seen, seen, seen, seen};
+    /* The steps for 64 values are one long chain. Each turn therefore stores the values at `i`,
+       sums the next 64 for the last time, and loads the 64 after those: three short chains. */
+    for (int64_t i = -128; i < count; i += 64) {
+        if (i >= 0) {
+            for (int k = 0; k < 64 * itemsize; k += 64)
+                jf_prefetch((size_t)out + (size_t)((i + JF_AHEAD) * itemsize + k));
+            if (order) jf_transpose64(values);
+            for (int k = 0; k < 4; k++) {
+                seen = _mm512_or_si512(seen, _mm512_abs_epi32(values[k]));
+                jf_store16(out, i + 16 * k, values[k], s, mode);
+            }
+        }
+        if (i >= -64 && i + 64 < count) {
+            for (int k = 0; k < 4; k++) values[k] = slopes[k];
+            if (order) jf_prefix64(values, &value);
+        }
+        if (i + 128 < count) {
+            for (int k = 0; k < 4; k++) slopes[k] = _mm512_loadu_si512(in + (i + 128 + 16 * k));
+            if (order) jf_transpose64(slopes);
+            if (order == 2) jf_prefix64(slopes, &slope);
+        }
     }
     state[0] = (uint32_t)_mm_cvtsi128_si32(_mm512_castsi512_si128(value));
     state[1] = (uint32_t)_mm_cvtsi128_si32(_mm512_castsi512_si128(slope));
@@ -90,7 +140,7 @@ JF_AVX512_INLINE int jf_integrate16_order(const uint32_t *in, int64_t count, uin
     }
 }
 
-/* Works as jf_integrate_avx2 does, except that `count` need only be a multiple of 16. */
+/* Works as jf_integrate_avx2 does, except that `count` must be a multiple of 64. */
 JF_AVX512 int jf_integrate_avx512(const uint32_t *in, int64_t count, int order, uint32_t *state,
                                   const jf_scaling *s, void *out, int itemsize) {
     int mode = jf_scaling_mode(s, itemsize);
