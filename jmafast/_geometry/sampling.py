@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -50,12 +51,59 @@ def check_method(method: str) -> None:
 
 def stencil(grid: Geometry, lat: ArrayLike, lon: ArrayLike, method: Method) -> Stencil:
     check_method(method)
-    lat, lon = np.broadcast_arrays(np.asarray(lat, np.float64), np.asarray(lon, np.float64))
-    grid.check_places()
-    locate = _on_degrees if grid.has_coordinates else _on_other
-    cells, weights, inside = locate(grid, lat, lon, method)
-    indices, picks = np.unique(cells, return_inverse=True)
-    return Stencil(indices.astype(np.int64), picks.reshape(cells.shape), weights, inside)
+    y, x = np.asarray(lat, np.float64), np.asarray(lon, np.float64)
+    if y.shape != x.shape:
+        y, x = np.broadcast_arrays(y, x)
+    if grid.has_coordinates:
+        # Indexing turns a single point into NumPy scalars, whose arithmetic is ten times quicker.
+        cells, weights, inside = _on_degrees(grid, y[()], x[()], method)
+    else:
+        grid.check_places()
+        cells, weights, inside = _on_other(grid, y, x, method)
+    if cells.size <= 1:
+        indices, picks = cells.ravel(), np.zeros(cells.shape, np.intp)
+    else:
+        indices, picks = np.unique(cells, return_inverse=True)
+        picks = picks.reshape(cells.shape)
+    return Stencil(indices.astype(np.int64, copy=False), picks, weights, inside)
+
+
+class _Lattice(NamedTuple):
+    """The axes of a grid, with the ascending edges of its rows and columns."""
+
+    rows: Axis
+    columns: Axis
+    row_edges: Floats
+    column_edges: Floats
+    repeats: bool  # x has a period of 360
+    cyclic: bool  # the columns fill that period
+
+
+def _lattice(rows: Axis, columns: Axis, repeats: bool, has_poles: bool) -> _Lattice:
+    row_edges, column_edges = rows.edges(), columns.edges()
+    cyclic = bool(repeats and columns.is_circle)
+    if cyclic:  # leave no sliver between the last cell and the first, or at the poles
+        column_edges[-1] = column_edges[0] + 360 + TOLERANCE
+        if has_poles:
+            row_edges[np.abs(row_edges) > 90 - abs(rows.step) / 2] *= 2
+    return _Lattice(rows, columns, row_edges, column_edges, repeats, cyclic)
+
+
+# Computing a grid's edges takes longer than sampling a small field, so the lattices of recent grids
+# are kept, by the octets that define the grid.
+_LATTICES: dict[bytes, _Lattice] = {}
+_MOST_LATTICES = 64
+
+
+def _lattice_in_degrees(grid: Geometry) -> _Lattice:
+    lattice = _LATTICES.get(grid.definition)
+    if lattice is None:
+        lattice = _lattice(*grid.axes(), True, True)
+        if grid.definition:
+            if len(_LATTICES) >= _MOST_LATTICES:
+                _LATTICES.clear()
+            _LATTICES[grid.definition] = lattice
+    return lattice
 
 
 def _on_other(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Found:
@@ -70,9 +118,8 @@ def _on_other(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Foun
 
 
 def _on_degrees(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Found:
-    lat = np.where(np.abs(lat) <= 90, lat, np.nan)
-    rows, columns, weights, inside = _on_axes(*grid.axes(), lat, lon, method, True, True)
-    return grid.stored_index(rows, columns), weights, inside
+    lattice = _lattice_in_degrees(grid)
+    return _on_lattice(lattice, lat, lon, abs(lat) <= 90, method, grid.stored_index)
 
 
 def _on_plane(grid: Projected, lat: Floats, lon: Floats, method: Method) -> _Found:
@@ -82,43 +129,38 @@ def _on_plane(grid: Projected, lat: Floats, lon: Floats, method: Method) -> _Fou
     # becomes exactly 360.
     scale = 360 / (projection.turn or 4e7)
     up, across = (Axis(axis.centres * scale, axis.step * scale) for axis in (up, across))
-    j, i, weights, inside = _on_axes(
-        up, across, y * scale, x * scale, method, bool(projection.turn), projection.is_rotated
-    )
-    return grid.stored_index(*grid.cells_at(j, i)), weights, inside
+    lattice = _lattice(up, across, bool(projection.turn), projection.is_rotated)
+
+    def index_of(j: Indices, i: Indices) -> Indices:
+        return grid.stored_index(*grid.cells_at(j, i))
+
+    return _on_lattice(lattice, y * scale, x * scale, np.isfinite(y), method, index_of)
 
 
-def _on_axes(
-    row_axis: Axis,
-    column_axis: Axis,
+def _on_lattice(
+    lattice: _Lattice,
     y: Floats,
     x: Floats,
+    valid: NDArray[np.bool_],
     method: Method,
-    repeats: bool,
-    has_poles: bool,
-) -> tuple[Indices, Indices, Floats | None, NDArray[np.bool_]]:
-    """Return the cells' rows, columns and weights, and a mask of the points inside the grid.
+    index_of: Callable[[Indices, Indices], Indices],
+) -> _Found:
+    """Locate points among rows and columns. Points that are not `valid` count as outside.
 
-    `repeats` says that x has a period of 360.
+    `index_of` turns rows and columns into indices in the data.
     """
-    row_edges, column_edges = row_axis.edges(), column_axis.edges()
+    row_axis, column_axis, row_edges, column_edges, repeats, cyclic = lattice
     height, width = len(row_axis.centres), len(column_axis.centres)
-    cyclic = repeats and column_axis.is_circle
-    if cyclic:  # leave no sliver between the last cell and the first, or at the poles
-        column_edges[-1] = column_edges[0] + 360 + TOLERANCE
-        if has_poles:
-            row_edges[np.abs(row_edges) > 90 - abs(row_axis.step) / 2] *= 2
     if repeats:
         with np.errstate(invalid="ignore"):
             x = x - 360 * np.floor((x - column_edges[0] + TOLERANCE) / 360)
     # As in JIS X 0410, a point on an edge belongs to the cell to its north or east.
-    rows = np.searchsorted(row_edges, y + TOLERANCE, "right") - 1
-    columns = np.searchsorted(column_edges, x + TOLERANCE, "right") - 1
-    inside = np.asarray((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
+    rows = row_edges.searchsorted(y + TOLERANCE, "right") - 1
+    columns = column_edges.searchsorted(x + TOLERANCE, "right") - 1
+    inside = np.asarray(valid & (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
 
-    if method == "nearest":
-        rows, columns, weights = rows[inside][None], columns[inside][None], None
-    else:
+    weights = None
+    if method == "bilinear":
         rows, row_weights = _neighbours(row_axis, np.asarray(y)[inside], False)
         columns, column_weights = _neighbours(column_axis, np.asarray(x)[inside], cyclic)
         rows, columns = rows[[0, 0, 1, 1]], columns[[0, 1, 0, 1]]
@@ -126,7 +168,8 @@ def _on_axes(
     # So far the rows and columns count in ascending order, but the grid may be stored descending.
     rows = rows if row_axis.step > 0 else height - 1 - rows
     columns = columns if column_axis.step > 0 else width - 1 - columns
-    return rows, columns, weights, inside
+    cells = index_of(rows, columns)
+    return np.asarray(cells)[inside][None] if weights is None else cells, weights, inside
 
 
 def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method) -> _Found:
