@@ -37,7 +37,6 @@ cdef extern from "complex_descriptors.h" nogil:
 cdef extern from "complex_skip.h" nogil:
     enum:
         JF_SKIP_WIDTH
-    bint jf_skip(const uint32_t* differences, int64_t count, int order, uint32_t* state)
 
 
 cdef extern from "complex_avx2.h" nogil:
@@ -55,6 +54,23 @@ cdef extern from "complex_avx2.h" nogil:
     )
     bint jf_skip_avx2(const uint32_t* differences, int64_t count, int order, uint32_t* state)
     bint jf_integrate_avx2(
+        const uint32_t* differences, int64_t count, int order, uint32_t* state,
+        const Scaling* s, void* out, int itemsize,
+    )
+
+
+cdef extern from "complex_v128.h" nogil:
+    void jf_integers_v128(
+        const uint8_t* data, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out
+    )
+    void jf_describe_v128(uint32_t* widths, uint32_t* lengths, int groups, Descriptors* d)
+    int jf_groups_v128(
+        const uint8_t* data, int64_t* bit, int64_t last_bit, const uint32_t* references,
+        const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
+        uint32_t* out, int64_t* filled, int64_t capacity,
+    )
+    bint jf_skip_v128(const uint32_t* differences, int64_t count, int order, uint32_t* state)
+    bint jf_integrate_v128(
         const uint32_t* differences, int64_t count, int order, uint32_t* state,
         const Scaling* s, void* out, int itemsize,
     )
@@ -193,6 +209,16 @@ cdef bint read_template(View section5, View data, Complex* p, Fault* fault) noex
     return read_scaling(section5.data, &p.scaling, fault)
 
 
+cdef inline void vector_integers(
+    const uint8_t* data, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
+    int simd,
+) noexcept nogil:
+    if simd == JF_USE_V128:
+        jf_integers_v128(data, bit, width, count, offset, out)
+    else:
+        jf_integers_avx2(data, bit, width, count, offset, out)
+
+
 cdef void read_integers(
     const Complex* p, int64_t bit, int width, int64_t count, uint32_t offset, uint32_t* out,
     int simd,
@@ -212,7 +238,7 @@ cdef void read_integers(
     if count * width > room:
         safe = room // width // SET * SET if room > 0 else 0
     if safe:
-        jf_integers_avx2(p.data, bit, width, safe, offset, out)
+        vector_integers(p.data, bit, width, safe, offset, out, simd)
     if safe < count:
         # The data ends within JF_GROUP_READ octets after this set, and a set is shorter than
         # JF_GROUP_READ, so the tail fits in `end`. There the vector loads can safely run past the
@@ -220,7 +246,7 @@ cdef void read_integers(
         bit += safe * width
         memset(end, 0, sizeof(end))
         memcpy(end, p.data + bit // 8, p.size - bit // 8)
-        jf_integers_avx2(end, bit % 8, width, count - safe, offset, out + safe)
+        vector_integers(end, bit % 8, width, count - safe, offset, out + safe, simd)
 
 
 cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexcept nogil:
@@ -239,7 +265,9 @@ cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexc
                   g.references, simd)
     read_integers(p, p.widths_at + g.read * p.width_bits, p.width_bits, n, 0, g.widths, simd)
     read_integers(p, p.lengths_at + g.read * p.length_bits, p.length_bits, n, 0, g.lengths, simd)
-    if simd:
+    if simd == JF_USE_V128:
+        jf_describe_v128(g.widths, g.lengths, regular, &d)
+    elif simd:
         jf_describe_avx2(g.widths, g.lengths, regular, &d)
     else:
         jf_describe(g.widths, g.lengths, regular, &d)
@@ -356,12 +384,16 @@ cdef inline bint integrate(
 ) noexcept nogil:
     if simd == JF_USE_AVX512:
         return jf_integrate_avx512(block, count, p.order, state, &p.scaling, out, itemsize)
+    if simd == JF_USE_V128:
+        return jf_integrate_v128(block, count, p.order, state, &p.scaling, out, itemsize)
     return jf_integrate_avx2(block, count, p.order, state, &p.scaling, out, itemsize)
 
 
 cdef inline bint skip(
     const Complex* p, const uint32_t* block, int64_t count, uint32_t* state, int simd
 ) noexcept nogil:
+    if simd == JF_USE_V128:
+        return jf_skip_v128(block, count, p.order, state)
     return jf_skip_avx2(block, count, p.order, state)
 
 
@@ -395,6 +427,9 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
             if simd == JF_USE_AVX512:
                 n = jf_groups_avx512(p.data, &bit, last_bit, g.references + k, g.widths + k,
                                      g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
+            elif simd == JF_USE_V128:
+                n = jf_groups_v128(p.data, &bit, last_bit, g.references + k, g.widths + k,
+                                   g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
             else:
                 n = jf_groups_avx2(p.data, &bit, last_bit, g.references + k, g.widths + k,
                                    g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
@@ -461,8 +496,6 @@ cdef object run(const Complex* p, Sink* sink, View target, int simd):
     cdef bint ok
     sink.out, sink.itemsize = target.data, target.itemsize
     simd = jf_path(simd)
-    if simd == JF_USE_V128:
-        simd = JF_PORTABLE
     with nogil:
         if sink.itemsize == 4:
             ok = unpack_field(p, sink[0], &floats[0], simd, &fault)

@@ -10,8 +10,8 @@
 
 /* The phase is the position of the first value's first bit within its octet. If 8 * width + phase
  * is at most 128, eight values lie within sixteen octets, so one load holds them all. That sum
- * indexes the table jf_narrow. For each lane, a row gives the four octets to pick, and the right
- * shift that brings the value to the lowest bits. */
+ * indexes the table jf_narrow_rows. For each lane, a row gives the four octets to pick, and the
+ * right shift that brings the value to the lowest bits. */
 #define JF_NARROW 128
 #define JF_BIT(n, i) ((n) % 8 + (n) / 8 * (i))
 #define JF_OCTETS(n, i) (JF_BIT(n, i) / 8 * 0x01010101 + 0x00010203)
@@ -21,8 +21,8 @@
 #define JF_ROWS4(n) JF_ROW(n), JF_ROW(n + 1), JF_ROW(n + 2), JF_ROW(n + 3)
 #define JF_ROWS16(n) JF_ROWS4(n), JF_ROWS4(n + 4), JF_ROWS4(n + 8), JF_ROWS4(n + 12)
 #define JF_ROWS64(n) JF_ROWS16(n), JF_ROWS16(n + 16), JF_ROWS16(n + 32), JF_ROWS16(n + 48)
-static const _Alignas(64) int32_t jf_narrow[JF_NARROW + 1][16] = {JF_ROWS64(0), JF_ROWS64(64),
-                                                                  JF_ROW(128)};
+static const _Alignas(64) int32_t jf_narrow_rows[JF_NARROW + 1][16] = {
+    JF_ROWS64(0), JF_ROWS64(64), JF_ROW(128)};
 static const int32_t jf_masks[17] = {0,   1,    3,    7,    15,   31,    63,    127,  255,
                                      511, 1023, 2047, 4095, 8191, 16383, 32767, 65535};
 
@@ -34,8 +34,8 @@ JF_AVX2_INLINE void jf_group_avx2(const uint8_t *data, int64_t bit, int64_t widt
     const uint8_t *p = data + (bit >> 3);
     const int64_t row = 8 * width + (bit & 7);
     if (row <= JF_NARROW) {
-        const __m256i octets = _mm256_load_si256((const __m256i *)jf_narrow[row]);
-        const __m256i shifts = _mm256_load_si256((const __m256i *)jf_narrow[row] + 1);
+        const __m256i octets = _mm256_load_si256((const __m256i *)jf_narrow_rows[row]);
+        const __m256i shifts = _mm256_load_si256((const __m256i *)jf_narrow_rows[row] + 1);
         const __m256i mask = _mm256_set1_epi32(jf_masks[width]);
         do {
             for (int k = 0; k < 4; k++, p += width, out += 8) {

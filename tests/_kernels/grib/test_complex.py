@@ -150,3 +150,69 @@ def test_complex_windows_and_points(order, simd):
         lambda out: complex_kernel.take(section5, data, indices, out, simd), len(indices), float
     )
     assert_array_equal(found, expected.ravel()[indices])
+
+
+def taken(packed, indices, simd):
+    section5, data = map(guarded, packed)
+    indices = np.array(indices, np.int64)
+    return filled(
+        lambda out: complex_kernel.take(section5, data, indices, out, simd), len(indices), float
+    )
+
+
+def check_sparse_reads(packed, expected, simd):
+    """Read single points and short windows, so that most blocks of values are passed over."""
+    last = len(expected) - 1
+    for index in (0, 1023, 1024, 2047, 2048, 2049, 4096, last // 2, last - 64, last):
+        assert_array_equal(taken(packed, [index], simd), expected[[index]])
+    assert_array_equal(taken(packed, [5, 7000, last], simd), expected[[5, 7000, last]])
+    stride = len(expected) // 3
+    part = expected[: 3 * stride].reshape(3, stride)[1:, 100:110]
+    check_floats(complex_kernel.unpack, packed, part, simd, window=(stride, 1, 2, 100, 10))
+
+
+@pytest.mark.parametrize("order", range(3))
+@pytest.mark.parametrize("spread", [1, 2**8, 2**15, 2**17, 2**21])
+@pytest.mark.parametrize("group_length", [32, 37, 5000])
+def test_complex_points_far_into_a_field(order, spread, group_length, simd):
+    integers = default_rng(spread).integers(0, spread + 1, 15_003)
+    packed = _packing.complex_(integers, order=order, group_lengths=group_length)
+    check_sparse_reads(packed, integers.astype(float), simd)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("difference", [1, -1, 2**12, 2**18 - 1, 1 - 2**18, 2**20, 2**22])
+def test_complex_points_after_sums_that_outgrow_the_vector_lanes(order, difference, simd):
+    integers = np.zeros(15_003, np.int64)
+    integers[3000:11_192] = difference
+    for _ in range(order):
+        integers = np.cumsum(integers)
+    for group_length in (32, 8192):
+        packed = _packing.complex_(integers, order=order, group_lengths=group_length)
+        check_sparse_reads(packed, integers.astype(float), simd)
+
+
+@pytest.mark.parametrize("management", [0, 1])
+def test_complex_points_report_the_damage_that_a_whole_decode_reports(management, simd):
+    rng = default_rng(0)
+    section5, data = from_groups(
+        rng, rng.integers(8, 16, 1000), rng.integers(0, 4, 1000), 0, 0, management
+    )
+    out = np.empty(int.from_bytes(section5[5:9]))
+    # The 2-bit widths end at octet 250, and the 3-bit lengths at octet 625.
+    damaged = [data[:-1], data + bytes(9), data[:200] + b"\xff" * 50 + data[250:]]
+    damaged += [data[:600] + octet * 20 + data[620:] for octet in (b"\0", b"\xff")]
+    for each in damaged:
+        expected = complex_kernel.unpack(section5, each, out, 0)
+        assert expected is not None
+        for indices in ([], [0], [len(out) - 1]):
+            wanted = np.array(indices, np.int64)
+            assert complex_kernel.take(section5, each, wanted, out[: len(wanted)], simd) == expected
+        assert complex_kernel.unpack(section5, each, out[:2], simd, (2, 0, 1, 0, 2)) == expected
+
+
+@pytest.mark.parametrize("decimal_scale", [-1, -3, -10])
+def test_complex_floats_round_once_with_a_reference_of_zero(decimal_scale, simd):
+    integers = default_rng(0).integers(0, 2**21, 3000)
+    packed = _packing.complex_(integers, order=1, reference=0.0, decimal_scale=decimal_scale)
+    check_floats(complex_kernel.unpack, packed, integers * 10.0**-decimal_scale, simd)
