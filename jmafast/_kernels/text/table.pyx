@@ -3,12 +3,16 @@
 from cpython.conversion cimport PyOS_string_to_double
 from libc.math cimport NAN, fma, isfinite
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memchr
 
 from jmafast._kernels.common.calendar cimport month_start
 from jmafast._kernels.common.core cimport View, reading, writing
 
 cdef double[23] POWERS = [float(10**_power) for _power in range(23)]  # all exact
 cdef uint64_t FULL = 900_000_000_000_000_000ULL  # from here on, further digits are dropped
+
+cdef extern from *:
+    const uint64_t ONES "0x0101010101010101ULL"  # a 1 in each octet
 
 
 # The text ends with a line feed, which stops every loop below before it can leave the buffer.
@@ -52,16 +56,50 @@ cdef double parse_with_python(Text p) noexcept with gil:
     return PyOS_string_to_double(<const char*>p, &end, NULL)
 
 
-cdef inline Text number(Text p, double* value) noexcept nogil:
+cdef inline int64_t octets_before(uint64_t flags) noexcept nogil:
+    """Return the place of the first octet whose top bit is set, or 8 if there is none."""
+    return (((((flags - 1) & ~flags) >> 7) & ONES) * ONES) >> 56
+
+
+cdef inline Text short_decimal(Text p, double* size) noexcept nogil:
+    """Parse a cell such as 208.3, of at most eight characters. Return NULL for any other cell.
+
+    Nine octets must be readable. The digits are handled together in one word, because the CPU
+    cannot predict where a loop over them would end.
+    """
+    cdef uint64_t word = 0, others, whole
+    cdef int64_t k, point, length
+    for k in range(8):
+        word |= <uint64_t>p[k] << (8 * k)
+    word ^= 0x30 * ONES
+    others = ((word + 0x76 * ONES) | word) & (0x80 * ONES)  # marks the octets that are not digits
+    point, length = octets_before(others), octets_before(others & (others - 1))
+    if not (0 < point < 8 and p[point] == 46 and (p[length] == 44 or p[length] == 10)):  # . , LF
+        return NULL
+    # The whole part moves up over the point, and then the last digit moves to the top octet.
+    whole = (<uint64_t>1 << (8 * point)) - 1
+    word = (((word & whole) << 8) | (word & (~whole << 8))) << (64 - 8 * length)
+    word = (10 * word + (word >> 8)) & 0x00FF00FF00FF00FFULL
+    word = (100 * word + (word >> 16)) & 0x0000FFFF0000FFFFULL
+    word = (10_000 * word + (word >> 32)) & 0xFFFFFFFFULL
+    size[0] = <double><int64_t>word / POWERS[length - point - 1]
+    return p + length
+
+
+cdef inline Text number(Text p, Text end, double* value) noexcept nogil:
     """Parse a number, and return the position after it, or NULL if it is not a finite number.
 
     An empty cell and "nan" are accepted, and give NaN.
     """
-    cdef bint negative = p[0] == b"-", has_sign = negative or p[0] == b"+", fraction = False
+    cdef bint negative = p[0] == b"-", has_sign = negative | (p[0] == b"+"), fraction = False
     cdef uint64_t digits = 0
     cdef int64_t exponent = 0, count = 0, stated
     p += has_sign
     cdef Text start = p
+    cdef Text after = short_decimal(p, value) if end - p > 8 else NULL
+    if after:
+        value[0] *= 1 - 2 * <int>negative
+        return after
     while True:
         if is_digit(p[0]):
             count += 1
@@ -113,6 +151,22 @@ cdef inline Text stamp(Text p, double* hours) noexcept nogil:
     return p if day < month_start(year, month + 1) else NULL
 
 
+def count_lines(text):
+    """Return the number of line feeds. This is several times as fast as `bytes.count`."""
+    cdef View source = reading(text)
+    cdef Text p = source.data
+    cdef Text end = p + source.size
+    cdef int64_t count = 0
+    with nogil:
+        while p < end:
+            p = <Text>memchr(p, b"\n", end - p)
+            if not p:
+                break
+            count += 1
+            p += 1
+    return count
+
+
 def parse(text, targets, int64_t time_column, out):
     """Read lines that end with a line feed into the rows of a 2-D float64 array.
 
@@ -144,7 +198,7 @@ def parse(text, targets, int64_t time_column, out):
                         p += 1
                 else:
                     value = <double*>target.data + place[cell] * room + done
-                    p = stamp(p, value) if cell == time_column else number(p, value)
+                    p = stamp(p, value) if cell == time_column else number(p, end, value)
                     if p:
                         p += p[0] == b"\r"
                     if not p or (p[0] != b"," and p[0] != b"\n"):

@@ -62,7 +62,7 @@ def _parse(
     rows = {column: row for row, column in enumerate(columns)}
     targets = np.array([rows.get(cell, -1) for cell in cells], np.int64)
     # A line that is read has a separator for each cell, which bounds the array by the text.
-    out = np.empty((len(columns), min(octets.count(b"\n"), len(octets) // len(cells) + 1)))
+    out = np.empty((len(columns), min(table.count_lines(octets), len(octets) // len(cells) + 1)))
     time_column = cells.index("date") if "date" in columns else -1
     count, fault = table.parse(memoryview(octets)[start:], targets, time_column, out)
     if fault is None:

@@ -52,3 +52,28 @@ def test_parse(stamp, ending):
 def test_a_fault_names_its_line_and_cell(line, cell):
     text = guarded(f"2024-02-29,1\n\n{line}\n".encode())
     assert table.parse(text, np.int64([0, 1]), 0, np.empty((2, 2))) == (1, (2, cell))
+
+
+def test_short_decimals_of_every_shape_equal_python():
+    rng = np.random.default_rng(0)
+    cells = [
+        f"{sign}{digits[:point]}.{digits[point:]}"
+        for length in range(1, 11)
+        for point in range(length + 1)
+        for sign in ("", "-", "+")
+        for digits in ("0" * length, "9" * length, "".join(map(str, rng.integers(0, 10, length))))
+    ]
+    text, out = "".join(f"{cell},{cell}\n" for cell in cells).encode(), np.empty((2, len(cells)))
+    assert table.parse(guarded(text), np.int64([0, 1]), -1, out) == (len(cells), None)
+    assert out.tobytes() == np.array([list(map(float, cells))] * 2).tobytes()
+
+
+@pytest.mark.parametrize("cell", ["1.2.3", "1.2x", "1.:", "1/.5", "1.5\xe9", "1.234567x"])
+def test_a_damaged_short_decimal_is_a_fault(cell):
+    text = guarded(f"{cell}\n1.0000000\n".encode("latin-1"))
+    assert table.parse(text, np.int64([0]), -1, np.empty((1, 2))) == (0, (0, 0))
+
+
+@pytest.mark.parametrize("text", [b"", b"a", b"\n", b"\n\na\nb", b"a,b\r\n" * 50])
+def test_count_lines(text):
+    assert table.count_lines(text) == text.count(b"\n")
