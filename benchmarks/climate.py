@@ -1,12 +1,13 @@
 """ArcClimate: the command beside a process that only reads its inputs, and beside NumPy."""
 
 import shutil
+import zlib
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import GAIN, TWO, gain, header, race, row, size, versus
+from benchmarks.harness import GAIN, LIMITS, TWO, gain, header, limits, race, row, size, versus
 from benchmarks.inputs import SHARED
 from benchmarks.processes import command, peak_memory, python, run
 from jmafast import climate
@@ -14,6 +15,7 @@ from jmafast.climate._calculate import calculate
 from jmafast.climate._locating import locate
 from jmafast.climate._options import Settings
 from jmafast.climate.inputs.library import Library
+from jmafast.climate.physics.design import ELEMENTS
 from tests.twins.climate import site as twin
 
 LAT, LON = 36.1290111, 140.0754174
@@ -60,8 +62,22 @@ def in_memory():
     row("ten years in memory, against the NumPy twin", *versus(times), "")
 
 
+def read_and_inflate(paths):
+    for path in paths:
+        zlib.decompress(path.read_bytes(), 31)
+
+
+def fill(count, octets):
+    for _ in range(count):
+        np.ones(octets, np.uint8)
+
+
 def many_sites(folder):
-    """A 1 km map of 25 by 40 meshes. Its nodes are the four reference files, repeated."""
+    """A 1 km map of 25 by 40 meshes. Its nodes are the four reference files, repeated.
+
+    The limit is to read and inflate each node's file once, and to fill each site's result: the
+    columns of its standard year, and the ten years of float32 that EPW's design conditions need.
+    """
     rows, columns = (np.arange(count) + 0.5 for count in size((25, 40), (2, 3)))
     lat, lon = np.meshgrid(36 + rows / 120, 139.75 + columns / 80)
     points = np.array([lat.ravel(), lon.ravel()])
@@ -74,10 +90,17 @@ def many_sites(folder):
     close(weather["DN_est"], pd.read_csv(GOLDEN / "EA_go.csv.gz")["DN_est"])
     np.save(folder / "points.npy", points)
     job, peaks = partial(peak_memory, python("-c", MAP, folder / "points.npy", folder, TABLES)), {}
-    times = race({"jmafast": job}, 1, results=peaks)
-    header("Work, one thread", "Sites a second", "Peak memory")
+    record_octets = 4 * len(ELEMENTS) * len(Settings().span)
+    result_octets = record_octets + sum(column.nbytes for column in weather.columns.values())
+    contenders = {
+        "jmafast": job,
+        "read": partial(read_and_inflate, [folder / f"{node}.csv.gz" for node in nodes]),
+        "fill": partial(fill, lat.size, result_octets),
+    }
+    times = race(contenders, 1, results=peaks)
+    header("Work, one thread", "Sites a second", "Peak memory", *LIMITS)
     title = f"{lat.size:,} neighbouring sites on {len(nodes)} nodes, EA"
-    row(title, f"{lat.size / times['jmafast']:.0f}", peaks["jmafast"])
+    row(title, f"{lat.size / times['jmafast']:.0f}", peaks["jmafast"], *limits(times))
 
 
 def main(folder):

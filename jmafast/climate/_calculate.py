@@ -1,18 +1,20 @@
 """Calculates a site's weather from the base data of four nodes. Nothing here touches a file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from jmafast._kernels.climate import air
+from jmafast import _kernels
+from jmafast._kernels.climate import interpolation
 from jmafast.climate._options import Settings
 from jmafast.climate._results import UNITS, Weather
-from jmafast.climate.formats.epw_climate import Record
 from jmafast.climate.inputs.base import COLUMNS, BaseData
 from jmafast.climate.inputs.sunshine import Observed
 from jmafast.climate.physics import formulas
-from jmafast.climate.physics.arrays import Floats, apply
+from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.design import ELEMENTS
 from jmafast.climate.physics.nodes import Surrounding
 from jmafast.climate.physics.standard_year import assemble, choose_years
@@ -23,6 +25,8 @@ Columns = dict[str, Floats]
 #: This internal column is 1 where the radiation comes from sunshine. A standard year blends it like
 #: any other column.
 _OBSERVED = "observed"
+#: The columns that change with height, in the order that the kernel takes them.
+_CORRECTED = ("TMP", "PRES", "MR")
 
 
 class Place(NamedTuple):
@@ -38,6 +42,11 @@ class Place(NamedTuple):
     node_heights: tuple[float, ...]
     sunshine: Observed | None = None
 
+    @property
+    def rises(self) -> list[float]:
+        """The site's height above each node, in metres."""
+        return [self.elevation - height for height in self.node_heights]
+
 
 def hours_around(span: range) -> range:
     """Return the hours that the calculation reads: `span`, and eight more on each side.
@@ -48,27 +57,87 @@ def hours_around(span: range) -> range:
     return range(span.start - 8, span.stop + 8)
 
 
+class Summary(NamedTuple):
+    """All that a standard year keeps of a site's whole period."""
+
+    days: Floats  # the daily sums that choose the years
+    #: The hourly ELEMENTS, for EPW's design conditions. The conditions are calculated only on
+    #: demand, because they take longer than the site itself.
+    record: NDArray[np.float32]
+
+
 def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> Weather:
+    (finish,) = prepare([place], nodes, settings)
+    return finish()
+
+
+def prepare(
+    places: Sequence[Place], nodes: Sequence[BaseData], settings: Settings
+) -> list[Callable[[], Weather]]:
+    """Do the work that the sites of one cell share, and return a call that finishes each site."""
     span = settings.span
     available = range(max(node.first for node in nodes), min(node.end for node in nodes))
     if span.start < available.start or span.stop > available.stop:
-        raise SelectionError(_outside_period_message(place, span, available))
+        raise SelectionError(_outside_period_message(places[0], span, available))
     wanted = hours_around(span)
     hours = range(max(wanted.start, available.start), min(wanted.stop, available.stop))
-    base = _interpolate(place, nodes, hours)
-    if place.sunshine is not None:
-        used = "DSWRF_msm" if settings.disable_est else "DSWRF_est"
-        observed = place.sunshine.over(hours)
-        base[used] = np.where(np.isnan(observed), base[used], observed)
-        base[_OBSERVED] = 1.0 - np.isnan(observed)
-    years, notes = None, []
-    if settings.mode == "EA":
-        columns, years, lacks_blend_hours = _standard_year(place, base, hours, settings)
+    summaries = (
+        _summarise(places, nodes, settings) if settings.mode == "EA" else [None] * len(places)
+    )
+    return [
+        partial(_weather, place, nodes, hours, summary, settings)
+        for place, summary in zip(places, summaries, strict=True)
+    ]
+
+
+def _summarise(
+    places: Sequence[Place], nodes: Sequence[BaseData], settings: Settings
+) -> Sequence[Summary | None]:
+    span = settings.span
+    keys = (*_CORRECTED, _radiation_keys(settings)[0], "APCP01", "UGRD", "VGRD")
+    summaries = [
+        Summary(np.empty((5, len(span) // 24, 2)), np.empty((len(ELEMENTS), len(span)), np.float32))
+        for _ in places
+    ]
+    sites = [
+        (
+            place.rises,
+            place.around.weights,
+            None if place.sunshine is None else place.sunshine.over(span),
+            summary.days,
+            summary.record,
+        )
+        for place, summary in zip(places, summaries, strict=True)
+    ]
+    interpolation.summarise_sites(_node_columns(nodes, keys, span), sites, _kernels.SIMD)
+    return summaries
+
+
+def _radiation_keys(settings: Settings) -> tuple[str, ...]:
+    """Return the column of global radiation that is used, and then the other one."""
+    return ("DSWRF_msm", "DSWRF_est")[:: 1 if settings.disable_est else -1]
+
+
+def _weather(
+    place: Place,
+    nodes: Sequence[BaseData],
+    hours: range,
+    summary: Summary | None,
+    settings: Settings,
+) -> Weather:
+    """Return the standard year if there is a summary, and otherwise every hour of the period."""
+    span = settings.span
+    years, record, notes = None, None, []
+    if summary is not None:
+        years = choose_years(summary.days, range(settings.start_year, settings.end_year + 1))
+        columns, lacks_blend_hours = _standard_year(place, nodes, years, hours, settings)
+        record = np.datetime64(span.start, "h"), dict(zip(ELEMENTS, summary.record, strict=True))
         first, following = 0, 0  # in a standard year, the first hour follows the last
         count = len(columns["TMP"])
         if lacks_blend_hours:
             notes.append("the data lacks the hours round New Year; each month keeps its own")
     else:
+        base = _interpolate(place, nodes, hours, np.array([[0, len(hours)]], np.int64), settings)
         columns = _derive(place, base, np.arange(hours.start, hours.stop), settings)
         first, count = span.start - hours.start, len(span)
         following = first + count if span.stop < hours.stop else -1
@@ -103,19 +172,8 @@ def calculate(place: Place, nodes: Sequence[BaseData], settings: Settings) -> We
         _following={key: float(columns[key][following]) for key in keys}
         if following >= 0
         else None,
-        _record=_record(base, hours, span) if years else None,
+        _record=record,
     )
-
-
-def _record(base: Columns, hours: range, span: range) -> Record:
-    """Return the hours that EPW's design conditions need.
-
-    The conditions are calculated only on demand, because they take longer than the site itself.
-    """
-    rows = slice(span.start - hours.start, span.stop - hours.start)
-    return np.datetime64(span.start, "h"), {
-        key: base[key][rows].astype(np.float32) for key in ELEMENTS
-    }
 
 
 def _outside_period_message(place: Place, span: range, available: range) -> str:
@@ -130,20 +188,43 @@ def _outside_period_message(place: Place, span: range, available: range) -> str:
     )
 
 
-def _interpolate(place: Place, nodes: Sequence[BaseData], hours: range) -> Columns:
-    """Correct each node's data to the site's elevation, and return the weighted sum."""
-    corners = []
-    for node, height in zip(nodes, place.node_heights, strict=True):
-        rows = node.values[:, hours.start - node.first : hours.stop - node.first]
-        corner = dict(zip(COLUMNS, rows, strict=True))
-        corner["TMP"], corner["PRES"], corner["MR"] = formulas.correct_height(
-            corner["TMP"], corner["PRES"], corner["MR"], place.elevation - height
-        )
-        corners.append(corner)
-    return {
-        key: apply(air, "weighted", *(corner[key] for corner in corners), *place.around.weights)[0]
-        for key in COLUMNS
-    }
+def _node_columns(
+    nodes: Sequence[BaseData], keys: Sequence[str], hours: range
+) -> list[list[Floats]]:
+    tables = [node.values[:, hours.start - node.first : hours.stop - node.first] for node in nodes]
+    return [[table[COLUMNS.index(key)] for key in keys] for table in tables]
+
+
+def _interpolate(
+    place: Place,
+    nodes: Sequence[BaseData],
+    hours: range,
+    periods: NDArray[np.int64],
+    settings: Settings,
+) -> Columns:
+    """Correct each node's data to the site's elevation, and return the weighted sum.
+
+    Only the `periods` are calculated, which are rows of (position in `hours`, length). Radiation
+    from sunshine takes the place of the nodes' radiation where there is any.
+    """
+    keys = [*_CORRECTED, *(key for key in COLUMNS if key not in _CORRECTED)]
+    sums = np.empty((len(keys), periods[:, 1].sum()))
+    interpolation.interpolate(
+        _node_columns(nodes, keys, hours),
+        place.rises,
+        place.around.weights,
+        periods,
+        sums,
+        _kernels.SIMD,
+    )
+    base = dict(zip(keys, sums, strict=True))
+    if place.sunshine is not None:
+        used = _radiation_keys(settings)[0]
+        every_hour = place.sunshine.over(hours)
+        observed = np.concatenate([every_hour[first : first + count] for first, count in periods])
+        base[used] = np.where(np.isnan(observed), base[used], observed)
+        base[_OBSERVED] = 1.0 - np.isnan(observed)
+    return base
 
 
 def _derive(place: Place, base: Columns, hours: Any, settings: Settings) -> Columns:
@@ -170,31 +251,25 @@ def _derive(place: Place, base: Columns, hours: Any, settings: Settings) -> Colu
 
 
 def _standard_year(
-    place: Place, base: Columns, hours: range, settings: Settings
-) -> tuple[Columns, tuple[int, ...], bool]:
-    """Return the standard year's columns, each month's year, and whether the blend lacked hours."""
-    used, unused = ("DSWRF_msm", "DSWRF_est")[:: 1 if settings.disable_est else -1]
-    speed = formulas.wind16(base["UGRD"], base["VGRD"])[0]
-    elements = base["TMP"], base[used], base["MR"], base["APCP01"], speed
-    offset = settings.span.start - hours.start
-    years = choose_years(
-        [element[offset:] for element in elements],
-        range(settings.start_year, settings.end_year + 1),
-    )
+    place: Place, nodes: Sequence[BaseData], years: Sequence[int], hours: range, settings: Settings
+) -> tuple[Columns, bool]:
+    """Return the standard year's columns, and whether the blend lacked hours."""
     assembly, lacks_blend_hours = assemble(years, hours)
 
-    # Only the hours that are used get the derived columns, with a neighbour on each side.
-    wanted = np.zeros(len(hours) + 2, bool)
-    for side in (assembly.before, assembly.after):
-        for shift in range(3):
-            wanted[side - hours.start + shift] = True
-    rows = np.flatnonzero(wanted[1:-1])
-    needed = hours.start + rows
-    derived = _derive(place, {key: column[rows] for key, column in base.items()}, needed, settings)
-    assembly = assembly._replace(
-        before=np.searchsorted(needed, assembly.before).astype(np.int64),
-        after=np.searchsorted(needed, assembly.after).astype(np.int64),
-    )
+    # Only the hours that are used are calculated, with a neighbour on each side.
+    before, after = assembly.before - hours.start, assembly.after - hours.start
+    is_used = np.zeros(len(hours) + 2, bool)
+    is_used[before + 1] = is_used[after + 1] = True
+    is_needed = is_used[:-2] | is_used[1:-1] | is_used[2:]
+    rows = np.flatnonzero(is_needed)
+    edges = np.flatnonzero(np.diff(is_needed, prepend=False, append=False)).astype(np.int64)
+    periods = np.stack([edges[::2], edges[1::2] - edges[::2]], axis=1)
+    base = _interpolate(place, nodes, hours, periods, settings)
+    derived = _derive(place, base, hours.start + rows, settings)
+    position = np.empty(len(hours), np.int64)  # of each needed hour in the derived columns
+    position[rows] = np.arange(len(rows))
+    assembly = assembly._replace(before=position[before], after=position[after])
+    unused = _radiation_keys(settings)[1]
     columns = {key: assembly.join(column) for key, column in derived.items() if key != unused}
     columns["w_spd"], columns["w_dir"] = formulas.wind16(columns["UGRD"], columns["VGRD"])
-    return columns, years, lacks_blend_hours
+    return columns, lacks_blend_hours

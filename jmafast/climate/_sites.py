@@ -15,7 +15,7 @@ from jmafast._places.places import Points
 from jmafast._sources.inputs import Sources
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast.climate._calculate import Place, calculate
+from jmafast.climate._calculate import Place, prepare
 from jmafast.climate._locating import locate, with_sunshine
 from jmafast.climate._options import BaseFormat, ElevationMode, Mode, Settings
 from jmafast.climate._results import UNITS, Weather, warn_of_notes
@@ -38,12 +38,16 @@ class _Task(NamedTuple):
 
 
 def _calculate_cell(task: _Task, tick: Tick) -> list[tuple[Place, Weather | JmafastError]]:
+    try:
+        finishers = prepare(task.places, list(map(base_data_of, task.nodes)), task.settings)
+    except JmafastError as error:
+        for _ in task.places:
+            tick()
+        return [(place, error.with_traceback(None)) for place in task.places]
     results: list[tuple[Place, Weather | JmafastError]] = []
-    for place in task.places:
+    for place, finish in zip(task.places, finishers, strict=True):
         try:
-            results.append(
-                (place, calculate(place, list(map(base_data_of, task.nodes)), task.settings))
-            )
+            results.append((place, finish()))
         except JmafastError as error:
             results.append((place, error.with_traceback(None)))
         tick()

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import jmafast
 from jmafast import climate, testing
-from jmafast.climate import _sites
+from jmafast.climate import _calculate
 from jmafast.climate.inputs import library as _library
 from jmafast.errors import DownloadError, JmafastWarning, SelectionError
 
@@ -80,8 +80,8 @@ def test_a_dask_client(options, dask_client):
 
 
 def test_results_are_streamed(options, loads, monkeypatch):
-    done, calculate = [], _sites.calculate
-    monkeypatch.setattr(_sites, "calculate", lambda *a: done.append(1) or calculate(*a))
+    done, calculate = [], _calculate._weather
+    monkeypatch.setattr(_calculate, "_weather", lambda *a: done.append(1) or calculate(*a))
     results = climate.sites(np.linspace(35.651, 35.699, 500), 139.7, threads=2, **options)
     assert not loads
     stream = iter(results)

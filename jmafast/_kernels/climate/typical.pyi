@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 def month_statistics(
-    hourly: NDArray[np.float64],
+    summary: NDArray[np.float64],
     spans: NDArray[np.int64],
     deviation: NDArray[np.float64],
     fs: NDArray[np.float64],

@@ -12,6 +12,7 @@ from jmafast.climate.physics.arrays import Floats
 
 Times = NDArray[np.datetime64]
 #: The columns that the conditions are worked out from.
+#: The kernel `interpolation.summarise_sites` records these columns in this order.
 ELEMENTS = ("TMP", "MR", "PRES", "UGRD", "VGRD")
 _WATER_TO_AIR = 0.621945  # the ratio of their molar masses
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jmafast._kernels.climate import typical
+from jmafast._kernels.climate import interpolation, typical
 from jmafast.climate.physics.arrays import Floats, as_floats
 from jmafast.climate.physics.times import as_hours, hour_of, hour_text
 from jmafast.errors import SelectionError
@@ -20,6 +20,8 @@ _TOLERANCE_FACTORS = (
     1.5,
 )  # temperature, radiation, mixing ratio, precipitation, wind speed
 _HOURS = 8760
+_MARCH = 2  # months count from 0 here
+_BLEND_HOURS = np.arange(-6, 7)  # from 18:00 before a month begins to 06:00
 
 
 def standard_years(
@@ -69,44 +71,48 @@ def standard_years(
         raise ValueError("times must be every hour from 1 January 00:00 to 31 December 23:00")
     if any(element.shape != hours.shape for element in elements):
         raise ValueError("each series must have a value for each time")
-    return choose_years(elements, range(first, last + 1))
+    summaries = np.empty((len(elements), hours.size // 24, 2))
+    for element, summary in zip(elements, summaries, strict=True):
+        interpolation.summarise(element, summary)
+    return choose_years(summaries, range(first, last + 1))
 
 
-def choose_years(elements: Sequence[Floats], years: range) -> tuple[int, ...]:
-    """Return the year of each month. The series must begin with the first hour of `years`."""
+def choose_years(summaries: Floats, years: range) -> tuple[int, ...]:
+    """Return the year of each month. `summaries` has each element's daily sums over `years`."""
     months = np.arange(12 * len(years) + 1) + np.datetime64(f"{years[0]}-01")
     starts = (months.astype("datetime64[D]") - months[0].astype("datetime64[D]")).astype(np.int64)
-    spans = np.stack([24 * starts[:-1], np.diff(starts)], axis=1)
-    return tuple(
-        _choose_year_of_month(elements, spans[month::12].copy(), years) for month in range(12)
-    )
-
-
-def _choose_year_of_month(
-    elements: Sequence[Floats], spans: NDArray[np.int64], years: range
-) -> int:
-    """Choose one month's year, by tests of its means and its Finkelstein-Schafer statistics."""
-    deviations, fs = np.empty((2, len(elements), len(years)))
-    spreads = [
-        typical.month_statistics(x, spans, deviations[k], fs[k]) for k, x in enumerate(elements)
-    ]
+    spans = np.stack([starts[:-1], np.diff(starts)], axis=1)
+    spans = spans.reshape(len(years), 12, 2).swapaxes(0, 1).copy()
+    deviations, fs = np.empty((2, len(summaries), 12, len(years)))
+    spreads = np.empty((len(summaries), 12, 1))
+    for k, summary in enumerate(summaries):
+        for month in range(12):
+            spreads[k, month] = typical.month_statistics(
+                summary, spans[month], deviations[k, month], fs[k, month]
+            )
     if not np.isfinite(spreads).all():
         raise SelectionError("a standard year cannot be chosen from series with missing values")
-    factors = np.array(_TOLERANCE_FACTORS)[:, None]
-    mean_tests = deviations <= factors * np.array(spreads)[:, None]
-    fs_tests = fs <= factors * np.sqrt((fs**2).mean(axis=1, keepdims=True))
-    candidates = np.ones(len(years), bool)
-    for passed in (*mean_tests, *fs_tests):
-        if candidates.sum() == 1 or not (candidates & passed).any():
-            break
-        candidates &= passed
-    middle = (years[0] + years[-1]) / 2
-    ranked = [
-        (deviations[0, k], abs(year - middle), year)
-        for k, year in enumerate(years)
-        if candidates[k]
-    ]
-    return min(ranked)[2]
+    candidates = _candidate_years(deviations, spreads, fs)
+    # The year with the most average temperature wins, and then the one nearest the period's middle.
+    from_middle = np.broadcast_to(np.abs(np.array(years) - np.mean(years)), candidates.shape)
+    ranked = np.lexsort((from_middle, deviations[0], ~candidates))
+    return tuple(years[best] for best in ranked[:, 0])
+
+
+def _candidate_years(deviations: Floats, spreads: Floats, fs: Floats) -> NDArray[np.bool_]:
+    """Return a mask by month and year of the years that the tests leave.
+
+    The arguments are by element, month and year. The means are tested first, and then the
+    Finkelstein-Schafer statistics. A month's tests stop at the first that would leave no year.
+    """
+    factors = np.array(_TOLERANCE_FACTORS)[:, None, None]
+    mean_tests = deviations <= factors * spreads
+    fs_tests = fs <= factors * np.sqrt((fs**2).mean(axis=2, keepdims=True))
+    no_test = np.ones_like(mean_tests[:1])
+    remaining = np.logical_and.accumulate(np.concatenate([no_test, mean_tests, fs_tests]))
+    last_test = remaining.any(axis=2).sum(axis=0) - 1
+    candidates: NDArray[np.bool_] = remaining[last_test, np.arange(12)]
+    return candidates
 
 
 class Assembly(NamedTuple):
@@ -124,30 +130,33 @@ class Assembly(NamedTuple):
 
 def assemble(years: Sequence[int], available: range) -> tuple[Assembly, bool]:
     """Return how the months join, and whether hours to blend December into January were missing."""
-    starts = [hour_of(1970, month) for month in range(1, 14)]
-    unblended = np.concatenate(
-        [
-            hour_of(year, m + 1) + np.arange(starts[m + 1] - starts[m])
-            for m, year in enumerate(years)
-        ]
+    starts = _hours_of(np.full(13, 1970), np.arange(13))
+    months, later = np.arange(12), np.array(years)
+    earlier = np.roll(later, 1)
+    unblended = np.arange(_HOURS) + np.repeat(
+        _hours_of(later, months) - starts[:-1], np.diff(starts)
     )
+    is_joint = earlier != later
+    is_joint[_MARCH] |= isleap(years[_MARCH])
+    at = (starts[:-1, None] + _BLEND_HOURS)[is_joint] % _HOURS
     before, after, share, is_complete = unblended.copy(), unblended.copy(), np.zeros(_HOURS), True
-    for month, (earlier, later) in enumerate(zip([years[-1], *years], years, strict=False), 1):
-        if earlier == later and not (month == 3 and isleap(earlier)):
-            continue
-        at = (starts[month - 1] + np.arange(-6, 7)) % _HOURS
-        sides = _boundary_hours(earlier + (month == 1), month), _boundary_hours(later, month)
-        for target, hours in zip((before, after), sides, strict=True):
-            inside = (hours >= available.start) & (hours < available.stop)
-            target[at] = np.where(inside, hours, unblended[at])
-            is_complete &= bool(inside.all())
-        share[at] = np.arange(13) / 12
+    for target, source_years in ((before, earlier + (months == 0)), (after, later)):
+        hours = _boundary_hours(source_years)[is_joint]
+        inside = (hours >= available.start) & (hours < available.stop)
+        target[at] = np.where(inside, hours, unblended[at])
+        is_complete &= bool(inside.all())
+    share[at] = np.arange(13) / 12
     return Assembly(before, after, share), not is_complete
 
 
-def _boundary_hours(year: int, month: int) -> NDArray[np.int64]:
-    """Return the hours from 18:00 before a month begins to 06:00, skipping 29 February."""
-    hours = hour_of(year, month) + np.arange(-6, 7, dtype=np.int64)
-    if month == 3 and isleap(year):
-        hours[:6] -= 24
+def _hours_of(years: NDArray[np.int64], months: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the first hour of each month, where January is 0."""
+    return (12 * (years - 1970) + months).astype("M8[M]").astype("M8[h]").astype(np.int64)
+
+
+def _boundary_hours(years: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return a row of the hours around the start of each month, skipping 29 February."""
+    hours = _hours_of(years, np.arange(12))[:, None] + _BLEND_HOURS
+    if isleap(years[_MARCH]):
+        hours[_MARCH, :6] -= 24
     return hours

@@ -42,3 +42,23 @@ def test_edges_of_the_fits_and_the_compass(simd):
 def test_dew_point_over_water_inverts_the_saturation_pressure(simd):
     t = draw(np.random.default_rng(3), (-70, 60), 1001)
     close(climate.dew_point(twin.saturation_pressure(t), over_water=True), t)
+
+
+@pytest.mark.parametrize("share", [0.99, 0.9999999, 1.0000001])
+def test_air_is_limited_just_above_saturation_at_every_temperature(share, simd):
+    t = np.linspace(-90, 70, 16_001)
+    mr = share * 62279 * twin.saturation_pressure(t) / 9e4
+    found = climate.correct_height(t, 9e4, mr, 0)[2]
+    np.testing.assert_allclose(found, twin.correct_height(t, 9e4, mr, 0)[2], rtol=1e-12)
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 256, 275])
+def test_one_saturated_hour_is_found_wherever_it_lies(count, simd):
+    for mr in 1 + 50 * np.eye(count):
+        close(climate.correct_height(10, 1e5, mr, 5)[2], twin.correct_height(10, 1e5, mr, 5)[2])
+
+
+def test_pressure_is_exact_on_both_sides_of_the_series_limit(simd):
+    rise = np.linspace(-9000, 9000, 2001)
+    found = climate.correct_height(15, 1e5, 0, rise)[1]
+    np.testing.assert_allclose(found, twin.correct_height(15, 1e5, 0, rise)[1], rtol=3e-15)
