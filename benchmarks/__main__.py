@@ -22,6 +22,7 @@ SUITES = [
     "packings",
     "batch",
     "paths",
+    "radar",
     "periods",
     "zonal",
     "archives",

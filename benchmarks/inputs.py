@@ -18,6 +18,7 @@ from jmafast import testing
 SHARED = Path(os.environ.get("JMAFAST_SHARED") or Path(__file__).resolve().parents[2] / "shared")
 HOUR = timedelta(hours=1)
 MONTH = size(720, 6)  # hours
+_INTERVALS = (8, 50008, 50011)  # product templates
 MSM_START = datetime(2020, 5, 31, 12)
 
 
@@ -72,7 +73,7 @@ def _dates(data):
             continue
         length, number = struct.unpack_from(">IB", data, at)
         # Section 1 has the reference time from octet 13, section 4 an interval's end from 35.
-        if number == 1 or (number == 4 and int.from_bytes(data[at + 7 : at + 9]) in (8, 50008)):
+        if number == 1 or (number == 4 and int.from_bytes(data[at + 7 : at + 9]) in _INTERVALS):
             place = at + (12 if number == 1 else 34)
             yield place, datetime(*struct.unpack_from(">H5B", data, place))
         at += length
@@ -134,3 +135,10 @@ def msm(folder):
     """Nine consecutive surface runs of full size, with the same synthetic weather."""
     run = testing.msm(MSM_START, leads=size(15, 3)).data
     write_files(folder, redated([run], every(3 * HOUR, size(9, 3), MSM_START)))
+
+
+@made_once
+def radar(folder):
+    """Two hours of the 250 m radar, plain: the corpus's real picture every five minutes."""
+    real = gzip.decompress(corpus("*Ggis0p25km*").read_bytes())
+    write_files(folder, redated([real], every(timedelta(minutes=5), size(24, 2))))

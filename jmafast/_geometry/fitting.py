@@ -12,6 +12,7 @@ from jmafast._geometry.cells import Axis, Geometry, Tile
 from jmafast._geometry.rectilinear import MESH_COLUMNS, MESH_ROWS, from_axes
 from jmafast._util.limits import exceeded, limits
 
+_TILES_AT_ONCE = 256  # compared with their neighbours in one array
 _MISFIT = 1e-3  # the largest misalignment that is accepted, as a fraction of a cell
 
 
@@ -28,8 +29,8 @@ def _mesh_box(grid: Geometry) -> list[int] | None:
         return None
     rows, columns = grid.axes()
     box = [
-        (rows.centres[0] - rows.step / 2) * MESH_ROWS,
-        (columns.centres[0] - columns.step / 2) * MESH_COLUMNS,
+        (float(rows.centres[0]) - rows.step / 2) * MESH_ROWS,
+        (float(columns.centres[0]) - columns.step / 2) * MESH_COLUMNS,
         -rows.step * MESH_ROWS,
         columns.step * MESH_COLUMNS,
     ]
@@ -63,12 +64,20 @@ def tiles_on_top(tiles: Sequence[Tile]) -> dict[int, list[int]]:
 
     A finer tile lies on a coarser one. Of two with equal cells, the later lies on the earlier.
     """
-    first = np.array([(tile.row, tile.column) for tile in tiles])
-    end = first + [tile.shape for tile in tiles]
+    edges = [(top, top + shape[0], left, left + shape[1]) for top, left, shape, _ in tiles]
+    top, bottom, left, right = np.array(edges).T
+    # In order of their top edges, a tile can meet only those that begin above its own bottom.
+    order = np.argsort(top, kind="stable")
+    stops = top[order].searchsorted(bottom[order]).tolist()
+    left, right = left[order], right[order]
     found: dict[int, list[int]] = {}
-    for later in range(len(tiles)):
-        meets = ((first[:later] < end[later]) & (first[later] < end[:later])).all(axis=1)
-        for earlier in np.flatnonzero(meets).tolist():
+    for first in range(0, len(tiles), _TILES_AT_ONCE):
+        own = np.arange(first, min(first + _TILES_AT_ONCE, len(tiles)))[:, None]
+        others = np.arange(first, max(stops[first : first + _TILES_AT_ONCE]))
+        meets = (own < others) & (others < np.array(stops[first : first + _TILES_AT_ONCE])[:, None])
+        meets &= (left[own] < right[others]) & (left[others] < right[own])
+        for pair in order[first + np.argwhere(meets)].tolist():
+            earlier, later = sorted(pair)
             is_coarser = math.prod(tiles[later].zoom) > math.prod(tiles[earlier].zoom)
             lower, upper = (later, earlier) if is_coarser else (earlier, later)
             found.setdefault(lower, []).append(upper)

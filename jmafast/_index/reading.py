@@ -13,6 +13,9 @@ from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, cast
 
+from jmafast._index.entries import Entries
+from jmafast._model.tiles import Tiles
+from jmafast.grib.stored_tiles import StoredTiles
 from jmafast._index.index import Index
 from jmafast._index.scanner import Scanner
 from jmafast._index.search import Search
@@ -127,9 +130,16 @@ def _on_executor(whole: _Task, runner: Runner) -> Iterator[Index]:
         for part in runner.map(
             _scan, [_Task(each, whole.search) for each in split(inputs, pieces)], _size
         ):
-            table = part.entries.table.compacted(cast(PackedDataStore, whole.store).keep)
-            part.entries = replace(part.entries, table=table)
+            part.entries = _kept_in(cast(PackedDataStore, whole.store), part.entries)
             yield part
+
+
+def _kept_in(store: PackedDataStore, entries: Entries) -> Entries:
+    """Hand the packed data that a worker sent back over to this process's store."""
+    for cells in entries.made:
+        if isinstance(cells, Tiles) and isinstance(cells.pieces, StoredTiles):
+            cells.pieces = cells.pieces.kept_in(store.keep)
+    return replace(entries, table=entries.table.compacted(store.keep))
 
 
 def _compressed_size(source: Input) -> float:

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jmafast._index.pictures import Picture, PictureFinder
 from jmafast._index.entries import Entries
 from jmafast._index.index import MOST_SAMPLES, Index, within
 from jmafast._index.meanings import ImpossibleTimeError, Meanings
@@ -47,6 +48,9 @@ class Scanner:
         self._search, self._wanted = search, search.wanted
         self._store, self._helpers = store or PackedDataStore(math.inf), helpers
         self._rows, self._meanings = new_rows(numbered=True), Meanings(search)
+        # A job that selects by grid may want single tiles.
+        joins_tiles = all(each.grids is None for each in search.selections)
+        self._finder = PictureFinder(search.cells) if joins_tiles else None
         self._most_octets = min(_BATCH_OCTETS, limits.decompressed_bytes // 4)
         self._digest_cells: dict[bytes, Indices] = {}
         #: The batch: each piece with its source's number, the rows up to its end, and whether it
@@ -97,7 +101,16 @@ class Scanner:
             return
         stops = np.array([stop for _, _, stop, _ in pieces])
         piece_of = stops.searchsorted(np.arange(len(table)), "right")
+        pictures: dict[int, Picture] = {}
+        if self._finder:
+            pictures, remain = self._finder.find(table, piece_of)
+        if pictures:
+            table, piece_of, renumbered = table.take(remain), piece_of[remain], remain.cumsum() - 1
+            pictures = {int(renumbered[row]): picture for row, picture in pictures.items()}
         sources = np.array([number for _, number, _, _ in pieces])[piece_of]
+
+        for row, picture in pictures.items():
+            self._readings[sources[row]].count_as_one(len(picture.tiles))
 
         def report(row: int, error: JmafastError) -> None:
             reading, name = self._readings[sources[row]], table.column("source")[row]
@@ -109,10 +122,12 @@ class Scanner:
         entries = self._selected(*self._meanings.entries_of(table, report))
         if self._search.verify or self._search.cells:
             is_inflated = np.array([each for *_, each in pieces])
-            entries = self._checked(entries, piece_of, is_inflated, report)
+            entries = self._checked(entries, pictures, piece_of, is_inflated, report)
         entries = self._without_tests(entries)
         if len(self._index.samples) < MOST_SAMPLES:
             self._sample([piece for piece, *_ in pieces], piece_of[entries.rows])
+        if pictures:
+            entries = self._with_pictures(entries, pictures)
         kept = table.take(entries.rows).compacted(self._store.keep)
         own = replace(entries, table=kept, rows=np.arange(len(kept)))
         self._batches.append((own, sources[entries.rows]))
@@ -139,7 +154,7 @@ class Scanner:
         return entries.take(kept)
 
     def _checked(
-        self, entries: Entries, piece_of: Indices, is_inflated: Array, report: Report
+        self, entries: Entries, pictures: dict[int, Picture], piece_of: Indices, is_inflated: Array, report: Report
     ) -> Entries:
         """Read packed data while it is at hand: to verify it, or to keep only the job's cells."""
         table, cells = entries.table, self._search.cells
@@ -150,18 +165,31 @@ class Scanner:
             is_whole[piece_of[1:][(np.diff(grids) != 0) & (np.diff(piece_of) == 0)]] = False
             digests = is_whole[piece_of[entries.rows]]
             digests &= entries.stored("data_size") > _WORTH_A_DIGEST
+            digests &= ~np.isin(entries.rows, list(pictures)) if pictures else True
         is_sound = np.ones(len(entries), bool)
         for position in np.flatnonzero(digests | self._search.verify).tolist():
             raw = table[row := int(entries.rows[position])]
             try:
                 if self._search.verify:
-                    raw.verify()
+                    for each in pictures[row].tiles if row in pictures else [raw]:
+                        each.verify()
                 if digests[position] and (indices := self._cells_of(raw)) is not None:
                     table.column("storage")[row] = raw.digest(indices)
             except JmafastError as error:
                 report(row, error)
                 is_sound[position] = False
         return entries if is_sound.all() else entries.take(is_sound)
+
+    def _with_pictures(self, entries: Entries, pictures: dict[int, Picture]) -> Entries:
+        """Give each entry that is a picture's first tile the cells and the grid of the picture."""
+        assert self._finder is not None
+        made, keys = entries.made.copy(), [entries.keys[k] for k in entries.key_numbers.tolist()]
+        for position, row in enumerate(entries.rows.tolist()):
+            if picture := pictures.get(row):
+                picture.tiles.column("worst")[0] = entries.table.column("worst")[row]
+                made[position] = self._finder.cells_of(picture, self._store.keep)
+                keys[position] = keys[position]._replace(grid=picture.mesh.grid)
+        return replace(entries, made=made).with_keys(keys, np.arange(len(keys)))
 
     def _cells_of(self, raw: RawField) -> Indices | None:
         """Return the cells that the job will read, if they take less room than the packed data."""

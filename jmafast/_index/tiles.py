@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from jmafast._geometry.cells import Geometry
+from jmafast.grib.raw import RawField
+from jmafast._index.layouts import joint_grid
 from jmafast._geometry.cells import Tile
 from jmafast._geometry.fitting import fit_cuts, fit_mesh
 from jmafast._index.entries import Entries, number_rows, positions_by_value
@@ -63,7 +66,7 @@ def _on_the_mesh(entries: Entries, lone_rectangles: bool) -> tuple[Entries, Indi
     pictures = positions_by_value(
         number_rows(entries.ends, entries.starts, entries.references, series)
     )
-    are_lone = len(pictures) == len(entries)
+    are_lone = len(pictures) == len(entries) and not any(entries.made)
     if are_lone and not lone_rectangles:
         return None
     grids = entries.geometries()
@@ -79,13 +82,42 @@ def _on_the_mesh(entries: Entries, lone_rectangles: bool) -> tuple[Entries, Indi
     cells = []
     for positions in pictures:
         own, numbers = entries.take(positions), grid_numbers[positions]
-        if (layout := layouts.get(numbers.tobytes())) is None:
-            layout = layouts[numbers.tobytes()] = TileLayout(whole, [tiles[k] for k in numbers])
-        if layout.on_top and not _may_overlap(own, layout):
+        if any(own.made):
+            picture, owners = _of_gathered_tiles(own, whole, [tiles[k] for k in numbers])
+        else:
+            if numbers.tobytes() not in layouts:
+                layouts[numbers.tobytes()] = TileLayout(whole, [tiles[k] for k in numbers])
+            picture, owners = Tiles(layouts[numbers.tobytes()], own.cells()), list(range(len(own)))
+        if picture.layout.on_top and not _may_overlap(own.take(owners), picture.layout):
             return None
-        cells.append(Tiles(layout, own.cells()))
+        cells.append(picture)
     firsts = np.array([positions[0] for positions in pictures])
     return _on_grid(entries.take(firsts), list(grids), cells), firsts
+
+
+def _of_gathered_tiles(
+    entries: Entries, whole: Geometry, places: list[Tile]
+) -> tuple[Tiles, list[int]]:
+    """Join entries of which the scanner has made some from several tiles.
+
+    Also return, for each piece of the result, the position of the entry that it came from.
+    """
+    if len(entries) == 1:
+        return Tiles(TileLayout(whole, places), entries.cells()), [0]
+    pieces: list[tuple[Cells, Tile, int]] = []
+    first_at: dict[Tile, Cells] = {}
+    for owner, (cells, place) in enumerate(zip(entries.cells(), places, strict=True)):
+        inner = [(cells, place)]
+        if isinstance(cells, Tiles):
+            inner = list(zip(cells.pieces, map(place.holding, cells.layout.tiles), strict=True))
+        for piece, tile in inner:
+            first = first_at.setdefault(tile, piece)
+            assert isinstance(first, RawField)
+            assert isinstance(piece, RawField)
+            if first is piece or not first.is_same_as(piece):
+                pieces.append((piece, tile, owner))
+    found, tiles, owners = zip(*pieces, strict=True)
+    return Tiles(TileLayout(whole, tiles), found), list(owners)
 
 
 def _may_overlap(picture: Entries, layout: TileLayout) -> bool:
@@ -101,7 +133,8 @@ def _may_overlap(picture: Entries, layout: TileLayout) -> bool:
     for lower, upper in pairs:
         if picture[lower].key.grid == picture[upper].key.grid:  # fields that we cannot tell apart
             return False
-        if tiles[lower].zoom == tiles[upper].zoom and not (is_tiled and is_one_file):
+        is_alike = tiles[lower].zoom == tiles[upper].zoom
+        if tiles[lower] == tiles[upper] or (is_alike and not (is_tiled and is_one_file)):
             raise conflict(picture[lower], picture[upper])
     extents = {(tile.row, tile.column, tile.shape) for tile in tiles}
     return is_one_file and (is_tiled or len(extents) > 1)
@@ -114,6 +147,6 @@ def _grid_numbers(entries: Entries, grids: list[bytes]) -> Indices:
 
 def _on_grid(entries: Entries, grids: list[bytes], cells: Sequence[Cells]) -> Entries:
     """Give the entries new cells, and keys whose grid stands for all of `grids` together."""
-    own, grid = entries.with_used_keys(), b"".join(sorted(grids))
+    own, grid = entries.with_used_keys(), joint_grid(grids)
     keys = [key._replace(grid=grid) for key in own.keys]
     return own.with_keys(keys, own.key_numbers).with_cells(cells)

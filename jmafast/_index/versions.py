@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from jmafast.grib.stored_tiles import StoredTiles
+from jmafast._index.entries import fields_in
 from jmafast._index.entries import Entries, Entry, are_distinct, number_rows
 from jmafast._index.index import Index
 from jmafast._util.arrays import Indices
@@ -76,7 +78,7 @@ def _compare_copies(
     repeats, conflicts = {}, []
     for position, entry in enumerate(entries):
         earlier = seen[entry.identity]
-        if same := next((each for each in earlier if each.field.is_same_as(entry.field)), None):
+        if same := next((each for each in earlier if _is_repeat(each, entry)), None):
             reason = f"the same field for {time_text(entry.end)} as in {same.source}"
             repeats[position] = Skipped(entry.source, f"{entry.source}: {reason}")
         elif rival := next((each for each in earlier if _are_versions(each, entry)), None):
@@ -84,6 +86,12 @@ def _compare_copies(
         else:
             earlier.append(entry)
     return repeats, conflicts
+
+
+def _is_repeat(one: Entry, other: Entry) -> bool:
+    """Whether two entries with the same identity are two deliveries of the same octets."""
+    tiles = [parts for e in (one, other) if isinstance(parts := e.cells.parts(), StoredTiles)]
+    return one.field.is_same_as(other.field) and len({each.checksum() for each in tiles}) < 2
 
 
 def _are_versions(one: Entry, other: Entry) -> bool:
@@ -106,7 +114,8 @@ def _find_damage(entries: Iterable[Entry], errors: Errors) -> dict[str, Skipped]
     damaged: dict[str, Skipped] = {}
     for entry in entries:
         try:
-            entry.field.verify()
+            for field in fields_in(entry.cells):
+                field.verify()
         except FormatError as error:
             if errors == "raise":
                 raise

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,8 +20,8 @@ class TileLayout:
 
     def __init__(self, geometry: Geometry, tiles: Sequence[Tile]) -> None:
         self.geometry, self.tiles = geometry, tiles
-        self._first = np.array([tile[:2] for tile in tiles])
-        self._end = self._first + [tile.shape for tile in tiles]
+        edges = [(top, top + shape[0], left, left + shape[1]) for top, left, shape, _ in tiles]
+        self._top, self._bottom, self._left, self._right = np.array(edges).T.copy()
 
     @cached_property
     def on_top(self) -> Mapping[int, list[int]]:
@@ -30,10 +30,30 @@ class TileLayout:
 
     def touched_by(self, window: Window) -> list[int]:
         """Return the positions of the tiles that have a cell in the window."""
-        first, end = (window.row, window.column), np.add(window[::2], window[1::2])
-        found: list[int] = np.flatnonzero(
-            ((self._first < end) & (self._end > first)).all(1)
-        ).tolist()
+        row, rows, column, columns = window
+        in_rows = (self._top < row + rows) & (self._bottom > row)
+        in_columns = (self._left < column + columns) & (self._right > column)
+        found: list[int] = np.flatnonzero(in_rows & in_columns).tolist()
+        return found
+
+    def cells_by_tile(self, rows: Indices, columns: Indices) -> Iterator[tuple[int, Indices]]:
+        """Yield each tile that holds some of these cells, and their positions. Rows must ascend."""
+        if not len(rows):
+            return
+        top, left = int(rows[0]), int(columns.min())
+        around = Window(top, int(rows[-1]) + 1 - top, left, int(columns.max()) + 1 - left)
+        touched = self.touched_by(around)
+        firsts, stops = (rows.searchsorted(edge[touched]).tolist() for edge in (self._top, self._bottom))
+        for position, first, stop in zip(touched, firsts, stops, strict=True):
+            across = columns[first:stop]
+            is_inside = (across >= self._left[position]) & (across < self._right[position])
+            if len(inside := np.flatnonzero(is_inside)):
+                yield position, first + inside
+
+    def holding(self, indices: Indices) -> Array:
+        """Return for each tile whether it holds any of the cells at these ascending positions."""
+        found = np.zeros(len(self.tiles), bool)
+        found[[position for position, _ in self.cells_by_tile(*self.geometry.place_of(indices))]] = True
         return found
 
 
@@ -67,17 +87,10 @@ class Tiles(Cells):
 
     def take(self, indices: Indices) -> Floats:
         out, (rows, columns) = np.full(len(indices), np.nan), self.geometry.place_of(indices)
-        if not len(indices):
-            return out
-        around = (int(x) for k in (rows, columns) for x in (k.min(), k.max() + 1 - k.min()))
-        for position in self.layout.touched_by(Window(*around)):
-            top, left, (height, width), _ = self.layout.tiles[position]
-            first, last = np.searchsorted(rows, (top, top + height))
-            across = columns[first:last] - left
-            if len(at := first + np.flatnonzero((across >= 0) & (across < width))):
-                cells, (_, _, _, zoom) = self._visible(position)
-                found = pick(cells, (rows[at] - top) // zoom[0], (columns[at] - left) // zoom[1])
-                out[at] = np.where(np.isnan(found), out[at], found)
+        for position, at in self.layout.cells_by_tile(rows, columns):
+            cells, (top, left, _, zoom) = self._visible(position)
+            found = pick(cells, (rows[at] - top) // zoom[0], (columns[at] - left) // zoom[1])
+            out[at] = np.where(np.isnan(found), out[at], found)
         return out
 
     @property
@@ -124,12 +137,14 @@ def _paint(cells: Cells, tile: Tile, out: Array, window: Window, keep_others: bo
     if (shown := tile.within(window)) is None:
         return
     (row, rows, column, columns), top, left = shown
-    down = np.arange(row, row + rows) // tile.zoom[0]
-    across = np.arange(column, column + columns) // tile.zoom[1]
-    own = (int(x) for k in (down, across) for x in (k[0], k[-1] + 1 - k[0]))
-    part = read_window(cells, out.dtype, Window(*own))
+    down, across = tile.zoom
+    first_row, first_column = row // down, column // across
+    own_rows = (row + rows - 1) // down + 1 - first_row
+    own_columns = (column + columns - 1) // across + 1 - first_column
+    part = read_window(cells, out.dtype, Window(first_row, own_rows, first_column, own_columns))
     if tile.zoom != (1, 1):
-        part = part[down - down[0]][:, across - across[0]]
+        part = part.repeat(across, axis=1)[:, column % across :][:, :columns]
+        part = part.repeat(down, axis=0)[row % down :][:rows]
     valid = ~np.isnan(part) if keep_others else True
     np.copyto(out[top : top + rows, left : left + columns], part, where=valid)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from jmafast._geometry.cells import Geometry, Window
+from jmafast._geometry.rectilinear import from_axes
+from jmafast._index.layouts import mesh_picture
 from jmafast._file import GribFile, open
 from jmafast._geometry.cells import BBox
 from jmafast._geometry.fitting import fit_mesh
@@ -108,6 +111,7 @@ def mosaic(
     *,
     time: Time | None = None,
     dtype: DTypeLike = np.float32,
+    window: Sequence[int] | None = None,
 ) -> Mosaic:
     """Join tiles on the JIS mesh, such as the 250 m radar's.
 
@@ -123,6 +127,8 @@ def mosaic(
     time : datetime, datetime64 or str, optional
         The valid time. `name` and `time` choose, if the source holds several pictures.
     dtype : float32 or float64
+    window : (row, column, rows, columns), optional
+        In place of `bbox`, the cells to keep by their index on the joined grid.
 
     Returns
     -------
@@ -148,28 +154,55 @@ def mosaic(
         grib = GribFile("the fields", list(source), [])
     else:
         grib = open(source)  # type: ignore[arg-type]
-    tiles = grib.select(name, time=time)
-    _check_one_picture(grib, tiles, name)
-    tiles = [entry.header() for entry in without_repeats([*map(_entry, tiles)])]
-
-    fitted = fit_mesh([raw_of(tile).geometry for tile in tiles])
-    if fitted is None:
-        raise SelectionError(f"{grib.name}: these are not north-first tiles of the JIS mesh")
-    whole, places = fitted
-    view = whole.view(bbox)
-    check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox=")
-    values = read_window(Tiles(TileLayout(whole, places), [*map(raw_of, tiles)]), item, view)
-    raw_of(tiles[0]).warn_if_test(2)
-    first = tiles[0]
+    if window is not None and bbox is not None:
+        raise ValueError("give bbox or window, not both")
+    first, joined = _picture(grib, name, time)
+    whole = joined.geometry
+    view = whole.view(bbox) if window is None else whole.checked_window(window)
+    check_fits(view.rows * view.columns * item.itemsize, "the mosaic", "use bbox= or window=")
+    values = read_window(joined, item, view)
+    raw_of(first).warn_if_test(2)
     return Mosaic(
         values=values,
-        grid=Grid(whole.crop(bbox)),
+        grid=Grid(whole.crop(bbox) if window is None else _cut(whole, view)),
         name=first.name,
         units=first.units,
         start_time=first.start_time,
         valid_time=first.valid_time,
         _quantity=raw_of(first).quantity,
         _origin=origin_with(known_labels(first) | {"grid": "{}x{}".format(*whole.shape)}, first),
+    )
+
+
+def _picture(grib: GribFile, name: str | None, time: Time | None) -> tuple[Field, Tiles]:
+    """Return the first of the chosen tiles, and all of them joined."""
+    # Tiles differ only in their grid, so one of each header stands for the others.
+    raws = list(map(raw_of, grib))
+    headers = [(raw.record.section1, raw.record.section4) for raw in raws]
+    examples = GribFile(grib.name, list(dict(zip(headers, grib, strict=True)).values()), [])
+    chosen = examples.select(name, time=time)
+    _check_one_picture(examples, chosen, name)
+    if len(chosen) < len(examples):
+        wanted = {(raw.record.section1, raw.record.section4) for raw in map(raw_of, chosen)}
+        raws = [raw for raw, header in zip(raws, headers, strict=True) if header in wanted]
+    mesh = mesh_picture(tuple([raw.record.section3 for raw in raws]))
+    if mesh is None:
+        for raw in raws:
+            fit_mesh([raw.geometry])  # a grid that is damaged or too large raises its own error
+        raise SelectionError(f"{grib.name}: these are not north-first tiles of the JIS mesh")
+    if not mesh.is_uniform:
+        _check_one_picture(grib, list(map(Field, raws)), name)
+    if mesh.layout.on_top:  # some may be repeats, or versions of one tile
+        raws = [entry.field for entry in without_repeats([_entry(Field(raw)) for raw in raws])]
+        mesh = mesh_picture(tuple([raw.record.section3 for raw in raws])) or mesh
+    return Field(raws[0]), Tiles(mesh.layout, raws)
+
+
+def _cut(grid: Geometry, view: Window) -> Geometry:
+    rows, columns = grid.axes()
+    return from_axes(
+        rows._replace(centres=rows.centres[view.row :][: view.rows]),
+        columns._replace(centres=columns.centres[view.column :][: view.columns]),
     )
 
 

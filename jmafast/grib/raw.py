@@ -242,7 +242,8 @@ class RawField(Cells):
 
     def verify(self) -> None:
         """Raise `FormatError` if the packed data, or that of the quality layer, is damaged."""
-        if not isinstance(self.storage, Digest):  # a digest was made from sound data
+        # A digest was made from sound data, and data that was dropped is never read.
+        if not isinstance(self.storage, Digest) and len(self.storage):
             for layer in filter(None, (self, self.quality_layer())):
                 layer.take(np.empty(0, np.int64))
 

@@ -113,6 +113,10 @@ class Reading:
             self.report(where, not_grib(where, storage))
         return count > 0
 
+    def count_as_one(self, tiles: int) -> None:
+        """Count the tiles of one picture as a single field against `limits.fields`."""
+        self._made -= tiles - 1
+
     def abandon(self) -> None:
         """Count the whole source as damaged. The error that ended the pass replaces its faults."""
         self.skipped.clear()

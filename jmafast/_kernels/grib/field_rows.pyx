@@ -8,7 +8,7 @@ from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from jmafast._kernels.common.core cimport View, reading, unsigned_at, writing
 from jmafast._kernels.grib.records cimport Record, seconds_at
@@ -93,9 +93,18 @@ cdef class FieldRows:
         row.is_test = octets(section1)[20] == 1  # the production status
         row.stamp, row.header, row.grid = INT64_MIN, -1, -1
         if self.interval_at is not None:
-            if (stamp := seconds_at(section1, 13)) is not None:
-                row.stamp = stamp
-            row.header = self.number_header(row.discipline, section1, section4, section5, stamp)
+            if (
+                at and objects[before + SECTION1] is section1
+                and objects[before + SECTION4] is section4
+                and self.rows[self.count - 1].discipline == row.discipline
+                and memcmp(octets(objects[before + SECTION5]) + 10, octets(section5) + 10, 2) == 0
+            ):  # the scanner gives equal sections one object, so this is the next tile
+                row.stamp = self.rows[self.count - 1].stamp
+                row.header = self.rows[self.count - 1].header
+            else:
+                if (stamp := seconds_at(section1, 13)) is not None:
+                    row.stamp = stamp
+                row.header = self.number_header(row.discipline, section1, section4, section5, stamp)
             row.grid = self.grid_numbers.setdefault(section3, len(self.grids))
             if row.grid == len(self.grids):
                 self.grids.append(section3)

@@ -13,6 +13,7 @@ from jmafast._kernels.grib.field_rows cimport NO_BITMAP, PREDEFINED_BITMAP, Fiel
 
 cdef enum:
     PAGE = 1024  # octets fetched at a time from a lazy stream: one field's headers
+    LONGEST_PAGE = 262144  # where fields are small, as tiles are, a page grows up to this
     JUNK_PAGE = 65536
     JUNK = 1024  # octets other than padding that may stand between messages
 
@@ -25,7 +26,7 @@ cdef int[8] NEXT = [1 << 1, 1 << 2 | 1 << 3, 1 << 3, 1 << 4, 1 << 5, 1 << 6, 1 <
 cdef class Scanner:
     cdef object stream
     cdef View page
-    cdef int64_t size, page_start, count, most, base
+    cdef int64_t size, page_start, page_size, count, most, base
     cdef bint is_trailer
     cdef FieldRows rows
     cdef int64_t grid_offset
@@ -35,7 +36,13 @@ cdef class Scanner:
     cdef const uint8_t* at(self, int64_t offset, int64_t n, int64_t page=PAGE) except NULL:
         """Return `n` octets, valid until the next call. The caller has checked that they exist."""
         if offset < self.page_start or offset + n > self.page_start + self.page.size:
-            self.page = reading(self.stream[offset:min(offset + max(n, page), self.size)])
+            # Skipping a few octets costs more than reading them, and skipping many costs less.
+            if offset - self.page_start - self.page.size < 4 * PAGE:
+                self.page_size = min(2 * self.page_size, <int64_t>LONGEST_PAGE)
+            else:
+                self.page_size = max(self.page_size // 4, <int64_t>PAGE // 2)
+            page = max(n, page, self.page_size)
+            self.page = reading(self.stream[offset:min(offset + page, self.size)])
             self.page_start = offset
             if self.page.size < n:
                 raise ValueError("the stream is shorter than its length")
@@ -180,6 +187,7 @@ def scan(
     cdef list faults = []
     cdef str problem
     s.stream, s.size, s.wanted, s.most = stream, len(stream), wanted, most_fields
+    s.page_size = PAGE // 2
     s.base, s.rows = base, FieldRows() if rows is None else rows
     s.page = reading(stream if isinstance(stream, (bytes, memoryview)) else b"")
     while offset < s.size and max(s.count, len(faults)) <= s.most and (resume or not faults):
