@@ -1,5 +1,6 @@
 """Where the tiles of a picture lie. It is worked out once for all files that have those tiles."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,8 +8,9 @@ from jmafast._geometry.fitting import fit_mesh
 from jmafast._model.tiles import TileLayout
 from jmafast._util.limits import limits
 from jmafast.errors import JmafastError
-from jmafast.grib.catalogue.identify import grid_traits
+from jmafast.grib.catalogue.identify import grid_traits, product
 from jmafast.grib.grids.templates import read_geometry
+from jmafast.grib.raw import RawField
 
 
 class MeshPicture(NamedTuple):
@@ -16,8 +18,16 @@ class MeshPicture(NamedTuple):
     #: Each tile's section 3, and the `FieldKey.grid` that stands for all of them.
     sections: tuple[bytes, ...]
     grid: bytes
-    #: Whether one header means the same on every tile's grid.
-    is_uniform: bool
+    #: The position of a tile for each kind of grid that the catalogue tells apart.
+    examples: tuple[int, ...]
+
+    def has_one_meaning(self, tiles: Sequence[RawField]) -> bool:
+        """Whether tiles that share their header are of one product and quantity on every grid."""
+        first, *others = (tiles[position] for position in self.examples)
+        return all(
+            each.quantity == first.quantity and product(each.traits) == product(first.traits)
+            for each in others
+        )
 
 
 def mesh_picture(sections: tuple[bytes, ...]) -> MeshPicture | None:
@@ -34,8 +44,8 @@ def _mesh_picture(sections: tuple[bytes, ...], most_points: int) -> MeshPicture 
         return None
     if fitted is None:
         return None
-    is_uniform = len(set(map(grid_traits, sections))) == 1
-    return MeshPicture(TileLayout(*fitted), sections, joint_grid(sections), is_uniform)
+    examples = {grid_traits(section): position for position, section in enumerate(sections)}
+    return MeshPicture(TileLayout(*fitted), sections, joint_grid(sections), (*examples.values(),))
 
 
 def joint_grid(grids: tuple[bytes, ...] | list[bytes]) -> bytes:

@@ -5,6 +5,7 @@ are spread over files, stay fields of their own until `tiles.joined` sees all of
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,11 @@ from jmafast._index.entries import number_rows, positions_by_value
 from jmafast._index.layouts import MeshPicture, mesh_picture
 from jmafast._model.tiles import Tiles
 from jmafast._util.arrays import Array, Indices
+from jmafast.errors import JmafastError
 from jmafast.grib.stored_tiles import Keep, StoredTiles
 from jmafast.grib.table import FieldTable
+
+_WORTH_DROPPING = 2**18  # octets of a picture's packed data
 
 
 class Picture(NamedTuple):
@@ -54,15 +58,17 @@ class PictureFinder:
             if len(self._meshes) >= 64:
                 self._meshes.clear()
             mesh = mesh_picture(tuple(tiles.column("section3")))
-            is_plain = mesh and mesh.is_uniform and not mesh.layout.on_top
-            self._meshes[numbers] = mesh if is_plain else None
-        return self._meshes[numbers]
+            self._meshes[numbers] = mesh if mesh and not mesh.layout.on_top else None
+        mesh = self._meshes[numbers]
+        with suppress(JmafastError):  # a damaged header is reported when it is interpreted
+            return mesh if mesh and mesh.has_one_meaning(tiles) else None
+        return None
 
     def cells_of(self, picture: Picture, keep: Keep) -> Tiles:
         """Return a picture's values. Data in memory is kept only for the tiles that are needed."""
         tiles, mesh = picture
         needed = None
-        if self._cells:
+        if self._cells and tiles.column("data_size").sum() > _WORTH_DROPPING:
             if not self._needed or self._needed[0] is not mesh:
                 self._needed = mesh, mesh.layout.holding(self._cells(mesh.layout.geometry))
             needed = self._needed[1]

@@ -14,11 +14,10 @@ from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from jmafast._index.entries import Entries
-from jmafast._model.tiles import Tiles
-from jmafast.grib.stored_tiles import StoredTiles
 from jmafast._index.index import Index
 from jmafast._index.scanner import Scanner
 from jmafast._index.search import Search
+from jmafast._model.tiles import Tiles
 from jmafast._parallel import Pool, Runner, Tick, no_tick, split
 from jmafast._sources.addresses import Address
 from jmafast._sources.inputs import Input, Sources, expand, is_named_like, is_searched
@@ -43,6 +42,7 @@ from jmafast.grib.io.spool import SpoolError
 from jmafast.grib.io.storage import FilePart, load
 from jmafast.grib.packed_data_store import PackedDataStore
 from jmafast.grib.scan import Errors, Reading
+from jmafast.grib.stored_tiles import StoredTiles
 
 if TYPE_CHECKING:
     from jmafast._sources.downloads import Downloads

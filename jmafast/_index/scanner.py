@@ -14,10 +14,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from jmafast._index.pictures import Picture, PictureFinder
 from jmafast._index.entries import Entries
 from jmafast._index.index import MOST_SAMPLES, Index, within
 from jmafast._index.meanings import ImpossibleTimeError, Meanings
+from jmafast._index.pictures import Picture, PictureFinder
 from jmafast._index.search import Search
 from jmafast._parallel import Pool, Tick, no_tick
 from jmafast._util.arrays import Array, Indices
@@ -154,7 +154,12 @@ class Scanner:
         return entries.take(kept)
 
     def _checked(
-        self, entries: Entries, pictures: dict[int, Picture], piece_of: Indices, is_inflated: Array, report: Report
+        self,
+        entries: Entries,
+        pictures: dict[int, Picture],
+        piece_of: Indices,
+        is_inflated: Array,
+        report: Report,
     ) -> Entries:
         """Read packed data while it is at hand: to verify it, or to keep only the job's cells."""
         table, cells = entries.table, self._search.cells

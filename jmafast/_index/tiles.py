@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jmafast._geometry.cells import Geometry
-from jmafast.grib.raw import RawField
-from jmafast._index.layouts import joint_grid
-from jmafast._geometry.cells import Tile
+from jmafast._geometry.cells import Geometry, Tile
 from jmafast._geometry.fitting import fit_cuts, fit_mesh
 from jmafast._index.entries import Entries, number_rows, positions_by_value
+from jmafast._index.layouts import joint_grid
 from jmafast._index.versions import conflict
 from jmafast._model.cells import Cells
 from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._util.arrays import Indices
 from jmafast.errors import JmafastError, SelectionError
+from jmafast.grib.raw import RawField
 
 _TILED_PRODUCTS = ("radar", "high_resolution_nowcast")
 

@@ -9,9 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jmafast.grib.stored_tiles import StoredTiles
-from jmafast._index.entries import fields_in
-from jmafast._index.entries import Entries, Entry, are_distinct, number_rows
+from jmafast._index.entries import Entries, Entry, are_distinct, fields_in, number_rows
 from jmafast._index.index import Index
 from jmafast._util.arrays import Indices
 from jmafast._util.times import time_text
@@ -19,6 +17,7 @@ from jmafast._util.wording import failure
 from jmafast.errors import FormatError, SelectionError, Skipped
 from jmafast.grib.raw import RawField
 from jmafast.grib.scan import Errors
+from jmafast.grib.stored_tiles import StoredTiles
 
 
 def one_version_each(entries: Entries, index: Index, errors: Errors) -> Entries:

@@ -43,7 +43,9 @@ class TileLayout:
         top, left = int(rows[0]), int(columns.min())
         around = Window(top, int(rows[-1]) + 1 - top, left, int(columns.max()) + 1 - left)
         touched = self.touched_by(around)
-        firsts, stops = (rows.searchsorted(edge[touched]).tolist() for edge in (self._top, self._bottom))
+        firsts, stops = (
+            rows.searchsorted(edge[touched]).tolist() for edge in (self._top, self._bottom)
+        )
         for position, first, stop in zip(touched, firsts, stops, strict=True):
             across = columns[first:stop]
             is_inside = (across >= self._left[position]) & (across < self._right[position])
@@ -53,7 +55,9 @@ class TileLayout:
     def holding(self, indices: Indices) -> Array:
         """Return for each tile whether it holds any of the cells at these ascending positions."""
         found = np.zeros(len(self.tiles), bool)
-        found[[position for position, _ in self.cells_by_tile(*self.geometry.place_of(indices))]] = True
+        found[
+            [position for position, _ in self.cells_by_tile(*self.geometry.place_of(indices))]
+        ] = True
         return found
 
 

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from jmafast._geometry.cells import Geometry, Window
-from jmafast._geometry.rectilinear import from_axes
-from jmafast._index.layouts import mesh_picture
 from jmafast._file import GribFile, open
-from jmafast._geometry.cells import BBox
+from jmafast._geometry.cells import BBox, Geometry, Window
 from jmafast._geometry.fitting import fit_mesh
+from jmafast._geometry.rectilinear import from_axes
 from jmafast._index.advice import choices
 from jmafast._index.entries import Entry
 from jmafast._index.keys import key_of, times_of
+from jmafast._index.layouts import mesh_picture
 from jmafast._index.versions import without_repeats
 from jmafast._model.cells import read_window
 from jmafast._model.layers import LayerSeries, LayerSet, Timing
 from jmafast._model.quantity import Quantity
-from jmafast._model.tiles import TileLayout, Tiles
+from jmafast._model.tiles import Tiles
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
 from jmafast._util.arrays import float_type
@@ -190,7 +189,7 @@ def _picture(grib: GribFile, name: str | None, time: Time | None) -> tuple[Field
         for raw in raws:
             fit_mesh([raw.geometry])  # a grid that is damaged or too large raises its own error
         raise SelectionError(f"{grib.name}: these are not north-first tiles of the JIS mesh")
-    if not mesh.is_uniform:
+    if not mesh.has_one_meaning(raws):
         _check_one_picture(grib, list(map(Field, raws)), name)
     if mesh.layout.on_top:  # some may be repeats, or versions of one tile
         raws = [entry.field for entry in without_repeats([_entry(Field(raw)) for raw in raws])]

@@ -79,7 +79,9 @@ class StoredTiles(Sequence[RawField]):
 
     def kept_in(self, keep: Keep) -> StoredTiles:
         """Return the tiles with the octets that a worker sent handed over to `keep`."""
-        rows, data = (keep(each) if isinstance(each, bytes) else each for each in (self.rows, self.data))
+        rows, data = (
+            keep(each) if isinstance(each, bytes) else each for each in (self.rows, self.data)
+        )
         return replace(self, rows=rows, data=data)
 
     def checksum(self) -> int:

@@ -37,7 +37,7 @@ cdef class Scanner:
         """Return `n` octets, valid until the next call. The caller has checked that they exist."""
         if offset < self.page_start or offset + n > self.page_start + self.page.size:
             # Skipping a few octets costs more than reading them, and skipping many costs less.
-            if offset - self.page_start - self.page.size < 4 * PAGE:
+            if offset - self.page_start - self.page.size < 16 * PAGE:
                 self.page_size = min(2 * self.page_size, <int64_t>LONGEST_PAGE)
             else:
                 self.page_size = max(self.page_size // 4, <int64_t>PAGE // 2)
