@@ -80,7 +80,7 @@ cdef extern from "complex_avx512.h" nogil:
     int jf_groups_avx512(
         const uint8_t* data, int64_t* bit, int64_t last_bit, const uint32_t* references,
         const uint32_t* widths, const uint32_t* lengths, int groups, uint32_t minimum,
-        uint32_t* out, int64_t* filled, int64_t capacity,
+        uint32_t* out, int64_t* filled, int64_t capacity, bint has_long,
     )
     bint jf_integrate_avx512(
         const uint32_t* differences, int64_t count, int order, uint32_t* state,
@@ -113,6 +113,7 @@ cdef struct Groups:
     uint32_t[GROUPS] references, widths, lengths
     int count
     uint32_t widest
+    int64_t longest
     int64_t read, values, bits
 
 
@@ -285,7 +286,7 @@ cdef bint next_groups(const Complex* p, Groups* g, int simd, Fault* fault) noexc
         return fail(fault, 7, "a group of {} values is longer than the field ({})",
                     longest, p.count)
 
-    g.count, g.widest = n, <uint32_t>widest
+    g.count, g.widest, g.longest = n, <uint32_t>widest, longest
     g.read += n
     g.values += d.values
     g.bits += d.bits
@@ -426,7 +427,8 @@ cdef bint unpack_vectors(const Complex* p, Sink sink, void* scaled, int simd) no
                 k = 0
             if simd == JF_USE_AVX512:
                 n = jf_groups_avx512(p.data, &bit, last_bit, g.references + k, g.widths + k,
-                                     g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)
+                                     g.lengths + k, g.count - k, minimum, block, &filled, BLOCK,
+                                     g.longest > SET)
             elif simd == JF_USE_V128:
                 n = jf_groups_v128(p.data, &bit, last_bit, g.references + k, g.widths + k,
                                    g.lengths + k, g.count - k, minimum, block, &filled, BLOCK)

@@ -8,10 +8,12 @@
 
 #if JF_WIDE
 
-JF_AVX512 int jf_groups_avx512(const uint8_t *data, int64_t *bit, int64_t last_bit,
-                               const uint32_t *references, const uint32_t *widths,
-                               const uint32_t *lengths, int groups, uint32_t minimum,
-                               uint32_t *out, int64_t *filled, int64_t capacity) {
+/* Unpacks each group in turns of `turn` values. */
+JF_AVX512_INLINE int jf_groups16_loop(const uint8_t *data, int64_t *bit, int64_t last_bit,
+                                      const uint32_t *references, const uint32_t *widths,
+                                      const uint32_t *lengths, int groups, uint32_t minimum,
+                                      uint32_t *out, int64_t *filled, int64_t capacity,
+                                      const int turn) {
     const __m512i spread = _mm512_set4_epi32(0x0c0c0c0c, 0x08080808, 0x04040404, 0);
     int64_t at = *bit, n = *filled;
     int g = 0;
@@ -31,16 +33,30 @@ JF_AVX512 int jf_groups_avx512(const uint8_t *data, int64_t *bit, int64_t last_b
         at = next;
         n += left;
         do {
-            for (int k = 0; k < 2; k++, p += 2 * width, to += 16) {
+            for (int k = 0; k < turn / 16; k++, p += 2 * width, to += 16) {
                 __m512i x = _mm512_permutexvar_epi8(octets, _mm512_loadu_si512(p));
                 x = _mm512_srlv_epi32(_mm512_sllv_epi32(x, before), after);
                 _mm512_storeu_si512(to, _mm512_add_epi32(x, add));
             }
-        } while ((left -= 32) > 0);
+        } while ((left -= turn) > 0);
     }
     *bit = at;
     *filled = n;
     return g;
+}
+
+/* JMA's groups all hold 32 values. NCEP's vary, and about half are longer, so a branch after 32
+ * values would often be mispredicted. Those take turns of 64, which read 32 values further. `out`
+ * must have room for 64 values beyond `capacity`. */
+JF_AVX512 int jf_groups_avx512(const uint8_t *data, int64_t *bit, int64_t last_bit,
+                               const uint32_t *references, const uint32_t *widths,
+                               const uint32_t *lengths, int groups, uint32_t minimum,
+                               uint32_t *out, int64_t *filled, int64_t capacity, int has_long) {
+    if (has_long)
+        return jf_groups16_loop(data, bit, last_bit - 32 * JF_VECTOR_WIDTH, references, widths,
+                                lengths, groups, minimum, out, filled, capacity, 64);
+    return jf_groups16_loop(data, bit, last_bit, references, widths, lengths, groups, minimum, out,
+                            filled, capacity, 32);
 }
 
 JF_AVX512_INLINE void jf_store16(void *out, int64_t i, __m512i x, const jf_scaling s, const int mode) {
