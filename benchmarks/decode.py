@@ -81,6 +81,29 @@ def float32_row(title, messages, mode="new"):
     row(title, duration(times["jmafast"]), ratio(times) + note, ratio(times, "g2c"), *limits(times))
 
 
+def point_row(title, messages, place):
+    """Time one point against the whole field. `place` is a latitude and longitude, or None.
+
+    None stands for the last stored cell, which is the worst case, because complex packing must be
+    unpacked from its start up to the point. The limit is one plain read of the packed data.
+    """
+    data = b"".join(messages)
+    fields = list(jmafast.open(data))
+    lats, lons = (each.ravel() for each in fields[0].grid.latlons())
+    cell = -1 if place is None else np.hypot(lats - place[0], lons - place[1]).argmin()
+    lat, lon = float(lats[cell]), float(lons[cell])
+    for field in fields:
+        np.testing.assert_equal(field.sample(lat, lon), field.values(np.float64).flat[cell])
+    contenders = {
+        "jmafast": partial(each, lambda field: field.sample(lat, lon), fields),
+        "whole": partial(each, lambda field: field.values(), fields),
+        "read": np.frombuffer(data, np.uint8).max,
+    }
+    times = race(contenders, 7, 0.03)
+    point, whole, read = (duration(times[name]) for name in contenders)
+    row(title, point, whole, ratio(times, "jmafast", "whole"), read)
+
+
 def extra_memory(path):
     """Peak allocation beyond the file and the output. The kernels allocate nothing themselves."""
     empty_pool()  # an output from the pool would not be counted
@@ -116,6 +139,12 @@ def main(folder):
             float32_row("the same into `out=`", messages, "out")
             float32_row("the same into eight arrays in turn", messages, "ring")
             float32_row("the same as `levels()`, a byte a cell", messages, "levels")
+
+    header("One point", "`sample`", "`values`", "`sample` over `values`", "Plain read")
+    for title, messages in works.items():
+        if title.startswith("5.3"):
+            point_row(f"{title}, at Tokyo", messages, (35.7, 139.7))
+            point_row("the same at the last cell", messages, None)
 
     header("Peak memory beyond the file and the output", "Figure")
     row("1 km rain", f"{extra_memory(corpus(rain)) / 1e6:.3f} MB")
