@@ -32,6 +32,8 @@ class Selection(NamedTuple):
     minute: int | None = None
     start: float = -math.inf
     end: float = math.inf
+    #: Keep the instant at `end` and not the one at `start`.
+    closed_right: bool = False
     #: Also keep the forecast intervals that end within the times, to take increments of them.
     reaching_back: bool = False
     #: Judge a field as if its interval, and its reference time, were this much later.
@@ -84,7 +86,7 @@ class Selection(NamedTuple):
         kept = self.start <= start
         if self.reaching_back:
             kept |= (start >= reference) & (self.start <= end)
-        kept &= (start < self.end) & (end <= self.end)
+        kept &= (end <= self.end) & (end > self.start if self.closed_right else start < self.end)
         if self.time is not None:
             kept &= end == self.time
         if self.minute is not None:
@@ -141,5 +143,6 @@ def read_selection(given: Mapping[str, Any]) -> Selection:
         minute=minute,
         start=to_seconds(first) if first else -math.inf,
         end=to_seconds(last) if last else math.inf,
+        closed_right=given.get("closed") == "right",
         end_date=last if isinstance(last, BareDate) else None,
     )

@@ -42,6 +42,19 @@ executor : concurrent.futures.Executor or distributed.Client, optional
     Its workers must see the files under the same paths.
 progress : bool or callable
     True for a bar, or a function of (done, total), which counts files and then fields.""",
+    "{calendar}": """\
+period : str, optional
+    "hour", "day", "pentad", "dekad", "month", "season", "year", or a length that divides a day,
+    such as "3h". The default takes all as one. An interval belongs to the period that it covers.
+tz : str or tzinfo
+    The zone of the periods: "UTC", "JST", an IANA name, or an offset such as "+09:00".
+day_start : str, number or time, optional
+    The time of day at which every period begins, such as "09:00". The default is midnight.
+year_start : int
+    The month with which a year begins: 8 for JMA's snow year, 4 for the fiscal year.
+closed : {"left", "right"}
+    With "right", an instant at 24:00 belongs to the day that ends, as in JMA's statistics.
+    `start` then leaves its own instant out, and `end` keeps its own.""",
     "{access}": """\
 storage_options : dict, optional
     For the fsspec file system of sources that are URLs: a login, an endpoint, headers.

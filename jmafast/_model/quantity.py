@@ -21,6 +21,7 @@ class Quantity(NamedTuple):
     readable: str | None = None  # where `name` is such as "parameter_0_13_192"
     keeps_units: bool = False  # as a difference of kelvins does: it has no customary unit
     is_spread: bool = False  # a deviation, error or difference: a unit's offset does not apply
+    is_rolling: bool = False  # each value is a moving total, and belongs to the time of its end
 
     @property
     def has_mean(self) -> bool:

@@ -6,6 +6,7 @@ from jmafast._model.labels import title_and_caption
 from jmafast._model.layers import Layer, LayerSeries
 from jmafast._model.quantity import Quantity
 from jmafast._plot.figures import interval_text, library
+from jmafast._plot.period_names import period_name
 from jmafast._plot.scales import Scale, scale_for
 from jmafast._util.times import from_seconds
 
@@ -51,6 +52,8 @@ def when_text(layer: Layer) -> str:
     if timing.is_any_year:
         day = from_seconds(start)
         return f"normal for {day.day} {day:%B} (UTC)"
+    if timing.zone and (name := period_name(start, end, timing.zone)):
+        return name
     text = interval_text(from_seconds(start), from_seconds(end))
     if reference is not None and end > reference:
         text += f" (forecast, +{(end - reference) / 3600:.3g} h)"

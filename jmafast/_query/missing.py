@@ -38,8 +38,9 @@ def missing_times(
     starts, ends = timeline.starts, timeline.ends
     length = int((ends - starts).min())
     first, last = int(ends[0]), int(ends[-1])
-    # An interval lies wholly within the span. An instant at the span's end lies outside.
-    wider = min(first, span[0] + length), max(last, span[1] if length else span[1] - 1)
+    # An interval lies wholly within the span. An instant on the span's open edge lies outside.
+    margins = (length, 0) if length else (1, 0) if selection.closed_right else (0, 1)
+    wider = min(first, span[0] + margins[0]), max(last, span[1] - margins[1])
     for low, high in (wider, (first, last)):
         try:
             found = _absent(timeline, selection, int(low), int(high))

@@ -17,11 +17,11 @@ from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._statistics.accumulator import Finished
 from jmafast._statistics.periods import (
+    Closed,
+    DayStart,
     Period,
     PeriodFields,
-    calendar_periods,
-    check_period,
-    refuse_straddling,
+    read_calendar,
 )
 from jmafast._statistics.registry import TimeStatisticName, statistic_named
 from jmafast._statistics.series import FieldSeries
@@ -33,7 +33,6 @@ from jmafast._util.times import (
     Steps,
     Time,
     as_times,
-    as_zone,
 )
 from jmafast._writers.formats import format_of, write
 from jmafast.batch.map_results import Aggregate, Aggregated
@@ -64,6 +63,9 @@ UNSTATED = _Unstated(1)
 class _AggregateOptions(Options, total=False):
     min_count: int
     window: Step | None
+    day_start: DayStart | None
+    year_start: int
+    closed: Closed
     overwrite: bool
 
 
@@ -106,6 +108,9 @@ def aggregate(
     *,
     min_count: int = UNSTATED,
     window: Step | None = None,
+    day_start: DayStart | None = None,
+    year_start: int = 1,
+    closed: Closed = "left",
     output: StrPath | None = None,
     overwrite: bool = False,
     level: Numbers | None = None,
@@ -147,10 +152,7 @@ def aggregate(
     name : str
         The field, as `jmafast info` lists it.
     how : {"sum", "mean", "count", "min", "max"}
-    period : {"hour", "day", "month", "year"}, optional
-        The default takes all as one. An interval belongs to the period that it covers.
-    tz : str or tzinfo
-        The zone of the periods: "UTC", "JST", an IANA name, or an offset such as "+09:00".
+    {calendar}
     bbox : (west, south, east, north), optional
         Keeps the cells whose centres lie inside.
     min_count : int
@@ -193,8 +195,8 @@ def aggregate(
     query, runner = read_options(locals())
     chosen = statistic_named(how, "over_time", window=window)
     assert chosen.over_time is not None
-    over_time, zone = chosen.over_time, as_zone(tz)
-    check_period(period)
+    calendar = read_calendar(period, tz, day_start, year_start, closed)
+    over_time, zone = chosen.over_time, calendar.zone
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
     stated_count = None if isinstance(min_count, _Unstated) else int(min_count)
@@ -206,10 +208,7 @@ def aggregate(
     query = query._replace(summing=over_time.adds_intervals, verify=verify)
 
     def find_periods(series: FieldSeries) -> list[PeriodFields]:
-        periods = calendar_periods(series, period, zone)
-        if over_time.needs_whole_intervals:
-            refuse_straddling(series, periods, period)
-        return periods
+        return calendar.periods_of(series, over_time.needs_whole_intervals)
 
     def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
         reduction = Reduction(plan, chosen, find_periods, bbox, runner, stated_count)

@@ -3,7 +3,6 @@
 import argparse
 
 import jmafast
-from jmafast._statistics.periods import PERIODS
 from jmafast._statistics.registry import StatisticChoices
 from jmafast.batch.aggregate import UNSTATED
 from jmafast.cli._batch import (
@@ -13,13 +12,14 @@ from jmafast.cli._batch import (
     deliver,
     report_gaps,
 )
+from jmafast.cli._calendar import add_calendar_arguments, calendar_options
 from jmafast.cli._console import add_bbox_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     statistics = StatisticChoices("over_time")
     parser.add_argument("--how", choices=statistics, default="sum", help="default: sum")
-    parser.add_argument("--period", choices=[*PERIODS, "all"], default="all", help="default: all")
+    add_calendar_arguments(parser)
     parser.add_argument(
         "--min-count",
         type=int,
@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    period = None if arguments.period == "all" else arguments.period
-    given = arguments.sources, arguments.name, arguments.how, period, arguments.tz, arguments.bbox
+    given = arguments.sources, arguments.name, arguments.how
+    options |= calendar_options(arguments) | {"bbox": arguments.bbox}
     options |= {"min_count": arguments.min_count, "window": arguments.window}
     if arguments.output:
         output, overwrite = str(arguments.output), arguments.overwrite
