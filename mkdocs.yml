@@ -56,6 +56,7 @@ nav:
       - templates.md
   - Computing:
       - batch.md
+      - statistics.md
       - forecasts.md
       - tables.md
       - points.md

@@ -1,6 +1,7 @@
 """The refusals and cautions that statistics share: when a result would mean nothing, or mislead."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from jmafast._model.quantity import Quantity
 from jmafast._statistics.series import FieldSeries
@@ -25,6 +26,21 @@ def refuse_classes(statistic: str, way_out: str, quantity: Quantity) -> str | No
     if not quantity.categorical:
         return None
     return f"{quantity.short_name} holds classes, which have no {statistic}; {way_out}"
+
+
+def refusals_of_arithmetic(statistic: str) -> tuple[Callable[[Quantity], str | None], ...]:
+    """Return the refusals of a statistic that subtracts values or interpolates between them."""
+    way_out = "try max, or count the values from one class upwards, as with count_at_least_2"
+    return partial(_refuse_circular, statistic), partial(refuse_classes, statistic, way_out)
+
+
+def _refuse_circular(statistic: str, quantity: Quantity) -> str | None:
+    if quantity.units != "degree":
+        return None
+    return (
+        f"{quantity.short_name} is an angle, which has no {statistic}, because 359 degrees lies "
+        "next to 0; take that of its components, such as u_wind and v_wind"
+    )
 
 
 def warn_of_running_totals(statistic: str, series: FieldSeries) -> Iterator[str]:

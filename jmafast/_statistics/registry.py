@@ -6,24 +6,28 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-import numpy as np
-
 from jmafast._model.quantity import Quantity
 from jmafast._statistics import meaning, sums
-from jmafast._statistics.area_sums import ROUNDING, AreaSums
+from jmafast._statistics.area_sums import AreaSums
 from jmafast._statistics.extremes import extreme
 from jmafast._statistics.moving import moving_extreme
-from jmafast._statistics.statistic import OverArea, OverTime, Statistic
-from jmafast._util.arrays import Floats
+from jmafast._statistics.statistic import Caution, OverArea, OverTime, Statistic
+from jmafast._statistics.thresholds import Compared, Threshold
 from jmafast._util.times import Step, as_seconds, length_text
 
-#: The names for type checkers. A test compares them with the rows.
-TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max"]
+#: The names for type checkers. A test compares them with the rows. Editors offer the fixed names,
+#: and `str` admits those that hold a number, such as "count_at_least_30".
+TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max"] | str
 AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"]
 #: The members of `Statistic` that say how it reduces.
 Use: TypeAlias = Literal["over_time", "over_area"]
 
 _SUM_CAUTIONS = partial(meaning.warn_of_running_totals, "sum"), meaning.warn_unless_amount
+
+
+def _comparison_cautions(name: str) -> tuple[Caution, ...]:
+    """Return the cautions of a statistic that compares one field's values with another's."""
+    return partial(meaning.warn_of_running_totals, name), meaning.warn_of_wide_increments
 
 
 def _sum(name: str) -> Statistic:
@@ -85,17 +89,17 @@ def _number_of_values(quantity: Quantity) -> Quantity:
 def _extreme(sign: int, name: str, window: Step | None = None) -> Statistic:
     title, cell_method = ("max", "maximum") if sign > 0 else ("min", "minimum")
     if window is None:
-        cautions = partial(meaning.warn_of_running_totals, name), meaning.warn_of_wide_increments
         return Statistic(
             name=name,
             title=title,
             cell_method=cell_method,
-            over_time=OverTime(method=partial(extreme, sign), cautions=cautions),
+            over_time=OverTime(method=partial(extreme, sign), cautions=_comparison_cautions(name)),
             over_area=OverArea(finish=AreaSums.maximum if sign > 0 else AreaSums.minimum),
         )
     if (seconds := as_seconds(window, "window")) <= 0:
         raise ValueError(f"window must be a length of time above zero, not {window!r}")
-    no_classes = partial(meaning.refuse_classes, "moving total", "leave out window")
+    way_out = "leave out window" if name == title else f"take {title}"
+    no_classes = partial(meaning.refuse_classes, "moving total", way_out)
     return Statistic(
         name=name,
         title=title,
@@ -120,29 +124,80 @@ def _share(name: str, at_least: float | None = None) -> Statistic:
     """A share is the mean of ones and zeros."""
     if at_least is None:
         raise ValueError(PARAMETERS["at_least"].misuse)
-    if not math.isfinite(limit := float(at_least)):
-        raise ValueError(f"at_least must be a finite number, not {limit}")
+    threshold = _threshold(at_least, "at_least")
     return Statistic(
         name=name,
         title=None,
         cell_method=None,
         over_area=OverArea(finish=AreaSums.mean),
-        prepare=partial(_one_if_at_least, limit),
-        result_quantity=partial(_share_of_area, limit),
+        prepare=Compared(Threshold.one_if_at_least, threshold),
+        result_quantity=partial(_share_of_area, threshold),
         result_kind="share",
         is_proportional=False,
     )
 
 
-def _one_if_at_least(limit: float, values: Floats) -> Floats:
-    """A value that a change of unit has rounded to just below the limit still counts."""
-    return np.where(np.isnan(values), np.nan, values >= limit - ROUNDING * abs(limit))
-
-
-def _share_of_area(limit: float, quantity: Quantity) -> Quantity:
-    amount = f"{limit:g} {quantity.units or ''}".strip()
-    long_name = f"{quantity.long_name}, share of the area at or above {amount}"
+def _share_of_area(threshold: Threshold, quantity: Quantity) -> Quantity:
+    long_name = f"{quantity.long_name}, share of the area at or above {threshold.text(quantity)}"
     return Quantity(f"{quantity.name}_share", long_name, None, "1")
+
+
+def _threshold(limit: float | str, what: str) -> Threshold:
+    if not math.isfinite(number := float(limit)):
+        raise ValueError(f"{what} must be a finite number, not {number}")
+    return Threshold(number)
+
+
+def _frequency(kind: Literal["count", "share"], below: bool, name: str, limit: str) -> Statistic:
+    """A count is the sum of ones and zeros, and a share is their mean."""
+    threshold = _threshold(limit, f"the threshold of {name}")
+    words = f"{'number' if kind == 'count' else 'share'} of values"
+    return Statistic(
+        name=name,
+        title=None,
+        cell_method=None,
+        over_time=OverTime(
+            method=sums.total if kind == "count" else sums.unweighted_mean,
+            cautions=_comparison_cautions(name),
+        ),
+        prepare=Compared(Threshold.one_if_below if below else Threshold.one_if_at_least, threshold),
+        result_quantity=partial(
+            _frequency_quantity, f"{words} {'below' if below else 'at or above'}", threshold
+        ),
+        result_kind=kind,
+        is_proportional=False,
+    )
+
+
+def _frequency_quantity(words: str, threshold: Threshold, quantity: Quantity) -> Quantity:
+    long_name = f"{quantity.long_name}, {words} {threshold.text(quantity)}"
+    return Quantity(quantity.name, long_name, None, "1", readable=quantity.readable)
+
+
+def _degree_sum(below: bool, name: str, limit: str) -> Statistic:
+    threshold = _threshold(limit, f"the threshold of {name}")
+    words = "deficit under" if below else "excess over"
+    return Statistic(
+        name=name,
+        title="sum",
+        cell_method="sum",
+        over_time=OverTime(
+            method=sums.total,
+            refusals=meaning.refusals_of_arithmetic(words.split()[0]),
+            cautions=_comparison_cautions(name),
+        ),
+        prepare=Compared(Threshold.deficit if below else Threshold.excess, threshold),
+        result_quantity=partial(_degree_sum_quantity, words, threshold),
+        result_kind="total",
+        is_proportional=False,
+    )
+
+
+def _degree_sum_quantity(words: str, threshold: Threshold, quantity: Quantity) -> Quantity:
+    long_name = f"{quantity.long_name}, {words} {threshold.text(quantity)}"
+    return quantity._replace(
+        long_name=long_name, long_name_ja=None, standard_name=None, is_spread=True
+    )
 
 
 class Parameter(NamedTuple):
@@ -153,11 +208,15 @@ class Parameter(NamedTuple):
     #: A text that matches, with which a row can be listed and tested.
     example: str
     #: The error for giving the keyword to a statistic that does not take it.
-    misuse: str
+    misuse: str = ""
 
 
+_UNSIGNED = r"\d+(?:\.\d+)?"
 PARAMETERS = {
-    "window": Parameter(r"\d+[a-z]+", "3h", "a window needs how to be 'max' or 'min', not {how!r}"),
+    "limit": Parameter(rf"-?{_UNSIGNED}(?:e[-+]?\d+)?", "2.5"),
+    "window": Parameter(
+        rf"{_UNSIGNED}[a-z]+", "3h", "a window needs how to be 'max' or 'min', not {how!r}"
+    ),
     "at_least": Parameter(
         r"-?\d+(?:\.\d+)?",
         "2.5",
@@ -167,7 +226,7 @@ PARAMETERS = {
 
 
 class Row(NamedTuple):
-    #: A name may hold parameters in braces, as "count_at_least_{at_least}" would.
+    #: A name may hold parameters in braces, as "count_at_least_{limit}" does.
     name: str
     #: Returns the record, given the name as the user wrote it and the parameters as keywords.
     make: Callable[..., Statistic]
@@ -199,6 +258,14 @@ STATISTICS = [
     Row("count", _count),
     Row("min", partial(_extreme, -1), keywords=("window",)),
     Row("max", partial(_extreme, 1), keywords=("window",)),
+    Row("count_at_least_{limit}", partial(_frequency, "count", False)),
+    Row("count_below_{limit}", partial(_frequency, "count", True)),
+    Row("share_at_least_{limit}", partial(_frequency, "share", False)),
+    Row("share_below_{limit}", partial(_frequency, "share", True)),
+    Row("excess_over_{limit}", partial(_degree_sum, False)),
+    Row("deficit_under_{limit}", partial(_degree_sum, True)),
+    Row("min_{window}", partial(_extreme, -1), keywords=("window",)),
+    Row("max_{window}", partial(_extreme, 1), keywords=("window",)),
     Row("share", _share, keywords=("at_least",), required=("at_least",)),
 ]
 
@@ -221,6 +288,11 @@ class StatisticChoices:
         return any(row.parameters_in(name) is not None for row in self._rows)
 
 
+def _check_same_window(how: str, in_name: str, window: Step) -> None:
+    if as_seconds(in_name, "window") != as_seconds(window, "window"):
+        raise ValueError(f"{how} names its own window, which is not {window!r}; leave out window")
+
+
 def statistic_named(how: str, use: Use | None = None, **keywords: Any) -> Statistic:
     """Return the record for `how` and its keywords, of which those that are None are ignored.
 
@@ -232,5 +304,7 @@ def statistic_named(how: str, use: Use | None = None, **keywords: Any) -> Statis
         if in_name is not None and (use is None or row.offers(use)):
             for key in given.keys() - row.keywords:
                 raise ValueError(PARAMETERS[key].misuse.format(how=how))
-            return row.make(how, **in_name, **given)
+            if "window" in in_name and "window" in given:
+                _check_same_window(how, in_name["window"], given["window"])
+            return row.make(how, **given | in_name)
     raise ValueError(f"how must be one of {', '.join(statistic_names(use))}, not {how!r}")

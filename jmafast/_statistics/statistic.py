@@ -1,13 +1,14 @@
 """`Statistic`: the record that says everything about one statistic."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from jmafast._model.quantity import Quantity
 from jmafast._statistics.accumulator import Method, Workload
 from jmafast._statistics.area_sums import AreaSums
 from jmafast._statistics.series import FieldSeries
+from jmafast._statistics.thresholds import Compared
 from jmafast._util.arrays import Floats
 from jmafast.errors import SelectionError
 
@@ -83,3 +84,10 @@ class Statistic:
     is_proportional: bool = True
     #: The length of the moving total in seconds, if the statistic is taken of one.
     window: int | None = None
+
+    def for_quantity(self, quantity: Quantity) -> "Statistic":
+        """Return the record whose `prepare` allows for the rounding of this quantity's unit."""
+        if not isinstance(self.prepare, Compared):
+            return self
+        threshold = self.prepare.threshold.for_quantity(quantity)
+        return replace(self, prepare=self.prepare._replace(threshold=threshold))

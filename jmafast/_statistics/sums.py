@@ -36,6 +36,10 @@ def mean(work: Workload) -> Method:
     if series.has_mixed_lengths and series.lengths.min() and not series.is_running:
         unit_length = int(np.gcd.reduce(series.lengths))
         return Method(partial(WeightedMeans, work.view, unit_length), bytes_per_cell=44)
+    return unweighted_mean(work)
+
+
+def unweighted_mean(work: Workload) -> Method:
     return total(work)._replace(finalize=_divide_by_count)
 
 

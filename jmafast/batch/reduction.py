@@ -57,7 +57,7 @@ class Reduction:
         over_time.check(quantity)
         entries, geometry = plan.on_one_grid()
         entries, self._factor = unscaled(entries) if statistic.is_proportional else (entries, 1.0)
-        series = _series_of(plan, entries).mapped(statistic.prepare)
+        series = _series_of(plan, entries).mapped(statistic.for_quantity(quantity).prepare)
         self._entries = entries.with_cells(series.cells) if statistic.prepare else entries
         if over_time.adds_intervals and (position := first_overlap(series)) is not None:
             raise overlap(entries[position], entries[position + 1])

@@ -23,6 +23,16 @@ from jmafast.grib.raw import RawField
 from jmafast.testing import _packing, _sections
 
 SHAPE, HOURS = (5, 7), 30
+
+
+def total(values, terms):
+    return np.where(np.isnan(values).all(0), np.nan, np.nansum(terms, 0))
+
+
+def moving_totals(values):
+    return np.lib.stride_tricks.sliding_window_view(values, 3, 0).sum(-1)
+
+
 #: Each takes values of shape (time, ...), with NaN for missing. Parameters are the rows' examples.
 OVER_TIME = {
     "sum": lambda values: np.where(np.isnan(values).all(0), np.nan, np.nansum(values, 0)),
@@ -30,6 +40,14 @@ OVER_TIME = {
     "count": lambda values: (~np.isnan(values)).sum(0),
     "min": partial(np.nanmin, axis=0),
     "max": partial(np.nanmax, axis=0),
+    "count_at_least_{limit}": lambda values: total(values, values >= 2.5),
+    "count_below_{limit}": lambda values: total(values, values < 2.5),
+    "share_at_least_{limit}": lambda values: (
+        total(values, values >= 2.5) / np.isfinite(values).sum(0)
+    ),
+    "share_below_{limit}": lambda values: total(values, values < 2.5) / np.isfinite(values).sum(0),
+    "excess_over_{limit}": lambda values: total(values, np.maximum(values - 2.5, 0)),
+    "deficit_under_{limit}": lambda values: total(values, np.maximum(2.5 - values, 0)),
 }
 #: Each takes the valid values of an area's cells, and the cells' sizes.
 OVER_AREA = {
@@ -41,7 +59,9 @@ OVER_AREA = {
 
 
 def rows(use):
-    return [pytest.param(row, id=row.name) for row in STATISTICS if row.offers(use)]
+    """Return the rows that have a use, apart from those of moving totals."""
+    plain = (row for row in STATISTICS if "{window}" not in row.name)
+    return [pytest.param(row, id=row.name) for row in plain if row.offers(use)]
 
 
 def write_hours(folder, packed_fields, kelvins=False):
@@ -122,9 +142,11 @@ def test_over_time(row, rain, workers):
 )
 def test_of_moving_totals(row, rain, workers):
     folder, values = rain
-    totals = np.lib.stride_tricks.sliding_window_view(values, 3, 0).sum(-1)
-    result = jmafast.aggregate(folder, "precipitation", row.name, window="3h", **workers)
-    assert_allclose(result.values[0], quietly(OVER_TIME[row.name], totals), atol=1e-13)
+    how, window = row.example()[0], None if "{window}" in row.name else "3h"
+    result = jmafast.aggregate(folder, "precipitation", how, window=window, **workers)
+    expected = quietly(OVER_TIME[row.name[:3]], moving_totals(values))
+    assert_allclose(result.values[0], expected, atol=1e-13)
+    assert (result.how, result.window) == (how, timedelta(hours=3))
 
 
 @pytest.mark.parametrize("row", rows("over_area"))
@@ -176,5 +198,7 @@ def test_a_new_row_takes_its_parameter_from_its_name(rain, workers, monkeypatch)
 
 
 def test_the_types_list_the_rows():
-    assert list(get_args(registry.TimeStatisticName)) == statistic_names("over_time")
+    fixed_names, any_name = get_args(registry.TimeStatisticName)
+    listed = [name for name in statistic_names("over_time") if "{" not in name]
+    assert (list(get_args(fixed_names)), any_name) == (listed, str)
     assert list(get_args(registry.AreaStatisticName)) == statistic_names("over_area")
