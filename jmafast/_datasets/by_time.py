@@ -65,7 +65,7 @@ def _time_axis(layers: LayerSet, all_series: list[LayerSeries]) -> dict[str, Any
     first, timing = all_series[0], all_series[0].timing
     attributes = {"standard_name": "time", "long_name": "time", "axis": "T"}
     found: dict[str, Any] = {"time": ("time", cf.for_xarray(first.times), attributes)}
-    if layers.has_separate_times:
+    if layers.has_separate_times and first.over_time is None:
         for given, series in zip(layers.series, all_series, strict=True):
             if given.timing.lengths.any():
                 described = {"long_name": f"start of the interval of {series.name}"}

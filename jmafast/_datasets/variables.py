@@ -11,7 +11,7 @@ from jmafast._datasets import cf
 from jmafast._datasets.build import CELLS, SERIES, Options
 from jmafast._datasets.lazy import LazyLayers
 from jmafast._model.labels import recorded
-from jmafast._model.layers import LayerSeries
+from jmafast._model.layers import LayerSeries, OverAreas
 from jmafast._util.arrays import Array
 from jmafast._util.times import length_text
 
@@ -35,6 +35,10 @@ def variable_attributes(
         in_time = attributes.pop("cell_methods", "")
         if over_area.cell_method:
             attributes["cell_methods"] = f"{in_time} area: {over_area.cell_method}".strip()
+        if over_time is not None:
+            attributes["how_over_area"] = over_area.name
+    if isinstance(series.place, OverAreas) and series.place.weighted_by:
+        attributes["weighted_by"] = series.place.weighted_by
     if reduced := over_time or over_area:
         attributes["how"] = reduced.name
     return attributes | recorded(series.labels, without)

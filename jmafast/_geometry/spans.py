@@ -15,12 +15,19 @@ class Spans(NamedTuple):
     start: Indices
     stop: Indices
     area: Indices
-    #: The km² of the area in each cell of the span.
+    #: The km² of the area in each cell of the span, or the amount by which cells are weighted.
     weight: Floats
 
     def chosen(self, which: Indices | slice) -> "Spans":
         row, start, stop, area, weight = self
         return Spans(row[which], start[which], stop[which], area[which], weight[which])
+
+    def cells(self) -> tuple[Indices, Indices, Indices, Floats]:
+        """Return the row, column, area and weight of each single cell."""
+        lengths = self.stop - self.start
+        span = np.repeat(np.arange(len(lengths)), lengths)
+        columns = np.arange(len(span)) + (self.stop - lengths.cumsum())[span]
+        return self.row[span], columns, self.area[span], self.weight[span]
 
     def ordered(self) -> "Spans":
         return self.chosen(np.argsort(self.row << 32 | self.start, kind="stable"))

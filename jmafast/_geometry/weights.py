@@ -16,7 +16,7 @@ from jmafast.errors import UnsupportedError
 
 # A coverage below this fraction of an area's best-covered cell is a rounding error, from an outline
 # that runs along a cell's edge. It must not bring that cell into a minimum or maximum.
-_SLIVER = 1e-6
+SLIVER = 1e-6
 _PIECE_DEGREES = 0.01  # an edge this short stays practically straight when it is projected
 
 
@@ -28,10 +28,21 @@ class Weights(NamedTuple):
 
 def weights_of(grid: Geometry, shapes: Array) -> Weights:
     """Return the weights of the grid's cells for `shapes`, which are valid polygons in degrees."""
+    return _weights_of(grid, shapes, in_km2=True)
+
+
+def covered_fractions(grid: Geometry, shapes: Array) -> Spans:
+    """Return spans whose weights are the fraction of each cell that the shape covers."""
+    return _weights_of(grid, shapes, in_km2=False).spans
+
+
+def _weights_of(grid: Geometry, shapes: Array, in_km2: bool) -> Weights:
     grid.check_places()
     if isinstance(grid, Projected):
-        return _on_plane(grid, shapes)
-    return _on_parallels(grid, shapes) if isinstance(grid, Reduced) else _on_degrees(grid, shapes)
+        return _on_plane(grid, shapes, in_km2)
+    if isinstance(grid, Reduced):
+        return _on_parallels(grid, shapes, in_km2)
+    return _on_degrees(grid, shapes, in_km2)
 
 
 def _equal_area() -> Any:
@@ -44,11 +55,11 @@ def _with_total_areas(spans: Spans, shapes: Array, is_cut: Array) -> Weights:
     np.add.at(km2, spans.area, spans.weight * (spans.stop - spans.start))
     fine = shapely.segmentize(shapes[is_cut], _PIECE_DEGREES)
     whole = shapely.area(shapely.transform(fine, _equal_area(), interleaved=False))
-    km2[is_cut] = np.where(whole > km2[is_cut] * (1 + _SLIVER), whole, km2[is_cut])
+    km2[is_cut] = np.where(whole > km2[is_cut] * (1 + SLIVER), whole, km2[is_cut])
     return Weights(spans, km2)
 
 
-def _on_parallels(grid: Reduced, shapes: Array) -> Weights:
+def _on_parallels(grid: Reduced, shapes: Array, in_km2: bool) -> Weights:
     """Compute the weights on a reduced grid by treating each parallel as a grid of one row."""
     shapely, parallels = require("shapely", "areas"), grid.parallels()
     (latitudes, counts, firsts, steps), edges = parallels, parallels.edges()
@@ -64,14 +75,14 @@ def _on_parallels(grid: Reduced, shapes: Array) -> Weights:
         parts = np.array([polygons_of(each) for each in shapes[near] & band], object)
         across = Axis(firsts[row] + steps[row] * np.arange(counts[row]), steps[row])
         line = from_axes(Axis(np.array([(low + high) / 2]), high - low), across)
-        rows, start, stop, area, weight = _on_degrees(line, parts).spans
+        rows, start, stop, area, weight = _on_degrees(line, parts, in_km2).spans
         found.append(Spans(rows, start + starts[row], stop + starts[row], near[area], weight))
     spans = Spans(*map(np.concatenate, zip(*found, strict=True))).ordered()
     is_global = parallels.cyclic.all() and counts.all() and edges[-1] - edges[0] == 180
     return _with_total_areas(spans, shapes, np.full(len(shapes), not is_global))
 
 
-def _on_plane(grid: Projected, shapes: Array) -> Weights:
+def _on_plane(grid: Projected, shapes: Array, in_km2: bool) -> Weights:
     shapely, (height, width) = require("shapely", "areas"), grid.counts
     (up, across), turn = grid.plane_axes(), grid.plane.projection.turn
     # Clip away what is far from the grid first, because a projection may tear it or lose it.
@@ -107,16 +118,17 @@ def _on_plane(grid: Projected, shapes: Array) -> Weights:
     j, i, which, covered = _covered(np.array(parts, object)[used], grid.counts)
     areas, fullest = owners[used][which], np.zeros(len(shapes))
     np.maximum.at(fullest, areas, covered)
-    kept = covered > _SLIVER * fullest[areas]
+    kept = covered > SLIVER * fullest[areas]
     j, i, areas, covered = j[kept], i[kept], areas[kept], covered[kept]
     # A cell's area is its area on a unit sphere times GRS80's two radii of curvature there.
     solid_angle = np.linalg.norm(np.cross(*grid.tangents(j, i), axis=0), axis=0)
     sine, eccentricity2 = np.sin(np.radians(grid.from_steps(j, i)[0])), 0.00669438002290
     km2 = solid_angle * 6378.137**2 * (1 - eccentricity2) / (1 - eccentricity2 * sine**2) ** 2
-    return _with_total_areas(spans_of(*grid.cells_at(j, i), areas, covered * km2), shapes, is_cut)
+    weights = covered * km2 if in_km2 else covered
+    return _with_total_areas(spans_of(*grid.cells_at(j, i), areas, weights), shapes, is_cut)
 
 
-def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
+def _on_degrees(grid: Geometry, shapes: Array, in_km2: bool) -> Weights:
     row_axis, column_axis = grid.axes()
     y, x = row_axis.edges().clip(-90, 90), column_axis.edges()
     if is_cyclic(grid):  # leave no gap at the seam or the poles
@@ -133,15 +145,15 @@ def _on_degrees(grid: Geometry, shapes: Array) -> Weights:
     areas, fullest = owners[part], np.zeros(len(shapes))
     np.maximum.at(fullest, areas, covered)
     weights = covered * width * heights[:: 1 if row_axis.step > 0 else -1][rows]
-    kept = covered > _SLIVER * fullest[areas]
-    spans = spans_of(rows[kept], columns[kept], areas[kept], weights[kept])
+    kept = covered > SLIVER * fullest[areas]
+    spans = spans_of(rows[kept], columns[kept], areas[kept], (weights if in_km2 else covered)[kept])
     km2 = np.zeros(len(shapes))
     np.add.at(km2, spans.area, spans.weight * (spans.stop - spans.start))
     shapely = require("shapely", "areas")
     for k, rest in outside.items():
         fine = shapely.segmentize(rest, _PIECE_DEGREES)
         beyond = shapely.transform(fine, plane, interleaved=False).area
-        km2[k] += beyond if beyond > _SLIVER * km2[k] else 0
+        km2[k] += beyond if beyond > SLIVER * km2[k] else 0
     return Weights(spans, km2)
 
 
@@ -175,7 +187,7 @@ def _in_cells(parts: list[Any], grid: Geometry, x: Floats, y: Floats) -> Any:
     """Convert the parts to exactextract's raster coordinates: one unit per cell, row 0 on top."""
     shapely = require("shapely", "areas")
     row_axis, column_axis = grid.axes()
-    if np.ptp(np.diff(y)) > _SLIVER * abs(row_axis.step):  # uneven rows bend a straight edge
+    if np.ptp(np.diff(y)) > SLIVER * abs(row_axis.step):  # uneven rows bend a straight edge
         parts = shapely.segmentize(parts, abs(row_axis.step) / 4)
     across = np.arange(len(x))[:: 1 if column_axis.step > 0 else -1]
     up = np.arange(len(y))[:: 1 if row_axis.step < 0 else -1]

@@ -14,7 +14,9 @@ def on_joint_times(layers: LayerSet) -> list[LayerSeries]:
         return list(layers.series)
     times = reduce(np.union1d, (series.times for series in layers.series))
     return [
-        series._replace(
+        series
+        if series.over_time  # the series of periods that share a table also share their periods
+        else series._replace(
             values=spread_over(times, series.times, np.asarray(series.values)),
             timing=series.timing._replace(
                 starts=spread_over(times, series.times, series.timing.starts), ends=times

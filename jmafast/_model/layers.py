@@ -41,6 +41,8 @@ class OverAreas(NamedTuple):
     km2: Floats
     #: The polygons as well-known binary.
     outlines: tuple[bytes, ...]
+    #: The name of the amount by which the cells were weighted, or None for their size.
+    weighted_by: str | None = None
 
 
 Place: TypeAlias = Geometry | AtPoints | OverAreas

@@ -32,7 +32,7 @@ from jmafast.errors import FormatError, JmafastWarning, LimitError
 
 _T = TypeVar("_T")
 _SEPARATORS = ",\t;，"
-_SEARCHED_ROWS = 200
+SEARCHED_ROWS = 200
 
 
 class Table(NamedTuple):
@@ -117,13 +117,25 @@ def read_points(path: StrPath, *, encoding: str | None = None, sheet: str | None
 
 def read_table(path: StrPath, encoding: str | None, sheet: str | None) -> Table:
     """Read a file as `read_points` does, but leave it to the caller to report the columns."""
+    return _parse(read_octets(path), os.fspath(path), encoding, sheet)
+
+
+def read_octets(path: StrPath) -> bytes:
+    """Read a file, but stop once it has exceeded ``limits.decompressed_bytes``."""
     octets = bytearray()
     with open(path, "rb") as file:
         # Read in pieces, because a pipe has no size and a single read would reserve as much memory
         # as the limit allows.
         while len(octets) <= limits.decompressed_bytes and (piece := file.read(2**20)):
             octets += piece
-    return _parse(bytes(octets), os.fspath(path), encoding, sheet)
+    return bytes(octets)
+
+
+def separators_of(text: str) -> tuple[str, str]:
+    """Return the separators that a table may use, and its text without Excel's line "sep=;"."""
+    if declared := re.match(r'(?i)"?sep=([^\w\r\n".])"?[,;\t ]*+(?=[\r\n])', text):
+        return declared[1], text[declared.end() :]
+    return _SEPARATORS, text
 
 
 def parse_points(octets: bytes, name: str, encoding: str | None = None) -> Points:
@@ -148,10 +160,8 @@ def _parse_by_format(octets: bytes, name: str, encoding: str | None, sheet: str 
     text = decode(octets, name, encoding)
     if geojson.is_json(text):
         return _from_features(geojson.features(text, name), name)
-    separators = _SEPARATORS
-    if declared := re.match(r'(?i)"?sep=([^\w\r\n".])"?[,;\t ]*+(?=[\r\n])', text):
-        separators, text = declared[1], text[declared.end() :]
-    top_rows = {each: list(islice(rows(text, each), _SEARCHED_ROWS)) for each in separators}
+    separators, text = separators_of(text)
+    top_rows = {each: list(islice(rows(text, each), SEARCHED_ROWS)) for each in separators}
     start, separator, layout = find_table(top_rows, name)
     return _from_rows(rows(text, separator), start, layout, name)
 
@@ -159,7 +169,7 @@ def _parse_by_format(octets: bytes, name: str, encoding: str | None, sheet: str 
 def _from_workbook(sheets: dict[str, workbook.Rows], name: str, sheet: str | None) -> Table:
     if sheet is None:
         filled = [title for title in sheets if sheets[title]]
-        headed = [t for t in filled if any(is_header(r[1]) for r in sheets[t][:_SEARCHED_ROWS])]
+        headed = [t for t in filled if any(is_header(r[1]) for r in sheets[t][:SEARCHED_ROWS])]
         if not (choices := headed or filled):
             raise FormatError(f"{name}: there are no points; every visible sheet is empty")
         if len(choices) > 1:
@@ -171,7 +181,7 @@ def _from_workbook(sheets: dict[str, workbook.Rows], name: str, sheet: str | Non
     elif sheet not in sheets:
         raise FormatError(f"{name}: no sheet {sheet!r}; there are {first_few(map(repr, sheets))}")
     name = f"{name}, sheet {sheet!r}"
-    start, _, layout = find_table({",": sheets[sheet][:_SEARCHED_ROWS]}, name)
+    start, _, layout = find_table({",": sheets[sheet][:SEARCHED_ROWS]}, name)
     return _from_rows(sheets[sheet], start, layout, name)
 
 

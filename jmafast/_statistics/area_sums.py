@@ -10,6 +10,11 @@ from jmafast._geometry.cells import Geometry, Tile, Window
 from jmafast._geometry.spans import Spans
 from jmafast._kernels.grib import spans as kernel
 from jmafast._model.cells import Cells, PackedRuns
+from jmafast._statistics.area_distribution import (
+    Distribution,
+    distribution_of,
+    distribution_of_runs,
+)
 from jmafast._statistics.levels import level_values
 from jmafast._util.arrays import Floats, Indices
 from jmafast._util.forking import cached_property
@@ -49,12 +54,13 @@ class AreaSums(NamedTuple):
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.clip(self.array[..., 0] / self.valid_km2(), self.minimum(), self.maximum())
 
-    def coverage(self, km2: Floats) -> Floats:
-        """Return the part of each area that had values, given the areas' whole sizes."""
-        with np.errstate(invalid="ignore", divide="ignore"):
-            coverage = np.where(self.valid_km2() > 0, self.valid_km2() / km2, 0)
-        coverage[coverage > 1 - ROUNDING] = 1
-        return coverage
+
+def coverage_of(valid: Floats, whole: Floats) -> Floats:
+    """Return the part of each area that had values, from the weights of that part and the whole."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        coverage = np.where(valid > 0, valid / whole, 0)
+    coverage[coverage > 1 - ROUNDING] = 1
+    return coverage
 
 
 class AreaAdder:
@@ -77,10 +83,26 @@ class AreaAdder:
             for piece in pieces:
                 self._within(piece.tile)._add_runs(piece, sums)
         else:
-            indices, order = self._stored_order(cells.geometry)
-            values = cells.take(indices)
-            values = values if order is None else values[order]
+            values = self._covered_values(cells)
             kernel.add_values(values, self._covered_cells[1], self._spans.weight, sums)
+
+    def distribution(self, cells: Cells, areas: int) -> Distribution:
+        """Return a field's valid values in each of this many areas, with their weights."""
+        if not len(self._spans.row):
+            none = self._spans.row
+            return distribution_of(np.empty(0), self._spans, none, none, areas)
+        if (runs := cells.runs()) is not None:
+            return distribution_of_runs(runs, self._spans, areas)
+        start, stop, _ = self._covered_cells[1].T.astype(np.int64)
+        span = np.repeat(np.arange(len(start)), stop - start)
+        positions = np.arange(len(span)) + (stop - (stop - start).cumsum())[span]
+        values = self._covered_values(cells)[positions]
+        return distribution_of(values, self._spans, span, np.ones_like(span), areas)
+
+    def _covered_values(self, cells: Cells) -> Floats:
+        indices, order = self._stored_order(cells.geometry)
+        values = cells.take(indices)
+        return values if order is None else values[order]
 
     def _add_runs(self, piece: PackedRuns, sums: Floats) -> None:
         if not len(self._spans.row):  # a tile that no area touches is not read

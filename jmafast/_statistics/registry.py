@@ -18,7 +18,7 @@ from jmafast._util.times import Step, as_seconds, length_text
 #: The names for type checkers. A test compares them with the rows. Editors offer the fixed names,
 #: and `str` admits those that hold a number, such as "count_at_least_30".
 TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max"] | str
-AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"]
+AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"] | str
 #: The members of `Statistic` that say how it reduces.
 Use: TypeAlias = Literal["over_time", "over_area"]
 
@@ -131,14 +131,15 @@ def _share(name: str, at_least: float | None = None) -> Statistic:
         cell_method=None,
         over_area=OverArea(finish=AreaSums.mean),
         prepare=Compared(Threshold.one_if_at_least, threshold),
-        result_quantity=partial(_share_of_area, threshold),
+        result_quantity=partial(_share_of_area, threshold, False),
         result_kind="share",
         is_proportional=False,
     )
 
 
-def _share_of_area(threshold: Threshold, quantity: Quantity) -> Quantity:
-    long_name = f"{quantity.long_name}, share of the area at or above {threshold.text(quantity)}"
+def _share_of_area(threshold: Threshold, below: bool, quantity: Quantity) -> Quantity:
+    side = "below" if below else "at or above"
+    long_name = f"{quantity.long_name}, share of the area {side} {threshold.text(quantity)}"
     return Quantity(f"{quantity.name}_share", long_name, None, "1")
 
 
@@ -152,6 +153,7 @@ def _frequency(kind: Literal["count", "share"], below: bool, name: str, limit: s
     """A count is the sum of ones and zeros, and a share is their mean."""
     threshold = _threshold(limit, f"the threshold of {name}")
     words = f"{'number' if kind == 'count' else 'share'} of values"
+    of_area = partial(_share_of_area, threshold, below)
     return Statistic(
         name=name,
         title=None,
@@ -159,6 +161,9 @@ def _frequency(kind: Literal["count", "share"], below: bool, name: str, limit: s
         over_time=OverTime(
             method=sums.total if kind == "count" else sums.unweighted_mean,
             cautions=_comparison_cautions(name),
+        ),
+        over_area=(
+            OverArea(finish=AreaSums.mean, result_quantity=of_area) if kind == "share" else None
         ),
         prepare=Compared(Threshold.one_if_below if below else Threshold.one_if_at_least, threshold),
         result_quantity=partial(
@@ -307,4 +312,9 @@ def statistic_named(how: str, use: Use | None = None, **keywords: Any) -> Statis
             if "window" in in_name and "window" in given:
                 _check_same_window(how, in_name["window"], given["window"])
             return row.make(how, **given | in_name)
-    raise ValueError(f"how must be one of {', '.join(statistic_names(use))}, not {how!r}")
+    problem = f"how must be one of {', '.join(statistic_names(use))}, not {how!r}"
+    if use == "over_area" and isinstance(how, str) and how in StatisticChoices("over_time"):
+        problem += "; that is a statistic over time, for the result's aggregate() or --over-time"
+        if how.startswith("count_"):
+            problem += f", and {how.replace('count', 'share')} gives the part of an area"
+    raise ValueError(problem)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from jmafast._model.quantity import Quantity
 from jmafast._statistics.accumulator import Method, Workload
+from jmafast._statistics.area_distribution import Distribution
 from jmafast._statistics.area_sums import AreaSums
 from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.thresholds import Compared
@@ -51,8 +52,12 @@ class OverTime(_Use):
 class OverArea(_Use):
     """How a statistic reduces the cells of an area, field by field."""
 
-    #: Computes the statistic. Its value is ignored for an area that had no valid cell.
-    finish: Callable[[AreaSums], Floats]
+    #: One of these two computes the statistic, from the kernels' sums if they are enough. Its
+    #: value is ignored for an area that had no valid cell.
+    finish: Callable[[AreaSums], Floats] | None = None
+    of_distribution: Callable[[Distribution], Floats] | None = None
+    #: Replaces the statistic's own `result_quantity`, where that speaks of time.
+    result_quantity: Callable[[Quantity], Quantity] | None = None
 
 
 def _unchanged(quantity: Quantity) -> Quantity:

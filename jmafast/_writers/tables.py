@@ -100,7 +100,17 @@ def _rows_of_places(all_series: list[LayerSeries]) -> Iterator[Block]:
     for series in all_series:
         columns[series.name] = np.asarray(series.values)
         columns |= {each.role: _in_words(each) for each in series.companions}
-    return point_blocks(all_series[0].times, where, columns)
+    first = all_series[0]
+    blocks = point_blocks(first.times, where, columns)
+    if isinstance(place, OverAreas) and place.weighted_by:
+        blocks = with_constants(blocks, {"weighted_by": _text(place.weighted_by)})
+    if first.over_time is None:
+        return blocks
+    # As in a table of cells, a period has a start and an end in place of a time.
+    blocks = with_starts(blocks, first.times, {"end": first.timing.ends})
+    return (
+        {"start": each.pop("time"), "end": each.pop("end"), **each} for each in map(dict, blocks)
+    )
 
 
 def _in_words(companion: Companion) -> Array:

@@ -14,14 +14,16 @@ from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import public
-from jmafast.batch.results import AlongTime, reduced_by
+from jmafast.batch.place_results import AtPlaces
+from jmafast.batch.results import reduced_by
 
 _COVERAGE = Quantity("coverage", "share of the area that had a value", None, "1")
+_WEIGHTED_COVERAGE = _COVERAGE._replace(long_name="share of the area's weights that had a value")
 
 
 @public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AreaSeries(AlongTime):
+class AreaSeries(AtPlaces):
     """A series for each area, from `jmafast.zonal`.
 
     Attributes
@@ -29,12 +31,16 @@ class AreaSeries(AlongTime):
     values : ndarray
         (time, area), as float64. NaN where no part of the area had a value.
     coverage : ndarray
-        (time, area): the share of the area that had a value, from 0 to 1.
+        (time, area): the share of the area, or of its weights, that had a value, from 0 to 1.
     names : tuple of str
     km2 : ndarray
         The size of each area, with any part that is outside the grid.
     how, at_least
         As they were given.
+    weighted_by : str or None
+        The name of the `weights`, or None if the cells weigh as much as their size.
+    total_weights : ndarray or None
+        With `weights`, how much of them lies in each area, such as its population.
     times, bounds, missing, skipped
         As in `Stack`.
     """
@@ -46,6 +52,8 @@ class AreaSeries(AlongTime):
     at_least: float | None
     #: The polygons as well-known binary, so that a pickle opens without shapely.
     _outlines: tuple[bytes, ...]
+    weighted_by: str | None = None
+    total_weights: NDArray[np.float64] | None = None
 
     def plot(
         self,
@@ -88,7 +96,10 @@ class AreaSeries(AlongTime):
         return axes
 
     def _series(self) -> LayerSeries:
-        return self._series_at(OverAreas(self.names, self.km2, self._outlines))._replace(
-            companions=(Companion("coverage", _COVERAGE, self.coverage, self.coverage.dtype),),
+        series = self._series_at(OverAreas(self.names, self.km2, self._outlines, self.weighted_by))
+        quantity = _COVERAGE if self.weighted_by is None else _WEIGHTED_COVERAGE
+        coverage = Companion("coverage", quantity, self.coverage, self.coverage.dtype)
+        return series._replace(
+            companions=(coverage, *series.companions),
             over_area=reduced_by(self.how, at_least=self.at_least),
         )

@@ -10,19 +10,25 @@ from jmafast import mesh
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.rectilinear import Rectilinear
 from jmafast._geometry.sampling import stencil
+from jmafast._model.quantity import Quantity
 from jmafast._places.places import MESH_SIZES
 from jmafast._util.wording import first_few
+from jmafast.batch.held_maps import Maps, grid_of
 from jmafast.batch.plan import Plan
 from jmafast.errors import JmafastWarning
 
 
-def warn_of_coarse_codes(codes: NDArray[np.int64] | None, plans: Iterable[Plan]) -> None:
+def warn_of_coarse_codes(codes: NDArray[np.int64] | None, sources: Iterable[Plan | Maps]) -> None:
     """Warn once if the value at a square's centre could be mistaken for the square's mean."""
     if codes is None or not len(codes):
         return
     levels = mesh.level(codes)
-    for plan in plans:
-        grids = plan.entries.geometries().values()
+    for source in sources:
+        if isinstance(source, Plan):
+            grids, quantity = list(source.entries.geometries().values()), source.entries[0].quantity
+            name = source.query.selection.names[0]
+        else:
+            grids, quantity, name = [grid_of(source)], source._quantity, source.name
         coarse_levels = [
             level
             for level in np.unique(levels).tolist()
@@ -34,7 +40,7 @@ def warn_of_coarse_codes(codes: NDArray[np.int64] | None, plans: Iterable[Plan])
             warnings.warn(
                 f"the {sizes} square of mesh code {first_few(map(str, coarse))} covers several "
                 "cells of the grid, and gets only the value at its centre; "
-                + _advice(plan, coarse[0]),
+                + _advice(quantity, name, coarse[0]),
                 JmafastWarning,
                 stacklevel=3,
             )
@@ -57,10 +63,9 @@ def _is_coarser(codes: NDArray[np.int64], grid: Geometry) -> bool:
     return len(np.unique(stencil(grid, lat.ravel(), lon.ravel(), "nearest").indices)) > 4
 
 
-def _advice(plan: Plan, code: int) -> str:
+def _advice(quantity: Quantity, name: str, code: int) -> str:
     """Name the call of `zonal` that suits the quantity: classes and directions have no mean."""
-    quantity = plan.entries[0].quantity
-    name, wanted, how = plan.query.selection.names[0], "the mean", ""
+    wanted, how = "the mean", ""
     if quantity.categorical:
         wanted, how = "the highest class", ", 'max'"
     elif quantity.units == "degree":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -20,19 +20,17 @@ from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
+from jmafast.batch.held_maps import Maps, held_maps, maps_named, runner_for_maps
 from jmafast.batch.plan import make_plan
 from jmafast.batch.point_series import Series
-from jmafast.batch.sampling import read_places, series_at
+from jmafast.batch.sampling import read_places, series_at, series_of_maps
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
-
-if TYPE_CHECKING:
-    pass
 
 
 @documented
 def extract(
-    sources: Sources,
+    sources: Sources | Maps,
     name: str,
     lat: ArrayLike | Points | None = None,
     lon: ArrayLike | None = None,
@@ -76,6 +74,7 @@ def extract(
     Parameters
     ----------
     {sources}
+        A `Stack` or an `Aggregate` is also a source. The options that read files are then refused.
     name : str
         The field, as `jmafast info` lists it.
     lat, lon : array_like
@@ -107,13 +106,19 @@ def extract(
     >>> jmafast.extract(path, "snow_depth", [36.7, 10.0], [137.2, 130.0]).values.tolist()
     [[0.25, nan]]
     """
-    query, runner = read_options(locals())
+    given, held = dict(locals()), held_maps(sources)
+    query, runner = (None, runner_for_maps(extract, given)) if held else read_options(given)
     places = read_places(lat, lon, mesh, names, method)
+    if query is None:
+        warn_of_coarse_codes(places.mesh_codes, held)
+        return series_of_maps(maps_named(held, name), places)
     if with_quality and "sunshine_duration" not in with_inputs(query.selection.names):
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     with runner:
         plan = make_plan(
-            sources, query._replace(cells=None if with_quality else places.cells), runner
+            cast(Sources, sources),
+            query._replace(cells=None if with_quality else places.cells),
+            runner,
         )
         warn_of_coarse_codes(places.mesh_codes, [plan])
         return plan.complete(lambda plan: series_at(plan, places, runner, with_quality))

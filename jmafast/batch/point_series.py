@@ -12,13 +12,13 @@ from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
 from jmafast._util.optional_types import Axes
 from jmafast._util.public import public
-from jmafast.batch.results import AlongTime
+from jmafast.batch.place_results import AtPlaces
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
 
 
 @public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Series(AlongTime):
+class Series(AtPlaces):
     """A series at points, from `jmafast.extract`.
 
     Attributes
@@ -55,4 +55,4 @@ class Series(AlongTime):
         if self.quality is None:
             return series
         quality = Companion("quality", LOCAL[SUNSHINE_QUALITY], self.quality, self.quality.dtype)
-        return series._replace(companions=(quality,))
+        return series._replace(companions=(*series.companions, quality))

@@ -15,6 +15,7 @@ from jmafast._parallel import Runner, Tick, split
 from jmafast._places.places import MeshPoints, Points, check_coordinates
 from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
+from jmafast.batch.held_maps import Maps, described_maps, grid_of
 from jmafast.batch.plan import Plan, for_each
 from jmafast.batch.point_series import Series
 from jmafast.batch.results import described
@@ -117,6 +118,25 @@ def series_at(
         **described(plan, geometry),
     )
     return series, failures
+
+
+def series_of_maps(maps: Maps, places: Places) -> Series:
+    """Return the values of a `Stack` or an `Aggregate` at points."""
+    lat, lon, names, method, _ = places
+    members, grid = described_maps(maps), grid_of(maps)
+    if method == "bilinear":
+        check_can_interpolate(members["_quantity"])
+    shape = len(maps.times), len(lat)
+    check_fits(8 * shape[0] * shape[1], f"a series of shape {shape}", "take fewer points at a time")
+
+    def sampled(values: Array, points: Stencil) -> Floats:
+        rows, columns = grid.place_of(points.indices)
+        return points.combine(values[:, rows, columns].astype(np.float64))
+
+    values = sampled(maps.values, stencil(grid, lat, lon, method))
+    return Series(
+        values=values, latitudes=lat, longitudes=lon, names=names, quality=None, **members
+    )
 
 
 def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Skipped]]:

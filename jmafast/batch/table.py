@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
@@ -23,8 +23,9 @@ from jmafast._util.names import one_line
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
+from jmafast.batch.held_maps import Maps, held_maps, maps_named, refuse_option, runner_for_maps
 from jmafast.batch.plan import plan_of, without
-from jmafast.batch.sampling import read_places, series_at
+from jmafast.batch.sampling import Places, read_places, series_at, series_of_maps
 from jmafast.batch.table_result import Table, joined_table
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -41,7 +42,7 @@ _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "t
 
 @documented
 def table(
-    sources: Sources,
+    sources: Sources | Maps | Sequence[Maps],
     names: Variables,
     lat: ArrayLike | Points | None = None,
     lon: ArrayLike | None = None,
@@ -82,6 +83,8 @@ def table(
     Parameters
     ----------
     {sources}
+        A `Stack`, an `Aggregate` or a list of them is also a source, from which `names` chooses.
+        The options that read files are then refused.
     names : list or dict
         Fields, or the derived "wind_speed", "wind_direction", "dew_point" and "global_radiation".
         A variable's own selection goes with it, as in ``[("temperature", {"level": 850})]``, and
@@ -118,6 +121,10 @@ def table(
         key: list(given[key]) for key in _OWN_KEYWORDS[1:] if isinstance(given[key], Iterator)
     }
     places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
+    if held := held_maps(sources, several=True):
+        runner_for_maps(table, given)
+        warn_of_coarse_codes(places.mesh_codes, held)
+        return _table_of_maps(held, choices, places)
     whole, runner = read_options(
         given | {"name": [own["name"] for _, own in choices]}, several=True
     )
@@ -125,7 +132,7 @@ def table(
     typed = _columns(choices, [query.selection.names[0] for query in asked])
     queries = dict(zip(typed, asked, strict=True))
     with runner:
-        found = index_for(sources, whole._replace(cells=places.cells), runner, asked)
+        found = index_for(cast(Sources, sources), whole._replace(cells=places.cells), runner, asked)
         while True:  # a file that fails is left out of every variable, and all are read again
             plans = {
                 column: plan_of(share_of(found, query), query) for column, query in queries.items()
@@ -145,6 +152,23 @@ def table(
     columns = _columns(choices, [plan.entries[0].quantity.short_name for plan in plans.values()])
     series = (each for each, _ in done.values())
     return joined_table(dict(zip(columns, series, strict=True)), left_out.skipped)
+
+
+def _table_of_maps(
+    held: list[Maps], choices: list[tuple[str | None, dict[str, Any]]], places: Places
+) -> Table:
+    for key in (key for _, own in choices for key in own if key != "name"):
+        refuse_option(key)
+    series = [series_of_maps(maps_named(held, own["name"]), places) for _, own in choices]
+    periods = {each.over_time and (each.zone, each.bounds.tobytes()) for each in series}
+    if len(periods) > 1:
+        raise ValueError(
+            "the aggregates in a table must have the same periods and zone, and cannot be mixed "
+            "with a Stack; take each with extract"
+        )
+    columns = _columns(choices, [each.name for each in series])
+    skipped = tuple(dict.fromkeys(item for each in series for item in each.skipped))
+    return joined_table(dict(zip(columns, series, strict=True)), skipped)
 
 
 def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:

@@ -12,7 +12,17 @@ from jmafast.cli._batch import add_series_arguments, batch_options, check_output
 from jmafast.cli._console import report
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".SHX", ".DBF", ".PRJ", ".CPG")
-_KEYWORDS = ("how", "name_column", "at_least", "dissolve", "crs", "layer", "encoding")
+_KEYWORDS = (
+    "how",
+    "name_column",
+    "at_least",
+    "dissolve",
+    "crs",
+    "layer",
+    "encoding",
+    "weights",
+    "weight_column",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +34,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--how", choices=StatisticChoices("over_area"), default="mean")
     parser.add_argument("--at-least", type=float, metavar="VALUE", help="the limit for --how share")
     parser.add_argument(
+        "--weights",
+        action="append",
+        metavar="FILE",
+        help="weigh by a table of mesh codes, such as e-Stat's population; repeatable",
+    )
+    parser.add_argument("--weight-column", metavar="COLUMN", help="the column of the weights")
+    parser.add_argument(
         "--crs", help="the areas' coordinate system, if their file states none: EPSG:6677..."
     )
     parser.add_argument("--layer", help="the layer to read, if the areas file has several")
@@ -34,10 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     stem, suffix = os.path.splitext(arguments.areas)
     parts = [stem + each for each in _SHAPEFILE_PARTS if suffix.lower() == ".shp"]
-    check_output(arguments, ("blocks", "dataset", "figure"), [arguments.areas, *parts])
+    inputs = [arguments.areas, *parts, *(arguments.weights or ())]
+    check_output(arguments, ("blocks", "dataset", "figure"), inputs)
     options = batch_options(arguments) | {key: getattr(arguments, key) for key in _KEYWORDS}
     series = jmafast.zonal(arguments.sources, arguments.name, arguments.areas, **options)
+    if series.weighted_by:
+        report(f"the cells are weighted by {series.weighted_by}", "weights")
     if empty := [series.names[k] for k in np.flatnonzero(~series.coverage.any(axis=0))]:
-        report(f"no value at any time for area {first_few(empty)}", "warning")
+        lacking = "weight, or no value" if series.weighted_by else "value"
+        report(f"no {lacking} at any time for area {first_few(empty)}", "warning")
     deliver(series, arguments)
     return 0

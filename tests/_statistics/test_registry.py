@@ -55,6 +55,8 @@ OVER_AREA = {
     "min": lambda values, sizes: values.min(),
     "max": lambda values, sizes: values.max(),
     "share": lambda values, sizes: np.average(values >= 2.5, weights=sizes),
+    "share_at_least_{limit}": lambda values, sizes: np.average(values >= 2.5, weights=sizes),
+    "share_below_{limit}": lambda values, sizes: np.average(values < 2.5, weights=sizes),
 }
 
 
@@ -201,4 +203,6 @@ def test_the_types_list_the_rows():
     fixed_names, any_name = get_args(registry.TimeStatisticName)
     listed = [name for name in statistic_names("over_time") if "{" not in name]
     assert (list(get_args(fixed_names)), any_name) == (listed, str)
-    assert list(get_args(registry.AreaStatisticName)) == statistic_names("over_area")
+    fixed_names, any_name = get_args(registry.AreaStatisticName)
+    listed = [name for name in statistic_names("over_area") if "{" not in name]
+    assert (list(get_args(fixed_names)), any_name) == (listed, str)
