@@ -79,7 +79,8 @@ class Calendar(NamedTuple):
         """
         if are_rolling:
             return ends - 1
-        return (starts + ends) // 2 - ((starts == ends) & (self.closed == "right"))
+        middles = (starts + ends) // 2
+        return np.where(starts == ends, middles - 1, middles) if self.closed == "right" else middles
 
     @property
     def noun(self) -> str:

@@ -46,7 +46,7 @@ def first_day(clock, period, year_start):
 @pytest.mark.parametrize("closed", ["left", "right"])
 def test_periods(instants, period, year_start, tz, hours, day_start, closed):
     clocks = TIMES.tz_localize(None) + pd.Timedelta(hours=hours - day_start)
-    clocks -= pd.Timedelta(seconds=closed == "right")
+    clocks -= pd.Timedelta(seconds=int(closed == "right"))
     expected = pd.Series(VALUES).groupby([first_day(x, period, year_start) for x in clocks]).max()
     options = {"day_start": f"{day_start}:00", "year_start": year_start, "closed": closed}
     found = jmafast.aggregate(instants, AIR, "max", period, tz, **options)
