@@ -21,6 +21,7 @@ from jmafast.errors import (
 __all__ = [
     "Aggregate",
     "Aggregated",
+    "Aggregates",
     "AreaSeries",
     "Converted",
     "DownloadError",
@@ -74,7 +75,7 @@ if TYPE_CHECKING:
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
     from jmafast.batch.frames import Frame, Stream
-    from jmafast.batch.map_results import Aggregate, Aggregated, Stack
+    from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates, Stack
     from jmafast.batch.mosaic import Mosaic, mosaic
     from jmafast.batch.point_series import Series
     from jmafast.batch.stack import stack, stream
@@ -100,7 +101,7 @@ else:
         "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
-        "batch.map_results": ("Aggregate", "Aggregated", "Stack"),
+        "batch.map_results": ("Aggregate", "Aggregated", "Aggregates", "Stack"),
         "batch.point_series": ("Series",),
         "batch.frames": ("Frame", "Stream"),
         "batch.stack": ("stack", "stream"),

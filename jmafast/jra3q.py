@@ -23,16 +23,16 @@ from jmafast._plot.style import Style
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
-from jmafast._statistics.periods import PeriodFields, period_around
+from jmafast._statistics.engine import Reduction
+from jmafast._statistics.periods import period_around
 from jmafast._statistics.registry import statistic_named
-from jmafast._statistics.series import FieldSeries
 from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Steps, Time
 from jmafast.batch.plan import Plan, make_plan
-from jmafast.batch.reduction import Reduction
+from jmafast.batch.reduction import series_of
 from jmafast.batch.results import OneSeries, origin_of_plan, reduced_by
 from jmafast.errors import SelectionError, Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
@@ -261,18 +261,22 @@ def daily_normals(
     def attempt(plan: Plan) -> tuple[Normals, list[Skipped]]:
         days = _by_calendar_day(plan.entries)  # this refuses a year that is not whole
 
-        def find_periods(series: FieldSeries) -> list[PeriodFields]:
-            return [period_around(series, positions) for positions in days]
-
-        reduction = Reduction(plan, statistic_named("mean"), find_periods, bbox, runner)
-        means, failures = reduction.compute_all("use bbox=, or start= and end=")
+        statistics = [statistic_named("mean")]
+        series, geometry = series_of(plan, statistics)
+        periods = [period_around(series, positions) for positions in days]
+        reduction = Reduction(
+            series, statistics, periods, geometry.view(bbox), runner,
+            errors=plan.errors, is_light=plan.is_light(),
+        )  # fmt: skip
+        plan.index.cautions += reduction.cautions
+        (means,), failures = reduction.compute_all("use bbox=, or start= and end=")
         normals = Normals(
             values=smooth_daily(means.values),
-            grid=Grid(reduction.geometry),
+            grid=Grid(geometry.crop(bbox)),
             years=tuple(sorted({_date(entry).year for entry in plan.entries})),
             skipped=plan.index.skipped,
             _quantity=plan.entries[0].quantity,
-            _origin=origin_of_plan(plan, reduction.whole_grid),
+            _origin=origin_of_plan(plan, geometry),
         )
         return normals, failures
 

@@ -52,9 +52,10 @@ def build(layers: LayerSet, options: Options) -> xarray.Dataset:
             names = (each.quantity.name for each in series.companions)
             attributes["ancillary_variables"] = " ".join(names)
         data[series.name] = variable(series, series.values, layers.dtype, attributes)
-        for _, quantity, values, dtype in series.companions:
+        for _, quantity, values, dtype, _ in series.companions:
             data[quantity.name] = variable(series, values, dtype, cf.attributes(quantity, dtype))
-    described = {"title": ", ".join(series.quantity.long_name for series in all_series)}
+    long_names = [series.quantity.long_name for series in all_series]
+    described = {"title": ", ".join(dict.fromkeys(long_names) if first.over_time else long_names)}
     if isinstance(first.place, AtPoints):
         described["featureType"] = "timeSeries"
     return xarray.Dataset(data, coordinates, described)
@@ -79,6 +80,19 @@ def _time_axis(layers: LayerSet, all_series: list[LayerSeries]) -> dict[str, Any
         described = {"long_name": "local start of the period", "time_zone": str(timing.zone)}
         starts = cf.for_xarray(local_times(first.times, timing.zone))
         found["local_time"] = "time", starts, described
+    return found | _period_completeness(all_series)
+
+
+def _period_completeness(all_series: list[LayerSeries]) -> dict[str, Any]:
+    """Return one coordinate for all the series, and another for each series that differs."""
+    described = {"long_name": "share of the period's times that were present", "units": "1"}
+    if (first := all_series[0].timing.completeness) is None:
+        return {}
+    found = {"period_completeness": ("time", first, described)}
+    for series in all_series[1:]:
+        own = series.timing.completeness
+        if own is not None and not np.array_equal(own, first, equal_nan=True):
+            found[f"{series.name}_period_completeness"] = "time", own, described
     return found
 
 

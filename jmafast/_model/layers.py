@@ -80,6 +80,8 @@ class Timing(NamedTuple):
     zone: tzinfo | None = None
     #: Whether only the month and day count, as for normals.
     is_any_year: bool = False
+    #: For periods, the share of each one's times that were present. It is NaN where not known.
+    completeness: Floats | None = None
 
     @property
     def lengths(self) -> Indices:
@@ -105,13 +107,19 @@ class Reduced(NamedTuple):
 class Companion(NamedTuple):
     """An array in the shape of a series' values that says more about each value."""
 
-    #: What it is for. A table heads its column with this word.
-    role: Literal["count", "ended", "coverage", "quality"]
+    #: What it is for.
+    role: Literal["count", "ended", "coverage", "quality", "completeness"]
     #: Its name here is that of the variable or band.
     quantity: Quantity
     values: Values
     #: Cells cannot hold times, so for `datetime64` they hold seconds since 1970, or NaN.
     dtype: np.dtype[Any]
+    #: The head of its column in a table, if that is not the role.
+    column: str | None = None
+
+    @property
+    def heading(self) -> str:
+        return self.column or self.role
 
 
 class LayerSeries(NamedTuple):

@@ -71,6 +71,16 @@ def draw_maps(
     return axes
 
 
+def draw_unlike_maps(layers: Sequence[Layer], style: Style, on_screen: bool) -> Any:
+    """Return a Figure in which each layer has its own title and colour bar."""
+    columns = min(_columns(len(layers)), 3)
+    rows = -(-len(layers) // columns)
+    figure = new_figure((5.6 * columns, 5 * rows), on_screen)
+    for number, layer in enumerate(layers, 1):
+        draw_maps([layer], style, figure.add_subplot(rows, columns, number))
+    return figure
+
+
 def _thinned(grid: Geometry, view: Window, most: int) -> tuple[Indices, Indices]:
     """Return the rows and columns under the centres of at most `most` equal parts of each side."""
     rows, columns = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from jmafast._model.layers import AtPoints, LayerSeries, OverAreas
 from jmafast._plot.figures import interval_text, library, literal, new_figure
-from jmafast._plot.subjects import Subject, add_caption, subject_of
+from jmafast._plot.subjects import Subject, add_caption, incomplete_periods_text, subject_of
 from jmafast._util.names import short_label
 from jmafast._util.times import JST
 
@@ -24,6 +24,7 @@ def draw_lines(
         noun = "points" if isinstance(series.place, AtPoints) else "areas"
         what = subject.what + ("" if count <= _NAMED else f", {count} {noun}")
         title = f"{what}\n{interval_text(timing.starts[0], timing.ends[-1])}"
+        title += incomplete_periods_text(series)
         add_caption(ax, subject.caption)
     literal(ax.set_title(title, loc="left", fontsize=11))
     return ax
@@ -98,7 +99,7 @@ def draw_panels(panels: Sequence[LayerSeries], on_screen: bool = False) -> Any:
     for ax, series in zip(axes, panels, strict=True):
         subject, is_renamed = _draw(series, ax), not series.quantity.is_called([series.name])
         what = subject.what + (f" ({short_label(series.name)})" if is_renamed else "")
-        literal(ax.set_title(what, loc="left", fontsize=10))
+        literal(ax.set_title(what + incomplete_periods_text(series), loc="left", fontsize=10))
         add_caption(ax, subject.caption)
         if ax is not axes[0] and ax.get_legend():
             ax.get_legend().remove()

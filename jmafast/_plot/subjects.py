@@ -1,5 +1,6 @@
 """The words, units and colours with which a series is drawn."""
 
+import math
 from typing import Any, NamedTuple
 
 from jmafast._model.labels import title_and_caption
@@ -45,7 +46,30 @@ def subject_of_layer(layer: Layer) -> Subject:
 
 
 def when_text(layer: Layer) -> str:
-    """Return the second line of a map's title: its time in JST, and a forecast's lead time."""
+    """Return the rest of a map's title: its time, and a warning if its period is incomplete."""
+    shares = layer.series.timing.completeness
+    share = 1.0 if shares is None else float(shares[layer.position])
+    if math.isnan(share):
+        return f"{_time_text(layer)}\nmay be incomplete: one time only"
+    if share < 1:
+        return f"{_time_text(layer)}\nincomplete: {_percent(share)} of its times"
+    return _time_text(layer)
+
+
+def incomplete_periods_text(series: LayerSeries) -> str:
+    """Return what the title of a line adds if some of its periods are incomplete."""
+    shares = series.timing.completeness
+    count = 0 if shares is None else len(shares) - int((shares >= 1).sum())
+    return f" (incomplete periods: {count} of {len(series.times)})" if count else ""
+
+
+def _percent(share: float) -> str:
+    """Round down, so that an incomplete period never reads as 100 %."""
+    return f"{math.floor(round(1000 * share, 6)) / 10:g} %" if share >= 0.001 else "under 0.1 %"
+
+
+def _time_text(layer: Layer) -> str:
+    """Return a layer's time in JST, and a forecast's lead time."""
     (start, end, reference), timing = layer.seconds, layer.series.timing
     if not timing.is_known:
         return "time not known"

@@ -21,7 +21,11 @@ from jmafast._transforms.chain import asked_for, needed_fields, transformed
 from jmafast._transforms.derived import DERIVED, with_inputs
 from jmafast._transforms.query import Query
 from jmafast._util.wording import first_few
-from jmafast.grib.raw import check_quality
+from jmafast.grib.raw import Quality, check_quality
+
+#: The worst classes of sunshine that JMA advises to keep.
+_QUALITY_FOR_SUMS: Quality = "insufficient"
+_QUALITY_FOR_MEANS: Quality = "slightly_suspect"
 
 
 def index_for(
@@ -34,7 +38,7 @@ def index_for(
         query.errors,
         query.include_test,
         query.quality,
-        "insufficient" if query.summing else "slightly_suspect",  # as JMA advises
+        _QUALITY_FOR_SUMS if query.summing else _QUALITY_FOR_MEANS,
         query.verify,
         cells=query.cells,
     )
@@ -66,6 +70,19 @@ def share_of(index: Index, query: Query) -> Index:
     times = entries.starts, entries.ends, entries.references
     kept = Search(selections).covers(described[entries.key_numbers], *times)
     return replace(index, entries=entries.take(kept))
+
+
+def with_quality_for_means(index: Index, query: Query) -> Index:
+    """Return an index that was read for sums, with the stricter rule for sunshine of all else.
+
+    It is the same object if the rule changes nothing.
+    """
+    entries = index.entries
+    if query.quality or all(key.name != "sunshine_duration" for key in entries.keys):
+        return index
+    fields = [entry.field for entry in entries]
+    cells = [f.keeping(_QUALITY_FOR_MEANS) if f.worst == _QUALITY_FOR_SUMS else f for f in fields]
+    return replace(index, entries=entries.with_cells(cells))
 
 
 def one_series(index: Index, query: Query) -> EntrySeries:

@@ -1,5 +1,6 @@
 """`units="customary"`: the units in which people quote weather."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from jmafast._index.entries import Entries, as_objects
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
+from jmafast._model.cells import Cells
 from jmafast._model.formula import Formula
 from jmafast._model.key import FieldKey
 from jmafast._model.quantity import Quantity
@@ -81,15 +83,13 @@ class Scaling:
         return scaled(self.factor, self.offset, values)
 
 
-def unscaled(entries: Entries) -> tuple[Entries, float]:
-    """Return the stored values and their factor, if one factor converts them all."""
-    formulas = [each for each in entries.made if isinstance(each, Formula)]
-    functions = {each.function for each in formulas}
-    if len(formulas) < len(entries) or len(functions) > 1:
-        return entries, 1.0
-    if not isinstance(only := functions.pop(), Scaling) or only.offset:
-        return entries, 1.0
-    return entries.with_cells(each.inputs[0] for each in formulas), only.factor
+def unscaled(fields: Sequence[Cells]) -> tuple[Sequence[Cells], Scaling | None]:
+    """Return the stored values and their scaling, if one factor converts them all."""
+    only = fields[0].function if isinstance(fields[0], Formula) else None
+    if not isinstance(only, Scaling) or only.offset:
+        return fields, None
+    stored = [e.inputs[0] for e in fields if isinstance(e, Formula) and e.function == only]
+    return (stored, only) if len(stored) == len(fields) else (fields, None)
 
 
 def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:

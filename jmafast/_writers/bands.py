@@ -54,8 +54,11 @@ def _bands_of_result(layers: LayerSet, series: LayerSeries) -> Iterator[Band]:
         names = [each.astimezone(zone).isoformat().replace("+00:00", "Z") for each in moments]
         intervals = zip(timing.starts, timing.ends, strict=True)
         times = [{"start": f"{start}Z", "end": f"{end}Z"} for start, end in intervals]
+    if timing.completeness is not None:
+        for time_tags, share in zip(times, timing.completeness.tolist(), strict=True):
+            time_tags["period_completeness"] = f"{share:.10g}"
     arrays = [(series.name, series.quantity.units, series.values)]
-    for _, quantity, values, dtype in series.companions:
+    for _, quantity, values, dtype, _ in series.companions:
         units = TIME_ENCODING["units"] if dtype.kind == "M" else quantity.units
         arrays.append((quantity.name, units, values))
     tags, is_categorical = _texts(labels), not series.quantity.has_mean

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, tzinfo
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,7 +87,15 @@ def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
             column = start_column(series.name) if layers.has_separate_times else "start"
             starts[column] = series.timing.starts
     blocks = with_constants(blocks, units)
-    return with_starts(blocks, joint[0].times, starts) if starts else blocks
+    blocks = with_starts(blocks, joint[0].times, starts) if starts else blocks
+    last = [each.heading for series in joint if (each := series.companion("completeness"))]
+    return (_with_last(block, last) for block in blocks) if last else blocks
+
+
+def _with_last(block: Block, names: list[str]) -> Block:
+    """Move some columns to the end."""
+    others = {name: column for name, column in block.items() if name not in names}
+    return others | {name: block[name] for name in names}
 
 
 def _rows_of_places(all_series: list[LayerSeries]) -> Iterator[Block]:
@@ -99,7 +108,7 @@ def _rows_of_places(all_series: list[LayerSeries]) -> Iterator[Block]:
     columns = {}
     for series in all_series:
         columns[series.name] = np.asarray(series.values)
-        columns |= {each.role: _in_words(each) for each in series.companions}
+        columns |= {each.heading: _in_words(each) for each in series.companions}
     first = all_series[0]
     blocks = point_blocks(first.times, where, columns)
     if isinstance(place, OverAreas) and place.weighted_by:
@@ -133,17 +142,21 @@ def _rows_of_cells(layers: LayerSet) -> Iterator[Block]:
         columns = {}
         for series in layers.series:
             columns[series.name] = array_at(series.values, position, layers.dtype)
-            for role, _, values, dtype in series.companions:
-                columns[role] = array_at(values, position, dtype)
+            for each in series.companions:
+                columns[each.heading] = array_at(each.values, position, each.dtype)
         if shift:
             columns = {name: np.roll(each, -shift, 1) for name, each in columns.items()}
-        valid = ~np.isnan(columns[first.name])
-        for series in layers.series[1:]:
-            valid |= ~np.isnan(columns[series.name])
-        if first.companion("count"):
-            valid &= columns["count"] > 0
+        valid = reduce(np.logical_or, (_has_value(series, columns) for series in layers.series))
         constants = {name: each[position] for name, each in times.items()}
         yield from with_latlons(cell_blocks(grid, valid, constants, columns), grid)
+
+
+def _has_value(series: LayerSeries, columns: Mapping[str, Array]) -> Array:
+    """Return which cells have a value of the series. A count of no values is none."""
+    valid: Array = ~np.isnan(columns[series.name])
+    if count := series.companion("count"):
+        valid &= columns[count.heading] > 0
+    return valid
 
 
 def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:

@@ -1,43 +1,40 @@
 """`aggregate`: sums, means, counts and extremes over calendar periods."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta, tzinfo
-from typing import Unpack, overload
-
-import numpy as np
+from datetime import tzinfo
+from typing import Any, Unpack, overload
 
 from jmafast._geometry.cells import BBox
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
+from jmafast._model.layers import LayerSet
 from jmafast._options import Options
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
-from jmafast._statistics.accumulator import Finished
+from jmafast._statistics.completeness import check_min_share
+from jmafast._statistics.engine import Reduction, begin
 from jmafast._statistics.periods import (
     Closed,
     DayStart,
     Period,
-    PeriodFields,
     read_calendar,
 )
-from jmafast._statistics.registry import TimeStatisticName, statistic_named
-from jmafast._statistics.series import FieldSeries
-from jmafast._statistics.statistic import Statistic
 from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import (
     Step,
     Steps,
     Time,
-    as_times,
 )
 from jmafast._writers.formats import format_of, write
-from jmafast.batch.map_results import Aggregate, Aggregated
+from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates
+from jmafast.batch.period_members import outcome_members, period_members, statistics_over_time
 from jmafast.batch.plan import Plan, make_plan
-from jmafast.batch.reduction import Reduction
+from jmafast.batch.reduction import Pass, adds_intervals, passes_of, series_of
 from jmafast.batch.results import origin_of_plan
 from jmafast.batch.writing import lazy_layers
 from jmafast.errors import Skipped
@@ -62,6 +59,8 @@ UNSTATED = _Unstated(1)
 
 class _AggregateOptions(Options, total=False):
     min_count: int
+    min_share: float | None
+    completeness: bool
     window: Step | None
     day_start: DayStart | None
     year_start: int
@@ -77,7 +76,7 @@ class _BadFiles(Exception):
 def aggregate(
     sources: Sources,
     name: str,
-    how: TimeStatisticName = ...,
+    how: str = ...,
     period: Period | None = ...,
     tz: str | tzinfo = ...,
     bbox: BBox | None = ...,
@@ -89,7 +88,19 @@ def aggregate(
 def aggregate(
     sources: Sources,
     name: str,
-    how: TimeStatisticName = ...,
+    how: list[str] | tuple[str, ...],
+    period: Period | None = ...,
+    tz: str | tzinfo = ...,
+    bbox: BBox | None = ...,
+    *,
+    output: None = None,
+    **options: Unpack[_AggregateOptions],
+) -> Aggregates: ...
+@overload
+def aggregate(
+    sources: Sources,
+    name: str,
+    how: str | Sequence[str] = ...,
     period: Period | None = ...,
     tz: str | tzinfo = ...,
     bbox: BBox | None = ...,
@@ -101,18 +112,20 @@ def aggregate(
 def aggregate(
     sources: Sources,
     name: str,
-    how: TimeStatisticName = "sum",
+    how: str | Sequence[str] = "sum",
     period: Period | None = None,
     tz: str | tzinfo = "UTC",
     bbox: BBox | None = None,
     *,
     min_count: int = UNSTATED,
+    min_share: float | None = None,
     window: Step | None = None,
     day_start: DayStart | None = None,
     year_start: int = 1,
     closed: Closed = "left",
     output: StrPath | None = None,
     overwrite: bool = False,
+    completeness: bool = False,
     level: Numbers | None = None,
     level_type: Names | None = None,
     member: Numbers | None = None,
@@ -140,7 +153,7 @@ def aggregate(
     progress: Progress = False,
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,
-) -> Aggregate | Aggregated:
+) -> Aggregate | Aggregates | Aggregated:
     """Reduce the fields of each period, cell by cell.
 
     Sums are exact, and the same for any number of threads. A sum of running totals takes their
@@ -151,13 +164,18 @@ def aggregate(
     {sources}
     name : str
         The field, as `jmafast info` lists it.
-    how : {"sum", "mean", "count", "min", "max"}
+    how : str or list of str
+        A statistic, such as "sum", "mean", "max", "max_24h" or "count_at_least_30". The statistics
+        of a list are computed together, in one pass over the files.
     {calendar}
     bbox : (west, south, east, north), optional
         Keeps the cells whose centres lie inside.
     min_count : int
         A cell with fewer valid values is NaN. With `window`, it is the valid values that a window
         needs in order to count, and the default is all of them.
+    min_share : float, optional
+        A cell is NaN if it has less than this share of the values that its period expects. JMA's
+        rule is 0.8.
     window : str, number or timedelta, optional
         With "max" or "min": the extreme of the moving total over this length, such as "24h", and
         when it ended. A window belongs to the period in which it ends, and may begin before it.
@@ -166,13 +184,15 @@ def aggregate(
         format, as in `Aggregate.write`. It appears whole or not at all.
     overwrite : bool
         Replace an output that is there.
+    completeness : bool
+        With `output`, also write each cell's valid values over those that its period expects.
     {selection}
     {options}
 
     Returns
     -------
     Aggregate
-        With `output`, the result is an `Aggregated` instead.
+        With a list for `how` the result is an `Aggregates`, and with `output` an `Aggregated`.
 
     Raises
     ------
@@ -193,86 +213,104 @@ def aggregate(
     (0.5, '2024-01-24T02:00:00')
     """
     query, runner = read_options(locals())
-    chosen = statistic_named(how, "over_time", window=window)
-    assert chosen.over_time is not None
+    statistics = statistics_over_time(how, window)
     calendar = read_calendar(period, tz, day_start, year_start, closed)
-    over_time, zone = chosen.over_time, calendar.zone
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
+    check_min_share(min_share)
+    if completeness and output is None:
+        raise ValueError("completeness=True is for output=; a result always has .completeness")
     stated_count = None if isinstance(min_count, _Unstated) else int(min_count)
     sources = protect_sources([output], sources, runner.access)
     # A picture shows all its periods on one scale, so they are all computed before it is drawn.
     writes_as_it_goes = output is not None and format_of(output, overwrite).view != "figure"
     # Bad files are then sought before writing, because each one would cost a whole output.
     verify = writes_as_it_goes and errors == "skip"
-    query = query._replace(summing=over_time.adds_intervals, verify=verify)
+    query = query._replace(summing=any(map(adds_intervals, statistics)), verify=verify)
 
-    def find_periods(series: FieldSeries) -> list[PeriodFields]:
-        return calendar.periods_of(series, over_time.needs_whole_intervals)
+    def start_pass(own: Pass) -> tuple[Reduction, list[Aggregate]]:
+        """Return the reduction of one pass, and each of its results without values."""
+        plan = own.plan
+        series, geometry = series_of(plan, own.statistics)
+        reduction = Reduction(
+            series, own.statistics, calendar, geometry.view(bbox), runner,
+            min_count=stated_count, min_share=min_share, find_missing=plan.missing_quietly,
+            errors=plan.errors, is_light=plan.is_light(),
+        )  # fmt: skip
+        plan.index.cautions += reduction.cautions
+        shared: dict[str, Any] = {
+            "grid": Grid(geometry.crop(bbox)),
+            "missing": plan.missing((reduction.periods[0].start, reduction.periods[-1].end)),
+            "skipped": plan.index.skipped,
+            "_origin": origin_of_plan(plan, geometry),
+        }
+        members = period_members(reduction, series.quantity, calendar.zone)
+        return reduction, [Aggregate(**shared, **each) for each in members]
 
-    def attempt(plan: Plan) -> tuple[Aggregate, list[Skipped]]:
-        reduction = Reduction(plan, chosen, find_periods, bbox, runner, stated_count)
-        outline = _outline(plan, reduction, chosen, zone)
+    def attempt(plan: Plan) -> tuple[Aggregate | Aggregates, list[Skipped]]:
+        job = _Job(how, [start_pass(each) for each in passes_of(plan, statistics)])
         if output is not None and writes_as_it_goes:
-            return outline, _write(outline, reduction, output, overwrite, zone, runner.workers)
-        arrays, failures = reduction.compute_all(_IF_TOO_LARGE)
-        return _filled(outline, slice(None), arrays), failures
+            failures = job.write(output, overwrite, completeness, calendar.zone, runner.workers)
+            return job.outline, failures
+        return job.compute_all()
 
     with runner:
         result = make_plan(sources, query, runner).complete(attempt)
     if output is None:
         return result
     if not writes_as_it_goes:
-        result.write(output, overwrite=overwrite, tz=zone)
+        result.write(output, overwrite=overwrite, tz=calendar.zone)
     return Aggregated(result.times, result.bounds, result.missing, result.skipped)
 
 
-def _outline(plan: Plan, reduction: Reduction, statistic: Statistic, zone: tzinfo) -> Aggregate:
-    """Return the result with all its periods and labels, but with no values yet."""
-    periods = reduction.periods
-    bounds = as_times(edge for each in periods for edge in (each.start, each.end)).reshape(-1, 2)
-    return Aggregate(
-        values=np.empty(0),
-        count=np.empty(0, np.int32),
-        how=statistic.name,
-        window=timedelta(seconds=statistic.window) if statistic.window else None,
-        grid=Grid(reduction.geometry),
-        times=bounds[:, 0].copy(),
-        bounds=bounds,
-        missing=plan.missing((periods[0].start, periods[-1].end)),
-        zone=zone,
-        skipped=plan.index.skipped,
-        _quantity=reduction.quantity,
-        _origin=origin_of_plan(plan, reduction.whole_grid),
-    )
+class _Job:
+    """The passes of one call. Each has its reduction, and its results without values."""
 
+    def __init__(
+        self, how: str | Sequence[str], passes: Sequence[tuple[Reduction, list[Aggregate]]]
+    ) -> None:
+        self._how, self._passes = how, passes
+        self._reductions = [reduction for reduction, _ in passes]
+        #: The result with all its periods and labels, but with no values.
+        self.outline = self._joined([each for _, outlines in passes for each in outlines])
 
-def _filled(outline: Aggregate, periods: slice, arrays: Finished) -> Aggregate:
-    times, bounds = outline.times[periods], outline.bounds[periods]
-    return replace(outline, times=times, bounds=bounds, **arrays._asdict())
+    def _joined(self, results: Sequence[Aggregate]) -> Aggregate | Aggregates:
+        by_name = {each.how: each for each in results}
+        if isinstance(self._how, str):
+            return by_name[self._how]
+        return Aggregates({name: by_name[name] for name in self._how}, len(self._passes) == 1)
 
+    def compute_all(self) -> tuple[Aggregate | Aggregates, list[Skipped]]:
+        begin(self._reductions, _IF_TOO_LARGE)
+        return self._compute(slice(None))
 
-def _write(
-    outline: Aggregate,
-    reduction: Reduction,
-    output: StrPath,
-    overwrite: bool,
-    zone: tzinfo,
-    threads: int,
-) -> list[Skipped]:
-    """Compute and write period after period. If files fail, write nothing and return them."""
+    def _compute(self, periods: slice) -> tuple[Aggregate | Aggregates, list[Skipped]]:
+        results, failures = [], []
+        for reduction, outlines in self._passes:
+            outcomes, failed = reduction.compute(range(len(reduction.periods))[periods])
+            failures += failed
+            results += [
+                replace(outline, **outcome_members(reduction, outcome, periods))
+                for outline, outcome in zip(outlines, outcomes, strict=True)
+            ]
+        return self._joined(results), failures
 
-    def compute(k: int) -> Aggregate:
-        arrays, failures = reduction.compute(range(k, k + 1))
-        if failures:
-            raise _BadFiles(*failures)
-        return _filled(outline, slice(k, k + 1), arrays)
+    def write(
+        self, output: StrPath, overwrite: bool, completeness: bool, zone: tzinfo, threads: int
+    ) -> list[Skipped]:
+        """Compute and write period after period. If files fail, write nothing and return them."""
 
-    reduction.check_fits(min(2 + _WRITING_THREADS, len(outline.times)), "use bbox=")
-    reduction.start_progress(range(k, k + 1) for k in range(len(outline.times)))
-    try:
-        with Runner(threads=min(threads, _WRITING_THREADS)) as writer:
-            write(lazy_layers(outline, compute), output, overwrite, zone, writer)
-    except _BadFiles as stop:
-        return list(stop.args)
-    return []
+        def compute(period: int) -> LayerSet:
+            result, failures = self._compute(slice(period, period + 1))
+            if failures:
+                raise _BadFiles(*failures)
+            return result._layers(completeness)
+
+        layers = lazy_layers(self.outline._layers(completeness), compute)
+        begin(self._reductions, "use bbox=", periods_held=2 + _WRITING_THREADS)
+        try:
+            with Runner(threads=min(threads, _WRITING_THREADS)) as writer:
+                write(layers, output, overwrite, zone, writer)
+        except _BadFiles as stop:
+            return list(stop.args)
+        return []

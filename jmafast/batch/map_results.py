@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import timedelta, tzinfo
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from jmafast._geometry.cells import BBox
-from jmafast._model.layers import Companion, LayerSeries
-from jmafast._model.quantity import Quantity
-from jmafast._plot.pictures import draw
+from jmafast._model.layers import LayerSeries
+from jmafast._plot.pictures import draw, draw_statistics
 from jmafast._plot.style import Style
 from jmafast._util.arrays import Times
-from jmafast._util.optional_types import Axes, Colormap
+from jmafast._util.optional_types import Axes, Colormap, Figure
 from jmafast._util.public import public
-from jmafast._util.times import local_times
-from jmafast.batch.results import AlongTime, reduced_by
+from jmafast.batch.period_results import ByStatistic, OverPeriods
+from jmafast.batch.results import AlongTime
 from jmafast.errors import Skipped
 from jmafast.grib.grids.grid import Grid, geometry_of
-
-_COUNT = Quantity("count", "number of valid values", None, "1")
-_ENDED = Quantity("ended", "end of the window", None)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +65,7 @@ class Stack(_Maps):
 
 @public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Aggregate(_Maps):
+class Aggregate(OverPeriods, _Maps):
     """A reduction for each period, from `jmafast.aggregate`.
 
     Attributes
@@ -90,36 +82,30 @@ class Aggregate(_Maps):
         The starts of the periods, in UTC.
     zone : tzinfo or None
         The zone of the periods. It is None in a pickle from a release that did not record it.
+    period_completeness : ndarray or None
+        (period,): the share of each period's times that were present. `completeness` also leaves
+        out each cell's missing values. Both are NaN if one lone instant shows no time step.
     grid, bounds, missing, skipped
         As in `Stack`.
     """
 
-    count: NDArray[np.int32]
-    how: str
-    # Pickles from before these were added take the defaults.
-    window: timedelta | None = None
-    ended: Times | None = None
-    zone: tzinfo | None = None
-
-    @property
-    def local_times(self) -> Times | None:
-        """The starts of the periods as naive times in `zone`. Datasets call them `local_time`."""
-        return None if self.zone is None else local_times(self.times, self.zone)
-
-    def _series(self) -> LayerSeries:
-        series = super()._series()
-        companions = [Companion("count", _COUNT, self.count, self.count.dtype)]
-        if self.ended is not None:
-            companions.append(Companion("ended", _ENDED, self.ended, self.ended.dtype))
-        return series._replace(
-            timing=series.timing._replace(zone=self.zone),
-            companions=tuple(companions),
-            over_time=reduced_by(self.how, window=self.window),
-        )
-
     def _restore(self, members: dict[str, Any]) -> None:
         # In formats 1 and 2, `_statistic` repeats `how`, and says nothing about the fields.
         super()._restore(members | {"_statistic": None})
+
+
+@public()
+class Aggregates(ByStatistic[Aggregate]):
+    """An `Aggregate` for each statistic, from `jmafast.aggregate` with a list for `how`.
+
+    It is a mapping by the statistics' names, in the order given. Its outputs have a variable, a
+    column or bands of each name, such as `max_24h`, with `max_24h_count` and `max_24h_ended`.
+    """
+
+    def plot(self, index: int = 0, *, bbox: BBox | None = None) -> Figure:
+        """Draw a map of each statistic for one period, each with its own colours."""
+        figure: Figure = draw_statistics(self._layers(), index, Style(bbox), on_screen=True)
+        return figure
 
 
 @public()

@@ -71,10 +71,17 @@ class Plan:
 
     def missing(self, periods: tuple[float, float] = (math.inf, -math.inf)) -> Times:
         """Return the absent times, over the span that was asked for and that of the periods."""
+        return self._missing(periods, self.index.cautions)
+
+    def missing_quietly(self, periods: tuple[float, float]) -> Times:
+        """Return the same as `missing`, without its warning of a span that is too long."""
+        return self._missing(periods, [])
+
+    def _missing(self, periods: tuple[float, float], cautions: list[str]) -> Times:
         selection = self.query.selection
         first = min(periods[0], selection.start if math.isfinite(selection.start) else math.inf)
         last = max(periods[1], selection.end if math.isfinite(selection.end) else -math.inf)
-        return missing_times(self._timeline(), selection, (first, last), self.index.cautions)
+        return missing_times(self._timeline(), selection, (first, last), cautions)
 
     def gaps(self) -> Times:
         """Return the absent times between the first field and the last."""

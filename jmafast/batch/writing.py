@@ -1,45 +1,42 @@
 """An aggregate as layers that compute each period when a writer comes to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._model.cells import Cells
 from jmafast._model.layers import LayerSeries, LayerSet, cells_at
 from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.forking import ForkSafeLock
-from jmafast.batch.map_results import Aggregate
-from jmafast.batch.results import layers_of
 
 
-def lazy_layers(outline: Aggregate, compute: Callable[[int], Aggregate]) -> LayerSet:
+def lazy_layers(outline: LayerSet, compute: Callable[[int], LayerSet]) -> LayerSet:
     """`outline` has every period and label but no values. `compute(k)` gives period k alone."""
-    if outline.window is not None:
-        outline = replace(outline, ended=np.empty(0, "datetime64[s]"))
-    (series,), periods = layers_of(outline).series, _Periods(compute)
+    periods = _Periods(compute)
 
-    def lazy(array: int) -> list[Cells]:
-        return [_PeriodCells(periods, k, array, series.grid) for k in range(len(series.times))]
+    def lazy_series(number: int, series: LayerSeries) -> LayerSeries:
+        def lazy(array: int) -> list[Cells]:
+            positions = range(len(series.times))
+            return [_PeriodCells(periods, k, number, array, series.grid) for k in positions]
 
-    companions = (each._replace(values=lazy(k)) for k, each in enumerate(series.companions, 1))
-    lazy_series = series._replace(values=lazy(0), companions=tuple(companions))
-    return LayerSet([lazy_series], np.dtype(np.float64))
+        companions = (each._replace(values=lazy(k)) for k, each in enumerate(series.companions, 1))
+        return series._replace(values=lazy(0), companions=tuple(companions))
+
+    return outline._replace(series=[lazy_series(*each) for each in enumerate(outline.series)])
 
 
 class _Periods:
     """Computes a period when it is asked for, and keeps only the latest."""
 
-    def __init__(self, compute: Callable[[int], Aggregate]) -> None:
+    def __init__(self, compute: Callable[[int], LayerSet]) -> None:
         self._compute, self._lock = compute, ForkSafeLock()
-        self._latest: dict[int, LayerSeries] = {}
+        self._latest: dict[int, LayerSet] = {}
 
-    def series(self, period: int) -> LayerSeries:
+    def layers(self, period: int) -> LayerSet:
         with self._lock:
             if period not in self._latest:
                 self._latest.clear()
-                self._latest[period] = layers_of(self._compute(period)).series[0]
+                self._latest[period] = self._compute(period)
             return self._latest[period]
 
 
@@ -49,12 +46,14 @@ class _PeriodCells(Cells):
 
     periods: _Periods
     period: int
+    #: The number of the statistic.
+    series: int
     #: 0 for the values, or the number of a companion from 1.
     array: int
     geometry: Geometry
 
     def computed(self) -> Cells:
-        series = self.periods.series(self.period)
+        series = self.periods.layers(self.period).series[self.series]
         arrays = series.values, *(each.values for each in series.companions)
         return cells_at(arrays[self.array], 0, self.geometry)
 

@@ -6,6 +6,7 @@ import jmafast
 from jmafast._statistics.registry import StatisticChoices
 from jmafast.batch.aggregate import UNSTATED
 from jmafast.cli._batch import (
+    add_completeness_arguments,
     add_series_arguments,
     batch_options,
     check_output,
@@ -18,7 +19,9 @@ from jmafast.cli._console import add_bbox_argument
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     statistics = StatisticChoices("over_time")
-    parser.add_argument("--how", choices=statistics, default="sum", help="default: sum")
+    parser.add_argument(
+        "--how", choices=statistics, action="append", help="repeatable; default: sum"
+    )
     add_calendar_arguments(parser)
     parser.add_argument(
         "--min-count",
@@ -27,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="valid values that a cell needs; default: 1, or all those of a window",
     )
+    add_completeness_arguments(parser)
     parser.add_argument(
         "--window",
         metavar="LENGTH",
@@ -39,11 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    given = arguments.sources, arguments.name, arguments.how
+    names = arguments.how or ["sum"]
+    given = arguments.sources, arguments.name, names if len(names) > 1 else names[0]
     options |= calendar_options(arguments) | {"bbox": arguments.bbox}
     options |= {"min_count": arguments.min_count, "window": arguments.window}
+    options["min_share"] = arguments.min_share
     if arguments.output:
         output, overwrite = str(arguments.output), arguments.overwrite
+        options["completeness"] = arguments.completeness
         report_gaps(jmafast.aggregate(*given, output=output, overwrite=overwrite, **options))
     else:
         deliver(jmafast.aggregate(*given, output=None, **options), arguments)

@@ -12,8 +12,9 @@ from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
 from jmafast._writers.csv import write_csv
-from jmafast._writers.formats import VIEWS, format_of
+from jmafast._writers.formats import VIEWS, format_of, write
 from jmafast._writers.tables import blocks_of
+from jmafast.batch.period_results import ByStatistic, PeriodResult
 from jmafast.batch.results import AlongTime, layers_of
 from jmafast.cli._addresses import access_of, add_address_arguments, address_options
 from jmafast.cli._console import (
@@ -89,6 +90,20 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     add_address_arguments(parser)
 
 
+def add_completeness_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--min-share",
+        type=float,
+        metavar="SHARE",
+        help="the share of its period's values that a result needs; JMA's rule is 0.8",
+    )
+    parser.add_argument(
+        "--completeness",
+        action="store_true",
+        help="add a last column with the valid values over those that the period expects",
+    )
+
+
 def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of a batch call, and hide the warnings that `report_gaps` repeats."""
     show = warnings.showwarning
@@ -119,7 +134,7 @@ def check_output(
         format_of(arguments.output, arguments.overwrite, views)
 
 
-def report_gaps(result: AlongTime | Table | Aggregated) -> None:
+def report_gaps(result: AlongTime | Table | ByStatistic[Any] | Aggregated) -> None:
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
@@ -128,9 +143,13 @@ def report_gaps(result: AlongTime | Table | Aggregated) -> None:
         report(f"no field for {times}{more} (UTC)", "missing")
 
 
-def deliver(result: AlongTime | Table, arguments: argparse.Namespace) -> None:
+def deliver(result: AlongTime | Table | ByStatistic[Any], arguments: argparse.Namespace) -> None:
     report_gaps(result)
-    if arguments.output:
-        result.write(arguments.output, overwrite=arguments.overwrite, tz=arguments.tz)
+    if isinstance(result, PeriodResult):
+        layers = result._layers(arguments.completeness)
     else:
-        write_csv(blocks_of(layers_of(result)), sys.stdout.buffer, arguments.tz)
+        layers = layers_of(result)
+    if arguments.output:
+        write(layers, arguments.output, arguments.overwrite, as_zone(arguments.tz))
+    else:
+        write_csv(blocks_of(layers), sys.stdout.buffer, arguments.tz)

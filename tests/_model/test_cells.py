@@ -18,6 +18,7 @@ from jmafast._model.cells import Cells, read_window
 from jmafast._model.formula import Formula
 from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._model.views import Cropped, InMemory, as_picture, upright
+from jmafast._statistics.tasks import ReadOnce
 from jmafast._transforms.derived import _Bearing
 from jmafast._transforms.radiation import Radiation
 from jmafast._transforms.units import Scaling
@@ -116,7 +117,11 @@ def unwrapped(cells, values):
     return cells, values
 
 
-WRAPPERS = [unwrapped, crop, convert, subtract, enlarge]
+def read_once(cells, values):
+    return ReadOnce(cells), values
+
+
+WRAPPERS = [unwrapped, crop, convert, subtract, enlarge, read_once]
 
 
 def windows_of(shape):
