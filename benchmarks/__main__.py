@@ -24,6 +24,7 @@ SUITES = [
     "paths",
     "radar",
     "periods",
+    "statistics_over_time",
     "zonal",
     "archives",
     "writers",

@@ -11,13 +11,16 @@ from jmafast._statistics import meaning, sums
 from jmafast._statistics.area_sums import AreaSums
 from jmafast._statistics.extremes import extreme
 from jmafast._statistics.moving import moving_extreme
+from jmafast._statistics.percentiles import percentile
+from jmafast._statistics.spread import standard_deviation
 from jmafast._statistics.statistic import Caution, OverArea, OverTime, Statistic
 from jmafast._statistics.thresholds import Compared, Threshold
+from jmafast._statistics.timed_extremes import timed_extreme
 from jmafast._util.times import Step, as_seconds, length_text
 
 #: The names for type checkers. A test compares them with the rows. Editors offer the fixed names,
 #: and `str` admits those that hold a number, such as "count_at_least_30".
-TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max"] | str
+TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max", "std", "median"] | str
 AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"] | str
 #: The members of `Statistic` that say how it reduces.
 Use: TypeAlias = Literal["over_time", "over_area"]
@@ -86,14 +89,18 @@ def _number_of_values(quantity: Quantity) -> Quantity:
     return Quantity(quantity.name, f"{quantity.long_name}, number of valid values", None, "1")
 
 
-def _extreme(sign: int, name: str, window: Step | None = None) -> Statistic:
+def _extreme(sign: int, name: str, window: Step | None = None, when: bool = False) -> Statistic:
+    """A moving total always says when it ended, so `when` changes nothing with a window."""
     title, cell_method = ("max", "maximum") if sign > 0 else ("min", "minimum")
     if window is None:
         return Statistic(
             name=name,
             title=title,
             cell_method=cell_method,
-            over_time=OverTime(method=partial(extreme, sign), cautions=_comparison_cautions(name)),
+            over_time=OverTime(
+                method=partial(timed_extreme if when else extreme, sign),
+                cautions=_comparison_cautions(name),
+            ),
             over_area=OverArea(finish=AreaSums.maximum if sign > 0 else AreaSums.minimum),
         )
     if (seconds := as_seconds(window, "window")) <= 0:
@@ -118,6 +125,50 @@ def _extreme(sign: int, name: str, window: Step | None = None) -> Statistic:
 
 def _moving_total(seconds: int, quantity: Quantity) -> Quantity:
     return quantity._replace(long_name=f"{quantity.long_name}, total over {length_text(seconds)}")
+
+
+def _std(name: str) -> Statistic:
+    return Statistic(
+        name=name,
+        title="standard deviation",
+        cell_method="standard_deviation",
+        over_time=OverTime(
+            method=standard_deviation,
+            refusals=meaning.refusals_of_arithmetic("standard deviation"),
+            cautions=_comparison_cautions(name),
+        ),
+        result_quantity=_spread_of,
+    )
+
+
+def _spread_of(quantity: Quantity) -> Quantity:
+    return quantity._replace(is_spread=True)
+
+
+def _percentile(name: str, percent: str = "50") -> Statistic:
+    """CF has a method for the median alone, so another percentile is named in the long name."""
+    if (number := float(percent)) > 100:
+        raise ValueError(f"a percentile lies from p0 to p100, which {name} does not")
+    is_median = number == 50
+    return Statistic(
+        name=name,
+        title="median" if is_median else None,
+        cell_method="median" if is_median else None,
+        over_time=OverTime(
+            method=partial(percentile, number),
+            refusals=meaning.refusals_of_arithmetic("median" if is_median else "percentile"),
+            cautions=_comparison_cautions(name),
+        ),
+        result_quantity=partial(_percentile_of, number),
+        # The values are converted first, because rounding the result would change its last bits.
+        is_proportional=False,
+    )
+
+
+def _percentile_of(percent: float, quantity: Quantity) -> Quantity:
+    if percent == 50:
+        return quantity
+    return quantity._replace(long_name=f"{quantity.long_name}, percentile {percent:.15g}")
 
 
 def _share(name: str, at_least: float | None = None) -> Statistic:
@@ -219,6 +270,8 @@ class Parameter(NamedTuple):
 _UNSIGNED = r"\d+(?:\.\d+)?"
 PARAMETERS = {
     "limit": Parameter(rf"-?{_UNSIGNED}(?:e[-+]?\d+)?", "2.5"),
+    "percent": Parameter(_UNSIGNED, "92.5"),
+    "when": Parameter("", "", "when=True needs how to be 'max' or 'min', not {how!r}"),
     "window": Parameter(
         rf"{_UNSIGNED}[a-z]+", "3h", "a window needs how to be 'max' or 'min', not {how!r}"
     ),
@@ -261,16 +314,19 @@ STATISTICS = [
     Row("sum", _sum),
     Row("mean", _mean),
     Row("count", _count),
-    Row("min", partial(_extreme, -1), keywords=("window",)),
-    Row("max", partial(_extreme, 1), keywords=("window",)),
+    Row("min", partial(_extreme, -1), keywords=("window", "when")),
+    Row("max", partial(_extreme, 1), keywords=("window", "when")),
+    Row("std", _std),
+    Row("median", _percentile),
+    Row("p{percent}", _percentile),
     Row("count_at_least_{limit}", partial(_frequency, "count", False)),
     Row("count_below_{limit}", partial(_frequency, "count", True)),
     Row("share_at_least_{limit}", partial(_frequency, "share", False)),
     Row("share_below_{limit}", partial(_frequency, "share", True)),
     Row("excess_over_{limit}", partial(_degree_sum, False)),
     Row("deficit_under_{limit}", partial(_degree_sum, True)),
-    Row("min_{window}", partial(_extreme, -1), keywords=("window",)),
-    Row("max_{window}", partial(_extreme, 1), keywords=("window",)),
+    Row("min_{window}", partial(_extreme, -1), keywords=("window", "when")),
+    Row("max_{window}", partial(_extreme, 1), keywords=("window", "when")),
     Row("share", _share, keywords=("at_least",), required=("at_least",)),
 ]
 

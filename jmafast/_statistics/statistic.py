@@ -95,4 +95,4 @@ class Statistic:
         if not isinstance(self.prepare, Compared):
             return self
         threshold = self.prepare.threshold.for_quantity(quantity)
-        return replace(self, prepare=self.prepare._replace(threshold=threshold))
+        return replace(self, prepare=replace(self.prepare, threshold=threshold))

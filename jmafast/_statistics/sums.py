@@ -64,11 +64,16 @@ def exact_multiplier(work: Workload, count_bits: int, reserved_bits: int = 0) ->
 
     A sum has fewer than 2**count_bits terms, and must leave `reserved_bits` of its integer free.
     """
-    sum_bits = min(_FLOAT_BITS, _INTEGER_BITS - count_bits - reserved_bits)
-    return decimal_multiplier(possible_values(work.series.cells, work.view), sum_bits - count_bits)
+    term_bits = sum_bits(count_bits + reserved_bits) - count_bits
+    return decimal_multiplier(possible_values(work.series.cells, work.view), term_bits)
 
 
-def _level_weights(count_bits: int, multiplier: float, values: Floats) -> Integers:
+def sum_bits(other_bits: int) -> int:
+    """Return the bits that an exact sum may have, if it shares its integer with `other_bits`."""
+    return min(_FLOAT_BITS, _INTEGER_BITS - other_bits)
+
+
+def level_weights(count_bits: int, multiplier: float, values: Floats) -> Integers:
     """Return each level's value as an integer, above a count of 1. A missing level is 0."""
     is_valid = ~np.isnan(values)
     integers = np.rint(np.where(is_valid, values, 0) * multiplier).astype(np.int64)
@@ -87,7 +92,7 @@ class RunSums(Accumulator):
 
     def __init__(self, view: Window, count_bits: int, multiplier: float) -> None:
         self._view, self._count_bits, self._multiplier = view, count_bits, multiplier
-        self._loader = RunLoader(view, partial(_level_weights, count_bits, multiplier))
+        self._loader = RunLoader(view, partial(level_weights, count_bits, multiplier))
         self.steps = allocate((view.rows, view.columns), np.int64, zeroed=True)
         #: For each row, the first column that has a step and the column after the last.
         self.reach = np.full((view.rows, 2), (view.columns, 0), np.int64)

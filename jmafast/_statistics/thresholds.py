@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,8 @@ class Threshold(NamedTuple):
             return np.where(np.abs(decimal - differences) <= error, decimal, differences)
 
 
-class Compared(NamedTuple):
+@dataclass(frozen=True)
+class Compared:
     """A method of `Threshold` as a function of values alone. Two that are made alike are equal."""
 
     method: Callable[[Threshold, Floats], Floats]

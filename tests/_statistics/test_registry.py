@@ -40,6 +40,9 @@ OVER_TIME = {
     "count": lambda values: (~np.isnan(values)).sum(0),
     "min": partial(np.nanmin, axis=0),
     "max": partial(np.nanmax, axis=0),
+    "std": partial(np.nanstd, axis=0, ddof=1),
+    "median": partial(np.nanmedian, axis=0),
+    "p{percent}": partial(np.nanpercentile, q=92.5, axis=0),
     "count_at_least_{limit}": lambda values: total(values, values >= 2.5),
     "count_below_{limit}": lambda values: total(values, values < 2.5),
     "share_at_least_{limit}": lambda values: (

@@ -21,6 +21,7 @@ def daily_rain(sources: Sources, **options: Unpack[Options]) -> jmafast.Aggregat
 def correct_calls(client: Client, pool: ThreadPoolExecutor) -> None:
     assert_type(daily_rain([Path("a"), "b"], level=850, executor=pool), jmafast.Aggregate)
     assert_type(jmafast.aggregate("a", "b", "max", window="3h", output="c.nc"), jmafast.Aggregated)
+    assert_type(jmafast.aggregate("a", "b", "count_at_least_30"), jmafast.Aggregate)
     assert_type(jmafast.open("a").select(level=[850, 500]), list[jmafast.Field])
     assert_type(jmafast.stack("a", "b", executor=client), jmafast.Stack)
     assert_type(jmafast.zonal("a", "b", "towns.geojson", "share", at_least=1), jmafast.AreaSeries)
@@ -29,7 +30,7 @@ def correct_calls(client: Client, pool: ThreadPoolExecutor) -> None:
 def mistakes() -> None:
     jmafast.agregate("a", "b")  # type: ignore[attr-defined]
     jmafast.aggregate("a", "b", levle=850)  # type: ignore[call-overload]
-    jmafast.aggregate("a", "b", "maximum")  # type: ignore[call-overload]
+    jmafast.aggregate("a", "b", 95)  # type: ignore[call-overload]
     jmafast.aggregate("a", "b", units="metric")  # type: ignore[call-overload]
     jmafast.zonal("a", "b", 42)  # type: ignore[arg-type]
     jmafast.zonal("a", "b", "towns.geojson", "sum")  # type: ignore[arg-type]
