@@ -349,6 +349,11 @@ class StatisticChoices:
         return any(row.parameters_in(name) is not None for row in self._rows)
 
 
+def takes_keyword(how: str, keyword: str) -> bool:
+    rows = (row for row in STATISTICS if keyword in row.keywords)
+    return any(row.parameters_in(str(how)) is not None for row in rows)
+
+
 def _check_same_window(how: str, in_name: str, window: Step) -> None:
     if as_seconds(in_name, "window") != as_seconds(window, "window"):
         raise ValueError(f"{how} names its own window, which is not {window!r}; leave out window")

@@ -62,6 +62,7 @@ class _AggregateOptions(Options, total=False):
     min_share: float | None
     completeness: bool
     window: Step | None
+    when: bool
     day_start: DayStart | None
     year_start: int
     closed: Closed
@@ -120,6 +121,7 @@ def aggregate(
     min_count: int = UNSTATED,
     min_share: float | None = None,
     window: Step | None = None,
+    when: bool = False,
     day_start: DayStart | None = None,
     year_start: int = 1,
     closed: Closed = "left",
@@ -179,6 +181,8 @@ def aggregate(
     window : str, number or timedelta, optional
         With "max" or "min": the extreme of the moving total over this length, such as "24h", and
         when it ended. A window belongs to the period in which it ends, and may begin before it.
+    when : bool
+        With "max" or "min": also give, in `ended`, the earliest time at which the extreme occurred.
     output : path, optional
         Write each period to this file as it is finished, and keep none. Its suffix chooses the
         format, as in `Aggregate.write`. It appears whole or not at all.
@@ -213,7 +217,7 @@ def aggregate(
     (0.5, '2024-01-24T02:00:00')
     """
     query, runner = read_options(locals())
-    statistics = statistics_over_time(how, window)
+    statistics = statistics_over_time(how, window, when)
     calendar = read_calendar(period, tz, day_start, year_start, closed)
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")

@@ -76,8 +76,9 @@ class Aggregate(OverPeriods, _Maps):
     how, window
         As they were given; the window is a timedelta or None.
     ended : ndarray of datetime64[s], or None
-        With a window, (period, row, column): when the extreme total ended, in UTC. Of equal totals
-        it is the earliest, and it is NaT where the value is NaN.
+        With a window, (period, row, column): when the extreme total ended, in UTC. With `when`, it
+        is the valid time of the extreme. Of equal values it is the earliest, and it is NaT where
+        the value is NaN.
     times : ndarray of datetime64[s]
         The starts of the periods, in UTC.
     zone : tzinfo or None

@@ -8,17 +8,24 @@ import numpy as np
 
 from jmafast._model.quantity import Quantity
 from jmafast._statistics.engine import Outcome, Reduction
-from jmafast._statistics.registry import statistic_named
+from jmafast._statistics.registry import statistic_named, takes_keyword
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.times import Step
 
 
-def statistics_over_time(how: str | Sequence[str], window: Step | None = None) -> list[Statistic]:
+def statistics_over_time(
+    how: str | Sequence[str], window: Step | None = None, when: bool = False
+) -> list[Statistic]:
     """Return the record of each distinct statistic in `how`."""
     names = list(how) if isinstance(how, Sequence) and not isinstance(how, str) else [how]
     if not names:
         raise ValueError("how is an empty list; give at least one statistic, such as 'sum'")
-    found = [statistic_named(name, "over_time", window=window) for name in names]
+    # `when` goes to the statistics that take it. If there is none, the first one refuses it.
+    timed = ([name for name in names if takes_keyword(name, "when")] or names) if when else ()
+    found = [
+        statistic_named(name, "over_time", window=window, when=name in timed or None)
+        for name in names
+    ]
     return list({each.name: each for each in found}.values())
 
 

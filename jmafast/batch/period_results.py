@@ -26,6 +26,7 @@ from jmafast.errors import SelectionError, Skipped, UnsupportedError
 _FLOAT64 = np.dtype(np.float64)
 _COUNT = Quantity("count", "number of valid values", None, "1")
 _ENDED = Quantity("ended", "end of the window", None)
+_OCCURRED = Quantity("ended", "time of the extreme", None)
 _COMPLETENESS = Quantity("completeness", "valid values over those expected", None, "1")
 
 
@@ -131,7 +132,8 @@ class OverPeriods(PeriodResult, AlongTime):
         series = super()._series_at(place)
         companions = [Companion("count", _COUNT, self.count, self.count.dtype)]
         if self.ended is not None:
-            companions.append(Companion("ended", _ENDED, self.ended, self.ended.dtype))
+            quantity = _ENDED if self.window else _OCCURRED
+            companions.append(Companion("ended", quantity, self.ended, self.ended.dtype))
         return series._replace(
             timing=series.timing._replace(zone=self.zone, completeness=self.period_completeness),
             companions=tuple(companions),

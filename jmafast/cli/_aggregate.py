@@ -1,4 +1,4 @@
-"""Write sums, means, counts or extremes of a field over periods."""
+"""Write sums, extremes, percentiles or other statistics of a field over periods."""
 
 import argparse
 
@@ -36,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LENGTH",
         help="with max or min: take the extreme of the moving total over this length, such as 24h",
     )
+    parser.add_argument(
+        "--when", action="store_true", help="with max or min: also give the time of the extreme"
+    )
     add_bbox_argument(parser)
     add_series_arguments(parser)
 
@@ -46,7 +49,11 @@ def run(arguments: argparse.Namespace) -> int:
     names = arguments.how or ["sum"]
     given = arguments.sources, arguments.name, names if len(names) > 1 else names[0]
     options |= calendar_options(arguments) | {"bbox": arguments.bbox}
-    options |= {"min_count": arguments.min_count, "window": arguments.window}
+    options |= {
+        "min_count": arguments.min_count,
+        "window": arguments.window,
+        "when": arguments.when,
+    }
     options["min_share"] = arguments.min_share
     if arguments.output:
         output, overwrite = str(arguments.output), arguments.overwrite

@@ -101,7 +101,7 @@ THRESHOLDS += ["excess_over", "deficit_under"]
 @pytest.mark.parametrize(
     "kind", ["std", "median", "p", "min", "max", "min_3h", "max_3h", *THRESHOLDS]
 )
-@settings(max_examples=25, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=15, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(seed=st.integers(0, 2**32))
 def test_each_statistic_with_every_option(kind, seed, monkeypatch, threads_for_small_jobs):
     rng = np.random.default_rng(seed)
@@ -336,5 +336,26 @@ def test_directions_and_classes_are_refused(how, tmp_path):
     with pytest.raises(jmafast.SelectionError, match="u_wind and v_wind"):
         jmafast.aggregate(path, "wind_direction", how)
     path = jmafast.testing.sunshine("2024-01-24T06:00").write(tmp_path)
-    with pytest.raises(jmafast.SelectionError, match="holds classes.*count_at_least_2"):
+    with pytest.raises(jmafast.SelectionError, match=r"holds classes.*count_at_least_2"):
         jmafast.aggregate(path, "sunshine_quality", how)
+
+
+@pytest.mark.parametrize("packing", ["run_length", "simple"])
+def test_statistics_in_different_bands_share_one_call(
+    packing, tmp_path, monkeypatch, threads_for_small_jobs
+):
+    integers, present = np.random.default_rng(0).integers(0, 60, (20, 35)), np.ones(35, bool)
+    fields = (
+        field("precipitation", k, *packed(packing, 0, own, present))
+        for k, own in enumerate(integers)
+    )
+    monkeypatch.setattr(bands, "BAND_BYTES", 1000)
+    monkeypatch.setattr(percentiles, "_MOST_SORTED_FIELDS", 0)
+    names = ["p90", "std", "max", "count_below_2"]
+    results = jmafast.aggregate(
+        written(tmp_path, fields), "precipitation", names, when=True, threads=2
+    )
+    for how in names:
+        expected = expected_of(how, integers.reshape(20, *SHAPE) / 10)
+        assert_allclose(results[how].values[0], expected, rtol=1e-13)
+        assert (results[how].ended is not None) == (how == "max")

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def add_levels(levels, bin_of, bins):
-    """The histogram of one field, of shape (row, column, bin), without the bin of missing values."""
+    """The histogram of one field, of shape (row, column, bin), without bin 0."""
     return bin_of[levels][..., None] == np.arange(1, bins)
 
 
