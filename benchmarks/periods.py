@@ -83,6 +83,19 @@ def main(folder):
     header("Work, one thread", "jmafast", "ecCodes and NumPy", "Ratio", GAIN)
     row(f"largest {hours}-hour total of {len(days)} hours", *versus(times), gain(times))
 
+    moving, results = [f"max_{hours}h" for hours in size((1, 3, 6, 24), (1, 2))], {}
+    contenders = {
+        "jmafast": partial(reduce, how=moving),
+        "peer": lambda: {how: reduce(how=how) for how in moving},
+    }
+    times = race(contenders, 3, results=results)
+    for how, alone in results.pop("peer").items():
+        np.testing.assert_array_equal(results["jmafast"][how].values, alone.values)
+        np.testing.assert_array_equal(results["jmafast"][how].ended, alone.ended)
+    results.clear()
+    header(f"{len(paths)} hours of rain, one thread", "One call", "A call for each", "Ratio")
+    row(", ".join(moving), *versus(times))
+
     header("Daily totals to NetCDF", "Peak memory")
     daily = command(
         "aggregate", "-n", NAME, "--period", "day", "--overwrite", "-o", folder / "a.nc"

@@ -57,7 +57,7 @@ def moving_extreme(sign: int, seconds: int, work: Workload) -> Method:
 
     return Method(
         start=None,
-        bytes_per_cell=16 if multiplier else 72,
+        bytes_per_cell=17 if multiplier else 72,
         divide=divide,
         gives_times=True,
         cautions=list(_cautions(work, seconds, any(windows))),
@@ -117,12 +117,19 @@ class RunMovingExtremes(_MovingTotal[RunSums]):
         super().__init__(windows, RunSums(view, count_bits, multiplier))
         self._scores = allocate((view.rows, view.columns), np.int64, zeroed=True)
         self._layout = count_bits, len(ends).bit_length() or 1, sign
+        # With these, the kernel compares only the stretches of a row whose totals have changed.
+        stretches = view.rows, -(-view.columns // totals.STRETCH_CELLS) + 1
+        self._total.touched = self._touched = np.zeros(stretches, np.uint8)
+        self._carried, self._last_min_count = np.zeros(stretches, np.int64), 0
 
     def compare(self, window: TimeWindow) -> None:
         order, total = bisect_left(self._settings.ends, window.end), self._total
+        if window.min_count < self._last_min_count:  # an unchanged total may now count
+            self._touched[:] = 1
+        self._last_min_count = window.min_count
         totals.raise_scores(
             total.steps, total.reach, self._settings.view.columns, self._layout, order,
-            window.min_count, self._scores,
+            window.min_count, self._scores, self._touched, self._carried,
         )  # fmt: skip
 
     def merge(self, later: Self, rows: slice) -> None:

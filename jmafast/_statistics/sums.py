@@ -96,6 +96,8 @@ class RunSums(Accumulator):
         self.steps = allocate((view.rows, view.columns), np.int64, zeroed=True)
         #: For each row, the first column that has a step and the column after the last.
         self.reach = np.full((view.rows, 2), (view.columns, 0), np.int64)
+        #: A moving total sets this, to learn in which stretches of each row steps are written.
+        self.touched: NDArray[np.uint8] | None = None
 
     def add(self, field: TimedCells) -> Callable[[], None]:
         """Add a field, and return a function that subtracts it again."""
@@ -117,7 +119,7 @@ class RunSums(Accumulator):
     ) -> None:
         """Add each level's weight. The same pass can raise `best` to each level's rank."""
         outputs = self.steps, _kernels.SIMD, ranks, best, self.reach
-        check(totals.add_runs(*piece.arguments, weights, *outputs, piece.zoom))
+        check(totals.add_runs(*piece.arguments, weights, *outputs, piece.zoom, self.touched))
 
     def merge(self, later: Self, rows: slice) -> None:
         self.steps[rows] += later.steps[rows]

@@ -143,7 +143,9 @@ def check_totals(field, levels, simd, rng, agrees):
         (4, 1, int(rng.choice([1, -1]))),
         np.int64([7]),
     )
-    totals.raise_scores(steps, reach, shape[1], layout, 0, 1, scores)
+    stretches = shape[0], -(-shape[1] // totals.STRETCH_CELLS) + 1
+    marks = np.ones(stretches, np.uint8), np.zeros(stretches, np.int64)
+    totals.raise_scores(steps, reach, shape[1], layout, 0, 1, scores, *marks)
     found = np.empty(shape), np.zeros(shape, np.int32), np.empty(shape, np.int64)
     totals.read_scores(scores, layout, 1.0, times, *found)
     same(found[:2], (sums, counts))

@@ -3,6 +3,8 @@ from numpy.typing import NDArray
 
 from jmafast._kernels.common.core import Mask, Octets, Status, Window
 
+STRETCH_CELLS: int
+
 def add_runs(
     section5: Octets,
     data: Octets,
@@ -16,6 +18,7 @@ def add_runs(
     best: NDArray[np.int32] | None = None,
     reach: NDArray[np.int64] | None = None,
     zoom: tuple[int, int] = (1, 1),
+    touched: NDArray[np.uint8] | None = None,
 ) -> Status: ...
 def add_grades(
     section5: Octets,
@@ -57,6 +60,8 @@ def raise_scores(
     order: int,
     least: int,
     scores: NDArray[np.int64],
+    touched: NDArray[np.uint8],
+    carried: NDArray[np.int64],
 ) -> None: ...
 def read_scores(
     scores: NDArray[np.int64],

@@ -12,6 +12,9 @@ Fields of other packings are added as values, in two doubles for each cell.
 
 A `reach` (int64) holds two column numbers for each row of steps. Steps and totals can be nonzero
 only from the first column up to the second, so the passes over a grid skip the other cells.
+
+A "stretch" is `STRETCH_CELLS` cells of a row, counted from its left. `touched` (uint8) has an item
+for each stretch and one more for each row, and marks the stretches in which a step was written.
 """
 
 from libc.math cimport NAN
@@ -47,6 +50,10 @@ cdef enum:
     STORE = 16  # octets that are written for a run, however short it is
     GAP = 128  # a longer run with nothing to raise is quicker to skip than to compare
     BLOCK = 8  # steps that are tested for zero together
+    STRETCH_BITS = 4
+    STRETCH = 1 << STRETCH_BITS
+
+STRETCH_CELLS = STRETCH
 
 
 # What `grade_segment` writes for a run of one level.
@@ -61,6 +68,7 @@ cdef struct Target:
     const int32_t* ranks  # by level; INT32_MIN is missing
     int32_t* best  # NULL if not wanted
     int64_t* reach  # NULL if not wanted
+    uint8_t* touched  # NULL if not wanted
     # If `line` is set, the kernel uses the next members instead of those above.
     uint8_t* line  # room for one row of the window and STORE more octets
     const Stamp* stamps  # by level
@@ -68,6 +76,10 @@ cdef struct Target:
     uint16_t* tally  # steps of the count, modulo 2**16
     int64_t stride, row, column  # where the window's first cell lies
     int64_t down, across  # how many cells of the window one point of the field covers
+
+
+cdef inline int64_t marks_per_row(int64_t stride) noexcept nogil:
+    return (stride + STRETCH - 1) // STRETCH + 1
 
 
 cdef inline void add_segment(
@@ -84,6 +96,7 @@ cdef inline void add_segment(
     cdef size_t origin = <size_t>steps + 8 * <size_t>shift  # point 0, perhaps outside `steps`
     cdef int64_t left = row * t.stride - shift  # the point that would fall in column 0
     cdef int32_t rank
+    cdef uint8_t* marks
     if first == last and not previous and not t.best:
         return
     if t.reach:
@@ -109,6 +122,15 @@ cdef inline void add_segment(
         previous = weight
     if previous and stop - left < t.stride:
         steps[stop + shift] -= previous
+    if t.touched:
+        # These points lie from `start` to `stop`, so their columns are from 0 to `stride`.
+        marks = t.touched + row * marks_per_row(t.stride)
+        if weights[levels[first]]:
+            marks[(start - left) >> STRETCH_BITS] = 1
+        for k in range(first + 1, last + 1):
+            marks[(starts[k] - left) >> STRETCH_BITS] = 1
+        if previous:
+            marks[(stop - left) >> STRETCH_BITS] = 1
     if t.best:
         for k in range(first, last + 1):
             rank = t.ranks[levels[k]]
@@ -248,18 +270,25 @@ cdef int64_t* reach_of(View reach, int64_t cells, int64_t stride) except NULL:
     return <int64_t*>reach.data
 
 
+cdef int check_marks(View marks, int64_t cells, int64_t stride) except -1:
+    if marks.count != cells // stride * marks_per_row(stride):
+        raise ValueError("each row needs an item for each of its stretches, and one more")
+    return 0
+
+
 def add_runs(
     section5, data, mask, window, place, weights, steps, int simd, ranks=None, best=None,
-    reach=None, zoom=(1, 1),
+    reach=None, zoom=(1, 1), touched=None,
 ):
     """Add `weights[level]` (int64) of a window to `steps`, and raise `best` to `ranks[level]`.
 
     `place` is `(stride, row, column)`: the outputs' row length, and where the window goes.
     The window is cut from the field with each point repeated `zoom` times, down and across.
-    `reach` is widened to hold what was added. After a fault, the outputs hold part of the field.
+    `reach` is widened to hold what was added, and `touched` is marked. After a fault, the outputs
+    hold part of the field.
     """
     cdef View by_level = reading(weights, b"i8"), sums = writing(steps, b"i8")
-    cdef View order, highest, ends
+    cdef View order, highest, ends, marks
     cdef Cursor c = Cursor.__new__(Cursor)
     cdef Window w
     cdef Target t
@@ -271,6 +300,10 @@ def add_runs(
     if reach is not None:
         ends = writing(reach, b"i8")
         t.reach = reach_of(ends, sums.count, t.stride)
+    if touched is not None:
+        marks = writing(touched, b"u1")
+        check_marks(marks, sums.count, t.stride)
+        t.touched = marks.data
     if best is not None:
         order, highest = reading(ranks, b"i4"), writing(best, b"i4")
         if order.count != by_level.count or highest.count != sums.count:
@@ -433,18 +466,29 @@ cdef int check_score(int count_bits, int order_bits, int sign) except -1:
 
 
 def raise_scores(
-    steps, reach, int64_t stride, layout, int64_t order, int64_t least, scores
+    steps, reach, int64_t stride, layout, int64_t order, int64_t least, scores, touched,
+    carried,
 ):
     """Sum `steps` along each row, and raise `scores` (int64) where the count reaches `least`.
 
     `layout` is `(count_bits, order_bits, sign)`. From its high bits down, a score is 2**62 plus
     the sum times `sign`, the complement of `order`, and the count. The highest score is
     therefore that of the most extreme sum, and of the earliest among equal sums. 0 means no score.
+
+    `carried` (int64, in the shape of `touched`) holds the total before each stretch at the last
+    call, or zeros. A stretch that has the same total before it and is not `touched` has the same
+    totals as then, and is skipped. So if `order` or `least` has fallen since the last call, every
+    stretch must be marked. The marks are cleared.
     """
     cdef View source = reading(steps, b"i8"), out = writing(scores, b"i8")
     cdef View ends = reading(reach, b"i8")
     cdef const int64_t* bounds = reach_of(ends, source.count, stride)
     cdef const uint64_t* step
+    cdef View marks = writing(touched, b"u1"), carries = writing(carried, b"i8")
+    check_marks(marks, source.count, stride)
+    check_marks(carries, source.count, stride)
+    cdef uint8_t* mark
+    cdef uint64_t* carry
     cdef uint64_t* best
     cdef int count_bits, order_bits, sign
     count_bits, order_bits, sign = layout
@@ -455,27 +499,28 @@ def raise_scores(
     cdef uint64_t factor = <uint64_t><int64_t>sign << order_bits
     cdef uint64_t base = (<uint64_t>1 << 62) + (<uint64_t>((1 << order_bits) - 1 - order)
                                                 << count_bits)
-    cdef int64_t row, i, k, high
+    cdef int64_t row, stretch, k, high
     with nogil:
         for row in range(source.count // stride):
             step = <const uint64_t*>source.data + row * stride
             best = <uint64_t*>out.data + row * stride
-            i, high, total = max(bounds[2 * row], 0), min(bounds[2 * row + 1], stride), 0
-            while i < high:
-                if i + BLOCK <= high and all_zero(step + i):
-                    count = total & low_bits
-                    if count >= <uint64_t>least:
-                        score = (total - count) * factor + base + count
-                        for k in range(BLOCK):
-                            if score > best[i + k]:
-                                best[i + k] = score
-                else:
-                    for k in range(i, min(i + BLOCK, high)):
+            mark = marks.data + row * marks_per_row(stride)
+            carry = <uint64_t*>carries.data + row * marks_per_row(stride)
+            stretch = min(max(bounds[2 * row], 0), stride) >> STRETCH_BITS
+            high, total = min(bounds[2 * row + 1], stride), 0
+            # A stretch that begins before `stride` is never the last item of the row's marks.
+            while stretch * STRETCH < high:
+                if mark[stretch] or carry[stretch] != total:
+                    mark[stretch], carry[stretch] = 0, total
+                    for k in range(stretch * STRETCH, min((stretch + 1) * STRETCH, stride)):
                         total += step[k]
                         count = total & low_bits
                         score = (total - count) * factor + base + count
                         best[k] = max(best[k], score & -<uint64_t>(count >= <uint64_t>least))
-                i += BLOCK
+                else:
+                    total = carry[stretch + 1]
+                stretch += 1
+            carry[stretch] = total
 
 
 def read_scores(scores, layout, double divisor, times, values, counts, ended):

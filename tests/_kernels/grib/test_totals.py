@@ -140,9 +140,11 @@ def test_scores(sign, least):
     counts = patches(0, 4)
     sums, times = patches(-2, 3) * 2**50 * (counts > 0), rng.integers(0, 2**40, 7)
     scores, reach = np.zeros(SHAPE, np.int64), np.full((rows, 2), (0, columns))
+    carried = np.zeros((rows, -(-columns // totals.STRETCH_CELLS) + 1), np.int64)
     for order in rng.permutation(7):
         steps = np.diff(sums[order] * 4 + counts[order], axis=1, prepend=0)
-        totals.raise_scores(steps, reach, columns, (2, 3, sign), order, least, scores)
+        marks = np.ones(carried.shape, np.uint8), carried
+        totals.raise_scores(steps, reach, columns, (2, 3, sign), order, least, scores, *marks)
     found = np.empty(SHAPE), np.zeros(SHAPE, np.int32), np.empty(SHAPE, np.int64)
     totals.read_scores(scores, (2, 3, sign), 1.0, times, *found)
     expected = twin.extreme_totals(sums, counts, sign, least, times)
