@@ -1,7 +1,8 @@
 """One worker's share of a period: it reads each field once, and adds it to several accumulators."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from jmafast._util.arrays import Array, Floats, Indices
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
 from jmafast.grib.scan import Errors
+
+_FIELDS_PER_TURN = 24
 
 
 class Consumer(NamedTuple):
@@ -59,26 +62,41 @@ def accumulate(task: Task, tick: Tick) -> tuple[dict[int, Accumulator], list[Ski
     accumulators = {number: _empty_accumulator(each) for number, each in task.consumers.items()}
     pairs = list(zip(task.consumers.values(), accumulators.values(), strict=True))
     failures = []
-    rows = task.fields.rows() if isinstance(task.fields, Fields) else task.fields
-    for position, cells, start, end in rows:
-        takers = [
-            (consumer.functions, accumulator)
-            for consumer, accumulator in pairs
-            if consumer.positions is None or position in consumer.positions
+    for batch in _batches(task):
+        shared = [
+            ReadOnce(cells, keeps_values=len(batch) == 1) if len(pairs) > 1 else cells
+            for _, cells, _, _ in batch
         ]
-        shared = ReadOnce(cells) if len(takers) > 1 else cells
-        try:
-            for functions, accumulator in takers:
-                prepared = shared
-                for function in functions:
-                    prepared = Formula((prepared,), function)
-                accumulator.add(TimedCells(prepared, start, end))
-        except (JmafastError, OSError) as error:
-            failures.append(_failure_of(cells, error, task.errors))
-        if isinstance(shared, ReadOnce):
-            shared.forget()
-        tick()
+        for consumer, accumulator in pairs:
+            for (position, stored, start, end), cells in zip(batch, shared, strict=True):
+                if consumer.positions is not None and position not in consumer.positions:
+                    continue
+                try:
+                    accumulator.add(TimedCells(_prepared(cells, consumer), start, end))
+                except (JmafastError, OSError) as error:
+                    failures.append(_failure_of(stored, error, task.errors))
+        for cells in shared:
+            if isinstance(cells, ReadOnce):
+                cells.forget()
+            tick()
     return accumulators, failures
+
+
+def _batches(task: Task) -> Iterator[list[tuple[int, Cells, int, int]]]:
+    """Group the fields that each accumulator takes in one turn, while its grids are in the cache.
+
+    Only run-length fields are grouped, because they are small enough to be held.
+    """
+    rows = iter(task.fields.rows() if isinstance(task.fields, Fields) else task.fields)
+    are_grouped = isinstance(task.fields, Fields) and len(task.consumers) > 1
+    for row in rows:
+        yield [row, *islice(rows, _FIELDS_PER_TURN - 1 if are_grouped and row[1].has_runs else 0)]
+
+
+def _prepared(cells: Cells, consumer: Consumer) -> Cells:
+    for function in consumer.functions:
+        cells = Formula((cells,), function)
+    return cells
 
 
 def _empty_accumulator(consumer: Consumer) -> Accumulator:
@@ -102,8 +120,8 @@ def _failure_of(cells: Cells, error: Exception, errors: Errors) -> Skipped:
 class ReadOnce(Cells):
     """Remembers what was read of some cells, so that several statistics need only one reading."""
 
-    def __init__(self, cells: Cells) -> None:
-        self._cells = cells
+    def __init__(self, cells: Cells, keeps_values: bool = True) -> None:
+        self._cells, self._keeps_values = cells, keeps_values
         self.forget()
         self._is_remembering = True
 
@@ -125,7 +143,7 @@ class ReadOnce(Cells):
         return (self._cells,)
 
     def read(self, out: Array, window: Window) -> None:
-        if not self._is_remembering:
+        if not (self._is_remembering and self._keeps_values):
             self._cells.read(out, window)
             return
         if window not in self._values:
