@@ -220,6 +220,11 @@ def converting(lines, made):
     assert_equal(total, np.nansum(seconds[quality < 32]))  # a sum leaves out suspect values
 
 
+def statistics(lines, made):
+    assert_equal([made.heavy.values.max(), made.middle.values.max()], [2, 0.03])
+    assert_array_equal(made.peak.ended, np.datetime64("2024-01-24T02:00"))
+
+
 CHECKS = {
     "tutorial.md": tutorial,
     "recipes.md": recipes,
@@ -236,6 +241,7 @@ CHECKS = {
     "pictures.md": pictures,
     "points.md": points,
     "python.md": python,
+    "statistics.md": statistics,
     "xarray.md": xarray,
 }
 

@@ -4,7 +4,7 @@ import pickle
 import struct
 import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import message, sections, traced
+from executors import PicklingExecutor
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -80,17 +81,6 @@ def expected_of(how, values):
             return np.nansum(np.maximum(beyond if kind == "excess_over" else -beyond, 0), axis=0)
         found = (beyond < 0 if kind.endswith("below") else beyond >= 0).sum(0)
         return found / count if kind.startswith("share") else found
-
-
-class PicklingExecutor(ThreadPoolExecutor):
-    """Pickles each task and each result, as a pool of processes does."""
-
-    def submit(self, function, *arguments):
-        def run(sent):
-            function, arguments = pickle.loads(sent)
-            return pickle.loads(pickle.dumps(function(*arguments)))
-
-        return super().submit(run, pickle.dumps((function, arguments)))
 
 
 THRESHOLDS = ["count_at_least", "count_below", "share_at_least", "share_below"]

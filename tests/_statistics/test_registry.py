@@ -1,8 +1,6 @@
 """Every row of the registry against NumPy, on every packing. A new row needs only its oracle."""
 
-import pickle
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -13,6 +11,7 @@ import numpy as np
 import pytest
 import shapely
 from builders import PACKINGS, meaning, message, pack, sections
+from executors import PicklingExecutor
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jmafast
@@ -106,19 +105,6 @@ def rain(request, tmp_path_factory):
         ]
     write_hours(folder, fields)
     return folder, np.where(present, values, np.nan).reshape(HOURS, *SHAPE)
-
-
-class PicklingExecutor(ThreadPoolExecutor):
-    """Pickles each task and each result, as a pool of processes does."""
-
-    def submit(self, function, *arguments):
-        sent = pickle.dumps((function, arguments))
-
-        def run():
-            function, arguments = pickle.loads(sent)
-            return pickle.loads(pickle.dumps(function(*arguments)))
-
-        return super().submit(run)
 
 
 @pytest.fixture(params=["one_thread", "threads", "executor"])
