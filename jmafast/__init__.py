@@ -22,7 +22,11 @@ __all__ = [
     "Aggregate",
     "Aggregated",
     "Aggregates",
+    "AreaAggregate",
     "AreaSeries",
+    "PlaceAggregates",
+    "PointAggregate",
+    "TableAggregate",
     "Converted",
     "DownloadError",
     "Field",
@@ -77,6 +81,7 @@ if TYPE_CHECKING:
     from jmafast.batch.frames import Frame, Stream
     from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates, Stack
     from jmafast.batch.mosaic import Mosaic, mosaic
+    from jmafast.batch.place_aggregates import AreaAggregate, PlaceAggregates, PointAggregate, TableAggregate
     from jmafast.batch.point_series import Series
     from jmafast.batch.stack import stack, stream
     from jmafast.batch.table import table
@@ -102,6 +107,7 @@ else:
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
         "batch.map_results": ("Aggregate", "Aggregated", "Aggregates", "Stack"),
+        "batch.place_aggregates": ("AreaAggregate", "PlaceAggregates", "PointAggregate", "TableAggregate"),
         "batch.point_series": ("Series",),
         "batch.frames": ("Frame", "Stream"),
         "batch.stack": ("stack", "stream"),

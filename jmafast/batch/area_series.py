@@ -15,40 +15,19 @@ from jmafast._plot.style import Style
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.public import public
 from jmafast.batch.place_results import AtPlaces
-from jmafast.batch.results import reduced_by
+from jmafast.batch.results import AlongTime, reduced_by
 
 _COVERAGE = Quantity("coverage", "share of the area that had a value", None, "1")
 _WEIGHTED_COVERAGE = _COVERAGE._replace(long_name="share of the area's weights that had a value")
 
 
-@public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AreaSeries(AtPlaces):
-    """A series for each area, from `jmafast.zonal`.
-
-    Attributes
-    ----------
-    values : ndarray
-        (time, area), as float64. NaN where no part of the area had a value.
-    coverage : ndarray
-        (time, area): the share of the area, or of its weights, that had a value, from 0 to 1.
-    names : tuple of str
-    km2 : ndarray
-        The size of each area, with any part that is outside the grid.
-    how, at_least
-        As they were given.
-    weighted_by : str or None
-        The name of the `weights`, or None if the cells weigh as much as their size.
-    total_weights : ndarray or None
-        With `weights`, how much of them lies in each area, such as its population.
-    times, bounds, missing, skipped
-        As in `Stack`.
-    """
+class OverAreasResult(AlongTime):
+    """A result whose values are (time, area)."""
 
     coverage: NDArray[np.float64]
     names: tuple[str, ...]
     km2: NDArray[np.float64]
-    how: str
     at_least: float | None
     #: The polygons as well-known binary, so that a pickle opens without shapely.
     _outlines: tuple[bytes, ...]
@@ -95,11 +74,41 @@ class AreaSeries(AtPlaces):
         axes: Axes = draw(self._series(), index, ax, Style(bbox, cmap, vmin, vmax, title), True)
         return axes
 
-    def _series(self) -> LayerSeries:
+    def _series_over_areas(self, how: str) -> LayerSeries:
         series = self._series_at(OverAreas(self.names, self.km2, self._outlines, self.weighted_by))
         quantity = _COVERAGE if self.weighted_by is None else _WEIGHTED_COVERAGE
         coverage = Companion("coverage", quantity, self.coverage, self.coverage.dtype)
         return series._replace(
             companions=(coverage, *series.companions),
-            over_area=reduced_by(self.how, at_least=self.at_least),
+            over_area=reduced_by(how, at_least=self.at_least),
         )
+
+
+@public()
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AreaSeries(AtPlaces, OverAreasResult):
+    """A series for each area, from `jmafast.zonal`.
+
+    Attributes
+    ----------
+    values : ndarray
+        (time, area), as float64. NaN where no part of the area had a value.
+    coverage : ndarray
+        (time, area): the share of the area, or of its weights, that had a value, from 0 to 1.
+    names : tuple of str
+    km2 : ndarray
+        The size of each area, with any part that is outside the grid.
+    how, at_least
+        As they were given.
+    weighted_by : str or None
+        The name of the `weights`, or None if the cells weigh as much as their size.
+    total_weights : ndarray or None
+        With `weights`, how much of them lies in each area, such as its population.
+    times, bounds, missing, skipped
+        As in `Stack`.
+    """
+
+    how: str
+
+    def _series(self) -> LayerSeries:
+        return self._series_over_areas(self.how)

@@ -10,7 +10,7 @@ from jmafast._options import Options
 from jmafast._parallel import Runner
 from jmafast._util.arrays import Array
 from jmafast.batch.map_results import Aggregate, Stack
-from jmafast.batch.place_results import period_members
+from jmafast.batch.place_results import members_of_periods
 from jmafast.batch.results import layers_of
 from jmafast.errors import SelectionError
 from jmafast.grib.catalogue.names import resolve_name
@@ -79,7 +79,7 @@ def cells_of(maps: Maps, values: Array) -> list[InMemory]:
 
 def described_maps(maps: Maps) -> dict[str, Any]:
     """Return the members that a result at places takes over from its source."""
-    return period_members(layers_of(maps).series[0]) | {
+    return members_of_periods(layers_of(maps).series[0]) | {
         "times": maps.times.copy(),
         "bounds": maps.bounds.copy(),
         "missing": maps.missing.copy(),

@@ -20,7 +20,7 @@ from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, local_times
 from jmafast._writers.formats import write
 from jmafast._writers.tables import frame_of
-from jmafast.batch.results import AlongTime, Result, reduced_by
+from jmafast.batch.results import AlongTime, Result, reduced_by, shared_labels
 from jmafast.errors import SelectionError, Skipped, UnsupportedError
 
 _FLOAT64 = np.dtype(np.float64)
@@ -210,11 +210,7 @@ class ByStatistic(PeriodResult, Mapping[str, Member]):
         return self._first.skipped
 
     def _labels(self) -> Labels:
-        labels = [result._labels() for result in self._results.values()]
-        return {
-            name: value if all(each[name] == value for each in labels) else None
-            for name, value in labels[0].items()
-        }
+        return shared_labels(self._results.values())
 
     def _layers(self, completeness: bool = False) -> LayerSet:
         self._check_same_periods()
@@ -223,7 +219,7 @@ class ByStatistic(PeriodResult, Mapping[str, Member]):
             series = result._series()
             if completeness and not self._have_same_input:
                 series = result._with_completeness(series)
-            series = _named_after(how, series)
+            series = named_after(how, series)
             if completeness and self._have_same_input and how == last:
                 series = result._with_completeness(series)
             all_series.append(series)
@@ -239,8 +235,8 @@ class ByStatistic(PeriodResult, Mapping[str, Member]):
                 )
 
 
-def _named_after(how: str, series: LayerSeries) -> LayerSeries:
-    """Call a series by its statistic, and its companions such as "max_24h_ended"."""
+def named_after(how: str, series: LayerSeries) -> LayerSeries:
+    """Call a series by its statistic or column, and its companions such as "max_24h_ended"."""
     companions = [
         each._replace(quantity=each.quantity._replace(name=name), column=name)
         for each in series.companions

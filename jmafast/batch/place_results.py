@@ -7,17 +7,20 @@ from datetime import timedelta, tzinfo
 from typing import Any
 
 from jmafast._model.layers import LayerSeries, Place, Reduced
-from jmafast._util.arrays import Times
+from jmafast._util.arrays import Floats, Times
 from jmafast._util.times import local_times
+from jmafast.batch.aggregable import Aggregable
 from jmafast.batch.results import AlongTime
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AtPlaces(AlongTime):
+class AtPlaces(Aggregable, AlongTime):
     """A result whose values are (time, place). Older pickles take the defaults."""
 
     #: The zone of the periods, if the times are those of periods.
     zone: tzinfo | None = None
+    #: For periods, the share of each one's times that were present.
+    period_completeness: Floats | None = None
     #: The members of the `Reduced` that made each value from a period, as plain data.
     _over_time: dict[str, Any] | None = None
 
@@ -41,12 +44,12 @@ class AtPlaces(AlongTime):
         series = super()._series_at(place)
         if self._over_time is None:
             return series
-        timing = series.timing._replace(zone=self.zone)
+        timing = series.timing._replace(zone=self.zone, completeness=self.period_completeness)
         return series._replace(timing=timing, over_time=Reduced(**self._over_time))
 
 
-def period_members(series: LayerSeries) -> dict[str, Any]:
+def members_of_periods(series: LayerSeries) -> dict[str, Any]:
     """Return the members of `AtPlaces` that describe the periods of a series, if it has any."""
     if series.over_time is None:
         return {}
-    return {"zone": series.timing.zone, "_over_time": series.over_time._asdict()}
+    return {"zone": series.timing.zone, "period_completeness": series.timing.completeness, "_over_time": series.over_time._asdict()}

@@ -13,12 +13,30 @@ from jmafast._plot.style import Style
 from jmafast._util.optional_types import Axes
 from jmafast._util.public import public
 from jmafast.batch.place_results import AtPlaces
+from jmafast.batch.results import AlongTime
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AtPointsResult(AlongTime):
+    """A result whose values are (time, point)."""
+
+    latitudes: NDArray[np.float64]
+    longitudes: NDArray[np.float64]
+    names: tuple[str, ...]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a line for each point, against JST."""
+        axes: Axes = draw(self._series(), None, ax, Style(), on_screen=True)
+        return axes
+
+    def _series(self) -> LayerSeries:
+        return self._series_at(AtPoints(self.names, self.latitudes, self.longitudes))
 
 
 @public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Series(AtPlaces):
+class Series(AtPlaces, AtPointsResult):
     """A series at points, from `jmafast.extract`.
 
     Attributes
@@ -33,9 +51,6 @@ class Series(AtPlaces):
         As in `Stack`.
     """
 
-    latitudes: NDArray[np.float64]
-    longitudes: NDArray[np.float64]
-    names: tuple[str, ...]
     quality: NDArray[np.uint8] | None
 
     @property
@@ -45,13 +60,8 @@ class Series(AtPlaces):
         names = np.array([codes.get(number, "") for number in range(256)])
         return None if self.quality is None else names[self.quality]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a line for each point, against JST."""
-        axes: Axes = draw(self._series(), None, ax, Style(), on_screen=True)
-        return axes
-
     def _series(self) -> LayerSeries:
-        series = self._series_at(AtPoints(self.names, self.latitudes, self.longitudes))
+        series = super()._series()
         if self.quality is None:
             return series
         quality = Companion("quality", LOCAL[SUNSHINE_QUALITY], self.quality, self.quality.dtype)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -94,6 +95,15 @@ class Result(Labelled, Stored):
         '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
         """
         write(self._layers(), path, overwrite, as_zone(tz))
+
+
+def shared_labels(results: Iterable[Result]) -> Labels:
+    """Return each label that all the results share, and None for the others."""
+    labels = [result._labels() for result in results]
+    return {
+        name: value if all(each[name] == value for each in labels) else None
+        for name, value in labels[0].items()
+    }
 
 
 def layers_of(result: Result) -> LayerSet:

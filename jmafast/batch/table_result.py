@@ -9,20 +9,20 @@ import numpy as np
 
 from jmafast._model.attributes import Labels
 from jmafast._model.columns import spread_over
-from jmafast._model.labels import no_labels
 from jmafast._model.layers import LayerSet
 from jmafast._plot.pictures import figure_of
 from jmafast._util.arrays import Floats, Times
 from jmafast._util.optional_types import Figure
 from jmafast._util.public import public
+from jmafast.batch.aggregable import Aggregable
 from jmafast.batch.point_series import Series
-from jmafast.batch.results import Result, layers_of
+from jmafast.batch.results import Result, layers_of, shared_labels
 from jmafast.errors import Skipped
 
 
 @public()
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Table(Result):
+class Table(Aggregable, Result):
     """Variables at points, from `jmafast.table`. ``table["temperature"]`` is (time, point).
 
     `level`, `member` and the other labels are None unless all variables share them. In a dataset,
@@ -81,9 +81,7 @@ class Table(Result):
         return figure
 
     def _labels(self) -> Labels:
-        variables = self._layers().series
-        values = {name: {series.labels[name] for series in variables} for name in no_labels()}
-        return {name: found.pop() if len(found) == 1 else None for name, found in values.items()}
+        return shared_labels(self.series.values())
 
     def _layers(self) -> LayerSet:
         series = [layers_of(own).series[0]._replace(name=name) for name, own in self.series.items()]

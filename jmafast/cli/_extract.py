@@ -9,6 +9,7 @@ import jmafast
 from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
+from jmafast.cli._over_time import add_over_time_arguments, over_time
 from jmafast.cli._points import add_points_arguments, coordinate, load_points
 
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_points_arguments(parser)
     parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
+    add_over_time_arguments(parser)
     add_series_arguments(parser, several=True)
 
 
@@ -35,16 +37,22 @@ def run(arguments: argparse.Namespace) -> int:
         lat, lon = np.transpose(arguments.at)
     options |= {"mesh": arguments.mesh, "method": arguments.method}
     variables = [_variable(text) for text in arguments.name]
-    result: jmafast.Series | jmafast.Table
-    if variables == arguments.name[:1]:
-        options |= {"with_quality": arguments.with_quality}
-        result = jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
-        series = {result.name: result}
-    elif arguments.with_quality:
+    is_table = variables != arguments.name[:1]
+    if arguments.with_quality and is_table:
         raise ValueError("--with-quality goes with one name; in a table, add -n sunshine_quality")
-    else:
-        result = jmafast.table(arguments.sources, variables, lat, lon, **options)
-        series = result.series
+    if arguments.with_quality and arguments.over_time:
+        raise ValueError("a period has no quality class; leave out --with-quality or --over-time")
+
+    def read(options: dict[str, Any]) -> jmafast.Series | jmafast.Table:
+        if is_table:
+            return jmafast.table(arguments.sources, variables, lat, lon, **options)
+        options = options | {"with_quality": arguments.with_quality}
+        return jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
+
+    names = [each if isinstance(each, str) else each[1]["name"] for each in variables]
+    result, written = over_time(read, options, names, arguments)
+    series = result.series if is_table else {result.name: result}
+    if is_table:
         report(
             ", ".join(f"{name} in {units or 'no unit'}" for name, units in result.units.items()),
             "units",
@@ -52,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     is_empty = np.all([np.isnan(each.values).all(axis=0) for each in series.values()], axis=0)
     if empty := [result.names[k] for k in np.flatnonzero(is_empty)]:
         report(f"no value at any time for point {first_few(empty)}", "warning")
-    deliver(result, arguments)
+    deliver(written, arguments)
     return 0
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from jmafast._statistics.registry import StatisticChoices
 from jmafast._util.wording import first_few
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
+from jmafast.cli._over_time import add_over_time_arguments, over_time
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".SHX", ".DBF", ".PRJ", ".CPG")
 _KEYWORDS = (
@@ -45,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--layer", help="the layer to read, if the areas file has several")
     parser.add_argument("--encoding", help="the encoding of a Shapefile's attributes")
+    add_over_time_arguments(parser)
     add_series_arguments(parser)
 
 
@@ -54,11 +57,15 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [arguments.areas, *parts, *(arguments.weights or ())]
     check_output(arguments, ("blocks", "dataset", "figure"), inputs)
     options = batch_options(arguments) | {key: getattr(arguments, key) for key in _KEYWORDS}
-    series = jmafast.zonal(arguments.sources, arguments.name, arguments.areas, **options)
+
+    def read(options: dict[str, Any]) -> jmafast.AreaSeries:
+        return jmafast.zonal(arguments.sources, arguments.name, arguments.areas, **options)
+
+    series, result = over_time(read, options, [arguments.name], arguments)
     if series.weighted_by:
         report(f"the cells are weighted by {series.weighted_by}", "weights")
     if empty := [series.names[k] for k in np.flatnonzero(~series.coverage.any(axis=0))]:
         lacking = "weight, or no value" if series.weighted_by else "value"
         report(f"no {lacking} at any time for area {first_few(empty)}", "warning")
-    deliver(series, arguments)
+    deliver(result, arguments)
     return 0

@@ -1,0 +1,122 @@
+"""`--over-time`: statistics of the series that the commands `extract` and `zonal` make."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+import jmafast
+from jmafast._statistics.completeness import check_min_share
+from jmafast._statistics.periods import read_calendar
+from jmafast._statistics.registry import StatisticChoices
+from jmafast._transforms.derived import with_inputs
+from jmafast._util.times import to_seconds
+from jmafast.batch.period_members import statistics_over_time
+from jmafast.batch.reduction import adds_intervals
+from jmafast.cli._batch import add_completeness_arguments
+from jmafast.cli._calendar import add_calendar_arguments, calendar_options
+from jmafast.grib.catalogue.names import resolve_name
+
+#: The flags that need `--over-time`, with their defaults.
+_DEFAULTS = {
+    "period": "all",
+    "day_start": None,
+    "year_start": 1,
+    "closed": "left",
+    "window": None,
+    "min_count": None,
+    "min_share": None,
+    "completeness": False,
+}
+
+
+def add_over_time_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("statistics over time").add_argument
+    about = "write this statistic of each --period in place of the series; repeatable"
+    add("--over-time", choices=StatisticChoices("over_time"), action="append", help=about)
+    add("--window", metavar="LENGTH", help="with max or min: the length of a moving total")
+    add("--min-count", type=int, metavar="N", help="the valid values that a result needs")
+    add_completeness_arguments(parser)
+    add_calendar_arguments(parser)
+
+
+def over_time(
+    read: Callable[[dict[str, Any]], Any],
+    options: dict[str, Any],
+    names: list[str],
+    arguments: argparse.Namespace,
+) -> tuple[Any, Any]:
+    """Return the series that `read(options)` makes of the named fields, and what is to be written.
+
+    As in `jmafast.aggregate`, the statistics that add intervals take the increments of running
+    totals, and accept sunshine of a lower quality. The others take the values as they are.
+    """
+    if not arguments.over_time:
+        for key, default in _DEFAULTS.items():
+            if getattr(arguments, key) != default:
+                raise ValueError(f"--{key.replace('_', '-')} needs --over-time, such as max or sum")
+        return (series := read(options)), series
+    keywords = calendar_options(arguments)
+    read_calendar(**keywords)  # bad flags are reported before any file is read
+    check_min_share(arguments.min_share)
+    keywords |= {key: getattr(arguments, key) for key in ("window", "min_count", "min_share")}
+    statistics = statistics_over_time(arguments.over_time, arguments.window)
+    every = [each.name for each in statistics]
+    adding = [each.name for each in statistics if adds_intervals(each)]
+
+    for_sums = options | {"increments": True}
+    if "sunshine_duration" in with_inputs([resolve_name(name) for name in names]):
+        for_sums["quality"] = options["quality"] or "insufficient"
+    series = _read(read, for_sums if adding == every else options, arguments.closed)
+    differs = for_sums["quality"] != options["quality"] or _has_running_totals(series)
+    if adding in ([], every) or not differs:
+        return series, series.aggregate(every if len(every) > 1 else every[0], **keywords)
+    if sys.stdin and sys.stdin.buffer in arguments.sources:
+        raise ValueError(
+            f"{adding[0]} needs a second reading of these fields, which standard input does not "
+            "allow; give a file, or run the command once for each statistic"
+        )
+    found = {
+        **series.aggregate([name for name in every if name not in adding], **keywords),
+        **_read(read, for_sums, arguments.closed).aggregate(adding, **keywords),
+    }
+    return series, jmafast.PlaceAggregates({name: found[name] for name in every}, False)
+
+
+def _parts(result: Any) -> list[Any]:
+    return list(result.series.values()) if isinstance(result, jmafast.Table) else [result]
+
+
+def _has_running_totals(result: Any) -> bool:
+    from jmafast.batch.place_reduction import is_running
+
+    return any(map(is_running, _parts(result)))
+
+
+def _read(read: Callable[[dict[str, Any]], Any], options: dict[str, Any], closed: str) -> Any:
+    """With periods that are closed on the right, keep the instant at --end and not at --start."""
+    if closed == "left":
+        return read(options)
+    end = options["end"] and options["end"] + timedelta(seconds=1)
+    result = read(options | {"end": end})
+    if options["start"] is None:
+        return result
+    start = np.datetime64(to_seconds(options["start"]), "s")
+    parts = [_after(each, start) for each in _parts(result)]
+    if isinstance(result, jmafast.Table):
+        return replace(result, series=dict(zip(result.series, parts, strict=True)))
+    return parts[0]
+
+
+def _after(series: Any, start: np.datetime64) -> Any:
+    if not (kept := series.times > start).any():
+        raise jmafast.SelectionError(
+            "the only field is at --start, which --closed right leaves out; start earlier"
+        )
+    names = [name for name in ("values", "times", "bounds", "coverage") if hasattr(series, name)]
+    arrays = {name: getattr(series, name)[kept] for name in names}
+    return replace(series, missing=series.missing[series.missing > start], **arrays)
