@@ -24,9 +24,6 @@ __all__ = [
     "Aggregates",
     "AreaAggregate",
     "AreaSeries",
-    "PlaceAggregates",
-    "PointAggregate",
-    "TableAggregate",
     "Converted",
     "DownloadError",
     "Field",
@@ -38,6 +35,8 @@ __all__ = [
     "JmafastWarning",
     "LimitError",
     "Mosaic",
+    "PlaceAggregates",
+    "PointAggregate",
     "Points",
     "Product",
     "SelectionError",
@@ -46,6 +45,7 @@ __all__ = [
     "Stack",
     "Stream",
     "Table",
+    "TableAggregate",
     "TestTransmissionWarning",
     "UnsupportedError",
     "aggregate",
@@ -81,7 +81,12 @@ if TYPE_CHECKING:
     from jmafast.batch.frames import Frame, Stream
     from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates, Stack
     from jmafast.batch.mosaic import Mosaic, mosaic
-    from jmafast.batch.place_aggregates import AreaAggregate, PlaceAggregates, PointAggregate, TableAggregate
+    from jmafast.batch.place_aggregates import (
+        AreaAggregate,
+        PlaceAggregates,
+        PointAggregate,
+        TableAggregate,
+    )
     from jmafast.batch.point_series import Series
     from jmafast.batch.stack import stack, stream
     from jmafast.batch.table import table
@@ -107,7 +112,12 @@ else:
         "batch.extract": ("extract",),
         "batch.mosaic": ("Mosaic", "mosaic"),
         "batch.map_results": ("Aggregate", "Aggregated", "Aggregates", "Stack"),
-        "batch.place_aggregates": ("AreaAggregate", "PlaceAggregates", "PointAggregate", "TableAggregate"),
+        "batch.place_aggregates": (
+            "AreaAggregate",
+            "PlaceAggregates",
+            "PointAggregate",
+            "TableAggregate",
+        ),
         "batch.point_series": ("Series",),
         "batch.frames": ("Frame", "Stream"),
         "batch.stack": ("stack", "stream"),

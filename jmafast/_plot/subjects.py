@@ -29,7 +29,7 @@ def subject_of(series: LayerSeries, seconds: int) -> Subject:
     if over_time is not None and over_time.title:
         words.append(over_time.title)
     if over_area is not None and over_area.title:
-        words.append(f"area {over_area.cell_method or over_area.title}")
+        words.append(f"area {over_area.cell_method or over_area.title}".replace("_", " "))
     if over_time is not None:
         # The mean or extreme of hourly values is still the size of one hour's value.
         is_total = over_time.measure == "total"

@@ -45,7 +45,7 @@ def expected_fields(
     If the calendar takes all time as one period, every absent time belongs to that.
     Without `find_missing`, the series is expected to go on at the time step of its two ends.
     """
-    find_missing = find_missing or partial(_missing_around, series)
+    find_missing = find_missing or partial(missing_around, series)
     by_calendar = calendar.period is not None
     present = np.array([len(period.positions) for period in periods], np.int64)
     starts, ends = np.array([(period.start, period.end) for period in periods], np.int64).T
@@ -86,7 +86,7 @@ def _covered_until(series: FieldSeries, moments: Indices) -> Indices:
     return covered
 
 
-def _missing_around(series: FieldSeries, span: tuple[float, float]) -> Times:
+def missing_around(series: FieldSeries, span: tuple[float, float]) -> Times:
     """Return the series' gaps, and the times of the span before its first and after its last."""
     gaps = series.find_gaps()
     times = np.sort(np.append(series.ends, gaps.astype(np.int64)))

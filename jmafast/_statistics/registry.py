@@ -8,12 +8,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from jmafast._model.quantity import Quantity
 from jmafast._statistics import meaning, sums
+from jmafast._statistics.area_distribution import Distribution
 from jmafast._statistics.area_sums import AreaSums
 from jmafast._statistics.extremes import extreme
 from jmafast._statistics.moving import moving_extreme
 from jmafast._statistics.percentiles import percentile
 from jmafast._statistics.spread import standard_deviation
-from jmafast._statistics.statistic import Caution, OverArea, OverTime, Statistic
+from jmafast._statistics.statistic import Caution, OverArea, OverTime, Refusal, Statistic
 from jmafast._statistics.thresholds import Compared, Threshold
 from jmafast._statistics.timed_extremes import timed_extreme
 from jmafast._util.times import Step, as_seconds, length_text
@@ -21,7 +22,7 @@ from jmafast._util.times import Step, as_seconds, length_text
 #: The names for type checkers. A test compares them with the rows. Editors offer the fixed names,
 #: and `str` admits those that hold a number, such as "count_at_least_30".
 TimeStatisticName: TypeAlias = Literal["sum", "mean", "count", "min", "max", "std", "median"] | str
-AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "share"] | str
+AreaStatisticName: TypeAlias = Literal["mean", "min", "max", "std", "median", "share"] | str
 #: The members of `Statistic` that say how it reduces.
 Use: TypeAlias = Literal["over_time", "over_area"]
 
@@ -137,8 +138,17 @@ def _std(name: str) -> Statistic:
             refusals=meaning.refusals_of_arithmetic("standard deviation"),
             cautions=_comparison_cautions(name),
         ),
+        over_area=OverArea(
+            of_distribution=Distribution.std, refusals=_area_refusals("standard deviation")
+        ),
         result_quantity=_spread_of,
     )
+
+
+def _area_refusals(statistic: str) -> tuple[Refusal, ...]:
+    way_out = "take max, or the part from one class upwards, as with share_at_least_2"
+    no_classes = partial(meaning.refuse_classes, statistic, way_out)
+    return no_classes, *meaning.refusals_of_arithmetic(statistic)
 
 
 def _spread_of(quantity: Quantity) -> Quantity:
@@ -159,6 +169,11 @@ def _percentile(name: str, percent: str = "50") -> Statistic:
             refusals=meaning.refusals_of_arithmetic("median" if is_median else "percentile"),
             cautions=_comparison_cautions(name),
         ),
+        over_area=OverArea(
+            of_distribution=partial(Distribution.percentile, percent=number),
+            refusals=_area_refusals("median" if is_median else "percentile"),
+            result_quantity=partial(_percentile_of_area, number),
+        ),
         result_quantity=partial(_percentile_of, number),
         # The values are converted first, because rounding the result would change its last bits.
         is_proportional=False,
@@ -169,6 +184,12 @@ def _percentile_of(percent: float, quantity: Quantity) -> Quantity:
     if percent == 50:
         return quantity
     return quantity._replace(long_name=f"{quantity.long_name}, percentile {percent:.15g}")
+
+
+def _percentile_of_area(percent: float, quantity: Quantity) -> Quantity:
+    if percent == 50:
+        return quantity
+    return quantity._replace(long_name=f"{quantity.long_name}, area percentile {percent:.15g}")
 
 
 def _share(name: str, at_least: float | None = None) -> Statistic:

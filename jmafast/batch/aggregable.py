@@ -23,6 +23,7 @@ class Aggregable:
         year_start: int = 1,
         closed: Closed = "left",
         window: Step | None = None,
+        when: bool = False,
         min_count: int | None = None,
         min_share: float | None = None,
     ) -> Any:
@@ -36,7 +37,7 @@ class Aggregable:
         how : str or list of str
             Any statistic of `jmafast.aggregate`, such as "mean", "p95" or "max_24h".
         {calendar}
-        window, min_count, min_share : optional
+        window, when, min_count, min_share : optional
             As in `jmafast.aggregate`.
 
         Returns

@@ -149,4 +149,4 @@ class PlaceAggregates(ByStatistic[Any]):
             return super()._layers(completeness)
         self._check_same_periods()
         parts = [each._layers(completeness, f"_{how}") for how, each in self.items()]
-        return parts[0]._replace(series=[series for part in parts for series in part.series])
+        return LayerSet([series for part in parts for series in part.series], parts[0].dtype)

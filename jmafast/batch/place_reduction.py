@@ -11,9 +11,9 @@ from jmafast._geometry.cells import Geometry
 from jmafast._model.layers import seconds_of
 from jmafast._model.views import InMemory
 from jmafast._parallel import Runner
+from jmafast._statistics.completeness import check_min_share, missing_around
 from jmafast._statistics.engine import Outcome, Reduction, begin
 from jmafast._statistics.periods import Calendar, first_overlap, read_calendar
-from jmafast._statistics.completeness import check_min_share
 from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Array, Floats, Times
@@ -44,7 +44,7 @@ def aggregate_at_places(result: AtPlaces | Table, given: Mapping[str, Any]) -> A
     """Do the work of `.aggregate()`, whose arguments are given by name."""
     how, min_count = given["how"], given["min_count"]
     keywords = (given[key] for key in ("period", "tz", "day_start", "year_start", "closed"))
-    statistics = statistics_over_time(how, given["window"])
+    statistics = statistics_over_time(how, given["window"], given["when"])
     if min_count is not None and min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
     check_min_share(given["min_share"])
@@ -84,7 +84,9 @@ def _fields_of(result: AtPlaces, grid: Geometry) -> FieldSeries:
         is_running=is_running(result),
         wide_increments=[],
         find_gaps=lambda: gaps,
-        source_at=lambda position: f"the value of {result.name} at {time_text(int(ends[position]))}",
+        source_at=lambda position: (
+            f"the value of {result.name} at {time_text(int(ends[position]))}"
+        ),
     )
 
 
@@ -132,6 +134,9 @@ def _of_series(result: AtPlaces, request: _Request, cautions: list[str]) -> list
     is_areas = isinstance(result, AreaSeries)
     base = OverAreasResult if is_areas else AtPointsResult
     shared = {each.name: getattr(result, each.name) for each in fields(base)}
+    if result.over_time is None:
+        span = reduction.periods[0].start, reduction.periods[-1].end
+        shared["missing"] = np.union1d(result.missing, missing_around(series, span))
     if isinstance(result, AreaSeries):
         coverage = [_mean_coverage(result.coverage[each.positions]) for each in reduction.periods]
         shared |= {"over_area": result.how, "coverage": np.array(coverage)}

@@ -52,4 +52,8 @@ def members_of_periods(series: LayerSeries) -> dict[str, Any]:
     """Return the members of `AtPlaces` that describe the periods of a series, if it has any."""
     if series.over_time is None:
         return {}
-    return {"zone": series.timing.zone, "period_completeness": series.timing.completeness, "_over_time": series.over_time._asdict()}
+    return {
+        "zone": series.timing.zone,
+        "period_completeness": series.timing.completeness,
+        "_over_time": series.over_time._asdict(),
+    }

@@ -12,7 +12,7 @@ import numpy as np
 import jmafast
 from jmafast._statistics.completeness import check_min_share
 from jmafast._statistics.periods import read_calendar
-from jmafast._statistics.registry import StatisticChoices
+from jmafast._statistics.registry import StatisticChoices, takes_keyword
 from jmafast._transforms.derived import with_inputs
 from jmafast._util.times import to_seconds
 from jmafast.batch.period_members import statistics_over_time
@@ -28,6 +28,7 @@ _DEFAULTS = {
     "year_start": 1,
     "closed": "left",
     "window": None,
+    "when": False,
     "min_count": None,
     "min_share": None,
     "completeness": False,
@@ -39,6 +40,7 @@ def add_over_time_arguments(parser: argparse.ArgumentParser) -> None:
     about = "write this statistic of each --period in place of the series; repeatable"
     add("--over-time", choices=StatisticChoices("over_time"), action="append", help=about)
     add("--window", metavar="LENGTH", help="with max or min: the length of a moving total")
+    add("--when", action="store_true", help="with max or min: also give the time of the extreme")
     add("--min-count", type=int, metavar="N", help="the valid values that a result needs")
     add_completeness_arguments(parser)
     add_calendar_arguments(parser)
@@ -63,8 +65,10 @@ def over_time(
     keywords = calendar_options(arguments)
     read_calendar(**keywords)  # bad flags are reported before any file is read
     check_min_share(arguments.min_share)
-    keywords |= {key: getattr(arguments, key) for key in ("window", "min_count", "min_share")}
-    statistics = statistics_over_time(arguments.over_time, arguments.window)
+    keywords |= {
+        key: getattr(arguments, key) for key in ("window", "when", "min_count", "min_share")
+    }
+    statistics = statistics_over_time(arguments.over_time, arguments.window, arguments.when)
     every = [each.name for each in statistics]
     adding = [each.name for each in statistics if adds_intervals(each)]
 
@@ -80,10 +84,10 @@ def over_time(
             f"{adding[0]} needs a second reading of these fields, which standard input does not "
             "allow; give a file, or run the command once for each statistic"
         )
-    found = {
-        **series.aggregate([name for name in every if name not in adding], **keywords),
-        **_read(read, for_sums, arguments.closed).aggregate(adding, **keywords),
-    }
+    others, found = [name for name in every if name not in adding], {}
+    for own, group in ((series, others), (_read(read, for_sums, arguments.closed), adding)):
+        when = arguments.when and any(takes_keyword(name, "when") for name in group)
+        found.update(own.aggregate(group, **keywords | {"when": when}))
     return series, jmafast.PlaceAggregates({name: found[name] for name in every}, False)
 
 

@@ -51,6 +51,16 @@ OVER_TIME = {
     "excess_over_{limit}": lambda values: total(values, np.maximum(values - 2.5, 0)),
     "deficit_under_{limit}": lambda values: total(values, np.maximum(2.5 - values, 0)),
 }
+
+
+def weighted_percentile(percent, values, sizes):
+    """Integrate the quantile function over the width of one effective cell."""
+    order, width = np.argsort(values), (sizes**2).sum() / sizes.sum()
+    edges, integral = (np.append(0, x[order].cumsum()) for x in (sizes, sizes * values))
+    low = (sizes.sum() - width) * percent / 100
+    return np.diff(np.interp([low, low + width], edges, integral))[0] / width
+
+
 #: Each takes the valid values of an area's cells, and the cells' sizes.
 OVER_AREA = {
     "mean": lambda values, sizes: np.average(values, weights=sizes),
@@ -59,6 +69,9 @@ OVER_AREA = {
     "share": lambda values, sizes: np.average(values >= 2.5, weights=sizes),
     "share_at_least_{limit}": lambda values, sizes: np.average(values >= 2.5, weights=sizes),
     "share_below_{limit}": lambda values, sizes: np.average(values < 2.5, weights=sizes),
+    "std": lambda values, sizes: np.sqrt(np.cov(values, aweights=sizes)),
+    "median": partial(weighted_percentile, 50),
+    "p{percent}": partial(weighted_percentile, 92.5),
 }
 
 

@@ -23,7 +23,7 @@ PANDAS = {
     "sum": lambda hours, by: by(hours).sum(min_count=1),
     "mean": lambda hours, by: by(hours).mean(),
     "max": lambda hours, by: by(hours).max(),
-    "count_at_least_0.25": lambda hours, by: by((hours >= 0.25).where(hours.notna())).sum(),
+    "count_at_least_0.25": lambda hours, by: by(hours >= 0.25).sum(),
     "max_3h": lambda hours, by: by(hours.rolling(3).sum()).max(),
     "min_6h": lambda hours, by: by(hours.rolling(6).sum()).min(),
 }
@@ -91,7 +91,9 @@ def test_outputs(snow, tmp_path, how):
     ]:
         found = pickle.loads(pickle.dumps(series.aggregate(how, "day", "JST")))
         column = "snowfall" if isinstance(how, str) else column
-        right = by_pandas(getattr(series, "series", {"snowfall": series})["snowfall"], "max_3h", "D")
+        right = by_pandas(
+            getattr(series, "series", {"snowfall": series})["snowfall"], "max_3h", "D"
+        )
         frame = found.to_pandas("JST", completeness=True)
         assert list(frame.columns[:3]) == ["start", "end", "name"]
         assert frame.columns[-1].endswith("completeness")
@@ -119,7 +121,17 @@ def output_of(capfd, *arguments):
 
 def test_annual_maxima_of_a_basin_in_one_command(snow, tmp_path, capfd):
     (areas := tmp_path / "basin.geojson").write_text(shapely.to_geojson(BASIN))
-    flags = "--over-time max_3h --over-time sum --period year --tz JST --completeness".split()
+    flags = [
+        "--over-time",
+        "max_3h",
+        "--over-time",
+        "sum",
+        "--period",
+        "year",
+        "--tz",
+        "JST",
+        "--completeness",
+    ]
     frame = output_of(capfd, "zonal", snow, "-n", "snowfall", "--areas", areas, *flags)
     series = jmafast.zonal(snow, "snowfall", {"basin": BASIN})
     for how in ("max_3h", "sum"):

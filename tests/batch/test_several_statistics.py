@@ -46,7 +46,11 @@ def assert_same(member, alone):
 @pytest.mark.parametrize("workers", ["one", "threads", "executor"])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"period": "day", "units": "customary", "min_share": 0.8}, {"quality": "any", "min_count": 2}],
+    [
+        {},
+        {"period": "day", "units": "customary", "min_share": 0.8},
+        {"quality": "any", "min_count": 2},
+    ],
 )
 def test_each_member_equals_the_single_call(hours, options, workers, monkeypatch):
     monkeypatch.setattr("jmafast.batch.plan.Plan.is_light", lambda plan: False)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jmafast
 from jmafast import mesh, testing
 from jmafast.cli import main
+from jmafast.grib.raw import RawField
 
 shapely, pandas = pytest.importorskip("shapely"), pytest.importorskip("pandas")
 pytest.importorskip("exactextract")
@@ -196,3 +197,20 @@ def test_options_for_files_are_refused(snow, option):
 def test_a_statistic_over_time_names_the_way_out(snow):
     with pytest.raises(ValueError, match=r"aggregate.*share_at_least_3 gives"):
         jmafast.zonal(snow[0], "snowfall", AREAS, "count_at_least_3")
+
+
+@pytest.mark.parametrize("percent", [0, 10, 50, 99.9, 100])
+def test_equal_weights_give_numpys_percentiles_and_deviation(snow, monkeypatch, percent):
+    folder, stack = snow
+    areas = {"all": shapely.box(*stack.grid.bounds), "one": boxes(stack.grid)[3]}
+    for method in ("read", "take"):
+        monkeypatch.setattr(RawField, method, lambda *_: pytest.fail("a field was expanded"))
+    for source in (folder, stack):
+        found, spread = (
+            jmafast.zonal(source, "snowfall", areas, how, weights=np.ones((6, 7))).values
+            for how in (f"p{percent}", "std")
+        )
+        assert_allclose(found[:, 0], np.nanpercentile(stack.values, percent, (1, 2)), atol=1e-12)
+        assert_array_equal(found[:, 1], stack.values[:, 0, 3])
+        assert_allclose(spread[:, 0], np.nanstd(stack.values, (1, 2), ddof=1))
+        assert np.isnan(spread[:, 1]).all()
