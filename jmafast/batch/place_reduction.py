@@ -135,7 +135,10 @@ def _of_series(result: AtPlaces, request: _Request, cautions: list[str]) -> list
     base = OverAreasResult if is_areas else AtPointsResult
     shared = {each.name: getattr(result, each.name) for each in fields(base)}
     if result.over_time is None:
-        span = reduction.periods[0].start, reduction.periods[-1].end
+        # The span is one of valid times. An interval's is its end, which may be the period's end.
+        start, end = reduction.periods[0].start, reduction.periods[-1].end
+        shift = int(series.lengths.any() or calendar.closed == "right")
+        span = start + shift, end + shift
         shared["missing"] = np.union1d(result.missing, missing_around(series, span))
     if isinstance(result, AreaSeries):
         coverage = [_mean_coverage(result.coverage[each.positions]) for each in reduction.periods]
