@@ -50,6 +50,7 @@ cdef enum:
     STORE = 16  # octets that are written for a run, however short it is
     GAP = 128  # a longer run with nothing to raise is quicker to skip than to compare
     BLOCK = 8  # steps that are tested for zero together
+    CACHE_LINE = 64  # octets
     STRETCH_BITS = 4
     STRETCH = 1 << STRETCH_BITS
 
@@ -487,6 +488,7 @@ def raise_scores(
     cdef View marks = writing(touched, b"u1"), carries = writing(carried, b"i8")
     check_marks(marks, source.count, stride)
     check_marks(carries, source.count, stride)
+    cdef size_t below
     cdef uint8_t* mark
     cdef uint64_t* carry
     cdef uint64_t* best
@@ -512,6 +514,11 @@ def raise_scores(
             while stretch * STRETCH < high:
                 if mark[stretch] or carry[stretch] != total:
                     mark[stretch], carry[stretch] = 0, total
+                    # Rain comes in patches, so the cells below are likely to have changed too.
+                    below = 8 * <size_t>(stride + stretch * STRETCH)
+                    for k in range(STRETCH // BLOCK):
+                        jf_prefetch(<size_t>step + below + k * CACHE_LINE)
+                        jf_prefetch(<size_t>best + below + k * CACHE_LINE)
                     for k in range(stretch * STRETCH, min((stretch + 1) * STRETCH, stride)):
                         total += step[k]
                         count = total & low_bits
