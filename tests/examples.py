@@ -86,6 +86,9 @@ def recipes(lines, made):
     totals = testing.gsm("2024-07-01", window=(140, 150, 10, 10), leads=6).values[20::12]
     rain = np.diff([total[3, 8] for total in totals], prepend=0).clip(0)
     assert_allclose(made.hourly.values[:, 0], rain)
+    assert_allclose([each.values.item() for each in made.maxima.values()], [0.08, 0.21, 0.33])
+    assert_allclose([made.daily_record.values.item(), made.by_town.values.item()], 0.36)
+    assert_allclose(made.dekads["mean"].values.item(), made.farm.values.mean())
 
 
 def tables(lines, made):
@@ -125,6 +128,8 @@ def areas(lines, made):
     share = (cells >= 0.06).sum(axis=1) / np.isfinite(cells).sum(axis=1)
     assert_allclose(made.deep.values[:, 0], share, rtol=2e-3)
     assert_equal(len(Path("depth.csv").read_text("utf-8").splitlines()), 7)
+    assert_allclose(made.residents, [8000, 5000])
+    assert_allclose(made.by_town.values[0, 0], np.nanmean(np.fmax.reduce(cells)), rtol=2e-3)
 
 
 def base_data(lines, made):
@@ -222,6 +227,7 @@ def converting(lines, made):
 
 def statistics(lines, made):
     assert_equal([made.heavy.values.max(), made.middle.values.max()], [2, 0.03])
+    assert_allclose([made.heaviest.item(), made.station_days["sum"].values.item()], [0.12, 0.15])
     assert_array_equal(made.peak.ended, np.datetime64("2024-01-24T02:00"))
 
 
