@@ -26,7 +26,7 @@ from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast._util.times import Steps, Time, as_zone
+from jmafast._util.times import Step, Steps, Time, as_zone
 from jmafast._writers.formats import format_of, write
 from jmafast.errors import JmafastWarning, Skipped
 from jmafast.grib.raw import Quality
@@ -72,6 +72,8 @@ def convert(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -11,7 +11,7 @@ from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
 from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -42,6 +42,8 @@ class Options(SelectionOptions, total=False):
     end: Time | None
     runs: RunPolicy | None
     increments: bool
+    amounts: bool
+    rolling: Step | None
     units: Units
     quality: Quality | None
     include_test: bool

@@ -30,7 +30,7 @@ from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.plan import Plan, make_plan
 from jmafast.batch.reduction import series_of
 from jmafast.batch.results import OneSeries, origin_of_plan, reduced_by
@@ -214,6 +214,8 @@ def daily_normals(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -26,6 +26,11 @@ runs : {"latest"}, optional
     Where forecast runs overlap, take each time from the newest that has it.
 increments : bool
     Turn totals and means that run on from one start into those of each step.
+amounts : bool
+    Turn a rate into the amount over its interval: mm/h into mm, and W/m² into J/m².
+rolling : str, number or timedelta, optional
+    Make each time the total of this long, such as "24h". A total that lacks a value is NaN.
+    `start`, `minute` and `step` choose the ends of the totals.
 units : {"stored", "customary"}
     "customary" gives °C, hPa, mm/h, cm of snow, hours of sunshine, and MJ/m² for radiation over
     an interval.

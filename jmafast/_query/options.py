@@ -10,7 +10,7 @@ from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
 from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.query import Query
-from jmafast._util.times import as_zone, parse_time
+from jmafast._util.times import Step, as_seconds, as_zone, parse_time
 from jmafast.errors import JmafastWarning
 from jmafast.grib.catalogue.names import resolve_name
 from jmafast.grib.raw import check_quality
@@ -39,9 +39,19 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         given["runs"],
         bool(given["increments"]),
         given.get("units") or "stored",
+        bool(given["amounts"]),
+        _read_rolling(given["rolling"]),
     )
     access = Access(given["storage_options"], given["cache"])
     return query, Runner(given["threads"], given["executor"], given["progress"], access)
+
+
+def _read_rolling(rolling: Step | None) -> int:
+    if rolling is None:
+        return 0
+    if isinstance(rolling, bool) or not 0 < (seconds := as_seconds(rolling, "rolling")) < 2**40:
+        raise ValueError(f"rolling must be a length of time such as '24h', not {rolling!r}")
+    return seconds
 
 
 def _warn_of_zones(given: Mapping[str, Any]) -> None:

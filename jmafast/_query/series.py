@@ -33,12 +33,13 @@ def index_for(
 ) -> Index:
     """Index the fields that a query needs, or else those that the queries in `variables` need."""
     selections = tuple(each for own in variables or [query] for each in needed_fields(own))
+    is_summed = query.adds_intervals
     search = Search(
         selections,
         query.errors,
         query.include_test,
         query.quality,
-        _QUALITY_FOR_SUMS if query.summing else _QUALITY_FOR_MEANS,
+        _QUALITY_FOR_SUMS if is_summed else _QUALITY_FOR_MEANS,
         query.verify,
         cells=query.cells,
     )
@@ -78,7 +79,11 @@ def with_quality_for_means(index: Index, query: Query) -> Index:
     It is the same object if the rule changes nothing.
     """
     entries = index.entries
-    if query.quality or all(key.name != "sunshine_duration" for key in entries.keys):
+    if (
+        query.quality
+        or query.rolling
+        or all(key.name != "sunshine_duration" for key in entries.keys)
+    ):
         return index
     fields = [entry.field for entry in entries]
     cells = [f.keeping(_QUALITY_FOR_MEANS) if f.worst == _QUALITY_FOR_SUMS else f for f in fields]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jmafast._geometry.cells import Window
 from jmafast._statistics.periods import PeriodFields
 from jmafast._statistics.series import FieldSeries, TimedCells
-from jmafast._util.arrays import Floats, Times, allocate
+from jmafast._util.arrays import Floats, Indices, Times, allocate
 
 
 class Workload(NamedTuple):
@@ -101,6 +101,13 @@ class Method(NamedTuple):
     @property
     def result_bytes_per_cell(self) -> int:
         return 20 if self.gives_times else 12
+
+    def parts(self, period: int, positions: Indices, count: int) -> list[Part]:
+        """Divide a period, given by its number and its fields, into about `count` parts."""
+        if self.divide:
+            return self.divide(period, count)
+        assert self.start is not None
+        return [Part(own.tolist(), self.start) for own in np.array_split(positions, count)]
 
     def allocate(self, shape: tuple[int, ...]) -> Finished:
         ended = allocate(shape, "datetime64[s]") if self.gives_times else None

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jmafast._index.missing import Timeline, missing_times
 from jmafast._index.selection import Selection
-from jmafast._query.missing import Timeline, missing_times
 from jmafast._statistics.periods import Calendar, PeriodFields, first_overlap
 from jmafast._statistics.series import FieldSeries
 from jmafast._util.arrays import Floats, Indices, Times

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._geometry.cells import Window
+from jmafast._model.scaling import unscaled
 from jmafast._parallel import Runner
 from jmafast._statistics import sums
 from jmafast._statistics.accumulator import Accumulator, Finished, Method, Part, Workload
 from jmafast._statistics.completeness import Expected, FindMissing, expected_fields
+from jmafast._statistics.daily import by_day
 from jmafast._statistics.periods import Calendar, PeriodFields
 from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.statistic import Statistic
 from jmafast._statistics.tasks import Consumer, Fields, Task, accumulate
-from jmafast._transforms.units import unscaled
 from jmafast._util.arrays import Floats, Indices, Times
 from jmafast._util.memory import check_fits
 from jmafast._util.times import as_times
@@ -61,7 +62,8 @@ class Reduction:
 
     Making it refuses a statistic that has no meaning. `periods` is a calendar, or else the periods
     themselves, which then count as complete. `find_missing` is as in `expected_fields`. A job that
-    `is_light` is too small for threads. The caller passes `cautions` on to the user.
+    `is_light` is too small for threads. The caller passes `cautions` on to the user. With
+    `daily`, the statistics are taken of that statistic of each day.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class Reduction:
         *,
         min_count: int | None = None,
         min_share: float | None = None,
+        daily: Statistic | None = None,
         find_missing: FindMissing | None = None,
         errors: Errors = "raise",
         is_light: bool = False,
@@ -81,7 +84,13 @@ class Reduction:
         uses = [each.over_time for each in statistics if each.over_time]
         for use in uses:
             use.check(series.quantity)
-        if isinstance(calendar := periods, Calendar):
+        cautions: list[str] = []
+        if daily is not None:
+            assert isinstance(periods, Calendar)
+            days = by_day(series, daily, periods, min_share, find_missing)
+            series, periods, self.expected = days.series, days.periods, days.expected
+            cautions += days.cautions
+        elif isinstance(calendar := periods, Calendar):
             periods = calendar.periods_of(series, any(use.needs_whole_intervals for use in uses))
             self.expected = expected_fields(series, periods, calendar, find_missing)
         else:
@@ -89,12 +98,14 @@ class Reduction:
             sizes = np.array([len(period.positions) for period in periods], np.int64)
             self.expected = Expected(sizes, sizes.astype(np.float64))
         self.statistics, self.periods, self._view = statistics, periods, view
+        #: The quantity of which the statistics are taken.
+        self.quantity = series.quantity
         self._min_share = min_share
+        self._due = self.expected.fields if daily is None else days.calendar_days
         self._runner, self._errors, self._is_light = runner, errors, is_light
         stored_cells, scaling = unscaled(series.cells)
         self._series = replace(series, cells=stored_cells)
         self._jobs: list[_Job] = []
-        cautions: list[str] = []
         for statistic, use in zip(statistics, uses, strict=True):
             compare = statistic.for_quantity(series.quantity).prepare
             before, after = (None, scaling) if statistic.is_proportional else (scaling, None)
@@ -168,7 +179,7 @@ class Reduction:
         return outcomes, failures
 
     def _blank_incomplete(self, outcome: Outcome, periods: range) -> None:
-        for number, expected in enumerate(self.expected.fields[periods].tolist()):
+        for number, expected in enumerate(self._due[periods].tolist()):
             is_short = ~(outcome.valid_count[number] / expected >= self._min_share)
             outcome.values[number][is_short] = np.nan
             if outcome.ended is not None:
@@ -246,7 +257,7 @@ class Reduction:
 
         parts_by_task: dict[int, dict[int, Part]] = {}
         for number, job in enumerate(self._jobs):
-            for place, part in enumerate(_parts(job.method, period, positions, count)):
+            for place, part in enumerate(job.method.parts(period, positions, count)):
                 parts_by_task.setdefault(place, {})[number] = part
         return [self._task_of(parts) for parts in parts_by_task.values()]
 
@@ -268,13 +279,6 @@ class Reduction:
         own = cells.take(positions) if isinstance(cells, FieldTable) else None
         chosen = [cells[position] for position in positions.tolist()] if own is None else own
         return Fields(positions, chosen, series.starts[positions], series.ends[positions])
-
-
-def _parts(method: Method, period: int, positions: Indices, count: int) -> list[Part]:
-    if method.divide:
-        return method.divide(period, count)
-    assert method.start is not None
-    return [Part(own.tolist(), method.start) for own in np.array_split(positions, count)]
 
 
 def begin(reductions: Sequence[Reduction], advice: str, periods_held: int | None = None) -> None:

@@ -70,7 +70,7 @@ def warn_unless_amount(series: FieldSeries) -> Iterator[str]:
         what += ", but not a total over each interval"
     way_out = "how='mean' gives its mean"
     if quantity.is_rate:
-        way_out += ", and a rate's mean times the period is its total"
+        way_out += ", and amounts=True turns each rate into the amount over its interval"
     yield (
         f"{series.name} {what}, so its sum is not an amount and grows with the number of fields; "
         + way_out

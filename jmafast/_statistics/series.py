@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from jmafast._model.cells import Cells
 from jmafast._model.formula import Formula
 from jmafast._model.quantity import Quantity
@@ -30,15 +32,15 @@ class FieldSeries:
     name: str
     quantity: Quantity
     #: What each field says about its own interval, such as "accumulation" or "average".
-    processing: str | None
+    processing: str | None = None
     #: Whether the fields are totals or means since the start of their forecast run.
-    is_running: bool
+    is_running: bool = False
     #: The start and end of each increment that also covers an absent step.
-    wide_increments: Sequence[tuple[int, int]]
+    wide_increments: Sequence[tuple[int, int]] = ()
     #: Returns the times between the first field and the last at which a field is absent.
-    find_gaps: Callable[[], Times]
+    find_gaps: Callable[[], Times] = lambda: np.empty(0, "datetime64[s]")
     #: Returns the name of the file that holds the field at a position.
-    source_at: Callable[[int], str]
+    source_at: Callable[[int], str] = lambda position: f"field {position}"
 
     @property
     def lengths(self) -> Indices:

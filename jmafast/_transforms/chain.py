@@ -6,13 +6,15 @@ from jmafast._index.entries import Entries
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
 from jmafast._index.selection import Selection
+from jmafast._transforms.amounts import AMOUNTS
 from jmafast._transforms.derived import DERIVE
 from jmafast._transforms.increments import INCREMENTS
 from jmafast._transforms.query import Query, Transform
+from jmafast._transforms.rolling import ROLLING
 from jmafast._transforms.runs import LATEST_RUN
 from jmafast._transforms.units import CUSTOMARY_UNITS
 
-TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, CUSTOMARY_UNITS)
+TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, AMOUNTS, ROLLING, CUSTOMARY_UNITS)
 
 
 def asked_for(query: Query) -> list[Transform]:
@@ -48,6 +50,7 @@ def _selections(query: Query) -> list[list[Selection]]:
 
 def _in_time(entries: Entries, selections: list[Selection]) -> Entries:
     # A duration has been applied by now: to the stored intervals, or else to the increments.
-    times = entries.starts, entries.ends, entries.references
+    is_rolling = bool(entries) and entries.quantities[0].is_rolling  # it belongs to its end
+    times = entries.ends - 1 if is_rolling else entries.starts, entries.ends, entries.references
     kept = np.any([each._replace(durations=None).covers(*times) for each in selections], axis=0)
     return entries.take(kept)

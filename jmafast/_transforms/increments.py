@@ -62,7 +62,7 @@ def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntryS
 
 
 INCREMENTS = Transform(
-    "increments", lambda query: query.increments or query.summing, _apply, _needs
+    "increments", lambda query: query.increments or query.adds_intervals, _apply, _needs
 )
 
 

@@ -24,12 +24,19 @@ class Query(NamedTuple):
     runs: RunPolicy | None = None
     increments: bool = False
     units: Units = "stored"
+    amounts: bool = False
+    #: The length of a rolling total in seconds, or 0 for none.
+    rolling: int = 0
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.
     verify: bool = False
     #: Gives the only cells of a grid that the job will read, if it knows them, in ascending order.
     cells: Callable[[Geometry], Indices] | None = None
+
+    @property
+    def adds_intervals(self) -> bool:
+        return self.summing or self.rolling > 0
 
 
 #: Changes series. What it leaves out, and what the caller must be warned of, goes in the index.

@@ -1,20 +1,15 @@
 """`units="customary"`: the units in which people quote weather."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
-
-import numpy as np
 
 from jmafast._index.entries import Entries, as_objects
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
-from jmafast._model.cells import Cells
-from jmafast._model.formula import Formula
 from jmafast._model.key import FieldKey
 from jmafast._model.quantity import Quantity
+from jmafast._model.scaling import Scaling
 from jmafast._transforms.query import Query, Transform
-from jmafast._util.arrays import Floats
 from jmafast.errors import SelectionError
 
 #: By the stored unit: the customary one, and how many of it are in one stored.
@@ -69,29 +64,6 @@ def customary(quantity: Quantity, key: FieldKey) -> Conversion:
     return Conversion(changed, statistic, found[1], offset)
 
 
-def scaled(factor: float, offset: float | Floats, values: Floats) -> Floats:
-    # The result is rounded, so that 283 K is 9.85 degrees and not 9.850000000000023.
-    return np.round(values * factor + offset, 11)
-
-
-@dataclass(frozen=True)
-class Scaling:
-    factor: float
-    offset: float
-
-    def __call__(self, values: Floats) -> Floats:
-        return scaled(self.factor, self.offset, values)
-
-
-def unscaled(fields: Sequence[Cells]) -> tuple[Sequence[Cells], Scaling | None]:
-    """Return the stored values and their scaling, if one factor converts them all."""
-    only = fields[0].function if isinstance(fields[0], Formula) else None
-    if not isinstance(only, Scaling) or only.offset:
-        return fields, None
-    stored = [e.inputs[0] for e in fields if isinstance(e, Formula) and e.function == only]
-    return (stored, only) if len(stored) == len(fields) else (fields, None)
-
-
 def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
     return [each._replace(entries=_in_customary_units(each.entries)) for each in series]
 
@@ -118,10 +90,7 @@ def _in_customary_units(entries: Entries) -> Entries:
     for (number, _), conversion in known.items():
         keys[number] = keys[number]._replace(statistic=conversion.statistic)
     scalings = {kind: Scaling(each.factor, each.offset) for kind, each in known.items()}
-    cells = (
-        Formula((own,), scalings[kind], samples_its_parts=True)
-        for kind, own in zip(kinds, entries.cells(), strict=True)
-    )
+    cells = (scalings[kind].of(own) for kind, own in zip(kinds, entries.cells(), strict=True))
     quantities = as_objects(known[kind].quantity for kind in kinds)
     converted = replace(entries, quantities=quantities).with_cells(cells)
     return converted.with_keys(keys, entries.key_numbers)

@@ -24,7 +24,7 @@ from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.optional_types import xarray
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
@@ -55,6 +55,8 @@ def open_dataset(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -16,6 +16,7 @@ from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._statistics.completeness import check_min_share
+from jmafast._statistics.daily import DailyName, read_daily
 from jmafast._statistics.engine import Reduction, begin
 from jmafast._statistics.periods import (
     Closed,
@@ -63,6 +64,7 @@ class _AggregateOptions(Options, total=False):
     completeness: bool
     window: Step | None
     when: bool
+    daily: DailyName | None
     day_start: DayStart | None
     year_start: int
     closed: Closed
@@ -122,6 +124,7 @@ def aggregate(
     min_share: float | None = None,
     window: Step | None = None,
     when: bool = False,
+    daily: DailyName | None = None,
     day_start: DayStart | None = None,
     year_start: int = 1,
     closed: Closed = "left",
@@ -146,6 +149,8 @@ def aggregate(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
@@ -183,6 +188,8 @@ def aggregate(
         when it ended. A window belongs to the period in which it ends, and may begin before it.
     when : bool
         With "max" or "min": also give, in `ended`, the earliest time at which the extreme occurred.
+    daily : {"max", "mean", "min", "sum"}, optional
+        First reduce each day, and then take `how` of the days. `min_share` applies to both steps.
     output : path, optional
         Write each period to this file as it is finished, and keep none. Its suffix chooses the
         format, as in `Aggregate.write`. It appears whole or not at all.
@@ -218,7 +225,10 @@ def aggregate(
     """
     query, runner = read_options(locals())
     statistics = statistics_over_time(how, window, when)
-    calendar = read_calendar(period, tz, day_start, year_start, closed)
+    calendar = read_calendar(period, tz, day_start, year_start, closed, has_days=bool(daily))
+    first_step = read_daily(daily, calendar)
+    # These statistics see the fields themselves, and so decide how the fields are read.
+    readers = [first_step] if first_step else statistics
     if min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
     check_min_share(min_share)
@@ -230,16 +240,16 @@ def aggregate(
     writes_as_it_goes = output is not None and format_of(output, overwrite).view != "figure"
     # Bad files are then sought before writing, because each one would cost a whole output.
     verify = writes_as_it_goes and errors == "skip"
-    query = query._replace(summing=any(map(adds_intervals, statistics)), verify=verify)
+    query = query._replace(summing=any(map(adds_intervals, readers)), verify=verify)
 
     def start_pass(own: Pass) -> tuple[Reduction, list[Aggregate]]:
         """Return the reduction of one pass, and each of its results without values."""
         plan = own.plan
-        series, geometry = series_of(plan, own.statistics)
+        series, geometry = series_of(plan, readers if first_step else own.statistics)
         reduction = Reduction(
             series, own.statistics, calendar, geometry.view(bbox), runner,
             min_count=stated_count, min_share=min_share, find_missing=plan.missing_quietly,
-            errors=plan.errors, is_light=plan.is_light(),
+            daily=first_step, errors=plan.errors, is_light=plan.is_light(),
         )  # fmt: skip
         plan.index.cautions += reduction.cautions
         shared: dict[str, Any] = {
@@ -248,11 +258,12 @@ def aggregate(
             "skipped": plan.index.skipped,
             "_origin": origin_of_plan(plan, geometry),
         }
-        members = period_members(reduction, series.quantity, calendar.zone)
+        members = period_members(reduction, reduction.quantity, calendar.zone)
         return reduction, [Aggregate(**shared, **each) for each in members]
 
     def attempt(plan: Plan) -> tuple[Aggregate | Aggregates, list[Skipped]]:
-        job = _Job(how, [start_pass(each) for each in passes_of(plan, statistics)])
+        passes = [Pass(plan, statistics)] if first_step else passes_of(plan, statistics)
+        job = _Job(how, [start_pass(each) for each in passes])
         if output is not None and writes_as_it_goes:
             failures = job.write(output, overwrite, completeness, calendar.zone, runner.workers)
             return job.outline, failures

@@ -18,7 +18,7 @@ from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.held_maps import Maps, held_maps, maps_named, runner_for_maps
 from jmafast.batch.plan import make_plan
@@ -57,6 +57,8 @@ def extract(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -10,10 +10,10 @@ import numpy as np
 from jmafast._geometry.cells import Geometry
 from jmafast._index.entries import Entries, Entry, fields_in
 from jmafast._index.index import Index
+from jmafast._index.missing import Timeline, missing_times
 from jmafast._index.steps import run_steps
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner, Tick
-from jmafast._query.missing import Timeline, missing_times
 from jmafast._query.series import index_for, one_series
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import Query

@@ -18,7 +18,7 @@ from jmafast._transforms.query import RunPolicy, Units
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.frames import Stream
 from jmafast.batch.map_results import Stack
 from jmafast.batch.plan import Plan, for_each, make_plan
@@ -56,6 +56,8 @@ def stack(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,
@@ -172,6 +174,8 @@ def stream(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -21,7 +21,7 @@ from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.query import Query, RunPolicy, Units
 from jmafast._util.names import one_line
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
 from jmafast.batch.held_maps import Maps, held_maps, maps_named, refuse_option, runner_for_maps
 from jmafast.batch.plan import plan_of, without
@@ -36,7 +36,17 @@ Variables: TypeAlias = (
 )
 
 #: The keywords that each variable may set for itself.
-_OWN_KEYWORDS = ("name", *ATTRIBUTES, "step", "minute", "runs", "increments", "units")
+_OWN_KEYWORDS = (
+    "name",
+    *ATTRIBUTES,
+    "step",
+    "minute",
+    "runs",
+    "increments",
+    "amounts",
+    "rolling",
+    "units",
+)
 _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "time_bounds")
 
 
@@ -68,6 +78,8 @@ def table(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -25,7 +25,7 @@ from jmafast._util.arrays import Array, Floats, allocate
 from jmafast._util.extras import require
 from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath
-from jmafast._util.times import Steps, Time
+from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.area_series import AreaSeries
 from jmafast.batch.held_maps import (
     Maps,
@@ -80,6 +80,8 @@ def zonal(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    amounts: bool = False,
+    rolling: Step | None = None,
     units: Units = "stored",
     quality: Quality | None = None,
     include_test: bool = False,

@@ -73,6 +73,12 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--increments", action="store_true", help="each step's part of a running total"
     )
+    parser.add_argument(
+        "--amounts", action="store_true", help="a rate becomes the amount over its interval"
+    )
+    parser.add_argument(
+        "--rolling", metavar="LENGTH", help="each time is the total of this long, such as 24h"
+    )
     group.add_argument(
         "--quality", choices=[*QUALITY_CLASSES, "any"], help="the worst sunshine class accepted"
     )
@@ -114,7 +120,8 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     warnings.showwarning = unless_listed
     options = selection_options(arguments)
-    for key in ("minute", "runs", "increments", "units", "quality", "include_test", "errors"):
+    transforms = "runs", "increments", "amounts", "rolling", "units"
+    for key in (*transforms, "minute", "quality", "include_test", "errors"):
         options[key] = getattr(arguments, key)
     for key in ("start", "end"):
         time = getattr(arguments, key)

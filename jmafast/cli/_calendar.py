@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from jmafast._statistics.daily import DAILY_NAMES
 from jmafast._statistics.periods import PERIODS, read_period
 
 
@@ -26,11 +27,13 @@ def add_calendar_arguments(parser: argparse.ArgumentParser) -> None:
     add("--period", choices=_PeriodChoices(), default="all", help=about)
     add("--day-start", metavar="HH:MM", help="when each day begins in --tz; default: 00:00")
     add("--year-start", type=int, default=1, metavar="MONTH", help="8 for JMA's snow year")
+    add("--daily", choices=DAILY_NAMES, help="first reduce each day with this statistic")
     about = "right: an instant at 24:00 belongs to the day that ends, as in JMA's statistics"
     add("--closed", choices=["left", "right"], default="left", help=about)
 
 
 def calendar_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords `period`, `tz`, `day_start`, `year_start` and `closed`."""
-    options = {key: getattr(arguments, key) for key in ("tz", "day_start", "year_start", "closed")}
+    """Return the keywords `period`, `tz`, `day_start`, `year_start`, `closed` and `daily`."""
+    keys = "tz", "day_start", "year_start", "closed", "daily"
+    options = {key: getattr(arguments, key) for key in keys}
     return options | {"period": None if arguments.period == "all" else arguments.period}

@@ -70,7 +70,7 @@ def _variable(text: str) -> Any:
     column, _, name = head.rpartition("=")
     own: dict[str, Any] = {"name": name}
     for keyword, _, value in (each.partition("=") for each in settings):
-        is_flag = keyword == "increments"
+        is_flag = keyword in ("increments", "amounts")
         setting = value.lower() in ("", "true") if is_flag else value
         if own.setdefault(keyword.replace("-", "_"), setting) != setting:
             raise ValueError(f"-n {text} gives {keyword} twice; give -n once for each {keyword}")

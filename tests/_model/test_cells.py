@@ -16,12 +16,14 @@ from jmafast._geometry.cells import Tile, Window
 from jmafast._geometry.sampling import stencil
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.formula import Formula
+from jmafast._model.scaling import Scaling
 from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._model.views import Cropped, InMemory, as_picture, upright
+from jmafast._statistics.reduced import Reducer, SharedFields
+from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.tasks import ReadOnce
 from jmafast._transforms.derived import _Bearing
 from jmafast._transforms.radiation import Radiation
-from jmafast._transforms.units import Scaling
 from jmafast.grib.field import raw_of
 
 SHAPE = (12, 18)
@@ -239,9 +241,17 @@ def by_taking(cells):
     return cells, values
 
 
+def total_of_three():
+    parts, values = zip(*(field("run_length", seed=seed) for seed in range(4)), strict=True)
+    fields = SharedFields(parts, np.arange(4), np.arange(1, 5), parts[0].quantity)
+    cells = Reducer(statistic_named("sum"), fields).cells(range(1, 4), 3)
+    return cells, np.sum(values[1:], axis=0)
+
+
 #: The subclasses that need a special grid or owner.
 OTHERS = {
     "covered_tile": covered_tile,
+    "reduced": total_of_three,
     "upright": lambda: by_taking(upright(projected(0x60))),
     "bearing": lambda: by_taking(_Bearing(projected(0x40).geometry, np.cos)),
     "nearest": lambda: by_taking(as_picture(reduced())),

@@ -21,10 +21,14 @@ ASKING = {
     "increments": {"increments": True},
     "runs": {"runs": "latest"},
     "name": {"name": "dew_point"},
+    "amounts": {"amounts": True},
+    "rolling": {"rolling": "1h"},
     "units": {"units": "customary"},
 }
 NAMES = [transform.name for transform in TRANSFORMS]
 CHAINS = [chain for count in range(1, len(NAMES) + 1) for chain in combinations(NAMES, count)]
+# Only amounts have rolling totals. Those of several fields are in test_rolling.py.
+CHAINS = [c for c in CHAINS if "rolling" not in c or ("amounts" in c and "name" not in c)]
 HUMIDITY = (0, 1, 1, (103, 0, 2))
 
 
@@ -43,9 +47,10 @@ def expected(chain):
     starts, steps = np.transpose(fields)
     if "name" in chain:  # saturated air is at its dew point
         return 280 + steps + 10 * starts - 273.15 * ("units" in chain)
-    hours = np.ones(len(steps)) if "increments" in chain else steps
-    watts = starts + (100 * steps if "increments" in chain else 50 + 50 * steps)
-    return watts * hours * 3600 / 1e6 if "units" in chain else watts
+    is_hourly = "increments" in chain or "rolling" in chain
+    watts = starts + (100 * steps if is_hourly else 50 + 50 * steps)
+    joules = watts * (1 if is_hourly else steps) * 3600
+    return joules / 1e6 if "units" in chain else joules if "amounts" in chain else watts
 
 
 def converted(sources, name, folder, **options):
@@ -69,6 +74,7 @@ def options_of(chain):
 
 def query_of(chain):
     options = options_of(chain)
+    options["rolling"] = 3600 * ("rolling" in chain)
     return Query(read_selection({"name": options.pop("name")}), **options)
 
 
@@ -87,14 +93,16 @@ def test_values(tmp_path, chain, call, last_only):
         options["step"] = 3
         right = [*expected([each for each in chain if each != "runs"])[-1:], right[-1]]
         # The older run's mean of three hours overlaps the newer run's, and gives way.
-        right = right if "runs" in chain and {"increments", "name"} & set(chain) else right[1:]
+        is_hourly = {"increments", "name", "rolling"} & set(chain)
+        right = right if "runs" in chain and is_hourly else right[1:]
     assert_allclose(call(path, options.pop("name"), tmp_path, **options), right, atol=1e-6)
 
 
 @pytest.mark.parametrize("chain", CHAINS, ids="+".join)
 def test_a_transform_reads_no_values_and_its_result_pickles(tmp_path, chain, monkeypatch):
     query = query_of(chain)
-    assert [transform.name for transform in asked_for(query)] == list(chain)
+    implied = {"increments"} if "rolling" in chain else set()
+    assert {transform.name for transform in asked_for(query)} == {*chain, *implied}
     assert all(query.selection.names[0] in each.names for each in needed_fields(query))
     path = write(tmp_path / "a.bin", run(0), *[run(2)] * ("runs" in chain))
     with Runner() as runner, monkeypatch.context() as patch:
