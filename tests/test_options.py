@@ -14,6 +14,7 @@ TYPES = get_type_hints(Options)
 #: The defaults that are not None.
 DEFAULTS = {
     "increments": False,
+    "amounts": False,
     "units": "stored",
     "include_test": False,
     "errors": "raise",

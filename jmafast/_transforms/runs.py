@@ -1,6 +1,7 @@
 """`runs="latest"`: each valid time from the newest forecast run that has it."""
 
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LATEST_RUN = Transform("runs", lambda query: query.runs == "latest", _apply)
 
 def _latest(entries: Entries) -> Indices:
     """Return the positions of each run's fields for the times that no newer run has or covers."""
+    if entries.quantities[0].is_rolling:  # these overlap by design, so only their ends count
+        entries = replace(entries, starts=entries.ends)
     # Some centres begin a run with a total of no time, which must not displace an interval.
     intervals = np.flatnonzero(entries.starts < entries.ends)
     intervals = intervals[_uncovered(entries.take(intervals))]
