@@ -89,6 +89,7 @@ def recipes(lines, made):
     assert_allclose([each.values.item() for each in made.maxima.values()], [0.08, 0.21, 0.33])
     assert_allclose([made.daily_record.values.item(), made.by_town.values.item()], 0.36)
     assert_allclose(made.dekads["mean"].values.item(), made.farm.values.mean())
+    assert_allclose(made.degree_days.values.item(), max(made.farm.values.mean() - 10, 0))
 
 
 def tables(lines, made):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import tzinfo
-from typing import Any
+from typing import Any, Literal
 
 from jmafast._model.docstrings import documented
 from jmafast._statistics.periods import Closed, DayStart, Period
@@ -24,6 +24,7 @@ class Aggregable:
         closed: Closed = "left",
         window: Step | None = None,
         when: bool = False,
+        daily: Literal["max", "mean", "min", "sum"] | None = None,
         min_count: int | None = None,
         min_share: float | None = None,
     ) -> Any:
@@ -37,7 +38,7 @@ class Aggregable:
         how : str or list of str
             Any statistic of `jmafast.aggregate`, such as "mean", "p95" or "max_24h".
         {calendar}
-        window, when, min_count, min_share : optional
+        window, when, daily, min_count, min_share : optional
             As in `jmafast.aggregate`.
 
         Returns

@@ -12,6 +12,7 @@ from jmafast._model.layers import seconds_of
 from jmafast._model.views import InMemory
 from jmafast._parallel import Runner
 from jmafast._statistics.completeness import check_min_share, missing_around
+from jmafast._statistics.daily import read_daily
 from jmafast._statistics.engine import Outcome, Reduction, begin
 from jmafast._statistics.periods import Calendar, first_overlap, read_calendar
 from jmafast._statistics.series import FieldSeries
@@ -38,17 +39,21 @@ class _Request(NamedTuple):
     calendar: Calendar
     min_count: int | None
     min_share: float | None
+    #: The statistic of each day, if there are two steps.
+    daily: Statistic | None
 
 
 def aggregate_at_places(result: AtPlaces | Table, given: Mapping[str, Any]) -> Any:
     """Do the work of `.aggregate()`, whose arguments are given by name."""
     how, min_count = given["how"], given["min_count"]
-    keywords = (given[key] for key in ("period", "tz", "day_start", "year_start", "closed"))
+    keywords = {key: given[key] for key in ("period", "tz", "day_start", "year_start", "closed")}
     statistics = statistics_over_time(how, given["window"], given["when"])
     if min_count is not None and min_count < 1:
         raise ValueError(f"min_count must be at least 1, not {min_count}")
     check_min_share(given["min_share"])
-    request = _Request(statistics, read_calendar(*keywords), min_count, given["min_share"])
+    calendar = read_calendar(**keywords, has_days=bool(given["daily"]))
+    daily = read_daily(given["daily"], calendar)
+    request = _Request(statistics, calendar, min_count, given["min_share"], daily)
     cautions: list[str] = []
     found: Sequence[Any]
     if isinstance(result, Table):
@@ -117,15 +122,15 @@ def _refuse_overlaps(series: FieldSeries) -> None:
 
 def _of_series(result: AtPlaces, request: _Request, cautions: list[str]) -> list[Any]:
     """Return a `PointAggregate` or an `AreaAggregate` for each statistic."""
-    statistics, calendar, min_count, min_share = request
+    statistics, calendar, min_count, min_share, daily = request
     grid = Geometry("places", (1, result.values.shape[1]))
     series = _fields_of(result, grid)
-    if any(map(adds_intervals, statistics)):
+    if any(map(adds_intervals, [daily] if daily else statistics)):
         _refuse_overlaps(series)
     with Runner(threads=1) as runner:
         reduction = Reduction(
             series, statistics, calendar, grid.whole, runner,
-            min_count=min_count, min_share=min_share, is_light=True,
+            min_count=min_count, min_share=min_share, daily=daily, is_light=True,
         )  # fmt: skip
         begin([reduction], "take a longer period")
         outcomes, _ = reduction.compute(range(len(reduction.periods)))
@@ -141,10 +146,13 @@ def _of_series(result: AtPlaces, request: _Request, cautions: list[str]) -> list
         span = start + shift, end + shift
         shared["missing"] = np.union1d(result.missing, missing_around(series, span))
     if isinstance(result, AreaSeries):
-        coverage = [_mean_coverage(result.coverage[each.positions]) for each in reduction.periods]
+        # With `daily`, the reduction's own periods hold days, and not the times of the series.
+        coverage = [
+            _mean_coverage(result.coverage[each.positions]) for each in calendar.periods_of(series)
+        ]
         shared |= {"over_area": result.how, "coverage": np.array(coverage)}
     kind = AreaAggregate if is_areas else PointAggregate
-    members = period_members(reduction, series.quantity, calendar.zone)
+    members = period_members(reduction, reduction.quantity, calendar.zone)
     return [
         kind(**shared | own | outcome_members(reduction, _without_rows(outcome)))
         for own, outcome in zip(members, outcomes, strict=True)

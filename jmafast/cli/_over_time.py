@@ -11,6 +11,7 @@ import numpy as np
 
 import jmafast
 from jmafast._statistics.completeness import check_min_share
+from jmafast._statistics.daily import read_daily
 from jmafast._statistics.periods import read_calendar
 from jmafast._statistics.registry import StatisticChoices, takes_keyword
 from jmafast._transforms.derived import with_inputs
@@ -29,6 +30,7 @@ _DEFAULTS = {
     "closed": "left",
     "window": None,
     "when": False,
+    "daily": None,
     "min_count": None,
     "min_share": None,
     "completeness": False,
@@ -63,14 +65,15 @@ def over_time(
                 raise ValueError(f"--{key.replace('_', '-')} needs --over-time, such as max or sum")
         return (series := read(options)), series
     keywords = calendar_options(arguments)
-    read_calendar(**keywords)  # bad flags are reported before any file is read
+    del keywords["daily"]
+    # Bad flags are reported before any file is read.
+    daily = read_daily(arguments.daily, read_calendar(**keywords, has_days=bool(arguments.daily)))
     check_min_share(arguments.min_share)
-    keywords |= {
-        key: getattr(arguments, key) for key in ("window", "when", "min_count", "min_share")
-    }
+    for key in ("window", "when", "daily", "min_count", "min_share"):
+        keywords[key] = getattr(arguments, key)
     statistics = statistics_over_time(arguments.over_time, arguments.window, arguments.when)
     every = [each.name for each in statistics]
-    adding = [each.name for each in statistics if adds_intervals(each)]
+    adding = [each.name for each in statistics if adds_intervals(daily or each)]
 
     for_sums = options | {"increments": True}
     if "sunshine_duration" in with_inputs([resolve_name(name) for name in names]):

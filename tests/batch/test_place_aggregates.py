@@ -69,6 +69,8 @@ def test_against_pandas(snow, calendar, resampling):
         {"how": "max", "window": "4h", "min_count": 2, "period": "6h"},
         {"how": "max_3h", "period": "day", "min_share": 0.9},
         {"how": "share_below_0.25"},
+        {"how": "count_at_least_3", "daily": "sum", "period": "year", "day_start": "09:00"},
+        {"how": "max", "daily": "mean", "min_share": 0.5, "when": True},
     ],
 )
 def test_points_agree_with_their_cells(snow, options):
@@ -159,6 +161,14 @@ def test_closed_right_moves_the_start_and_the_end(tmp_path, capfd):
     at = "--at", LAT[0], LON[0]
     frame = output_of(capfd, "extract", tmp_path, "-n", "snow_depth", *at, *flags.split())
     assert frame["snow_depth"].tolist() == [0.625]
+
+
+def test_days_of_a_basin(snow, tmp_path, capfd):
+    (areas := tmp_path / "basin.geojson").write_text(shapely.to_geojson(BASIN))
+    flags = "--areas", areas, "--over-time", "max", "--daily", "sum", "--tz", "JST"
+    frame = output_of(capfd, "zonal", snow, "-n", "snowfall", *flags)
+    days = by_pandas(jmafast.zonal(snow, "snowfall", {"basin": BASIN}), "sum", "D")
+    assert_allclose(frame["snowfall"], days.max(), rtol=1e-6)
 
 
 def test_a_period_needs_a_statistic(snow, capfd):
