@@ -53,7 +53,7 @@ def test_every_call_gives_the_totals_of_pandas(tmp_path_factory, by_hour, hours,
     found = [
         first_cell(maps),
         first_cell(jmafast.extract(folder, "snowfall", lat, lon, **options)),
-        first_cell(jmafast.zonal(folder, "snowfall", polygon, **options)),
+        first_cell(jmafast.zonal(folder, "snowfall", {"a": polygon}, **options)),
         jmafast.table(folder, "snowfall", lat, lon, **options)["snowfall"][:, 0],
         [frame.values[0, 0] for frame in jmafast.stream(folder, "snowfall", **options)],
         jmafast.open_dataset(folder, "snowfall", **options)["snowfall"][:, 0, 0],
