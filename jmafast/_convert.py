@@ -72,6 +72,7 @@ def convert(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    members: str | None = None,
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",

@@ -42,6 +42,7 @@ class Options(SelectionOptions, total=False):
     end: Time | None
     runs: RunPolicy | None
     increments: bool
+    members: str | None
     amounts: bool
     rolling: Step | None
     units: Units

@@ -214,6 +214,7 @@ def daily_normals(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    members: str | None = None,
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",

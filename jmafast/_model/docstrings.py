@@ -26,6 +26,9 @@ runs : {"latest"}, optional
     Where forecast runs overlap, take each time from the newest that has it.
 increments : bool
     Turn totals and means that run on from one start into those of each step.
+members : str, optional
+    Take a statistic across an ensemble, such as "mean", "std", "p90" or "share_at_least_30". It
+    comes after `rolling` and `units`. Times that lack members are listed in `skipped`.
 amounts : bool
     Turn a rate into the amount over its interval: mm/h into mm, and W/m² into J/m².
 rolling : str, number or timedelta, optional

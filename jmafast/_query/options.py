@@ -9,6 +9,7 @@ from jmafast._index.selection import read_selection
 from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
 from jmafast._transforms.derived import with_inputs
+from jmafast._transforms.members import read_members
 from jmafast._transforms.query import Query
 from jmafast._util.times import Step, as_seconds, as_zone, parse_time
 from jmafast.errors import JmafastWarning
@@ -41,6 +42,7 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         given.get("units") or "stored",
         bool(given["amounts"]),
         _read_rolling(given["rolling"]),
+        read_members(given["members"]),
     )
     access = Access(given["storage_options"], given["cache"])
     return query, Runner(given["threads"], given["executor"], given["progress"], access)

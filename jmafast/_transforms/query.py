@@ -7,6 +7,7 @@ from jmafast._geometry.cells import Geometry
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
 from jmafast._index.selection import Selection
+from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Indices
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -27,6 +28,8 @@ class Query(NamedTuple):
     amounts: bool = False
     #: The length of a rolling total in seconds, or 0 for none.
     rolling: int = 0
+    #: The statistic to take across the members of an ensemble.
+    members: Statistic | None = None
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.

@@ -55,6 +55,7 @@ def open_dataset(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    members: str | None = None,
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",

@@ -57,6 +57,7 @@ def extract(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    members: str | None = None,
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",

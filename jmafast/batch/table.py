@@ -45,6 +45,7 @@ _OWN_KEYWORDS = (
     "increments",
     "amounts",
     "rolling",
+    "members",
     "units",
 )
 _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "time_bounds")
@@ -78,6 +79,7 @@ def table(
     end: Time | None = None,
     runs: RunPolicy | None = None,
     increments: bool = False,
+    members: str | None = None,
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",

@@ -74,6 +74,9 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
         "--increments", action="store_true", help="each step's part of a running total"
     )
     parser.add_argument(
+        "--members", metavar="HOW", help="a statistic across the ensemble, such as mean or p90"
+    )
+    parser.add_argument(
         "--amounts", action="store_true", help="a rate becomes the amount over its interval"
     )
     parser.add_argument(
@@ -120,7 +123,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
     warnings.showwarning = unless_listed
     options = selection_options(arguments)
-    transforms = "runs", "increments", "amounts", "rolling", "units"
+    transforms = "runs", "increments", "amounts", "rolling", "units", "members"
     for key in (*transforms, "minute", "quality", "include_test", "errors"):
         options[key] = getattr(arguments, key)
     for key in ("start", "end"):

@@ -14,7 +14,7 @@ T = TypeVar("T")
 _NAMES = (
     "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
     "|duration|threshold|variant|product|data_type|ranges|grid|runs|increments|how|errors|encoding|sheet"
-    "|amounts|rolling|daily"
+    "|amounts|members|rolling|daily"
 )
 _KEYWORD = rf"({_NAMES})=(True|-?[0-9][0-9.e+-]*(?<!\.)|'[^']*'|\([^)]*\)|\[[^]]*\])?"
 

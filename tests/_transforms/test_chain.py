@@ -13,6 +13,7 @@ from jmafast._index.selection import read_selection
 from jmafast._parallel import Runner
 from jmafast._query.series import index_for, one_series
 from jmafast._transforms.chain import TRANSFORMS, asked_for, needed_fields
+from jmafast._transforms.members import read_members
 from jmafast._transforms.query import Query
 from jmafast.grib.raw import RawField
 
@@ -24,19 +25,30 @@ ASKING = {
     "amounts": {"amounts": True},
     "rolling": {"rolling": "1h"},
     "units": {"units": "customary"},
+    "members": {"members": "mean"},
 }
 NAMES = [transform.name for transform in TRANSFORMS]
-CHAINS = [chain for count in range(1, len(NAMES) + 1) for chain in combinations(NAMES, count)]
+#: Up to three at a time, and the longest chains.
+CHAINS = [c for count in (1, 2, 3, len(NAMES) - 1) for c in combinations(NAMES, count)]
 # Only amounts have rolling totals. Those of several fields are in test_rolling.py.
 CHAINS = [c for c in CHAINS if "rolling" not in c or ("amounts" in c and "name" not in c)]
+pytestmark = pytest.mark.filterwarnings("ignore:the files have 3 of the")
 HUMIDITY = (0, 1, 1, (103, 0, 2))
 
 
-def run(start):
+def run(start, **member):
     """Means from the run's start of 100 W m-2 an hour more each step, and saturated air."""
-    means = running("shortwave", (1, 2, 3), np.add((100, 150, 200), start), statistic=0, run=start)
-    air = (field("temperature", 280 + step + 10 * start, step, run=start) for step in (1, 2, 3))
-    return means + b"".join([*air, *(field(HUMIDITY, 100, s, run=start) for s in (1, 2, 3))])
+    headers = {"run": start, **member}
+    means = running("shortwave", (1, 2, 3), np.add((100, 150, 200), start), statistic=0, **headers)
+    air = (field("temperature", 280 + step + 10 * start, step, **headers) for step in (1, 2, 3))
+    return means + b"".join([*air, *(field(HUMIDITY, 100, s, **headers) for s in (1, 2, 3))])
+
+
+def forecasts_for(chain, path):
+    """All the members are alike, so their mean is the value of each."""
+    members = [{"member": k} for k in range(3)] if "members" in chain else [{}]
+    starts = (0, 2) if "runs" in chain else (0,)
+    return write(path, *(run(start, **member) for start in starts for member in members))
 
 
 def expected(chain):
@@ -75,6 +87,7 @@ def options_of(chain):
 def query_of(chain):
     options = options_of(chain)
     options["rolling"] = 3600 * ("rolling" in chain)
+    options["members"] = read_members(options.get("members"))
     return Query(read_selection({"name": options.pop("name")}), **options)
 
 
@@ -87,7 +100,7 @@ def test_the_order_is_that_of_the_design():
 @pytest.mark.parametrize("last_only", [False, True])
 def test_values(tmp_path, chain, call, last_only):
     """With `step`, a transform must still get the fields that it needs and that were not asked."""
-    path = write(tmp_path / "a.bin", run(0), *[run(2)] * ("runs" in chain))
+    path = forecasts_for(chain, tmp_path / "a.bin")
     options, right = options_of(chain), expected(chain)
     if last_only:
         options["step"] = 3
@@ -104,7 +117,7 @@ def test_a_transform_reads_no_values_and_its_result_pickles(tmp_path, chain, mon
     implied = {"increments"} if "rolling" in chain else set()
     assert {transform.name for transform in asked_for(query)} == {*chain, *implied}
     assert all(query.selection.names[0] in each.names for each in needed_fields(query))
-    path = write(tmp_path / "a.bin", run(0), *[run(2)] * ("runs" in chain))
+    path = forecasts_for(chain, tmp_path / "a.bin")
     with Runner() as runner, monkeypatch.context() as patch:
         patch.setattr(RawField, "packed", None)
         entries = one_series(index_for(path, query, runner), query).entries

@@ -220,6 +220,11 @@ class Definition:
         with np.errstate(invalid="ignore"):  # Converting a signalling NaN would otherwise warn.
             return np.frombuffer(section, ">f4", count, first).astype(np.float64)
 
+    def ensemble_size(self) -> int | None:
+        """Return the number of forecasts in the ensemble, which follows the member's number."""
+        at = self._layout.member_at
+        return None if at is None or (size := self._section[at + 1]) == 255 else size
+
     def member(self) -> int | None:
         """Return the ensemble member's number, which is negative for a negative perturbation.
 
