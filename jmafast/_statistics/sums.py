@@ -200,8 +200,7 @@ class ValueSums(Accumulator):
         return partial(self._subtract, field.cells)
 
     def add_values(self, values: Floats) -> None:
-        self.count += ~np.isnan(values)
-        totals.add_values(values, self._high, self._low)
+        totals.add_values(values, self._high, self._low, self.count, _kernels.SIMD)
 
     def _subtract(self, cells: Cells) -> None:
         """The field is decoded again, so that a moving window does not keep its fields' values."""

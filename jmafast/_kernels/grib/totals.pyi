@@ -73,5 +73,9 @@ def read_scores(
     ended: NDArray[np.int64],
 ) -> None: ...
 def add_values(
-    values: NDArray[np.float64], high: NDArray[np.float64], low: NDArray[np.float64]
+    values: NDArray[np.float64],
+    high: NDArray[np.float64],
+    low: NDArray[np.float64],
+    count: NDArray[np.int32] | None = None,
+    simd: int = 0,
 ) -> None: ...

@@ -32,6 +32,7 @@ from libc.stdint cimport (
 from libc.string cimport memcpy, memset
 
 from jmafast._kernels.common.core cimport (
+    JF_USE_AVX2,
     Fault,
     View,
     Window,
@@ -42,6 +43,11 @@ from jmafast._kernels.common.core cimport (
     writing,
 )
 from jmafast._kernels.grib.runs cimport Cursor, RunParser, find_run, next_runs, open_cursor
+
+
+cdef extern from "value_sums.h" nogil:
+    void jf_add_values_portable(const double*, double*, double*, int32_t*, int64_t)
+    void jf_add_values_avx2(const double*, double*, double*, int32_t*, int64_t)
 
 
 cdef enum:
@@ -559,20 +565,18 @@ def read_scores(scores, layout, double divisor, times, values, counts, ended):
                 value[i], moment[i] = NAN, INT64_MIN
 
 
-def add_values(values, high, low):
-    """Add float64 values, other than NaN, to the sums `high + low` by Knuth's two-sum."""
+def add_values(values, high, low, count=None, int simd=0):
+    """Add float64 values, other than NaN, to the sums `high + low`, and count them in int32."""
     cdef View source = reading(values, b"f8"), h = writing(high, b"f8"), e = writing(low, b"f8")
+    cdef View counted = None if count is None else writing(count, b"i4")
+    cdef int32_t* counts = NULL if counted is None else <int32_t*>counted.data
     cdef const double* value = <const double*>source.data
     cdef double* sums = <double*>h.data
     cdef double* errors = <double*>e.data
-    cdef double x, total, taken
-    cdef int64_t i
-    if not source.count == h.count == e.count:
+    if not source.count == h.count == e.count or (counts and counted.count != source.count):
         raise ValueError("the arrays differ in length")
     with nogil:
-        for i in range(source.count):
-            x = value[i] if value[i] == value[i] else 0
-            total = sums[i] + x
-            taken = total - sums[i]
-            errors[i] += (sums[i] - (total - taken)) + (x - taken)
-            sums[i] = total
+        if simd >= JF_USE_AVX2:
+            jf_add_values_avx2(value, sums, errors, counts, source.count)
+        else:
+            jf_add_values_portable(value, sums, errors, counts, source.count)

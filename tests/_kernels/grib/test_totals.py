@@ -71,14 +71,16 @@ def test_integrate(in_two_parts, least):
 
 
 @pytest.mark.parametrize("count", LENGTHS[:13])
-def test_add_values_is_exact_where_a_plain_sum_is_not(count):
+def test_add_values_is_exact_where_a_plain_sum_is_not(count, simd):
     rng = np.random.default_rng(count)
     # Whole numbers of up to 70 bits, so that the errors themselves add up exactly.
     fields = np.rint(rng.normal(size=(40, count)) * 2.0 ** rng.integers(0, 68, (40, count)))
     fields[rng.random(fields.shape) < 0.1] = np.nan
     high, low = np.zeros((2, count))
+    valid = np.zeros(count, np.int32)
     for field in fields:
-        totals.add_values(field, high, low)
+        totals.add_values(field, high, low, valid, simd)
+    assert_array_equal(valid, (~np.isnan(fields)).sum(0))
     assert_array_equal(high + low, twin.add_values(fields))
     assert count < 30 or (high != high + low).any()
 
