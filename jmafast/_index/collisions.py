@@ -12,7 +12,9 @@ def overlap(one: Entry, other: Entry) -> SelectionError:
     """Return the error for a sum of two intervals that share some time."""
     spans = (f"{e.source} ({time_text(e.start)} to {time_text(e.end)})" for e in (one, other))
     way_out = "leave one of them out of the sources, or take how='max'"
-    if one.key.duration != other.key.duration and one.end <= one.reference:
+    if one.quantity.is_rolling:
+        way_out = "leave rolling out, or take how='max' of the rolling totals"
+    elif one.key.duration != other.key.duration and one.end <= one.reference:
         way_out = _by_duration(one, other)
     elif one.reference < other.reference and one.end > one.reference:
         way_out = f"{_LATEST}, or choose with step="

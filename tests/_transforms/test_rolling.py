@@ -129,6 +129,11 @@ def test_refusals(tmp_path, name, options, words):
         jmafast.stack(path, name, **options)
 
 
+def test_a_sum_of_totals_that_overlap_is_refused(tmp_path):
+    with pytest.raises(jmafast.SelectionError, match="twice; leave rolling out"):
+        jmafast.aggregate(snowfall(tmp_path, {1: 1, 2: 1, 3: 1}), "snowfall", rolling="2h")
+
+
 def test_too_few_fields_for_any_total_are_warned_of(tmp_path):
     with pytest.warns(jmafast.JmafastWarning, match="every rolling total is NaN"):
         jmafast.stack(snowfall(tmp_path, {1: 1}), "snowfall", rolling="24h")
