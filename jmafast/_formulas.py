@@ -8,7 +8,9 @@ from jmafast._util.arrays import Floats
 
 # In kelvin, from the note to section 4.1 of JRA-3Q's format sheet.
 _ICE, _WATER = 258.15, 273.15
-_MAGNUS, _MAGNUS_CELSIUS = 17.625, 243.04  # Alduchov and Eskridge (1996)
+_MAGNUS, _MAGNUS_CELSIUS, _MAGNUS_PASCALS = 17.625, 243.04, 610.94  # Alduchov and Eskridge (1996)
+_KAPPA = 2 / 7  # the gas constant of dry air over its specific heat at constant pressure
+_EPSILON = 0.621957  # the molar mass of water over that of dry air
 
 
 def wind_direction(eastward: Floats, northward: Floats) -> Floats:
@@ -60,18 +62,59 @@ def dew_point(temperature: Floats, humidity: Floats) -> Floats:
 
     Completely dry air has no dew point, and gives NaN.
     """
-    celsius = temperature - _WATER
     with np.errstate(all="ignore"):
-        exponent = np.log(humidity / 100) + _MAGNUS * celsius / (_MAGNUS_CELSIUS + celsius)
+        exponent = np.log(humidity / 100) + _magnus(temperature)
         kelvin: Floats = _WATER + _MAGNUS_CELSIUS * exponent / (_MAGNUS - exponent)
     return kelvin
 
 
+def _magnus(temperature: Floats) -> Floats:
+    """Return the logarithm of the saturation vapour pressure over that at 0 degC."""
+    celsius = temperature - _WATER
+    return _MAGNUS * celsius / (_MAGNUS_CELSIUS + celsius)
+
+
 def dew_point_from_mixed(temperature: Floats, humidity: Floats) -> Floats:
     """Return the dew point from a relative humidity that refers to `mixed_saturation`."""
-    return dew_point(
-        temperature, humidity * mixed_saturation(temperature) / _over_water(temperature)
-    )
+    return dew_point(temperature, _humidity_over_water(temperature, humidity))
+
+
+def potential_temperature(temperature: Floats, pressure: Floats | float) -> Floats:
+    """Return the temperature that the air would have if it were brought dry to 1000 hPa."""
+    with np.errstate(all="ignore"):
+        kelvin: Floats = temperature * np.divide(100_000, pressure) ** _KAPPA
+    return kelvin
+
+
+def equivalent_potential_temperature(
+    temperature: Floats, humidity: Floats, pressure: Floats | float
+) -> Floats:
+    """Return equation 39 of Bolton (1980), from a relative humidity over water, in %.
+
+    Completely dry air gives its potential temperature.
+    """
+    with np.errstate(all="ignore"):
+        vapour = np.maximum(humidity, 0) / 100 * _MAGNUS_PASCALS * np.exp(_magnus(temperature))
+        ratio = _EPSILON * vapour / (pressure - vapour)
+        # Equation 15 is the temperature at the condensation level. It has no weight in dry air.
+        dew = np.where(vapour == 0, temperature, dew_point(temperature, humidity))
+        condensation = 56 + 1 / (1 / (dew - 56) + np.log(temperature / dew) / 800)
+        dry = potential_temperature(temperature, pressure - vapour)
+        dry *= (temperature / condensation) ** (0.28 * ratio)
+        kelvin: Floats = dry * np.exp((3036 / condensation - 1.78) * ratio * (1 + 0.448 * ratio))
+    return kelvin
+
+
+def equivalent_potential_temperature_from_mixed(
+    temperature: Floats, humidity: Floats, pressure: Floats | float
+) -> Floats:
+    """Return the same from a relative humidity that refers to `mixed_saturation`."""
+    over_water = _humidity_over_water(temperature, humidity)
+    return equivalent_potential_temperature(temperature, over_water, pressure)
+
+
+def _humidity_over_water(temperature: Floats, mixed_humidity: Floats) -> Floats:
+    return mixed_humidity * mixed_saturation(temperature) / _over_water(temperature)
 
 
 def mixed_saturation(t: Floats) -> Floats:

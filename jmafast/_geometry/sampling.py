@@ -28,6 +28,8 @@ class Stencil(NamedTuple):
     picks: Indices  # indices into `indices`, of shape (cells per point, points inside)
     weights: Floats | None
     inside: NDArray[np.bool_]
+    #: The points' heights above sea level in metres, for values that are corrected to them.
+    elevations: Floats | None = None
 
     def combine(self, decoded: Floats) -> Floats:
         """Compute the points' values from `decoded`, whose last axis follows `indices`."""

@@ -18,6 +18,10 @@ def on_joint_times(layers: LayerSet) -> list[LayerSeries]:
         if series.over_time  # the series of periods that share a table also share their periods
         else series._replace(
             values=spread_over(times, series.times, np.asarray(series.values)),
+            companions=tuple(
+                each._replace(values=spread_over(times, series.times, np.asarray(each.values)))
+                for each in series.companions
+            ),
             timing=series.timing._replace(
                 starts=spread_over(times, series.times, series.timing.starts), ends=times
             ),

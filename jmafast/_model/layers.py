@@ -108,7 +108,7 @@ class Companion(NamedTuple):
     """An array in the shape of a series' values that says more about each value."""
 
     #: What it is for.
-    role: Literal["count", "ended", "coverage", "quality", "completeness"]
+    role: Literal["count", "ended", "coverage", "quality", "completeness", "cell"]
     #: Its name here is that of the variable or band.
     quantity: Quantity
     values: Values
@@ -154,6 +154,15 @@ class LayerSeries(NamedTuple):
     def times(self) -> Times:
         """The time axis: the valid times of fields, or the starts of periods."""
         return self.timing.ends if self.over_time is None else self.timing.starts
+
+    def as_column(self, name: str) -> LayerSeries:
+        """Return the series as one of a table's variables, whose name leads its companions'."""
+        companions = tuple(
+            each._replace(quantity=each.quantity._replace(name=heading), column=heading)
+            for each in self.companions
+            for heading in [f"{name}_{each.heading}"]
+        )
+        return self._replace(name=name, companions=companions)
 
     def companion(self, role: str) -> Companion | None:
         return next((each for each in self.companions if each.role == role), None)

@@ -157,6 +157,8 @@ def _check_found(parts: Iterable[Entries], index: Index, query: Query) -> None:
         for name in DERIVED.keys() & lacking:
             inputs = " and ".join(DERIVED[name].inputs)
             of = "one hour" if DERIVED[name].hourly else "one time and level"
+            if DERIVED[name].needs_pressure:
+                of += ", on a pressure level, or with pressure at that level or at the ground below"
             error.args = (f"{error}; {name} is made from {inputs} of {of}",)
         raise error
     if "sunshine_duration" not in with_inputs(found):

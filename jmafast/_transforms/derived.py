@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,13 @@ from jmafast.grib.grids.templates import is_grid_relative
 
 #: The valid time, the start, the reference time and the key.
 _Identity = tuple[int, int, int, FieldKey]
+#: For each field of a derived variable, the position of each input by its name.
+_Matched = dict[_Identity, dict[str, int]]
 #: How far the interval and the reference time of a neighbouring hour lie. An observation has its
 #: own reference time. The hours of a forecast share one, and come last so that they are preferred.
 _NEIGHBOURS = ((-HOUR, -HOUR), (HOUR, HOUR), (-HOUR, 0), (HOUR, 0))
+#: Up to this many metres above the ground, the surface pressure stands for the air's pressure.
+_NEAR_THE_GROUND = 10
 
 
 class Derived(NamedTuple):
@@ -42,6 +47,14 @@ class Derived(NamedTuple):
     statistic: str | None = None
     #: Whether the one input covers an hour. `compute` then also gets the hours before and after.
     hourly: bool = False
+    #: Whether the air's pressure is needed too. Unless the level is a pressure level, `compute`
+    #: then also gets the field that `_pressure_keys` finds.
+    needs_pressure: bool = False
+
+    def inputs_at(self, key: FieldKey) -> tuple[str, ...]:
+        """Return the names of the fields that the variable needs at the key's level."""
+        needs_field = self.needs_pressure and key.level_type != "isobaric"
+        return (*self.inputs, "pressure") if needs_field else self.inputs
 
 
 def _speed(entries: Sequence[Entry]) -> Cells:
@@ -86,10 +99,31 @@ def _turned_direction(along_x: Floats, along_y: Floats, cos: Floats, sin: Floats
     return _formulas.wind_direction(along_x * cos + along_y * sin, along_y * cos - along_x * sin)
 
 
+def _refers_to_ice(humidity: Entry) -> bool:
+    return (humidity.key.product or "").startswith("jra3q")
+
+
 def _dew_point(entries: Sequence[Entry]) -> Cells:
-    is_mixed = (entries[1].key.product or "").startswith("jra3q")
+    is_mixed = _refers_to_ice(entries[1])
     formula = _formulas.dew_point_from_mixed if is_mixed else _formulas.dew_point
     return Formula(tuple(entry.cells for entry in entries), formula, samples_its_parts=True)
+
+
+def _with_pressure(formula: Callable[..., Floats], entries: Sequence[Entry]) -> Cells:
+    key = entries[0].key
+    if key.level_type == "isobaric":
+        formula = partial(formula, pressure=100 * (key.level or np.nan))  # the level is in hPa
+    return Formula(tuple(entry.cells for entry in entries), formula, samples_its_parts=True)
+
+
+def _potential_temperature(entries: Sequence[Entry]) -> Cells:
+    return _with_pressure(_formulas.potential_temperature, entries)
+
+
+def _equivalent_potential_temperature(entries: Sequence[Entry]) -> Cells:
+    if _refers_to_ice(entries[1]):
+        return _with_pressure(_formulas.equivalent_potential_temperature_from_mixed, entries)
+    return _with_pressure(_formulas.equivalent_potential_temperature, entries)
 
 
 #: Each variable also has a row in the catalogue's `COMPUTED`.
@@ -97,6 +131,10 @@ DERIVED = {
     "wind_speed": Derived(("u_wind", "v_wind"), _speed),
     "wind_direction": Derived(("u_wind", "v_wind"), _direction),
     "dew_point": Derived(("temperature", "relative_humidity"), _dew_point),
+    "potential_temperature": Derived(("temperature",), _potential_temperature, needs_pressure=True),
+    "equivalent_potential_temperature": Derived(
+        ("temperature", "relative_humidity"), _equivalent_potential_temperature, needs_pressure=True
+    ),
     "global_radiation": Derived(("sunshine_duration",), radiation_of, "accumulation", hourly=True),
 }
 
@@ -107,11 +145,22 @@ def with_inputs(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*names, *inputs]))
 
 
+def on_any_level(selection: Selection, names: tuple[str, ...]) -> Selection:
+    """Return the selection of other fields of the same times, whatever their levels."""
+    levels = "level", "level_type", "second_level"
+    labels = {name: asked for name, asked in selection.labels.items() if name not in levels}
+    return selection._replace(names=names, parameters=(), labels=labels)
+
+
 def _needs(selection: Selection, query: Query) -> list[Selection]:
+    recipes = [DERIVED[name] for name in selection.names if name in DERIVED]
     own = selection._replace(names=with_inputs(selection.names))
-    if not any(DERIVED[name].hourly for name in selection.names if name in DERIVED):
-        return [own]
-    return [own, *(own._replace(shift=shift) for shift in _NEIGHBOURS)]
+    needed = [own]
+    if any(recipe.hourly for recipe in recipes):
+        needed += [own._replace(shift=shift) for shift in _NEIGHBOURS]
+    if any(recipe.needs_pressure for recipe in recipes):
+        needed.append(on_any_level(selection, ("pressure",)))
+    return needed
 
 
 def _set_inputs_aside(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
@@ -120,7 +169,7 @@ def _set_inputs_aside(series: list[EntrySeries], query: Query, index: Index) -> 
     An input that has no partner is left out now, so that `runs="latest"` can take an older run.
     """
     names = query.selection.names
-    found = [each for each in series if each.entries.quantities[0].is_called(names)]
+    found = [each for each in series if query.selection.describes(each.entries[0].header())]
     for name in [name for name in names if name in DERIVED]:
         if any(each.entries.quantities[0].is_called([name]) for each in found if not each.input_of):
             continue
@@ -137,14 +186,21 @@ def _is_input(series: EntrySeries, name: str) -> bool:
     first, recipe = series.entries[0], DERIVED[name]
     # The formulas hold for values, and not for their anomalies or errors.
     is_plain = first.key.statistic == recipe.statistic and not first.quantity.is_spread
-    return first.key.name in recipe.inputs and is_plain
+    return first.key.name in recipe.inputs_at(first.key) and is_plain
 
 
-def _match_inputs(inputs: Entries, name: str) -> dict[_Identity, dict[str, int]]:
+def _pressure_keys(key: FieldKey) -> list[FieldKey]:
+    """Return the keys of the fields that can give the pressure at a key's level, the best first."""
+    is_low = key.level_type == "height_above_ground" and (key.level or 0) <= _NEAR_THE_GROUND
+    surface = key._replace(level_type="surface", level=None, second_level=None)
+    return [key, surface] if is_low else [_without_surface_level(key)]
+
+
+def _match_inputs(inputs: Entries, name: str) -> _Matched:
     """For each field of the derived variable, return the position of each input by its name."""
     keys = {key: key._replace(name=name) for key in inputs.first_of_each_key()}
     times = inputs.ends.tolist(), inputs.starts.tolist(), inputs.references.tolist()
-    matched: dict[_Identity, dict[str, int]] = defaultdict(dict)
+    matched: _Matched = defaultdict(dict)
     for position, (end, start, reference, number) in enumerate(
         zip(*times, inputs.key_numbers.tolist(), strict=True)
     ):
@@ -152,7 +208,24 @@ def _match_inputs(inputs: Entries, name: str) -> dict[_Identity, dict[str, int]]
         earlier = matched[end, start, reference, keys[key]].setdefault(key.name, position)
         if earlier != position:
             raise conflict(inputs[earlier], inputs[position])
-    return matched
+    if not DERIVED[name].needs_pressure:
+        return matched
+    # A pressure field may serve another level than its own, and makes no variable by itself.
+    pressures = {
+        (*place[:3], _without_surface_level(place[3])): own.pop("pressure")
+        for place, own in matched.items()
+        if "pressure" in own
+    }
+    for (end, start, reference, key), own in matched.items():
+        places = ((end, start, reference, each) for each in _pressure_keys(key))
+        if own and (found := [pressures[each] for each in places if each in pressures]):
+            own["pressure"] = found[0]
+    return {place: own for place, own in matched.items() if own}
+
+
+def _without_surface_level(key: FieldKey) -> FieldKey:
+    """Files give the ground's level as 0 or as missing, and both mean the same."""
+    return key._replace(level=None) if key.level_type == "surface" else key
 
 
 def _complete_inputs(inputs: Entries, name: str, failures: list[Skipped]) -> list[int]:
@@ -160,15 +233,20 @@ def _complete_inputs(inputs: Entries, name: str, failures: list[Skipped]) -> lis
 
     A level or grid that never has all the inputs is passed over without a report.
     """
-    matched, needed = _match_inputs(inputs, name), DERIVED[name].inputs
-    possible = {key for (*_, key), own in matched.items() if len(own) == len(needed)}
+    matched, recipe = _match_inputs(inputs, name), DERIVED[name]
+    complete = _only_complete(matched, recipe)
+    possible = {key for *_, key in complete}
     for (end, _, _, key), own in matched.items():
-        if len(own) < len(needed) and key in possible:
+        if len(own) < len(needed := recipe.inputs_at(key)) and key in possible:
             source = inputs[min(own.values())].source
             lacking = " or ".join(each for each in needed if each not in own)
             reason = f"{source}: no {lacking} for the {name} of {time_text(end)}"
             failures.append(Skipped(source, reason))
-    return sorted(k for own in matched.values() if len(own) == len(needed) for k in own.values())
+    return sorted({position for own in complete.values() for position in own.values()})
+
+
+def _only_complete(matched: _Matched, recipe: Derived) -> _Matched:
+    return {at: own for at, own in matched.items() if len(own) == len(recipe.inputs_at(at[3]))}
 
 
 def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntrySeries]:
@@ -184,16 +262,17 @@ def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntryS
 
 def _derived(inputs: Entries, name: str) -> Entries:
     recipe, listed = DERIVED[name], list(inputs)
-    matched = _match_inputs(inputs, name)
-    matched = {place: own for place, own in matched.items() if len(own) == len(recipe.inputs)}
+    matched = _only_complete(_match_inputs(inputs, name), recipe)
     cells = []
     for (end, start, reference, key), own in matched.items():
-        positions = [own[each] for each in recipe.inputs]
+        positions = [own[each] for each in recipe.inputs_at(key)]
         for step, moved in _NEIGHBOURS if recipe.hourly else ():
             neighbour = matched.get((end + step, start + step, reference + moved, key), {})
             positions += neighbour.values()
         cells.append(recipe.compute([listed[position] for position in positions]))
-    found = inputs.take([min(own.values()) for own in matched.values()]).with_cells(cells)
+    # The result takes its level from this entry, which therefore must not be the pressure.
+    firsts = [min(own[each] for each in recipe.inputs) for own in matched.values()]
+    found = inputs.take(firsts).with_cells(cells)
     found = found.with_keys([key._replace(name=name) for key in found.keys], found.key_numbers)
     return replace(found, quantities=as_objects([COMPUTED[name]] * len(found)))
 

@@ -7,7 +7,7 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
-from jmafast._geometry.sampling import Method
+from jmafast._geometry.nearby import PointMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
@@ -37,7 +37,8 @@ def extract(
     *,
     mesh: ArrayLike | None = None,
     names: Sequence[str] | None = None,
-    method: Method = "nearest",
+    method: PointMethod = "nearest",
+    max_distance_km: float | None = None,
     with_quality: bool = False,
     level: Numbers | None = None,
     level_type: Names | None = None,
@@ -87,8 +88,11 @@ def extract(
         than the grid gives a warning, because only `zonal` gives the mean over its square.
     names : sequence of str, optional
         The points' names. The default is their numbers, or their mesh codes.
-    method : {"nearest", "bilinear"}
-        As in `Field.sample`.
+    method : {"nearest", "bilinear", "nearest_valid"}
+        The first two are as in `Field.sample`. Where a point's own cell has no value,
+        "nearest_valid" takes the nearest cell that has one, and the result says which.
+    max_distance_km : float, optional
+        How far from a point the centre of that cell may be. "nearest_valid" requires it.
     with_quality : bool
         Add the quality number of each sunshine value.
     {selection}
@@ -111,7 +115,7 @@ def extract(
     """
     given, held = dict(locals()), held_maps(sources)
     query, runner = (None, runner_for_maps(extract, given)) if held else read_options(given)
-    places = read_places(lat, lon, mesh, names, method)
+    places = read_places(lat, lon, mesh, names, given)
     if query is None:
         warn_of_coarse_codes(places.mesh_codes, held)
         return series_of_maps(maps_named(held, name), places)

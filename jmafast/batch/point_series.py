@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast._model.layers import AtPoints, Companion, LayerSeries
+from jmafast._model.quantity import Quantity
 from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
 from jmafast._util.optional_types import Axes
@@ -15,6 +17,18 @@ from jmafast._util.public import public
 from jmafast.batch.place_results import AtPlaces
 from jmafast.batch.results import AlongTime
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
+
+#: The members of `Series` that say which cell "nearest_valid" took, and what outputs call them.
+_CELL_TAKEN = {
+    "cell_latitudes": Quantity("cell_latitude", "Latitude of the cell taken", None, "degree"),
+    "cell_longitudes": Quantity("cell_longitude", "Longitude of the cell taken", None, "degree"),
+    "cell_distances_km": Quantity("cell_distance_km", "Distance to the cell taken", None, "km"),
+}
+
+
+def members_of_cells(taken: NDArray[np.float64] | None) -> dict[str, Any]:
+    """Return the members of `Series` for an array of latitudes, longitudes and distances."""
+    return {} if taken is None else dict(zip(_CELL_TAKEN, taken, strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,11 +61,17 @@ class Series(AtPlaces, AtPointsResult):
         The points.
     quality : ndarray or None
         With `with_quality=True`, the sunshine quality number of each value's cell; 0 outside.
+    cell_latitudes, cell_longitudes, cell_distances_km : ndarray or None
+        With `method="nearest_valid"`, the centre of the cell that gave each value, and its distance
+        from the point. They are (time, point), and NaN where no cell was found.
     times, bounds, missing, skipped
         As in `Stack`.
     """
 
     quality: NDArray[np.uint8] | None
+    cell_latitudes: NDArray[np.float64] | None = None
+    cell_longitudes: NDArray[np.float64] | None = None
+    cell_distances_km: NDArray[np.float64] | None = None
 
     @property
     def quality_classes(self) -> NDArray[np.str_] | None:
@@ -62,6 +82,10 @@ class Series(AtPlaces, AtPointsResult):
 
     def _series(self) -> LayerSeries:
         series = super()._series()
+        for member, quantity in _CELL_TAKEN.items():
+            if (values := getattr(self, member)) is not None:
+                cell = Companion("cell", quantity, values, values.dtype, quantity.name)
+                series = series._replace(companions=(*series.companions, cell))
         if self.quality is None:
             return series
         quality = Companion("quality", LOCAL[SUNSHINE_QUALITY], self.quality, self.quality.dtype)

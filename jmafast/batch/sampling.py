@@ -1,15 +1,16 @@
 """The values of one series at points, without expanding any grid."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import mesh as mesh_codes
 from jmafast._geometry.cells import Geometry
-from jmafast._geometry.sampling import Method, Stencil, check_method, stencil
+from jmafast._geometry.nearby import Nearby, PointMethod, nearby_cells, picked, read_distance
+from jmafast._geometry.sampling import Stencil, stencil
 from jmafast._index.entries import Entry
 from jmafast._parallel import Runner, Tick, split
 from jmafast._places.places import MeshPoints, Points, check_coordinates
@@ -17,7 +18,7 @@ from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
 from jmafast.batch.held_maps import Maps, described_maps, grid_of
 from jmafast.batch.plan import Plan, for_each
-from jmafast.batch.point_series import Series
+from jmafast.batch.point_series import Series, members_of_cells
 from jmafast.batch.results import described
 from jmafast.errors import FormatError, Skipped
 from jmafast.grib.catalogue.interpolation import check_can_interpolate
@@ -30,11 +31,34 @@ class Places(NamedTuple):
     lat: Floats
     lon: Floats
     names: tuple[str, ...]
-    method: Method
+    method: PointMethod
     mesh_codes: NDArray[np.int64] | None = None
+    #: How far "nearest_valid" looks. It is 0 for the other methods.
+    max_distance_km: float = 0.0
+    #: The heights to which values are corrected, or None if none are corrected to the points.
+    elevations: Floats | None = None
 
     def cells(self, grid: Geometry) -> Indices:
-        return stencil(grid, self.lat, self.lon, self.method).indices
+        return self.sampler(grid).points.indices
+
+    def sampler(self, grid: Geometry, with_quality: bool = False) -> "_Sampler":
+        if self.method == "nearest_valid":
+            nearby = nearby_cells(grid, self.lat, self.lon, self.max_distance_km)
+            points = nearby.stencil(self.elevations)
+            return _Sampler(points, points if with_quality else None, nearby)
+        points = stencil(grid, self.lat, self.lon, self.method)._replace(elevations=self.elevations)
+        nearest = stencil(grid, self.lat, self.lon, "nearest") if with_quality else None
+        return _Sampler(points, nearest, None)
+
+
+class _Sampler(NamedTuple):
+    """How to sample the points on one grid."""
+
+    points: Stencil
+    #: The stencil of the quality layer, if that is wanted.
+    quality: Stencil | None
+    #: With "nearest_valid", the cells to choose among. The stencils then give a value for each.
+    nearby: Nearby | None
 
 
 def read_places(
@@ -42,13 +66,15 @@ def read_places(
     lon: ArrayLike | None,
     mesh: ArrayLike | None,
     names: Sequence[str] | None,
-    method: Method,
+    given: Mapping[str, Any],
 ) -> Places:
+    """Read a call's points. `given` holds all its arguments, which say how to sample them."""
+    method = given["method"]
     codes = lat.mesh_codes if isinstance(lat, MeshPoints) else None
     if isinstance(lat, Points) and lon is None:
         names = lat.names if names is None else names
         lon, lat = lat.longitudes, lat.latitudes
-    check_method(method)
+    distance = read_distance(method, given["max_distance_km"])
     if (mesh is None) == (lat is None) or (lat is None) != (lon is None):
         raise TypeError("give lat and lon, or mesh")
     if mesh is not None:
@@ -61,7 +87,7 @@ def read_places(
     labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
     if len(labels) != len(lat):
         raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
-    return Places(lat, lon, labels, method, codes)
+    return Places(lat, lon, labels, method, codes, distance)
 
 
 def _as_integers(codes: Array) -> NDArray[np.int64]:
@@ -73,14 +99,25 @@ def _as_integers(codes: Array) -> NDArray[np.int64]:
 class _Task(NamedTuple):
     entries: Sequence[Entry]
     errors: Errors
-    #: For each grid definition, the stencil of the values and that of the quality layer.
-    stencils: dict[bytes, tuple[Stencil, Stencil | None]]
+    #: For each grid definition, how to sample it.
+    samplers: dict[bytes, _Sampler]
+    point_count: int
+
+
+class _Block(NamedTuple):
+    """What a task found. The arrays are (entry, point)."""
+
+    values: Floats
+    classes: NDArray[np.uint8]
+    #: With "nearest_valid", the latitude, longitude and distance of each cell, on a first axis.
+    taken: Floats | None
+    failures: list[Skipped]
 
 
 def series_at(
     plan: Plan, places: Places, runner: Runner, with_quality: bool = False
 ) -> tuple[Series, list[Skipped]]:
-    lat, lon, names, method, _ = places
+    lat, lon, names, method = places.lat, places.lon, places.names, places.method
     if method == "bilinear":
         for entry in plan.entries:
             # A derived direction is computed from its components after they are interpolated.
@@ -88,25 +125,29 @@ def series_at(
                 check_can_interpolate(entry.quantity)
     shape = len(plan.entries), len(lat)
     advice = "take fewer points at a time, or use start= and end="
-    check_fits(9 * shape[0] * shape[1], f"a series of shape {shape}", advice)
+    is_searching = method == "nearest_valid"
+    check_fits(
+        (33 if is_searching else 9) * shape[0] * shape[1], f"a series of shape {shape}", advice
+    )
     _, geometry = plan.on_one_grid()  # this refuses a mixture of grids
-    stencils = {}
-    for section, grid in plan.entries.geometries().items():
-        nearest = stencil(grid, lat, lon, "nearest") if with_quality else None
-        stencils[section] = stencil(grid, lat, lon, method), nearest
+    grids = plan.entries.geometries()
+    samplers = {section: places.sampler(grid, with_quality) for section, grid in grids.items()}
 
     values = allocate(shape, np.float64)
     quality = allocate(shape, np.uint8) if with_quality else None
+    taken = np.empty((3, *shape)) if is_searching else None
     parts = split(plan.entries, max(plan.least_tasks(runner), values.nbytes // 2**23))
-    tasks = [_Task(part, plan.errors, stencils) for part in parts]
+    tasks = [_Task(part, plan.errors, samplers, len(lat)) for part in parts]
     runner.stage("sampling", shape[0], "fields")
     failures, row = [], 0
-    for block, classes, failed in runner.map(
+    for block, classes, cells, failed in runner.map(
         _sample, tasks, lambda task: len(task.entries), light=plan.is_light(expanding=False)
     ):
         values[row : row + len(block)] = block
         if quality is not None:
             quality[row : row + len(block)] = classes
+        if taken is not None:
+            taken[:, row : row + len(block)] = cells
         row += len(block)
         failures += failed
     series = Series(
@@ -115,6 +156,7 @@ def series_at(
         longitudes=lon,
         names=names,
         quality=quality,
+        **members_of_cells(taken),
         **described(plan, geometry),
     )
     return series, failures
@@ -122,27 +164,35 @@ def series_at(
 
 def series_of_maps(maps: Maps, places: Places) -> Series:
     """Return the values of a `Stack` or an `Aggregate` at points."""
-    lat, lon, names, method, _ = places
+    lat, lon, names, method = places.lat, places.lon, places.names, places.method
     members, grid = described_maps(maps), grid_of(maps)
     if method == "bilinear":
         check_can_interpolate(members["_quantity"])
     shape = len(maps.times), len(lat)
     check_fits(8 * shape[0] * shape[1], f"a series of shape {shape}", "take fewer points at a time")
 
-    def sampled(values: Array, points: Stencil) -> Floats:
-        rows, columns = grid.place_of(points.indices)
-        return points.combine(values[:, rows, columns].astype(np.float64))
-
-    values = sampled(maps.values, stencil(grid, lat, lon, method))
+    points, _, nearby = places.sampler(grid)
+    rows, columns = grid.place_of(points.indices)
+    if nearby is None:
+        values = points.combine(maps.values[:, rows, columns].astype(np.float64))
+    else:
+        values, taken = np.empty(shape), np.empty((3, *shape))
+        for time, layer in enumerate(maps.values):
+            candidates = points.combine(layer[rows, columns].astype(np.float64))
+            chosen = nearby.first_valid(candidates)
+            values[time], taken[:, time] = picked(candidates, chosen), picked(nearby.places, chosen)
+        members |= members_of_cells(taken)
     return Series(
         values=values, latitudes=lat, longitudes=lon, names=names, quality=None, **members
     )
 
 
-def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Skipped]]:
-    entries, errors, stencils = task
-    shape = len(entries), next(iter(stencils.values()))[0].inside.size
+def _sample(task: _Task, tick: Tick) -> _Block:
+    entries, errors, samplers, point_count = task
+    shape = len(entries), point_count
     values, classes = np.empty(shape), np.zeros(shape, np.uint8)
+    is_searching = any(each.nearby is not None for each in samplers.values())
+    taken = np.empty((3, *shape)) if is_searching else None
 
     # Fields are combined many at a time: each NumPy call would hand the GIL to another thread.
     decoded: dict[bytes, dict[int, Floats]] = defaultdict(dict)
@@ -150,12 +200,17 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
 
     def combine() -> None:
         for section, rows in decoded.items():
-            values[list(rows)] = stencils[section][0].combine(np.array(list(rows.values())))
+            values[list(rows)] = samplers[section].points.combine(np.array(list(rows.values())))
         decoded.clear()
 
     def sample(k: int, entry: Entry) -> None:
-        points, nearest = stencils[entry.key.grid]
-        if entry.cells.samples_its_parts:
+        points, nearest, nearby = samplers[entry.key.grid]
+        chosen = None
+        if nearby is not None and taken is not None:
+            candidates = entry.cells.sample(points)
+            chosen = nearby.first_valid(candidates)
+            values[k], taken[:, k] = picked(candidates, chosen), picked(nearby.places, chosen)
+        elif entry.cells.samples_its_parts:
             values[k] = entry.cells.sample(points)
         else:
             decoded[entry.key.grid][k] = entry.cells.take(points.indices)
@@ -165,8 +220,9 @@ def _sample(task: _Task, tick: Tick) -> tuple[Floats, NDArray[np.uint8], list[Sk
             if (layer := entry.field.quality_layer()) is None:
                 raise FormatError("no quality layer follows this field")
             numbers = nearest.combine(layer.take(nearest.indices))
+            numbers = numbers if chosen is None else picked(numbers, chosen)
             classes[k] = np.fmin(np.fmax(numbers, 0), 255)  # fmax turns NaN into 0
 
     failures = for_each(entries, sample, errors, tick)
     combine()
-    return values, classes, failures
+    return _Block(values, classes, taken, failures)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
-from jmafast._geometry.sampling import Method
+from jmafast._geometry.nearby import PointMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
 from jmafast._model.columns import start_column
@@ -60,7 +60,8 @@ def table(
     *,
     mesh: ArrayLike | None = None,
     point_names: Sequence[str] | None = None,
-    method: Method = "nearest",
+    method: PointMethod = "nearest",
+    max_distance_km: float | None = None,
     level: Numbers | None = None,
     level_type: Names | None = None,
     member: Numbers | None = None,
@@ -100,11 +101,11 @@ def table(
         A `Stack`, an `Aggregate` or a list of them is also a source, from which `names` chooses.
         The options that read files are then refused.
     names : list or dict
-        Fields, or the derived "wind_speed", "wind_direction", "dew_point" and "global_radiation".
+        Fields, or derived variables such as "wind_speed", "dew_point" and "potential_temperature".
         A variable's own selection goes with it, as in ``[("temperature", {"level": 850})]``, and
         overrides the shared one.
         A dict names the columns: ``{"t850": {"name": "temperature", "level": 850}}``.
-    lat, lon, mesh, method
+    lat, lon, mesh, method, max_distance_km
         As in `extract`.
     point_names : sequence of str, optional
         The default is the points' numbers, or their mesh codes.
@@ -134,7 +135,7 @@ def table(
     given |= {
         key: list(given[key]) for key in _OWN_KEYWORDS[1:] if isinstance(given[key], Iterator)
     }
-    places, choices = read_places(lat, lon, mesh, point_names, method), _choices(names)
+    places, choices = read_places(lat, lon, mesh, point_names, given), _choices(names)
     if held := held_maps(sources, several=True):
         runner_for_maps(table, given)
         warn_of_coarse_codes(places.mesh_codes, held)

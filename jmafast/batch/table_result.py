@@ -84,7 +84,7 @@ class Table(Aggregable, Result):
         return shared_labels(self.series.values())
 
     def _layers(self) -> LayerSet:
-        series = [layers_of(own).series[0]._replace(name=name) for name, own in self.series.items()]
+        series = [layers_of(own).series[0].as_column(name) for name, own in self.series.items()]
         return LayerSet(series, np.dtype(np.float64), has_separate_times=True)
 
 

@@ -12,6 +12,7 @@ from jmafast._util.names import printable
 
 T = TypeVar("T")
 _NAMES = (
+    "max_distance_km|method|elevation|height_correction|"
     "include_test|step|minute|quality|bbox|start|end|level_type|level|second_level|member|statistic"
     "|duration|threshold|variant|product|data_type|ranges|grid|runs|increments|how|errors|encoding|sheet"
     "|amounts|members|rolling|daily"

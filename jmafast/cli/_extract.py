@@ -11,6 +11,7 @@ from jmafast.cli._batch import add_series_arguments, batch_options, check_output
 from jmafast.cli._console import report
 from jmafast.cli._over_time import add_over_time_arguments, over_time
 from jmafast.cli._points import add_points_arguments, coordinate, load_points
+from jmafast.cli._sampling import add_sampling_arguments, sampling_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument("--mesh", action="append", metavar="CODE", help="a mesh code; repeatable")
     add_points_arguments(parser)
-    parser.add_argument("--method", choices=["nearest", "bilinear"], default="nearest")
+    add_sampling_arguments(parser)
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
     add_over_time_arguments(parser)
     add_series_arguments(parser, several=True)
@@ -35,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
         lat = load_points(arguments.points, arguments, elevations=False)
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
-    options |= {"mesh": arguments.mesh, "method": arguments.method}
+    options |= {"mesh": arguments.mesh} | sampling_options(arguments)
     variables = [_variable(text) for text in arguments.name]
     is_table = variables != arguments.name[:1]
     if arguments.with_quality and is_table:
