@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index
 from jmafast._labelling import layers_of_fields
@@ -21,7 +22,7 @@ from jmafast._query.series import all_pictures, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
@@ -76,6 +77,9 @@ def convert(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

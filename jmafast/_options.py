@@ -6,10 +6,11 @@ tests/test_options.py compares every signature and every command's flags with th
 
 from typing import TypedDict
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
 from jmafast.grib.raw import Quality
@@ -46,6 +47,9 @@ class Options(SelectionOptions, total=False):
     amounts: bool
     rolling: Step | None
     units: Units
+    to_grid: TargetGrid | None
+    regrid: RegridMethod | None
+    min_share: float | None
     quality: Quality | None
     include_test: bool
     errors: Errors

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast._formulas import mixed_saturation
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.entries import Entries, Entry
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -26,7 +27,7 @@ from jmafast._sources.inputs import Sources
 from jmafast._statistics.engine import Reduction
 from jmafast._statistics.periods import period_around
 from jmafast._statistics.registry import statistic_named
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.optional_types import Axes, Colormap
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
@@ -218,6 +219,9 @@ def daily_normals(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -47,7 +47,7 @@ METHODS = {
 
 
 def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
-    keys = "long_name", "long_name_ja", "units", "standard_name"
+    keys = "long_name", "long_name_ja", "units", "standard_name", "regridding"
     found: Attributes = {key: getattr(quantity, key) for key in keys if getattr(quantity, key)}
     if quantity.codes:
         # CF wants one word a value, so a class that spans several numbers is numbered.

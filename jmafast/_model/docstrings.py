@@ -37,6 +37,15 @@ rolling : str, number or timedelta, optional
 units : {"stored", "customary"}
     "customary" gives °C, hPa, mm/h, cm of snow, hours of sunshine, and MJ/m² for radiation over
     an interval.
+to_grid : {"mesh1km", "mesh5km"} or Grid, optional
+    Put every field on a JIS mesh over Japan, on another field's grid, or on a `Grid.regular`.
+regrid : {"conservative", "bilinear", "nearest", "max"}, optional
+    By default amounts and rates are conserved, classes and angles take the nearest cell, and all
+    else is bilinear.
+min_share : float, optional
+    The share of a cell of `to_grid` that must have had values, from 0 to 1. By default any part
+    will do, but "bilinear" needs all its neighbours. `aggregate` also asks this share of the
+    values that each period expects, with or without `to_grid`: JMA's rule is 0.8.
 quality : str, optional
     The worst class of sunshine to keep, or "any". The default is JMA's advice: "insufficient"
     for sums, and "slightly_suspect" otherwise.

@@ -22,6 +22,7 @@ class Quantity(NamedTuple):
     keeps_units: bool = False  # as a difference of kelvins does: it has no customary unit
     is_spread: bool = False  # a deviation, error or difference: a unit's offset does not apply
     is_rolling: bool = False  # each value is a moving total, and belongs to the time of its end
+    regridding: str | None = None  # the method that put the values on their grid, if any
 
     @property
     def has_mean(self) -> bool:

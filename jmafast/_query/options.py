@@ -8,9 +8,11 @@ from typing import Any
 from jmafast._index.selection import read_selection
 from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
+from jmafast._statistics.completeness import check_min_share
 from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.members import read_members
-from jmafast._transforms.query import Query
+from jmafast._transforms.query import Query, Regridding
+from jmafast._transforms.regridding import read_regridding
 from jmafast._util.times import Step, as_seconds, as_zone, parse_time
 from jmafast.errors import JmafastWarning
 from jmafast.grib.catalogue.names import resolve_name
@@ -43,9 +45,22 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         bool(given["amounts"]),
         _read_rolling(given["rolling"]),
         read_members(given["members"]),
+        regridding=_read_regridding(given),
     )
     access = Access(given["storage_options"], given["cache"])
     return query, Runner(given["threads"], given["executor"], given["progress"], access)
+
+
+def _read_regridding(given: Mapping[str, Any]) -> Regridding | None:
+    to_grid, min_share = given["to_grid"], given["min_share"]
+    check_min_share(min_share)
+    if to_grid is None and "period" in given:  # `aggregate` also applies the share to its periods
+        min_share = None
+    if to_grid is not None and given.get("with_quality"):
+        raise ValueError(
+            "a regridded cell has no quality number of its own; leave out with_quality or to_grid"
+        )
+    return read_regridding(to_grid, given["regrid"], min_share)
 
 
 def _read_rolling(rolling: Step | None) -> int:

@@ -41,7 +41,7 @@ def index_for(
         query.quality,
         _QUALITY_FOR_SUMS if is_summed else _QUALITY_FOR_MEANS,
         query.verify,
-        cells=query.cells,
+        cells=None if query.regridding else query.cells,  # those would be cells of the target
     )
     index = read_index(sources, search, runner)
     if (day := query.selection.end_date) and _was_meant_to_count(day, index.last_passed):

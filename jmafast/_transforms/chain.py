@@ -11,11 +11,12 @@ from jmafast._transforms.derived import DERIVE
 from jmafast._transforms.increments import INCREMENTS
 from jmafast._transforms.members import MEMBERS
 from jmafast._transforms.query import Query, Transform
+from jmafast._transforms.regridding import REGRID
 from jmafast._transforms.rolling import ROLLING
 from jmafast._transforms.runs import LATEST_RUN
 from jmafast._transforms.units import CUSTOMARY_UNITS
 
-TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, AMOUNTS, ROLLING, CUSTOMARY_UNITS, MEMBERS)
+TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, AMOUNTS, ROLLING, CUSTOMARY_UNITS, MEMBERS, REGRID)
 
 
 def asked_for(query: Query) -> list[Transform]:

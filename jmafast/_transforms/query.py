@@ -3,17 +3,28 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import Geometry
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
 from jmafast._index.selection import Selection
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Indices
+from jmafast.grib.grids.grid import Grid
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
 
 RunPolicy = Literal["latest"]
 Units = Literal["stored", "customary"]
+TargetGrid = Literal["mesh1km", "mesh5km"] | Grid
+
+
+class Regridding(NamedTuple):
+    """The keywords `to_grid`, `regrid` and `min_share`. None leaves the choice to the quantity."""
+
+    target: Geometry
+    method: RegridMethod | None = None
+    min_share: float | None = None
 
 
 class Query(NamedTuple):
@@ -30,6 +41,7 @@ class Query(NamedTuple):
     rolling: int = 0
     #: The statistic to take across the members of an ensemble.
     members: Statistic | None = None
+    regridding: Regridding | None = None
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.

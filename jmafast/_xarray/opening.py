@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._datasets.build import dataset_of
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -19,7 +20,7 @@ from jmafast._query.options import read_options
 from jmafast._query.series import all_series, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
 from jmafast._util.optional_types import xarray
@@ -59,6 +60,9 @@ def open_dataset(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from typing import Any, Unpack, overload
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -24,7 +25,7 @@ from jmafast._statistics.periods import (
     Period,
     read_calendar,
 )
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import (
     Step,
@@ -153,6 +154,8 @@ def aggregate(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -181,9 +184,6 @@ def aggregate(
     min_count : int
         A cell with fewer valid values is NaN. With `window`, it is the valid values that a window
         needs in order to count, and the default is all of them.
-    min_share : float, optional
-        A cell is NaN if it has less than this share of the values that its period expects. JMA's
-        rule is 0.8.
     window : str, number or timedelta, optional
         With "max" or "min": the extreme of the moving total over this length, such as "24h", and
         when it ended. A window belongs to the period in which it ends, and may begin before it.

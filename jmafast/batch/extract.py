@@ -7,6 +7,7 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -16,7 +17,7 @@ from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
@@ -62,6 +63,9 @@ def extract(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

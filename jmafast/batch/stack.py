@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Window
 from jmafast._index.entries import Entry
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -14,7 +15,7 @@ from jmafast._parallel import Progress, Runner, Tick, Workers, split
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
 from jmafast._util.paths import StrPath
@@ -60,6 +61,9 @@ def stack(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",
@@ -179,6 +183,9 @@ def stream(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

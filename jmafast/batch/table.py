@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
@@ -18,7 +19,7 @@ from jmafast._query.series import index_for, share_of
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
-from jmafast._transforms.query import Query, RunPolicy, Units
+from jmafast._transforms.query import Query, RunPolicy, TargetGrid, Units
 from jmafast._util.names import one_line
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
@@ -84,6 +85,9 @@ def table(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

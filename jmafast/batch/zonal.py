@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.weights import weights_of
 from jmafast._index.entries import Entry
@@ -20,7 +21,7 @@ from jmafast._sources.inputs import Sources
 from jmafast._statistics.area_sums import AreaAdder, AreaSums, coverage_of
 from jmafast._statistics.registry import AreaStatisticName, statistic_named
 from jmafast._statistics.statistic import Statistic
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import Array, Floats, allocate
 from jmafast._util.extras import require
 from jmafast._util.memory import check_fits
@@ -84,6 +85,9 @@ def zonal(
     amounts: bool = False,
     rolling: Step | None = None,
     units: Units = "stored",
+    to_grid: TargetGrid | None = None,
+    regrid: RegridMethod | None = None,
+    min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
     errors: Errors = "raise",

@@ -54,7 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
         "window": arguments.window,
         "when": arguments.when,
     }
-    options["min_share"] = arguments.min_share
     if arguments.output:
         output, overwrite = str(arguments.output), arguments.overwrite
         options["completeness"] = arguments.completeness

@@ -26,6 +26,7 @@ from jmafast.cli._console import (
     selection_options,
     work_options,
 )
+from jmafast.cli._regridding import add_regridding_arguments, regridding_options
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 
 if TYPE_CHECKING:
@@ -95,17 +96,12 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
     )
+    add_regridding_arguments(parser)
     add_work_arguments(parser)
     add_address_arguments(parser)
 
 
 def add_completeness_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--min-share",
-        type=float,
-        metavar="SHARE",
-        help="the share of its period's values that a result needs; JMA's rule is 0.8",
-    )
     parser.add_argument(
         "--completeness",
         action="store_true",
@@ -130,7 +126,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
         time = getattr(arguments, key)
         options[key] = time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
     options["threads"], options["progress"] = work_options(arguments)
-    return options | address_options(arguments)
+    return options | regridding_options(arguments) | address_options(arguments)
 
 
 def check_output(

@@ -32,7 +32,6 @@ _DEFAULTS = {
     "when": False,
     "daily": None,
     "min_count": None,
-    "min_share": None,
     "completeness": False,
 }
 
@@ -63,7 +62,11 @@ def over_time(
         for key, default in _DEFAULTS.items():
             if getattr(arguments, key) != default:
                 raise ValueError(f"--{key.replace('_', '-')} needs --over-time, such as max or sum")
+        if arguments.min_share is not None and not arguments.to_grid:
+            raise ValueError("--min-share needs --over-time, such as max or sum, or --to-grid")
         return (series := read(options)), series
+    if not arguments.to_grid:  # the share then concerns only the periods
+        options = options | {"min_share": None}
     keywords = calendar_options(arguments)
     del keywords["daily"]
     # Bad flags are reported before any file is read.

@@ -16,6 +16,7 @@ from jmafast._geometry.cells import Tile, Window
 from jmafast._geometry.sampling import stencil
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.formula import Formula
+from jmafast._model.regridded import Regridded, regridder
 from jmafast._model.scaling import Scaling
 from jmafast._model.tiles import TileLayout, Tiles
 from jmafast._model.views import Cropped, InMemory, as_picture, upright
@@ -25,6 +26,7 @@ from jmafast._statistics.tasks import ReadOnce
 from jmafast._transforms.derived import _Bearing
 from jmafast._transforms.radiation import Radiation
 from jmafast.grib.field import raw_of
+from jmafast.grib.grids.grid import geometry_of
 
 SHAPE = (12, 18)
 #: These exist only while a file is written. Each is tested through the call that is named here.
@@ -248,6 +250,16 @@ def total_of_three():
     return cells, np.sum(values[1:], axis=0)
 
 
+def regridded(cells, method):
+    target = geometry_of(jmafast.Grid.regular(cells.geometry.bounds(), *step_of(cells.geometry)))
+    return by_taking(Regridded(cells, regridder(cells.geometry, target, method, 0.3)))
+
+
+def step_of(grid):
+    west, south, east, north = grid.bounds()
+    return (east - west) / 7, (north - south) / 5
+
+
 #: The subclasses that need a special grid or owner.
 OTHERS = {
     "covered_tile": covered_tile,
@@ -255,6 +267,9 @@ OTHERS = {
     "upright": lambda: by_taking(upright(projected(0x60))),
     "bearing": lambda: by_taking(_Bearing(projected(0x40).geometry, np.cos)),
     "nearest": lambda: by_taking(as_picture(reduced())),
+    "regridded_runs": lambda: regridded(field("run_length")[0], "max"),
+    "regridded_values": lambda: regridded(field("simple", bitmap=True)[0], "nearest"),
+    "regridded_projection": lambda: regridded(projected(0x60), "conservative"),
 }
 
 

@@ -15,8 +15,11 @@ from jmafast._query.series import index_for, one_series
 from jmafast._transforms.chain import TRANSFORMS, asked_for, needed_fields
 from jmafast._transforms.members import read_members
 from jmafast._transforms.query import Query
+from jmafast._transforms.regridding import read_regridding
 from jmafast.grib.raw import RawField
 
+#: One small cell with the centre of the first stored one, so that regridding keeps its values.
+AROUND_FIRST = jmafast.Grid.regular(np.add(FIRST[::-1] * 2, [-1e-3, -1e-3, 1e-3, 1e-3]), 2e-3, 2e-3)
 #: The keywords that ask for each transform. A new transform needs a row here and in `expected`.
 ASKING = {
     "increments": {"increments": True},
@@ -26,6 +29,7 @@ ASKING = {
     "rolling": {"rolling": "1h"},
     "units": {"units": "customary"},
     "members": {"members": "mean"},
+    "to_grid": {"to_grid": AROUND_FIRST},
 }
 NAMES = [transform.name for transform in TRANSFORMS]
 #: Up to three at a time, and the longest chains.
@@ -33,6 +37,8 @@ CHAINS = [c for count in (1, 2, 3, len(NAMES) - 1) for c in combinations(NAMES, 
 # Only amounts have rolling totals. Those of several fields are in test_rolling.py.
 CHAINS = [c for c in CHAINS if "rolling" not in c or ("amounts" in c and "name" not in c)]
 pytestmark = pytest.mark.filterwarnings("ignore:the files have 3 of the")
+# Regridding comes last and sees only values, so pairs and the longest chains are enough.
+CHAINS = [c for c in CHAINS if "to_grid" not in c or len(c) != 3]
 HUMIDITY = (0, 1, 1, (103, 0, 2))
 
 
@@ -88,6 +94,7 @@ def query_of(chain):
     options = options_of(chain)
     options["rolling"] = 3600 * ("rolling" in chain)
     options["members"] = read_members(options.get("members"))
+    options["regridding"] = read_regridding(options.pop("to_grid", None), None, None)
     return Query(read_selection({"name": options.pop("name")}), **options)
 
 

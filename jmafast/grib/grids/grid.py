@@ -18,7 +18,8 @@ class Grid(Stored):
     `latlons()` places each cell. If `has_coordinates`, `values[r, c]` is also at `latitudes[r]`,
     `longitudes[c]`.
 
-    Grids come from fields and results. Two are equal if their cells lie in the same places.
+    Grids come from fields, results and `Grid.regular`. Two are equal if their cells lie in the
+    same places.
 
     Attributes
     ----------
@@ -38,6 +39,34 @@ class Grid(Stored):
         self._geometry = geometry
         self.kind, self.scanning_mode = geometry.kind, geometry.scanning_mode
         self.shape, self.size = geometry.shape, geometry.size
+
+    @classmethod
+    def regular(cls, bbox: BBox, dlon: float, dlat: float) -> "Grid":
+        """Make a latitude/longitude grid with even steps, to give as `to_grid`.
+
+        Parameters
+        ----------
+        bbox : (west, south, east, north)
+            The outer edges of the cells, in degrees. If the steps do not divide the box, the grid
+            reaches beyond its east and north edges by less than a cell.
+        dlon, dlat : float
+            The width and the height of a cell, in degrees.
+
+        Returns
+        -------
+        Grid
+            Its rows run from north to south, as those of JMA's products do.
+
+        Examples
+        --------
+        >>> import jmafast
+        >>> grid = jmafast.Grid.regular((139, 35, 141, 36), 0.5, 0.25)
+        >>> grid.shape, grid.longitudes.tolist()
+        ((4, 4), [139.25, 139.75, 140.25, 140.75])
+        """
+        from jmafast._geometry.regular import regular_grid
+
+        return cls(regular_grid(bbox, dlon, dlat))
 
     @property
     def has_coordinates(self) -> bool:
