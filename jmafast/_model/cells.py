@@ -75,7 +75,8 @@ class Cells:
         """Return the run-length rectangles that a window touches, for kernels that parse codes.
 
         Cells outside every rectangle are missing, and no cell has a value in two rectangles. The
-        result is None if the values are not all of that kind. Nothing is read to answer this.
+        result is None if the values are not all of that kind. Nothing is read to answer this. The
+        codes hold the window's cells, and may have the other cells as missing.
         """
         return None
 

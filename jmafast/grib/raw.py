@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table, list_runs
 from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
 from jmafast.grib.sections.octets import signed
+from jmafast.grib.seeking import read_codes
 
 Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
 
@@ -149,19 +151,22 @@ class RawField(Cells):
     def quality_layer(self) -> RawField | None:
         return self.quality and RawField(self.source, self.storage, self.quality, self.first)
 
-    def packed(self) -> Packed:
-        """Read the packed data. Its errors, now and when it is decoded, do not name the field."""
+    def packed(self, wanted: Indices | Window | None = None) -> Packed:
+        """Read the packed data. Its errors, now and when it is decoded, do not name the field.
+
+        If only some cells are `wanted`, the others may be missing from the result.
+        """
         if self.worst == "any":
-            return self._unmasked(self.storage)
+            return self._unmasked(self.storage, wanted)
         layer = self.quality_layer()
         if layer is None:
             raise FormatError("no quality layer follows this field; quality='any' does without")
         with held(self.storage) as storage:
-            packed = self._unmasked(storage)
-            packed.keep_where(layer._unmasked(storage), QUALITY_CLASSES[self.worst])
+            packed = self._unmasked(storage, wanted)
+            packed.keep_where(layer._unmasked(storage, wanted), QUALITY_CLASSES[self.worst])
         return packed
 
-    def _unmasked(self, storage: Sliced) -> Packed:
+    def _unmasked(self, storage: Sliced, wanted: Indices | Window | None) -> Packed:
         record, bitmap = self.record, None
         if record.bitmap is not None:
             offset, size = record.bitmap
@@ -170,11 +175,34 @@ class RawField(Cells):
             bitmap = storage[offset : offset + size]
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
-        geometry, data = self._checked_geometry(), storage[record.data_start : record.data_end]
+        geometry = self._checked_geometry()
+        data = (
+            self._sought(storage, geometry, wanted) or storage[record.data_start : record.data_end]
+        )
         packed = Packed(geometry, section5_as_meant(record), bitmap, data, missing_code)
         if is_scaled_constant(record) and (doubt := doubt_about_constant(record)):
             warnings.warn(f"{self.where}: {doubt}", JmafastWarning, stacklevel=2)
         return packed
+
+    def _sought(
+        self, storage: Sliced, grid: Geometry, wanted: Indices | Window | None
+    ) -> bytes | None:
+        """Return codes that hold the wanted cells, or None if all the packed data must be read."""
+        if wanted is None or not isinstance(self.storage, FilePart):
+            return None
+        if not (known := self.storage.seek_points):
+            return None
+        if (seek_points := known.get(self.record.data_start)) is None:
+            return None
+        if not isinstance(wanted, Window):
+            indices = wanted.astype(np.int64, copy=False)
+            return read_codes(self.record, storage, seek_points, indices, False)
+        if grid.column_major or grid.alternate:
+            return None
+        # Whole rows are read, which also serves a window across the seam of a global grid.
+        first, end = (row * grid.shape[1] for row in (wanted.row, wanted.row + wanted.rows))
+        corners = np.array([first, end - 1], np.int64)
+        return read_codes(self.record, storage, seek_points, corners, True)
 
     def _route(self) -> tuple[Geometry, Kernel] | None:
         record = self.record
@@ -201,7 +229,7 @@ class RawField(Cells):
                 data = self.storage[record.data_start : record.data_end]
                 check(route[1](record.section5, data, out, _kernels.SIMD))
             else:
-                self.packed().decode(out, window)
+                self.packed(window).decode(out, window)
         except JmafastError as error:
             raise located(error, self.where) from None
 
@@ -209,7 +237,7 @@ class RawField(Cells):
         if isinstance(self.storage, Digest) and (kept := self.storage.take(indices)) is not None:
             return kept
         try:
-            return self.packed().take(indices)
+            return self.packed(indices).take(indices)
         except JmafastError as error:
             raise located(error, self.where) from None
 
@@ -238,7 +266,8 @@ class RawField(Cells):
         if grid.column_major or grid.alternate or window.column + window.columns > grid.shape[1]:
             return None
         tile = Tile(0, 0, grid.shape)
-        return [PackedRuns(self.packed, self.where, section5_as_meant(self.record), tile)]
+        load = partial(self.packed, window)
+        return [PackedRuns(load, self.where, section5_as_meant(self.record), tile)]
 
     def verify(self) -> None:
         """Raise `FormatError` if the packed data, or that of the quality layer, is damaged."""

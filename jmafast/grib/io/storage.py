@@ -27,7 +27,7 @@ class FilePart:
     changes, reading raises an error instead of causing a bus error or mixing two versions.
     """
 
-    __slots__ = ("head", "identity", "path", "size", "start")
+    __slots__ = ("head", "identity", "path", "seek_points", "size", "start")
 
     def __init__(
         self, path: str, identity: tuple[int, int], start: int, size: int, head: bytes = b""
@@ -35,6 +35,8 @@ class FilePart:
         self.path, self.identity, self.start, self.size = path, identity, start, size
         # The first octets are kept so that the kind of file can be told without opening it again.
         self.head = head
+        #: From an index file, the seek points of run-length fields, by the offset of their data.
+        self.seek_points: dict[int, bytes] | None = None
 
     def __len__(self) -> int:
         return self.size
