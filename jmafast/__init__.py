@@ -27,6 +27,7 @@ __all__ = [
     "Converted",
     "DownloadError",
     "Field",
+    "ForecastTable",
     "FormatError",
     "Frame",
     "GribFile",
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from jmafast.batch.aggregate import aggregate
     from jmafast.batch.area_series import AreaSeries
     from jmafast.batch.extract import extract
+    from jmafast.batch.forecast_table import ForecastTable
     from jmafast.batch.frames import Frame, Stream
     from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates, Stack
     from jmafast.batch.mosaic import Mosaic, mosaic
@@ -122,6 +124,7 @@ else:
         "batch.frames": ("Frame", "Stream"),
         "batch.stack": ("stack", "stream"),
         "_xarray.opening": ("open_dataset",),
+        "batch.forecast_table": ("ForecastTable",),
         "batch.table": ("table",),
         "batch.table_result": ("Table",),
         "_convert": ("Converted", "convert"),

@@ -46,7 +46,10 @@ def expected(names):
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda job: job.__name__)
 def test_a_job_takes_every_option(job):
-    assert declared(job, TYPES) == expected(TYPES)
+    options = expected(TYPES)
+    for name in ("level", "member", "runs") if job is jmafast.table else ():
+        options[name] = TYPES[name] | Literal["all"], None
+    assert declared(job, TYPES) == options
 
 
 def test_select_takes_the_selection():
@@ -72,4 +75,5 @@ def test_a_command_has_a_flag_for_every_option(command):
         assert action.default == DEFAULTS.get(name), name
         literals = [each for each in (hint, *get_args(hint)) if get_origin(each) is Literal]
         if action.choices and literals:
-            assert set(action.choices) == set(get_args(literals[0])), name
+            more = {"all"} if (command, name) == ("extract", "runs") else set()
+            assert set(action.choices) == set(get_args(literals[0])) | more, name

@@ -23,6 +23,7 @@ _LAYOUTS: dict[Layout, str] = {
     "day": "by_time",
     "reference_time": "by_reference_time",
     "valid_time": "by_valid_time",
+    "dimensions": "by_dimensions",
 }
 
 
@@ -34,6 +35,8 @@ class Options(NamedTuple):
     #: The backend's keywords of these names, for the layout by reference time.
     squeeze: bool = True
     bounds: bool = True
+    #: The keyword of `open_dataset`, for the layout by valid time.
+    shared_levels: bool = False
 
 
 def dataset_of(layers: LayerSet, options: Options | None = None) -> xarray.Dataset:

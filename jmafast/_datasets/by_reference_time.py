@@ -22,7 +22,7 @@ from jmafast._util.times import length_text
 
 _ATTRIBUTES = {
     "time": coordinates.REFERENCE_TIME,
-    "step": {"standard_name": "forecast_period", "long_name": "time since the reference time"},
+    "step": coordinates.STEP,
     "number": coordinates.MEMBER,
 }
 

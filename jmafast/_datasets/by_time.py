@@ -23,9 +23,9 @@ _SECONDS = {
 def build(layers: LayerSet, options: Options) -> xarray.Dataset:
     all_series = on_joint_times(layers)
     first, axis = all_series[0], layers.layout
-    place_dimensions, place_coordinates = _place_coordinates(first.place)
+    place_dimensions, of_place = place_coordinates(first.place)
     coordinates = {"day": day_names(first)} if axis == "day" else _time_axis(layers, all_series)
-    coordinates |= place_coordinates
+    coordinates |= of_place
     mappings = coordinates.keys() & {"crs", cf.PROJECTION}
     mapping = {"grid_mapping": mappings.pop()} if mappings else {}
 
@@ -96,7 +96,7 @@ def _period_completeness(all_series: list[LayerSeries]) -> dict[str, Any]:
     return found
 
 
-def _place_coordinates(place: Place) -> tuple[tuple[str, ...], dict[str, Any]]:
+def place_coordinates(place: Place) -> tuple[tuple[str, ...], dict[str, Any]]:
     """Return the dimensions after time, and their coordinates."""
     if isinstance(place, AtPoints):
         described = {"long_name": "name of the point", "cf_role": "timeseries_id"}

@@ -30,7 +30,7 @@ class _Times(NamedTuple):
 
 def build(layers: LayerSet, options: Options) -> xarray.Dataset:
     variables = variables_of(layers.series)
-    axes = _Axes(variables.values())
+    axes = _Axes(variables.values(), options.shared_levels)
     data, starts, references = {}, {}, {}
     for name, variable in variables.items():
         first, (dimensions, places) = variable[0], axes.places(variable)
@@ -39,7 +39,7 @@ def build(layers: LayerSet, options: Options) -> xarray.Dataset:
         # xarray wraps a backend's arrays like this, so that users can assign to them.
         lazy.data = indexing.CopyOnWriteArray(lazy._data)
         varying = [n for n in ATTRIBUTES if len({each.labels[n] for each in variable}) > 1]
-        if len(_levels(variable)) > 1:
+        if len(axes.levels(variable)) > 1:
             varying += ["level", "second_level"]
         lazy.attrs = field_attributes(first, layers.dtype, varying)
         lazy.attrs |= axes.grids.attributes(first.grid)
@@ -84,11 +84,20 @@ def _levels(variable: Gathered) -> tuple[Any, ...]:
     return tuple(sorted(levels, reverse=variable[0].labels["level_type"] == "isobaric"))
 
 
+def _kind_of_level(variable: Gathered) -> Hashable:
+    labels = variable[0].labels
+    return labels["level_type"], labels["level"] is None, labels["second_level"] is None
+
+
 class _Axes:
     """One time axis for all variables, and one axis for each set of members or of levels."""
 
-    def __init__(self, variables: Iterable[Gathered]) -> None:
+    def __init__(self, variables: Iterable[Gathered], shared_levels: bool) -> None:
         variables = list(variables)
+        #: With `shared_levels`, the series of all variables on each kind of level.
+        self._on_kind: dict[Hashable, Gathered] = {}
+        for variable in variables if shared_levels else ():
+            self._on_kind.setdefault(_kind_of_level(variable), []).extend(variable)
         self._time = np.unique(
             np.concatenate([seconds_of(series.times) for own in variables for series in own])
         )
@@ -103,10 +112,14 @@ class _Axes:
             if len(members) > 1 and members not in self._names:
                 self._names[members] = name = coordinates.unused_name("number", self.coordinates)
                 self.coordinates[name] = name, np.array(members, np.int32), coordinates.MEMBER
-        for variable in sorted(variables, key=lambda each: -len(_levels(each))):
-            first, levels = variable[0].labels, _levels(variable)
+        for variable in sorted(variables, key=lambda each: -len(self.levels(each))):
+            first, levels = variable[0].labels, self.levels(variable)
             if len(levels) > 1 and (first["level_type"], levels) not in self._names:
                 self._names[first["level_type"], levels] = self._add_levels(first, levels)
+
+    def levels(self, variable: Gathered) -> tuple[Any, ...]:
+        """Return the levels of a variable's axis, which may include some that it lacks."""
+        return _levels(self._on_kind.get(_kind_of_level(variable), variable))
 
     def _add_levels(self, first: Labels, levels: tuple[Any, ...]) -> str:
         plain, attributes = coordinates.level_coordinate(first)
@@ -125,7 +138,7 @@ class _Axes:
 
     def places(self, variable: Gathered) -> tuple[tuple[str, ...], Array]:
         """Return a variable's dimensions before the grid's, and its `places` for `LazyLayers`."""
-        members, levels = _members(variable), _levels(variable)
+        members, levels = _members(variable), self.levels(variable)
         shape = len(self._time), len(members), len(levels)
         check_fits(20 * prod(shape), "the index of this variable", "select fewer")
         places, count = np.full(shape, -1, np.int32), 0

@@ -19,6 +19,7 @@ LEVELS = {
 }
 REFERENCE_TIME = {"standard_name": "forecast_reference_time", "long_name": "reference time"}
 VALID_TIME = {"standard_name": "time", "long_name": "valid time"}
+STEP = {"standard_name": "forecast_period", "long_name": "time since the reference time"}
 MEMBER = {"standard_name": "realization", "long_name": "ensemble member", "units": "1"}
 
 

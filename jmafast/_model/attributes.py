@@ -36,11 +36,10 @@ _STATISTIC_SYNONYMS = {
 
 
 class Flag(NamedTuple):
-    """How the commands offer an attribute."""
+    """How the commands offer an attribute. Every such flag can be repeated."""
 
     help: str
     metavar: str | None = None
-    repeatable: bool = False
     choices: tuple[str, ...] | None = None
 
 
@@ -283,7 +282,7 @@ _ROWS = (
     Attribute(
         "variant",
         'str or list of str, optional\n    `Field.variant`, such as "percentile_90" or "anomaly".',
-        Flag("such as percentile_90; repeatable", repeatable=True),
+        Flag("such as percentile_90; repeatable"),
         expected="as `Field.variant` gives it",
         shown=Shown(repr_rank=4, suffix_rank=3, store_format=1),
     ),
@@ -291,7 +290,7 @@ _ROWS = (
         "product",
         "str or list of str, optional\n"
         "    As in `Field.product`. Listing several merges them into one series.",
-        Flag("repeat it to merge products into one series", repeatable=True),
+        Flag("repeat it to merge products into one series"),
         lambda given: given.name if _is_product(given) else str(given),
         "a product's name",
         is_in_template=False,
@@ -303,7 +302,7 @@ _ROWS = (
         "data_type",
         '{"analysis", "forecast"} or a list of both, optional\n'
         "    Listing both merges them into one series.",
-        Flag("repeatable", repeatable=True, choices=("analysis", "forecast")),
+        Flag("repeatable", choices=("analysis", "forecast")),
         _read_data_type,
         "'analysis' or 'forecast'",
         is_in_template=False,
@@ -315,7 +314,7 @@ _ROWS = (
         "float, timedelta, str or a list of these, optional\n"
         '    The length of the interval, as `step` is given; or "running" for all that begin at\n'
         "    the reference time.",
-        Flag("of the interval: 3h, 10min, running; repeatable", repeatable=True),
+        Flag("of the interval: 3h, 10min, running; repeatable"),
         may_vary=True,
         label_from_field=lambda duration: length_text(round(duration.total_seconds())),
         shown=Shown(
@@ -338,7 +337,7 @@ _ROWS = (
         "grid",
         "str or list of str, optional\n"
         '    The grid\'s shape, such as "505x481", for fields that differ in nothing else.',
-        Flag("repeatable", "ROWSxCOLUMNS", repeatable=True),
+        Flag("repeatable", "ROWSxCOLUMNS"),
         expected="such as '505x481'",
         is_in_template=False,
         may_vary=True,

@@ -24,8 +24,9 @@ from jmafast._util.arrays import Array, Floats, Indices, Times
 #: An array whose first axis is time; or, on a grid, cells for each time that are read on demand.
 Values: TypeAlias = Array | Sequence[Cells]
 #: How a dataset arranges the layers. "time" and "day" give each series a variable or column along
-#: one axis. The other two gather members and levels into dimensions, and give long tables.
-Layout = Literal["time", "day", "reference_time", "valid_time"]
+#: one axis. The next two gather members and levels into dimensions, and give long tables.
+#: "dimensions" is for points, where series of one name differ in `LayerSet.dimensions`.
+Layout = Literal["time", "day", "reference_time", "valid_time", "dimensions"]
 
 _NO_TIMES: Times = np.empty(0, "datetime64[s]")
 
@@ -198,6 +199,8 @@ class LayerSet(NamedTuple):
     has_separate_times: bool = False
     #: Rows of (series, position) in the order of the files. The default is series after series.
     order: Indices | None = None
+    #: In the layout "dimensions", which of level, member and run each variable runs over.
+    dimensions: Mapping[str, tuple[str, ...]] = {}
 
     @property
     def is_on_grids(self) -> bool:

@@ -12,6 +12,10 @@ _MOST_MAPS = 12
 def figure_of(layers: LayerSet, on_screen: bool = False) -> Any:
     """Return a matplotlib Figure of all the layers. Only `on_screen` imports pyplot."""
     first = layers.series[0]
+    if layers.dimensions:
+        from jmafast._plot.forecasts import draw_forecasts
+
+        return draw_forecasts(layers, on_screen)
     if layers.has_separate_times or (len(layers.series) > 1 and not layers.is_on_grids):
         from jmafast._plot.series import draw_panels
 

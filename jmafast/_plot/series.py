@@ -8,6 +8,7 @@ import numpy as np
 from jmafast._model.layers import AtPoints, LayerSeries, OverAreas
 from jmafast._plot.figures import interval_text, library, literal, new_figure
 from jmafast._plot.subjects import Subject, add_caption, incomplete_periods_text, subject_of
+from jmafast._util.arrays import Times
 from jmafast._util.names import short_label
 from jmafast._util.times import JST
 
@@ -37,7 +38,7 @@ def _names(series: LayerSeries) -> tuple[str, ...]:
 
 def _draw(series: LayerSeries, ax: Any) -> Subject:
     """Draw everything but the title and the caption."""
-    dates, hour, timing = library("dates"), np.timedelta64(1, "h"), series.timing
+    timing = series.timing
     subject = subject_of(series, int(timing.lengths.max()))
     scale, names, stored = subject.scale, _names(series), np.asarray(series.values)
     # A NaN at both ends of each gap breaks the line there, however many times the gap lacks.
@@ -73,13 +74,8 @@ def _draw(series: LayerSeries, ax: Any) -> Subject:
             text.set_text(short_label(name))
             literal(text)
 
-    margin = (times[-1] - times[0]) // 40 or hour
-    ax.set_xlim(times[0] - margin, times[-1] + margin)
-    locator = dates.AutoDateLocator(tz=JST, minticks=4, maxticks=10)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=JST, show_offset=False))
-    ends = ", at each interval's end" if timing.lengths.any() else ""
-    ax.set(xlabel=f"JST{ends}", ylabel=scale.units or "")
+    set_time_axis(ax, times, timing.lengths.any())
+    ax.set_ylabel(scale.units or "")
     codes = series.quantity.codes or {}
     if 0 < len(codes) <= _NAMED:
         ax.set_yticks(list(codes), [meaning.replace("_", " ") for meaning in codes.values()])
@@ -90,6 +86,18 @@ def _draw(series: LayerSeries, ax: Any) -> Subject:
     ax.grid(alpha=0.3)
     ax.spines[["top", "right"]].set_visible(False)
     return subject
+
+
+def set_time_axis(ax: Any, times: Times, has_intervals: bool | np.bool_) -> None:
+    """Make the x axis span these ascending times, and label it in JST."""
+    dates = library("dates")
+    margin = (times[-1] - times[0]) // 40 or np.timedelta64(1, "h")
+    ax.set_xlim(times[0] - margin, times[-1] + margin)
+    locator = dates.AutoDateLocator(tz=JST, minticks=4, maxticks=10)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=JST, show_offset=False))
+    ends = ", at each interval's end" if has_intervals else ""
+    ax.set_xlabel(f"JST{ends}")
 
 
 def draw_panels(panels: Sequence[LayerSeries], on_screen: bool = False) -> Any:

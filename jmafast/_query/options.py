@@ -29,7 +29,8 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     is_graded = several or "sunshine_duration" in with_inputs([resolve_name(name)])
     check_quality(quality or "any", "sunshine_duration" if is_graded else resolve_name(name))
     if given["runs"] not in (None, "latest"):
-        raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}")
+        way_out = "; jmafast.table keeps every run" if given["runs"] == "all" else ""
+        raise ValueError(f"runs must be 'latest' or None, not {given['runs']!r}{way_out}")
     if given.get("units") not in (None, "stored", "customary"):
         raise ValueError(f"units must be 'stored' or 'customary', not {given['units']!r}")
     _warn_of_zones(given)

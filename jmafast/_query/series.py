@@ -100,15 +100,22 @@ def one_series(index: Index, query: Query) -> EntrySeries:
         raise ambiguity(firsts[0].quantity.short_name, [each.labels for each in found], remark)
     _check_found([each.entries[:1] for each in found], index, query)
     _ = found[0].entries[0].header().valid_time  # an unknown template has none, and says so
-    _check_one_for_each_time(found[0].entries)
+    check_one_for_each_time(found[0].entries)
     return found[0]
+
+
+def transformed_series(index: Index, query: Query) -> list[EntrySeries]:
+    """Return every series in order of valid time. Several runs may share a valid time."""
+    found = _series(_pictures(index, query), index, query)
+    _check_found([each.entries[:1] for each in found], index, query)
+    return found
 
 
 def all_series(index: Index, query: Query) -> list[Entries]:
     """Return every series, each on one grid and with one entry for each valid time."""
     found = [each.entries for each in _series(_pictures(index, query), index, query)]
     for entries in found:
-        _check_one_for_each_time(entries)
+        check_one_for_each_time(entries)
     _check_found([entries[:1] for entries in found], index, query)
     return [lined_up(entries) for entries in found]
 
@@ -142,7 +149,7 @@ def _series(entries: Entries, index: Index, query: Query) -> list[EntrySeries]:
     return [each._replace(entries=each.entries.sorted_by(each.entries.ends)) for each in found]
 
 
-def _check_one_for_each_time(entries: Entries) -> None:
+def check_one_for_each_time(entries: Entries) -> None:
     for position in np.flatnonzero(np.diff(entries.ends) == 0)[:1].tolist():
         raise collision(entries[position], entries[position + 1])
 

@@ -21,7 +21,7 @@ TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, AMOUNTS, ROLLING, CUSTOMARY_UNITS,
 
 def asked_for(query: Query) -> list[Transform]:
     asked = [transform for transform in TRANSFORMS if transform.is_asked(query)]
-    if query.rolling and query.runs and query.selection.steps is not None:
+    if query.rolling and query.runs == "latest" and query.selection.steps is not None:
         # `step` chooses before `runs` does, and it chooses among each run's own rolling totals.
         asked.remove(LATEST_RUN)
         asked.insert(asked.index(ROLLING) + 1, LATEST_RUN)

@@ -33,7 +33,8 @@ class Query(NamedTuple):
     include_test: bool = False
     #: The worst class of sunshine to keep. None follows JMA's advice.
     quality: Quality | None = None
-    runs: RunPolicy | None = None
+    #: Only `table` takes "all", which keeps the runs apart.
+    runs: RunPolicy | Literal["all"] | None = None
     increments: bool = False
     units: Units = "stored"
     amounts: bool = False

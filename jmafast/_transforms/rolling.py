@@ -36,7 +36,7 @@ def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntryS
             + way_out
         )
     return [
-        each._replace(entries=_rolled(each.entries, query.rolling, index)) if is_total else each
+        each._replace(entries=_rolled(each.entries, query, index)) if is_total else each
         for each, is_total in zip(series, has_totals, strict=True)
     ]
 
@@ -44,7 +44,8 @@ def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntryS
 ROLLING = Transform("rolling", lambda query: query.rolling > 0, _apply, _needs)
 
 
-def _rolled(entries: Entries, seconds: int, index: Index) -> Entries:
+def _rolled(entries: Entries, query: Query, index: Index) -> Entries:
+    seconds = query.rolling
     entries = entries.take(entries.ends > entries.starts)  # some runs begin with a total of no time
     if not entries:
         return entries
@@ -56,7 +57,7 @@ def _rolled(entries: Entries, seconds: int, index: Index) -> Entries:
             f"{length_text(shortest)}; "
             f"try rolling={length_text(-(-seconds // shortest) * shortest)!r}"
         )
-    parts = [_totals(chain, seconds) for chain in _chains(lined_up(entries))]
+    parts = [_totals(chain, seconds) for chain in _chains(lined_up(entries), query.runs == "all")]
     if not any(has_whole_total for _, has_whole_total in parts):
         index.cautions.append(
             f"no {length_text(seconds)} of {name} have all their fields, so every rolling total "
@@ -65,15 +66,15 @@ def _rolled(entries: Entries, seconds: int, index: Index) -> Entries:
     return Entries.concatenate([totals for totals, _ in parts])
 
 
-def _chains(entries: Entries) -> list[Entries]:
+def _chains(entries: Entries, by_run: bool) -> list[Entries]:
     """Divide the entries into sequences that do not overlap, each in order of time.
 
-    Forecast runs that share valid times are kept apart. Hourly totals that come every ten minutes
-    make six sequences.
+    Forecast runs that share valid times are kept apart, and with `by_run` all runs are. Hourly
+    totals that come every ten minutes make six sequences.
     """
     shares_times = len(np.unique(entries.ends)) < len(entries)
     chains = []
-    for run in entries.split(entries.references) if shares_times else [entries]:
+    for run in entries.split(entries.references) if by_run or shares_times else [entries]:
         ordered = run.sorted_by(run.ends)
         lengths = ordered.ends - ordered.starts
         is_even = lengths.min() == lengths.max()

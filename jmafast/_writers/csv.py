@@ -85,6 +85,8 @@ def _cells(
 
 
 def _words(values: Array, zone: tzinfo) -> _Words:
+    if values.dtype.kind == "m":  # a step is written in hours, as the flag --step takes it
+        values = values / np.timedelta64(1, "h")
     is_float = values.dtype in (np.float32, np.float64)
     text, words = _floats(values) if is_float and len(values) > _FEW else _each_once(values, zone)
     return text + bytes(kernel.SLACK), words

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ import numpy as np
 
 from jmafast._model.attributes import ATTRIBUTES, FIXED_ATTRIBUTES, Attribute
 from jmafast._model.columns import day_names, on_joint_times, start_column
+from jmafast._model.dimensions import LEVEL, MEMBER, RUN, Arrangement, varying_labels
 from jmafast._model.labels import recorded
 from jmafast._model.layers import AtPoints, Companion, LayerSeries, LayerSet, OverAreas, array_at
 from jmafast._model.views import on_map
@@ -32,7 +34,7 @@ from jmafast._writers.blocks import (
     with_latlons,
     with_starts,
 )
-from jmafast._writers.columns import Block, expanded
+from jmafast._writers.columns import Block, CompactColumn, expanded
 from jmafast._writers.distinctions import labels_apart
 from jmafast.errors import SelectionError
 
@@ -47,6 +49,8 @@ def blocks_of(layers: LayerSet, tick: Tick = no_tick, with_units: bool = True) -
 
     A file has no attributes, so `with_units` adds a column for a unit that is not the stored one.
     """
+    if layers.dimensions:
+        return _by_dimensions(layers, with_units)
     return _wide(layers, with_units) if layers.is_wide else _long(layers, tick)
 
 
@@ -60,6 +64,11 @@ def frame_of(layers: LayerSet, zone: tzinfo = UTC) -> pandas.DataFrame:
     frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
     frame.attrs["units"] = {series.name: series.quantity.units for series in layers.series}
     frame.attrs["labels"] = {series.name: recorded(series.labels) for series in layers.series}
+    for name, dimensions in layers.dimensions.items():
+        own = [series for series in layers.series if series.name == name]
+        frame.attrs["labels"][name] = recorded(own[0].labels, [*varying_labels(own), *dimensions])
+        if LEVEL in dimensions:
+            frame.attrs["units"][LEVEL] = own[0].labels["level_units"]
     return frame
 
 
@@ -76,11 +85,7 @@ def _needs_starts(lengths: Iterable[int]) -> bool:
 def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     joint = on_joint_times(layers)
     blocks = _rows_of_cells(layers) if layers.is_on_grids else _rows_of_places(joint)
-    units = {
-        f"{series.name}_units": np.array(series.quantity.units, object)
-        for series in layers.series
-        if with_units and series.quantity.converted and series.quantity.units
-    }
+    units = _converted_units(layers) if with_units else {}
     starts: dict[str, Times] = {}
     for given, series in zip(layers.series, joint, strict=True):
         if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
@@ -90,6 +95,46 @@ def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     blocks = with_starts(blocks, joint[0].times, starts) if starts else blocks
     last = [each.heading for series in joint if (each := series.companion("completeness"))]
     return (_with_last(block, last) for block in blocks) if last else blocks
+
+
+def _converted_units(layers: LayerSet) -> dict[str, Array]:
+    return {
+        f"{series.name}_units": np.array(series.quantity.units, object)
+        for series in layers.series
+        if series.quantity.converted and series.quantity.units
+    }
+
+
+def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
+    """Yield a row for each run, time, member, level and point, missing values included."""
+    axes = Arrangement(layers)
+    time, member, level = np.indices(axes.shape).reshape(3, -1)
+    labels: dict[str, Array] = {}
+    if axes.levels:
+        labels[LEVEL] = np.array(axes.levels)[level]
+    if axes.second_levels is not None:
+        labels["second_level"] = axes.second_levels[level]
+    if axes.members:
+        labels[MEMBER] = np.array(axes.members, np.int64)[member]
+    if RUN in axes.dimensions:
+        labels |= {RUN: axes.references[time], "step": (axes.times - axes.references)[time]}
+    values, starts = {}, {}
+    for name in axes.names:
+        variable = axes.variable(name)
+        rows = np.broadcast_to(variable.rows, axes.shape).ravel()
+        values[name] = variable.values, rows
+        if _needs_starts(x for each in variable.series for x in each.timing.lengths.tolist()):
+            starts[start_column(name)] = variable.starts[rows]
+    names, latitudes, longitudes = axes.place
+    where = {"name": storable(names), "latitude": latitudes, "longitude": longitudes}
+    units, first = _converted_units(layers) if with_units else {}, 0
+    for block in with_constants(point_blocks(axes.times[time], where, {}), units):
+        assert isinstance(times := block["time"], CompactColumn)
+        part = slice(first, first := first + len(times.values))
+        block |= {name: replace(times, values=each[part]) for name, each in labels.items()}
+        block |= {name: array[rows[part]].ravel() for name, (array, rows) in values.items()}
+        block = _with_last(block, list(units))
+        yield block | {name: replace(times, values=each[part]) for name, each in starts.items()}
 
 
 def _with_last(block: Block, names: list[str]) -> Block:

@@ -9,8 +9,8 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jmafast._datasets.build import dataset_of
 from jmafast._geometry.axis_weights import RegridMethod
+from jmafast._datasets.build import Options, dataset_of
 from jmafast._geometry.cells import BBox
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -38,6 +38,7 @@ def open_dataset(
     bbox: BBox | None = None,
     chunks: int | str | Mapping[str, Any] | None = None,
     dtype: DTypeLike = np.float32,
+    shared_levels: bool = False,
     level: Numbers | None = None,
     level_type: Names | None = None,
     member: Numbers | None = None,
@@ -87,6 +88,9 @@ def open_dataset(
     chunks : dict, int or "auto", optional
         Gives Dask arrays. `{}` is a field a chunk, and `{"time": 24}` is 24 of them.
     dtype : float32 or float64
+    shared_levels : bool
+        Put all variables on one kind of level on one axis, with NaN at the levels that they lack.
+        By default each set of levels has its own axis, such as `isobaricInhPa_2`.
     {selection}
     {options}
 
@@ -120,7 +124,8 @@ def open_dataset(
     with runner:
         # Once the dataset is handed over, a damaged field can no longer be left out of it.
         index = index_for(sources, query._replace(verify=errors == "skip"), runner)
-    dataset = dataset_of(layers_of_series(all_series(index, query), item, bbox))
+    layers = layers_of_series(all_series(index, query), item, bbox)
+    dataset = dataset_of(layers, Options(shared_levels=shared_levels))
     index.warn(2)
     return dataset if chunks is None else _chunked(dataset, chunks)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +11,7 @@ from jmafast._geometry.nearby import PointMethod
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
 from jmafast._model.columns import start_column
+from jmafast._model.dimensions import DIMENSIONS
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
@@ -24,9 +25,21 @@ from jmafast._util.names import one_line
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
 from jmafast.batch.coarse_mesh import warn_of_coarse_codes
+from jmafast.batch.forecast_table import table_of
 from jmafast.batch.held_maps import Maps, held_maps, maps_named, refuse_option, runner_for_maps
-from jmafast.batch.plan import plan_of, without
-from jmafast.batch.sampling import Places, read_places, series_at, series_of_maps
+from jmafast.batch.plan import without
+from jmafast.batch.sampling import Places, read_places, series_of_maps
+from jmafast.batch.table_dimensions import (
+    Variable,
+    asked_dimensions,
+    check_one_kind_of_level,
+    is_all,
+    note_unmatched,
+    plan_variable,
+    read_variable,
+    with_absent_fields,
+    without_all,
+)
 from jmafast.batch.table_result import Table, joined_table
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
@@ -63,9 +76,9 @@ def table(
     point_names: Sequence[str] | None = None,
     method: PointMethod = "nearest",
     max_distance_km: float | None = None,
-    level: Numbers | None = None,
+    level: Numbers | Literal["all"] | None = None,
     level_type: Names | None = None,
-    member: Numbers | None = None,
+    member: Numbers | Literal["all"] | None = None,
     step: Steps | None = None,
     second_level: Numbers | None = None,
     statistic: Names | None = None,
@@ -79,7 +92,7 @@ def table(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
-    runs: RunPolicy | None = None,
+    runs: RunPolicy | Literal["all"] | None = None,
     increments: bool = False,
     members: str | None = None,
     amounts: bool = False,
@@ -98,6 +111,9 @@ def table(
     cache: StrPath | None = None,
 ) -> Table:
     """Several variables at points, with a row for each valid time and point.
+
+    `level` and `member` also take a list or "all", and ``runs="all"`` keeps every forecast run.
+    The rows then also run over `level`, `member`, and `reference_time` with `step`.
 
     Parameters
     ----------
@@ -119,6 +135,8 @@ def table(
     Returns
     -------
     Table
+        With further dimensions it is a `ForecastTable`. Lists that leave every variable with just
+        one level and member add no dimension.
 
     Raises
     ------
@@ -145,32 +163,62 @@ def table(
         warn_of_coarse_codes(places.mesh_codes, held)
         return _table_of_maps(held, choices, places)
     whole, runner = read_options(
-        given | {"name": [own["name"] for _, own in choices]}, several=True
+        without_all(given) | {"name": [own["name"] for _, own in choices]}, several=True
     )
-    asked = [_query(given | own, whole) for _, own in choices]
-    typed = _columns(choices, [query.selection.names[0] for query in asked])
-    queries = dict(zip(typed, asked, strict=True))
+    keywords = [given | own for _, own in choices]
+    asked = [_query(each, whole) for each in keywords]
+    dimensions = [asked_dimensions(each) for each in keywords]
+    _columns(choices, [query.selection.names[0] for query in asked])  # fails before any reading
     with runner:
         found = index_for(cast(Sources, sources), whole._replace(cells=places.cells), runner, asked)
         while True:  # a file that fails is left out of every variable, and all are read again
-            plans = {
-                column: plan_of(share_of(found, query), query) for column, query in queries.items()
-            }
-            done = {column: series_at(plan, places, runner) for column, plan in plans.items()}
+            variables = [
+                plan_variable(share_of(found, query), query, own)
+                for query, own in zip(asked, dimensions, strict=True)
+            ]
+            planned = _by_column(choices, variables, keywords)
+            done = {name: read_variable(each, places, runner) for name, each in planned.items()}
             if not (failures := [item for _, failed in done.values() for item in failed]):
                 break
             found = without(found, failures)
-    warn_of_coarse_codes(places.mesh_codes, plans.values())
-    indexes = [plan.index for plan in plans.values()]
-    failures, notes = (
+    warn_of_coarse_codes(places.mesh_codes, [each.plan for each in variables])
+    indexes = [each.plan.index for each in variables]
+    failures, notes, cautions = (
         [*dict.fromkeys(x for i in indexes for x in getattr(i, key))]
-        for key in ("failures", "notes")
+        for key in ("failures", "notes", "cautions")
     )
-    left_out = replace(found, failures=failures, notes=notes)
+    left_out = replace(found, failures=failures, notes=notes, cautions=cautions)
     left_out.warn(1)
-    columns = _columns(choices, [plan.entries[0].quantity.short_name for plan in plans.values()])
-    series = (each for each, _ in done.values())
-    return joined_table(dict(zip(columns, series, strict=True)), left_out.skipped)
+    parts, absent = [], []
+    for column, (series, _) in done.items():
+        positions = ({"variable": column, **at} for at, _ in planned[column].parts)
+        completed, lacking = with_absent_fields(list(zip(positions, series, strict=True)))
+        parts += completed
+        absent += lacking
+    return table_of(parts, absent, left_out.skipped)
+
+
+def _by_column(
+    choices: list[tuple[str | None, dict[str, Any]]],
+    variables: list[Variable],
+    keywords: list[dict[str, Any]],
+) -> dict[str, Variable]:
+    """Name the variables' columns, and check that their dimensions fit into one table."""
+    columns = _columns(choices, [each.plan.entries[0].quantity.short_name for each in variables])
+    says_all = any(is_all(own[key]) for own in keywords for key in ("level", "member", "runs"))
+    if not says_all and all(len(each.parts) == 1 for each in variables):
+        # A list also selects. With level=[2, 10], temperature and wind each find their one level.
+        for column, variable in zip(columns, variables, strict=True):
+            note_unmatched(column, variable, variables)
+        plain = [each._replace(parts=[({}, each.plan)]) for each in variables]
+        return dict(zip(columns, plain, strict=True))
+    if clashes := {*DIMENSIONS, "step", "second_level"}.intersection(columns):
+        raise ValueError(f"two columns would be called {min(clashes)!r}; choose another name")
+    planned = dict(zip(columns, variables, strict=True))
+    check_one_kind_of_level(planned)
+    for column, variable in planned.items():
+        note_unmatched(column, variable)
+    return planned
 
 
 def _table_of_maps(
@@ -216,6 +264,7 @@ def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
                 f"a variable cannot choose {min(unknown)!r}; "
                 f"it can choose {', '.join(_OWN_KEYWORDS)}"
             )
+        own = {key: list(x) if isinstance(x, Iterator) else x for key, x in own.items()}
         found.append((label, own))
     if not found:
         raise ValueError("no variables were named")
@@ -224,7 +273,8 @@ def _choices(names: Variables) -> list[tuple[str | None, dict[str, Any]]]:
 
 def _query(given: dict[str, Any], whole: Query) -> Query:
     # The times and the quality are shared, and have been checked.
-    own = read_options(given | {"quality": None})[0]
+    own = read_options(without_all(given) | {"quality": None})[0]
+    own = own._replace(runs="all") if is_all(given["runs"]) else own
     return own._replace(
         quality=whole.quality if "sunshine_duration" in with_inputs(own.selection.names) else None
     )

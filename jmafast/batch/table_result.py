@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -91,7 +90,7 @@ class Table(Aggregable, Result):
 def joined_table(series: dict[str, Series], skipped: tuple[Skipped, ...]) -> Table:
     first, times = (
         next(iter(series.values())),
-        reduce(np.union1d, (each.times for each in series.values())),
+        np.unique(np.concatenate([each.times for each in series.values()])),
     )
     return Table(
         times=times,

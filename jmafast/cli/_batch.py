@@ -44,10 +44,10 @@ def add_series_arguments(parser: argparse.ArgumentParser, several: bool = False)
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="its suffix chooses; default: CSV on standard output"
     )
-    add_batch_arguments(parser)
+    add_batch_arguments(parser, all_runs=several)
 
 
-def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
+def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False) -> None:
     parser.add_argument(
         "sources",
         nargs="+",
@@ -69,7 +69,9 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
             flag, type=checked(parse_time), metavar="TIME", help="a date is its first midnight"
         )
     group.add_argument(
-        "--runs", choices=["latest"], help="each time from the newest run that has it"
+        "--runs",
+        choices=["latest", "all"] if all_runs else ["latest"],
+        help="latest: each time from the newest run that has it" + "; all: every run" * all_runs,
     )
     group.add_argument(
         "--increments", action="store_true", help="each step's part of a running total"

@@ -80,10 +80,10 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> argparse._Argume
 
     group = parser.add_argument_group("selection")
     for name, attribute in ATTRIBUTES.items():
-        help, metavar, repeatable, choices = attribute.flag
-        action = {"action": "append"} if repeatable else dict[str, Any]()
+        help, metavar, choices = attribute.flag
+        help += "" if "repeat" in help else "; repeatable"
         flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, help=help, metavar=metavar, choices=choices, **action)
+        group.add_argument(flag, help=help, metavar=metavar, choices=choices, action="append")
     group.add_argument(
         "--step", action="append", metavar="HOURS", help="or such as 30min; repeatable"
     )
@@ -93,7 +93,9 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> argparse._Argume
 def selection_options(arguments: argparse.Namespace) -> dict[str, Any]:
     from jmafast._model.attributes import ATTRIBUTES
 
-    return {keyword: getattr(arguments, keyword) for keyword in (*ATTRIBUTES, "step")}
+    given = {keyword: getattr(arguments, keyword) for keyword in (*ATTRIBUTES, "step")}
+    # Only a repeated flag is a list, because a list of levels or members adds a column to a table.
+    return {key: each[0] if each and len(each) == 1 else each for key, each in given.items()}
 
 
 def add_work_arguments(parser: argparse.ArgumentParser) -> None:

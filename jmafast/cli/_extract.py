@@ -1,17 +1,26 @@
-"""Write fields at points: a row for each time and point."""
+"""Write fields at points: a row for each time and point.
+
+Repeat --level or --member, or give them or --runs the value "all", for a row for each of those too.
+"""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import jmafast
 from jmafast._util.wording import first_few
+from jmafast._writers.formats import format_of
+from jmafast.batch.forecast_table import position_text
+from jmafast.batch.results import layers_of
+from jmafast.batch.table_dimensions import asked_dimensions
 from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
 from jmafast.cli._console import report
 from jmafast.cli._over_time import add_over_time_arguments, over_time
 from jmafast.cli._points import add_points_arguments, coordinate, load_points
 from jmafast.cli._sampling import add_sampling_arguments, sampling_options
+from jmafast.grib.catalogue.names import resolve_name
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
         lat, lon = np.transpose(arguments.at)
     options |= {"mesh": arguments.mesh} | sampling_options(arguments)
     variables = [_variable(text) for text in arguments.name]
-    is_table = variables != arguments.name[:1]
+    dimensions = asked_dimensions(options)
+    if dimensions and arguments.with_quality:
+        raise ValueError("--with-quality goes with one level, member and run")
+    is_table = variables != arguments.name[:1] or bool(dimensions)
     if arguments.with_quality and is_table:
         raise ValueError("--with-quality goes with one name; in a table, add -n sunshine_quality")
     if arguments.with_quality and arguments.over_time:
@@ -48,7 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
         if is_table:
             return jmafast.table(arguments.sources, variables, lat, lon, **options)
         options = options | {"with_quality": arguments.with_quality}
-        return jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
+        found = jmafast.extract(arguments.sources, arguments.name[0], lat, lon, **options)
+        return _with_readable_heading(found, arguments)
 
     names = [each if isinstance(each, str) else each[1]["name"] for each in variables]
     result, written = over_time(read, options, names, arguments)
@@ -61,8 +74,22 @@ def run(arguments: argparse.Namespace) -> int:
     is_empty = np.all([np.isnan(each.values).all(axis=0) for each in series.values()], axis=0)
     if empty := [result.names[k] for k in np.flatnonzero(is_empty)]:
         report(f"no value at any time for point {first_few(empty)}", "warning")
+    if isinstance(result, jmafast.ForecastTable) and result.absent:
+        report(f"fields are absent from {first_few(map(position_text, result.absent))}", "missing")
     deliver(written, arguments)
     return 0
+
+
+def _with_readable_heading(series: jmafast.Series, arguments: argparse.Namespace) -> jmafast.Series:
+    """Head a column "wave_height", unless the user asked for the field as "parameter_10_0_3".
+
+    The variable of a NetCDF file or Zarr store keeps the name that `convert` gives it.
+    """
+    quantity = layers_of(series).series[0].quantity
+    has_columns = not arguments.output or format_of(arguments.output, True).view == "blocks"
+    if not has_columns or resolve_name(arguments.name[0]) == quantity.name:
+        return series
+    return replace(series, _quantity=quantity._replace(name=quantity.short_name))
 
 
 def _variable(text: str) -> Any:
@@ -72,7 +99,9 @@ def _variable(text: str) -> Any:
     own: dict[str, Any] = {"name": name}
     for keyword, _, value in (each.partition("=") for each in settings):
         is_flag = keyword in ("increments", "amounts")
-        setting = value.lower() in ("", "true") if is_flag else value
+        setting: Any = value.lower() in ("", "true") if is_flag else value
+        if keyword in ("level", "member") and "," in value:
+            setting = value.split(",")
         if own.setdefault(keyword.replace("-", "_"), setting) != setting:
             raise ValueError(f"-n {text} gives {keyword} twice; give -n once for each {keyword}")
     if "minute" in own:

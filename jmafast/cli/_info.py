@@ -215,7 +215,9 @@ def _row(field: Field, item: Item) -> list[str]:
     level = (item["level_type"] or "?").replace("_", " ")
     if item["level"] is not None:
         units = item["level_units"]
-        level = f"{item['level']:g} {units}" if units else f"{level} {item['level']:g}"
+        limits = (item[key] for key in ("level", "second_level") if item[key] is not None)
+        numbers = " to ".join(f"{limit:g}" for limit in limits)
+        level = f"{numbers} {units}" if units else f"{level} {numbers}"
     return [
         str(item["index"]),
         item["short_name"],
