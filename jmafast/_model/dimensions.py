@@ -41,7 +41,8 @@ class Arrangement:
             self._series[series.name].append(series)
         self.names = list(self._series)
         self.dimensions = [d for d in DIMENSIONS if any(d in own for own in self._own.values())]
-        assert isinstance(place := layers.series[0].place, AtPoints)
+        place = layers.series[0].place
+        assert isinstance(place, AtPoints)
         self.place = place
 
         def having(dimension: str) -> list[LayerSeries]:

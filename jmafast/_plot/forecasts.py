@@ -50,7 +50,8 @@ def draw_forecasts(layers: LayerSet, on_screen: bool) -> Any:
 
 def _panels(layers: LayerSet) -> list[_Panel]:
     """Choose each variable's kind of picture from the dimensions along which it varies."""
-    assert isinstance(place := layers.series[0].place, AtPoints)
+    place = layers.series[0].place
+    assert isinstance(place, AtPoints)
     panels = []
     for series in _split(layers.series, "name"):
         if len(_split(series, LEVEL)) == 1:
@@ -114,7 +115,7 @@ def _title(panel: _Panel, subject: Subject) -> str:
 
 def _shown(series: LayerSeries, point: int, subject: Subject, times: Times) -> Array:
     """Return a point's values at these times in the picture's unit, with NaN where it has none."""
-    values = np.full(len(times), np.nan)
+    values: Array = np.full(len(times), np.nan)
     values[times.searchsorted(series.times)] = np.asarray(series.values)[:, point]
     return values * subject.scale.factor + subject.scale.offset
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -50,8 +51,7 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
                     4096 if d == "time" else n for d, n in variable.sizes.items()
                 )
         else:
-            plane = [min(size, _TILE) for size in variable.shape[-2:]]
-            encoding |= {chunks_key: (*[1] * (variable.ndim - 2), *plane), **compression}
+            encoding |= {chunks_key: _chunk_shape(variable), **compression}
             # On runs, a shuffle of the octets makes four runs of each, and packs worse and slower.
             if compression:
                 encoding["shuffle"] = not has_runs(variable)
@@ -63,6 +63,15 @@ def prepared(dataset: xarray.Dataset, chunks_key: str, **compression: Any) -> xa
     # CF's bounds and grid mappings are named by attributes, not listed among the coordinates.
     mappings = [name for name, each in dataset.coords.items() if "grid_mapping_name" in each.attrs]
     return dataset.reset_coords([name for name in (*bounds, *mappings) if name in dataset.coords])
+
+
+def _chunk_shape(variable: Any) -> tuple[int, ...]:
+    """Return a tile of one layer. Values at points are few, so their chunks span more axes."""
+    shape = [min(size, _TILE) for size in variable.shape[-2:]]
+    for size in reversed(variable.shape[:-2]):
+        room = _TILE**2 // max(1, prod(shape)) if "point" in variable.dims else 1
+        shape.insert(0, min(size, room))
+    return tuple(shape)
 
 
 class PlacedLayer(NamedTuple):
@@ -79,6 +88,7 @@ def with_placeholders(dataset: xarray.Dataset) -> tuple[xarray.Dataset, list[str
     xarray then writes all that describes them, and leaves their chunks to us.
     """
     names = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim > 2]
+    names = [name for name in names if "point" not in dataset[name].dims]
     names = [name for name in names if dataset[name].dtype.kind in "fiu"]  # not bounds of times
     skeleton = dataset.copy()
     for name in names:

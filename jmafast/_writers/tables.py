@@ -129,7 +129,8 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     where = {"name": storable(names), "latitude": latitudes, "longitude": longitudes}
     units, first = _converted_units(layers) if with_units else {}, 0
     for block in with_constants(point_blocks(axes.times[time], where, {}), units):
-        assert isinstance(times := block["time"], CompactColumn)
+        times = block["time"]
+        assert isinstance(times, CompactColumn)
         part = slice(first, first := first + len(times.values))
         block |= {name: replace(times, values=each[part]) for name, each in labels.items()}
         block |= {name: array[rows[part]].ravel() for name, (array, rows) in values.items()}

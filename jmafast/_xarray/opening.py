@@ -9,8 +9,8 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._datasets.build import Options, dataset_of
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
