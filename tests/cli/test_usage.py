@@ -20,9 +20,9 @@ def refusal(argv, capsys):
 @pytest.mark.parametrize(
     ("command", "repeat"),
     [
-        ("extract", "--level 850 --level 500"),
+        ("extract", "--minute 0 --minute 30"),
         ("extract", "--points a.csv --points=b.csv"),
-        ("convert", "--member 0 --member 1"),
+        ("convert", "--rolling 3h --rolling 6h"),
         ("convert", "--bbox 1 2 3 4 --bbox 1 2 3 5"),
         ("aggregate", "--how sum --how max"),
         ("aggregate", "--window 3h --window 24h"),
@@ -58,7 +58,8 @@ def test_every_flag_with_a_value_collects_or_refuses_a_repeat(command):
 def test_repeats_that_lose_nothing_are_accepted():
     repeats = ["--level=850", "--level=850", "--step=1", "--step=2", "--threads=1", "--threads=2"]
     arguments = cli._parse(["aggregate", *BASE, *repeats])
-    assert (arguments.level, arguments.step, arguments.threads) == ("850", ["1", "2"], 2)
+    chosen = selection_options(arguments)
+    assert (chosen["level"], chosen["step"], arguments.threads) == ("850", ["1", "2"], 2)
 
 
 @pytest.mark.parametrize("argv", [["demo"], ["info", "a"], ["aggregate", *BASE], ["arcclimate"]])
