@@ -180,7 +180,10 @@ def forecasts(lines, made):
     assert_equal(hours, [["00", "12", "11", "12"], ["00", "18"]])
     assert_equal(made.air.values.shape, (19, 1))
     assert_allclose(made.air.values[6, 0], runs[1][4][40, 80], rtol=1e-6)  # 46 N, 130 E
-    assert_equal((lines[2], len(made.levels)), ("{'level': 925}", 7))
+    assert_equal((lines.count("{'level': 925}"), len(made.levels)), (1, 7))
+    assert_equal(made.profile["temperature"].shape, (1, 7, 1))
+    assert_equal(made.found["temperature"].shape, (2, 13, 1))
+    assert_allclose(made.found["temperature"][1, :, 0], made.air.values[6:, 0])
 
 
 def grids(lines, made):

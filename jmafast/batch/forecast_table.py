@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +30,8 @@ class ForecastTable(Table):
     """A `Table` whose rows also run over levels, members or forecast runs.
 
     ``table["temperature"]`` has the axes of `coordinates`, and then the points. A variable that
-    has no levels or no members lacks that axis.
+    has no levels or no members lacks that axis. `aggregate` needs one level, member and
+    run, which `sel` chooses.
 
     Attributes
     ----------
@@ -127,13 +128,6 @@ class ForecastTable(Table):
         if not (parts := [(rest(at), series) for at, series in self._parts() if is_kept(at)]):
             raise SelectionError("no field has this combination; `absent` lists what is missing")
         return table_of(parts, [rest(at) for at in self.absent if is_kept(at)], self.skipped)
-
-    def aggregate(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        """Refuse, because statistics over time need one level, member and run. Use `sel` first."""
-        raise SelectionError(
-            f"a statistic over time needs one {' and one '.join(self.dimensions)}; choose with "
-            "`sel` or when reading the table, or group the rows of `to_pandas`"
-        )
 
     def plot(self) -> Figure:
         """Draw a profile, a time-height section or a plume for each variable and point.

@@ -20,6 +20,7 @@ from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Array, Floats, Times
 from jmafast._util.times import time_text
 from jmafast.batch.area_series import AreaSeries, OverAreasResult
+from jmafast.batch.forecast_table import ForecastTable
 from jmafast.batch.period_members import outcome_members, period_members, statistics_over_time
 from jmafast.batch.place_aggregates import (
     AreaAggregate,
@@ -45,6 +46,11 @@ class _Request(NamedTuple):
 
 def aggregate_at_places(result: AtPlaces | Table, given: Mapping[str, Any]) -> Any:
     """Do the work of `.aggregate()`, whose arguments are given by name."""
+    if isinstance(result, ForecastTable):
+        raise SelectionError(
+            f"a statistic over time needs one {' and one '.join(result.dimensions)}; choose "
+            "when reading the table or with its method sel, or group the table's rows with pandas"
+        )
     how, min_count = given["how"], given["min_count"]
     keywords = {key: given[key] for key in ("period", "tz", "day_start", "year_start", "closed")}
     statistics = statistics_over_time(how, given["window"], given["when"])

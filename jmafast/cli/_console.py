@@ -93,9 +93,12 @@ def add_selection_arguments(parser: argparse.ArgumentParser) -> argparse._Argume
 def selection_options(arguments: argparse.Namespace) -> dict[str, Any]:
     from jmafast._model.attributes import ATTRIBUTES
 
-    given = {keyword: getattr(arguments, keyword) for keyword in (*ATTRIBUTES, "step")}
-    # Only a repeated flag is a list, because a list of levels or members adds a column to a table.
-    return {key: each[0] if each and len(each) == 1 else each for key, each in given.items()}
+    options = {"step": arguments.step}
+    for keyword in ATTRIBUTES:
+        values = list(dict.fromkeys(getattr(arguments, keyword) or [None]))
+        # One value is not a list, because a list of levels or members adds a column to a table.
+        options[keyword] = values if len(values) > 1 else values[0]
+    return options
 
 
 def add_work_arguments(parser: argparse.ArgumentParser) -> None:

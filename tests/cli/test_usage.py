@@ -5,6 +5,7 @@ import argparse
 import pytest
 
 from jmafast import cli, testing
+from jmafast.cli._console import selection_options
 from jmafast.cli._usage import StoreOnce
 
 BASE = ["data.bin", "-n", "temperature"]
