@@ -71,6 +71,10 @@ class Cells:
         """Return the values as runs along the rows, or None if they would have to be expanded."""
         return None
 
+    def runs_within(self, window: Window) -> RunLengths | None:
+        """Return the same as `runs`, except that the cells outside a window may be missing."""
+        return self.runs()
+
     def packed_runs(self, window: Window) -> Sequence[PackedRuns] | None:
         """Return the run-length rectangles that a window touches, for kernels that parse codes.
 

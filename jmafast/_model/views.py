@@ -52,7 +52,10 @@ class Cropped(Cells):
         return self.cells.has_runs
 
     def runs(self) -> RunLengths | None:
-        if self._wraps or (runs := self.cells.runs()) is None:
+        return self.runs_within(self.geometry.whole)
+
+    def runs_within(self, window: Window) -> RunLengths | None:
+        if self._wraps or (runs := self.cells.runs_within(self._in_whole(window))) is None:
             return None
         row, column = runs.view.row + self.view.row, runs.view.column + self.view.column
         return runs._replace(view=self.view._replace(row=row, column=column))

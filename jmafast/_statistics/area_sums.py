@@ -91,7 +91,7 @@ class AreaAdder:
         if not len(self._spans.row):
             none = self._spans.row
             return distribution_of(np.empty(0), self._spans, none, none, areas)
-        if (runs := cells.runs()) is not None:
+        if (runs := cells.runs_within(self._extent)) is not None:
             return distribution_of_runs(runs, self._spans, areas)
         start, stop, _ = self._covered_cells[1].T.astype(np.int64)
         span = np.repeat(np.arange(len(start)), stop - start)

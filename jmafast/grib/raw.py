@@ -246,8 +246,11 @@ class RawField(Cells):
         return self.record.packing_template == RUN_LENGTH
 
     def runs(self) -> RunLengths | None:
+        return self.runs_within(None)
+
+    def runs_within(self, window: Window | None) -> RunLengths | None:
         try:
-            packed = self.packed() if self.has_runs else None
+            packed = self.packed(window) if self.has_runs else None
             if packed is None or not packed.is_plain_runs:
                 return None
             return RunLengths(

@@ -167,6 +167,8 @@ def check_agreement(cells, expected):
         assert_allclose(read_window(cells, np.float64, window), wanted, rtol=1e-14)
         if (pieces := cells.packed_runs(window)) is not None:
             assert_array_equal(from_packed_runs(pieces, window), wanted)
+        if (runs := cells.runs_within(window)) is not None:
+            assert_array_equal(part(from_runs(runs), window), wanted)
         if (sparse := cells.present(window)) is not None:
             found = np.full(wanted.shape, np.nan)
             found.put(*sparse)

@@ -19,7 +19,7 @@ def unpack(packed: Data, out: Array, cut: Cut | None, stream: bool) -> None:
 
 def take(packed: Data, indices: Indices, out: Floats) -> None:
     section5, simd = packed.section5, _kernels.SIMD
-    table = level_table(section5) if packed.table is None else packed.table.astype(np.float64)
+    table = _shared_table(section5) if packed.table is None else packed.table.astype(np.float64)
     check(kernel.take(section5, packed.data, table, indices, out, simd, packed.mask))
 
 
@@ -47,6 +47,12 @@ def level_table(section5: bytes, dtype: DTypeLike = np.float64) -> Array:
     table = np.empty(int.from_bytes(section5[14:16]) + 1, dtype)  # octets 15-16
     check(kernel.level_values(section5, table))
     return table
+
+
+@lru_cache(maxsize=256)
+def _shared_table(section5: bytes) -> Array:
+    """Return `level_table` for kernels alone. Making it takes longer than finding one point."""
+    return level_table(section5)
 
 
 @lru_cache(maxsize=16)
