@@ -1,11 +1,12 @@
 """The keyword arguments of `site` and `sites`. The names are those of the official options."""
 
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
+from jmafast._sources.download import address_of
+from jmafast._sources.height_tables import tables_folder
 from jmafast._util.paths import StrPath
 from jmafast.climate.physics.formulas import Model, model_named
 from jmafast.climate.physics.times import as_hours, hour_of
@@ -82,13 +83,8 @@ class Settings:
 
     @property
     def tables_folder(self) -> Path:
-        if given := self.data_dir or os.environ.get("JMAFAST_DATA_DIR"):
-            return Path(given)
-        from platformdirs import user_cache_path
-
-        return user_cache_path("jmafast", appauthor=False)
+        return tables_folder(self.data_dir)
 
     def url(self, kind: str, default: str) -> str:
         """Return the option `<kind>_url`, or else $JMAFAST_<KIND>_URL, or else `default`."""
-        given = getattr(self, f"{kind}_url") or os.environ.get(f"JMAFAST_{kind.upper()}_URL")
-        return str(given or default).rstrip("/")
+        return address_of(kind, getattr(self, f"{kind}_url"), default)

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from jmafast._parallel import Runner
+from jmafast._sources.download import AbsentError
 from jmafast._util.forking import ForkSafeLock
 from jmafast.climate.inputs.base import BaseData
-from jmafast.climate.inputs.download import AbsentError
 from jmafast.climate.inputs.library import Library
 from jmafast.climate.physics.nodes import Node
 from jmafast.errors import JmafastError, JmafastWarning, SelectionError

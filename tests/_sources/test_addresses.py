@@ -413,7 +413,7 @@ def test_a_partial_reply_that_ends_with_a_message(web, status):
     assert web.kept() == []
     assert depths(web.url + FIRST, cache=web.cache) == DEPTHS[:2]
 
-    from jmafast.climate.inputs.download import fetch
+    from jmafast._sources.download import fetch
 
     web.faults[FIRST] = [part, whole]
     assert fetch(web.url + FIRST, web.cache / "a", lambda path: path.stat().st_size, False) == size

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jmafast._sources.download import DamagedFileError
+from jmafast._sources.number_tables import read_columns
 from jmafast._util.extras import require
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.reading import read_at_most
-from jmafast.climate.inputs.number_tables import read_columns
 from jmafast.climate.physics.arrays import Floats
 from jmafast.climate.physics.times import as_hours, hour_text
 from jmafast.errors import FormatError
@@ -20,10 +21,6 @@ COLUMNS = ("TMP", "MR", "DSWRF_est", "DSWRF_msm", "Ld", "VGRD", "UGRD", "PRES", 
 #: For each format, the name that a node's file is written under, and another that is also read.
 FILE_NAMES = {"csv": ("{}.csv.gz", "{}.csv"), "parquet": ("msm_2011_2025/{}.parquet", "{}.parquet")}
 _MSM = COLUMNS.index("DSWRF_msm")
-
-
-class DamagedFileError(FormatError):
-    """The file is cut short or corrupt, so fetching it again may help."""
 
 
 class BaseData(NamedTuple):

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import orjson
 
+from jmafast._sources import download
 from jmafast._sources.retrying import ARCCLIMATE_LIMITS, retry_after
 from jmafast._util.forking import ForkSafeLock
 from jmafast._util.paths import replacing
-from jmafast.climate.inputs import download
 
 INTERVAL = 0.5  # seconds from one reply to the next request
 _NO_DATA = "-----"  # the service's word for a point that it has no height for

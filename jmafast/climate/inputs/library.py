@@ -1,42 +1,29 @@
 """Finds a site's inputs in the cache folders, and downloads those that are missing."""
 
-import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jmafast import mesh
+from jmafast._sources.download import AbsentError, cached
+from jmafast._sources.height_tables import MESH, TERRAIN, HeightTables
 from jmafast._util.forking import ForkSafeLock, cached_property
 from jmafast.climate._options import Settings
-from jmafast.climate.inputs.base import FILE_NAMES, BaseData, DamagedFileError, read_base
-from jmafast.climate.inputs.download import AbsentError, fetch
+from jmafast.climate.inputs.base import FILE_NAMES, BaseData, read_base
 from jmafast.climate.inputs.elevation import ElevationService
 from jmafast.climate.inputs.manifest import Manifest, base_data_in
-from jmafast.climate.inputs.number_tables import read_columns, read_matrix
 from jmafast.climate.physics.arrays import Floats
-from jmafast.climate.physics.nodes import COLUMNS, ROWS, Node, corners_of_cells
+from jmafast.climate.physics.nodes import Node, corners_of_cells
 from jmafast.climate.physics.times import hour_of, span_text
-from jmafast.errors import DownloadError, FormatError, JmafastError, JmafastWarning, SelectionError
-
-T = TypeVar("T")
+from jmafast.errors import JmafastError, JmafastWarning, SelectionError
 
 _ELEVATION_URL = "https://cyberjapandata2.gsi.go.jp/general/dem/scripts/getelevation.php"
-_TABLES_URL = (
-    "https://raw.githubusercontent.com/DEE-BRI/arcclimate/"
-    "ff345ac9eeac601cd20541b3d5dbfc59e18a5a67/src/arcclimate/data"
-)
-TERRAIN, MESH = "MSM_elevation.csv", "mesh_3d_elevation.csv"
-SHA256 = {
-    TERRAIN: "9b5340cb25464e2c57c40e1fe3bda19a349fcdf328a0115515ba1d3c61e620ed",
-    MESH: "55d9d70507296f41c01b78f0e56ed15feb0284dddafaf49bb82a794c6bb95eaa",
-}
 # The address and the last year of each published set.
 _PUBLISHED = {
     "csv": ("https://s3.ap-northeast-1.wasabisys.com/arcclimate-ja/msm_2011_2020", 2020),
@@ -75,71 +62,20 @@ class Library:
         self._folder = Path(settings.msm_file_dir)
         url = settings.url("elevation", _ELEVATION_URL)
         self._service = ElevationService(url, settings.tables_folder / "elevations")
+        self._tables = HeightTables(
+            settings.data_dir, settings.tables_url, settings.offline, progress
+        )
         self._land_lock = ForkSafeLock()
 
-    def _cached(
-        self, path: Path, url: str, read: Callable[[Path], T], verify: Callable[[Path], T]
-    ) -> T:
-        """Return `read(path)`. If the file is absent or damaged, download it and use `verify`."""
-        try:
-            return read(path)
-        except FileNotFoundError:
-            if self._settings.offline:
-                raise DownloadError(
-                    f"{path} is not there, and offline it cannot be fetched"
-                ) from None
-        except DamagedFileError as error:
-            if self._settings.offline:
-                raise FormatError(f"{error}; offline, it cannot be fetched again") from None
-            warnings.warn(f"{error}; fetching it again", JmafastWarning, stacklevel=2)
-        return fetch(url, path, verify, self._progress)
-
-    def _table(self, name: str, parse: Callable[[bytes, str], Floats]) -> Floats:
-        settings = self._settings
-        path = settings.tables_folder / name
-
-        def read(file: Path, may_be_custom: bool) -> Floats:
-            octets = file.read_bytes()
-            if hashlib.sha256(octets).hexdigest() == SHA256[name]:
-                return parse(octets, str(path))
-            problem = f"{path} does not have the published table's checksum"
-            if not may_be_custom or not octets.endswith(b"\n"):
-                raise DamagedFileError(f"{problem}; it is cut short or corrupt")
-            try:
-                table = parse(octets, str(path))
-            except FormatError as error:
-                raise DamagedFileError(str(error)) from None
-            warnings.warn(f"{problem}; using it as it is", JmafastWarning, stacklevel=2)
-            return table
-
-        # A complete table in a folder that the caller named may be their own, so it is not
-        # replaced.
-        url = f"{settings.url('tables', _TABLES_URL)}/{name}"
-        may_be_custom = settings.data_dir is not None
-        return self._cached(
-            path,
-            url,
-            partial(read, may_be_custom=may_be_custom),
-            partial(read, may_be_custom=False),
-        )
-
-    @cached_property
+    @property
     def terrain(self) -> Floats:
         """The model's ground height at each node."""
+        return self._tables.terrain
 
-        def parse(octets: bytes, name: str) -> Floats:
-            heights = read_matrix(octets, name, COLUMNS)
-            if len(heights) != ROWS or np.isnan(heights).any():
-                raise FormatError(f"{name} does not hold {ROWS} full lines of heights")
-            return heights
-
-        return self._table(TERRAIN, parse)
-
-    @cached_property
+    @property
     def meshes(self) -> Floats:
         """The codes of the 1 km land meshes, ascending, and their mean heights."""
-        table = self._table(MESH, partial(read_columns, columns=("meshcode", "elevation")))
-        return table if (np.diff(table[0]) > 0).all() else table[:, np.argsort(table[0])].copy()
+        return self._tables.meshes
 
     @cached_property
     def near_land(self) -> NDArray[np.bool_]:
@@ -215,7 +151,8 @@ class Library:
         path = self._find(node, kind) or self._folder / pattern.format(node)
         url = f"{self._settings.url('base', address)}/{path.name}"
         try:
-            return self._cached(path, url, read_base, partial(read_base, name=str(path)))
+            verify = partial(read_base, name=str(path))
+            return cached(path, url, read_base, verify, self._settings.offline, self._progress)
         except AbsentError as error:
             raise self._explain_absence(node, error) from None
 

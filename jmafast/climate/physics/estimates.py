@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jmafast import _kernels
+from jmafast._geometry.msm_nodes import COLUMNS, COLUMNS_A_DEGREE
 from jmafast._kernels.climate import neighbours, radiation, sun
 from jmafast.climate.physics.arrays import Floats, apply, as_floats
 from jmafast.climate.physics.formulas import SOLAR_CONSTANT
-from jmafast.climate.physics.nodes import COLUMNS, COLUMNS_A_DEGREE
 from jmafast.climate.physics.times import as_hours
 
 # The regression was fitted with this in place of the solar constant, so it must stay.

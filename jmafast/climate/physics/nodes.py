@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jmafast._geometry.msm_nodes import (
+    COLUMNS,
+    COLUMNS_A_DEGREE,
+    EAST,
+    NORTH,
+    ROWS,
+    ROWS_A_DEGREE,
+    SOUTH,
+    WEST,
+)
 from jmafast._kernels.climate import geodesy
 from jmafast._util.public import public
 from jmafast.errors import SelectionError
-
-ROWS, COLUMNS = 505, 481
-NORTH, SOUTH, WEST, EAST = 47.6, 22.4, 120, 150
-ROWS_A_DEGREE, COLUMNS_A_DEGREE = 20, 16
 
 
 @public("jmafast.climate")

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.testing import assert_array_equal
 from samples import doubles
 
+from jmafast._sources.number_tables import read_columns
 from jmafast.climate.formats.csv import csv_chunks
-from jmafast.climate.inputs.number_tables import read_columns
 
 
 def test_csv_reads_back_exactly():

@@ -21,7 +21,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jmafast import climate, testing
-from jmafast.climate.inputs import download as _download
+from jmafast._sources import download as _download
+from jmafast._sources import height_tables
 from jmafast.climate.inputs import elevation as _elevation
 from jmafast.climate.inputs import library as _library
 from jmafast.climate.inputs.base import COLUMNS, read_base
@@ -46,7 +47,7 @@ def _quick_and_synthetic(published, monkeypatch):
     monkeypatch.setattr(_elevation, "_paces", {})
     for name in TABLES:
         digest = hashlib.sha256((published / name).read_bytes()).hexdigest()
-        monkeypatch.setitem(_library.SHA256, name, digest)
+        monkeypatch.setitem(height_tables.SHA256, name, digest)
 
 
 def local(folder, **options):

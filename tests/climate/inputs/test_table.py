@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from samples import doubles
 
 from jmafast import FormatError
-from jmafast.climate.inputs.number_tables import read_columns
+from jmafast._sources.number_tables import read_columns
 
 
 def parsed(cells):

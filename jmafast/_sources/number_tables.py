@@ -8,8 +8,8 @@ import numpy as np
 
 from jmafast._kernels.text import table
 from jmafast._util import text as _text
+from jmafast._util.arrays import Floats
 from jmafast._util.decoding import decode
-from jmafast.climate.physics.arrays import Floats
 from jmafast.errors import FormatError
 
 _MISSING = {"na", "n/a", "#n/a", "null", "none"}
