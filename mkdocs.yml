@@ -60,6 +60,7 @@ nav:
       - forecasts.md
       - tables.md
       - points.md
+      - heights.md
       - areas.md
       - radiation.md
   - Output:

@@ -52,6 +52,7 @@ class Options(SelectionOptions, total=False):
     min_share: float | None
     quality: Quality | None
     include_test: bool
+    height_correction: bool
     errors: Errors
     threads: int | None
     executor: Workers | None

@@ -224,6 +224,7 @@ def daily_normals(
     min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
+    height_correction: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
     executor: Workers | None = None,

@@ -17,6 +17,7 @@ DEFAULTS = {
     "amounts": False,
     "units": "stored",
     "include_test": False,
+    "height_correction": False,
     "errors": "raise",
     "progress": False,
 }

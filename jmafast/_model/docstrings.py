@@ -51,6 +51,9 @@ quality : str, optional
     for sums, and "slightly_suspect" otherwise.
 include_test : bool
     Keep test transmissions, which are otherwise skipped with a warning.
+height_correction : bool
+    Correct MSM's temperature, pressure and humidity from the model's terrain to each point's
+    `elevation`, or with ``to_grid="mesh1km"`` to each mesh's mean height.
 errors : {"raise", "skip"}
     "skip" leaves out bad files, warns, and lists them in the result's `skipped`.
 threads : int, optional

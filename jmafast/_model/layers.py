@@ -109,7 +109,7 @@ class Companion(NamedTuple):
     """An array in the shape of a series' values that says more about each value."""
 
     #: What it is for.
-    role: Literal["count", "ended", "coverage", "quality", "completeness", "cell"]
+    role: Literal["count", "ended", "coverage", "quality", "completeness", "cell", "elevation"]
     #: Its name here is that of the variable or band.
     quantity: Quantity
     values: Values

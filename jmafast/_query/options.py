@@ -10,6 +10,7 @@ from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
 from jmafast._statistics.completeness import check_min_share
 from jmafast._transforms.derived import with_inputs
+from jmafast._transforms.heights import read_height_correction
 from jmafast._transforms.members import read_members
 from jmafast._transforms.query import Query, Regridding
 from jmafast._transforms.regridding import read_regridding
@@ -46,6 +47,7 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         bool(given["amounts"]),
         _read_rolling(given["rolling"]),
         read_members(given["members"]),
+        height_correction=read_height_correction(given),
         regridding=_read_regridding(given),
     )
     access = Access(given["storage_options"], given["cache"])

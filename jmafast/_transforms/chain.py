@@ -8,15 +8,25 @@ from jmafast._index.index import Index
 from jmafast._index.selection import Selection
 from jmafast._transforms.amounts import AMOUNTS
 from jmafast._transforms.derived import DERIVE
+from jmafast._transforms.heights import HEIGHT_CORRECTION, REGRID_THE_REST
 from jmafast._transforms.increments import INCREMENTS
 from jmafast._transforms.members import MEMBERS
 from jmafast._transforms.query import Query, Transform
-from jmafast._transforms.regridding import REGRID
 from jmafast._transforms.rolling import ROLLING
 from jmafast._transforms.runs import LATEST_RUN
 from jmafast._transforms.units import CUSTOMARY_UNITS
 
-TRANSFORMS = (INCREMENTS, LATEST_RUN, DERIVE, AMOUNTS, ROLLING, CUSTOMARY_UNITS, MEMBERS, REGRID)
+TRANSFORMS = (
+    INCREMENTS,
+    LATEST_RUN,
+    HEIGHT_CORRECTION,
+    DERIVE,
+    AMOUNTS,
+    ROLLING,
+    CUSTOMARY_UNITS,
+    MEMBERS,
+    REGRID_THE_REST,
+)
 
 
 def asked_for(query: Query) -> list[Transform]:

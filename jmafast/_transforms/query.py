@@ -43,6 +43,7 @@ class Query(NamedTuple):
     #: The statistic to take across the members of an ensemble.
     members: Statistic | None = None
     regridding: Regridding | None = None
+    height_correction: bool = False
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.

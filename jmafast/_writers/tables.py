@@ -18,6 +18,7 @@ import numpy as np
 from jmafast._model.attributes import ATTRIBUTES, FIXED_ATTRIBUTES, Attribute
 from jmafast._model.columns import day_names, on_joint_times, start_column
 from jmafast._model.dimensions import LEVEL, MEMBER, RUN, Arrangement, varying_labels
+from jmafast._model.heights import HEIGHT_CORRECTED
 from jmafast._model.labels import recorded
 from jmafast._model.layers import AtPoints, Companion, LayerSeries, LayerSet, OverAreas, array_at
 from jmafast._model.views import on_map
@@ -91,7 +92,12 @@ def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
         if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
             column = start_column(series.name) if layers.has_separate_times else "start"
             starts[column] = series.timing.starts
-    blocks = with_constants(blocks, units)
+    corrections = {
+        f"{series.name}_corrected_for": np.array("height", object)
+        for series in layers.series
+        if series.labels["variant"] == HEIGHT_CORRECTED
+    }
+    blocks = with_constants(blocks, units | corrections)
     blocks = with_starts(blocks, joint[0].times, starts) if starts else blocks
     last = [each.heading for series in joint if (each := series.companion("completeness"))]
     return (_with_last(block, last) for block in blocks) if last else blocks

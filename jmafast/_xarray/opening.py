@@ -66,6 +66,7 @@ def open_dataset(
     min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
+    height_correction: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
     executor: Workers | None = None,

@@ -158,6 +158,7 @@ def aggregate(
     regrid: RegridMethod | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
+    height_correction: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
     executor: Workers | None = None,

@@ -40,6 +40,7 @@ def extract(
     names: Sequence[str] | None = None,
     method: PointMethod = "nearest",
     max_distance_km: float | None = None,
+    elevation: ArrayLike | None = None,
     with_quality: bool = False,
     level: Numbers | None = None,
     level_type: Names | None = None,
@@ -68,6 +69,7 @@ def extract(
     min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
+    height_correction: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
@@ -97,6 +99,9 @@ def extract(
         "nearest_valid" takes the nearest cell that has one, and the result says which.
     max_distance_km : float, optional
         How far from a point the centre of that cell may be. "nearest_valid" requires it.
+    elevation : array_like, optional
+        For `height_correction`, metres above sea level: one number, or one for each point. The
+        default is the elevations from `read_points`.
     with_quality : bool
         Add the quality number of each sunshine value.
     {selection}

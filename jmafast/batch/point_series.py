@@ -18,6 +18,7 @@ from jmafast.batch.place_results import AtPlaces
 from jmafast.batch.results import AlongTime
 from jmafast.grib.catalogue.parameters import LOCAL, SUNSHINE_QUALITY
 
+_ELEVATION = Quantity("elevation", "Height to which the values were corrected", None, "m")
 #: The members of `Series` that say which cell "nearest_valid" took, and what outputs call them.
 _CELL_TAKEN = {
     "cell_latitudes": Quantity("cell_latitude", "Latitude of the cell taken", None, "degree"),
@@ -61,6 +62,8 @@ class Series(AtPlaces, AtPointsResult):
         The points.
     quality : ndarray or None
         With `with_quality=True`, the sunshine quality number of each value's cell; 0 outside.
+    elevations : ndarray or None
+        The height of each point in metres, if the values were corrected to it.
     cell_latitudes, cell_longitudes, cell_distances_km : ndarray or None
         With `method="nearest_valid"`, the centre of the cell that gave each value, and its distance
         from the point. They are (time, point), and NaN where no cell was found.
@@ -69,6 +72,7 @@ class Series(AtPlaces, AtPointsResult):
     """
 
     quality: NDArray[np.uint8] | None
+    elevations: NDArray[np.float64] | None = None
     cell_latitudes: NDArray[np.float64] | None = None
     cell_longitudes: NDArray[np.float64] | None = None
     cell_distances_km: NDArray[np.float64] | None = None
@@ -82,6 +86,10 @@ class Series(AtPlaces, AtPointsResult):
 
     def _series(self) -> LayerSeries:
         series = super()._series()
+        if self.elevations is not None:
+            heights = np.broadcast_to(self.elevations, self.values.shape)
+            elevation = Companion("elevation", _ELEVATION, heights, heights.dtype)
+            series = series._replace(companions=(*series.companions, elevation))
         for member, quantity in _CELL_TAKEN.items():
             if (values := getattr(self, member)) is not None:
                 cell = Companion("cell", quantity, values, values.dtype, quantity.name)

@@ -12,7 +12,9 @@ from jmafast._geometry.cells import Geometry
 from jmafast._geometry.nearby import Nearby, PointMethod, nearby_cells, picked, read_distance
 from jmafast._geometry.sampling import Stencil, stencil
 from jmafast._index.entries import Entry
+from jmafast._model.heights import HEIGHT_CORRECTED
 from jmafast._parallel import Runner, Tick, split
+from jmafast._places.elevations import read_elevations
 from jmafast._places.places import MeshPoints, Points, check_coordinates
 from jmafast._util.arrays import Array, Floats, Indices, allocate
 from jmafast._util.memory import check_fits
@@ -71,6 +73,7 @@ def read_places(
     """Read a call's points. `given` holds all its arguments, which say how to sample them."""
     method = given["method"]
     codes = lat.mesh_codes if isinstance(lat, MeshPoints) else None
+    listed = lat.elevations if isinstance(lat, Points) else None
     if isinstance(lat, Points) and lon is None:
         names = lat.names if names is None else names
         lon, lat = lat.longitudes, lat.latitudes
@@ -87,7 +90,14 @@ def read_places(
     labels = tuple(map(str, range(1, len(lat) + 1) if names is None else names))
     if len(labels) != len(lat):
         raise ValueError(f"there are {len(labels)} names for {len(lat)} points")
-    return Places(lat, lon, labels, method, codes, distance)
+    elevations = None
+    if given["height_correction"] and given["to_grid"] is None:
+        elevations = read_elevations(given["elevation"], listed, labels)
+    elif given["elevation"] is not None:
+        raise ValueError(
+            "an elevation is used only with height_correction=True and no grid to regrid to"
+        )
+    return Places(lat, lon, labels, method, codes, distance, elevations)
 
 
 def _as_integers(codes: Array) -> NDArray[np.int64]:
@@ -150,12 +160,14 @@ def series_at(
             taken[:, row : row + len(block)] = cells
         row += len(block)
         failures += failed
+    is_corrected = plan.entries[0].key.variant == HEIGHT_CORRECTED
     series = Series(
         values=values,
         latitudes=lat,
         longitudes=lon,
         names=names,
         quality=quality,
+        elevations=places.elevations if is_corrected else None,
         **members_of_cells(taken),
         **described(plan, geometry),
     )

@@ -76,6 +76,7 @@ def table(
     point_names: Sequence[str] | None = None,
     method: PointMethod = "nearest",
     max_distance_km: float | None = None,
+    elevation: ArrayLike | None = None,
     level: Numbers | Literal["all"] | None = None,
     level_type: Names | None = None,
     member: Numbers | Literal["all"] | None = None,
@@ -103,6 +104,7 @@ def table(
     min_share: float | None = None,
     quality: Quality | None = None,
     include_test: bool = False,
+    height_correction: bool = False,
     errors: Errors = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
@@ -125,7 +127,7 @@ def table(
         A variable's own selection goes with it, as in ``[("temperature", {"level": 850})]``, and
         overrides the shared one.
         A dict names the columns: ``{"t850": {"name": "temperature", "level": 850}}``.
-    lat, lon, mesh, method, max_distance_km
+    lat, lon, mesh, method, max_distance_km, elevation
         As in `extract`.
     point_names : sequence of str, optional
         The default is the points' numbers, or their mesh codes.

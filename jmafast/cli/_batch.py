@@ -95,6 +95,11 @@ def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False)
         help="customary: degC, hPa, mm/h, cm, hours, MJ/m2",
     )
     group.add_argument("--include-test", action="store_true", help="keep test transmissions")
+    parser.add_argument(
+        "--height-correction",
+        action="store_true",
+        help="MSM's air at each point's elevation, or at each 1 km mesh's mean height",
+    )
     group.add_argument(
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
     )
@@ -122,7 +127,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
     warnings.showwarning = unless_listed
     options = selection_options(arguments)
     transforms = "runs", "increments", "amounts", "rolling", "units", "members"
-    for key in (*transforms, "minute", "quality", "include_test", "errors"):
+    for key in (*transforms, "minute", "quality", "include_test", "height_correction", "errors"):
         options[key] = getattr(arguments, key)
     for key in ("start", "end"):
         time = getattr(arguments, key)

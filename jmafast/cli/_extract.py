@@ -19,7 +19,7 @@ from jmafast.cli._batch import add_series_arguments, batch_options, check_output
 from jmafast.cli._console import report
 from jmafast.cli._over_time import add_over_time_arguments, over_time
 from jmafast.cli._points import add_points_arguments, coordinate, load_points
-from jmafast.cli._sampling import add_sampling_arguments, sampling_options
+from jmafast.cli._sampling import add_sampling_arguments, sampling_options, uses_listed_elevations
 from jmafast.grib.catalogue.names import resolve_name
 
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     options = batch_options(arguments)
     lat = lon = None
     if arguments.points:
-        lat = load_points(arguments.points, arguments, elevations=False)
+        lat = load_points(arguments.points, arguments, elevations=uses_listed_elevations(arguments))
     elif arguments.at:
         lat, lon = np.transpose(arguments.at)
     options |= {"mesh": arguments.mesh} | sampling_options(arguments)

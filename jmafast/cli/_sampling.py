@@ -10,7 +10,14 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--method", choices=get_args(PointMethod), default="nearest")
     add("--max-distance-km", type=float, metavar="KM", help="how far nearest_valid may look")
+    about = "for --height-correction: once for all points, or once for each"
+    add("--elevation", type=float, action="append", metavar="METRES", help=about)
 
 
 def sampling_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {"method": arguments.method, "max_distance_km": arguments.max_distance_km}
+    return {key: getattr(arguments, key) for key in ("method", "max_distance_km", "elevation")}
+
+
+def uses_listed_elevations(arguments: argparse.Namespace) -> bool:
+    """Tell whether the command uses the elevations of its points file."""
+    return bool(arguments.height_correction and not arguments.to_grid and not arguments.elevation)

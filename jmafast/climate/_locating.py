@@ -6,6 +6,7 @@ import numpy as np
 
 from jmafast import mesh
 from jmafast._parallel import Runner
+from jmafast._places.elevations import HIGHEST, LOWEST
 from jmafast._sources.inputs import Sources
 from jmafast.climate._calculate import Place, hours_around
 from jmafast.climate._options import Settings
@@ -32,8 +33,8 @@ def locate(
     source = "given"
     if math.isnan(metres):
         metres, source = library.elevation(lat, lon)
-    elif not -500 <= metres <= 9000:
-        raise SelectionError(f"an elevation of {metres} m is not between -500 and 9000")
+    elif not LOWEST <= metres <= HIGHEST:
+        raise SelectionError(f"an elevation of {metres} m is not between {LOWEST} and {HIGHEST}")
     heights = tuple(float(library.terrain[node]) for node in around.nodes)
     return Place(name, index, lat, lon, metres, source, around, heights)
 

@@ -29,8 +29,12 @@ from jmafast.grib.field import raw_of
 from jmafast.grib.grids.grid import geometry_of
 
 SHAPE = (12, 18)
-#: These exist only while a file is written. Each is tested through the call that is named here.
-TESTED_ELSEWHERE = {"jmafast.batch.writing": "aggregate(output=...)"}
+#: These exist only while a file is written, or have values only at points. Each is tested through
+#: the call that is named here.
+TESTED_ELSEWHERE = {
+    "jmafast.batch.writing": "aggregate(output=...)",
+    "jmafast._model.heights": "extract(height_correction=True)",
+}
 
 
 def stored_field(parts):

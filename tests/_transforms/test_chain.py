@@ -24,6 +24,7 @@ AROUND_FIRST = jmafast.Grid.regular(np.add(FIRST[::-1] * 2, [-1e-3, -1e-3, 1e-3,
 ASKING = {
     "increments": {"increments": True},
     "runs": {"runs": "latest"},
+    "height_correction": {"height_correction": True},
     "name": {"name": "dew_point"},
     "amounts": {"amounts": True},
     "rolling": {"rolling": "1h"},
@@ -32,8 +33,10 @@ ASKING = {
     "to_grid": {"to_grid": AROUND_FIRST},
 }
 NAMES = [transform.name for transform in TRANSFORMS]
+#: The height correction needs MSM's fields, so test_heights.py combines it with the others.
+COMBINED = [name for name in NAMES if name != "height_correction"]
 #: Up to three at a time, and the longest chains.
-CHAINS = [c for count in (1, 2, 3, len(NAMES) - 1) for c in combinations(NAMES, count)]
+CHAINS = [c for count in (1, 2, 3, len(COMBINED) - 1) for c in combinations(COMBINED, count)]
 # Only amounts have rolling totals. Those of several fields are in test_rolling.py.
 CHAINS = [c for c in CHAINS if "rolling" not in c or ("amounts" in c and "name" not in c)]
 pytestmark = pytest.mark.filterwarnings("ignore:the files have 3 of the")
