@@ -28,6 +28,7 @@ SUITES = [
     "zonal",
     "ensemble",
     "archives",
+    "remote",
     "writers",
     "jobs",
     "cluster",

@@ -46,6 +46,7 @@ from jmafast.grib.stored_tiles import StoredTiles
 
 if TYPE_CHECKING:
     from jmafast._sources.downloads import Downloads
+    from jmafast.grib.io.excerpt import Excerpt
 
 # This much packed data is kept in memory, to spare reopening small files. Beyond it, plain files
 # are read again, and what was inflated waits in a temporary file.
@@ -71,7 +72,7 @@ class _Task(NamedTuple):
     store: PackedDataStore | None = None
     helpers: Pool | None = None
     check: Tick = no_tick
-    downloads: Downloads | None = None
+    downloads: Downloads[Excerpt] | None = None
     #: The scanners of finished tasks, which know the headers and grids that they have met.
     idle: list[Scanner] | None = None
 
@@ -92,9 +93,12 @@ def read_parts(inputs: Sequence[Input], search: Search, runner: Runner) -> Itera
 
 def _as_fetched(whole: _Task, runner: Runner) -> Iterator[Index]:
     """Download in this process, to limit connections and keep credentials off the workers."""
+    from jmafast._index.excerpts import ExcerptFetcher
     from jmafast._sources.downloads import Downloads
 
-    with Downloads(cast("Sequence[Address]", whole.inputs), runner.downloaded) as downloads:
+    addresses = cast("Sequence[Address]", whole.inputs)
+    fetch_excerpt = ExcerptFetcher(whole.search, cast(PackedDataStore, whole.store).keep)
+    with Downloads(addresses, runner.downloaded, fetch_excerpt) as downloads:
         for inputs in split(whole.inputs, len(whole.inputs) // 256):
             yield _scan(whole._replace(inputs=inputs, downloads=downloads), runner.tick)
 

@@ -11,19 +11,36 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import IO, Self
+from typing import IO, Generic, Protocol, Self, TypeVar
 
 from jmafast._sources.addresses import Address, setting
+from jmafast._sources.ranges import RangeUnavailableError, RemoteFile, can_have_ranges
 from jmafast._sources.retrying import Retrier
 from jmafast._util.extras import require
 from jmafast._util.limits import limits
 from jmafast._util.paths import move
 
 _MAX_BYTES_IN_MEMORY = 32 * 2**20  # a longer file is read as a stream
+# A file of up to this size is always fetched whole.
+_SMALL_FILE = 4 * 2**20
+# The first request for a file asks for this many bytes, unless the last file was small.
+_FIRST_BYTES = 2**17
 _IS_PAGE = re.compile(rb"\s*(\xef\xbb\xbf)?\s*<(!|\?xml|html|head|body)", re.IGNORECASE).match
 
+Part_co = TypeVar("Part_co", covariant=True)
 
-class Downloads:
+
+class PartFetcher(Protocol[Part_co]):
+    """Fetches only what a job needs of a large file. It is called in the download threads."""
+
+    #: While this is False, files are fetched whole without a look at their start.
+    is_worthwhile: bool
+
+    def __call__(self, file: RemoteFile, /) -> Part_co | None:
+        """Return the part, or None if the whole file should be fetched instead."""
+
+
+class Downloads(Generic[Part_co]):
     """Downloads addresses in background threads.
 
     Call `take` in the order of `addresses`. Leaving the `with` block removes every downloaded file
@@ -31,14 +48,22 @@ class Downloads:
     """
 
     def __init__(
-        self, addresses: Iterable[Address], waiting: Callable[[int], object] | None = None
+        self,
+        addresses: Iterable[Address],
+        waiting: Callable[[int], object] | None = None,
+        fetch_part: PartFetcher[Part_co] | None = None,
     ) -> None:
-        """`take` calls `waiting` in its own thread, with the number of bytes received so far."""
+        """`take` calls `waiting` in its own thread, with the number of bytes received so far.
+
+        Without `fetch_part`, every file is fetched whole.
+        """
+        self._fetch_part = fetch_part if setting("RANGES", 1, 0) else None
+        self._first_bytes = _FIRST_BYTES
         addresses = list(addresses)
         self._not_started, self._report_bytes = iter(addresses), waiting
         self._connections, self._retrier = setting("CONNECTIONS", 3, 1), Retrier()
-        self._started: deque[Future[str]] = deque()
-        self._queue: SimpleQueue[tuple[Address, str, Future[str]] | None] = SimpleQueue()
+        self._started: deque[Future[str | Part_co]] = deque()
+        self._queue: SimpleQueue[tuple[Address, str, Future[str | Part_co]] | None] = SimpleQueue()
         self._partial_folders: dict[object, str] = {}
         self._count = self._threads = self._received = 0
         # Create the folder now. A cache that cannot be written must fail the job, and not count as
@@ -56,8 +81,8 @@ class Downloads:
         for folder in self._partial_folders.values():
             shutil.rmtree(folder, ignore_errors=True)
 
-    def take(self, address: Address) -> memoryview | IO[bytes]:
-        """Return the content, or for a large file an open file that the caller must close."""
+    def take(self, address: Address) -> memoryview | IO[bytes] | Part_co:
+        """Return the content, an open file that the caller must close, or a fetched part."""
         while len(self._started) <= 2 * self._connections and (
             coming := next(self._not_started, None)
         ):
@@ -67,7 +92,8 @@ class Downloads:
             is_done = bool(wait([future], timeout=0.2).done)
             if self._report_bytes:
                 self._report_bytes(self._received)
-        path = future.result()
+        if not isinstance(path := future.result(), str):
+            return path
         is_cached = path == address.cached()
         file = io.BufferedReader(io.FileIO(path) if is_cached else _TemporaryFile(path))
         if os.fstat(file.fileno()).st_size > min(
@@ -77,8 +103,8 @@ class Downloads:
         with file:
             return memoryview(file.read())
 
-    def _begin(self, address: Address) -> Future[str]:
-        future: Future[str] = Future()
+    def _begin(self, address: Address) -> Future[str | Part_co]:
+        future: Future[str | Part_co] = Future()
         if (cached_path := address.cached()) and os.path.isfile(cached_path):
             future.set_result(cached_path)
             return future
@@ -112,14 +138,48 @@ class Downloads:
                     os.unlink(partial)
                 future.set_exception(error)
 
-    def _fetch(self, address: Address, partial: str) -> str:
+    def _count_bytes(self, size: int) -> None:
+        if self._retrier.stopped.is_set():
+            raise CancelledError
+        self._received += size
+
+    def _fetch(self, address: Address, partial: str) -> str | Part_co:
+        """Return the path of the whole file, or the part of the file that the job needs."""
+        fetch_part = self._fetch_part
+        # The cache keeps whole files, which any later job can use.
+        if not (
+            fetch_part
+            and fetch_part.is_worthwhile
+            and address.access.cache is None
+            and can_have_ranges(address)
+        ):
+            return self._fetch_whole(address, partial)
+        file = RemoteFile(address, self._retrier, self._count_bytes)
+
+        def begin() -> bool:
+            with open(partial, "wb") as whole:
+                return file.begin(self._first_bytes, whole)
+
+        is_whole = self._retrier.run(address, begin)
+        # A job's files are mostly alike, so after a small file the next one comes in one request.
+        is_small = file.version.size <= _SMALL_FILE
+        self._first_bytes = _SMALL_FILE if is_small else _FIRST_BYTES
+        if is_whole:
+            return partial
+        if not is_small and file.version.tag:
+            with suppress(RangeUnavailableError):
+                if (part := fetch_part(file)) is not None:
+                    os.unlink(partial)
+                    return part
+        return self._fetch_whole(address, partial)
+
+    def _fetch_whole(self, address: Address, partial: str) -> str:
         counted = 0
 
         def count(size: int | None, value: int, **_: object) -> None:
             nonlocal counted
-            if self._retrier.stopped.is_set():
-                raise CancelledError
-            self._received, counted = self._received + max(0, value - counted), value
+            self._count_bytes(max(0, value - counted))
+            counted = value
 
         def attempt() -> None:
             system, path = address.locate()

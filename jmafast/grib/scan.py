@@ -12,6 +12,7 @@ from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import reasons
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
+from jmafast.grib.io.excerpt import Excerpt
 from jmafast.grib.io.sources import Content, NotGribError, Piece
 from jmafast.grib.io.storage import FilePart, OpenPart, Storage
 from jmafast.grib.raw import RawField
@@ -71,7 +72,7 @@ class Reading:
 
         `helpers` are threads that inflate the next members of an archive meanwhile.
         """
-        if isinstance(content, (memoryview, FilePart)) and container(content) is None:
+        if isinstance(content, (memoryview, FilePart, Excerpt)) and container(content) is None:
             piece = Piece(self._name, content)
             if self._scan_piece(piece, rows):
                 yield piece
@@ -97,7 +98,8 @@ class Reading:
             with OpenPart(storage) as opened:
                 _, faults, count = scan(opened, room, resume, wanted, base, rows)
         else:
-            _, faults, count = scan(storage, room, resume, wanted, base, rows)
+            headers = storage.headers if isinstance(storage, Excerpt) else storage
+            _, faults, count = scan(headers, room, resume, wanted, base, rows)
         self._total += count
         self._made += len(rows) - before + len(faults)
         if count > room or self._made > room:

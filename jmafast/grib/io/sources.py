@@ -12,6 +12,7 @@ from jmafast._sources.signatures import HEAD, container, starts_as_grib2
 from jmafast._util.limits import limits
 from jmafast._util.reading import Readable
 from jmafast.errors import FormatError
+from jmafast.grib.io.excerpt import Excerpt
 from jmafast.grib.io.storage import EAGER_BYTES, FilePart, Storage, load
 
 if TYPE_CHECKING:
@@ -82,7 +83,9 @@ def acquire(source: Source, eager_bytes: int = EAGER_BYTES) -> tuple[str, Conten
 
 @contextmanager
 def acquired(
-    source: Source | Address, eager_bytes: int = EAGER_BYTES, downloads: "Downloads | None" = None
+    source: Source | Address,
+    eager_bytes: int = EAGER_BYTES,
+    downloads: "Downloads[Excerpt] | None" = None,
 ) -> Iterator[tuple[str, Content]]:
     """Open a source as `acquire` does, or download it if it is an address.
 
@@ -93,8 +96,12 @@ def acquired(
         return
     from jmafast._sources.downloads import Downloads
 
-    with nullcontext(downloads) if downloads else Downloads([source]) as own:
+    with nullcontext(downloads) if downloads else Downloads[Excerpt]([source]) as own:
         content = own.take(source)
+        if isinstance(content, Excerpt):
+            yield source.name, content
+            content.drop_headers()
+            return
         try:
             with content:
                 # A download is never given out as a FilePart, because the file may soon be deleted

@@ -9,6 +9,7 @@ from typing import IO, Any, Self, TypeAlias
 
 from jmafast._sources.signatures import HEAD, Sliced
 from jmafast.errors import FormatError
+from jmafast.grib.io.excerpt import Excerpt
 
 #: Files up to this size are read at once: that is faster than seeking through their headers.
 EAGER_BYTES = 4 * 2**20
@@ -89,7 +90,7 @@ class OpenPart:
         return octets
 
 
-Storage: TypeAlias = memoryview | FilePart
+Storage: TypeAlias = memoryview | FilePart | Excerpt
 
 
 def held(storage: Sliced) -> AbstractContextManager[Sliced]:

@@ -1,0 +1,122 @@
+"""Fetches the headers of a large remote file, and then only the fields that a search selects."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from jmafast._index.meanings import Meanings
+from jmafast._index.search import Search
+from jmafast._kernels.grib.scan import scan
+from jmafast._sources.ranges import RemoteFile
+from jmafast._sources.signatures import Sliced, starts_as_grib2
+from jmafast._util.limits import limits
+from jmafast.grib.io.excerpt import Excerpt, Pages, joined
+from jmafast.grib.scan import new_rows
+from jmafast.grib.table import FieldTable
+
+Keep = Callable[[bytes], Sliced]
+
+# This many fields show whether the rest of a file is worth reading by ranges.
+_SAMPLED_FIELDS = 24
+# Skipping fewer octets than this is never worth another request.
+_SMALLEST_GAP = 2**15
+# A modest line carries this many octets a second. Skipping a gap is worth another request only if
+# the gap would take longer to arrive than the request takes to be answered.
+_LINE_SPEED = 4e6
+_LONGEST_REQUEST = 2**24
+
+
+class _HeaderReader:
+    """Fetches what the scan kernel asks for, and remembers it for a later scan."""
+
+    def __init__(self, file: RemoteFile) -> None:
+        self._file, self._pages = file, {0: file.head}
+
+    def __len__(self) -> int:
+        return self._file.version.size
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, stop, _ = part.indices(len(self))
+        if len(page := self._pages.get(start, b"")) < stop - start:
+            page = self._pages[start] = self._file.fetch(start, stop)
+        return page[: stop - start]
+
+    def table(self, most_fields: int) -> FieldTable | None:
+        """Return the rows of up to `most_fields` + 1 fields, or None if the file has a fault."""
+        rows = new_rows(numbered=True)
+        rows.begin(self._file.address.name, b"", 0)
+        _, faults, count = scan(self, most_fields, False, None, 0, rows)
+        return None if faults or not count else FieldTable.from_rows(*rows.drain())
+
+    def pages(self) -> Pages:
+        merged: list[tuple[int, bytearray]] = []
+        for start, page in sorted(self._pages.items()):
+            if merged and (overlap := merged[-1][0] + len(merged[-1][1]) - start) >= 0:
+                merged[-1][1].extend(page[overlap:])
+            else:
+                merged.append((start, bytearray(page)))
+        return Pages(len(self), [(start, bytes(octets)) for start, octets in merged])
+
+
+class ExcerptFetcher:
+    """Makes the excerpts of one job. Several download threads may call it at once."""
+
+    def __init__(self, search: Search, keep: Keep) -> None:
+        self._search, self._keep = search, keep
+        self._selects_times = any(each.selects_times for each in search.selections)
+        #: This becomes False once a file has shown that the job needs most of such files.
+        self.is_worthwhile = True
+
+    def __call__(self, file: RemoteFile) -> Excerpt | None:
+        """Return the excerpt of a file, or None if the whole file should be fetched instead."""
+        if not starts_as_grib2(file.head):
+            return None
+        reader = _HeaderReader(file)
+        if not self._is_sparse(reader, file):
+            return None
+        # A damaged file is fetched whole, so that its faults are reported as they always are.
+        if (table := reader.table(limits.fields)) is None or len(table) > limits.fields:
+            return None
+        data = fetch_ranges(file, ranges_of(self._selected(table)), self._keep)
+        return Excerpt(data, reader.pages())
+
+    def _is_sparse(self, reader: _HeaderReader, file: RemoteFile) -> bool:
+        """Tell from the first fields whether ranges would spare most of the file."""
+        # The first two fields are enough to show that a server is too far away for many requests.
+        for count in (2, _SAMPLED_FIELDS):
+            sample = reader.table(count - 1)
+            if sample is None or sample.column("length").mean() <= _gap_worth_skipping(file):
+                return False
+        assert sample is not None
+        sizes = sample.column("length")
+        is_mostly_needed = 2 * self._selected(sample).column("length").sum() > sizes.sum()
+        if is_mostly_needed and not self._selects_times:
+            self.is_worthwhile = False
+        return not is_mostly_needed
+
+    def _selected(self, table: FieldTable) -> FieldTable:
+        # The job's own scan of the excerpt reports the fields that cannot be interpreted.
+        entries, described = Meanings(self._search).entries_of(table, lambda row, error: None)
+        kept = self._search.covers(described, entries.starts, entries.ends, entries.references)
+        return table.take(np.asarray(entries.rows[kept]))
+
+
+def ranges_of(table: FieldTable) -> Iterator[tuple[int, int]]:
+    """Yield the start and the stop of the data, bitmap and quality layer of each row."""
+    for raw in table:
+        for record in filter(None, (raw.record, raw.quality)):
+            yield record.data_start, record.data_end
+            if record.bitmap is not None and record.bitmap[0] >= 0:
+                yield record.bitmap[0], sum(record.bitmap)
+
+
+def fetch_ranges(file: RemoteFile, ranges: Iterable[tuple[int, int]], keep: Keep) -> Pages:
+    """Fetch the ranges, with one request for ranges that lie close together."""
+    requests = joined(ranges, _gap_worth_skipping(file), _LONGEST_REQUEST)
+    parts = [(start, keep(file.fetch(start, stop))) for start, stop in requests]
+    return Pages(file.version.size, parts)
+
+
+def _gap_worth_skipping(file: RemoteFile) -> int:
+    seconds = file.round_trip_seconds
+    return max(_SMALLEST_GAP, int(seconds * _LINE_SPEED) if np.isfinite(seconds) else 0)
