@@ -1,8 +1,7 @@
 """Fetches the headers of a large remote file, and then only the fields that a search selects."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-
-import numpy as np
 
 from jmafast._index.meanings import Meanings
 from jmafast._index.search import Search
@@ -61,9 +60,10 @@ class _HeaderReader:
 class ExcerptFetcher:
     """Makes the excerpts of one job. Several download threads may call it at once."""
 
-    def __init__(self, search: Search, keep: Keep) -> None:
+    def __init__(self, search: Search | None = None, keep: Keep = bytes) -> None:
+        """Without a search, only headers are fetched. `keep` stores the packed data."""
         self._search, self._keep = search, keep
-        self._selects_times = any(each.selects_times for each in search.selections)
+        self._selects_times = bool(search and any(s.selects_times for s in search.selections))
         #: This becomes False once a file has shown that the job needs most of such files.
         self.is_worthwhile = True
 
@@ -95,10 +95,12 @@ class ExcerptFetcher:
         return not is_mostly_needed
 
     def _selected(self, table: FieldTable) -> FieldTable:
+        if self._search is None:
+            return table[:0]
         # The job's own scan of the excerpt reports the fields that cannot be interpreted.
         entries, described = Meanings(self._search).entries_of(table, lambda row, error: None)
         kept = self._search.covers(described, entries.starts, entries.ends, entries.references)
-        return table.take(np.asarray(entries.rows[kept]))
+        return table.take(entries.rows[kept])
 
 
 def ranges_of(table: FieldTable) -> Iterator[tuple[int, int]]:
@@ -119,4 +121,4 @@ def fetch_ranges(file: RemoteFile, ranges: Iterable[tuple[int, int]], keep: Keep
 
 def _gap_worth_skipping(file: RemoteFile) -> int:
     seconds = file.round_trip_seconds
-    return max(_SMALLEST_GAP, int(seconds * _LINE_SPEED) if np.isfinite(seconds) else 0)
+    return max(_SMALLEST_GAP, int(seconds * _LINE_SPEED) if math.isfinite(seconds) else 0)

@@ -18,7 +18,7 @@ from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._labelling import layers_of_fields
 from jmafast._model.key import FieldKey
-from jmafast._sources.addresses import Access, StorageOptions, is_address, shown
+from jmafast._sources.addresses import Access, Address, StorageOptions, is_address, shown
 from jmafast._sources.inputs import is_named_as_grib, one_address
 from jmafast._util.arrays import float_type
 from jmafast._util.limits import limits
@@ -168,9 +168,14 @@ def _entries(source: Any, options: _Options) -> Entries:
         source = os.path.expanduser(source)
     selection = read_selection(select)
     search = Search((selection,), errors, True, quality, partly=True)
-    scanner = Scanner(search, PackedDataStore(limits.decompressed_bytes))
+    store, fetch_part = PackedDataStore(limits.decompressed_bytes), None
+    if isinstance(source, Address) and select:
+        from jmafast._index.excerpts import ExcerptFetcher
+
+        fetch_part = ExcerptFetcher(search, store.keep)
+    scanner = Scanner(search, store)
     # Of a plain file only the headers are read, so that thousands can be open at once.
-    with acquired(source, 0) as (name, content):
+    with acquired(source, 0, fetch_part=fetch_part) as (name, content):
         reading = scanner.add(name, content)
         index = scanner.finish()
         if reading.damaged:

@@ -100,7 +100,13 @@ def _inventories(
         yield None, [error]
         return
     non_grib_files = []
-    with Downloads(each for each in inputs if isinstance(each, Address)) as downloads:
+    addresses = [each for each in inputs if isinstance(each, Address)]
+    fetch_headers = None
+    if addresses and not arguments.stats:
+        from jmafast._index.excerpts import ExcerptFetcher
+
+        fetch_headers = ExcerptFetcher()
+    with Downloads(addresses, fetch_part=fetch_headers) as downloads:
         for source in inputs:
             problems: list[Exception] = []
             try:

@@ -17,6 +17,7 @@ import jmafast
 from jmafast import DownloadError, FormatError, JmafastWarning, SelectionError, testing
 from jmafast._index import excerpts
 from jmafast._sources import downloads, retrying
+from jmafast.cli import main
 from jmafast.grib.io.excerpt import Excerpt, Pages, joined
 
 pytest.importorskip("aiohttp")
@@ -203,6 +204,28 @@ def test_damage_and_absent_names_are_reported_as_for_a_local_file(site):
         check(site.url + "/")
     with pytest.warns(JmafastWarning, match="cut short"):
         check(site.url + "/", errors="skip")
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--stats"]])
+def test_info_needs_only_the_headers(site, flags, capsys, tmp_path):
+    (path := tmp_path / "a.bin").write_bytes(run())
+    assert main(["info", str(path), *flags]) == 0
+    expected = capsys.readouterr().out.splitlines()
+    assert main(["info", site.file, *flags]) == 0
+    found = capsys.readouterr().out.splitlines()
+    assert [line.partition("a.bin")[2] or line for line in found[1:]] == [
+        line.partition("a.bin")[2] or line for line in expected[1:]
+    ]
+    assert len(found) > 58
+    assert (site.sent < 58 * 1300) == ("--stats" not in flags)
+
+
+def test_the_xarray_backend_fetches_what_it_selects(site):
+    xarray = pytest.importorskip("xarray")
+    options = {"engine": "jmafast", "select": {"name": "temperature"}}
+    found = xarray.open_dataset(site.file, **options)
+    xarray.testing.assert_equal(found, xarray.open_dataset(io.BytesIO(run()), **options))
+    assert site.sent < len(run()) / 6
 
 
 def test_the_cache_keeps_whole_files(site, tmp_path):

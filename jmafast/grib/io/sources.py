@@ -16,7 +16,7 @@ from jmafast.grib.io.excerpt import Excerpt
 from jmafast.grib.io.storage import EAGER_BYTES, FilePart, Storage, load
 
 if TYPE_CHECKING:
-    from jmafast._sources.downloads import Downloads
+    from jmafast._sources.downloads import Downloads, PartFetcher
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | Readable
 
@@ -86,9 +86,11 @@ def acquired(
     source: Source | Address,
     eager_bytes: int = EAGER_BYTES,
     downloads: "Downloads[Excerpt] | None" = None,
+    fetch_part: "PartFetcher[Excerpt] | None" = None,
 ) -> Iterator[tuple[str, Content]]:
     """Open a source as `acquire` does, or download it if it is an address.
 
+    `fetch_part` may fetch less than the whole file, unless the caller gives its own `downloads`.
     A download that proves to be damaged or not GRIB is removed from the cache.
     """
     if not isinstance(source, Address):
@@ -96,7 +98,7 @@ def acquired(
         return
     from jmafast._sources.downloads import Downloads
 
-    with nullcontext(downloads) if downloads else Downloads[Excerpt]([source]) as own:
+    with nullcontext(downloads) if downloads else Downloads([source], None, fetch_part) as own:
         content = own.take(source)
         if isinstance(content, Excerpt):
             yield source.name, content
