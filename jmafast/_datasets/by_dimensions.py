@@ -26,11 +26,17 @@ def build(layers: LayerSet, options: Options) -> xarray.Dataset:
     found = _axes(arrangement) | place_coordinates(arrangement.place)[1]
     data = {}
     for name in arrangement.names:
-        series, rows, values, starts = arrangement.variable(name)
+        series, rows, values, starts, companions = arrangement.variable(name)
         without = [*varying_labels(series), *layers.dimensions[name]]
         attributes = variable_attributes(series[0], layers.dtype, without)
         dimensions, array = arrangement.dense(name, rows, values)
         data[name] = (*dimensions, "point"), array, attributes
+        for companion in companions:
+            array = arrangement.dense(name, rows, np.asarray(companion.values))[1]
+            described = cf.attributes(companion.quantity, companion.dtype)
+            data[companion.quantity.name] = (*dimensions, "point"), array, described
+        if companions:
+            attributes["ancillary_variables"] = " ".join(each.quantity.name for each in companions)
         if any(each.timing.lengths.any() for each in series):
             dimensions, array = arrangement.dense(name, rows, starts)
             described = {"long_name": f"start of the interval of {name}"}

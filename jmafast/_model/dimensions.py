@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jmafast._model.layers import AtPoints, LayerSeries, LayerSet, seconds_of
+from jmafast._model.layers import AtPoints, Companion, LayerSeries, LayerSet, seconds_of
 from jmafast._util.arrays import Array, Indices, Times
 from jmafast._util.memory import check_fits
 
@@ -25,6 +25,8 @@ class Arranged(NamedTuple):
     #: is missing, so that -1 selects NaN or NaT.
     values: Array
     starts: Times
+    #: The variable's companions, with their values in the same rows.
+    companions: list[Companion]
 
 
 class Arrangement:
@@ -97,7 +99,11 @@ class Arrangement:
         no_values = np.full((1, len(self.place.names)), np.nan)
         values = np.concatenate([*(np.asarray(each.values) for each in all_series), no_values])
         starts = [*(each.timing.starts for each in all_series), np.array(["NaT"], "M8[s]")]
-        return Arranged(all_series, rows, values, np.concatenate(starts))
+        companions = [
+            alike[0]._replace(values=np.vstack([*(np.asarray(c.values) for c in alike), no_values]))
+            for alike in zip(*(each.companions for each in all_series), strict=True)
+        ]
+        return Arranged(all_series, rows, values, np.concatenate(starts), companions)
 
     def coordinates(self) -> dict[str, Array]:
         """Return the axes of the arrays that `dense` gives, in order and without the points."""

@@ -129,6 +129,7 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
         variable = axes.variable(name)
         rows = np.broadcast_to(variable.rows, axes.shape).ravel()
         values[name] = variable.values, rows
+        values |= {each.heading: (np.asarray(each.values), rows) for each in variable.companions}
         if _needs_starts(x for each in variable.series for x in each.timing.lengths.tolist()):
             starts[start_column(name)] = variable.starts[rows]
     names, latitudes, longitudes = axes.place

@@ -147,7 +147,7 @@ class ForecastTable(Table):
             series = layers_of(own).series[0]
             references = np.full(len(own.times), at[RUN]) if RUN in at else None
             timing = series.timing._replace(references=references)
-            found.append(series._replace(name=at["variable"], timing=timing))
+            found.append(series._replace(timing=timing).as_column(at["variable"]))
             dimensions[at["variable"]] = tuple(name for name in DIMENSIONS if name in at)
         return LayerSet(found, np.dtype(np.float64), "dimensions", dimensions=dimensions)
 

@@ -158,13 +158,14 @@ def read_variable(
     if len(variable.parts) == 1 and RUN not in variable.parts[0][0]:
         return [whole], failures
     found, first, grid = [], 0, variable.plan.on_one_grid()[1]
+    # The members with two axes are (time, point), apart from the bounds, which are (time, 2).
+    along_time = {name: x for name, x in vars(whole).items() if getattr(x, "ndim", 0) == 2}
+    along_time["times"] = whole.times
     for at, plan in variable.parts:
         rows = slice(first, first := first + len(plan.entries))
         part = replace(
             whole,
-            values=whole.values[rows],
-            times=whole.times[rows],
-            bounds=whole.bounds[rows],
+            **{name: array[rows] for name, array in along_time.items()},
             # One run is not expected to fill the span from `start` to `end`.
             missing=plan.gaps() if RUN in at else plan.missing(),
             _origin=origin_of_plan(plan, grid, timing_of(plan.entries)),

@@ -144,6 +144,26 @@ def test_absent_fields_and_runs_are_reported(tmp_path):
     assert np.isnan(found["temperature"]).sum() == 1
 
 
+def test_each_member_says_which_cell_it_took(tmp_path):
+    coast = np.array([[np.nan, 5, 6, 7]] * 3)
+    members = field("temperature", 1, member=0), field("temperature", coast, member=1)
+    search = {"method": "nearest_valid", "max_distance_km": 50}
+    path = write(tmp_path / "a.bin", *members)
+    found = jmafast.table(path, "temperature", *FIRST, member="all", **search)
+    for held in (found.to_pandas(), found.to_xarray()):
+        assert held["temperature"].values.ravel().tolist() == [1, 5]
+        assert held["temperature_cell_longitude"].values.ravel().tolist() == [139, 139.5]
+    assert found.sel(member=1).series["temperature"].cell_longitudes.tolist() == [[139.5]]
+
+
+def test_statistics_across_members_replace_that_dimension(ensemble):
+    found = jmafast.table(
+        ensemble, "temperature", *FIRST, members="max", **ALL | {"member": MEMBERS}
+    )
+    assert found.dimensions == ("level", "reference_time")
+    assert found["temperature"].ravel().tolist() == [value(*e) for e in EVERY if e[2] == 2]
+
+
 def test_pictures(ensemble):
     def axes(**options):
         figure = jmafast.table(ensemble, "temperature", *FIRST, **options).plot()
