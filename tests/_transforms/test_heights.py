@@ -174,3 +174,12 @@ def test_other_models_and_levels_are_refused(run, tmp_path, level, message):
         jmafast.extract(sources, "temperature", *NODE, **options)
     found = jmafast.extract(sources, "temperature", *NODE, product="msm_surface", **options)
     assert_allclose(found.values, expected(run, *NODE, 0)["temperature"])
+
+
+def test_a_table_of_every_run_is_corrected_as_each_run_is(run, tmp_path):
+    later = jmafast.testing.msm("2020-06-01T03:00", window=(237, 314, 4, 4), leads=1)
+    runs, options = [run, later.write(tmp_path)], {"elevation": 1000, **CORRECTED}
+    found = jmafast.table(runs, "temperature", *NODE, runs="all", **options)
+    alone = [jmafast.extract(each, "temperature", *NODE, **options).values for each in runs]
+    np.testing.assert_array_equal(found["temperature"], alone)
+    assert found.to_pandas()["temperature_elevation"].tolist() == [1000] * 4
