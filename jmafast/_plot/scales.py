@@ -103,7 +103,7 @@ def scale_for(
 ) -> Scale:
     """Return the scale for values that each cover `hours`. `measure` is as in `Reduced`."""
     if measure == "count":
-        return Scale(low=0)
+        return Scale(colours="Blues", low=0)
     if measure == "share":
         return Scale("share", colours="Blues", low=0, high=1)
     if quantity.converted and quantity.units in _STORED:

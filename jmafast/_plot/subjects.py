@@ -52,7 +52,7 @@ def when_text(layer: Layer) -> str:
     if math.isnan(share):
         return f"{_time_text(layer)}\nmay be incomplete: one time only"
     if share < 1:
-        return f"{_time_text(layer)}\nincomplete: {_percent(share)} of its times"
+        return f"{_time_text(layer)}\nincomplete: it has {_percent(share)} of its times"
     return _time_text(layer)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.statistic import Statistic
 from jmafast._statistics.tasks import Consumer, Fields, Task, accumulate
 from jmafast._util.arrays import Floats, Indices, Times
+from jmafast._util.forking import cached_property
 from jmafast._util.memory import check_fits
 from jmafast._util.times import as_times
 from jmafast.errors import Skipped

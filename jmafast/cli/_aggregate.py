@@ -3,6 +3,7 @@
 import argparse
 
 import jmafast
+from jmafast._model.attributes import as_list
 from jmafast._statistics.registry import StatisticChoices
 from jmafast.batch.aggregate import UNSTATED
 from jmafast.cli._batch import (
@@ -15,12 +16,17 @@ from jmafast.cli._batch import (
 )
 from jmafast.cli._calendar import add_calendar_arguments, calendar_options
 from jmafast.cli._console import add_bbox_argument
+from jmafast.cli._usage import AppendOverDefault
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     statistics = StatisticChoices("over_time")
     parser.add_argument(
-        "--how", choices=statistics, action="append", help="repeatable; default: sum"
+        "--how",
+        choices=statistics,
+        action=AppendOverDefault,
+        default="sum",
+        help="repeatable; default: sum",
     )
     add_calendar_arguments(parser)
     parser.add_argument(
@@ -46,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments)
     options = batch_options(arguments)
-    names = arguments.how or ["sum"]
+    names = as_list(arguments.how)
     given = arguments.sources, arguments.name, names if len(names) > 1 else names[0]
     options |= calendar_options(arguments) | {"bbox": arguments.bbox}
     options |= {

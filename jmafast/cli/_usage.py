@@ -26,6 +26,14 @@ class StoreOnce(argparse.Action):
         setattr(arguments, self.dest, value)
 
 
+class AppendOverDefault(argparse.Action):
+    """Collects a repeated flag in a list, which takes the place of the default."""
+
+    def __call__(self, parser: Any, arguments: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(arguments, self.dest)
+        setattr(arguments, self.dest, [*earlier, value] if isinstance(earlier, list) else [value])
+
+
 class CommandParser(argparse.ArgumentParser):
     """A parser that uses `StoreOnce` for every argument without another action."""
 

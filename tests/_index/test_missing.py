@@ -191,5 +191,5 @@ def test_advice_on_a_sum_speaks_of_rates_only_for_a_rate(day, tmp_path):
     with pytest.warns(jmafast.JmafastWarning, match="gives its mean$"):
         jmafast.aggregate(day, AIR)
     path = write(tmp_path / "a.bin", field("shortwave", 1, (0, 1), statistic=0))
-    with pytest.warns(jmafast.JmafastWarning, match="a rate's mean times the period"):
+    with pytest.warns(jmafast.JmafastWarning, match="amounts=True turns each rate"):
         jmafast.aggregate(path, "shortwave_radiation")

@@ -292,7 +292,7 @@ def test_pickle_and_xarray(hours):
 @pytest.mark.parametrize(
     ("error", "arguments"),
     [
-        (ValueError, {"how": "median"}),
+        (ValueError, {"how": "mode"}),
         (ValueError, {"period": "week"}),
         (ValueError, {"tz": "Mars/Olympus"}),
         (ValueError, {"quality": "good"}),

@@ -157,7 +157,9 @@ def test_picture_of_an_incomplete_period(hours):
     whole, short = ([ax.get_title("left") for ax in many.plot(k).axes] for k in (0, 1))
     pyplot.close("all")
     assert ["incomplete" in title for title in whole] == [False, False]
-    assert [title.splitlines()[-1] for title in short] == ["incomplete: 62.5 % of its times"] * 2
+    assert [title.splitlines()[-1] for title in short] == [
+        "incomplete: it has 62.5 % of its times"
+    ] * 2
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def refusal(argv, capsys):
         ("extract", "--points a.csv --points=b.csv"),
         ("convert", "--rolling 3h --rolling 6h"),
         ("convert", "--bbox 1 2 3 4 --bbox 1 2 3 5"),
-        ("aggregate", "--how sum --how max"),
+        ("aggregate", "--daily sum --daily max"),
         ("aggregate", "--window 3h --window 24h"),
         ("zonal", "--at-least 1 --at-least 2"),
         ("plot", "--time 2024-01-01 --time 2024-01-02"),

@@ -33,7 +33,7 @@ def mistakes() -> None:
     jmafast.aggregate("a", "b", 95)  # type: ignore[call-overload]
     jmafast.aggregate("a", "b", units="metric")  # type: ignore[call-overload]
     jmafast.zonal("a", "b", 42)  # type: ignore[arg-type]
-    jmafast.zonal("a", "b", "towns.geojson", "sum")  # type: ignore[arg-type]
+    jmafast.zonal("a", "b", "towns.geojson", 95)  # type: ignore[arg-type]
     jmafast.stack("a", "b", executor=4)  # type: ignore[arg-type]
     jmafast.open("a").select(level="high")  # type: ignore[arg-type]
     daily_rain("a", levle=850)  # type: ignore[call-arg]
