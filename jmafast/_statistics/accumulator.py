@@ -26,6 +26,8 @@ class Workload(NamedTuple):
     view: Window
     #: The valid values that a cell needs, or None for the statistic's own default.
     min_count: int | None = None
+    #: How many statistics work side by side, and share the working memory.
+    statistics: int = 1
 
     @property
     def most_fields(self) -> int:

@@ -19,7 +19,7 @@ from jmafast._statistics.accumulator import Accumulator, Finished, Method, Part,
 from jmafast._statistics.series import TimedCells
 from jmafast._util.arrays import Floats
 
-#: The working memory of one band. A band has at least one row.
+#: The working memory of the bands that one worker holds. A band has at least one row.
 BAND_BYTES = 2**28
 #: The memory for each cell's finished value and count.
 _RESULT_BYTES = 12
@@ -46,7 +46,7 @@ StartBand = Callable[[Window, int], BandWork]
 def in_bands(work: Workload, start: StartBand, bytes_per_cell: int) -> Method:
     """Return the method that gives each band to `start`, which needs this much memory a cell."""
     view, cells = work.view, work.view.rows * work.view.columns
-    most_rows = max(1, BAND_BYTES // (bytes_per_cell * view.columns))
+    most_rows = max(1, BAND_BYTES // (work.statistics * bytes_per_cell * view.columns))
 
     def divide(period: int, parts: int) -> list[Part]:
         positions = work.periods[period].positions.tolist()

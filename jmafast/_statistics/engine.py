@@ -111,7 +111,7 @@ class Reduction:
             before, after = (None, scaling) if statistic.is_proportional else (scaling, None)
             after = after if after and after.factor != 1 else None
             own = self._series.mapped(before).mapped(compare)
-            method = use.method(Workload(own, periods, view, min_count))
+            method = use.method(Workload(own, periods, view, min_count, len(statistics)))
             functions = [each for each in (before, compare) if each]
             self._jobs.append(_Job(method, functions, after, min_count or 1))
             cautions += [*use.cautions_for(own), *method.cautions]

@@ -6,7 +6,7 @@ import pytest
 
 from jmafast import cli, testing
 from jmafast.cli._console import selection_options
-from jmafast.cli._usage import StoreOnce
+from jmafast.cli._usage import AppendOverDefault, StoreOnce
 
 BASE = ["data.bin", "-n", "temperature"]
 
@@ -52,7 +52,7 @@ def test_a_keyword_that_repeats_inside_a_name_is_refused(capsys):
 @pytest.mark.parametrize("command", cli._COMMANDS)
 def test_every_flag_with_a_value_collects_or_refuses_a_repeat(command):
     actions = cli._parser(command)._actions[-1].choices[command]._actions
-    kinds = StoreOnce, argparse._AppendAction
+    kinds = StoreOnce, AppendOverDefault, argparse._AppendAction
     assert [each.dest for each in actions if each.nargs != 0 and not isinstance(each, kinds)] == []
 
 
