@@ -92,12 +92,7 @@ def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
         if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
             column = start_column(series.name) if layers.has_separate_times else "start"
             starts[column] = series.timing.starts
-    corrections = {
-        f"{series.name}_corrected_for": np.array("height", object)
-        for series in layers.series
-        if series.labels["variant"] == HEIGHT_CORRECTED
-    }
-    blocks = with_constants(blocks, units | corrections)
+    blocks = with_constants(blocks, units | _corrections(layers))
     blocks = with_starts(blocks, joint[0].times, starts) if starts else blocks
     last = [each.heading for series in joint if (each := series.companion("completeness"))]
     return (_with_last(block, last) for block in blocks) if last else blocks
@@ -108,6 +103,14 @@ def _converted_units(layers: LayerSet) -> dict[str, Array]:
         f"{series.name}_units": np.array(series.quantity.units, object)
         for series in layers.series
         if series.quantity.converted and series.quantity.units
+    }
+
+
+def _corrections(layers: LayerSet) -> dict[str, Array]:
+    return {
+        f"{series.name}_corrected_for": np.array("height", object)
+        for series in layers.series
+        if series.labels["variant"] == HEIGHT_CORRECTED
     }
 
 
@@ -135,6 +138,7 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     names, latitudes, longitudes = axes.place
     where = {"name": storable(names), "latitude": latitudes, "longitude": longitudes}
     units, first = _converted_units(layers) if with_units else {}, 0
+    units |= _corrections(layers)
     for block in with_constants(point_blocks(axes.times[time], where, {}), units):
         times = block["time"]
         assert isinstance(times, CompactColumn)
@@ -223,6 +227,7 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
     leading = [name for name in may_lead if len({each.labels[name] for each in all_series}) > 1]
     further_labels = labels_apart(layers, may_lead)
     with_units = any(series.quantity.converted for series in all_series)
+    with_correction = bool(_corrections(layers))
     with_start = _needs_starts(_lengths_without_running_totals(layers))
     with_reference = any(
         not (timing.is_known and np.array_equal(timing.ends, np.asarray(timing.references)))
@@ -240,6 +245,9 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
         after = _label_columns(further_labels(layer))
         if with_units:
             after["units"] = _text(series.quantity.units)
+        if with_correction:
+            is_corrected = series.labels["variant"] == HEIGHT_CORRECTED
+            after["corrected_for"] = _text("height" if is_corrected else None)
         if with_start:
             after["start"] = timing.starts[at] if timing.is_known else _NO_TIME
         name = "value" if with_name else series.name

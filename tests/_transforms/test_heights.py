@@ -127,6 +127,29 @@ def test_other_calls_that_make_maps(run, tmp_path):
     with xarray.open_dataset(tmp_path / "out.nc") as written:
         assert_allclose(written["dew_point"].values.reshape(right.shape), right)
         assert written["dew_point"].attrs["variant"] == "height_corrected"
+    jmafast.convert(run, tmp_path / "out.csv", ["dew_point", "u_wind"], **options)
+    rows = csv.DictReader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
+    labels = {(row["name"], row["corrected_for"]) for row in rows}
+    assert labels == {("dew_point", "height"), ("u_wind", "")}
+
+
+def test_a_time_that_lacks_an_input_is_reported(run, monkeypatch):
+    from jmafast._transforms import heights
+
+    def without_the_first_temperature(series, query, index):
+        series = [
+            each._replace(entries=each.entries[1:])
+            if each.entries[0].key.name == "temperature"
+            else each
+            for each in series
+        ]
+        return heights.HEIGHT_CORRECTION.prepare(series, query, index)
+
+    lossy = heights.HEIGHT_CORRECTION._replace(prepare=without_the_first_temperature)
+    monkeypatch.setattr("jmafast._transforms.chain.TRANSFORMS", (lossy,))
+    with pytest.warns(jmafast.JmafastWarning, match="no temperature for the height correction"):
+        found = jmafast.extract(run, "pressure", *NODE, elevation=0, **CORRECTED)
+    assert [time.hour for time in found.times.tolist()] == [1]
 
 
 def test_the_command_takes_a_flag_or_a_column(run, tmp_path, capsys):
@@ -183,3 +206,11 @@ def test_a_table_of_every_run_is_corrected_as_each_run_is(run, tmp_path):
     alone = [jmafast.extract(each, "temperature", *NODE, **options).values for each in runs]
     np.testing.assert_array_equal(found["temperature"], alone)
     assert found.to_pandas()["temperature_elevation"].tolist() == [1000] * 4
+
+
+def test_a_table_of_every_run(run, tmp_path):
+    later = jmafast.testing.msm("2020-06-01T03", window=(237, 314, 4, 4), leads=1).write(tmp_path)
+    found = jmafast.table([run, later], "pressure", *NODE, runs="all", elevation=5, **CORRECTED)
+    assert_allclose(found["pressure"], [expected(r, *NODE, 5)["pressure"] for r in (run, later)])
+    row = found.to_pandas().iloc[0]
+    assert (row["pressure_elevation"], row["pressure_corrected_for"]) == (5, "height")

@@ -68,3 +68,13 @@ def test_a_bad_distance_is_refused(path, distance):
 def test_a_distance_needs_the_method(path):
     with pytest.raises(ValueError, match="only with method='nearest_valid'"):
         jmafast.extract(path, "snow_depth", 36, 139, max_distance_km=5)
+
+
+def test_each_member_says_which_cell_it_took(tmp_path):
+    fields = field("snow_depth", COAST, member=1), field("snow_depth", 2, member=2)
+    path = write(tmp_path / "members.bin", *fields)
+    found = jmafast.table(path, "snow_depth", 35.5, 139.1, member="all", **NEAR)
+    assert found["snow_depth"].ravel().tolist() == [6, 2]
+    for output in found.to_pandas(), found.to_xarray():
+        assert_array_equal(np.ravel(output["snow_depth_cell_longitude"]), [139.5, 139])
+    assert found.sel(member=2).series["snow_depth"].cell_longitudes.tolist() == [[139]]

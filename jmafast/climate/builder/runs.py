@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from jmafast._geometry import msm_nodes
 from jmafast._geometry.cells import Geometry, Window
 from jmafast._index.entries import Entry
 from jmafast._index.index import Index
@@ -59,14 +60,14 @@ def extent(grid: Geometry) -> Window | None:
     if grid.kind != "latitude_longitude":
         return None
     (rows, columns), (lat, lon) = grid.shape, (axis.centres for axis in grid.axes())
-    row = round((_nodes.NORTH - lat[0]) * _nodes.ROWS_A_DEGREE)
-    column = round((lon[0] - _nodes.WEST) * _nodes.COLUMNS_A_DEGREE)
+    row = round((msm_nodes.NORTH - lat[0]) * msm_nodes.ROWS_A_DEGREE)
+    column = round((lon[0] - msm_nodes.WEST) * msm_nodes.COLUMNS_A_DEGREE)
     first, last = _nodes.Node(row, column), _nodes.Node(row + rows - 1, column + columns - 1)
     misfit = max(
         abs(lat[[0, -1]] - (first.latitude, last.latitude)).max(),
         abs(lon[[0, -1]] - (first.longitude, last.longitude)).max(),
     )
-    inside = min(first) >= 0 and last.row < _nodes.ROWS and last.column < _nodes.COLUMNS
+    inside = min(first) >= 0 and last.row < msm_nodes.ROWS and last.column < msm_nodes.COLUMNS
     return Window(row, rows, column, columns) if inside and misfit < 1e-5 else None
 
 
