@@ -32,6 +32,7 @@ __all__ = [
     "Frame",
     "GribFile",
     "Grid",
+    "Indexed",
     "JmafastError",
     "JmafastWarning",
     "LimitError",
@@ -53,6 +54,7 @@ __all__ = [
     "climate",
     "convert",
     "extract",
+    "index",
     "jra3q",
     "limits",
     "mesh",
@@ -81,6 +83,7 @@ if TYPE_CHECKING:
     from jmafast.batch.extract import extract
     from jmafast.batch.forecast_table import ForecastTable
     from jmafast.batch.frames import Frame, Stream
+    from jmafast.batch.indexing import Indexed, index
     from jmafast.batch.map_results import Aggregate, Aggregated, Aggregates, Stack
     from jmafast.batch.mosaic import Mosaic, mosaic
     from jmafast.batch.place_aggregates import (
@@ -112,6 +115,7 @@ else:
         "batch.area_series": ("AreaSeries",),
         "batch.zonal": ("zonal",),
         "batch.extract": ("extract",),
+        "batch.indexing": ("Indexed", "index"),
         "batch.mosaic": ("Mosaic", "mosaic"),
         "batch.map_results": ("Aggregate", "Aggregated", "Aggregates", "Stack"),
         "batch.place_aggregates": (

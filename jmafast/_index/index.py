@@ -12,6 +12,7 @@ from itertools import islice
 from jmafast._index.entries import Entries, Entry
 from jmafast._util.wording import first_few, reasons, warn_skipped
 from jmafast.errors import (
+    FormatError,
     JmafastError,
     JmafastWarning,
     SelectionError,
@@ -21,6 +22,7 @@ from jmafast.errors import (
 from jmafast.grib.catalogue.names import suggestion
 from jmafast.grib.field import Field
 from jmafast.grib.raw import RawField
+from jmafast.grib.scan import Errors
 
 #: How many files or fields an error looks at, to say what the sources do hold.
 MOST_SAMPLES = 3
@@ -58,11 +60,18 @@ class Index:
             [item for part in parts for item in part.notes],
             samples=[sample for part in parts for sample in part.samples][:_MOST_EXAMPLES],
             last_passed=max(part.last_passed for part in parts),
+            cautions=[caution for part in parts for caution in part.cautions],
         )
 
     def path_of(self, entry: Entry) -> str:
         """Return the file that holds an entry. The entry may be in a member of that file."""
         return within(entry.source, self.paths)
+
+    def add_failed_download(self, item: Skipped, errors: Errors) -> None:
+        """Refuse or list a file that is not GRIB, although its name says that it should be."""
+        if errors == "raise":
+            raise FormatError(f"{item.reason}. Fetch it again, remove it, or give errors='skip'")
+        self.failures.append(item)
 
     def warn(self, stacklevel: int) -> None:
         warn_skipped(self.tests, stacklevel + 2, TestTransmissionWarning)

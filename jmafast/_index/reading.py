@@ -7,7 +7,7 @@ import math
 import os
 import stat
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
@@ -15,17 +15,17 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 from jmafast._index.entries import Entries
 from jmafast._index.index import Index
-from jmafast._index.scanner import Scanner
+from jmafast._index.scanner import Recorded, Scanner
 from jmafast._index.search import Search
 from jmafast._model.tiles import Tiles
 from jmafast._parallel import Pool, Runner, Tick, no_tick, split
 from jmafast._sources.addresses import Address
+from jmafast._sources.index_paths import index_files_among
 from jmafast._sources.inputs import Input, Sources, expand, is_named_like, is_searched
 from jmafast._sources.signatures import container
 from jmafast._util.limits import limits
 from jmafast._util.wording import failure
 from jmafast.errors import (
-    FormatError,
     JmafastError,
     Skipped,
 )
@@ -66,7 +66,7 @@ def read_index(sources: Sources, search: Search, runner: Runner) -> Index:
 
 
 class _Task(NamedTuple):
-    inputs: Sequence[Input]
+    inputs: Sequence[Input | Recorded]
     search: Search
     #: The store and the helper threads are None on an executor's worker.
     store: PackedDataStore | None = None
@@ -79,16 +79,36 @@ class _Task(NamedTuple):
 
 def read_parts(inputs: Sequence[Input], search: Search, runner: Runner) -> Iterator[Index]:
     """Yield the index a few files at a time, in order. The last part lists the non-GRIB files."""
-    runner.stage("reading headers", len(inputs), "files")
+    files: Sequence[Input | Recorded] = inputs
+    closing_parts: list[Index] = []
+    if index_files := index_files_among(inputs):
+        from jmafast._index.file.loading import with_recorded_files
+
+        files, opening_parts, closing_parts = with_recorded_files(
+            inputs, index_files, search, runner.access
+        )
+        yield from opening_parts
+    runner.stage("reading headers", len(files), "files")
     store, non_grib_files = PackedDataStore(min(KEPT_BYTES, limits.decompressed_bytes // 2)), []
     here = _Task(inputs, search, store, runner.helpers(), runner.check, idle=[])
     local = _on_threads if runner.executor is None else _on_executor
-    for is_remote, group in groupby(inputs, lambda each: isinstance(each, Address)):
-        task = here._replace(inputs=list(group))
-        for part in _as_fetched(task, runner) if is_remote else local(task, runner):
+
+    def reader_of(source: Input | Recorded) -> Callable[[_Task, Runner], Iterator[Index]]:
+        if isinstance(source, Recorded):
+            return _as_recorded
+        return _as_fetched if isinstance(source, Address) else local
+
+    for read, group in groupby(files, reader_of):
+        for part in read(here._replace(inputs=list(group)), runner):
             non_grib_files += part.non_grib_files
             yield part
-    yield judge_non_grib_files(non_grib_files, inputs, search.errors)
+    yield from closing_parts
+    yield judge_non_grib_files(non_grib_files, files, search.errors)
+
+
+def _as_recorded(whole: _Task, runner: Runner) -> Iterator[Index]:
+    """Replay the rows of an index file in this process. That reads none of the files."""
+    yield _scan(whole, runner.tick)
 
 
 def _as_fetched(whole: _Task, runner: Runner) -> Iterator[Index]:
@@ -104,7 +124,7 @@ def _as_fetched(whole: _Task, runner: Runner) -> Iterator[Index]:
 
 
 def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
-    def run(inputs: Sequence[Input], pieces: int, light: bool) -> Iterator[Index]:
+    def run(inputs: Sequence[Input | Recorded], pieces: int, light: bool) -> Iterator[Index]:
         tasks = [whole._replace(inputs=part) for part in split(inputs, pieces)]
         return runner.map(_scan, tasks, _size, light=light or len(tasks) == 1)
 
@@ -116,7 +136,7 @@ def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
         light = time.perf_counter() - started < _LIGHT_SECONDS * len(trial)
     elif light := runner.workers > 1 and len(whole.inputs) > 1:
         # There are too few files to spare any for a trial, so look at the first and the last.
-        is_plain = not any(map(_compressed_size, (whole.inputs[0], whole.inputs[-1])))
+        is_plain = not any(map(compressed_size, (whole.inputs[0], whole.inputs[-1])))
         light = is_plain and time.perf_counter() - started < 2 * _LIGHT_SECONDS
     rest = whole.inputs[len(trial) :]
     yield from run(rest, max(1 if light else 4 * runner.workers, len(rest) // 256), light)
@@ -124,7 +144,7 @@ def _on_threads(whole: _Task, runner: Runner) -> Iterator[Index]:
 
 def _on_executor(whole: _Task, runner: Runner) -> Iterator[Index]:
     """Streams and long archives are read here, since a worker could only send them back whole."""
-    sized = [(each, _compressed_size(each)) for each in whole.inputs]
+    sized = [(each, compressed_size(each)) for each in whole.inputs]
     for is_long, group in groupby(sized, lambda item: item[1] > _SHIPPED_BYTES):
         inputs, sizes = zip(*group, strict=True)
         if is_long:
@@ -146,7 +166,7 @@ def _kept_in(store: PackedDataStore, entries: Entries) -> Entries:
     return replace(entries, table=entries.table.compacted(store.keep))
 
 
-def _compressed_size(source: Input) -> float:
+def compressed_size(source: Input | Recorded) -> float:
     """Return the size of a compressed file, 0 for a plain one, and infinity for a stream."""
     with suppress(OSError):  # the worker will report the error
         if not isinstance(source, str) or not stat.S_ISREG(os.stat(source).st_mode):
@@ -173,6 +193,8 @@ def _scan(task: _Task, tick: Tick) -> Index:
         try:
             if isinstance(source, str):
                 _add(scanner, source, source, content_of(source, eager), check)
+            elif isinstance(source, Recorded):
+                scanner.add(source.name, source, check)
             else:
                 with acquired(source, eager, downloads) as (name, content):
                     reading = _add(scanner, source, name, content, check)
@@ -182,7 +204,7 @@ def _scan(task: _Task, tick: Tick) -> Index:
         except (JmafastError, OSError) as error:
             if isinstance(error, NotGribError) and is_searched(source):
                 non_grib_files.append((failure(name_of(source), error), error.is_like_download))
-            elif search.errors == "raise" or _is_our_own(error):
+            elif search.errors == "raise" or is_our_own(error):
                 raise
             else:
                 scanner.add_failure(failure(name_of(source), error))
@@ -200,14 +222,14 @@ def _add(scanner: Scanner, source: Input, name: str, content: Content, check: Ti
     return scanner.add(name, content, check)
 
 
-def _is_our_own(error: Exception) -> bool:
+def is_our_own(error: Exception) -> bool:
     """Whether the error comes from our temporary folder or cache, and not from an input."""
     is_full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
     return is_full or isinstance(error, SpoolError)
 
 
 def judge_non_grib_files(
-    non_grib_files: list[tuple[Skipped, bool]], inputs: Sequence[Input], errors: Errors
+    non_grib_files: list[tuple[Skipped, bool]], inputs: Sequence[Input | Recorded], errors: Errors
 ) -> Index:
     """List the files that are not GRIB. One whose name says that it should be is a failure."""
     index, others = Index(), {item.source for item, _ in non_grib_files}
@@ -216,8 +238,6 @@ def judge_non_grib_files(
     for item, is_like_download in non_grib_files:
         if not is_expected(item.source, is_like_download):
             index.notes.append(item)
-        elif errors == "raise":
-            raise FormatError(f"{item.reason}. Fetch it again, remove it, or give errors='skip'")
         else:
-            index.failures.append(item)
+            index.add_failed_download(item, errors)
     return index

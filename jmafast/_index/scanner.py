@@ -8,7 +8,7 @@ all take the same path, and none pays for objects or NumPy calls of its own.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -19,6 +19,7 @@ from jmafast._index.index import MOST_SAMPLES, Index, within
 from jmafast._index.meanings import ImpossibleTimeError, Meanings
 from jmafast._index.pictures import Picture, PictureFinder
 from jmafast._index.search import Search
+from jmafast._kernels.grib.field_rows import FieldRows
 from jmafast._parallel import Pool, Tick, no_tick
 from jmafast._util.arrays import Array, Indices
 from jmafast._util.limits import limits
@@ -33,10 +34,21 @@ from jmafast.grib.table import FieldTable
 # A batch ends at this many octets in memory, or rows. Its files then stay in the CPU's cache.
 _BATCH_OCTETS, _BATCH_ROWS = 2**20, 2**13
 _WORTH_A_DIGEST = 2**14  # octets of packed data
-_SAMPLED_FIELDS = 2000
+SAMPLED_FIELDS = 2000
 
 #: Is told the row and the error of a field that cannot be used.
 Report = Callable[[int, JmafastError], None]
+
+
+class Recorded:
+    """A source whose fields and faults an earlier scan has found."""
+
+    __slots__ = ()
+    name: str
+
+    def replay(self, reading: Reading, rows: FieldRows) -> Iterator[Piece]:
+        """Do what `Reading.scan` did, without reading the source."""
+        raise NotImplementedError
 
 
 class Scanner:
@@ -64,7 +76,7 @@ class Scanner:
         #: The entries of each batch, and the number of each one's source.
         self._batches: list[tuple[Entries, Indices]] = []
 
-    def add(self, name: str, content: Content, tick: Tick = no_tick) -> Reading:
+    def add(self, name: str, content: Content | Recorded, tick: Tick = no_tick) -> Reading:
         """Scan one source. What is returned lists all its damage only after `flush`.
 
         `tick` is called at each piece, and may raise to abandon a long archive.
@@ -72,8 +84,12 @@ class Scanner:
         reading = Reading(name, self._search.errors, self._wanted)
         number, rows = len(self._readings), self._rows
         self._readings.append(reading)
+        if isinstance(content, Recorded):
+            pieces = content.replay(reading, rows)
+        else:
+            pieces = reading.scan(content, rows, self._helpers)
         try:
-            for piece in reading.scan(content, rows, self._helpers):
+            for piece in pieces:
                 is_in_memory = isinstance(piece.storage, memoryview)
                 is_inflated = is_in_memory and piece.storage is not content
                 self._pieces.append((piece, number, len(rows), is_inflated))
@@ -221,7 +237,9 @@ class Scanner:
             barren = sorted({0, *barren})
         for number in barren[: MOST_SAMPLES - len(self._index.samples)]:
             piece, headers = pieces[number], list[RawField]()
+            if not len(piece.storage):  # it was replayed, and its index file gives the samples
+                continue
             with suppress(JmafastError):
                 for _, fields in Reading(piece.name, "skip").pieces(piece.storage):
-                    headers += (raw.header() for raw in fields[:_SAMPLED_FIELDS])
+                    headers += (raw.header() for raw in fields[:SAMPLED_FIELDS])
             self._index.samples.append(headers)

@@ -24,7 +24,7 @@ Input: TypeAlias = str | Address | Readable
 _NON_DATA_ENDINGS = (
     *(".txt", ".md", ".pdf", ".html", ".log", ".idx", ".ctl", ".md5", ".sha256", ".json"),
     *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
-    *(".py", ".sh", "readme"),
+    *(".py", ".sh", "readme", ".index", ".index-journal"),
 )
 _GRIB_NAME = re.compile(r"Z__C_.*|.*\.(grib2?|grb2?|gb2)(\.(gz|bz2|xz))?", re.IGNORECASE)
 _PATH_TYPES = (str, os.PathLike)
@@ -41,7 +41,7 @@ class Searched(str):
     __slots__ = ()
 
 
-def is_searched(source: Input) -> bool:
+def is_searched(source: object) -> bool:
     return isinstance(source, Searched) or (isinstance(source, Address) and source.searched)
 
 

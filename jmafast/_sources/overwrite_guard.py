@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import chain
 
 from jmafast._sources.addresses import Access, Address, is_address
+from jmafast._sources.index_paths import index_files_among
 from jmafast._sources.inputs import Input, Sources, expand, is_searched
 from jmafast._sources.signatures import container
 from jmafast._util.paths import StrPath, protect_inputs
@@ -33,7 +34,12 @@ def protect_sources(
         if is_address(given) and not _local_path(given):
             yield from _paths_of(Address(given, access))
             return
-        for source in expand(given, access)[0]:
+        found = expand(given, access)[0]
+        for index_file in index_files_among(found):
+            from jmafast._sources.index_format import files_of
+
+            yield from (path for path in files_of(index_file) if not is_address(path))
+        for source in found:
             for path in _paths_of(source):
                 # A glob may match the output of an earlier run. The job skips that file, so it may
                 # be replaced.

@@ -15,6 +15,13 @@ _SIGNATURES = {
     b"\x28\xb5\x2f\xfd": "Zstandard",
     b"7z\xbc\xaf\x27\x1c": "7z",
 }
+#: An index file is an SQLite database with these octets as its application id.
+INDEX_APPLICATION_ID = b"JMAi"
+SQLITE_SIGNATURE = b"SQLite format 3\0"
+
+
+def is_index_head(head: bytes) -> bool:
+    return head.startswith(SQLITE_SIGNATURE) and head[68:72] == INDEX_APPLICATION_ID
 
 
 class Sliced(Protocol):

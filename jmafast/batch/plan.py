@@ -20,7 +20,7 @@ from jmafast._transforms.query import Query
 from jmafast._util.arrays import Times
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
-from jmafast.grib.io.storage import FilePart
+from jmafast.grib.io.storage import Reloadable
 from jmafast.grib.scan import Errors
 
 R = TypeVar("R")
@@ -103,7 +103,7 @@ class Plan:
         """Return enough tasks to keep the workers busy, and to bound the data that each is sent."""
         shipped = 0
         if runner.executor:
-            is_sent = [not isinstance(each, FilePart) for each in self.entries.stored("storage")]
+            is_sent = [not isinstance(each, Reloadable) for each in self.entries.stored("storage")]
             shipped = int(self.entries.stored("data_size")[np.array(is_sent)].sum())
         return max(4 * runner.workers, shipped // _SHIPPED_OCTETS)
 

@@ -24,6 +24,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "demo": "write synthetic data, read it back and print the result",
     "info": "list the fields of GRIB2 files",
+    "index": "record where the fields of an archive are, or bring that record up to date",
     "convert": "write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV",
     "plot": "draw a field as a map",
     "extract": "write a field's series at points",

@@ -28,7 +28,7 @@ from jmafast.errors import (
 from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
-from jmafast.grib.io.storage import FilePart, held
+from jmafast.grib.io.storage import Reloadable, held
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.conventions import (
     doubt_about_constant,
@@ -308,7 +308,7 @@ class RawField(Cells):
     def __reduce__(self) -> tuple[Any, ...]:
         """A storage in memory may hold other fields too, and a worker gets only this one's part."""
         storage, record, quality = self.storage, self.record, self.quality
-        if not isinstance(storage, (FilePart, Digest)) and len(storage):
+        if not isinstance(storage, (Reloadable, Digest)) and len(storage):
             storage, record, quality = self.detached()
         return RawField, (self.source, storage, record, self.first, quality, self.worst)
 

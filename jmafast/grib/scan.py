@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from jmafast._kernels.grib.field_rows import FieldRows, make_fields
 from jmafast._kernels.grib.scan import scan
-from jmafast._sources.signatures import container
+from jmafast._sources.signatures import container, is_index_head
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.wording import reasons
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
@@ -90,7 +90,7 @@ class Reading:
 
     def _scan_piece(self, piece: Piece, rows: FieldRows) -> bool:
         """Add the piece's rows and report its faults. Return whether it holds any field."""
-        where, storage, _, base = piece
+        where, storage, base = piece.name, piece.storage, piece.offset
         room, first, before = limits.fields, self._total, len(rows)
         rows.begin(where, storage, first)
         resume, wanted = self._errors == "skip", self._wanted
@@ -154,6 +154,8 @@ def not_grib(where: str, storage: Storage) -> JmafastError:
         return FormatError(f"{where}: section 0: there is no GRIB edition {head[7]}")
     if head and len(head) < 8 and b"GRIB".startswith(head[:4]):
         return FormatError(f"{where}: the file ends inside section 0")
+    if is_index_head(head):
+        return NotGribError(f"{where}: this is an index file; name it as a source by its path")
     text = head.lower().lstrip()
     if head and b"<html" not in text and not text.startswith((b"<!doctype", b"<?xml")):
         return NotGribError(

@@ -12,7 +12,7 @@ from jmafast._kernels.grib.records import Record
 from jmafast._sources.signatures import Sliced
 from jmafast._util.arrays import Array
 from jmafast.errors import UnsupportedError
-from jmafast.grib.io.storage import FilePart
+from jmafast.grib.io.storage import Reloadable
 from jmafast.grib.raw import RawField
 from jmafast.grib.table import FieldTable
 
@@ -66,7 +66,7 @@ class StoredTiles(Sequence[RawField]):
         rows[:, 3] = table.column("index")
         header, data = first.header(), first.storage
         header.worst = first.worst
-        if isinstance(data, FilePart):
+        if isinstance(data, Reloadable):
             return cls(header, grids, tuple(packings), keep(rows.tobytes()), data, int(places[0]))
         parts = [data[a:b] for a, b in zip(places.tolist(), (places + sizes).tolist(), strict=True)]
         checksum = None

@@ -42,6 +42,20 @@ class FieldRows:
         """
     def begin(self, source: str, storage: object, first: int) -> None:
         """Say what the rows that are added next belong to."""
+    def restore(
+        self,
+        storage: object,
+        numbers: tuple[int, ...],
+        section1: bytes,
+        section2: bytes | None,
+        section3: bytes,
+        section4: bytes,
+        section5: bytes,
+    ) -> None:
+        """Add a row that an earlier scan found. `storage` holds all the octets of its source.
+
+        `numbers` are the columns from index to data_size.
+        """
     def truncate(self, count: int) -> int:
         """Keep only the first rows."""
     def drain(self) -> tuple[bytearray, list[Any]]:

@@ -55,6 +55,21 @@ cdef class FieldRows:
         self.source, self.storage, self.first = source, storage, first
         self.piece_start = self.count
 
+    def restore(
+        self, storage, tuple numbers not None, bytes section1 not None, bytes section2,
+        bytes section3 not None, bytes section4 not None, bytes section5 not None,
+    ):
+        cdef Row row
+        if len(section1) < 21 or len(section3) < 14 or len(section4) < 11 or len(section5) < 11:
+            raise ValueError("a section is shorter than any template allows")
+        (
+            row.index, row.discipline, row.offset, row.length, row.grid_offset,
+            row.bitmap_offset, row.bitmap_size, row.data_offset, row.data_size,
+        ) = numbers
+        row.bitmap_at, row.data_at = row.bitmap_offset, row.data_offset
+        self.storage = storage
+        self.append(row, section1, section2, section3, section4, section5)
+
     def __len__(self):
         return self.count
 

@@ -13,7 +13,7 @@ from jmafast._sources.signatures import Sliced
 from jmafast._util.limits import exceeded, limits
 from jmafast.errors import FormatError
 from jmafast.grib.io.inflate import ZIP_METHODS, Unzipped
-from jmafast.grib.io.sources import NotGribError
+from jmafast.grib.io.sources import Location, NotGribError
 from jmafast.grib.io.storage import Storage, StorageFile, held, part_of
 from jmafast.grib.io.streams import Stream
 from jmafast.grib.io.trailers import EXAMINED_BYTES, check_padding, trailer_error
@@ -36,6 +36,8 @@ class Member(NamedTuple):
     #: The content is None for a folder, and an exception if the member cannot be read. A Stream
     #: must be read before the next member is requested.
     content: Storage | Stream | Compressed | Exception | None
+    #: Where the member's octets are in the archive.
+    location: Location | None = None
 
 
 class SpecialMemberError(Exception):
@@ -105,11 +107,11 @@ def _members_of_one_tar(
         elif (
             not isinstance(content, Stream) and (part := part_of(content, start, size)) is not None
         ):
-            yield Member(inner, part)
+            yield Member(inner, part, Location(start, size))
         elif size > small:
-            yield Member(inner, Stream(file, size))
+            yield Member(inner, Stream(file, size), Location(start, size))
         elif len(octets := file.read(size)) == size:
-            yield Member(inner, memoryview(octets))
+            yield Member(inner, memoryview(octets), Location(start, size))
         else:
             raise EOFError(f"it ends inside {inner}")
     # tarfile takes a damaged or absent header for the end of the archive.
@@ -194,6 +196,7 @@ class _Zip:
         self.archive: Any = zipfile.ZipFile(file)
         file.is_listed = True
         self.members: list[Any] = self.archive.infolist()
+        self._data_starts: dict[int, int] = {}
 
         # The end record (APPNOTE 4.3.16) has 22 octets, and then a comment of up to 65,535.
         tail = bytes(storage[max(0, stop - 22 - 2**16) : stop])
@@ -213,15 +216,28 @@ class _Zip:
         end = self.start
         for member in sorted(self.members, key=attrgetter("header_offset")):
             yield from self._unlisted(end, member.header_offset)
-            # The local header has 30 octets, and ends with the lengths of the two parts after it.
-            header = member.header_offset
-            lengths = bytes(self._storage[header + 26 : header + 30]) if header >= 0 else b""
-            end = header + 30 + member.compress_size
-            end += int.from_bytes(lengths[:2], "little") + int.from_bytes(lengths[2:], "little")
+            end = self._data_start(member) + member.compress_size
         yield from self._unlisted(end, self.archive.start_dir)
         if self._trailer:
             offset = self._stop - len(self._trailer)
             yield Member(*trailer_error(self._source, "zip", offset, self._trailer))
+
+    def _data_start(self, member: Any) -> int:
+        header: int = member.header_offset
+        if header not in self._data_starts:
+            # The local header has 30 octets, and ends with the lengths of the two parts after it.
+            lengths = bytes(self._storage[header + 26 : header + 30]) if header >= 0 else b""
+            extra = int.from_bytes(lengths[:2], "little") + int.from_bytes(lengths[2:], "little")
+            self._data_starts[header] = header + 30 + extra
+        return self._data_starts[header]
+
+    def location_of(self, member: Any) -> Location | None:
+        method, layers = member.compress_type, tuple[str, ...]()
+        if method in ZIP_METHODS:
+            layers = (f"zip,{method},{member.file_size},{member.CRC}",)
+        elif method:
+            return None
+        return Location(self._data_start(member), member.compress_size, layers)
 
     def _unlisted(self, start: int, stop: int) -> Iterator[Member]:
         # A data descriptor of up to 24 octets may come before the next local header.
@@ -279,7 +295,7 @@ def zip_members(
                 except Exception as error:  # zipfile's errors for damaged input share no base class
                     yield Member(name, error)
                 else:
-                    yield Member(name, found)
+                    yield Member(name, found, part.location_of(member))
             yield from part.unread_parts()
 
 
@@ -298,9 +314,9 @@ def _open_zip_member(
     raw, stated = archive.open(stored), (member.compress_type, member.file_size, member.CRC)
     if max(member.file_size, member.compress_size) > small:
         return Stream(Unzipped(raw, *stated), count=count)
-    return Compressed(partial(_inflate, raw.read(), *stated), member.file_size)
+    return Compressed(partial(unzip, raw.read(), *stated), member.file_size)
 
 
-def _inflate(octets: bytes, method: int, size: int, crc: int) -> bytes:
+def unzip(octets: bytes, method: int, size: int, crc: int) -> bytes:
     file = Unzipped(io.BytesIO(octets), method, size, crc)
     return b"".join(iter(partial(file.read, max(size, 1)), b""))

@@ -28,6 +28,22 @@ class Opened:
         self.read, self.close = file.read, file.close
 
 
+class Location(NamedTuple):
+    """Where a file or an archive's member can be read without reading anything else."""
+
+    #: The range of the outermost file that holds it. A size of -1 means the whole file.
+    start: int = 0
+    size: int = -1
+    #: The compressions to undo, outermost first. `grib/io/members.py` describes them.
+    layers: tuple[str, ...] = ()
+
+    def of_member(self, own: "Location | None") -> "Location | None":
+        """Return where a member of the archive here is. Inside compression, it has no offset."""
+        if own is None or self.layers:
+            return None
+        return Location(self.start + own.start, own.size, own.layers)
+
+
 class Piece(NamedTuple):
     """A plain file, or a group of whole messages from a file that is too long to hold in memory."""
 
@@ -36,6 +52,8 @@ class Piece(NamedTuple):
     #: `member` says whether the file is in an archive. `offset` is where the piece begins in it.
     member: bool = False
     offset: int = 0
+    #: Where the whole file is, or None if it can only be reached by reading its archive in order.
+    location: Location | None = Location()
 
 
 class NotGribError(FormatError):
@@ -125,7 +143,7 @@ def note_damage(source: Source | Address) -> None:
         forget(source)
 
 
-def name_of(source: Source | Address) -> str:
+def name_of(source: object) -> str:
     if isinstance(source, str):
         return source
     if isinstance(source, os.PathLike):

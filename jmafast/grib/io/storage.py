@@ -21,7 +21,13 @@ def _identity(status: os.stat_result) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-class FilePart:
+class Reloadable:
+    """A storage that any process can read from its source, so it pickles without its octets."""
+
+    __slots__ = ()
+
+
+class FilePart(Reloadable):
     """A range of a file. Slicing reads from it.
 
     It holds no descriptor and maps no memory, so any number of parts can exist. If the file

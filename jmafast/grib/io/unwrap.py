@@ -18,7 +18,7 @@ from jmafast.grib.io.archives import (
     zip_members,
 )
 from jmafast.grib.io.inflate import JoinedStreams, decompressor, gunzip, stated_size
-from jmafast.grib.io.sources import Content, NotGribError, Opened, Piece
+from jmafast.grib.io.sources import Content, Location, NotGribError, Opened, Piece
 from jmafast.grib.io.spool import Spool, SpoolError
 from jmafast.grib.io.storage import FilePart, Storage, StorageFile, held
 from jmafast.grib.io.streams import Broken, Stream, whole_messages
@@ -60,7 +60,7 @@ class Unwrapper:
         self._name = name
         self._source = content if isinstance(content, Storage) else Stream(content)
         try:
-            yield from self._unwrap(name, self._source, 0, False)
+            yield from self._unwrap(name, self._source, 0, False, Location())
         except Broken as broken:  # the caller's own file failed, so its error is raised unchanged
             raise broken.error from None
         finally:
@@ -97,7 +97,7 @@ class Unwrapper:
             )
 
     def _unwrap(
-        self, name: str, content: Storage | Stream, depth: int, member: bool
+        self, name: str, content: Storage | Stream, depth: int, member: bool, at: Location | None
     ) -> Iterator[Piece]:
         kind = container(content.peek(HEAD) if isinstance(content, Stream) else content)
         if depth + (kind is not None) > limits.nesting:
@@ -106,16 +106,17 @@ class Unwrapper:
             )
         if kind in ("tar", "zip"):
             with self._reporting(name, kind):
-                yield from self._archive(name, content, kind, depth + 1)
+                yield from self._archive(name, content, kind, depth + 1, at)
         elif kind is not None:
-            yield from self._compressed(name, content, kind, depth + 1, member)
+            inside = at and Location(at.start, at.size, (*at.layers, kind))
+            yield from self._compressed(name, content, kind, depth + 1, member, inside)
         elif isinstance(content, Stream):
             offset = 0
             for octets in whole_messages(name, content):
-                yield Piece(name, memoryview(octets), member, offset)
+                yield Piece(name, memoryview(octets), member, offset, at)
                 offset += len(octets)
         else:
-            yield Piece(name, content, member)
+            yield Piece(name, content, member, 0, at)
 
     @contextmanager
     def _reporting(self, name: str, kind: str, own_stream: object = None) -> Iterator[None]:
@@ -134,13 +135,13 @@ class Unwrapper:
             self._report(name, _explained(name, kind, error))
 
     def _compressed(
-        self, name: str, content: Storage | Stream, kind: str, depth: int, member: bool
+        self, name: str, content: Storage | Stream, kind: str, depth: int, member: bool, at: Location | None
     ) -> Iterator[Piece]:
         if kind == "gzip" and not isinstance(content, Stream) and len(content) <= self._small:
             content = memoryview(content[0:])
             if stated_size(content) <= self._small and (octets := gunzip(content)) is not None:
                 self._count_bytes(len(octets))
-                yield from self._unwrap(name, memoryview(octets), depth, member)
+                yield from self._unwrap(name, memoryview(octets), depth, member, at)
                 return
         with (
             self._reporting(name, kind),
@@ -151,7 +152,7 @@ class Unwrapper:
             )
             stream = Stream(file, count=self._count_bytes)
             with file, self._reporting(name, kind, stream):
-                yield from self._unwrap(name, stream, depth, member)
+                yield from self._unwrap(name, stream, depth, member, at)
                 self._drain(name, stream)
                 if isinstance(file, JoinedStreams) and file.trailer:
                     trailer, error = trailer_error(name, kind, *file.trailer)
@@ -168,14 +169,14 @@ class Unwrapper:
             raise exceeded(name, "too many bytes that are not GRIB2", "decompressed_bytes")
 
     def _archive(
-        self, name: str, content: Storage | Stream, kind: str, depth: int
+        self, name: str, content: Storage | Stream, kind: str, depth: int, at: Location | None
     ) -> Iterator[Piece]:
         if kind == "tar":
             members = tar_members(name, content, self._small)
         else:
             members = zip_members(name, self._seekable(content), self._small, self._count_bytes)
-        for member, found in self._inflating_ahead(members):
-            inner = f"{name}:{member}"
+        for member, found, own in self._inflating_ahead(members):
+            inner, place = f"{name}:{member}", at and at.of_member(own)
             self._count_member()
             with self._reporting(inner, kind, found):
                 result = found.result() if isinstance(found, Future) else found
@@ -187,9 +188,11 @@ class Unwrapper:
                     raise result
                 if isinstance(result, _Inflated):
                     self._count_bytes(result.size)
-                    yield from self._unwrap(inner, result.octets, depth + result.layers, True)
+                    if place and result.layers:
+                        place = Location(place.start, place.size, (*place.layers, "gzip"))
+                    yield from self._unwrap(inner, result.octets, depth + result.layers, True, place)
                 elif result is not None:
-                    yield from self._unwrap(inner, result, depth, True)
+                    yield from self._unwrap(inner, result, depth, True, place)
 
     def _seekable(self, content: Storage | Stream) -> Sliced:
         """Return the content with random access, because a zip has its directory at the end."""
@@ -213,32 +216,31 @@ class Unwrapper:
                 return _Inflated(memoryview(inner), 1, size + len(inner))
         return _Inflated(octets, 0, size)
 
-    def _inflating_ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any]]:
+    def _inflating_ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any, Location | None]]:
         """Yield the members in order, while the pool already inflates the next few."""
         if self._helpers is None:
             yield from members
             return
         max_waiting = 2 * self._helpers.workers
-        waiting: deque[tuple[str, object, int]] = deque()
+        waiting: deque[tuple[str, object, Location | None, int]] = deque()
         try:
-            for name, content in members:
+            for name, content, location in members:
                 found: object = content
                 size = self._size_of(content)
                 if isinstance(content, Compressed | Storage) and size >= _WORTH_A_THREAD:
                     found = self._helpers.submit(self._inflate, content)
-                waiting.append((name, found, size))
+                waiting.append((name, found, location, size))
                 while waiting and (
                     isinstance(content, Stream)
                     or not isinstance(waiting[0][1], Future)
                     or len(waiting) > max_waiting
-                    or sum(queued_size for _, _, queued_size in waiting) > self._small
+                    or sum(queued_size for *_, queued_size in waiting) > self._small
                 ):
-                    next_name, next_content, _ = waiting.popleft()
-                    yield next_name, next_content
+                    yield waiting.popleft()[:-1]
         except (Exception, Broken):  # the members before the damage are sound
-            yield from ((name, found) for name, found, _ in waiting)
+            yield from (queued[:-1] for queued in waiting)
             raise
-        yield from ((name, found) for name, found, _ in waiting)
+        yield from (queued[:-1] for queued in waiting)
 
     def _size_of(self, content: object) -> int:
         """Return a member's inflated size if it can be inflated in one step, or else 0."""
