@@ -51,6 +51,7 @@ nav:
       - products.md
       - sources.md
       - addresses.md
+      - large-archives.md
       - input.md
       - grids.md
       - templates.md

@@ -28,7 +28,7 @@ from jmafast.errors import (
 from jmafast.grib.catalogue import identify
 from jmafast.grib.catalogue.parameters import QUALITY_CLASSES
 from jmafast.grib.grids.templates import read_geometry
-from jmafast.grib.io.storage import Reloadable, held
+from jmafast.grib.io.storage import FilePart, Reloadable, held
 from jmafast.grib.packing.base import check
 from jmafast.grib.packing.conventions import (
     doubt_about_constant,

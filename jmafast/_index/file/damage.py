@@ -88,7 +88,8 @@ def judge_faults(database: sqlite3.Connection) -> None:
         else:
             rows.append((None, None, None, None, number))
     database.executemany(
-        "UPDATE faults SET earliest = ?, latest = ?, shortest = ?, parameters = ? WHERE id = ?", rows
+        "UPDATE faults SET earliest = ?, latest = ?, shortest = ?, parameters = ? WHERE id = ?",
+        rows,
     )
 
 

@@ -287,7 +287,7 @@ def _source_of(file: RecordedFile, access: Access) -> str | Address:
 
 class Loaded(NamedTuple):
     #: A file that cannot be replayed, or has changed, is an ordinary input.
-    files: list[Input | Recorded]
+    files: Sequence[Input | Recorded]
     #: What a job lists before and after the faults of those files.
     opening: Index
     closing: Index

@@ -1,7 +1,7 @@
 """Scans files into the records that an index file stores."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ _NUMBERS = (
 class Task(NamedTuple):
     #: Each file with its record, which has no members or faults yet.
     files: Sequence[tuple[str | Address, FileRecord]]
-    downloads: Downloads | None = None
+    downloads: "Downloads[Any] | None" = None
     #: This raises if the work has been abandoned.
     check: Tick = no_tick
 
@@ -86,7 +86,7 @@ class _Recorder:
         self._members: list[MemberRecord] = []
         self._octets = 0
 
-    def add(self, source: str | Address, record: FileRecord, downloads: Downloads | None) -> None:
+    def add(self, source: str | Address, record: FileRecord, downloads: "Downloads[Any] | None") -> None:
         reading = _FaultListing()
         try:
             with acquired(source, 0, downloads) as (_, content):

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from jmafast._index.file import records
 from jmafast._index.file.damage import judge_faults, listed_damage
@@ -155,7 +155,7 @@ def _recorded(unread: _Unread, runner: Runner) -> Iterator[list[FileRecord]]:
         files = list(group)
         if is_remote:  # in this process, to limit connections and keep logins off the workers
             addresses = cast("list[Address]", [source for source, _ in files])
-            with Downloads(addresses, runner.downloaded) as downloads:
+            with Downloads[Any](addresses, runner.downloaded) as downloads:
                 for each in files:
                     yield record_files(Task([each], downloads, runner.check), runner.tick)
             continue
@@ -212,7 +212,7 @@ def _store(database: sqlite3.Connection, batch: Sequence[FileRecord]) -> None:
         for table in ("files", "members")
     )
     ids = _SectionIds(database)
-    files, members, fields, faults = [], [], [], []
+    files, members, fields, faults = (list[tuple[object, ...]]() for _ in range(4))
     for location, record in zip(locations, batch, strict=True):
         file_id += 1
         files.append((file_id, location, record.position, int(record.is_searched), *record.version))

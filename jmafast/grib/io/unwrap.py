@@ -135,7 +135,13 @@ class Unwrapper:
             self._report(name, _explained(name, kind, error))
 
     def _compressed(
-        self, name: str, content: Storage | Stream, kind: str, depth: int, member: bool, at: Location | None
+        self,
+        name: str,
+        content: Storage | Stream,
+        kind: str,
+        depth: int,
+        member: bool,
+        at: Location | None,
     ) -> Iterator[Piece]:
         if kind == "gzip" and not isinstance(content, Stream) and len(content) <= self._small:
             content = memoryview(content[0:])
@@ -190,7 +196,9 @@ class Unwrapper:
                     self._count_bytes(result.size)
                     if place and result.layers:
                         place = Location(place.start, place.size, (*place.layers, "gzip"))
-                    yield from self._unwrap(inner, result.octets, depth + result.layers, True, place)
+                    yield from self._unwrap(
+                        inner, result.octets, depth + result.layers, True, place
+                    )
                 elif result is not None:
                     yield from self._unwrap(inner, result, depth, True, place)
 
@@ -216,7 +224,9 @@ class Unwrapper:
                 return _Inflated(memoryview(inner), 1, size + len(inner))
         return _Inflated(octets, 0, size)
 
-    def _inflating_ahead(self, members: Iterator[Member]) -> Iterator[tuple[str, Any, Location | None]]:
+    def _inflating_ahead(
+        self, members: Iterator[Member]
+    ) -> Iterator[tuple[str, Any, Location | None]]:
         """Yield the members in order, while the pool already inflates the next few."""
         if self._helpers is None:
             yield from members
