@@ -59,6 +59,7 @@ nav:
       - batch.md
       - statistics.md
       - forecasts.md
+      - regridding.md
       - tables.md
       - points.md
       - heights.md

@@ -26,6 +26,7 @@ SUITES = [
     "periods",
     "statistics_over_time",
     "zonal",
+    "regridding",
     "ensemble",
     "archives",
     "remote",

@@ -9,6 +9,7 @@ Examples
 ...     return jmafast.aggregate(sources, "precipitation", period="day", **options)
 """
 
+from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Method
 from jmafast._model.aliases import Names, Number, Numbers, Threshold
 from jmafast._options import Options, SelectionOptions
@@ -18,7 +19,7 @@ from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import Period
 from jmafast._statistics.registry import AreaStatisticName, TimeStatisticName
-from jmafast._transforms.query import RunPolicy, Units
+from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.paths import StrPath
 from jmafast._util.times import Step, Steps, Time
 from jmafast.grib.raw import Quality
@@ -37,6 +38,7 @@ __all__ = [
     "Period",
     "Progress",
     "Quality",
+    "RegridMethod",
     "RunPolicy",
     "SelectionOptions",
     "Sources",
@@ -44,6 +46,7 @@ __all__ = [
     "Steps",
     "StorageOptions",
     "StrPath",
+    "TargetGrid",
     "Threshold",
     "Time",
     "TimeStatisticName",

@@ -89,6 +89,9 @@ def recipes(lines, made):
     assert_allclose([each.values.item() for each in made.maxima.values()], [0.08, 0.21, 0.33])
     assert_allclose([made.daily_record.values.item(), made.by_town.values.item()], 0.36)
     assert_allclose(made.dekads["mean"].values.item(), made.farm.values.mean())
+    # At lead 3 the analysis is 3 everywhere. It covers the forecast's first 14 rows, from column 1 on.
+    assert_equal(np.isnan(made.errors[0]).sum(), 16 * 16 - 14 * 15)
+    assert_allclose(made.scores[3]["bias"], made.forecast.values[0, :14, 1:].mean() - 3, 1e-5)
     assert_allclose(made.degree_days.values.item(), max(made.farm.values.mean() - 10, 0))
 
 
@@ -235,6 +238,14 @@ def statistics(lines, made):
     assert_array_equal(made.peak.ended, np.datetime64("2024-01-24T02:00"))
 
 
+def regridding(lines, made):
+    assert_allclose(made.on_mesh.values, 0.02)
+    # The snow lies from 37 to 38 N and from 136.75 to 138 E.
+    expected = np.full((12, 12), np.nan)
+    expected[4:8, 3:8] = 0.02
+    assert_allclose(made.peaks.values[0], expected)
+
+
 CHECKS = {
     "tutorial.md": tutorial,
     "recipes.md": recipes,
@@ -251,6 +262,7 @@ CHECKS = {
     "pictures.md": pictures,
     "points.md": points,
     "python.md": python,
+    "regridding.md": regridding,
     "statistics.md": statistics,
     "xarray.md": xarray,
 }

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from jmafast._geometry.cells import TOLERANCE, Axis, Geometry
-from jmafast._geometry.sampling import _lattice_in_degrees, _neighbours
+from jmafast._geometry.sampling import lattice_in_degrees, neighbours
 from jmafast._util.arrays import Floats, Indices
 
 #: How the values of one grid become those of another.
@@ -53,7 +53,7 @@ def axis_weights(
     source: Geometry, target: Geometry, method: RegridMethod
 ) -> tuple[AxisWeights, AxisWeights]:
     """Return the weights of the rows and those of the columns."""
-    old, new = _lattice_in_degrees(source), _lattice_in_degrees(target)
+    old, new = lattice_in_degrees(source), lattice_in_degrees(target)
     row_edges, column_edges = old.row_edges.clip(-90, 90), old.column_edges
     # Each target column moves by whole turns to where the source is.
     middle = (column_edges[0] + column_edges[-1]) / 2
@@ -99,7 +99,7 @@ def _at_centres(
     is_inside = (holding >= 0) & (holding < length)
     firsts, counts, weights = holding.clip(0, length), is_inside * 1, np.ones((1, len(centres)))
     if method == "bilinear":
-        (low, _), weights = _neighbours(axis, centres, is_cyclic)
+        (low, _), weights = neighbours(axis, centres, is_cyclic)
         firsts, counts = np.where(is_inside, low, firsts), counts * (1 + (weights[1] > 0))
     return AxisWeights(firsts, counts, (weights * is_inside).T)
 

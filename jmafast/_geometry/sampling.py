@@ -97,7 +97,7 @@ _LATTICES: dict[bytes, _Lattice] = {}
 _MOST_LATTICES = 64
 
 
-def _lattice_in_degrees(grid: Geometry) -> _Lattice:
+def lattice_in_degrees(grid: Geometry) -> _Lattice:
     lattice = _LATTICES.get(grid.definition)
     if lattice is None:
         lattice = _lattice(*grid.axes(), True, True)
@@ -120,7 +120,7 @@ def _on_other(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Foun
 
 
 def _on_degrees(grid: Geometry, lat: Floats, lon: Floats, method: Method) -> _Found:
-    lattice = _lattice_in_degrees(grid)
+    lattice = lattice_in_degrees(grid)
     return _on_lattice(lattice, lat, lon, abs(lat) <= 90, method, grid.stored_index)
 
 
@@ -163,8 +163,8 @@ def _on_lattice(
 
     weights = None
     if method == "bilinear":
-        rows, row_weights = _neighbours(row_axis, np.asarray(y)[inside], False)
-        columns, column_weights = _neighbours(column_axis, np.asarray(x)[inside], cyclic)
+        rows, row_weights = neighbours(row_axis, np.asarray(y)[inside], False)
+        columns, column_weights = neighbours(column_axis, np.asarray(x)[inside], cyclic)
         rows, columns = rows[[0, 0, 1, 1]], columns[[0, 1, 0, 1]]
         weights = row_weights[[0, 0, 1, 1]] * column_weights[[0, 1, 0, 1]]
     # So far the rows and columns count in ascending order, but the grid may be stored descending.
@@ -201,7 +201,7 @@ def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method
             np.floor(along(nearest_row, lon) + 0.5).astype(np.int64), counts[nearest_row] - 1
         )
         return (parallels.starts[nearest_row] + places)[None], None, inside.reshape(shape)
-    rows, row_weights = _neighbours(latitudes, lat, False)
+    rows, row_weights = neighbours(latitudes, lat, False)
     rows = np.where(counts[stored[rows]] > 0, stored[rows], nearest_row)
     place = along(rows, lon) - TOLERANCE / steps[rows]
     cyclic, count = parallels.cyclic[rows], counts[rows]
@@ -216,7 +216,7 @@ def _on_parallels(parallels: Parallels, lat: Floats, lon: Floats, method: Method
     return cells.reshape(4, len(lat)), weights.reshape(4, len(lat)), inside.reshape(shape)
 
 
-def _neighbours(axis: Axis, x: Floats, cyclic: bool) -> tuple[Indices, Floats]:
+def neighbours(axis: Axis, x: Floats, cyclic: bool) -> tuple[Indices, Floats]:
     """Return the indices of the centres on either side of each `x`, and their weights.
 
     If `x` is on a centre or beyond the outermost one, both indices are that centre's. A missing

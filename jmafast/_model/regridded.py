@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,8 +56,24 @@ def regridder(
     return kind(source, target, method, min_share)
 
 
+class _WindowWeights(NamedTuple):
+    """The weights of a window of the target, counted from the source cells that it needs."""
+
+    window: Window
+    left: int
+    width: int
+    columns: AxisWeights
+    #: Whether the columns are in the order that the kernel for runs needs.
+    ascends: bool
+    #: For each band of the window: its rows, the first source row, how many, and their weights.
+    bands: list[tuple[slice, int, int, AxisWeights]]
+
+
 class _ByAxis(Regridder):
     """Regrids between latitude/longitude grids, in the kernel."""
+
+    #: Those of the window that was last read, which the next field needs too.
+    _last: _WindowWeights | None = None
 
     @cached_property
     def _weights(self) -> tuple[AxisWeights, AxisWeights]:
@@ -66,27 +82,35 @@ class _ByAxis(Regridder):
     def overlaps(self) -> bool:
         return all(axis.counts.any() for axis in self._weights)
 
+    def _weights_of(self, window: Window) -> _WindowWeights:
+        if (last := self._last) is None or last.window != window:
+            rows, columns = map(AxisWeights.of_lines, self._weights, _lines(window, self.target))
+            left, width, columns = columns.trimmed(self.source.shape[1])
+            bands = [
+                (slice(band[0], band[-1] + 1), *rows.of_lines(band).trimmed(self.source.shape[0]))
+                for band in _batches(
+                    window.rows, _BAND_CELLS // (1 + width * rows.weights.shape[1])
+                )
+            ]
+            ascends = columns.ascends_within(width)
+            last = self._last = _WindowWeights(window, left, width, columns, ascends, bands)
+        return last
+
     def read(self, cells: Cells, out: Array, window: Window) -> None:
-        rows, columns = map(AxisWeights.of_lines, self._weights, _lines(window, self.target))
-        left, width, columns = columns.trimmed(self.source.shape[1])
-        runs = _stored_runs(cells) if width and columns.ascends_within(width) else None
-        held = max(window.columns, 0 if runs else width * rows.weights.shape[1])
-        for band in _batches(window.rows, _BAND_CELLS // held):
-            top, height, own = rows.of_lines(band).trimmed(self.source.shape[0])
-            part = out[band[0] : band[-1] + 1]
+        _, left, width, columns, ascends, bands = self._weights_of(window)
+        runs = _stored_runs(cells) if width and ascends else None
+        for target_rows, top, height, own in bands:
+            part = out[target_rows]
             if not (height and width):
                 part.fill(np.nan)
                 continue
-            result = part if part.dtype == np.float64 else np.empty(part.shape)
             if runs is None:
                 values = read_window(cells, np.float64, Window(top, height, left, width))
-                regrid.from_values(values, width, own, columns, *self._rule, result)
+                regrid.from_values(values, width, own, columns, *self._rule, part)
             else:
                 origin = (runs.view.row + top) * runs.stride + runs.view.column + left
                 source = runs.starts, runs.levels, runs.table, runs.stride, origin, width
-                regrid.from_runs(*source, own, columns, *self._rule, result)
-            if result is not part:
-                part[:] = result
+                regrid.from_runs(*source, own, columns, *self._rule, part)
 
     def take(self, cells: Cells, indices: Indices) -> Floats:
         if not len(indices):

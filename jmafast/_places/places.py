@@ -9,7 +9,7 @@ from jmafast._util.public import public
 
 SWAPPED = "latitude and longitude look swapped"
 #: The side of a mesh square, by the level of its code.
-MESH_SIZES = {1: "80 km", 2: "10 km", 3: "1 km", 4: "500 m", 5: "250 m"}
+MESH_SIZES = {1: "80 km", 2: "10 km", 5000: "5 km", 3: "1 km", 4: "500 m", 5: "250 m"}
 
 
 @public()

@@ -51,7 +51,7 @@ class Table(NamedTuple):
         text = ", ".join(f"{role} from {column}" for role, column in used)
         if isinstance(self.points, MeshPoints) and self.points.mesh_codes is not None:
             level = mesh.level(self.points.mesh_codes.min())
-            if level < 3:
+            if level in (1, 2, 5000):
                 text += f"; a {MESH_SIZES[level]} mesh code stands for the centre of its square"
         return f"{self.source}: {text}" + (f"; not used: {first_few(unused, 30)}" if unused else "")
 

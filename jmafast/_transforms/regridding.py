@@ -111,7 +111,12 @@ def _regridded(entries: Entries, asked: Regridding, index: Index) -> Entries:
             "not turn it; wind_speed and wind_direction do not depend on the axes"
         )
     pairs = zip(entries.key_numbers.tolist(), entries.cells(), strict=True)
-    cells = [Regridded(own, regridders[entries.keys[number].grid]) for number, own in pairs]
+    # A field that is on the target grid already keeps its cells, and with them its runs.
+    is_there = {key: grid == target for key, grid in grids.items()}
+    cells = [
+        own if is_there[key := entries.keys[number].grid] else Regridded(own, regridders[key])
+        for number, own in pairs
+    ]
     record = method + ("" if asked.min_share is None else f", min_share {asked.min_share:g}")
     distinct = {id(each): each for each in entries.quantities}
     labelled = {key: _labelled(each, record) for key, each in distinct.items()}

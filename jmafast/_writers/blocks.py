@@ -17,7 +17,7 @@ from jmafast._writers.columns import Block, CompactColumn, MeshCodes, constant, 
 
 _ROWS = 2**17
 # Rows and columns to a degree, for each level of JIS X 0410.
-_MESH_LEVELS = {(12, 8): 2, (120, 80): 3, (240, 160): 4, (480, 320): 5}
+_MESH_LEVELS = {(12, 8): 2, (24, 16): 5000, (120, 80): 3, (240, 160): 4, (480, 320): 5}
 
 
 def point_blocks(

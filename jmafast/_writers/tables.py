@@ -64,6 +64,8 @@ def frame_of(layers: LayerSet, zone: tzinfo = UTC) -> pandas.DataFrame:
             columns[key] = library.DatetimeIndex(column, tz="UTC").tz_convert(zone)
     frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
     frame.attrs["units"] = {series.name: series.quantity.units for series in layers.series}
+    if methods := {s.name: s.quantity.regridding for s in layers.series if s.quantity.regridding}:
+        frame.attrs["regridding"] = methods
     frame.attrs["labels"] = {series.name: recorded(series.labels) for series in layers.series}
     for name, dimensions in layers.dimensions.items():
         own = [series for series in layers.series if series.name == name]
@@ -86,7 +88,7 @@ def _needs_starts(lengths: Iterable[int]) -> bool:
 def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     joint = on_joint_times(layers)
     blocks = _rows_of_cells(layers) if layers.is_on_grids else _rows_of_places(joint)
-    units = _converted_units(layers) if with_units else {}
+    units = _converted_units(layers) | _regridding(layers) if with_units else {}
     starts: dict[str, Times] = {}
     for given, series in zip(layers.series, joint, strict=True):
         if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
@@ -137,7 +139,7 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
             starts[start_column(name)] = variable.starts[rows]
     names, latitudes, longitudes = axes.place
     where = {"name": storable(names), "latitude": latitudes, "longitude": longitudes}
-    units, first = _converted_units(layers) if with_units else {}, 0
+    units, first = _converted_units(layers) | _regridding(layers) if with_units else {}, 0
     units |= _corrections(layers)
     for block in with_constants(point_blocks(axes.times[time], where, {}), units):
         times = block["time"]
@@ -147,6 +149,12 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
         block |= {name: array[rows[part]].ravel() for name, (array, rows) in values.items()}
         block = _with_last(block, list(units))
         yield block | {name: replace(times, values=each[part]) for name, each in starts.items()}
+
+
+def _regridding(layers: LayerSet) -> dict[str, Any]:
+    """Return a constant column for each regridded series, which says how it was regridded."""
+    regridded = (series for series in layers.series if series.quantity.regridding)
+    return {f"{each.name}_regridding": _text(each.quantity.regridding) for each in regridded}
 
 
 def _with_last(block: Block, names: list[str]) -> Block:

@@ -67,6 +67,13 @@ class ComputedField(Field):
     def _cells(self) -> Cells:
         return self._computed.cells
 
+    def _check_quality(self, quality: Quality) -> None:
+        if quality != "any" and self._computed.quantity.regridding:
+            raise ValueError(
+                "a regridded cell has no quality number of its own; give quality= to the call that "
+                "regrids the field"
+            )
+
     def values(
         self,
         dtype: DTypeLike | None = None,
@@ -77,6 +84,7 @@ class ComputedField(Field):
         window: IndexWindow | None = None,
     ) -> NDArray[np.floating[Any]]:
         item = float_type(getattr(out, "dtype", np.float32) if dtype is None else dtype)
+        self._check_quality(quality)
         view = self._computed.cells.geometry.chosen_cells(bbox, window)
         shape = view.rows, view.columns
         target = allocate(shape, item) if out is None else checked_out(out, shape, item)
@@ -95,6 +103,7 @@ class ComputedField(Field):
         *,
         quality: Quality = "any",
     ) -> Any:
+        self._check_quality(quality)
         cells = self._computed.cells
         if method == "bilinear" and not cells.samples_its_parts:
             check_can_interpolate(self._raw.quantity)

@@ -20,7 +20,7 @@ _POSSIBLE_PRODUCTS = "possible_products"
 
 
 def refusal(path: Path, name: Hashable) -> SelectionError:
-    way_out = "select the same fields, bbox and units, or append to a new store"
+    way_out = "select the same fields, bbox, units and regridding, or append to a new store"
     return SelectionError(f"{path} has another {name}; {way_out}")
 
 
@@ -153,7 +153,8 @@ class Matcher:
         # A later release may know a unit that an earlier one did not.
         gains_units = "units" not in stored.attrs and not self._series(name).quantity.converted
         is_same_unit = gains_units or stored.attrs.get("units") == given.attrs.get("units")
-        return is_same_unit and _structure(stored) == _structure(given)
+        is_same_method = stored.attrs.get("regridding") == given.attrs.get("regridding")
+        return is_same_unit and is_same_method and _structure(stored) == _structure(given)
 
     def _complete_labels(self, stored_name: str, name: str) -> None:
         """Give a stored variable the attributes that it lacks, now that it is known what it is."""
