@@ -32,7 +32,8 @@ def timing_of(entries: Entries) -> Timing:
 def origin_of(entries: Entries, timing: Timing, grid: Geometry, may_hold_tests: bool) -> Origin:
     """Describe one series. `grid` is that of its fields once they are lined up."""
     labels = labels_of_keys(list(entries.first_of_each_key()))
-    labels["grid"] = "{}x{}".format(*grid.shape)
+    # This label names the grid of the stored fields, which regridded values have left.
+    labels["grid"] = None if entries.quantities[0].regridding else "{}x{}".format(*grid.shape)
     if timing.is_known and timing.references is not None:
         times = timing.starts, timing.ends, timing.references
         labels["duration"] = duration_label(*map(seconds_of, times))

@@ -89,7 +89,7 @@ def recipes(lines, made):
     assert_allclose([each.values.item() for each in made.maxima.values()], [0.08, 0.21, 0.33])
     assert_allclose([made.daily_record.values.item(), made.by_town.values.item()], 0.36)
     assert_allclose(made.dekads["mean"].values.item(), made.farm.values.mean())
-    # At lead 3 the analysis is 3 everywhere. It covers the forecast's first 14 rows, from column 1 on.
+    # At lead 3 the analysis is 3 everywhere. It covers 14 rows and 15 columns of the forecast.
     assert_equal(np.isnan(made.errors[0]).sum(), 16 * 16 - 14 * 15)
     assert_allclose(made.scores[3]["bias"], made.forecast.values[0, :14, 1:].mean() - 3, 1e-5)
     assert_allclose(made.degree_days.values.item(), max(made.farm.values.mean() - 10, 0))

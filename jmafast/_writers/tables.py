@@ -235,6 +235,7 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
     leading = [name for name in may_lead if len({each.labels[name] for each in all_series}) > 1]
     further_labels = labels_apart(layers, may_lead)
     with_units = any(series.quantity.converted for series in all_series)
+    with_regridding = bool(_regridding(layers))
     with_correction = bool(_corrections(layers))
     with_start = _needs_starts(_lengths_without_running_totals(layers))
     with_reference = any(
@@ -253,6 +254,8 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
         after = _label_columns(further_labels(layer))
         if with_units:
             after["units"] = _text(series.quantity.units)
+        if with_regridding:
+            after["regridding"] = _text(series.quantity.regridding)
         if with_correction:
             is_corrected = series.labels["variant"] == HEIGHT_CORRECTED
             after["corrected_for"] = _text("height" if is_corrected else None)

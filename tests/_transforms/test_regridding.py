@@ -220,6 +220,9 @@ def test_outputs_say_how_they_were_regridded(rain, tmp_path):
         with rasterio.open(tmp_path / f"{stem}.tif") as raster:
             assert (raster.tags(1)["regridding"], raster.bounds) == (record, HALVES.bounds)
         assert record in (tmp_path / f"{stem}.csv").read_text("utf-8")
+    assert "source_grid" not in total.to_xarray()["precipitation"].attrs
+    jmafast.table(rain, "precipitation", 36, 139, runs="all", **options).write(tmp_path / "t.csv")
+    assert record in (tmp_path / "t.csv").read_text("utf-8")
     (frame,) = jmafast.stream(rain, "precipitation", **options)
     assert frame.field.grid == HALVES
     assert_array_equal(frame.field.values(), [[2, np.nan]])
