@@ -1,15 +1,18 @@
 """Fetches the headers of a large remote file, and then only the fields that a search selects."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 from jmafast._index.meanings import Meanings
 from jmafast._index.search import Search
 from jmafast._kernels.grib.scan import scan
-from jmafast._sources.ranges import RemoteFile
+from jmafast._sources.addresses import Address
+from jmafast._sources.ranges import RangeUnavailableError, RemoteFile
 from jmafast._sources.signatures import Sliced, starts_as_grib2
 from jmafast._util.limits import limits
 from jmafast.grib.io.excerpt import Excerpt, Pages, joined
+from jmafast.grib.raw import RawField
 from jmafast.grib.scan import new_rows
 from jmafast.grib.table import FieldTable
 
@@ -57,15 +60,38 @@ class _HeaderReader:
         return Pages(len(self), [(start, bytes(octets)) for start, octets in merged])
 
 
+class IndexedAddress(Address):
+    """The address of a file whose headers an index has recorded."""
+
+    def fetch_excerpt(self, file: RemoteFile, search: Search, keep: Keep) -> Excerpt:
+        """Fetch the fields that the search selects, or raise RangeUnavailableError."""
+        raise NotImplementedError
+
+
 class ExcerptFetcher:
     """Makes the excerpts of one job. Several download threads may call it at once."""
 
-    def __init__(self, search: Search | None = None, keep: Keep = bytes) -> None:
-        """Without a search, only headers are fetched. `keep` stores the packed data."""
+    def __init__(self, search: Search | None = None, keep: Keep = bytes, *, saves_time: bool = True) -> None:
+        """Without a search, only headers are fetched. `keep` stores the packed data.
+
+        With `saves_time`, a file is fetched whole if its server is too slow to answer for a request
+        for each header. Otherwise only the number of bytes counts.
+        """
+        self._saves_time, self._has_ranges = saves_time, True
         self._search, self._keep = search, keep
         self._selects_times = bool(search and any(s.selects_times for s in search.selections))
         #: This becomes False once a file has shown that the job needs most of such files.
         self.is_worthwhile = True
+
+    def fetch_recorded(self, file: RemoteFile) -> Excerpt | None:
+        """Return the excerpt of an unchanged file that an index knows, or else None."""
+        if self._search and self._has_ranges and isinstance(file.address, IndexedAddress):
+            try:
+                return file.address.fetch_excerpt(file, self._search, self._keep)
+            except RangeUnavailableError:
+                if not file.has_changed:
+                    self._has_ranges = False
+        return None
 
     def __call__(self, file: RemoteFile) -> Excerpt | None:
         """Return the excerpt of a file, or None if the whole file should be fetched instead."""
@@ -78,14 +104,15 @@ class ExcerptFetcher:
         if (table := reader.table(limits.fields)) is None or len(table) > limits.fields:
             return None
         data = fetch_ranges(file, ranges_of(self._selected(table)), self._keep)
-        return Excerpt(data, reader.pages())
+        return Excerpt(Pages(len(reader), data), reader.pages())
 
     def _is_sparse(self, reader: _HeaderReader, file: RemoteFile) -> bool:
         """Tell from the first fields whether ranges would spare most of the file."""
         # The first two fields are enough to show that a server is too far away for many requests.
         for count in (2, _SAMPLED_FIELDS):
             sample = reader.table(count - 1)
-            if sample is None or sample.column("length").mean() <= _gap_worth_skipping(file):
+            gap = _gap_worth_skipping(file) if self._saves_time else _SMALLEST_GAP
+            if sample is None or sample.column("length").mean() <= gap:
                 return False
         assert sample is not None
         sizes = sample.column("length")
@@ -95,28 +122,39 @@ class ExcerptFetcher:
         return not is_mostly_needed
 
     def _selected(self, table: FieldTable) -> FieldTable:
-        if self._search is None:
-            return table[:0]
-        # The job's own scan of the excerpt reports the fields that cannot be interpreted.
-        entries, described = Meanings(self._search).entries_of(table, lambda row, error: None)
-        kept = self._search.covers(described, entries.starts, entries.ends, entries.references)
-        return table.take(entries.rows[kept])
+        return table[:0] if self._search is None else selected(table, self._search)
 
 
-def ranges_of(table: FieldTable) -> Iterator[tuple[int, int]]:
-    """Yield the start and the stop of the data, bitmap and quality layer of each row."""
-    for raw in table:
+def selected(table: FieldTable, search: Search) -> FieldTable:
+    """Return the rows that a job will keep. The job reports those that cannot be interpreted."""
+    entries, described = Meanings(search).entries_of(table, lambda row, error: None)
+    kept = search.covers(described, entries.starts, entries.ends, entries.references)
+    return table.take(entries.rows[kept])
+
+
+def ranges_of(fields: Iterable[RawField]) -> Iterator[tuple[int, int]]:
+    """Yield the start and the stop of the data, bitmap and quality layer of each field."""
+    for raw in fields:
         for record in filter(None, (raw.record, raw.quality)):
             yield record.data_start, record.data_end
             if record.bitmap is not None and record.bitmap[0] >= 0:
                 yield record.bitmap[0], sum(record.bitmap)
 
 
-def fetch_ranges(file: RemoteFile, ranges: Iterable[tuple[int, int]], keep: Keep) -> Pages:
-    """Fetch the ranges, with one request for ranges that lie close together."""
-    requests = joined(ranges, _gap_worth_skipping(file), _LONGEST_REQUEST)
-    parts = [(start, keep(file.fetch(start, stop))) for start, stop in requests]
-    return Pages(file.version.size, parts)
+def fetch_ranges(
+    file: RemoteFile, ranges: Iterable[tuple[int, int]], keep: Keep
+) -> list[tuple[int, Sliced]]:
+    """Return the offset and the octets of each range, in order. Overlapping ranges become one.
+
+    Ranges that lie close together are fetched in one request, and the gaps are then dropped.
+    """
+    waiting, parts = deque(joined(ranges, 0, 0)), []
+    for first, last in joined(waiting, _gap_worth_skipping(file), _LONGEST_REQUEST):
+        octets = file.fetch(first, last)
+        while waiting and waiting[0][0] < last:
+            start, stop = waiting.popleft()
+            parts.append((start, keep(octets[start - first : stop - first])))
+    return parts
 
 
 def _gap_worth_skipping(file: RemoteFile) -> int:

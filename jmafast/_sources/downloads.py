@@ -1,5 +1,6 @@
 """Fetches the addresses of a job, a few ahead of the one that is being read."""
 
+import functools
 import io
 import os
 import re
@@ -35,6 +36,9 @@ class PartFetcher(Protocol[Part_co]):
 
     #: While this is False, files are fetched whole without a look at their start.
     is_worthwhile: bool
+
+    def fetch_recorded(self, file: RemoteFile, /) -> Part_co | None:
+        """Return the part if an index has recorded where it is, and the file has not changed."""
 
     def __call__(self, file: RemoteFile, /) -> Part_co | None:
         """Return the part, or None if the whole file should be fetched instead."""
@@ -147,14 +151,14 @@ class Downloads(Generic[Part_co]):
         """Return the path of the whole file, or the part of the file that the job needs."""
         fetch_part = self._fetch_part
         # The cache keeps whole files, which any later job can use.
-        if not (
-            fetch_part
-            and fetch_part.is_worthwhile
-            and address.access.cache is None
-            and can_have_ranges(address)
-        ):
+        if not (fetch_part and address.access.cache is None and can_have_ranges(address)):
             return self._fetch_whole(address, partial)
-        file = RemoteFile(address, self._retrier, self._count_bytes)
+        new_file = functools.partial(RemoteFile, address, self._retrier, self._count_bytes)
+        if (part := fetch_part.fetch_recorded(new_file())) is not None:
+            return part
+        if not fetch_part.is_worthwhile:
+            return self._fetch_whole(address, partial)
+        file = new_file()
 
         def begin() -> bool:
             with open(partial, "wb") as whole:

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from jmafast._sources.addresses import Address, is_web
@@ -51,6 +51,15 @@ class _Reply(NamedTuple):
         if not found or self.status not in (200, 206) or self.is_encoded:
             return None
         return int(found[1]), int(found[2]) + 1, int(found[3])
+
+    def version(self) -> Version | None:
+        """Return the version of the whole file, or None if the reply does not state its size."""
+        if stated := self.stated_range():
+            return Version(stated[2], self.tag())
+        length = self.headers.get("content-length", "")
+        is_whole = self.status == 200 and "content-range" not in self.headers
+        is_sized = is_whole and length.isdecimal() and not self.is_encoded
+        return Version(int(length), self.tag()) if is_sized else None
 
     def tag(self) -> str:
         from email.utils import mktime_tz, parsedate_tz
@@ -116,6 +125,8 @@ class RemoteFile:
         self.version, self.head = Version(0, ""), b""
         #: The shortest time that `fetch` has waited for the start of a reply.
         self.round_trip_seconds = float("inf")
+        #: Whether `fetch` has met another version, as opposed to a server without ranges.
+        self.has_changed = False
         self._located: tuple[Any, str] | None = None
 
     def begin(self, size: int, whole: IO[bytes]) -> bool:
@@ -151,6 +162,22 @@ class RemoteFile:
         except RangeUnavailableError:
             return False
 
+    def present_version(self) -> Version | None:
+        """Ask the server for the file's version, which is None if the server does not tell it."""
+
+        async def receive(reply: _Reply) -> Version | None:
+            if reply.stated_range():
+                await reply.read(_BLOCK)  # the connection can then be used again
+            return reply.version()
+
+        def attempt() -> Version | None:
+            with suppress(RangeUnavailableError):
+                version: Version | None = self._request(0, 1, receive)
+                return version if version and version.tag else None
+            return None
+
+        return self._retrier.run(self.address, attempt)
+
     def fetch(self, start: int, stop: int) -> bytes:
         """Return a range that lies within the file, or raise RangeUnavailableError."""
         if stop <= max(start, len(self.head)):
@@ -163,6 +190,7 @@ class RemoteFile:
                 waited = time.perf_counter() - started
                 self.round_trip_seconds = min(self.round_trip_seconds, waited)
                 size, tag = self.version
+                self.has_changed = reply.status == 416 or reply.version() not in (None, self.version)
                 if reply.status in _RANGE_REFUSED or reply.stated_range() != (start, stop, size):
                     return None
                 return await self._body(reply, stop - start) if tag and reply.tag() == tag else None
