@@ -56,3 +56,6 @@ def main(folder):
     for title, call, paths in jobs:
         with serving({f"/{path.name}": path.read_bytes() for path in paths}) as site:
             compare(site, title, call, [site.url + name for name in site.files], paths)
+    with serving({"/run.bin": runs[0].read_bytes()}) as site:
+        jmafast.index(site.url + "/run.bin", index := folder / "remote.index")
+        compare(site, "one MSM field, through an index", field, index, runs[:1])

@@ -3,7 +3,9 @@
 import gzip
 import io
 import pickle
+import tarfile
 import traceback
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from email.utils import formatdate
 from functools import cache
@@ -272,3 +274,128 @@ def test_s3(monkeypatch, tmp_path):
         check("s3://ranges/a.bin", run(1), storage_options=options)
     finally:
         server.stop()
+
+
+def archive_of(kind):
+    """Return an archive of three runs, six hours apart, of which the second is `run()`."""
+    times = ("2020-05-31T18:00", "2020-06-01T00:00", "2020-06-01T06:00")
+    members = {f"{k}.bin": run(0, time) for k, time in enumerate(times)}
+    buffer = io.BytesIO()
+    if kind.startswith("zip"):
+        method = zipfile.ZIP_DEFLATED if kind == "zip" else zipfile.ZIP_STORED
+        with zipfile.ZipFile(buffer, "w", method, compresslevel=1) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+        return buffer.getvalue()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, content in members.items():
+            content = gzip.compress(content, 1) if kind == "tar of gzip" else content
+            (header := tarfile.TarInfo(name)).size = len(content)
+            archive.addfile(header, io.BytesIO(content))
+    return gzip.compress(buffer.getvalue(), 1) if kind == "tar.gz" else buffer.getvalue()
+
+
+@pytest.fixture
+def index(site, tmp_path):
+    """Return a function that indexes the site, and then resets the site's counts."""
+
+    def make(sources=None, **options):
+        jmafast.index(sources or site.url + "/", tmp_path / "a.index", **options)
+        site.reset()
+        return tmp_path / "a.index"
+
+    return make
+
+
+def test_a_large_file_is_indexed_from_its_headers(site, tmp_path, monkeypatch):
+    monkeypatch.setattr(excerpts, "_LINE_SPEED", 1e12)  # however slowly the server answers
+    jmafast.index(site.file, path := tmp_path / "a.index")
+    assert site.sent < 58 * 1300
+    site.reset()
+    jmafast.index(site.file, path)
+    assert site.requests == [("/a.bin", "bytes=0-0")]
+    site.reset()
+    check(path)
+    assert len(site.requests) == 1
+    assert 21_600 < site.sent < 22_000
+
+
+def test_run_length_fields_are_indexed_from_their_headers(site, index):
+    hours = [f"2024-07-01T0{hour}:00" for hour in range(4)]
+    values = np.random.default_rng(0).integers(1, 50, (4, 200, 200))
+    site.files["/a.bin"] = content = b"".join(
+        testing.analysed_rain(hour, values=own, window=(1500, 1200, 200, 200)).data
+        for hour, own in zip(hours, values, strict=True)
+    )
+    path = index()
+    check(path, content, "precipitation", {"start": hours[2]})
+    assert site.sent < len(content) / 3
+
+
+@pytest.mark.parametrize("is_streamed", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "share"),
+    [("zip", 0.35), ("zip, stored", 0.01), ("tar", 0.01), ("tar of gzip", 0.35), ("tar.gz", 1.1)],
+)
+def test_members_of_an_indexed_archive_are_fetched_by_range(
+    site, index, kind, share, is_streamed, monkeypatch
+):
+    if is_streamed:
+        monkeypatch.setattr(downloads, "_MAX_BYTES_IN_MEMORY", 0)
+    site.files["/a.bin"] = content = archive_of(kind)
+    check(index())
+    assert site.sent < share * len(content)
+    assert len(site.requests) == (2 if kind == "tar.gz" else 1)
+
+
+def test_an_index_spares_the_files_that_a_job_does_not_need(site, index):
+    site.files = {"/a.gz": gzip.compress(run(), 1), "/b.bin": run(0, "2020-06-02T00:00")}
+    check(index())
+    assert [path for path, _ in site.requests] == ["/a.gz"]
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_a_stale_index_gives_the_new_values(site, index, has_ranges):
+    site.has_ranges = has_ranges
+    check(path := index())
+    site.files["/a.bin"] = run(1)
+    with pytest.warns(JmafastWarning, match="out of date"):
+        check(path, run(1))
+    check(index(), run(1))
+    del site.files["/a.bin"]
+    with pytest.raises(DownloadError, match="not found"):
+        check(path)
+
+
+def test_a_file_without_a_version_is_scanned_by_each_job(site, index):
+    site.validators = lambda _: {}
+    path = index()
+    site.files["/a.bin"] = run(1)
+    check(path, run(1))
+
+
+def test_an_old_copy_in_the_cache_is_not_indexed_as_the_new_version(site, index, tmp_path):
+    check(site.file, cache=tmp_path / "cache")
+    site.files["/a.bin"] = run(0, "2020-05-31T23:00")
+    check(index(cache=tmp_path / "cache"), site.files["/a.bin"])
+
+
+def test_a_job_over_an_index_fills_and_uses_the_cache(site, index, tmp_path):
+    path = index()
+    for _ in range(2):
+        check(path, cache=tmp_path / "cache")
+    assert site.requests == [("/a.bin", None)]
+
+
+def test_an_index_holds_no_login(site, index):
+    path = index(site.file.replace("//", "//me:hunter2@"))
+    assert b"hunter2" not in path.read_bytes()
+    check(path)
+
+
+def test_workers_get_the_members_that_were_fetched_for_an_index(site, index):
+    site.files["/a.bin"] = archive_of("zip")
+    path = index()
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        check(path, executor=executor)
+    assert len(site.requests) == 1

@@ -7,7 +7,7 @@ import math
 import os
 import sqlite3
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -312,24 +312,42 @@ def load(path: str, search: Search, access: Access) -> Loaded:
         else:
             closing.notes.append(item)
 
-    unreadable = [file for file in recorded if not _attach_storages(file, access)]
+    unreadable = [file for file in recorded if not _attach_storages(file)]
     rescanned = _needed(unreadable, search) if unreadable else set()
-    files = [_source_of(file, access) if file in rescanned else file for file in recorded]
+
+    rescanned_names: list[str] = []
+
+    def note_changes(*names: str) -> None:
+        """Keep one warning for all files. A remote file's change is found while it is fetched."""
+        rescanned_names.extend(names)
+        closing.cautions[:] = [
+            f"{path} is out of date: files have changed or gone since they were indexed, and were "
+            f"scanned again ({first_few(rescanned_names)}); `jmafast index` brings it up to date"
+        ]
+
+    files = [_input_of(f, access, note_changes) if f in rescanned else f for f in recorded]
     changed = [file.name for file in unreadable if file in rescanned and file.has_changed]
     if changed:
         _check_present(path, changed, search)
-        opening.cautions.append(
-            f"{path} is out of date: files have changed or gone since they were indexed, and were "
-            f"scanned again ({first_few(changed)}); `jmafast index` brings it up to date"
-        )
+        note_changes(*changed)
     return Loaded(files, opening, closing)
 
 
-def _attach_storages(file: RecordedFile, access: Access) -> bool:
+def _input_of(file: RecordedFile, access: Access, note_change: Callable[[str], None]) -> Input:
+    """Return a file that has no storages. A remote one keeps its rows, to be fetched by range."""
+    if isinstance(source := _source_of(file, access), Address):
+        from jmafast._index.file.remote import RecordedAddress
+
+        if RecordedAddress.can_fetch(file):
+            return RecordedAddress(source, file, note_change)
+    return source
+
+
+def _attach_storages(file: RecordedFile) -> bool:
     """Give an unchanged file the storages of its members. Return whether all of them have one."""
-    if file.version == UNKNOWN_VERSION:
+    # The version of a remote file is checked later, in the replies that bring its ranges.
+    if file.version == UNKNOWN_VERSION or is_address(source := file.path):
         return False
-    source = _source_of(file, access) if "://" in file.path else file.path
     if present_version(source) != file.version:
         file.has_changed = True
         return False

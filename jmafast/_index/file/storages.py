@@ -25,15 +25,15 @@ def present_version(file: str | Address) -> Version:
 
 
 def storage_of(
-    file: str | Address, version: Version, start: int, size: int, layers: str, plain_size: int
+    file: str, version: Version, start: int, size: int, layers: str, plain_size: int
 ) -> Sliced | None:
     """Return a storage for the plain octets of a member, without reading any of them.
 
-    `file` is an absolute path or an address, and is known to have this version now. The other
+    `file` is an absolute path, and is known to have this version now. The other
     arguments are the columns of the table `members`. None means that the member cannot be read
     alone, so the job scans the whole file as it would without an index.
     """
-    if isinstance(file, Address) or start < 0:
+    if start < 0:
         return None
     identity = version.size, int(version.stamp)
     stored = FilePart(file, identity, start, version.size if size < 0 else size)

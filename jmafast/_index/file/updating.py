@@ -13,10 +13,12 @@ from contextlib import contextmanager
 from itertools import groupby
 from typing import Any, NamedTuple, cast
 
+from jmafast._index.excerpts import ExcerptFetcher
 from jmafast._index.file import records
 from jmafast._index.file.damage import judge_faults, listed_damage
 from jmafast._index.file.recording import Task, record_files
 from jmafast._index.file.records import UNKNOWN_VERSION, FileRecord, checksum_of
+from jmafast._index.file.remote import remote_versions
 from jmafast._index.file.storages import present_version
 from jmafast._index.reading import compressed_size
 from jmafast._parallel import Runner, split
@@ -126,9 +128,11 @@ def _compare(
     query = "SELECT location, position, is_searched, size, stamp FROM files"
     known = {row[0]: row for row in database.execute(query).fetchall()}
     unread, moved = [], []
+    remote = {name: each for name, each in files.items() if isinstance(each, Address)}
+    versions = dict(zip(remote, remote_versions(list(remote.values())), strict=True))
     for position, (location, source) in enumerate(files.items()):
         row = known.pop(location, None) or known.pop(storable(location), None)
-        version, searched = present_version(source), is_searched(source)
+        version, searched = versions.get(location) or present_version(source), is_searched(source)
         if row is None or row[3:] != version or row[2] != searched or version == UNKNOWN_VERSION:
             unread.append((source, FileRecord(location, position, searched, version)))
         if row is not None and row[1] != position:
@@ -155,7 +159,8 @@ def _recorded(unread: _Unread, runner: Runner) -> Iterator[list[FileRecord]]:
         files = list(group)
         if is_remote:  # in this process, to limit connections and keep logins off the workers
             addresses = cast("list[Address]", [source for source, _ in files])
-            with Downloads[Any](addresses, runner.downloaded) as downloads:
+            fetch_headers = ExcerptFetcher(saves_time=False)
+            with Downloads(addresses, runner.downloaded, fetch_headers) as downloads:
                 for each in files:
                     yield record_files(Task([each], downloads, runner.check), runner.tick)
             continue
