@@ -71,7 +71,9 @@ class IndexedAddress(Address):
 class ExcerptFetcher:
     """Makes the excerpts of one job. Several download threads may call it at once."""
 
-    def __init__(self, search: Search | None = None, keep: Keep = bytes, *, saves_time: bool = True) -> None:
+    def __init__(
+        self, search: Search | None = None, keep: Keep = bytes, *, saves_time: bool = True
+    ) -> None:
         """Without a search, only headers are fetched. `keep` stores the packed data.
 
         With `saves_time`, a file is fetched whole if its server is too slow to answer for a request

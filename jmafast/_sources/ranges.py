@@ -190,7 +190,10 @@ class RemoteFile:
                 waited = time.perf_counter() - started
                 self.round_trip_seconds = min(self.round_trip_seconds, waited)
                 size, tag = self.version
-                self.has_changed = reply.status == 416 or reply.version() not in (None, self.version)
+                self.has_changed = reply.status == 416 or reply.version() not in (
+                    None,
+                    self.version,
+                )
                 if reply.status in _RANGE_REFUSED or reply.stated_range() != (start, stop, size):
                     return None
                 return await self._body(reply, stop - start) if tag and reply.tag() == tag else None

@@ -322,13 +322,13 @@ def test_a_large_file_is_indexed_from_its_headers(site, tmp_path, monkeypatch):
 
 def test_run_length_fields_are_indexed_from_their_headers(site, index):
     hours = [f"2024-07-01T0{hour}:00" for hour in range(4)]
-    values = np.random.default_rng(0).integers(1, 50, (4, 200, 200))
+    values = np.random.default_rng(0).integers(1, 9, (4, 200, 200))
     site.files["/a.bin"] = content = b"".join(
-        testing.analysed_rain(hour, values=own, window=(1500, 1200, 200, 200)).data
+        testing.snow_depth(hour, values=0.05 * own, window=(100, 100, 200, 200)).data
         for hour, own in zip(hours, values, strict=True)
     )
     path = index()
-    check(path, content, "precipitation", {"start": hours[2]})
+    check(path, content, "snow_depth", {"start": "2024-07-01T02:30"})
     assert site.sent < len(content) / 3
 
 

@@ -19,6 +19,7 @@ from jmafast._sources.index_format import FILE_NAME, UNKNOWN_TIME
 from jmafast._util.arrays import Indices
 from jmafast._util.wording import failure
 from jmafast.errors import FormatError, JmafastError, UnsupportedError
+from jmafast.grib.io.excerpt import Excerpt
 from jmafast.grib.io.sources import (
     Content,
     NotGribError,
@@ -86,7 +87,9 @@ class _Recorder:
         self._members: list[MemberRecord] = []
         self._octets = 0
 
-    def add(self, source: str | Address, record: FileRecord, downloads: "Downloads[Any] | None") -> None:
+    def add(
+        self, source: str | Address, record: FileRecord, downloads: "Downloads[Any] | None"
+    ) -> None:
         reading = _FaultListing()
         try:
             with acquired(source, 0, downloads) as (_, content):
@@ -130,7 +133,9 @@ class _Recorder:
         columns = members, self._times(table).tolist(), numbers.tolist(), sections, table
         for member, (valid_time, duration), own, headers, raw in zip(*columns, strict=True):
             parameter = own[1] << 16 | headers[3][9] << 8 | headers[3][10]  # octets 10 and 11
-            seek_points = seek_points_of(raw, bool(member.layers) or member.start < 0)
+            seek_points = None
+            if not isinstance(raw.storage, Excerpt):  # only the headers of an excerpt were fetched
+                seek_points = seek_points_of(raw, bool(member.layers) or member.start < 0)
             member.fields.append(
                 FieldRecord(parameter, valid_time, duration, tuple(own), headers, seek_points)
             )
