@@ -30,6 +30,7 @@ SUITES = [
     "ensemble",
     "archives",
     "remote",
+    "seeking",
     "writers",
     "jobs",
     "cluster",

@@ -1,11 +1,9 @@
 """Makes the seek points of a run-length field, and reads only the codes that some cells need.
 
-An index file stores the result of `make_seek_points`: the table that
-`_kernels/grib/seek_points.pyx` describes, followed by a checksum. Seek points only save work. If
-they are absent or damaged, the whole field is read.
+An index file stores the result of `make_seek_points`, which `_kernels/grib/seek_points.pyx`
+describes. The checksum of the index's row covers the seek points and binds them to their field, so
+damaged ones are refused before they come here. A field without seek points is read whole.
 """
-
-from zlib import crc32
 
 from jmafast import _kernels
 from jmafast._kernels.grib import seek_points as kernel
@@ -19,11 +17,9 @@ SPACING = 4096
 # A field of fewer spacings than this is read whole in about the time that seeking takes.
 _FEWEST_SPACINGS = 4
 _POINT_OCTETS = 8
-# The CRC-32 of any octets that are followed by their own CRC-32, least significant octet first.
-_SOUND_CRC = 0x2144DF1C
 
 
-def can_seek(record: Record) -> bool:
+def _can_seek(record: Record) -> bool:
     """Whether the headers describe a field for which seek points are worth making."""
     is_long = record.data_end - record.data_start >= _FEWEST_SPACINGS * SPACING
     return is_long and record.packing_template == RUN_LENGTH and record.bitmap is None
@@ -35,12 +31,12 @@ def make_seek_points(record: Record, storage: Sliced) -> bytes | None:
     The result is None for a field that is short, damaged or packed in another way. A job reads such
     a field whole, and so reports its damage just as it does without an index.
     """
-    if not can_seek(record):
+    if not _can_seek(record):
         return None
     data = storage[record.data_start : record.data_end]
     table = bytearray(_POINT_OCTETS * (len(data) // SPACING + 2))
     del table[kernel.mark(record.section5, data, SPACING, table, _kernels.SIMD) :]
-    return bytes(table) + _checksum(record, table).to_bytes(4, "little") if table else None
+    return bytes(table) or None
 
 
 def read_codes(
@@ -49,18 +45,11 @@ def read_codes(
     """Return codes for the whole field that are right at `indices`, and may be missing elsewhere.
 
     `between` also asks for the cells between the indices, which ascend. The result is None if the
-    caller is to read the whole field: the seek points are damaged, or over half of it is needed.
+    caller is to read the whole field: the seek points do not fit it, or over half of it is needed.
     """
-    if not isinstance(seek_points, bytes) or _checksum(record, seek_points) != _SOUND_CRC:
-        return None
     size = record.data_end - record.data_start
-    stretches = kernel.find(seek_points[:-4], size, indices, between, size // 2)
+    stretches = kernel.find(seek_points, size, indices, between, size // 2)
     # With no indices, the caller wants the field checked, and that takes all of its codes.
     if not stretches:
         return None
     return kernel.splice(record.section5, stretches, storage, record.data_start)
-
-
-def _checksum(record: Record, table: bytes | bytearray) -> int:
-    """The checksum begins with the field's time and product, so no other field's points pass."""
-    return crc32(table, crc32(record.section1 + record.section4))

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from jmafast._index.file import records
 from jmafast._index.file.damage import skipped_item
 from jmafast._index.file.records import UNKNOWN_VERSION, Version, checksum_of
-from jmafast._index.file.storages import present_version, storage_of, with_seek_points
+from jmafast._index.file.storages import add_seek_points, present_version, storage_of
 from jmafast._index.index import MOST_SAMPLES, Index, within
 from jmafast._index.scanner import SAMPLED_FIELDS, Recorded, Scanner
 from jmafast._index.search import Search
@@ -92,8 +92,9 @@ class RecordedFile(Recorded):
             storage = self.storages[number] if self.storages else _UNREAD
             rows.begin(name, storage, 0)
             for numbers, sections, seek_points in fields:
-                own = storage if seek_points is None else with_seek_points(storage, seek_points)
-                rows.restore(own, numbers, *sections)
+                if seek_points is not None:
+                    add_seek_points(storage, numbers[-2], seek_points)  # by its data_offset
+                rows.restore(storage, numbers, *sections)
             yield Piece(name, _UNREAD)
 
     def fields(self, reading: Reading) -> list[RawField]:

@@ -9,6 +9,7 @@ from jmafast._sources.signatures import Sliced
 from jmafast.grib.io.members import InflatedPart, largest_inflated_member
 from jmafast.grib.io.storage import FilePart
 from jmafast.grib.raw import RawField
+from jmafast.grib.seeking import make_seek_points
 
 
 def present_version(file: str | Address) -> Version:
@@ -46,9 +47,12 @@ def storage_of(
 
 def seek_points_of(field: RawField, is_compressed: bool) -> bytes | None:
     """Return the column `seek_points` for a field that is being indexed, whose data is at hand."""
-    return None
+    return None if is_compressed else make_seek_points(field.record, field.storage)
 
 
-def with_seek_points(storage: Sliced, seek_points: bytes) -> Sliced:
-    """Return the storage of one field that has seek points, given the storage of its member."""
-    return storage
+def add_seek_points(storage: Sliced, data_offset: int, seek_points: bytes) -> None:
+    """Add one field's seek points to its member's storage, which a quality layer shares."""
+    if isinstance(storage, FilePart) and storage.size:  # an empty part stands for no storage
+        if storage.seek_points is None:
+            storage.seek_points = {}
+        storage.seek_points[data_offset] = seek_points
