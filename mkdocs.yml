@@ -83,6 +83,7 @@ nav:
       - reference/climate.md
       - reference/mesh.md
       - reference/jra3q.md
+      - reference/virtual.md
       - reference/testing.md
       - reference/typing.md
       - glossary.md

@@ -67,12 +67,13 @@ __all__ = [
     "table",
     "testing",
     "typing",
+    "virtual",
     "zonal",
 ]
 
 # Type checkers know this name only. They must not see `__getattr__`, which would accept any name.
 if TYPE_CHECKING:
-    from jmafast import climate, jra3q, mesh, testing, typing
+    from jmafast import climate, jra3q, mesh, testing, typing, virtual
     from jmafast._convert import Converted, convert
     from jmafast._file import GribFile, open
     from jmafast._places.places import Points
@@ -103,7 +104,7 @@ if TYPE_CHECKING:
 else:
     # These names are imported on first use. That keeps `import jmafast` quick, and lets the
     # command change NumPy's settings before NumPy is loaded.
-    _MODULES = ("climate", "jra3q", "mesh", "testing", "typing")
+    _MODULES = ("climate", "jra3q", "mesh", "testing", "typing", "virtual")
     _NAMES = {
         "_file": ("GribFile", "open"),
         "grib.catalogue.parameters": ("Product",),

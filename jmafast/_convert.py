@@ -90,13 +90,14 @@ def convert(
     storage_options: StorageOptions | None = None,
     cache: StrPath | None = None,
 ) -> Converted:
-    """Write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV.
+    """Write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV, or kerchunk references to them.
 
     Parameters
     ----------
     {sources}
     output : path
-        Its suffix chooses the format. It appears whole or not at all.
+        Its suffix chooses the format. It appears whole or not at all. A ".json" file holds
+        references to the sources, in the layout of `open_dataset`, and no copy of the values.
     name : str or iterable of str, optional
         One field or several. The default is all.
     bbox : (west, south, east, north), optional
@@ -132,10 +133,16 @@ def convert(
     query, runner = read_options(locals(), several=True)
     if not append:  # an append replaces no file
         sources = protect_sources([output], sources, runner.access)
-    kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands")).name
+    kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands", "references")).name
     if append and (kind != "zarr" or overwrite):
         raise ValueError("only a .zarr store can be appended to, and not while overwriting it")
     zone, item = as_zone(tz), float_type(dtype)
+    if kind == "references":
+        from jmafast.virtual._kerchunk import write_references
+
+        index, count = write_references(sources, query, bbox, item, runner, output, overwrite)
+        index.warn(2)
+        return Converted(count, index.skipped)
     with runner:
         index = index_for(sources, query._replace(verify=errors == "skip"), runner)
         index.entries = entries = all_pictures(index, query)

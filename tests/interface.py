@@ -17,6 +17,7 @@ MODULES = [
     "jmafast.jra3q",
     "jmafast.mesh",
     "jmafast.testing",
+    "jmafast.virtual",
 ]
 COMMANDS = list(cli._COMMANDS)
 PROTOCOLS = ["__contains__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__"]

@@ -35,7 +35,7 @@ class Format(NamedTuple):
     #: The module in this package, which has `write(layers, path, settings)`.
     name: str
     suffixes: tuple[str, ...]
-    #: One of `VIEWS`.
+    #: One of `VIEWS`; or "references", which only `convert` writes, through `jmafast.virtual`.
     view: str
     #: The extra that it needs, and the modules that come with that.
     extra: str = ""
@@ -49,6 +49,7 @@ FORMATS = [
     Format("zarr", (".zarr",), "dataset", "zarr", ("xarray", "zarr")),
     Format("geotiff", (".tif", ".tiff"), "bands", "geotiff", ("rasterio", "tifffile", "deflate")),
     Format("picture", (".png", ".jpg", ".pdf", ".svg"), "figure", "plot", ("matplotlib",)),
+    Format("references", (".json",), "references", "virtual", ("xarray", "zarr", "dask.array")),
 ]
 
 

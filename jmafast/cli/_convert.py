@@ -1,4 +1,4 @@
-"""Write GRIB2 fields as NetCDF (.nc), Zarr (.zarr), GeoTIFF (.tif), Parquet or CSV."""
+"""Write GRIB2 fields as NetCDF (.nc), Zarr (.zarr), GeoTIFF (.tif), Parquet, CSV or references."""
 
 import argparse
 
