@@ -2,24 +2,21 @@
 
 import os
 import re
-import struct
-import tarfile
-import zipfile
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from jmafast._sources.addresses import Access, Address, is_address
 from jmafast._sources.signatures import HEAD, Sliced, container
 from jmafast.errors import UnsupportedError
-from jmafast.grib.io.archives import _name as member_name
-from jmafast.grib.io.storage import FilePart, StorageFile, load
+from jmafast.grib.io.archives import tar_members, zip_members
+from jmafast.grib.io.members import InflatedPart
+from jmafast.grib.io.sources import Location
+from jmafast.grib.io.storage import FilePart, load
 from jmafast.grib.raw import RawField
 from jmafast.virtual._inflating import Inflater, Layer
 
-_LOCAL_HEADER = struct.Struct("<26xHH")  # a zip member's header ends with two further lengths
+_DEFLATE = "8"  # the method in a zip's layer
 _PEEKED = 1024  # octets; a deflate block's tables come before its content, and take under 300
-_UTF8_NAME = 0x800  # a zip member's flag
-_UNPACK = "unpack it, or repack its files as a zip"
 
 
 class Extent(NamedTuple):
@@ -32,7 +29,7 @@ class Extent(NamedTuple):
     start: int
     size: int
     layers: tuple[Layer, ...] = ()
-    #: The size of the content, if a zip's directory states it.
+    #: The size of the content, if a zip's directory or an index file states it.
     inflated_size: int | None = None
 
     def read(self, start: int, stop: int) -> bytes:
@@ -71,12 +68,6 @@ class _RemoteFile:
         return octets
 
 
-class _Member(NamedTuple):
-    start: int
-    size: int
-    zipped: zipfile.ZipInfo | None = None
-
-
 class Locator:
     """Locates sources by their names, which are a file's name and then `:member` for an archive.
 
@@ -86,14 +77,16 @@ class Locator:
     def __init__(self, access: Access, fetched: Mapping[str, bytes]) -> None:
         self._access, self._fetched = access, fetched
         self._files: dict[str, Sliced] = {}
-        self._archives: dict[str, dict[str, _Member | None]] = {}
+        self._archives: dict[str, dict[str, Location | None]] = {}
 
     def extent_of(self, field: RawField) -> Extent:
         source, storage = field.source, field.storage
         if isinstance(storage, FilePart):
-            storage[0:1]  # raises if the file has changed since it was scanned
-            whole = FilePart(storage.path, storage.identity, 0, storage.identity[0])
-            return Extent(storage.path, whole, storage.start, storage.size)
+            return _extent_of_part(storage)
+        if isinstance(storage, InflatedPart) and isinstance(storage.compressed, FilePart):
+            extent = _with_layers(_extent_of_part(storage.compressed), storage.layers, source)
+            return extent._replace(inflated_size=storage.size)
+        # Packed data that waits in memory does not say where it came from.
         name = self._file_name(source)
         if name not in self._files:
             self._files[name] = self._open(name)
@@ -101,7 +94,7 @@ class Locator:
         extent = Extent(name if is_address(name) else os.path.abspath(name), file, 0, len(file))
         if name != source:
             extent = self._member(extent, source, source[len(name) + 1 :])
-        return _with_gzip_layer(extent, source)
+        return _with_inner_layers(extent, source)
 
     def _file_name(self, source: str) -> str:
         """Return the part of a source's name that names the outermost file."""
@@ -136,52 +129,56 @@ class Locator:
 
     def _member(self, archive: Extent, source: str, name: str) -> Extent:
         if archive.url not in self._archives:
-            self._archives[archive.url] = _members(archive.file, source)
-        if (member := self._archives[archive.url].get(name)) is None:
+            self._archives[archive.url] = _locations(archive.file, source)
+        if (location := self._archives[archive.url].get(name)) is None:
             reason = "it is in an archive inside another, or its name is not unique in its archive"
-            raise cannot_refer(source, reason, _UNPACK)
-        if member.zipped is None:
-            return archive._replace(start=member.start, size=member.size)
-        if member.zipped.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            reason = "the codec reads only stored and deflated members of a zip"
-            raise cannot_refer(source, reason, "unpack it")
-        header = archive.read(member.start, member.start + _LOCAL_HEADER.size)
-        start = member.start + _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack(header))
-        extent = archive._replace(start=start, size=member.size)
-        if member.zipped.compress_type == zipfile.ZIP_STORED:
-            return extent
-        return extent._replace(layers=("deflate",), inflated_size=member.zipped.file_size)
+            raise cannot_refer(source, reason, "unpack it, or repack its files as one zip")
+        extent = archive._replace(start=location.start, size=location.size)
+        return _with_layers(extent, location.layers, source)
 
 
-def _members(file: Sliced, source: str) -> dict[str, _Member | None]:
-    """Return an archive's members by name, with None for a name that several members have."""
-    kind, found = container(file), list[tuple[str, _Member]]()
-    stream: Any = StorageFile(file)
-    if kind == "zip":
-        for each in zipfile.ZipFile(stream).infolist():
-            name = each.filename
-            if not each.flag_bits & _UTF8_NAME:
-                name = member_name(each.orig_filename.encode("cp437"), name)
-            found.append((name, _Member(each.header_offset, each.compress_size, each)))
+def _extent_of_part(part: FilePart) -> Extent:
+    part[0:1]  # raises if the file has changed since it was scanned
+    whole = FilePart(part.path, part.identity, 0, part.identity[0])
+    return Extent(part.path, whole, part.start, part.size)
+
+
+def _locations(file: Sliced, source: str) -> dict[str, Location | None]:
+    """Return where an archive's members are, with None for a name that several members have."""
+    # With 0 as the size of a small member, no member's content is read.
+    if (kind := container(file)) == "zip":
+        members = zip_members(source, file, 0, lambda size: None)
     elif kind == "tar":
-        for entry in tarfile.TarFile(fileobj=stream, encoding="utf-8", ignore_zeros=True):
-            name = member_name(entry.name.encode("utf-8", "surrogateescape"), entry.name)
-            found.append((name, _Member(entry.offset_data, entry.size)))
+        members = tar_members(source, file, 0)
     else:
         reason = f"it is in a {kind}-compressed archive, which can only be read from its start"
         raise cannot_refer(source, reason, "decompress the archive to a plain tar, or unpack it")
-    members: dict[str, _Member | None] = {}
-    for name, member in found:
-        members[name] = None if name in members else member
-    return members
+    locations: dict[str, Location | None] = {}
+    for member in members:
+        locations[member.name] = None if member.name in locations else member.location
+    return locations
 
 
-def _with_gzip_layer(extent: Extent, source: str) -> Extent:
-    """Add a gzip layer if the content has one, and refuse any other compression."""
+def _with_layers(extent: Extent, layers: Sequence[str], source: str) -> Extent:
+    """Add the layers of a `Location`, or refuse those that the codec cannot undo."""
+    for layer in layers:
+        kind, *stated = layer.split(",")
+        if kind == "zip" and stated[:1] == [_DEFLATE]:
+            extent = extent._replace(layers=("deflate",), inflated_size=int(stated[1]))
+        elif kind == "zip":
+            reason = "the codec reads only stored and deflated members of a zip"
+            raise cannot_refer(source, reason, "unpack it")
+        elif kind == "gzip" and "gzip" not in extent.layers:
+            extent = extent._replace(layers=(*extent.layers, "gzip"), inflated_size=None)
+        else:
+            reason = f"the codec cannot undo this layer of {kind} compression"
+            raise cannot_refer(source, reason, "decompress it; a single layer of gzip is accepted")
+    return extent
+
+
+def _with_inner_layers(extent: Extent, source: str) -> Extent:
+    """Add the compression that the first octets of the content show."""
     head = extent.read(0, _PEEKED)
-    if container(Inflater(source, extent.layers).feed(head)[:HEAD]) == "gzip":
-        extent = extent._replace(layers=(*extent.layers, "gzip"), inflated_size=None)
-    if (kind := container(Inflater(source, extent.layers).feed(head)[:HEAD])) is not None:
-        reason = f"the codec cannot undo this layer of {kind} compression"
-        raise cannot_refer(source, reason, "decompress it; a single layer of gzip is accepted")
+    while kind := container(Inflater(source, extent.layers).feed(head)[:HEAD]):
+        extent = _with_layers(extent, [kind], source)
     return extent

@@ -132,6 +132,17 @@ def test_one_array_mixes_plain_and_compressed_files(tmp_path):
     assert_array_equal(only_variable(by_convert(tmp_path / "in", tmp_path)), expected)
 
 
+def test_an_index_file_is_a_source_after_it_has_moved(tmp_path):
+    expected = []
+    for number, wrap in enumerate(WRAPPERS.values()):
+        data, values = hours(["simple", "complex"], seed=number, run=2 * number)
+        write(tmp_path / "old" / "in" / str(number), wrap(data))
+        expected.extend(values)
+    jmafast.index(tmp_path / "old" / "in", tmp_path / "old" / "a.index")
+    moved = (tmp_path / "old").rename(tmp_path / "new")
+    assert_array_equal(only_variable(by_convert(moved / "a.index", tmp_path)), expected)
+
+
 def test_long_compressed_fields(tmp_path):
     values = np.random.default_rng(0).integers(0, 999, (4, 60, 70))
     data = b"".join(field("temperature", v, k, shape=(60, 70)) for k, v in enumerate(values))
@@ -202,7 +213,7 @@ def test_the_command_and_the_entry_points(tmp_path):
     program = (
         "import xarray, zarr.registry as r;"
         "print(*(r.get_codec_class(p + 'jmafast.grib2').__name__ for p in ('', 'numcodecs.')),"
-        "xarray.open_dataset('refs.json', engine='kerchunk').temperature.max().item())"
+        "xarray.open_dataset('refs.json', engine='kerchunk').temperature.values.max())"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
     assert printed.split() == ["ArrayCodec", "BytesCodec", "280.0"]
@@ -218,11 +229,15 @@ def test_the_command_and_the_entry_points(tmp_path):
         (lambda data: zip_({"a.tar": tar({"a.bin": data})}), "inside another"),
     ],
 )
-def test_containers_that_are_refused(tmp_path, wrap, words):
+@pytest.mark.parametrize("is_indexed", [False, True])
+def test_containers_that_are_refused(tmp_path, wrap, words, is_indexed):
     path = write(tmp_path / "a", wrap(field("temperature", 280)))
+    if is_indexed:
+        jmafast.index(path, path := tmp_path / "a.index")
+    before = set(tmp_path.iterdir())
     with pytest.raises(jmafast.UnsupportedError, match=f"cannot be referenced.*{words}"):
         jmafast.convert(path, tmp_path / "refs.json")
-    assert list(tmp_path.iterdir()) == [path]
+    assert set(tmp_path.iterdir()) == before
 
 
 @pytest.mark.parametrize("road", [by_convert, by_to_kerchunk])
