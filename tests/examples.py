@@ -246,6 +246,12 @@ def regridding(lines, made):
     assert_allclose(made.peaks.values[0], expected)
 
 
+def large_archives(lines, made):
+    expected = [testing.snowfall(f"2024-01-24T0{hour}:00").values[0] for hour in range(3)]
+    assert_allclose(made.snow["snowfall"], expected, rtol=1e-6)
+    assert_equal(made.joined["snowfall"].shape, np.shape(expected))
+
+
 CHECKS = {
     "tutorial.md": tutorial,
     "recipes.md": recipes,
@@ -259,6 +265,7 @@ CHECKS = {
     "converting.md": converting,
     "forecasts.md": forecasts,
     "grids.md": grids,
+    "large-archives.md": large_archives,
     "pictures.md": pictures,
     "points.md": points,
     "python.md": python,

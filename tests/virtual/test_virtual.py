@@ -10,7 +10,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import fsspec
 import icechunk
 import numcodecs
 import numpy as np
@@ -23,6 +22,7 @@ from builders import PACKINGS, example, message, patch, resized, tar, zip_
 from forecasts import field, write
 from numpy.testing import assert_array_equal
 from obspec_utils.registry import ObjectStoreRegistry
+from range_server import serving
 from zarr.buffer import default_buffer_prototype
 
 import jmafast
@@ -200,10 +200,17 @@ def test_the_parser_fetches_through_the_registry():
     assert_array_equal(only_variable(found), values)
 
 
-def test_convert_refers_to_urls(tmp_path):
-    (data, values), url = hours(), f"memory://{tmp_path.name}/a.tar"
-    fsspec.filesystem("memory").pipe(url, tar({"a.bin": data}))
-    assert_array_equal(only_variable(by_convert(url, tmp_path)), values)
+@pytest.mark.parametrize("wrapper", ["plain", "deflated zip"])
+@pytest.mark.parametrize("is_indexed", [False, True])
+def test_convert_refers_to_urls(tmp_path, wrapper, is_indexed):
+    data, values = hours()
+    with serving({"/a.bin": WRAPPERS[wrapper](data)}) as site:
+        source = url = site.url + "/a.bin"
+        if is_indexed:
+            jmafast.index(url, source := tmp_path / "a.index")
+        assert_array_equal(only_variable(by_convert(source, tmp_path)), values)
+        with pytest.raises(jmafast.UnsupportedError, match="may be a secret"):
+            jmafast.convert(url + "?token=1", tmp_path / "other.json")
     assert url in (tmp_path / "refs.json").read_text()
 
 
