@@ -29,6 +29,7 @@ SUITES = [
     "regridding",
     "ensemble",
     "archives",
+    "index_file",
     "remote",
     "seeking",
     "writers",

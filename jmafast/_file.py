@@ -1,9 +1,10 @@
 """`jmafast.open`, and the list of fields that it gives."""
 
+import os
 from collections.abc import Iterator, Sequence
 from typing import Self, overload
 
-from jmafast._index.selection import read_selection
+from jmafast._index.selection import Selection, read_selection
 from jmafast._kernels.grib.field_rows import make_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -12,12 +13,14 @@ from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
 from jmafast._util.times import Steps, Time
-from jmafast._util.wording import first_few, warn_skipped
-from jmafast.errors import SelectionError, Skipped
+from jmafast._util.wording import failure, first_few, warn_skipped
+from jmafast.errors import JmafastError, SelectionError, Skipped
 from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
-from jmafast.grib.io.sources import Content, Source, acquire, acquired, note_damage
+from jmafast.grib.io.sources import Content, Source, acquire, acquired, name_of, note_damage
+from jmafast._sources.signatures import SQLITE_SIGNATURE
+from jmafast.grib.io.storage import Storage
 from jmafast.grib.raw import RawField
 from jmafast.grib.scan import Errors, Reading, check_errors, new_rows
 
@@ -177,6 +180,7 @@ def open(
     ----------
     source : path, URL, bytes-like or binary file
         gzip, xz, bz2, tar and zip are recognised by content. A URL needs the `remote` extra.
+        An index file gives the fields of all its files.
     errors : {"raise", "skip"}
         "skip" leaves out damaged messages and archive members, warns, and lists them in `skipped`.
     {access}
@@ -218,9 +222,39 @@ def open(
         if storage_options is not None or cache is not None:
             Access(storage_options, cache)  # unused, but a wrong type is still refused
         name, content = acquire(source)
+        is_path = isinstance(source, (str, os.PathLike))
+        if is_path and isinstance(content, Storage) and content[:16] == SQLITE_SIGNATURE:
+            return _open_index(name, errors, Access(storage_options, cache))
         fields, reading = _read(name, content, errors)
     warn_skipped(reading.skipped, 3)
     return GribFile(name, fields, reading.skipped)
+
+
+def _open_index(path: str, errors: Errors, access: Access) -> GribFile:
+    """Return every field of the files of an index, as if they were the members of an archive."""
+    from jmafast._index.file.loading import RecordedFile, load
+    from jmafast._index.search import Search
+
+    loaded = load(path, Search((Selection(),), errors), access)
+    fields, listed = list[Field](), loaded.opening
+    for file in loaded.files:
+        try:
+            if isinstance(file, RecordedFile):
+                own = [*map(Field, file.fields(reading := Reading(file.name, errors)))]
+            else:
+                with acquired(file) as (name, content):
+                    own, reading = _read(name, content, errors)
+        except (JmafastError, OSError) as error:
+            if errors == "raise":
+                raise
+            listed.failures.append(failure(name_of(file), error))
+        else:
+            fields += own
+            listed.failures += reading.skipped
+    listed.failures += loaded.closing.failures
+    listed.notes += loaded.closing.notes
+    listed.warn(3)
+    return GribFile(path, fields, list(listed.skipped))
 
 
 def _read(name: str, content: Content, errors: Errors) -> tuple[list[Field], Reading]:

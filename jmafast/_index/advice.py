@@ -25,7 +25,7 @@ def labels_of(key: FieldKey, duration: str | None = None, grids: Sequence[str] =
     return labels | {"duration": duration, "grid": list(grids) or None}
 
 
-def _choices(series: Sequence[Labels]) -> list[Labels]:
+def keywords_for_each(series: Sequence[Labels]) -> list[Labels]:
     """For each series, return keywords that select it alone. Each must rule out some other series.
 
     Series that agree so far are narrowed together, so that thousands are soon told apart.
@@ -81,7 +81,7 @@ def _alternatives(values: Mapping[str, Iterable[Any]]) -> str:
 
 
 def ambiguity(name: str, series: Sequence[Labels], remark: str = "") -> SelectionError:
-    found = _choices(series)
+    found = keywords_for_each(series)
     used = [keyword for keyword in _ORDER if any(keyword in choice for choice in found)]
     by = _alternatives({keyword: [labels[keyword] for labels in series] for keyword in used})
     texts = [", ".join(f"{key}={value!r}" for key, value in each.items()) for each in found]

@@ -80,7 +80,7 @@ def _without(expected: Indices, ends: Indices) -> Indices:
     return np.delete(expected, places[inside][expected[places[inside]] == ends[inside]])
 
 
-def _shortest_step(timeline: Timeline) -> int:
+def shortest_step(timeline: Timeline) -> int:
     """Return the shortest interval or gap, or 0 for a single instant, which shows no step."""
     length = int((timeline.ends - timeline.starts).min())
     gaps = np.diff(timeline.ends)
@@ -89,7 +89,7 @@ def _shortest_step(timeline: Timeline) -> int:
 
 def _absent_months(timeline: Timeline, first: int, last: int) -> Indices | None:
     """Count in calendar months, which differ in length. Return None if the series does not."""
-    ends, step = timeline.ends, _shortest_step(timeline)
+    ends, step = timeline.ends, shortest_step(timeline)
     if step < _SHORTEST_MONTH:
         return None
 
@@ -118,7 +118,7 @@ def _absent_months(timeline: Timeline, first: int, last: int) -> Indices | None:
 
 def _absent_steps(timeline: Timeline, first: int, last: int) -> Indices:
     starts, ends, _, run_steps = timeline
-    if not (usual := _shortest_step(timeline)):
+    if not (usual := shortest_step(timeline)):
         return np.empty(0, np.int64)
     lengths = ends - starts
     if not run_steps.any() and lengths.min() == lengths.max():

@@ -12,6 +12,10 @@ from xarray.backends import BackendEntrypoint
 from jmafast._datasets.build import Options, dataset_of
 from jmafast._file import GribFile
 from jmafast._index.entries import Entries
+from jmafast._index.index import Index
+from jmafast._index.reading import read_index
+from jmafast._parallel import Runner
+from jmafast._sources.index_paths import is_index_file
 from jmafast._index.scanner import Scanner
 from jmafast._index.search import Search
 from jmafast._index.selection import read_selection
@@ -168,8 +172,24 @@ def _entries(source: Any, options: _Options) -> Entries:
         source = os.path.expanduser(source)
     selection = read_selection(select)
     search = Search((selection,), errors, True, quality, partly=True)
+    if isinstance(source, str) and is_index_file(source):
+        with Runner(access=Access(options.storage_options, options.cache_dir)) as runner:
+            name, index = source, read_index(source, search, runner)
+    else:
+        name, index = _scanned(source, search, bool(select))
+    index.warn(2)
+    if not index.entries:
+        names = dict.fromkeys(raw.quantity.short_name for sample in index.samples for raw in sample)
+        near = next(filter(None, (suggestion(each, names) for each in selection.names)), "")
+        held = f"it has {list(names)}{near}"
+        raise SelectionError(f"{name} has no field that matches {select}; {held}")
+    return joined(index.entries, lone_rectangles=True)
+
+
+def _scanned(source: Any, search: Search, is_selective: bool) -> tuple[str, Index]:
+    """Return the name and the index of one GRIB2 source."""
     store, fetch_part = PackedDataStore(limits.decompressed_bytes), None
-    if isinstance(source, Address) and select:
+    if isinstance(source, Address) and is_selective:
         from jmafast._index.excerpts import ExcerptFetcher
 
         fetch_part = ExcerptFetcher(search, store.keep)
@@ -180,10 +200,4 @@ def _entries(source: Any, options: _Options) -> Entries:
         index = scanner.finish()
         if reading.damaged:
             note_damage(source)
-    index.warn(2)
-    if not index.entries:
-        names = dict.fromkeys(raw.quantity.short_name for sample in index.samples for raw in sample)
-        near = next(filter(None, (suggestion(each, names) for each in selection.names)), "")
-        held = f"it has {list(names)}{near}"
-        raise SelectionError(f"{name} has no field that matches {select}; {held}")
-    return joined(index.entries, lone_rectangles=True)
+    return name, index

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from jmafast._index.reading import judge_non_grib_files
 from jmafast._model.attributes import FIXED_ATTRIBUTES
 from jmafast._sources.addresses import Address
 from jmafast._sources.downloads import Downloads
+from jmafast._sources.index_paths import index_files_among
 from jmafast._sources.inputs import Sources, expand, is_searched
 from jmafast._util.wording import failure, warn_skipped
 from jmafast.cli._addresses import access_of, add_address_arguments
@@ -30,6 +31,9 @@ from jmafast.grib.io.sources import (
 )
 from jmafast.grib.labels import FieldLabels, covers, extra_columns
 from jmafast.grib.scan import Reading
+
+if TYPE_CHECKING:
+    from jmafast._index.file.summary import Summary
 
 #: One field, as the JSON describes it.
 Item = dict[str, Any]
@@ -49,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=as_source,
         metavar="FILE",
-        help="files, folders, globs, URLs or '-'",
+        help="files, folders, globs, URLs, index files or '-'",
     )
     parser.add_argument("--stats", action="store_true", help="decode, and add min, mean and max")
     parser.add_argument("--json", action="store_true", help="print a JSON list, an item a file")
@@ -71,12 +75,24 @@ class _Inventory(NamedTuple):
     skipped: list[Skipped]
 
 
+class _IndexInventory(NamedTuple):
+    path: str
+    summary: "Summary"
+
+
 def run(arguments: argparse.Namespace) -> int:
     warnings.simplefilter("ignore", jmafast.TestTransmissionWarning)  # the inventory says it
     files, failed = [], False
     for given in arguments.files:
         for inventory, problems in _inventories(given, arguments):
-            if inventory and arguments.json:
+            if isinstance(inventory, _IndexInventory):
+                from jmafast.cli._index_summary import print_summary, summary_as_json
+
+                if arguments.json:
+                    files.append(summary_as_json(*inventory))
+                else:
+                    print_summary(*inventory)
+            elif inventory and arguments.json:
                 name, products, _, items, skipped = inventory
                 listed = {"file": name, "products": [product.name for product in products]}
                 files.append(listed | {"fields": items, "skipped": [s._asdict() for s in skipped]})
@@ -92,13 +108,17 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _inventories(
     given: Sources, arguments: argparse.Namespace
-) -> Iterator[tuple[_Inventory | None, list[Exception]]]:
+) -> Iterator[tuple[_Inventory | _IndexInventory | None, list[Exception]]]:
     """Yield the inventory and the problems of each file of a path, folder or glob."""
     try:
         inputs, passed = expand(given, access_of(arguments))
     except (JmafastError, OSError) as error:
         yield None, [error]
         return
+    index_files = index_files_among(inputs)
+    for path in sorted(index_files):
+        yield _index_inventory(path, arguments.stats)
+    inputs = [each for each in inputs if not (isinstance(each, str) and each in index_files)]
     non_grib_files = []
     addresses = [each for each in inputs if isinstance(each, Address)]
     fetch_headers = None
@@ -128,6 +148,17 @@ def _inventories(
     for item in (*passed, *judged.notes):
         report(item.reason, "skipped")
     yield None, [FormatError(item.reason) for item in judged.failures]
+
+
+def _index_inventory(path: str, stats: bool) -> tuple[_IndexInventory | None, list[Exception]]:
+    from jmafast._index.file.summary import summary_of
+
+    if stats:
+        raise ValueError(f"{path}: an index holds no values; give --stats the GRIB2 files themselves")
+    try:
+        return _IndexInventory(path, summary_of(path)), []
+    except (JmafastError, OSError) as error:
+        return None, [error]
 
 
 def _inventory(

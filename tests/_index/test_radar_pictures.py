@@ -13,6 +13,7 @@ from forecasts import write
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jmafast
+from jmafast._index.file.summary import summary_of
 from jmafast.grib.raw import RawField
 from jmafast.testing import _packing, _sections
 
@@ -160,3 +161,12 @@ def test_windows_that_are_refused():
         jmafast.mosaic(content, window=(40, 0, 9, 1))
     with pytest.raises(ValueError, match="not both"):
         jmafast.mosaic(content, bbox=(139, 35, 140, 36), window=(0, 0, 1, 1))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_pictures_from_an_index_file(tmp_path, form):
+    paths = written(tmp_path, FORMS[form]([b"".join(tiles) for tiles, _ in PICTURES]))
+    jmafast.index(paths, index := tmp_path / "radar.index")
+    assert_array_equal(jmafast.extract(index, NAME, LAT, LON).values, AT_POINTS)
+    assert_array_equal(pickle.loads(pickle.dumps(jmafast.open_dataset(index)))[NAME], EXPECTED)
+    assert [each.fields for each in summary_of(str(index)).series] == [len(PICTURES)]

@@ -288,7 +288,7 @@ def _source_of(file: RecordedFile, access: Access) -> str | Address:
 
 class Loaded(NamedTuple):
     #: A file that cannot be replayed, or has changed, is an ordinary input.
-    files: Sequence[Input | Recorded]
+    files: list[str | Address | RecordedFile]
     #: What a job lists before and after the faults of those files.
     opening: Index
     closing: Index

@@ -15,13 +15,14 @@ from jmafast.errors import FormatError, JmafastError
 from jmafast.grib.io.storage import Reloadable
 
 # Each thread keeps its latest members inflated, because a job may take turns between a few.
+# Together they stay within `limits.decompressed_bytes`.
 _MOST_KEPT = 4
 _latest = threading.local()
 
 
 def largest_inflated_member() -> int:
     """Return the size of the largest member that may be inflated in one step."""
-    return limits.decompressed_bytes // _MOST_KEPT
+    return limits.decompressed_bytes
 
 
 class InflatedPart(Reloadable):
@@ -38,13 +39,20 @@ class InflatedPart(Reloadable):
 
     def __getitem__(self, part: slice) -> bytes:
         if (octets := self._octets) is None:
+            self._make_room()
             octets = self._octets = memoryview(self._inflate())
-            # The references are weak, so that a finished job leaves nothing in memory.
-            kept = vars(_latest).setdefault("members", [])
-            kept.append(weakref.ref(self))
-            if len(kept) > _MOST_KEPT and (oldest := kept.pop(0)()) is not None:
-                oldest._octets = None
         return octets[part].tobytes()
+
+    def _make_room(self) -> None:
+        """Add this member to its thread's latest ones, and free the oldest of those."""
+        # The references are weak, so that a finished job leaves nothing in memory.
+        kept = vars(_latest).setdefault("members", [])
+        kept.append((weakref.ref(self), self.size))
+        while len(kept) > 1 and (
+            len(kept) > _MOST_KEPT or sum(size for _, size in kept) > limits.decompressed_bytes
+        ):
+            if (oldest := kept.pop(0)[0]()) is not None:
+                oldest._octets = None
 
     def _inflate(self) -> bytes:
         octets = bytes(self.compressed[0:])
