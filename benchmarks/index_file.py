@@ -32,7 +32,9 @@ def compare(title, against, times, results=None):
 def write_monthly_zips(folder, named):
     folder.mkdir()
     for month, members in groupby(named, lambda member: member[0][:6]):
-        with zipfile.ZipFile(folder / f"{month}.zip", "w", zipfile.ZIP_DEFLATED, True, 1) as archive:
+        with zipfile.ZipFile(
+            folder / f"{month}.zip", "w", zipfile.ZIP_DEFLATED, True, 1
+        ) as archive:
             for name, data in members:
                 archive.writestr(name, data)
     return folder

@@ -9,6 +9,7 @@ from jmafast._kernels.grib.field_rows import make_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._sources.addresses import Access, StorageOptions, is_address
+from jmafast._sources.signatures import SQLITE_SIGNATURE
 from jmafast._util.limits import exceeded, limits
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored, public
@@ -19,7 +20,6 @@ from jmafast.grib.catalogue.names import resolve_name, suggestion
 from jmafast.grib.catalogue.parameters import Product
 from jmafast.grib.field import Field
 from jmafast.grib.io.sources import Content, Source, acquire, acquired, name_of, note_damage
-from jmafast._sources.signatures import SQLITE_SIGNATURE
 from jmafast.grib.io.storage import Storage
 from jmafast.grib.raw import RawField
 from jmafast.grib.scan import Errors, Reading, check_errors, new_rows

@@ -14,15 +14,15 @@ from jmafast._file import GribFile
 from jmafast._index.entries import Entries
 from jmafast._index.index import Index
 from jmafast._index.reading import read_index
-from jmafast._parallel import Runner
-from jmafast._sources.index_paths import is_index_file
 from jmafast._index.scanner import Scanner
 from jmafast._index.search import Search
 from jmafast._index.selection import read_selection
 from jmafast._index.tiles import joined
 from jmafast._labelling import layers_of_fields
 from jmafast._model.key import FieldKey
+from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access, Address, StorageOptions, is_address, shown
+from jmafast._sources.index_paths import is_index_file
 from jmafast._sources.inputs import is_named_as_grib, one_address
 from jmafast._util.arrays import float_type
 from jmafast._util.limits import limits

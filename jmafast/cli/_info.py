@@ -154,7 +154,9 @@ def _index_inventory(path: str, stats: bool) -> tuple[_IndexInventory | None, li
     from jmafast._index.file.summary import summary_of
 
     if stats:
-        raise ValueError(f"{path}: an index holds no values; give --stats the GRIB2 files themselves")
+        raise ValueError(
+            f"{path}: an index holds no values; give --stats the GRIB2 files themselves"
+        )
     try:
         return _IndexInventory(path, summary_of(path)), []
     except (JmafastError, OSError) as error:

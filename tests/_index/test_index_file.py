@@ -466,7 +466,9 @@ def test_a_name_that_the_index_lacks():
 
 
 def test_the_commands(capsys):
-    levels = [field("temperature", 280, k, level=(100, -2, p)) for k in (0, 3, 6) for p in (850, 500)]
+    levels = [
+        field("temperature", 280, k, level=(100, -2, p)) for k in (0, 3, 6) for p in (850, 500)
+    ]
     archive(hours(1, 2, 5, 6, 8) | {"t.bin": b"".join(levels), "copy.bin": hour(1)})
     assert main(["index", "archive", "-o", "rain.index"]) == 0
     assert capsys.readouterr() == ("", "rain.index: files: 7; read now: 7; removed: 0\n")
