@@ -25,7 +25,7 @@ def compare(site, title, call, remote, local):
 
     results, cells, expected = {}, [], call(local)
     contenders = {"ranges": partial(measured, "1"), "whole": partial(measured, "0")}
-    for name, seconds in race(contenders, 3, results=results).items():
+    for name, seconds in race(contenders, 7, results=results).items():
         values, sent, requests = results[name]
         np.testing.assert_array_equal(values, expected)
         cells += [f"{sent / 1e6:,.2f} MB", f"{requests:,}", duration(seconds)]

@@ -18,8 +18,10 @@ from jmafast.grib.table import FieldTable
 
 Keep = Callable[[bytes], Sliced]
 
-# This many fields show whether the rest of a file is worth reading by ranges.
-_SAMPLED_FIELDS = 24
+# The first fields show whether a file is worth reading by ranges. Each row has a number of fields,
+# and the share of their octets beyond which the file is fetched whole. Two fields show only whether
+# the server is too slow to answer many requests.
+_SAMPLES = ((2, 1.0), (8, 0.9), (24, 0.5))
 # Skipping fewer octets than this is never worth another request.
 _SMALLEST_GAP = 2**15
 # A modest line carries this many octets a second. Skipping a gap is worth another request only if
@@ -110,18 +112,18 @@ class ExcerptFetcher:
 
     def _is_sparse(self, reader: _HeaderReader, file: RemoteFile) -> bool:
         """Tell from the first fields whether ranges would spare most of the file."""
-        # The first two fields are enough to show that a server is too far away for many requests.
-        for count in (2, _SAMPLED_FIELDS):
+        for count, most_needed in _SAMPLES:
             sample = reader.table(count - 1)
             gap = _gap_worth_skipping(file) if self._saves_time else _SMALLEST_GAP
-            if sample is None or sample.column("length").mean() <= gap:
+            if sample is None or (sizes := sample.column("length")).mean() <= gap:
                 return False
-        assert sample is not None
-        sizes = sample.column("length")
-        is_mostly_needed = 2 * self._selected(sample).column("length").sum() > sizes.sum()
-        if is_mostly_needed and not self._selects_times:
-            self.is_worthwhile = False
-        return not is_mostly_needed
+            # A job over one hour needs all the first fields of a run, and yet little of the file.
+            if self._selects_times and count < _SAMPLES[-1][0]:
+                continue
+            if self._selected(sample).column("length").sum() > most_needed * sizes.sum():
+                self.is_worthwhile = self._selects_times
+                return False
+        return True
 
     def _selected(self, table: FieldTable) -> FieldTable:
         return table[:0] if self._search is None else selected(table, self._search)

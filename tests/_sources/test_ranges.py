@@ -120,7 +120,7 @@ def test_a_job_that_needs_most_fields_fetches_whole_files(site, monkeypatch, tmp
     names = jmafast.open(run()).names
     jmafast.table(site.url + "/", names, 41, 128)
     assert [asked for path, asked in site.requests if path == "/b.bin"] == [None]
-    assert len(site.requests) < 30
+    assert len(site.requests) < 14
 
 
 def test_a_distant_server_is_not_asked_for_every_header(site, monkeypatch):
