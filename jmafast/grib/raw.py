@@ -40,7 +40,6 @@ from jmafast.grib.packing.packed import Packed
 from jmafast.grib.packing.run_length import level_table, list_runs
 from jmafast.grib.packing.templates import RUN_LENGTH, SIMPLE
 from jmafast.grib.sections.octets import signed
-from jmafast.grib.seeking import read_codes
 
 Quality = Literal["normal", "slightly_suspect", "insufficient", "suspect", "any"]
 
@@ -175,34 +174,14 @@ class RawField(Cells):
             bitmap = storage[offset : offset + size]
         # Only simple packing can have a product's missing code, so the others skip the look-up.
         missing_code = self.quantity.missing_code if record.packing_template == SIMPLE else -1
-        geometry = self._checked_geometry()
-        data = (
-            self._sought(storage, geometry, wanted) or storage[record.data_start : record.data_end]
-        )
+        geometry, sought = self._checked_geometry(), None
+        if wanted is not None and isinstance(self.storage, FilePart) and self.storage.seek_points:
+            sought = self.storage.seek_points.read_codes(record, storage, geometry, wanted)
+        data = sought or storage[record.data_start : record.data_end]
         packed = Packed(geometry, section5_as_meant(record), bitmap, data, missing_code)
         if is_scaled_constant(record) and (doubt := doubt_about_constant(record)):
             warnings.warn(f"{self.where}: {doubt}", JmafastWarning, stacklevel=2)
         return packed
-
-    def _sought(
-        self, storage: Sliced, grid: Geometry, wanted: Indices | Window | None
-    ) -> bytes | None:
-        """Return codes that hold the wanted cells, or None if all the packed data must be read."""
-        if wanted is None or not isinstance(self.storage, FilePart):
-            return None
-        if not (known := self.storage.seek_points):
-            return None
-        if (seek_points := known.get(self.record.data_start)) is None:
-            return None
-        if not isinstance(wanted, Window):
-            indices = wanted.astype(np.int64, copy=False)
-            return read_codes(self.record, storage, seek_points, indices, False)
-        if grid.column_major or grid.alternate:
-            return None
-        # Whole rows are read, which also serves a window across the seam of a global grid.
-        first, end = (row * grid.shape[1] for row in (wanted.row, wanted.row + wanted.rows))
-        corners = np.array([first, end - 1], np.int64)
-        return read_codes(self.record, storage, seek_points, corners, True)
 
     def _route(self) -> tuple[Geometry, Kernel] | None:
         record = self.record

@@ -5,11 +5,15 @@ describes. The checksum of the index's row covers the seek points and binds them
 damaged ones are refused before they come here. A field without seek points is read whole.
 """
 
+import numpy as np
+
 from jmafast import _kernels
+from jmafast._geometry.cells import Geometry, Window
 from jmafast._kernels.grib import seek_points as kernel
 from jmafast._kernels.grib.records import Record
 from jmafast._sources.signatures import Sliced
 from jmafast._util.arrays import Indices
+from jmafast.grib.io.storage import held
 from jmafast.grib.packing.templates import RUN_LENGTH
 
 #: The codes from one seek point to the next. The seek points then take 0.2 % of the packed data.
@@ -39,17 +43,33 @@ def make_seek_points(record: Record, storage: Sliced) -> bytes | None:
     return bytes(table) or None
 
 
-def read_codes(
-    record: Record, storage: Sliced, seek_points: bytes, indices: Indices, between: bool
-) -> bytes | None:
-    """Return codes for the whole field that are right at `indices`, and may be missing elsewhere.
+class SeekPoints(dict[int, bytes]):
+    """The seek points of the fields in one storage, by the offset of each field's packed data."""
 
-    `between` also asks for the cells between the indices, which ascend. The result is None if the
-    caller is to read the whole field: the seek points do not fit it, or over half of it is needed.
-    """
-    size = record.data_end - record.data_start
-    stretches = kernel.find(seek_points, size, indices, between, size // 2)
-    # With no indices, the caller wants the field checked, and that takes all of its codes.
-    if not stretches:
-        return None
-    return kernel.splice(record.section5, stretches, storage, record.data_start)
+    __slots__ = ()
+
+    def read_codes(
+        self, record: Record, storage: Sliced, grid: Geometry, wanted: Indices | Window
+    ) -> bytes | None:
+        """Return codes for a whole field, in which cells that are not wanted may be missing.
+
+        The result is None if the caller is to read all of the field's own codes, because the field
+        has no seek points that fit it, or because over half of it is needed.
+        """
+        if (points := self.get(record.data_start)) is None:
+            return None
+        if not isinstance(wanted, Window):
+            indices, between = wanted.astype(np.int64, copy=False), False
+        elif grid.column_major or grid.alternate:
+            return None
+        else:
+            # Whole rows are read, which also serves a window across the seam of a global grid.
+            first, end = wanted.row * grid.shape[1], (wanted.row + wanted.rows) * grid.shape[1]
+            indices, between = np.array([first, end - 1], np.int64), True
+        size = record.data_end - record.data_start
+        stretches = kernel.find(points, size, indices, between, size // 2)
+        # With no indices, the caller wants the field checked, and that takes all of its codes.
+        if not stretches:
+            return None
+        with held(storage) as opened:
+            return kernel.splice(record.section5, stretches, opened, record.data_start)

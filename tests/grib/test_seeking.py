@@ -25,7 +25,7 @@ VALUES = np.where(LEVELS > 0, 10.0 * LEVELS, np.nan)
 def with_seek_points(path):
     raw, part = raw_of(jmafast.open(path)[0]), storage.load(str(path), 0)
     start = raw.record.data_start
-    part.seek_points = {start: seeking.make_seek_points(raw.record, part)}
+    part.seek_points = seeking.SeekPoints({start: seeking.make_seek_points(raw.record, part)})
     return RawField(raw.source, part, raw.record, 0)
 
 

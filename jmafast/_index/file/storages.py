@@ -9,7 +9,7 @@ from jmafast._sources.signatures import Sliced
 from jmafast.grib.io.members import InflatedPart, largest_inflated_member
 from jmafast.grib.io.storage import FilePart
 from jmafast.grib.raw import RawField
-from jmafast.grib.seeking import make_seek_points
+from jmafast.grib.seeking import SeekPoints, make_seek_points
 
 
 def present_version(file: str | Address) -> Version:
@@ -54,5 +54,5 @@ def add_seek_points(storage: Sliced, data_offset: int, seek_points: bytes) -> No
     """Add one field's seek points to its member's storage, which a quality layer shares."""
     if isinstance(storage, FilePart) and storage.size:  # an empty part stands for no storage
         if storage.seek_points is None:
-            storage.seek_points = {}
+            storage.seek_points = SeekPoints()
         storage.seek_points[data_offset] = seek_points

@@ -5,11 +5,14 @@ import io
 import os
 import stat
 from contextlib import AbstractContextManager, nullcontext
-from typing import IO, Any, Self, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, Self, TypeAlias
 
 from jmafast._sources.signatures import HEAD, Sliced
 from jmafast.errors import FormatError
 from jmafast.grib.io.excerpt import Excerpt
+
+if TYPE_CHECKING:
+    from jmafast.grib.seeking import SeekPoints
 
 #: Files up to this size are read at once: that is faster than seeking through their headers.
 EAGER_BYTES = 4 * 2**20
@@ -42,8 +45,8 @@ class FilePart(Reloadable):
         self.path, self.identity, self.start, self.size = path, identity, start, size
         # The first octets are kept so that the kind of file can be told without opening it again.
         self.head = head
-        #: From an index file, the seek points of run-length fields, by the offset of their data.
-        self.seek_points: dict[int, bytes] | None = None
+        #: From an index file, the seek points of the run-length fields in this part.
+        self.seek_points: SeekPoints | None = None
 
     def __len__(self) -> int:
         return self.size
