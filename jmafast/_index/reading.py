@@ -85,7 +85,7 @@ def read_parts(inputs: Sequence[Input], search: Search, runner: Runner) -> Itera
         from jmafast._index.file.loading import with_recorded_files
 
         files, opening_parts, closing_parts = with_recorded_files(
-            inputs, index_files, search, runner.access
+            inputs, index_files, search, runner
         )
         yield from opening_parts
     runner.stage("reading headers", len(files), "files")
@@ -95,7 +95,7 @@ def read_parts(inputs: Sequence[Input], search: Search, runner: Runner) -> Itera
 
     def reader_of(source: Input | Recorded) -> Callable[[_Task, Runner], Iterator[Index]]:
         if isinstance(source, Recorded):
-            return _as_recorded
+            return _on_threads if source.inflates_now else _as_recorded
         return _as_fetched if isinstance(source, Address) else local
 
     for read, group in groupby(files, reader_of):

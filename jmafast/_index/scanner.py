@@ -45,6 +45,8 @@ class Recorded:
 
     __slots__ = ()
     name: str
+    #: Whether `replay` inflates members, which is worth threads. Otherwise it reads no file.
+    inflates_now: bool
 
     def replay(self, reading: Reading, rows: FieldRows) -> Iterator[Piece]:
         """Do what `Reading.scan` did, without reading the source."""

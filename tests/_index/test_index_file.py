@@ -162,6 +162,16 @@ def test_only_the_wanted_members_are_inflated(monkeypatch):
     assert len(inflated) == 2
 
 
+def test_a_table_inflates_each_member_once(monkeypatch):
+    names, inflated, undo = ["temperature", "u_wind", "v_wind"], [], members._undo
+    runs = {f"{k}.bin": b"".join(field(name, k, run=k) for name in names) for k in range(8)}
+    index = indexed({"a.zip": zip_(runs)})
+    monkeypatch.setattr(members, "_undo", lambda *given: inflated.append(given) or undo(*given))
+    found = jmafast.table(index, names, *FIRST).to_pandas()
+    assert [found[name].tolist() for name in names] == [list(range(8))] * 3
+    assert len(inflated) == 8
+
+
 def test_a_compressed_tar_with_nothing_wanted_is_not_opened(opened):
     parts = {
         "early.tgz": hours(1, 2),

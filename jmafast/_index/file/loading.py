@@ -20,13 +20,15 @@ from jmafast._index.scanner import SAMPLED_FIELDS, Recorded, Scanner
 from jmafast._index.search import Search
 from jmafast._index.selection import Selection
 from jmafast._kernels.grib.field_rows import FieldRows, make_fields
+from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access, Address, is_address
 from jmafast._sources.index_format import UNKNOWN_TIME, as_text, damaged, opened
 from jmafast._sources.index_paths import IndexFolder
 from jmafast._sources.inputs import Input, Searched
 from jmafast._sources.signatures import Sliced
-from jmafast._util.wording import first_few
+from jmafast._util.wording import first_few, located
 from jmafast.errors import FormatError, Skipped
+from jmafast.grib.io.members import InflatedPart
 from jmafast.grib.io.sources import Piece
 from jmafast.grib.io.storage import FilePart
 from jmafast.grib.raw import RawField
@@ -66,14 +68,14 @@ class RecordedFile(Recorded):
 
     __slots__ = (
         "faults", "has_changed", "is_searched", "members", "name", "path", "position", "storages",
-        "version",
+        "version", "inflates_now",
     )  # fmt: skip
 
     def __init__(self, columns: _Row, folder: IndexFolder) -> None:
         self.position, location, self.is_searched, size, stamp = columns
         self.name, self.path = folder.paths_of(as_text(location))
         self.version = tuple.__new__(Version, (size, stamp))
-        self.has_changed = False
+        self.has_changed = self.inflates_now = False
         self.members: list[_Member] = []
         #: The kind of each fault, and what a job lists for it.
         self.faults: list[tuple[str, Skipped]] = []
@@ -90,12 +92,27 @@ class RecordedFile(Recorded):
                 reading.skipped.append(item)
         for number, (name, _, fields) in enumerate(self.members):
             storage = self.storages[number] if self.storages else _UNREAD
+            piece = Piece(name, _UNREAD)
+            if self.inflates_now and isinstance(storage, InflatedPart):
+                piece = Piece(name, storage := _inflated(name, storage))
             rows.begin(name, storage, 0)
             for numbers, sections, seek_points in fields:
                 if seek_points is not None:
                     add_seek_points(storage, numbers[-2], seek_points)  # by its data_offset
                 rows.restore(storage, numbers, *sections)
-            yield Piece(name, _UNREAD)
+            yield piece
+
+    def has_compressed_series(self) -> bool:
+        """Whether a compressed member seems to hold wanted fields of several series.
+
+        In the usual templates, octets 10-11 of section 4 are the parameter and 23-34 the level.
+        The answer decides only when the member is inflated.
+        """
+        return any(
+            len({(four[9:11], four[22:34]) for _, (_, _, _, four, _), _ in member.fields}) > 1
+            for member, storage in zip(self.members, self.storages, strict=False)
+            if len(member.fields) > 1 and isinstance(storage, InflatedPart)
+        )
 
     def fields(self, reading: Reading) -> list[RawField]:
         """Return an object for each field, and report the file's faults to `reading`."""
@@ -103,6 +120,13 @@ class RecordedFile(Recorded):
         for _ in self.replay(reading, rows):
             pass
         return make_fields(*rows.drain(), RawField)
+
+
+def _inflated(name: str, storage: InflatedPart) -> memoryview:
+    try:
+        return memoryview(storage.inflate())
+    except FormatError as error:
+        raise located(error, name) from None
 
 
 class _Sections(dict[int | None, Any]):
@@ -377,7 +401,7 @@ def _check_present(path: str, names: list[str], search: Search) -> None:
 
 
 def with_recorded_files(
-    inputs: Sequence[Input], index_files: set[str], search: Search, access: Access
+    inputs: Sequence[Input], index_files: set[str], search: Search, runner: Runner
 ) -> tuple[list[Input | Recorded], list[Index], list[Index]]:
     """Replace each index file by the files that the job needs from it.
 
@@ -387,7 +411,13 @@ def with_recorded_files(
     opening, closing = [], []
     for source in inputs:
         if isinstance(source, str) and source in index_files:
-            loaded = load(source, search, access)
+            loaded = load(source, search, runner.access)
+            if search.cells and runner.executor is None:
+                # A table reads one series after another, and would inflate a member for each.
+                # Such a job takes its cells from the member now, as it does without an index.
+                for file in loaded.files:
+                    if isinstance(file, RecordedFile):
+                        file.inflates_now = file.has_compressed_series()
             files += loaded.files
             opening.append(loaded.opening)
             closing.append(loaded.closing)

@@ -40,7 +40,7 @@ class InflatedPart(Reloadable):
     def __getitem__(self, part: slice) -> bytes:
         if (octets := self._octets) is None:
             self._make_room()
-            octets = self._octets = memoryview(self._inflate())
+            octets = self._octets = memoryview(self.inflate())
         return octets[part].tobytes()
 
     def _make_room(self) -> None:
@@ -54,7 +54,8 @@ class InflatedPart(Reloadable):
             if (oldest := kept.pop(0)[0]()) is not None:
                 oldest._octets = None
 
-    def _inflate(self) -> bytes:
+    def inflate(self) -> bytes:
+        """Return the whole content, without keeping it."""
         octets = bytes(self.compressed[0:])
         try:
             for layer in self.layers:
