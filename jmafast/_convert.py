@@ -12,6 +12,8 @@ from numpy.typing import DTypeLike
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index
+from jmafast._index.issued import issue_times
+from jmafast._index.versions import Conflicts
 from jmafast._labelling import layers_of_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -84,6 +86,7 @@ def convert(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,
@@ -146,7 +149,7 @@ def convert(
     with runner:
         index = index_for(sources, query._replace(verify=errors == "skip"), runner)
         index.entries = entries = all_pictures(index, query)
-        layers = layers_of_fields(entries, item, bbox)
+        layers = layers_of_fields(entries, item, bbox, issue_times(entries, index.modified))
         runner.stage("converting", len(entries), "fields")
         if append:
             _append(layers, Path(output), runner, index)

@@ -18,6 +18,7 @@ from jmafast._model.key import FieldKey
 from jmafast._model.labels import duration_label, labels_of_keys
 from jmafast._model.layers import Layer, LayerSeries, LayerSet, Origin, Timing, seconds_of
 from jmafast._model.views import Cropped
+from jmafast._util.arrays import Indices
 from jmafast.grib.field import layer_of
 from jmafast.grib.labels import origin_with
 
@@ -41,7 +42,9 @@ def origin_of(entries: Entries, timing: Timing, grid: Geometry, may_hold_tests: 
     return origin_with(labels, entries[0].header())._replace(is_test=is_test)
 
 
-def layers_of_fields(entries: Entries, dtype: np.dtype[Any], bbox: BBox | None = None) -> LayerSet:
+def layers_of_fields(
+    entries: Entries, dtype: np.dtype[Any], bbox: BBox | None = None, issued: Indices | None = None
+) -> LayerSet:
     """Return every entry as a layer, in the given order. Runs and versions may overlap."""
     kinds = entries.numbered_by(lambda key: (key.series, key.grid, key.duration is None))
     units: dict[str | None, int] = {}
@@ -54,6 +57,8 @@ def layers_of_fields(entries: Entries, dtype: np.dtype[Any], bbox: BBox | None =
         own = _series(members, members[0].key.name, bbox)
         if members[0].key.series in colliding:
             own = own._replace(timing=own.timing._replace(durations_collide=True))
+        if issued is not None:
+            own = own._replace(timing=own.timing._replace(issued=issued[positions]))
         series.append(own)
     return LayerSet(series, dtype, "reference_time", order=order)
 

@@ -7,6 +7,7 @@ tests/test_options.py compares every signature and every command's flags with th
 from typing import TypedDict
 
 from jmafast._geometry.axis_weights import RegridMethod
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._parallel import Progress, Workers
 from jmafast._sources.addresses import StorageOptions
@@ -54,6 +55,7 @@ class Options(SelectionOptions, total=False):
     include_test: bool
     height_correction: bool
     errors: Errors
+    conflicts: Conflicts
     threads: int | None
     executor: Workers | None
     progress: Progress

@@ -14,6 +14,7 @@ from jmafast._formulas import mixed_saturation
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.entries import Entries, Entry
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.labelled import Described
@@ -226,6 +227,7 @@ def daily_normals(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

@@ -11,6 +11,7 @@ Examples
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Method
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Number, Numbers, Threshold
 from jmafast._options import Options, SelectionOptions
 from jmafast._parallel import Progress, Workers
@@ -29,6 +30,7 @@ __all__ = [
     "AreaSource",
     "AreaStatisticName",
     "BBox",
+    "Conflicts",
     "Errors",
     "Method",
     "Names",

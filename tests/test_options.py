@@ -19,6 +19,7 @@ DEFAULTS = {
     "include_test": False,
     "height_correction": False,
     "errors": "raise",
+    "conflicts": "raise",
     "progress": False,
 }
 JOBS = [

@@ -38,6 +38,8 @@ class Index:
     notes: list[Skipped] = field(default_factory=list)
     #: The sources that were read.
     paths: Sequence[str] = ()
+    #: The modification time in nanoseconds that each local file had before it was read.
+    modified: dict[str, int] = field(default_factory=dict)
     #: The headers of all the fields of a few files that gave no entry, for `lacking`.
     samples: list[list[RawField]] = field(default_factory=list)
     #: Files that were found by searching and are not GRIB, and whether each is empty or a web page.
@@ -58,6 +60,7 @@ class Index:
             [item for part in parts for item in part.failures],
             [item for part in parts for item in part.tests],
             [item for part in parts for item in part.notes],
+            modified={path: time for part in parts for path, time in part.modified.items()},
             samples=[sample for part in parts for sample in part.samples][:_MOST_EXAMPLES],
             last_passed=max(part.last_passed for part in parts),
             cautions=[caution for part in parts for caution in part.cautions],
@@ -66,6 +69,10 @@ class Index:
     def path_of(self, entry: Entry) -> str:
         """Return the file that holds an entry. The entry may be in a member of that file."""
         return within(entry.source, self.paths)
+
+    def file_of(self, entry: Entry) -> str:
+        """Return the local file that holds an entry, or else the name of the entry's source."""
+        return within(entry.source, self.modified) or entry.source
 
     def add_failed_download(self, item: Skipped, errors: Errors) -> None:
         """Refuse or list a file that is not GRIB, although its name says that it should be."""

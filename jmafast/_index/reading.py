@@ -186,14 +186,17 @@ def _scan(task: _Task, tick: Tick) -> Index:
         scanner = (idle or []).pop()
     except IndexError:
         scanner = Scanner(search, store, helpers)
-    non_grib_files = []
+    non_grib_files, modified = [], {}
     for source in inputs:
         # A small file is read whole, to spare opening it again, while there is room to keep it.
         eager = _SMALL_FILE if store and store.room > 0 else 0
         try:
             if isinstance(source, str):
+                with suppress(OSError):  # opening the file reports the error
+                    modified[source] = os.stat(source).st_mtime_ns
                 _add(scanner, source, source, content_of(source, eager), check)
             elif isinstance(source, Recorded):
+                modified[source.name] = source.modified
                 scanner.add(source.name, source, check)
             else:
                 with acquired(source, eager, downloads) as (name, content):
@@ -213,6 +216,7 @@ def _scan(task: _Task, tick: Tick) -> Index:
     if idle is not None:
         idle.append(scanner)
     index.paths, index.non_grib_files = list(map(name_of, inputs)), non_grib_files
+    index.modified = modified
     return index
 
 

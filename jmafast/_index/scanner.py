@@ -20,6 +20,7 @@ from jmafast._index.meanings import ImpossibleTimeError, Meanings
 from jmafast._index.pictures import Picture, PictureFinder
 from jmafast._index.search import Search
 from jmafast._kernels.grib.field_rows import FieldRows
+from jmafast._model.layers import UNKNOWN_ISSUE
 from jmafast._parallel import Pool, Tick, no_tick
 from jmafast._util.arrays import Array, Indices
 from jmafast._util.limits import limits
@@ -47,6 +48,11 @@ class Recorded:
     name: str
     #: Whether `replay` inflates members, which is worth threads. Otherwise it reads no file.
     inflates_now: bool
+
+    @property
+    def modified(self) -> int:
+        """The modification time in nanoseconds that the source had when it was scanned."""
+        return UNKNOWN_ISSUE
 
     def replay(self, reading: Reading, rows: FieldRows) -> Iterator[Piece]:
         """Do what `Reading.scan` did, without reading the source."""

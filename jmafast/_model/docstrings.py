@@ -57,6 +57,9 @@ height_correction : bool
     `elevation`, or with ``to_grid="mesh1km"`` to each mesh's mean height.
 errors : {"raise", "skip"}
     "skip" leaves out bad files, warns, and lists them in the result's `skipped`.
+conflicts : {"raise", "newest"}
+    Of two versions of a field, "newest" takes the one in the file that was modified later, or the
+    later one within a file, and lists the other in `skipped`.
 threads : int, optional
     The default is the number of CPUs available.
 executor : concurrent.futures.Executor or distributed.Client, optional

@@ -28,6 +28,9 @@ Values: TypeAlias = Array | Sequence[Cells]
 #: "dimensions" is for points, where series of one name differ in `LayerSet.dimensions`.
 Layout = Literal["time", "day", "reference_time", "valid_time", "dimensions"]
 
+#: In `Timing.issued`, the time of a source that has no modification time.
+UNKNOWN_ISSUE = 0
+
 _NO_TIMES: Times = np.empty(0, "datetime64[s]")
 
 
@@ -83,6 +86,9 @@ class Timing(NamedTuple):
     is_any_year: bool = False
     #: For periods, the share of each one's times that were present. It is NaN where not known.
     completeness: Floats | None = None
+    #: For each layer, the modification time of the newest file that it came from, in nanoseconds
+    #: since 1970. It is `UNKNOWN_ISSUE` for a URL or a stream.
+    issued: Indices | None = None
 
     @property
     def lengths(self) -> Indices:

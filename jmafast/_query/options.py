@@ -6,6 +6,7 @@ from datetime import UTC
 from typing import Any
 
 from jmafast._index.selection import read_selection
+from jmafast._index.versions import check_conflicts
 from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access
 from jmafast._statistics.completeness import check_min_share
@@ -27,6 +28,7 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
     if not several and not isinstance(name, str):
         raise TypeError(f"name must be a field name such as 'snow_depth', not {name!r}")
     check_errors(given["errors"])
+    check_conflicts(given["conflicts"])
     is_graded = several or "sunshine_duration" in with_inputs([resolve_name(name)])
     check_quality(quality or "any", "sunshine_duration" if is_graded else resolve_name(name))
     if given["runs"] not in (None, "latest"):
@@ -47,6 +49,7 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         bool(given["amounts"]),
         _read_rolling(given["rolling"]),
         read_members(given["members"]),
+        conflicts=given["conflicts"],
         height_correction=read_height_correction(given),
         regridding=_read_regridding(given),
     )

@@ -140,7 +140,7 @@ def _rank(name: str, index: Index, query: Query) -> int:
 
 
 def _pictures(index: Index, query: Query) -> Entries:
-    return joined(one_version_each(index.entries, index, query.errors))
+    return joined(one_version_each(index.entries, index, query.errors, query.conflicts))
 
 
 def _series(entries: Entries, index: Index, query: Query) -> list[EntrySeries]:

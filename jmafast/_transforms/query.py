@@ -8,6 +8,7 @@ from jmafast._geometry.cells import Geometry
 from jmafast._index.grouping import EntrySeries
 from jmafast._index.index import Index
 from jmafast._index.selection import Selection
+from jmafast._index.versions import Conflicts
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Indices
 from jmafast.grib.grids.grid import Grid
@@ -44,6 +45,7 @@ class Query(NamedTuple):
     members: Statistic | None = None
     regridding: Regridding | None = None
     height_correction: bool = False
+    conflicts: Conflicts = "raise"
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from jmafast._datasets.build import Options, dataset_of
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
+from jmafast._index.versions import Conflicts
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -68,6 +69,7 @@ def open_dataset(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

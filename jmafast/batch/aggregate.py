@@ -7,6 +7,7 @@ from typing import Any, Unpack, overload
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.layers import LayerSet
@@ -160,6 +161,7 @@ def aggregate(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
@@ -71,6 +72,7 @@ def extract(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

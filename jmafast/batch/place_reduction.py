@@ -214,4 +214,4 @@ def _on_periods(result: PointAggregate, bounds: Times) -> PointAggregate:
         if (own := getattr(result, name)) is not None:
             members[name] = np.full((len(bounds), *own.shape[1:]), absent, own.dtype)
             members[name][rows] = own
-    return replace(result, **members)
+    return replace(result, **members, _issued=None)

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from jmafast._datasets.build import dataset_of
 from jmafast._geometry.cells import Geometry
+from jmafast._index.issued import issue_times
 from jmafast._labelling import origin_of, timing_of
 from jmafast._model.attributes import Labels
 from jmafast._model.labelled import Described, Labelled
 from jmafast._model.labels import no_labels
 from jmafast._model.layers import LayerSeries, LayerSet, Origin, Place, Reduced, Timing
 from jmafast._model.quantity import Quantity
-from jmafast._util.arrays import Times
+from jmafast._util.arrays import Indices, Times
 from jmafast._util.optional_types import pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored
@@ -145,12 +146,16 @@ class AlongTime(OneSeries, Described):
     #: Valid times at which the series' time step expects a field and there was none.
     missing: Times
     skipped: tuple[Skipped, ...]
+    #: As `Timing.issued`. Aggregates and older pickles have None.
+    _issued: Indices | None = None
 
     def _series(self) -> LayerSeries:
         raise NotImplementedError
 
     def _series_at(self, place: Place) -> LayerSeries:
-        timing = Timing(self.bounds[:, 0], self.bounds[:, 1], missing=self.missing)
+        timing = Timing(
+            self.bounds[:, 0], self.bounds[:, 1], missing=self.missing, issued=self._issued
+        )
         return LayerSeries(self.name, self._quantity, self._origin, timing, place, self.values)
 
     def _layers(self) -> LayerSet:
@@ -178,6 +183,7 @@ def described(plan: Plan, grid: Geometry) -> dict[str, Any]:
         "bounds": np.stack([timing.starts, timing.ends], axis=1),
         "missing": plan.missing(),
         "skipped": plan.index.skipped,
+        "_issued": issue_times(plan.entries, plan.index.modified),
         "_quantity": plan.entries[0].quantity,
         "_origin": origin_of_plan(plan, grid, timing),
     }

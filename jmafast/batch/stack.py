@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Window
 from jmafast._index.entries import Entry
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Runner, Tick, Workers, split
@@ -68,6 +69,7 @@ def stack(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,
@@ -191,6 +193,7 @@ def stream(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

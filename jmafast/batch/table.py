@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
 from jmafast._model.columns import start_column
@@ -106,6 +107,7 @@ def table(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

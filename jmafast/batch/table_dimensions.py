@@ -160,7 +160,7 @@ def read_variable(
     found, first, grid = [], 0, variable.plan.on_one_grid()[1]
     # The members with two axes are (time, point), apart from the bounds, which are (time, 2).
     along_time = {name: x for name, x in vars(whole).items() if getattr(x, "ndim", 0) == 2}
-    along_time["times"] = whole.times
+    along_time |= {"times": whole.times, "_issued": vars(whole)["_issued"]}
     for at, plan in variable.parts:
         rows = slice(first, first := first + len(plan.entries))
         part = replace(

@@ -9,6 +9,7 @@ from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.weights import weights_of
 from jmafast._index.entries import Entry
+from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.cells import Cells
 from jmafast._model.docstrings import documented
@@ -92,6 +93,7 @@ def zonal(
     include_test: bool = False,
     height_correction: bool = False,
     errors: Errors = "raise",
+    conflicts: Conflicts = "raise",
     threads: int | None = None,
     executor: Workers | None = None,
     progress: Progress = False,

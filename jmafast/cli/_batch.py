@@ -103,6 +103,12 @@ def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False)
     group.add_argument(
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
     )
+    group.add_argument(
+        "--conflicts",
+        choices=["raise", "newest"],
+        default="raise",
+        help="'newest': of two versions of a field, take the one in the later file",
+    )
     add_regridding_arguments(parser)
     add_work_arguments(parser)
     add_address_arguments(parser)
@@ -129,6 +135,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
     transforms = "runs", "increments", "amounts", "rolling", "units", "members"
     for key in (*transforms, "minute", "quality", "include_test", "height_correction", "errors"):
         options[key] = getattr(arguments, key)
+    options["conflicts"] = arguments.conflicts
     for key in ("start", "end"):
         time = getattr(arguments, key)
         options[key] = time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time

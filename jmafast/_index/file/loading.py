@@ -82,6 +82,11 @@ class RecordedFile(Recorded):
         #: The storage of each member. Without them, the fields have only their headers.
         self.storages: list[Sliced] = []
 
+    @property
+    def modified(self) -> int:
+        # Only a local file that has not changed is given storages and then replayed by a job.
+        return int(self.version.stamp) if self.storages else super().modified
+
     def replay(self, reading: Reading, rows: FieldRows) -> Iterator[Piece]:
         for kind, item in self.faults:
             if kind == records.FAILURE:

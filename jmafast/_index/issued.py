@@ -1,0 +1,39 @@
+"""When entries were issued: the modification time of the newest file that each is made from."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jmafast._index.entries import Entries
+from jmafast._index.index import within
+from jmafast._model.cells import Cells
+from jmafast._model.layers import UNKNOWN_ISSUE
+from jmafast._util.arrays import Indices
+from jmafast.grib.raw import RawField
+from jmafast.grib.stored_tiles import StoredTiles
+from jmafast.grib.table import FieldTable
+
+
+def modification_time(source: str, modified: Mapping[str, int]) -> int:
+    """Return the time of a file, or of the archive that holds a member, from `Index.modified`."""
+    return modified.get(source) or modified.get(within(source, modified), UNKNOWN_ISSUE)
+
+
+def issue_times(entries: Entries, modified: Mapping[str, int]) -> Indices:
+    """Return the array for `Timing.issued`."""
+
+    def newest_in(cells: Cells) -> int:
+        if isinstance(cells, RawField):
+            return modification_time(cells.source, modified)
+        parts = cells.parts()
+        if isinstance(parts, StoredTiles):  # these tiles are all from one source
+            return newest_in(parts[0])
+        if isinstance(parts, FieldTable):
+            times = (modification_time(name, modified) for name in set(parts.column("source")))
+            return max(times, default=UNKNOWN_ISSUE)
+        return max(map(newest_in, parts), default=UNKNOWN_ISSUE)
+
+    if any(entries.made):
+        return np.array([newest_in(cells) for cells in entries.cells()], np.int64)
+    sources = entries.stored("source").tolist()
+    return np.array([modification_time(name, modified) for name in sources], np.int64)
