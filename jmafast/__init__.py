@@ -9,6 +9,7 @@ from jmafast._version import __version__ as __version__
 from jmafast.errors import (
     DownloadError,
     FormatError,
+    IncompleteError,
     JmafastError,
     JmafastWarning,
     LimitError,
@@ -32,6 +33,7 @@ __all__ = [
     "Frame",
     "GribFile",
     "Grid",
+    "IncompleteError",
     "Indexed",
     "JmafastError",
     "JmafastWarning",

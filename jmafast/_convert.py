@@ -20,7 +20,7 @@ from jmafast._model.docstrings import documented
 from jmafast._model.layers import LayerSet
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._query.options import read_options
-from jmafast._query.series import all_pictures, index_for
+from jmafast._query.series import all_pictures, check_expected_times, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
@@ -73,6 +73,8 @@ def convert(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -148,6 +150,7 @@ def convert(
         return Converted(count, index.skipped)
     with runner:
         index = index_for(sources, query._replace(verify=errors == "skip"), runner)
+        check_expected_times(index, query)
         index.entries = entries = all_pictures(index, query)
         layers = layers_of_fields(entries, item, bbox, issue_times(entries, index.modified))
         runner.stage("converting", len(entries), "fields")

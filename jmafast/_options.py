@@ -42,6 +42,8 @@ class Options(SelectionOptions, total=False):
     minute: int | None
     start: Time | None
     end: Time | None
+    every: Step | None
+    require_complete: bool
     runs: RunPolicy | None
     increments: bool
     members: str | None

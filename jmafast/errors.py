@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 __all__ = [
     "DownloadError",
     "FormatError",
+    "IncompleteError",
     "JmafastError",
     "JmafastWarning",
     "LimitError",
@@ -46,6 +47,17 @@ class SelectionError(JmafastError, KeyError, ValueError):
     choices: "Sequence[Mapping[str, Any]]" = ()
 
     __str__ = Exception.__str__  # KeyError would quote the message
+
+
+class IncompleteError(JmafastError):
+    """`require_complete=True` was given, and an expected time has no field."""
+
+    code = "incomplete"
+
+    def __init__(self, message: str = "", missing: Any = ()) -> None:
+        super().__init__(message)
+        #: The valid times that have no field, as an array of `datetime64[s]` in UTC.
+        self.missing = missing
 
 
 class JmafastWarning(UserWarning):

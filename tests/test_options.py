@@ -13,6 +13,7 @@ from jmafast.typing import Options, SelectionOptions
 TYPES = get_type_hints(Options)
 #: The defaults that are not None.
 DEFAULTS = {
+    "require_complete": False,
     "increments": False,
     "amounts": False,
     "units": "stored",

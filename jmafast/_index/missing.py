@@ -28,12 +28,17 @@ class _TooManyError(Exception):
 
 
 def missing_times(
-    timeline: Timeline, selection: Selection, span: tuple[float, float], cautions: list[str]
+    timeline: Timeline,
+    selection: Selection,
+    span: tuple[float, float],
+    cautions: list[str],
+    every: int = 0,
 ) -> Times:
     """Return the valid times that the series' time step expects and that have no field.
 
     They are sought from the first field to the last, and over `span` where that is wider. A time
-    that the selection by `step` or `minute` rules out is not missing.
+    that the selection by `step` or `minute` rules out is not missing. `every` states the time
+    step in seconds; with 0, the step is inferred.
     """
     starts, ends = timeline.starts, timeline.ends
     length = int((ends - starts).min())
@@ -43,7 +48,7 @@ def missing_times(
     wider = min(first, span[0] + margins[0]), max(last, span[1] - margins[1])
     for low, high in (wider, (first, last)):
         try:
-            found = _absent(timeline, selection, int(low), int(high))
+            found = _absent(timeline, selection, int(low), int(high), every)
         except _TooManyError as error:
             listed = "none" if (low, high) == (first, last) else "only those between the fields"
             cautions.append(
@@ -55,9 +60,14 @@ def missing_times(
     return np.array([], "datetime64[s]")
 
 
-def _absent(timeline: Timeline, selection: Selection, first: int, last: int) -> Indices:
-    found = _absent_months(timeline, first, last)
-    if found is None:
+def _absent(timeline: Timeline, selection: Selection, first: int, last: int, every: int) -> Indices:
+    found: Indices | None
+    if every:
+        # The steps are counted from midnight UTC, unless no field lies on such a step.
+        offsets, counts = np.unique(timeline.ends % every, return_counts=True)
+        offset = int(offsets[counts.argmax()]) if offsets[0] else 0
+        found = _without(_every(every, offset, first, last), timeline.ends)
+    elif (found := _absent_months(timeline, first, last)) is None:
         found = _absent_steps(timeline, first, last)
         if selection.steps is not None:
             found = _of_chosen_steps(found, timeline, selection.steps, first, last)

@@ -23,6 +23,10 @@ minute : int, optional
 start, end : datetime, datetime64 or str, optional
     Keep the intervals within these times, and the instants from `start` up to but not
     including `end`. A time without a zone is UTC, and a date is the midnight that begins it.
+every : str, number or timedelta, optional
+    The expected time step, such as "10min". By default the step is inferred from the fields.
+require_complete : bool
+    Raise `IncompleteError`, and write nothing, if an expected time has no field.
 runs : {"latest"}, optional
     Where forecast runs overlap, take each time from the newest that has it.
 increments : bool

@@ -47,9 +47,11 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         bool(given["increments"]),
         given.get("units") or "stored",
         bool(given["amounts"]),
-        _read_rolling(given["rolling"]),
+        _read_length(given["rolling"], "rolling", "24h"),
         read_members(given["members"]),
         conflicts=given["conflicts"],
+        every=_read_length(given["every"], "every", "10min"),
+        require_complete=bool(given["require_complete"]),
         height_correction=read_height_correction(given),
         regridding=_read_regridding(given),
     )
@@ -69,11 +71,12 @@ def _read_regridding(given: Mapping[str, Any]) -> Regridding | None:
     return read_regridding(to_grid, given["regrid"], min_share)
 
 
-def _read_rolling(rolling: Step | None) -> int:
-    if rolling is None:
+def _read_length(length: Step | None, keyword: str, example: str) -> int:
+    """Return a positive length of time in seconds, or 0 if none was given."""
+    if length is None:
         return 0
-    if isinstance(rolling, bool) or not 0 < (seconds := as_seconds(rolling, "rolling")) < 2**40:
-        raise ValueError(f"rolling must be a length of time such as '24h', not {rolling!r}")
+    if isinstance(length, bool) or not 0 < (seconds := as_seconds(length, keyword)) < 2**40:
+        raise ValueError(f"{keyword} must be a length of time such as {example!r}, not {length!r}")
     return seconds
 
 

@@ -16,6 +16,13 @@ from jmafast._index.search import Search
 from jmafast._index.tiles import joined, lined_up
 from jmafast._index.versions import one_version_each
 from jmafast._parallel import Runner
+from jmafast._query.gaps import (
+    missing_in_any,
+    missing_text,
+    missing_without_fields,
+    quiet_copy,
+    refuse_missing,
+)
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.chain import asked_for, needed_fields, transformed
 from jmafast._transforms.derived import DERIVED, with_inputs
@@ -111,6 +118,17 @@ def transformed_series(index: Index, query: Query) -> list[EntrySeries]:
     return found
 
 
+def check_expected_times(index: Index, query: Query) -> None:
+    """Apply `require_complete` and `every` to a job whose result has no list of missing times."""
+    if query.require_complete or query.every:
+        copy = quiet_copy(index)
+        missing = missing_in_any(transformed_series(copy, query), query, index.cautions)
+        if query.require_complete:
+            refuse_missing(missing, copy.failures)
+        elif len(missing):
+            index.cautions.append(missing_text(missing))
+
+
 def all_series(index: Index, query: Query) -> list[Entries]:
     """Return every series, each on one grid and with one entry for each valid time."""
     found = [each.entries for each in _series(_pictures(index, query), index, query)]
@@ -160,6 +178,8 @@ def _check_found(parts: Iterable[Entries], index: Index, query: Query) -> None:
     found = {name for each in quantities for name in (each.name, each.short_name)}
     lacking = [name for name in query.selection.names if name not in found]
     if lacking or not found:
+        if query.require_complete and not found:
+            refuse_missing(missing_without_fields(index, query), index.failures)
         error = index.lacking(lacking)
         for name in DERIVED.keys() & lacking:
             inputs = " and ".join(DERIVED[name].inputs)

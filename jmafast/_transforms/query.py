@@ -46,6 +46,9 @@ class Query(NamedTuple):
     regridding: Regridding | None = None
     height_correction: bool = False
     conflicts: Conflicts = "raise"
+    #: The expected time step in seconds, or 0 to infer it from the fields.
+    every: int = 0
+    require_complete: bool = False
     #: A sum takes increments without being asked, and accepts worse sunshine.
     summing: bool = False
     #: Check the packed data too, for a job that cannot take back half a file.

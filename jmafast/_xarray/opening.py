@@ -18,7 +18,7 @@ from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._query.options import read_options
-from jmafast._query.series import all_series, index_for
+from jmafast._query.series import all_series, check_expected_times, index_for
 from jmafast._sources.addresses import StorageOptions
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units
@@ -56,6 +56,8 @@ def open_dataset(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -127,6 +129,7 @@ def open_dataset(
     with runner:
         # Once the dataset is handed over, a damaged field can no longer be left out of it.
         index = index_for(sources, query._replace(verify=errors == "skip"), runner)
+    check_expected_times(index, query)
     layers = layers_of_series(all_series(index, query), item, bbox)
     dataset = dataset_of(layers, Options(shared_levels=shared_levels))
     index.warn(2)

@@ -149,6 +149,8 @@ def aggregate(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -255,10 +257,12 @@ def aggregate(
             min_count=stated_count, min_share=min_share, find_missing=plan.missing_quietly,
             daily=first_step, errors=plan.errors, is_light=plan.is_light(),
         )  # fmt: skip
+        span = reduction.periods[0].start, reduction.periods[-1].end
+        plan.check_complete(span)
         plan.index.cautions += reduction.cautions
         shared: dict[str, Any] = {
             "grid": Grid(geometry.crop(bbox)),
-            "missing": plan.missing((reduction.periods[0].start, reduction.periods[-1].end)),
+            "missing": plan.missing(span),
             "skipped": plan.index.skipped,
             "_origin": origin_of_plan(plan, geometry),
         }
@@ -274,7 +278,7 @@ def aggregate(
         return job.compute_all()
 
     with runner:
-        result = make_plan(sources, query, runner).complete(attempt)
+        result = make_plan(sources, query, runner).complete(attempt, checks_times=False)
     if output is None:
         return result
     if not writes_as_it_goes:

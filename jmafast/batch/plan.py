@@ -1,6 +1,5 @@
 """`Plan`: one checked series, and the handling of the files that fail while it is read."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,10 +9,10 @@ import numpy as np
 from jmafast._geometry.cells import Geometry
 from jmafast._index.entries import Entries, Entry, fields_in
 from jmafast._index.index import Index
-from jmafast._index.missing import Timeline, missing_times
-from jmafast._index.steps import run_steps
+from jmafast._index.missing import missing_times
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner, Tick
+from jmafast._query.gaps import NO_SPAN, missing_in, refuse_missing, timeline_of
 from jmafast._query.series import index_for, one_series
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import Query
@@ -69,7 +68,7 @@ class Plan:
     def errors(self) -> Errors:
         return self.query.errors
 
-    def missing(self, periods: tuple[float, float] = (math.inf, -math.inf)) -> Times:
+    def missing(self, periods: tuple[float, float] = NO_SPAN) -> Times:
         """Return the absent times, over the span that was asked for and that of the periods."""
         return self._missing(periods, self.index.cautions)
 
@@ -78,19 +77,17 @@ class Plan:
         return self._missing(periods, [])
 
     def _missing(self, periods: tuple[float, float], cautions: list[str]) -> Times:
-        selection = self.query.selection
-        first = min(periods[0], selection.start if math.isfinite(selection.start) else math.inf)
-        last = max(periods[1], selection.end if math.isfinite(selection.end) else -math.inf)
-        return missing_times(self._timeline(), selection, (first, last), cautions)
+        return missing_in(timeline_of(self.entries, self.all_runs), self.query, periods, cautions)
 
     def gaps(self) -> Times:
         """Return the absent times between the first field and the last."""
-        return missing_times(self._timeline(), self.query.selection, (math.inf, -math.inf), [])
+        timeline = timeline_of(self.entries, self.all_runs)
+        return missing_times(timeline, self.query.selection, NO_SPAN, [], self.query.every)
 
-    def _timeline(self) -> Timeline:
-        entries = self.entries
-        steps = run_steps(entries, self.all_runs)
-        return Timeline(entries.starts, entries.ends, entries.references, steps)
+    def check_complete(self, periods: tuple[float, float] = NO_SPAN) -> None:
+        """Raise `IncompleteError` if the query requires every time, and one is missing."""
+        if self.query.require_complete:
+            refuse_missing(self.missing(periods), self.index.failures)
 
     def is_light(self, expanding: bool = True) -> bool:
         """Whether threads would only slow the job. A job that is `expanding` visits every cell."""
@@ -120,10 +117,16 @@ class Plan:
         self,
         attempt: Callable[["Plan"], tuple[R, list[Skipped]]],
         narrow: Callable[["Plan"], "Plan"] | None = None,
+        checks_times: bool = True,
     ) -> R:
-        """Make an attempt, and if files fail, try again without them, so that no part remains."""
+        """Make an attempt, and if files fail, try again without them, so that no part remains.
+
+        Without `checks_times`, the attempt must call `check_complete` itself.
+        """
         plan = self
         while True:
+            if checks_times:
+                plan.check_complete()
             plan = narrow(plan) if narrow else plan
             result, failures = attempt(plan)
             if not failures:

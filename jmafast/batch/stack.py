@@ -56,6 +56,8 @@ def stack(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -180,6 +182,8 @@ def stream(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -230,6 +234,10 @@ def stream(
     query, runner = read_options(locals())
     item = float_type(dtype)
     with runner:
-        plan = make_plan(sources, query, runner)
+        # A damaged field must be found now, because a frame cannot be taken back.
+        plan = make_plan(
+            sources, query._replace(verify=require_complete and errors == "skip"), runner
+        )
+    plan.check_complete()
     plan.index.warn(2)
     return Stream(plan, bbox, item)

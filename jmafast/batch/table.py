@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from jmafast._geometry.axis_weights import RegridMethod
@@ -16,6 +17,7 @@ from jmafast._model.dimensions import DIMENSIONS
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
+from jmafast._query.gaps import refuse_missing
 from jmafast._query.options import read_options
 from jmafast._query.series import index_for, share_of
 from jmafast._sources.addresses import StorageOptions
@@ -94,6 +96,8 @@ def table(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | Literal["all"] | None = None,
     increments: bool = False,
     members: str | None = None,
@@ -192,13 +196,15 @@ def table(
         for key in ("failures", "notes", "cautions")
     )
     left_out = replace(found, failures=failures, notes=notes, cautions=cautions)
-    left_out.warn(1)
     parts, absent = [], []
     for column, (series, _) in done.items():
         positions = ({"variable": column, **at} for at, _ in planned[column].parts)
         completed, lacking = with_absent_fields(list(zip(positions, series, strict=True)))
         parts += completed
         absent += lacking
+    if require_complete and absent:
+        refuse_missing(np.unique(np.concatenate([each["times"] for each in absent])), failures)
+    left_out.warn(1)
     return table_of(parts, absent, left_out.skipped)
 
 

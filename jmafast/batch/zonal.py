@@ -80,6 +80,8 @@ def zonal(
     minute: int | None = None,
     start: Time | None = None,
     end: Time | None = None,
+    every: Step | None = None,
+    require_complete: bool = False,
     runs: RunPolicy | None = None,
     increments: bool = False,
     members: str | None = None,

@@ -15,7 +15,7 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
 from typing import Any
 
-from jmafast import JmafastError, __version__
+from jmafast import IncompleteError, JmafastError, __version__
 from jmafast.cli._console import add_limit_argument, raised_limits, report
 from jmafast.cli._usage import CommandParser
 
@@ -56,7 +56,10 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0, 1 for bad data, 2 for bad usage, 130 for Ctrl-C."""
+    """Run a command, and return its exit status.
+
+    That is 0, 1 for bad data, 2 for bad usage, 3 for incomplete data and 130 for Ctrl-C.
+    """
     if argv is None:
         _restart_in_utf8()
         _buffer_output()
@@ -84,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
         except OSError:
             _discard_output()
-        return 1
+        return 3 if isinstance(error, IncompleteError) else 1
     except ValueError as error:  # the library raises this for a wrong argument
         report(error)
         return 2

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from jmafast._query.gaps import missing_text, refuse_missing
 from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._util.paths import StrPath
 from jmafast._util.times import as_zone, parse_time
@@ -68,6 +69,12 @@ def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False)
         group.add_argument(
             flag, type=checked(parse_time), metavar="TIME", help="a date is its first midnight"
         )
+    parser.add_argument("--every", metavar="LENGTH", help="the expected time step, such as 10min")
+    parser.add_argument(
+        "--require-complete",
+        action="store_true",
+        help="if a time is missing, write nothing and exit with status 3",
+    )
     group.add_argument(
         "--runs",
         choices=["latest", "all"] if all_runs else ["latest"],
@@ -136,6 +143,7 @@ def batch_options(arguments: argparse.Namespace) -> dict[str, Any]:
     for key in (*transforms, "minute", "quality", "include_test", "height_correction", "errors"):
         options[key] = getattr(arguments, key)
     options["conflicts"] = arguments.conflicts
+    options["every"], options["require_complete"] = arguments.every, arguments.require_complete
     for key in ("start", "end"):
         time = getattr(arguments, key)
         options[key] = time.replace(tzinfo=arguments.tz) if time and not time.tzinfo else time
@@ -158,12 +166,12 @@ def report_gaps(result: AlongTime | Table | ByStatistic[Any] | Aggregated) -> No
     for item in result.skipped:
         report(item.reason, "skipped")
     if len(result.missing):
-        times = ", ".join(str(time)[:-3] for time in result.missing[:5])
-        more = f" and {len(result.missing) - 5} more" if len(result.missing) > 5 else ""
-        report(f"no field for {times}{more} (UTC)", "missing")
+        report(missing_text(result.missing), "missing")
 
 
 def deliver(result: AlongTime | Table | ByStatistic[Any], arguments: argparse.Namespace) -> None:
+    if arguments.require_complete:  # the periods of --over-time may reach beyond the series
+        refuse_missing(result.missing)
     report_gaps(result)
     if isinstance(result, PeriodResult):
         layers = result._layers(arguments.completeness)

@@ -112,7 +112,8 @@ def _read(read: Callable[[dict[str, Any]], Any], options: dict[str, Any], closed
     if closed == "left":
         return read(options)
     end = options["end"] and options["end"] + timedelta(seconds=1)
-    result = read(options | {"end": end})
+    # The instant at --start may be absent, so `deliver` checks completeness afterwards.
+    result = read(options | {"end": end, "require_complete": False})
     if options["start"] is None:
         return result
     start = np.datetime64(to_seconds(options["start"]), "s")

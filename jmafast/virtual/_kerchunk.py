@@ -9,7 +9,7 @@ import numpy as np
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index
 from jmafast._parallel import Runner
-from jmafast._query.series import index_for
+from jmafast._query.series import check_expected_times, index_for
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import Query
 from jmafast._util.paths import StrPath, replacing
@@ -30,6 +30,7 @@ def write_references(
     check_is_whole(bbox)
     with runner:
         index = index_for(sources, query._replace(verify=query.errors == "skip"), runner)
+        check_expected_times(index, query)
         dataset = virtual_dataset(index, query, dtype, runner)
     with replacing(output, overwrite) as draft:
         draft.write_text(json.dumps(_document(dataset), separators=(",", ":")), "ascii")
