@@ -13,6 +13,7 @@ from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.index import Index
 from jmafast._index.issued import issue_times
+from jmafast._index.opened import JobSources, as_streams
 from jmafast._index.versions import Conflicts
 from jmafast._labelling import layers_of_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -22,7 +23,6 @@ from jmafast._parallel import Progress, Runner, Workers
 from jmafast._query.options import read_options
 from jmafast._query.series import all_pictures, check_expected_times, index_for
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import float_type
@@ -48,7 +48,7 @@ class Converted(NamedTuple):
 
 @documented
 def convert(
-    sources: Sources,
+    sources: JobSources,
     output: StrPath,
     name: str | Iterable[str] | None = None,
     bbox: BBox | None = None,
@@ -145,7 +145,9 @@ def convert(
     if kind == "references":
         from jmafast.virtual._kerchunk import write_references
 
-        index, count = write_references(sources, query, bbox, item, runner, output, overwrite)
+        index, count = write_references(
+            as_streams(sources), query, bbox, item, runner, output, overwrite
+        )
         index.warn(2)
         return Converted(count, index.skipped)
     with runner:

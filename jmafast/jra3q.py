@@ -14,6 +14,7 @@ from jmafast._formulas import mixed_saturation
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
 from jmafast._index.entries import Entries, Entry
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -24,7 +25,6 @@ from jmafast._plot.pictures import draw
 from jmafast._plot.style import Style
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._statistics.engine import Reduction
 from jmafast._statistics.periods import period_around
 from jmafast._statistics.registry import statistic_named
@@ -194,7 +194,7 @@ def _position(month: int, day: int) -> int:
 
 @documented
 def daily_normals(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     bbox: BBox | None = None,
     *,
@@ -314,7 +314,11 @@ def _whole_days(plan: Plan) -> Plan:
             "normals are those of these hours, not of whole days"
         )
     short = [
-        Skipped(plan.entries[own[0]].source, f"{day}: only {len(own)} of the day's {whole} fields")
+        Skipped(
+            plan.entries[own[0]].source,
+            f"{day}: only {len(own)} of the day's {whole} fields",
+            "incomplete",
+        )
         for day, own in days.items()
         if len(own) < whole
     ]

@@ -11,13 +11,13 @@ Examples
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Method
+from jmafast._index.opened import JobSources as Sources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Number, Numbers, Threshold
 from jmafast._options import Options, SelectionOptions
 from jmafast._parallel import Progress, Workers
 from jmafast._places.areas import AreaSource
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._statistics.periods import Period
 from jmafast._statistics.registry import AreaStatisticName, TimeStatisticName
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units

@@ -90,7 +90,7 @@ def ambiguity(name: str, series: Sequence[Labels], remark: str = "") -> Selectio
         f"{name!r} names {len(series)} series in these files{remark}; choose by "
         f"{by.replace(') or ', ') and ')}: {'; or '.join(texts[:_SHOWN])}{more}"
     )
-    error.choices = found
+    error.code, error.choices = "ambiguous", found
     return error
 
 

@@ -3,6 +3,7 @@
 from jmafast._index.entries import Entry
 from jmafast._index.versions import conflict
 from jmafast._util.times import length_text, time_text
+from jmafast._util.wording import with_facts
 from jmafast.errors import SelectionError
 
 _LATEST = "runs='latest' takes each time from the newest run"
@@ -23,9 +24,10 @@ def overlap(one: Entry, other: Entry) -> SelectionError:
     elif one.reference == other.reference:
         first, length = (one.end - one.reference) / 3600, (one.end - one.start) / 3600
         way_out = f"choose steps {length:g} hours apart, as in step=[{first:g}, {first + length:g}]"
-    return SelectionError(
+    error = SelectionError(
         f"{' and '.join(spans)} overlap, so a sum would count that time twice; {way_out}"
     )
+    return with_facts(error, code="overlap", source=other.source)
 
 
 def _by_duration(one: Entry, other: Entry) -> str:

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from jmafast._index.entries import Entries, Entry
-from jmafast._util.wording import first_few, reasons, warn_skipped
+from jmafast._util.log import WARNING, log
+from jmafast._util.wording import first_few, reasons, warn_skipped, with_facts
 from jmafast.errors import (
     FormatError,
     JmafastError,
@@ -77,13 +78,15 @@ class Index:
     def add_failed_download(self, item: Skipped, errors: Errors) -> None:
         """Refuse or list a file that is not GRIB, although its name says that it should be."""
         if errors == "raise":
-            raise FormatError(f"{item.reason}. Fetch it again, remove it, or give errors='skip'")
+            error = FormatError(f"{item.reason}. Fetch it again, remove it, or give errors='skip'")
+            raise with_facts(error, code=item.code, source=item.source)
         self.failures.append(item)
 
     def warn(self, stacklevel: int) -> None:
         warn_skipped(self.tests, stacklevel + 2, TestTransmissionWarning)
         warn_skipped(self.failures, stacklevel + 2)
         for caution in dict.fromkeys(self.cautions):
+            log(WARNING, "warning", caution)
             warnings.warn(caution, JmafastWarning, stacklevel + 1)
 
     def lacking(self, names: Sequence[str]) -> SelectionError:
@@ -110,7 +113,7 @@ class Index:
         what = " ".join(["no usable", *map(repr, names), "field was found"])
         held = {name for each in fields for name in (each.name, each.short_name)}
         near = next(filter(None, (suggestion(name, held) for name in names)), "")
-        return SelectionError("; ".join([what, *hints]) + near)
+        return with_facts(SelectionError("; ".join([what, *hints]) + near), code="not_found")
 
 
 def _look_running(fields: list[Field]) -> bool:

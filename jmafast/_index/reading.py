@@ -15,15 +15,17 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 from jmafast._index.entries import Entries
 from jmafast._index.index import Index
+from jmafast._index.opened import JobSources, as_streams
 from jmafast._index.scanner import Recorded, Scanner
 from jmafast._index.search import Search
 from jmafast._model.tiles import Tiles
 from jmafast._parallel import Pool, Runner, Tick, no_tick, split
 from jmafast._sources.addresses import Address
 from jmafast._sources.index_paths import index_files_among
-from jmafast._sources.inputs import Input, Sources, expand, is_named_like, is_searched
+from jmafast._sources.inputs import Input, expand, is_named_like, is_searched
 from jmafast._sources.signatures import container
 from jmafast._util.limits import limits
+from jmafast._util.log import INFO, log
 from jmafast._util.wording import failure
 from jmafast.errors import (
     JmafastError,
@@ -58,10 +60,15 @@ _LIGHT_SECONDS = 300e-6
 _SHIPPED_BYTES = 16 * 2**20
 
 
-def read_index(sources: Sources, search: Search, runner: Runner) -> Index:
-    inputs, passed = expand(sources, runner.access)
-    index = Index.concatenate(list(read_parts(inputs, search, runner)))
+def read_index(sources: JobSources, search: Search, runner: Runner) -> Index:
+    started = time.perf_counter()
+    inputs, passed = expand(as_streams(sources), runner.access)
+    index = Index.concatenate(parts := list(read_parts(inputs, search, runner)))
     index.notes[:0] = passed
+    files, fields = sum(len(part.paths) for part in parts), len(index.entries)
+    seconds = time.perf_counter() - started
+    message = f"found {fields} fields in {files} files"
+    log(INFO, "read", message, files=files, fields=fields, seconds=seconds)
     return index
 
 
@@ -205,6 +212,8 @@ def _scan(task: _Task, tick: Tick) -> Index:
                     if reading.damaged:
                         note_damage(source)
         except (JmafastError, OSError) as error:
+            if isinstance(error, JmafastError):
+                error.source = error.source or name_of(source)
             if isinstance(error, NotGribError) and is_searched(source):
                 non_grib_files.append((failure(name_of(source), error), error.is_like_download))
             elif search.errors == "raise" or is_our_own(error):

@@ -232,7 +232,11 @@ class Scanner:
         if self._search.include_test or not (is_test := entries.stored("is_test") > 0).any():
             return entries
         for name in dict.fromkeys(entries.stored("source")[is_test]):
-            item = Skipped(name, f"{name}: a test transmission; include_test=True keeps it")
+            item = Skipped(
+                name,
+                f"{name}: a test transmission; include_test=True keeps it",
+                "test_transmission",
+            )
             if item not in self._index.tests[-1:]:
                 self._index.tests.append(item)
         return entries.take(~is_test)

@@ -17,7 +17,7 @@ from jmafast._index.issued import modification_time
 from jmafast._model.layers import UNKNOWN_ISSUE
 from jmafast._util.arrays import Indices
 from jmafast._util.times import time_text
-from jmafast._util.wording import failure
+from jmafast._util.wording import failure, with_facts
 from jmafast.errors import FormatError, SelectionError, Skipped
 from jmafast.grib.raw import RawField
 from jmafast.grib.scan import Errors
@@ -129,10 +129,11 @@ def conflict(one: Entry, other: Entry, remark: str = "") -> SelectionError:
         way_out = (
             f"no header that jmafast reads differs, so take fields {numbers} from jmafast.open"
         )
-    return SelectionError(
+    error = SelectionError(
         f"{one.source} and {other.source} hold different {one.key.name!r} fields for "
         f"{time_text(one.end)}; {way_out}{remark}"
     )
+    return with_facts(error, code="conflict", source=other.source)
 
 
 def _compare_copies(
@@ -145,7 +146,7 @@ def _compare_copies(
         earlier = seen[entry.identity]
         if same := next((each for each in earlier if _is_repeat(each, entry)), None):
             reason = f"the same field for {time_text(entry.end)} as in {same.source}"
-            repeats[position] = Skipped(entry.source, f"{entry.source}: {reason}")
+            repeats[position] = Skipped(entry.source, f"{entry.source}: {reason}", "duplicate")
         elif rival := next((each for each in earlier if _are_versions(each, entry)), None):
             conflicts[position] = rival, entry
         else:

@@ -9,8 +9,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SHARED = {
     "{sources}": """\
-sources : path, binary file, or an iterable of these
-    Files, archives, folders, globs, URLs, streams and index files. Folders are searched to any
+sources : path, binary file, bytes, Field, GribFile, or an iterable of these
+    Files, archives, index files, folders, globs, URLs and streams. Folders are searched to any
     depth.""",
     "{selection}": "".join(f"{name} : {each.manual}\n" for name, each in ATTRIBUTES.items())
     + """\

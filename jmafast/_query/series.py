@@ -11,6 +11,7 @@ from jmafast._index.collisions import collision
 from jmafast._index.entries import Entries, number_rows
 from jmafast._index.grouping import EntrySeries, grouped, line_up
 from jmafast._index.index import Index
+from jmafast._index.opened import JobSources
 from jmafast._index.reading import read_index
 from jmafast._index.search import Search
 from jmafast._index.tiles import joined, lined_up
@@ -23,7 +24,6 @@ from jmafast._query.gaps import (
     quiet_copy,
     refuse_missing,
 )
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.chain import asked_for, needed_fields, transformed
 from jmafast._transforms.derived import DERIVED, with_inputs
 from jmafast._transforms.query import Query
@@ -36,7 +36,7 @@ _QUALITY_FOR_MEANS: Quality = "slightly_suspect"
 
 
 def index_for(
-    sources: Sources, query: Query, runner: Runner, variables: Sequence[Query] = ()
+    sources: JobSources, query: Query, runner: Runner, variables: Sequence[Query] = ()
 ) -> Index:
     """Index the fields that a query needs, or else those that the queries in `variables` need."""
     selections = tuple(each for own in variables or [query] for each in needed_fields(own))

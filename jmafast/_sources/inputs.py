@@ -45,11 +45,17 @@ def is_searched(source: object) -> bool:
     return isinstance(source, Searched) or (isinstance(source, Address) and source.searched)
 
 
+def is_one_source(given: object) -> bool:
+    """Whether an argument is a source itself, and not a collection of sources."""
+    is_text_or_octets = isinstance(given, str | bytes | bytearray | memoryview)
+    return is_text_or_octets or hasattr(given, "read") or not isinstance(given, Iterable)
+
+
 def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input], list[Skipped]]:
     """Return the files and streams of the sources, and the non-data files that were skipped."""
     found: list[Input] = []
     skipped: list[Skipped] = []
-    is_single = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
+    is_single = is_one_source(sources)
     given: list[Any] = [sources] if is_single else list(sources)  # type: ignore[arg-type]
     paths = [os.fspath(each) if isinstance(each, _PATH_TYPES) else None for each in given]
     files = _listed_files(paths)
@@ -64,7 +70,9 @@ def expand(sources: Sources, access: Access | None = None) -> tuple[list[Input],
             found.append(source)
         else:
             kind = type(source).__name__
-            raise TypeError(f"sources are paths, folders, globs or binary files, not {kind}")
+            raise TypeError(
+                f"sources are paths, folders, globs, binary files, bytes or fields, not {kind}"
+            )
     if not found:
         raise ValueError("no sources were given")
     if is_single and not is_address(sources) and not glob.has_magic(str(sources)):
@@ -118,7 +126,7 @@ def _addresses(given: Address, skipped: list[Skipped]) -> list[Address]:
 
     def should_skip(name: str, base: str) -> bool:
         if is_non_data := _is_non_data(base):
-            skipped.append(Skipped(name, f"{name}: not a data file, by its name"))
+            skipped.append(Skipped(name, f"{name}: not a data file, by its name", "not_data"))
         return is_non_data
 
     if not (found := files_at(given, should_skip)):
@@ -169,17 +177,23 @@ def _walk(folder: str, paths: list[str], skipped: list[Skipped], seen: set[str])
         listed = sorted(entries, key=attrgetter("name"))
     for entry in listed:
         if _is_non_data(entry.name):
-            skipped.append(Skipped(entry.path, f"{entry.path}: not a data file, by its name"))
+            skipped.append(
+                Skipped(entry.path, f"{entry.path}: not a data file, by its name", "not_data")
+            )
         elif entry.is_file():
             paths.append(Searched(entry.path))
         elif entry.is_dir() and os.path.isdir(os.path.join(entry.path, ".jmafast")):
-            skipped.append(Skipped(entry.path, f"{entry.path}: base data that jmafast built"))
+            skipped.append(
+                Skipped(entry.path, f"{entry.path}: base data that jmafast built", "not_data")
+            )
         elif entry.is_dir():
             _walk(entry.path, paths, skipped, seen)
         elif entry.is_symlink():  # a broken link fails when it is read
             paths.append(Searched(entry.path))
         else:
-            skipped.append(Skipped(entry.path, f"{entry.path}: a pipe or device, not a file"))
+            skipped.append(
+                Skipped(entry.path, f"{entry.path}: a pipe or device, not a file", "not_data")
+            )
 
 
 def is_named_as_grib(path: str) -> bool:

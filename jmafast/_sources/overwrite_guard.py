@@ -6,30 +6,37 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
+from typing import Any, TypeVar
 
 from jmafast._sources.addresses import Access, Address, is_address
 from jmafast._sources.index_paths import index_files_among
-from jmafast._sources.inputs import Input, Sources, expand, is_searched
+from jmafast._sources.inputs import Input, expand, is_one_source, is_searched
 from jmafast._sources.signatures import container
 from jmafast._util.paths import StrPath, protect_inputs
+
+Given = TypeVar("Given")
 
 _HEAD_BYTES = 2**16
 
 
 def protect_sources(
     outputs: Iterable[StrPath | None],
-    sources: Sources,
+    sources: Given,
     access: Access,
     others: Iterable[StrPath | None] = (),
-) -> Sources:
+) -> Given:
     """Raise FileExistsError if an output would replace a source or one of the `others`.
 
     Return the sources in a form that can be iterated again, since the check consumes an iterator.
     """
-    is_single = isinstance(sources, str | os.PathLike | bytes) or hasattr(sources, "read")
-    listed = [sources] if is_single else list(sources)  # type: ignore[arg-type]
+    is_single = is_one_source(sources)
+    listed: list[Any] = [sources] if is_single else list(sources)  # type: ignore[call-overload]
 
-    def paths(given: Sources) -> Iterator[str]:
+    def paths(given: Any) -> Iterator[str]:
+        if not (isinstance(given, str | os.PathLike) or hasattr(given, "read")):
+            # A field has a `source` and an opened file a `name`. Bytes have neither.
+            yield from filter(None, (getattr(given, "source", getattr(given, "name", None)),))
+            return
         # Do not list a server here, because the job will list it again.
         if is_address(given) and not _local_path(given):
             yield from _paths_of(Address(given, access))

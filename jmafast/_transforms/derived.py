@@ -241,7 +241,7 @@ def _complete_inputs(inputs: Entries, name: str, failures: list[Skipped]) -> lis
             source = inputs[min(own.values())].source
             lacking = " or ".join(each for each in needed if each not in own)
             reason = f"{source}: no {lacking} for the {name} of {time_text(end)}"
-            failures.append(Skipped(source, reason))
+            failures.append(Skipped(source, reason, "missing_input"))
     return sorted({position for own in complete.values() for position in own.values()})
 
 

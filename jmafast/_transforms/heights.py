@@ -153,7 +153,7 @@ def _corrected(
         if lacking := [each for each in INPUTS[name] if each not in own]:
             what = f"the height correction of the {name} of {time_text(entry.end)}"
             reason = f"{entry.source}: no {' or '.join(lacking)} for {what}"
-            failures.append(Skipped(entry.source, reason))
+            failures.append(Skipped(entry.source, reason, "missing_input"))
             continue
         parts = rise_of(entry.cells), *(own[each] for each in INPUTS[name][:-1]), entry.cells
         cells.append(Formula(parts, corrected, samples_its_parts=True))

@@ -120,4 +120,4 @@ def _report_absent_members(
                 f"{entry.source}: the {name} of {time_text(entry.end)} has {len(own)} of "
                 f"{len(expected)} members, without {first_few(map(str, absent))}"
             )
-            index.failures.append(Skipped(entry.source, reason))
+            index.failures.append(Skipped(entry.source, reason, "missing_members"))

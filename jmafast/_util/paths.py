@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import re
 import stat
 import sys
 import time
@@ -19,10 +20,22 @@ _FileId: TypeAlias = tuple[int, int | str]
 _PAUSES = (0, 0.01, 0.04, 0.15, 0.4, 1.4)  # seconds
 
 
+def refuse_address(output: StrPath) -> None:
+    """Refuse a URL, without repeating it, since it may hold a login. `Path` keeps one slash."""
+    slashes = "//" if isinstance(output, str) else "/"
+    found = re.match(rf"([A-Za-z][\w+.-]+):{slashes}", os.fspath(output))
+    if found and not os.path.isdir(f"{found[1]}:"):
+        raise ValueError(
+            f"the output is a URL ({found[1]}://...), and jmafast writes only local files; "
+            "write to a local path, and then copy the file there"
+        )
+
+
 def check_target(path: StrPath, overwrite: bool) -> None:
     """Fail now, rather than after the work, if the output cannot be written."""
     from pathlib import Path
 
+    refuse_address(path)
     target = Path(path)
     if target.exists() and not (target.is_file() or target.is_dir()):
         return  # a device or pipe, such as /dev/stdout

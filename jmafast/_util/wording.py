@@ -2,8 +2,12 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
+from jmafast._util.log import WARNING, log
 from jmafast.errors import JmafastError, JmafastWarning, Skipped, TestTransmissionWarning
+
+Error = TypeVar("Error", bound=JmafastError)
 
 
 def first_few(items: Iterable[str], most: int = 6) -> str:
@@ -20,6 +24,8 @@ def reasons(skipped: Iterable[Skipped]) -> str:
 def warn_skipped(
     skipped: Sequence[Skipped], stacklevel: int, kind: type[JmafastWarning] = JmafastWarning
 ) -> None:
+    for item in skipped:
+        log(WARNING, "skipped", f"skipped {item.reason}", code=item.code, source=item.source)
     if skipped:
         warning = kind(f"skipped {reasons(skipped)}")
         warning.skipped = tuple(skipped)
@@ -38,13 +44,23 @@ def warn_of_test(where: str, stacklevel: int) -> None:
 def failure(source: str, error: Exception) -> Skipped:
     """Return the record of a source that is skipped because of `error`."""
     if isinstance(error, OSError):
-        return Skipped(source, f"{source}: {error.strerror or error}")
-    return Skipped(source, str(error))
+        return Skipped(source, f"{source}: {error.strerror or error}", "io")
+    return Skipped(source, str(error), getattr(error, "code", "error"))
 
 
 def located(error: JmafastError, where: str) -> JmafastError:
     """Return the error with its file and field in front, which parsers and kernels do not know."""
     if where and error.where is None:
-        error = type(error)(f"{where}, {error}")
+        source, _, number = where.rpartition(", field ")
+        place = (
+            {"source": source, "field": int(number)} if number.isdecimal() else {"source": where}
+        )
+        error = with_facts(type(error)(f"{where}, {error}"), **vars(error) | place)
         error.where = where
+    return error
+
+
+def with_facts(error: Error, **facts: object) -> Error:
+    """Set what a program reads from an error: its `code`, `source`, `field` or `offset`."""
+    vars(error).update(facts)
     return error

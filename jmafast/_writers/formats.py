@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jmafast._model.layers import LayerSet
 from jmafast._parallel import Runner
 from jmafast._util.extras import require
-from jmafast._util.paths import StrPath, check_target, replacing
+from jmafast._util.paths import StrPath, check_target, refuse_address, replacing
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -60,6 +60,7 @@ def format_of(path: StrPath, overwrite: bool, views: Iterable[str] = VIEWS) -> F
     """
     from pathlib import Path
 
+    refuse_address(path)
     target = Path(path)
     allowed = [each for each in FORMATS if each.view in views]
     is_device = target.exists() and not (target.is_file() or target.is_dir())

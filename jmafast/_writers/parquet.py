@@ -1,6 +1,7 @@
 """Tables as Parquet, a row group for each block."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,14 @@ def write(layers: LayerSet, path: Path, settings: Settings) -> None:
         writer.write_table(head)
         for table in in_order(_table, blocks, own):
             writer.write_table(table)
+
+
+def batches_of(layers: LayerSet) -> Any:
+    """Return a `pyarrow.RecordBatchReader` of the same rows, which makes them block by block."""
+    tables = map(_table, blocks_of(layers))
+    first = next(tables)
+    batches = (batch for table in chain([first], tables) for batch in table.to_batches())
+    return require("pyarrow", "parquet").RecordBatchReader.from_batches(first.schema, batches)
 
 
 def _encodings(block: Block) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from jmafast._datasets.build import Options, dataset_of
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._labelling import layers_of_series
 from jmafast._model.aliases import Names, Numbers, Threshold
@@ -20,7 +21,6 @@ from jmafast._parallel import Progress, Workers
 from jmafast._query.options import read_options
 from jmafast._query.series import all_series, check_expected_times, index_for
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
@@ -33,7 +33,7 @@ from jmafast.grib.scan import Errors
 
 @documented
 def open_dataset(
-    sources: Sources,
+    sources: JobSources,
     name: str | Iterable[str] | None = None,
     *,
     bbox: BBox | None = None,

@@ -7,6 +7,7 @@ from typing import Any, Unpack, overload
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -15,7 +16,6 @@ from jmafast._options import Options
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._sources.overwrite_guard import protect_sources
 from jmafast._statistics.completeness import check_min_share
 from jmafast._statistics.daily import DailyName, read_daily
@@ -79,7 +79,7 @@ class _BadFiles(Exception):
 
 @overload
 def aggregate(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     how: str = ...,
     period: Period | None = ...,
@@ -91,7 +91,7 @@ def aggregate(
 ) -> Aggregate: ...
 @overload
 def aggregate(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     how: list[str] | tuple[str, ...],
     period: Period | None = ...,
@@ -103,7 +103,7 @@ def aggregate(
 ) -> Aggregates: ...
 @overload
 def aggregate(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     how: str | Sequence[str] = ...,
     period: Period | None = ...,
@@ -115,7 +115,7 @@ def aggregate(
 ) -> Aggregated: ...
 @documented
 def aggregate(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     how: str | Sequence[str] = "sum",
     period: Period | None = None,

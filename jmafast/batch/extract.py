@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
@@ -16,7 +17,6 @@ from jmafast._parallel import Progress, Workers
 from jmafast._places.places import Points
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.paths import StrPath
@@ -32,7 +32,7 @@ from jmafast.grib.scan import Errors
 
 @documented
 def extract(
-    sources: Sources | Maps,
+    sources: JobSources | Maps,
     name: str,
     lat: ArrayLike | Points | None = None,
     lon: ArrayLike | None = None,
@@ -136,7 +136,7 @@ def extract(
         raise ValueError(f"only sunshine_duration has a quality layer, not {name}")
     with runner:
         plan = make_plan(
-            cast(Sources, sources),
+            cast(JobSources, sources),
             query._replace(cells=None if with_quality else places.cells),
             runner,
         )

@@ -10,13 +10,14 @@ from jmafast._geometry.cells import Geometry
 from jmafast._index.entries import Entries, Entry, fields_in
 from jmafast._index.index import Index
 from jmafast._index.missing import missing_times
+from jmafast._index.opened import JobSources
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner, Tick
 from jmafast._query.gaps import NO_SPAN, missing_in, refuse_missing, timeline_of
 from jmafast._query.series import index_for, one_series
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import Query
 from jmafast._util.arrays import Times
+from jmafast._util.log import INFO, WARNING, log
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
 from jmafast.grib.io.storage import Reloadable
@@ -70,7 +71,10 @@ class Plan:
 
     def missing(self, periods: tuple[float, float] = NO_SPAN) -> Times:
         """Return the absent times, over the span that was asked for and that of the periods."""
-        return self._missing(periods, self.index.cautions)
+        times = self._missing(periods, self.index.cautions)
+        level = WARNING if len(times) else INFO
+        log(level, "missing", f"{len(times)} times have no field", times=times)
+        return times
 
     def missing_quietly(self, periods: tuple[float, float]) -> Times:
         """Return the same as `missing`, without its warning of a span that is too long."""
@@ -152,5 +156,5 @@ def plan_of(found: Index, query: Query) -> Plan:
     return Plan(series.entries, index, query, found, series.all_runs or series.entries)
 
 
-def make_plan(sources: Sources, query: Query, runner: Runner) -> Plan:
+def make_plan(sources: JobSources, query: Query, runner: Runner) -> Plan:
     return plan_of(index_for(sources, query, runner), query)

@@ -36,6 +36,12 @@ class Result(Labelled, Stored):
     def _layers(self) -> LayerSet:
         raise NotImplementedError
 
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """Hand the rows of a Parquet file to Polars, DuckDB or pyarrow. It needs that extra."""
+        from jmafast._writers.parquet import batches_of
+
+        return batches_of(self._layers()).__arrow_c_stream__(requested_schema)
+
     def to_xarray(self) -> xarray.Dataset:
         """Return the values with CF coordinates and attributes. It needs the `xarray` extra.
 

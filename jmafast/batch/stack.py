@@ -9,13 +9,13 @@ from numpy.typing import DTypeLike
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox, Window
 from jmafast._index.entries import Entry
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Runner, Tick, Workers, split
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import RunPolicy, TargetGrid, Units
 from jmafast._util.arrays import Array, allocate, float_type
 from jmafast._util.memory import check_fits
@@ -35,7 +35,7 @@ _SHIPPED_BYTES = 64 * 2**20  # the most that one task sends back from an executo
 
 @documented
 def stack(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     bbox: BBox | None = None,
     *,
@@ -161,7 +161,7 @@ def _decode(task: _Task, tick: Tick) -> tuple[Array, list[Skipped]]:
 
 @documented
 def stream(
-    sources: Sources,
+    sources: JobSources,
     name: str,
     bbox: BBox | None = None,
     *,

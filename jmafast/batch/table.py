@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.nearby import PointMethod
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.attributes import ATTRIBUTES
@@ -21,7 +22,6 @@ from jmafast._query.gaps import refuse_missing
 from jmafast._query.options import read_options
 from jmafast._query.series import index_for, share_of
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._transforms.derived import with_inputs
 from jmafast._transforms.query import Query, RunPolicy, TargetGrid, Units
 from jmafast._util.names import one_line
@@ -70,7 +70,7 @@ _POINT_COLUMNS = ("time", "name", "latitude", "longitude", "point", "bounds", "t
 
 @documented
 def table(
-    sources: Sources | Maps | Sequence[Maps],
+    sources: JobSources | Maps | Sequence[Maps],
     names: Variables,
     lat: ArrayLike | Points | None = None,
     lon: ArrayLike | None = None,
@@ -178,7 +178,9 @@ def table(
     dimensions = [asked_dimensions(each) for each in keywords]
     _columns(choices, [query.selection.names[0] for query in asked])  # fails before any reading
     with runner:
-        found = index_for(cast(Sources, sources), whole._replace(cells=places.cells), runner, asked)
+        found = index_for(
+            cast(JobSources, sources), whole._replace(cells=places.cells), runner, asked
+        )
         while True:  # a file that fails is left out of every variable, and all are read again
             variables = [
                 plan_variable(share_of(found, query), query, own)

@@ -9,6 +9,7 @@ from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import Geometry
 from jmafast._geometry.weights import weights_of
 from jmafast._index.entries import Entry
+from jmafast._index.opened import JobSources
 from jmafast._index.versions import Conflicts
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.cells import Cells
@@ -18,7 +19,6 @@ from jmafast._parallel import Progress, Runner, Tick, Workers, split
 from jmafast._places.areas import Areas, AreaSource, read_areas
 from jmafast._query.options import read_options
 from jmafast._sources.addresses import StorageOptions
-from jmafast._sources.inputs import Sources
 from jmafast._statistics.area_sums import AreaAdder, AreaSums, coverage_of
 from jmafast._statistics.registry import AreaStatisticName, statistic_named
 from jmafast._statistics.statistic import Statistic
@@ -51,7 +51,7 @@ _VALUES_PER_TASK = 2**18
 
 @documented
 def zonal(
-    sources: Sources | Maps,
+    sources: JobSources | Maps,
     name: str,
     areas: AreaSource,
     how: AreaStatisticName = "mean",
@@ -172,7 +172,7 @@ def zonal(
     with runner:
         if query is None:
             return _of_maps(job, maps_named(held, name), runner)
-        plan = make_plan(cast(Sources, sources), query, runner)
+        plan = make_plan(cast(JobSources, sources), query, runner)
         chosen.over_area.check(plan.entries[0].quantity)
         return plan.complete(lambda plan: _of_files(job, plan, runner))
 

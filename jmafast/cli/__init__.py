@@ -16,7 +16,7 @@ from importlib import import_module
 from typing import Any
 
 from jmafast import IncompleteError, JmafastError, __version__
-from jmafast.cli._console import add_limit_argument, raised_limits, report
+from jmafast.cli._console import add_limit_argument, raised_limits, report, report_sinks
 from jmafast.cli._usage import CommandParser
 
 __all__ = ["main"]
@@ -52,6 +52,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
             add_limit_argument(command)
+            about = "json: one object a line on standard error, and last a summary"
+            command.add_argument("--log", choices=["text", "json"], default="text", help=about)
     return parser
 
 
@@ -66,9 +68,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Japanese names must be printable in any locale.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    json_logs: list[Any] = []
+    status = 1
+    try:
+        status = _run(argv, json_logs)
+    finally:
+        for each in json_logs:
+            report_sinks.remove(each.report)
+            each.finish(status)
+    return status
+
+
+def _run(argv: Sequence[str] | None, json_logs: list[Any]) -> int:
+    """Run the command, and turn its errors into reports. A log that it opens joins the list."""
     try:
         with _quick_imports() if argv is None else nullcontext():
             arguments = _parse(sys.argv[1:] if argv is None else argv)
+        if arguments.log == "json":
+            from jmafast.cli._json_log import JsonLog
+
+            json_logs.append(JsonLog())
+            report_sinks.append(json_logs[-1].report)
         with warnings.catch_warnings(), _terminated_as_interrupted(), raised_limits(arguments):
             warnings.simplefilter("default", UserWarning)
             # pyparsing's deprecation warnings are UserWarnings too, and older versions of

@@ -164,7 +164,7 @@ def check_output(
 
 def report_gaps(result: AlongTime | Table | ByStatistic[Any] | Aggregated) -> None:
     for item in result.skipped:
-        report(item.reason, "skipped")
+        report(item, "skipped")
     if len(result.missing):
         report(missing_text(result.missing), "missing")
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from jmafast._util.limits import limits, read_limit
 from jmafast._util.names import printable
+from jmafast.errors import Skipped
 
 T = TypeVar("T")
 _NAMES = (
@@ -32,16 +33,24 @@ def _as_flags(keywords: re.Match[str]) -> str:
     return " ".join(flags)
 
 
+#: With `--log json`, this holds the function that takes the reports in place of standard error.
+report_sinks: list[Callable[[str, str, object], None]] = []
+
+
 def report(problem: object, kind: str = "error") -> None:
     """Print a message on standard error."""
+    text = problem.reason if isinstance(problem, Skipped) else str(problem)
     if isinstance(problem, OSError) and problem.strerror:
         where = f"{problem.filename}: " if problem.filename else ""
-        problem = f"{where}{problem.strerror}"
+        text = f"{where}{problem.strerror}"
     elif isinstance(problem, MemoryError):
-        problem = "out of memory"
+        text = "out of memory"
     # The library's messages name Python keywords, but the user of a command needs flags.
-    problem = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, str(problem))
-    print(printable(f"jmafast: {kind}: {problem}"), file=sys.stderr)
+    text = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, text)
+    if report_sinks:
+        report_sinks[-1](kind, text, problem)
+    else:
+        print(printable(f"jmafast: {kind}: {text}"), file=sys.stderr)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[str]) -> None:

@@ -29,5 +29,5 @@ def run(arguments: argparse.Namespace) -> int:
         **batch_options(arguments),
     )
     for item in done.skipped:
-        report(item.reason, "skipped")
+        report(item, "skipped")
     return 0

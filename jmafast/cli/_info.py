@@ -146,7 +146,7 @@ def _inventories(
                 yield inventory, problems
     judged = judge_non_grib_files(non_grib_files, inputs, "skip")
     for item in (*passed, *judged.notes):
-        report(item.reason, "skipped")
+        report(item, "skipped")
     yield None, [FormatError(item.reason) for item in judged.failures]
 
 

@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         index.entries = _without_other_versions(index.entries, arguments.index)
     index.entries = all_pictures(index, query)
     for item in index.failures:
-        report(item.reason, "skipped")
+        report(item, "skipped")
     layer = layer_of_entry(index.entries, _choose(index.entries, arguments))
     style = Style(*(getattr(arguments, key) for key in Style._fields))
     write_figure(lambda: draw_maps([layer], style)[0].figure, arguments.output, arguments.overwrite)

@@ -98,7 +98,7 @@ class Sites:
     def _fail(self, name: str, error: JmafastError) -> None:
         if self._errors == "raise":
             raise type(error)(f"site {name}: {error}")
-        self.skipped.append(Skipped(name, f"site {name}: {error}"))
+        self.skipped.append(Skipped(name, f"site {name}: {error}", error.code))
         warnings.warn(f"skipped site {name}: {error}", JmafastWarning, stacklevel=3)
 
     def _places(self, library: Library, runner: Runner) -> list[Place]:

@@ -9,7 +9,7 @@ from jmafast._kernels.grib.field_rows import FieldRows, make_fields
 from jmafast._kernels.grib.scan import scan
 from jmafast._sources.signatures import container, is_index_head
 from jmafast._util.limits import exceeded, limits
-from jmafast._util.wording import reasons
+from jmafast._util.wording import reasons, with_facts
 from jmafast.errors import FormatError, JmafastError, Skipped, UnsupportedError
 from jmafast.grib.catalogue.parameters import SUNSHINE, SUNSHINE_QUALITY
 from jmafast.grib.io.excerpt import Excerpt
@@ -106,11 +106,16 @@ class Reading:
             raise exceeded(self._name, "too many fields", "fields")
         for offset, index, edition, text in faults:
             if edition == _JUNK:
-                self.skipped.append(Skipped(where, f"{where}, from byte {base + offset}: {text}"))
+                self.skipped.append(
+                    Skipped(where, f"{where}, from byte {base + offset}: {text}", "not_grib")
+                )
             else:
                 kind = UnsupportedError if edition == 1 else FormatError
                 place = f"{where}, field {first + index} (from byte {base + offset})"
-                self.report(where, kind(f"{place}: {text}"))
+                error = with_facts(
+                    kind(f"{place}: {text}"), field=first + index, offset=base + offset
+                )
+                self.report(where, error)
         if not count and not faults and not base:
             self.report(where, not_grib(where, storage))
         return count > 0
@@ -126,13 +131,14 @@ class Reading:
 
     def report(self, where: str, error: JmafastError) -> None:
         """Raise or list a fault of the source or of a member."""
+        error.source = error.source or where
         if isinstance(error, NotGribError):
             self._not_grib = error if where == self._name else None
         elif self._errors == "raise":
             raise error from None
         else:
             self.damaged.add(where)
-        self.skipped.append(Skipped(where, str(error)))
+        self.skipped.append(Skipped(where, str(error), error.code))
 
     def _no_field_error(self) -> JmafastError:
         if [item.source for item in self.skipped] == [self._name]:

@@ -139,9 +139,9 @@ def _judge_non_grib_files(database: sqlite3.Connection) -> None:
     )
 
 
-def skipped_item(name: str, member: str | bytes, reason: str | bytes) -> Skipped:
+def skipped_item(name: str, member: str | bytes, reason: str | bytes, code: str) -> Skipped:
     """Return a stored fault as it reads for a file that has this name now."""
-    return Skipped(name + as_text(member), as_text(reason).replace(FILE_NAME, name))
+    return Skipped(name + as_text(member), as_text(reason).replace(FILE_NAME, name), code)
 
 
 def listed_damage(database: sqlite3.Connection, folder: IndexFolder) -> list[Skipped]:
@@ -152,4 +152,7 @@ def listed_damage(database: sqlite3.Connection, folder: IndexFolder) -> list[Ski
         " AND kind = ? AND id != own.id) ORDER BY position, own.id",
         (records.FAILURE,),
     )
-    return [skipped_item(folder.paths_of(as_text(location))[0], *rest) for location, *rest in rows]
+    return [
+        skipped_item(folder.paths_of(as_text(location))[0], member, reason, "damaged")
+        for location, member, reason in rows
+    ]

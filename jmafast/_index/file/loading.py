@@ -67,8 +67,16 @@ class RecordedFile(Recorded):
     """The fields and the faults of one file that concern a job."""
 
     __slots__ = (
-        "faults", "has_changed", "is_searched", "members", "name", "path", "position", "storages",
-        "version", "inflates_now",
+        "faults",
+        "has_changed",
+        "inflates_now",
+        "is_searched",
+        "members",
+        "name",
+        "path",
+        "position",
+        "storages",
+        "version",
     )  # fmt: skip
 
     def __init__(self, columns: _Row, folder: IndexFolder) -> None:
@@ -217,7 +225,8 @@ class IndexReader:
         for row in rows:
             file = RecordedFile(row[_FILE], self.folder)
             member, kind, reason, is_damage, *lost = row[_FILE.stop :]
-            item = skipped_item(file.name, member, reason)
+            is_grib = is_damage and kind not in (records.NOT_GRIB, records.LIKE_DOWNLOAD)
+            item = skipped_item(file.name, member, reason, "damaged" if is_grib else "not_grib")
             if loaded is None:
                 loaded = {member.name for each in files.values() for member in each.members}
             is_needed = item.source in loaded or _may_need(search, *lost)
@@ -235,7 +244,10 @@ class IndexReader:
     def passed(self) -> list[Skipped]:
         """Return what the listing of the sources passed over."""
         rows = self.database.execute("SELECT location, reason FROM passed ORDER BY rowid")
-        return [skipped_item(self.folder.paths_of(as_text(at))[0], "", why) for at, why in rows]
+        return [
+            skipped_item(self.folder.paths_of(as_text(at))[0], "", why, "not_data")
+            for at, why in rows
+        ]
 
     def samples(self) -> list[list[RawField]]:
         """Return the headers of the first few members, for errors that say what the files hold."""

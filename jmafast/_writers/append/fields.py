@@ -234,5 +234,6 @@ def _report(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], path: 
             f"the new fields cover only part of the cells of {path} "
             f"({' and '.join(sorted(shares))}); the rest are stored as missing"
         )
-    skipped = [[Skipped(str(path), each) for each in reasons] for reasons in (repeats, conflicts)]
+    by_code = {"duplicate": repeats, "conflict": conflicts}
+    skipped = [[Skipped(str(path), each, code) for each in own] for code, own in by_code.items()]
     return Appended(skipped[0], skipped[1], cautions)

@@ -141,7 +141,9 @@ def take_inventory(
         for item, _ in part.non_grib_files:
             unused.pop(item.source)
         left_out.failures += part.failures
-        left_out.failures += [Skipped(path, f"{path}: {why}") for path, why in unused.items()]
+        left_out.failures += [
+            Skipped(path, f"{path}: {why}", "unused") for path, why in unused.items()
+        ]
         left_out.notes += part.notes
     runs, skipped = {start: run for start, run in runs.items() if run.last}, left_out.failures
     if not runs:

@@ -62,6 +62,7 @@ class NotGribError(FormatError):
     Inside an archive or a folder, such a file is listed instead of causing an error.
     """
 
+    code = "not_grib"
     #: Whether the content looks like a failed download: it is empty, or it is a web page.
     is_like_download = False
 
