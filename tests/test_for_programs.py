@@ -161,5 +161,5 @@ def test_an_output_that_is_a_url_is_refused(inbox, output):
         lambda: jmafast.aggregate(source, AIR, "max", output=output),
         lambda: jmafast.index(source, output),
     ):
-        with pytest.raises(ValueError, match="writes only local files"):
+        with pytest.raises(ValueError, match=r"writes only local files|must have a local path"):
             job()

@@ -73,7 +73,7 @@ def _superseded(
         overruled.add((older.identity, index.file_of(older)))
         winner = "a later field in it" if newer.source == older.source else newer.source
         reason = f"its {older.key.name!r} for {time_text(older.end)} is superseded by {winner}"
-        notes[position] = Skipped(older.source, f"{older.source}: {reason}")
+        notes[position] = Skipped(older.source, f"{older.source}: {reason}", "superseded")
     return notes
 
 

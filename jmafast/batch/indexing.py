@@ -8,7 +8,7 @@ from jmafast._model.docstrings import documented
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._sources.addresses import Access, StorageOptions, is_address
 from jmafast._sources.inputs import Sources
-from jmafast._util.paths import StrPath
+from jmafast._util.paths import StrPath, refuse_address
 from jmafast._util.public import public
 from jmafast._util.wording import warn_skipped
 from jmafast.errors import Skipped
@@ -82,6 +82,7 @@ def index(
     """
     if is_address(path):
         raise ValueError("an index file must have a local path; its sources may be URLs")
+    refuse_address(path)
     with Runner(threads, executor, progress, Access(storage_options, cache)) as runner:
         done = update_index(sources, os.fsdecode(path), runner)
     warn_skipped(done.damage, 3)
