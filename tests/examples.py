@@ -252,6 +252,10 @@ def large_archives(lines, made):
     assert_equal(made.joined["snowfall"].shape, np.shape(expected))
 
 
+def programs(printed, made):
+    assert_equal(made.series.values, [[0.25]])
+
+
 CHECKS = {
     "tutorial.md": tutorial,
     "recipes.md": recipes,
@@ -268,6 +272,7 @@ CHECKS = {
     "large-archives.md": large_archives,
     "pictures.md": pictures,
     "points.md": points,
+    "programs.md": programs,
     "python.md": python,
     "regridding.md": regridding,
     "statistics.md": statistics,

@@ -52,8 +52,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
             add_limit_argument(command)
-            about = "json: one object a line on standard error, and last a summary"
-            command.add_argument("--log", choices=["text", "json"], default="text", help=about)
+            if command.get_default("log") is None:  # arcclimate's own --log also takes levels
+                about = "json: one object a line on standard error, and last a summary"
+                command.add_argument("--log", choices=["text", "json"], default="text", help=about)
     return parser
 
 
@@ -84,7 +85,7 @@ def _run(argv: Sequence[str] | None, json_logs: list[Any]) -> int:
     try:
         with _quick_imports() if argv is None else nullcontext():
             arguments = _parse(sys.argv[1:] if argv is None else argv)
-        if arguments.log == "json":
+        if arguments.log.lower() == "json":
             from jmafast.cli._json_log import JsonLog
 
             json_logs.append(JsonLog())

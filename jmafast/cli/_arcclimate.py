@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--disable_est", "--disable-est", action="store_true", help="use MSM's own radiation")
     add("--use_est", "--use-est", type=checked(_boolean), default=True, metavar="True|False")
     add("--msm_file_dir", "--msm-file-dir", metavar="DIR", help="base data")
-    levels = ["DEBUG", "INFO", "WARN", "ERROR", "CRITICAL"]
+    levels = ["DEBUG", "INFO", "WARN", "ERROR", "CRITICAL", "JSON"]
     add("--log", type=str.upper, choices=levels, default="ERROR", help="INFO adds the nodes")
 
     add = parser.add_argument_group("jmafast's own").add_argument
