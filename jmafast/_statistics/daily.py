@@ -112,5 +112,6 @@ def _series_of_days(
         is_running=False,
         wide_increments=(),
         find_gaps=absent_days,
+        nominal_length=_DAY,
         source_at=lambda position: series.source_at(int(days[position].positions[0])),
     )

@@ -41,9 +41,14 @@ class FieldSeries:
     find_gaps: Callable[[], Times] = lambda: np.empty(0, "datetime64[s]")
     #: Returns the name of the file that holds the field at a position.
     source_at: Callable[[int], str] = lambda position: f"field {position}"
+    #: The seconds for which every field counts, if its start and end may differ from that. A day
+    #: on which the clocks change has 23 or 25 hours, and still counts as one day.
+    nominal_length: int = 0
 
     @property
     def lengths(self) -> Indices:
+        if self.nominal_length:
+            return np.full_like(self.ends, self.nominal_length)
         return self.ends - self.starts
 
     @property

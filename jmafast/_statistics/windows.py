@@ -29,7 +29,7 @@ def windows_by_period(work: Workload, seconds: int) -> list[list[TimeWindow]]:
     are_instants = not work.series.lengths.any()
     if are_instants:  # each instant stands for the time step before it
         starts = ends - (np.diff(ends).min() if len(ends) > 1 else seconds)
-    lengths = ends - starts
+    lengths = ends - starts if are_instants else work.series.lengths
     shortest = int(lengths[lengths > 0].min())
     if seconds < shortest or seconds % int(np.gcd.reduce(lengths)):
         raise SelectionError(
@@ -39,6 +39,8 @@ def windows_by_period(work: Workload, seconds: int) -> list[list[TimeWindow]]:
         )
     covered = np.append(0, lengths.cumsum())
     gaps = work.series.find_gaps().astype(np.int64)
+    # A change of the clocks moves the start of a window of days by less than half a day.
+    reach = seconds + work.series.nominal_length // 2
     found = []
     for period in work.periods:
         low, high = gaps.searchsorted(
@@ -46,7 +48,7 @@ def windows_by_period(work: Workload, seconds: int) -> list[list[TimeWindow]]:
         )
         times = sorted({*gaps[low:high].tolist(), *ends[period.positions].tolist()})
         # Subtracting Python integers cannot overflow, however long the window is.
-        firsts = starts.searchsorted([max(time - seconds, int(starts[0])) for time in times])
+        firsts = starts.searchsorted([max(time - reach, int(starts[0])) for time in times])
         stops = ends.searchsorted(times, "right")
         if work.min_count:
             is_kept = stops - firsts >= work.min_count

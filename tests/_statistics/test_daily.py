@@ -97,3 +97,17 @@ def test_the_command_and_the_labels(tmp_path, capsys):
 def test_refusals(tmp_path, options, words):
     with pytest.raises(ValueError, match=words):
         jmafast.aggregate(air(tmp_path / "a.bin", {0: 300}), AIR, "max", **options)
+
+
+@pytest.mark.parametrize("first_day", ["2024-03-09", "2024-11-02"])
+def test_a_day_on_which_the_clocks_change_counts_as_one_day(tmp_path, first_day):
+    zone = "America/New_York"
+    noons = pd.date_range(f"{first_day} 12:00", periods=4, tz=zone).tz_convert(None)
+    paths = [
+        jmafast.testing.snowfall(noon.isoformat(), values=cm / 100, window=(0, 0, 2, 2)).write(tmp_path)
+        for noon, cm in zip(noons, [1, 9, 4, 2], strict=True)
+    ]
+    expected = {"mean": 4, "max_24h": 9, "max_48h": 13, "min_72h": 14}
+    found = jmafast.aggregate(paths, "snowfall", [*expected], daily="sum", tz=zone, units="customary")
+    for how, value in expected.items():
+        assert_allclose(np.nanmax(found[how].values), value)
