@@ -1,6 +1,7 @@
 """Drawing maps: one, or several that share their extent and colours."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +25,8 @@ from jmafast.errors import UnsupportedError
 # The most cells along a side that are searched for data, and drawn.
 # The search for data sees every cell of the 1 km grid.
 _SEARCHED, _DRAWN = 3400, 1700
+#: The characters that fit above one of several maps.
+_TITLE_WIDTH = 56
 
 
 def draw_maps(
@@ -77,7 +80,10 @@ def draw_unlike_maps(layers: Sequence[Layer], style: Style, on_screen: bool) -> 
     rows = -(-len(layers) // columns)
     figure = new_figure((5.6 * columns, 5 * rows), on_screen)
     for number, layer in enumerate(layers, 1):
-        draw_maps([layer], style, figure.add_subplot(rows, columns, number))
+        (ax,) = draw_maps([layer], style, figure.add_subplot(rows, columns, number))
+        # A long title would run into that of the next map.
+        lines = (textwrap.fill(line, _TITLE_WIDTH) for line in ax.get_title("left").splitlines())
+        literal(ax.set_title("\n".join(lines), loc="left", fontsize=11))
     return figure
 
 

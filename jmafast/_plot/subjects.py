@@ -25,6 +25,8 @@ def subject_of(series: LayerSeries, seconds: int) -> Subject:
     """Describe a series whose values each cover this many seconds."""
     quantity, over_time, over_area = series.quantity, series.over_time, series.over_area
     phrases, caption = title_and_caption(series.labels, quantity.short_name)
+    if quantity.members:  # the long name already says what the variant would
+        phrases = [each for each in phrases if each != f"ensemble_{quantity.members}"]
     words = [("TEST: " if series.origin.is_test else "") + quantity.long_name, *phrases]
     if over_time is not None and over_time.title:
         words.append(over_time.title)
