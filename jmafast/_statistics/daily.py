@@ -7,16 +7,20 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from jmafast._statistics.completeness import Expected, FindMissing, expected_fields
-from jmafast._statistics.periods import Calendar, PeriodFields
+from jmafast._statistics.periods import Calendar, PeriodFields, first_overlap
 from jmafast._statistics.reduced import Reducer, SharedFields
 from jmafast._statistics.registry import statistic_named
 from jmafast._statistics.series import FieldSeries
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Floats, Times
+from jmafast._util.times import length_text
+from jmafast.errors import SelectionError
 
 DailyName: TypeAlias = Literal["max", "mean", "min", "sum"]
 
 _DAY = 86400
+#: The day on which the clocks go back.
+_LONGEST_DAY = _DAY + 3600
 #: By name: what a day's field then says about its interval, and the English and Japanese words.
 _STEPS = {
     "max": ("maximum", "Daily maximum", "日最大"),
@@ -61,6 +65,7 @@ def by_day(
     use = first_step.over_time
     assert use is not None
     use.check(series.quantity)
+    _refuse_longer_than_a_day(series)
     days = calendar.days.periods_of(series, use.needs_whole_intervals)
     in_day = expected_fields(series, days, calendar.days, find_missing)
     due = np.where(np.isnan(in_day.fields), in_day.present, in_day.fields)
@@ -79,6 +84,17 @@ def by_day(
     scaled = np.divide(kept * calendar_days, covered, out=calendar_days.copy(), where=kept > 0)
     cautions = list(use.cautions_for(series))
     return Days(day_series, periods, Expected(kept, scaled), calendar_days, cautions)
+
+
+def _refuse_longer_than_a_day(series: FieldSeries) -> None:
+    """Refuse fields such as monthly means. Long totals that overlap can still come every day."""
+    longest = int(series.lengths.max())
+    is_moving = series.quantity.is_rolling or first_overlap(series) is not None
+    if longest > _LONGEST_DAY and not is_moving:
+        raise SelectionError(
+            f"a field of {series.name} covers {length_text(longest)}, so it has no value for each "
+            "day; leave daily out"
+        )
 
 
 def _series_of_days(

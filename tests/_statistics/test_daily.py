@@ -104,10 +104,21 @@ def test_a_day_on_which_the_clocks_change_counts_as_one_day(tmp_path, first_day)
     zone = "America/New_York"
     noons = pd.date_range(f"{first_day} 12:00", periods=4, tz=zone).tz_convert(None)
     paths = [
-        jmafast.testing.snowfall(noon.isoformat(), values=cm / 100, window=(0, 0, 2, 2)).write(tmp_path)
+        jmafast.testing.snowfall(noon.isoformat(), values=cm / 100, window=(0, 0, 2, 2)).write(
+            tmp_path
+        )
         for noon, cm in zip(noons, [1, 9, 4, 2], strict=True)
     ]
     expected = {"mean": 4, "max_24h": 9, "max_48h": 13, "min_72h": 14}
-    found = jmafast.aggregate(paths, "snowfall", [*expected], daily="sum", tz=zone, units="customary")
+    found = jmafast.aggregate(
+        paths, "snowfall", [*expected], daily="sum", tz=zone, units="customary"
+    )
     for how, value in expected.items():
         assert_allclose(np.nanmax(found[how].values), value)
+
+
+def test_fields_longer_than_a_day_have_no_daily_values(tmp_path):
+    path = write(tmp_path / "rain.bin", running(RAIN, (48, 96), (1, 3)))
+    with pytest.raises(jmafast.SelectionError, match=r"covers .* leave daily out"):
+        jmafast.aggregate(path, RAIN, "mean", daily="max", increments=True)
+    assert jmafast.aggregate(path, RAIN, "mean", increments=True).values[0, 0, 0] == 1.5
