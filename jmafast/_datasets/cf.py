@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jmafast._geometry.cells import ALTERNATE, Geometry
-from jmafast._model.quantity import Quantity
+from jmafast._model.quantity import TRANSFORM_RECORDS, Quantity
 from jmafast._util.arrays import Array
 
 Attributes = dict[str, Any]
@@ -47,7 +47,7 @@ METHODS = {
 
 
 def attributes(quantity: Quantity, dtype: Any = np.float32) -> Attributes:
-    keys = "long_name", "long_name_ja", "units", "standard_name", "regridding"
+    keys = "long_name", "long_name_ja", "units", "standard_name", *TRANSFORM_RECORDS
     found: Attributes = {key: getattr(quantity, key) for key in keys if getattr(quantity, key)}
     if quantity.codes:
         # CF wants one word a value, so a class that spans several numbers is numbered.

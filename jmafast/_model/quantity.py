@@ -3,6 +3,9 @@
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
+#: The members of `Quantity` that say how a transform made the values. Every output records them.
+TRANSFORM_RECORDS = ("rolling", "members", "regridding")
+
 
 class Quantity(NamedTuple):
     """What values are. Stored pickles hold these members in this order, so add at the end."""
@@ -23,6 +26,8 @@ class Quantity(NamedTuple):
     is_spread: bool = False  # a deviation, error or difference: a unit's offset does not apply
     is_rolling: bool = False  # each value is a moving total, and belongs to the time of its end
     regridding: str | None = None  # the method that put the values on their grid, if any
+    rolling: str | None = None  # the length of the totals that `rolling=` made, such as "24h"
+    members: str | None = None  # the statistic that `members=` took across an ensemble
 
     @property
     def has_mean(self) -> bool:
@@ -37,6 +42,19 @@ class Quantity(NamedTuple):
     @property
     def short_name(self) -> str:
         return self.readable or self.name
+
+    @property
+    def transform_records(self) -> dict[str, str]:
+        """Those of `TRANSFORM_RECORDS` that apply to the values, by name."""
+        return {name: text for name in TRANSFORM_RECORDS if (text := getattr(self, name))}
+
+    def regridded(self, method: str) -> "Quantity":
+        """Return the quantity with the method of its regridding recorded, also in its names."""
+        return self._replace(
+            long_name=f"{self.long_name}, regridded ({method})",
+            long_name_ja=self.long_name_ja and f"{self.long_name_ja}（格子変換: {method}）",
+            regridding=method,
+        )
 
     def is_called(self, names: Container[str]) -> bool:
         """Both of its names select it."""

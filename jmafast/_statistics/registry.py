@@ -87,7 +87,15 @@ def _count(name: str) -> Statistic:
 
 
 def _number_of_values(quantity: Quantity) -> Quantity:
-    return Quantity(quantity.name, f"{quantity.long_name}, number of valid values", None, "1")
+    return _pure_number(quantity, f"{quantity.long_name}, number of valid values")
+
+
+def _pure_number(quantity: Quantity, long_name: str) -> Quantity:
+    """Return the quantity of a count or share, which says how the counted values were made."""
+    number = Quantity(quantity.name, long_name, None, "1")
+    return number._replace(
+        rolling=quantity.rolling, members=quantity.members, regridding=quantity.regridding
+    )
 
 
 def _extreme(sign: int, name: str, window: Step | None = None, when: bool = False) -> Statistic:
@@ -212,7 +220,7 @@ def _share(name: str, at_least: float | None = None) -> Statistic:
 def _share_of_area(threshold: Threshold, below: bool, quantity: Quantity) -> Quantity:
     side = "below" if below else "at or above"
     long_name = f"{quantity.long_name}, share of the area {side} {threshold.text(quantity)}"
-    return Quantity(f"{quantity.name}_share", long_name, None, "1")
+    return _pure_number(quantity, long_name)._replace(name=f"{quantity.name}_share")
 
 
 def _threshold(limit: float | str, what: str) -> Threshold:
@@ -248,7 +256,7 @@ def _frequency(kind: Literal["count", "share"], below: bool, name: str, limit: s
 
 def _frequency_quantity(words: str, threshold: Threshold, quantity: Quantity) -> Quantity:
     long_name = f"{quantity.long_name}, {words} {threshold.text(quantity)}"
-    return Quantity(quantity.name, long_name, None, "1", readable=quantity.readable)
+    return _pure_number(quantity, long_name)._replace(readable=quantity.readable)
 
 
 def _degree_sum(below: bool, name: str, limit: str) -> Statistic:

@@ -274,7 +274,10 @@ def _derived(inputs: Entries, name: str) -> Entries:
     firsts = [min(own[each] for each in recipe.inputs) for own in matched.values()]
     found = inputs.take(firsts).with_cells(cells)
     found = found.with_keys([key._replace(name=name) for key in found.keys], found.key_numbers)
-    return replace(found, quantities=as_objects([COMPUTED[name]] * len(found)))
+    quantity = COMPUTED[name]
+    if method := inputs.quantities[0].regridding:  # the height correction regrids its inputs
+        quantity = quantity.regridded(method)
+    return replace(found, quantities=as_objects([quantity] * len(found)))
 
 
 DERIVE = Transform(

@@ -95,6 +95,7 @@ def _result(statistic: Statistic, quantity: Quantity) -> Quantity:
         long_name_ja=None,
         readable=quantity.readable,
         is_rolling=quantity.is_rolling,
+        members=statistic.name,
     )
 
 

@@ -119,19 +119,11 @@ def _regridded(entries: Entries, asked: Regridding, index: Index) -> Entries:
     ]
     record = method + ("" if asked.min_share is None else f", min_share {asked.min_share:g}")
     distinct = {id(each): each for each in entries.quantities}
-    labelled = {key: _labelled(each, record) for key, each in distinct.items()}
+    labelled = {key: each.regridded(record) for key, each in distinct.items()}
     quantities = as_objects(labelled[id(each)] for each in entries.quantities)
     keys = [key._replace(grid=_key_of(target)) for key in entries.keys]
     moved = replace(entries, quantities=quantities).with_cells(cells)
     return moved.with_keys(keys, entries.key_numbers)
-
-
-def _labelled(quantity: Quantity, record: str) -> Quantity:
-    return quantity._replace(
-        long_name=f"{quantity.long_name}, regridded ({record})",
-        long_name_ja=quantity.long_name_ja and f"{quantity.long_name_ja}（格子変換: {record}）",
-        regridding=record,
-    )
 
 
 def _key_of(target: Geometry) -> bytes:

@@ -30,7 +30,9 @@ def _apply(series: list[EntrySeries], query: Query, index: Index) -> list[EntryS
     ]
     if series and not any(has_totals):
         quantity = series[0].entries.quantities[0]
-        way_out = "amounts=True makes it one" if quantity.is_rate else "leave rolling out"
+        way_out = "leave rolling out, or in a table set it only for the variables that are amounts"
+        if quantity.is_rate:
+            way_out = "amounts=True makes it one"
         raise SelectionError(
             f"{quantity.short_name} is not an amount over an interval, so it has no rolling total; "
             + way_out
@@ -103,6 +105,7 @@ def _totals(chain: Entries, seconds: int) -> tuple[Entries, bool]:
         long_name=f"{quantity.long_name}, total of {length}",
         long_name_ja=quantity.long_name_ja and f"{quantity.long_name_ja}の{length}積算",
         is_rolling=True,
+        rolling=length,
     )
     keys = [key._replace(duration=seconds, statistic="accumulation") for key in chain.keys]
     totals = replace(chain, starts=starts, quantities=as_objects([quantity] * len(chain)))

@@ -61,7 +61,7 @@ def _bands_of_result(layers: LayerSet, series: LayerSeries) -> Iterator[Band]:
     for _, quantity, values, dtype, _ in series.companions:
         units = TIME_ENCODING["units"] if dtype.kind == "M" else quantity.units
         arrays.append((quantity.name, units, values))
-    labels["regridding"] = series.quantity.regridding
+    labels |= series.quantity.transform_records
     tags, is_categorical = _texts(labels), not series.quantity.has_mean
     for name, units, values in arrays:
         for position, (time_name, time_tags) in enumerate(zip(names, times, strict=True)):
@@ -80,7 +80,7 @@ def _bands_of_fields(layers: LayerSet) -> Iterator[Band]:
         if timing.is_known:
             tags |= {"start_time": f"{timing.starts[at]}Z", "valid_time": f"{timing.ends[at]}Z"}
         tags |= _texts(recorded(series.labels, without=["duration"]))  # the times give that
-        tags |= _texts({"regridding": quantity.regridding})
+        tags |= quantity.transform_records
         telling: dict[str, str] = {}
         for attribute, value in further_labels(layer):
             telling |= _texts(attribute.columns(value))

@@ -21,6 +21,7 @@ from jmafast._model.dimensions import LEVEL, MEMBER, RUN, Arrangement, varying_l
 from jmafast._model.heights import HEIGHT_CORRECTED
 from jmafast._model.labels import recorded
 from jmafast._model.layers import AtPoints, Companion, LayerSeries, LayerSet, OverAreas, array_at
+from jmafast._model.quantity import TRANSFORM_RECORDS
 from jmafast._model.views import on_map
 from jmafast._parallel import Tick, no_tick
 from jmafast._util.arrays import Array, Times
@@ -64,8 +65,9 @@ def frame_of(layers: LayerSet, zone: tzinfo = UTC) -> pandas.DataFrame:
             columns[key] = library.DatetimeIndex(column, tz="UTC").tz_convert(zone)
     frame: pandas.DataFrame = library.DataFrame(columns, copy=False)
     frame.attrs["units"] = {series.name: series.quantity.units for series in layers.series}
-    if methods := {s.name: s.quantity.regridding for s in layers.series if s.quantity.regridding}:
-        frame.attrs["regridding"] = methods
+    for series in layers.series:
+        for record, text in series.quantity.transform_records.items():
+            frame.attrs.setdefault(record, {})[series.name] = text
     frame.attrs["labels"] = {series.name: recorded(series.labels) for series in layers.series}
     for name, dimensions in layers.dimensions.items():
         own = [series for series in layers.series if series.name == name]
@@ -88,7 +90,7 @@ def _needs_starts(lengths: Iterable[int]) -> bool:
 def _wide(layers: LayerSet, with_units: bool) -> Iterator[Block]:
     joint = on_joint_times(layers)
     blocks = _rows_of_cells(layers) if layers.is_on_grids else _rows_of_places(joint)
-    units = _converted_units(layers) | _regridding(layers) if with_units else {}
+    units = _converted_units(layers) | _transforms(layers) if with_units else {}
     starts: dict[str, Times] = {}
     for given, series in zip(layers.series, joint, strict=True):
         if given.over_time is None and _needs_starts(np.unique(given.timing.lengths).tolist()):
@@ -139,7 +141,7 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
             starts[start_column(name)] = variable.starts[rows]
     names, latitudes, longitudes = axes.place
     where = {"name": storable(names), "latitude": latitudes, "longitude": longitudes}
-    units, first = _converted_units(layers) | _regridding(layers) if with_units else {}, 0
+    units, first = _converted_units(layers) | _transforms(layers) if with_units else {}, 0
     units |= _corrections(layers)
     for block in with_constants(point_blocks(axes.times[time], where, {}), units):
         times = block["time"]
@@ -151,10 +153,13 @@ def _by_dimensions(layers: LayerSet, with_units: bool) -> Iterator[Block]:
         yield block | {name: replace(times, values=each[part]) for name, each in starts.items()}
 
 
-def _regridding(layers: LayerSet) -> dict[str, Any]:
-    """Return a constant column for each regridded series, which says how it was regridded."""
-    regridded = (series for series in layers.series if series.quantity.regridding)
-    return {f"{each.name}_regridding": _text(each.quantity.regridding) for each in regridded}
+def _transforms(layers: LayerSet) -> dict[str, Any]:
+    """Return constant columns that say how each series was rolled, reduced or regridded."""
+    return {
+        f"{series.name}_{record}": _text(text)
+        for series in layers.series
+        for record, text in series.quantity.transform_records.items()
+    }
 
 
 def _with_last(block: Block, names: list[str]) -> Block:
@@ -235,7 +240,11 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
     leading = [name for name in may_lead if len({each.labels[name] for each in all_series}) > 1]
     further_labels = labels_apart(layers, may_lead)
     with_units = any(series.quantity.converted for series in all_series)
-    with_regridding = bool(_regridding(layers))
+    records = [
+        record
+        for record in TRANSFORM_RECORDS
+        if any(record in series.quantity.transform_records for series in all_series)
+    ]
     with_correction = bool(_corrections(layers))
     with_start = _needs_starts(_lengths_without_running_totals(layers))
     with_reference = any(
@@ -254,8 +263,7 @@ def _long(layers: LayerSet, tick: Tick) -> Iterator[Block]:
         after = _label_columns(further_labels(layer))
         if with_units:
             after["units"] = _text(series.quantity.units)
-        if with_regridding:
-            after["regridding"] = _text(series.quantity.regridding)
+        after |= {record: _text(getattr(series.quantity, record)) for record in records}
         if with_correction:
             is_corrected = series.labels["variant"] == HEIGHT_CORRECTED
             after["corrected_for"] = _text("height" if is_corrected else None)

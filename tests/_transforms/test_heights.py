@@ -214,3 +214,8 @@ def test_a_table_of_every_run(run, tmp_path):
     assert_allclose(found["pressure"], [expected(r, *NODE, 5)["pressure"] for r in (run, later)])
     row = found.to_pandas().iloc[0]
     assert (row["pressure_elevation"], row["pressure_corrected_for"]) == (5, "height")
+
+
+def test_a_derived_map_says_that_it_was_regridded(run):
+    found = jmafast.stack(run, "dew_point", bbox=BOX, to_grid="mesh1km", **CORRECTED)
+    assert found.to_pandas().attrs["regridding"] == {"dew_point": "bilinear"}

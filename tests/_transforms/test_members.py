@@ -92,3 +92,25 @@ def test_refusals(tmp_path, name, members, words):
     path = write(tmp_path / "a.bin", field(AIR, 280), *winds)
     with pytest.raises((jmafast.SelectionError, ValueError), match=words):
         jmafast.stack(path, name, members=members)
+
+
+def test_tables_say_how_their_values_were_made(rain, tmp_path):
+    pd = pytest.importorskip("pandas")
+    options = {"members": "share_at_least_30", "member": MEMBERS, "rolling": "2h"}
+    options["to_grid"] = "mesh5km"
+    right = {"members": "share_at_least_30", "rolling": "2h", "regridding": "bilinear"}
+    jmafast.convert(rain, tmp_path / "cells.csv", **options)
+    assert pd.read_csv(tmp_path / "cells.csv").loc[0, [*right]].to_dict() == right
+    series = jmafast.extract(rain, RAIN, 35.9, 139.2, **options)
+    for number, result in enumerate([series, series.aggregate("count_at_least_0.5")]):
+        result.write(path := tmp_path / f"{number}.csv")
+        assert {key: pd.read_csv(path)[f"{RAIN}_{key}"][0] for key in right} == right
+
+
+def test_the_titles_of_several_maps_do_not_overlap(rain):
+    pytest.importorskip("matplotlib")
+    options = {"members": "share_at_least_30", "member": MEMBERS, "rolling": "2h"}
+    figure = jmafast.aggregate(rain, RAIN, ["max", "mean"], **options).plot()
+    titles = [title for ax in figure.axes if (title := ax.get_title("left"))]
+    assert [max(map(len, title.splitlines())) <= 56 for title in titles] == [True, True]
+    assert "ensemble_share" not in titles[0]

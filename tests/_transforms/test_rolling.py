@@ -191,3 +191,13 @@ def test_a_steady_radar_rate_gives_its_millimetres(tmp_path, minutes):
     assert first_cell(rolled).tolist() == [12, 12]
     with pytest.warns(jmafast.JmafastWarning, match="amounts=True"):
         jmafast.aggregate(folder, INTENSITY)
+
+
+@pytest.mark.parametrize(("stored", "added"), [("2h", None), (None, "2h"), ("2h", "3h")])
+def test_a_store_holds_totals_of_one_length(tmp_path, stored, added):
+    (tmp_path / "snow").mkdir()
+    folder, store = snowfall(tmp_path / "snow", dict.fromkeys(range(1, 7), 1)), tmp_path / "a.zarr"
+    jmafast.convert(folder, store, end=at(3), rolling=stored)
+    with pytest.raises(jmafast.SelectionError, match=r"has another snowfall; .* rolling"):
+        jmafast.convert(folder, store, start=at(3), rolling=added, append=True)
+    jmafast.convert(folder, store, start=at(3), rolling=stored, append=True)

@@ -12,6 +12,7 @@ from jmafast._datasets.cf import UNTITLED
 from jmafast._datasets.coordinates import unused_name
 from jmafast._model.attributes import FIXED_ATTRIBUTES, Attribute
 from jmafast._model.layers import LayerSeries
+from jmafast._model.quantity import TRANSFORM_RECORDS
 from jmafast._writers.append.contents import Contents, listed_coordinates, method_of, valid_times_of
 from jmafast.errors import SelectionError
 
@@ -20,7 +21,10 @@ _POSSIBLE_PRODUCTS = "possible_products"
 
 
 def refusal(path: Path, name: Hashable) -> SelectionError:
-    way_out = "select the same fields, bbox, units and regridding, or append to a new store"
+    way_out = (
+        "select the same fields and bbox, give the same units, amounts, rolling, members and "
+        "regridding, or append to a new store"
+    )
     return SelectionError(f"{path} has another {name}; {way_out}")
 
 
@@ -153,7 +157,9 @@ class Matcher:
         # A later release may know a unit that an earlier one did not.
         gains_units = "units" not in stored.attrs and not self._series(name).quantity.converted
         is_same_unit = gains_units or stored.attrs.get("units") == given.attrs.get("units")
-        is_same_method = stored.attrs.get("regridding") == given.attrs.get("regridding")
+        is_same_method = all(
+            stored.attrs.get(key) == given.attrs.get(key) for key in TRANSFORM_RECORDS
+        )
         return is_same_unit and is_same_method and _structure(stored) == _structure(given)
 
     def _complete_labels(self, stored_name: str, name: str) -> None:
