@@ -47,10 +47,10 @@ def read_options(given: Mapping[str, Any], several: bool = False) -> tuple[Query
         bool(given["increments"]),
         given.get("units") or "stored",
         bool(given["amounts"]),
-        _read_length(given["rolling"], "rolling", "24h"),
+        read_length(given["rolling"], "rolling", "24h"),
         read_members(given["members"]),
         conflicts=given["conflicts"],
-        every=_read_length(given["every"], "every", "10min"),
+        every=read_length(given["every"], "every", "10min"),
         require_complete=bool(given["require_complete"]),
         height_correction=read_height_correction(given),
         regridding=_read_regridding(given),
@@ -71,7 +71,7 @@ def _read_regridding(given: Mapping[str, Any]) -> Regridding | None:
     return read_regridding(to_grid, given["regrid"], min_share)
 
 
-def _read_length(length: Step | None, keyword: str, example: str) -> int:
+def read_length(length: Step | None, keyword: str, example: str) -> int:
     """Return a positive length of time in seconds, or 0 if none was given."""
     if length is None:
         return 0

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import islice
 from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from jmafast._sources.addresses import Access, Address, is_address
 from jmafast._util.paths import StrPath
@@ -18,6 +18,7 @@ from jmafast.errors import Skipped
 
 Sources: TypeAlias = StrPath | Readable | Iterable[StrPath | Readable]
 Input: TypeAlias = str | Address | Readable
+File = TypeVar("File", str, Address)
 
 # Files with these endings are not data. They lie beside the data in an archive's folders, or our
 # own commands wrote them.
@@ -26,6 +27,9 @@ _NON_DATA_ENDINGS = (
     *(".csv", ".tsv", ".nc", ".tif", ".png", ".parquet", ".zarr", ".csv.gz", ".epw"),
     *(".py", ".sh", "readme", ".index", ".index-journal"),
 )
+# Programs that download or copy a file give it one of these endings until it is whole.
+_ARRIVING_ENDINGS = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+STILL_ARRIVING = "still arriving, by its name"
 _GRIB_NAME = re.compile(r"Z__C_.*|.*\.(grib2?|grb2?|gb2)(\.(gz|bz2|xz))?", re.IGNORECASE)
 _PATH_TYPES = (str, os.PathLike)
 # A folder is listed if the caller names at least this many paths in it.
@@ -129,9 +133,27 @@ def _addresses(given: Address, skipped: list[Skipped]) -> list[Address]:
             skipped.append(Skipped(name, f"{name}: not a data file, by its name", "not_data"))
         return is_non_data
 
-    if not (found := files_at(given, should_skip)):
-        raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", given.name)
-    return found
+    return _arrived(files_at(given, should_skip), given.name, skipped)
+
+
+def _arrived(found: list[File], given: str, skipped: list[Skipped]) -> list[File]:
+    """Return the files of one source without those that are still arriving. Raise if none is left.
+
+    A caller who writes such an ending, in a name or a glob, gets those files.
+    """
+    kept = found
+    if not given.lower().endswith(_ARRIVING_ENDINGS):
+        kept = []
+        for each in found:
+            name = each if isinstance(each, str) else each.name
+            if name.lower().endswith(_ARRIVING_ENDINGS) and is_searched(each):
+                skipped.append(Skipped(str(name), f"{name}: {STILL_ARRIVING}", "arriving"))
+            else:
+                kept.append(each)
+    if not kept:
+        remark = ", except files that are still arriving" if found else ""
+        raise FileNotFoundError(errno.ENOENT, f"No data file matches or lies in it{remark}", given)
+    return kept
 
 
 def _is_non_data(name: str) -> bool:
@@ -146,9 +168,7 @@ def _files(text: str, skipped: list[Skipped]) -> list[str]:
             _walk(path, paths, skipped, set())
         else:
             paths.append(path)
-    if not paths:
-        raise FileNotFoundError(errno.ENOENT, "No data file matches or lies in it", text)
-    return paths
+    return _arrived(paths, text, skipped)
 
 
 def _matches(pattern: str) -> list[str]:

@@ -26,6 +26,8 @@ _DATE = (
     rf"{_YEAR} ?(?:年 ?(\d\d?) ?月 ?(\d\d?) ?日|[-/.] ?(\d\d?)[-/.] ?(\d\d?)(?!\d))"
     r"(?: ?\([月火水木金土日]\))?"
 )
+_RELATIVE = r"(?:now ?)?(?:([+-]) ?(\d+(?:\.\d+)?) ?(s|min|h|d))?"
+_UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _FRACTION = r"(?:[.,](\d+))?"
 _CLOCKS = (
     r"(\d\d?) ?時(?: ?(\d\d?(?= ?分)|半) ?分?(?: ?(\d\d?) ?秒)?)?()",
@@ -37,6 +39,10 @@ _CLOCKS = (
 
 class BareDate(datetime):
     """A date that was given without a time. Its value is the midnight that begins the day."""
+
+
+class RelativeTime(datetime):
+    """A time that was given as "now", or as a distance from now."""
 
 
 def _normalised(text: str) -> str:
@@ -74,11 +80,21 @@ def read_zone(text: str) -> tzinfo:
 def read_time(text: str) -> datetime:
     """Parse a time, which is naive unless the text has a zone. A date gives a `BareDate`."""
     try:
-        day, rest = _split_date(_normalised(text))
+        if (plain := _normalised(text)).startswith(("now", "+", "-")):
+            return _relative_time(plain)
+        day, rest = _split_date(plain)
         moment, rest = _split_clock(day, rest)
         return _in_zone(moment, rest) if rest else moment
     except (ValueError, OverflowError) as error:
         raise ValueError(f"cannot read the time {text!r}: {error}") from None
+
+
+def _relative_time(text: str) -> RelativeTime:
+    """Parse "now", "-6h" or "now+30min". The result is in UTC, in whole seconds."""
+    if not (match := re.fullmatch(_RELATIVE, text)):
+        raise ValueError("write a relative time as now, -6h or now+30min, with s, min, h or d")
+    seconds = round(float(match[1] + match[2]) * _UNIT_SECONDS[match[3]]) if match[1] else 0
+    return RelativeTime.now(UTC).replace(microsecond=0) + timedelta(seconds=seconds)
 
 
 def _split_date(text: str) -> tuple[date, str]:

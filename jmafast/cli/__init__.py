@@ -25,6 +25,7 @@ _COMMANDS = {
     "demo": "write synthetic data, read it back and print the result",
     "info": "list the fields of GRIB2 files",
     "index": "record where the fields of an archive are, or bring that record up to date",
+    "check": "report missing times, damaged files, conflicts and the newest field's age",
     "convert": "write fields as NetCDF, Zarr, GeoTIFF, Parquet or CSV",
     "plot": "draw a field as a map",
     "extract": "write a field's series at points",

@@ -67,7 +67,10 @@ def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False)
     group.add_argument("--minute", type=int, help="only the fields valid at this minute")
     for flag in ("--start", "--end"):
         group.add_argument(
-            flag, type=checked(parse_time), metavar="TIME", help="a date is its first midnight"
+            flag,
+            type=checked(parse_time),
+            metavar="TIME",
+            help="a date is its first midnight; also 'now' or such as -6h",
         )
     parser.add_argument("--every", metavar="LENGTH", help="the expected time step, such as 10min")
     parser.add_argument(

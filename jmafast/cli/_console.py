@@ -37,6 +37,11 @@ def _as_flags(keywords: re.Match[str]) -> str:
 report_sinks: list[Callable[[str, str, object], None]] = []
 
 
+def with_flags(message: str) -> str:
+    """Return a message of the library with flags in place of its Python keywords."""
+    return re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, message)
+
+
 def report(problem: object, kind: str = "error") -> None:
     """Print a message on standard error."""
     text = problem.reason if isinstance(problem, Skipped) else str(problem)
@@ -45,8 +50,7 @@ def report(problem: object, kind: str = "error") -> None:
         text = f"{where}{problem.strerror}"
     elif isinstance(problem, MemoryError):
         text = "out of memory"
-    # The library's messages name Python keywords, but the user of a command needs flags.
-    text = re.sub(rf"(?<=[ (]){_KEYWORD}(, {_KEYWORD})*", _as_flags, text)
+    text = with_flags(text)
     if report_sinks:
         report_sinks[-1](kind, text, problem)
     else:

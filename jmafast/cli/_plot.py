@@ -14,6 +14,7 @@ from jmafast._plot.maps import draw_maps
 from jmafast._plot.style import Style
 from jmafast._query.series import all_pictures, index_for
 from jmafast._transforms.query import Query
+from jmafast._util.time_text import RelativeTime
 from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import write_figure
@@ -41,7 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     add = add_selection_arguments(parser).add_argument
     add("-n", "--name", help="the field, as `jmafast info` lists it")
-    add("--time", type=checked(as_time), help="the valid time; UTC unless it has a zone")
+    add(
+        "--time",
+        type=checked(as_time),
+        help="the valid time; UTC unless it has a zone. With 'now' or -6h, the last until then",
+    )
     add("--runs", choices=["latest"], help="each time from the newest run that has it")
     add("--increments", action="store_true", help="each step's part of a running total")
     add("--index", type=int, metavar="N", help="the field's number in `jmafast info`")
@@ -95,6 +100,10 @@ def _numbers(entry: Entry) -> list[int]:
 def _choose(entries: Entries, arguments: argparse.Namespace) -> int:
     """Return the position of the one entry that the flags select."""
     selection = read_selection(vars(arguments) | {"name": None})
+    if isinstance(arguments.time, RelativeTime):  # hardly any field is valid at that very second
+        latest, selection = arguments.time.timestamp(), selection._replace(time=None)
+    else:
+        latest = None
     found = {
         position: entry
         for position, entry in enumerate(entries)
@@ -103,6 +112,10 @@ def _choose(entries: Entries, arguments: argparse.Namespace) -> int:
         and (entry.has_times or not selection.selects_times)
         and selection.covers(entry.start, entry.end, entry.reference)
     }
+    if latest is not None:
+        ends = (entry.end for entry in found.values() if entry.has_times and entry.end <= latest)
+        newest = max(ends, default=None)
+        found = {k: entry for k, entry in found.items() if entry.end == newest}
     if arguments.index is not None:
         found = {k: entry for k, entry in found.items() if arguments.index in _numbers(entry)}
     elif {entry.key.name for entry in found.values()} == {"sunshine_duration", "sunshine_quality"}:

@@ -1,11 +1,14 @@
 """The parser of one command, which refuses arguments that the command would otherwise drop."""
 
 import argparse
+import re
 from collections.abc import Iterable
 from typing import Any
 
 # These flags choose neither data nor a statistic, so a later one overrides an earlier one.
 _LAST_ONE_WINS = {"--threads", "--log", "--cache", "--title", "--cmap", "--vmin", "--vmax"}
+
+_TIME_FLAGS = {"--start", "--end", "--time"}
 
 
 class StoreOnce(argparse.Action):
@@ -34,6 +37,17 @@ class AppendOverDefault(argparse.Action):
         setattr(arguments, self.dest, [*earlier, value] if isinstance(earlier, list) else [value])
 
 
+def _with_times_joined(words: Iterable[str]) -> list[str]:
+    """Turn "--start -6h" into "--start=-6h", because argparse would take "-6h" for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1] in _TIME_FLAGS and re.match(r"-\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 class CommandParser(argparse.ArgumentParser):
     """A parser that uses `StoreOnce` for every argument without another action."""
 
@@ -44,7 +58,7 @@ class CommandParser(argparse.ArgumentParser):
 
     def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
         """Refuse unknown arguments here, because the main parser would print its own usage."""
-        arguments, unknown = super().parse_known_args(args, namespace)
+        arguments, unknown = super().parse_known_args(args and _with_times_joined(args), namespace)
         if unknown:
             self.error(f"unrecognized arguments: {' '.join(unknown)}")
         return arguments, unknown

@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from jmafast._query.options import read_options
-from jmafast._query.series import index_for
+from jmafast._query.series import check_expected_times, index_for
 from jmafast._sources.addresses import shown
 from jmafast._util.arrays import float_type
 from jmafast._util.extras import require
@@ -72,6 +72,7 @@ class Parser:
         source, fetched = _source_of(url, registry)
         with runner:
             index = index_for(source, query._replace(verify=query.errors == "skip"), runner)
+            check_expected_times(index, query)
             dataset = virtual_dataset(index, query, dtype, runner, fetched)
         index.warn(2)
         return manifest_store(dataset, registry)

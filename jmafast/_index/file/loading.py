@@ -24,7 +24,7 @@ from jmafast._parallel import Runner
 from jmafast._sources.addresses import Access, Address, is_address
 from jmafast._sources.index_format import UNKNOWN_TIME, as_text, damaged, opened
 from jmafast._sources.index_paths import IndexFolder
-from jmafast._sources.inputs import Input, Searched
+from jmafast._sources.inputs import STILL_ARRIVING, Input, Searched
 from jmafast._sources.signatures import Sliced
 from jmafast._util.wording import first_few, located
 from jmafast.errors import FormatError, Skipped
@@ -245,7 +245,7 @@ class IndexReader:
         """Return what the listing of the sources passed over."""
         rows = self.database.execute("SELECT location, reason FROM passed ORDER BY rowid")
         return [
-            skipped_item(self.folder.paths_of(as_text(at))[0], "", why, "not_data")
+            skipped_item(self.folder.paths_of(as_text(at))[0], "", why, _code_of_passed(why))
             for at, why in rows
         ]
 
@@ -289,6 +289,11 @@ def headers_of(files: Iterable[RecordedFile], search: Search) -> Index:
         if file.members:
             scanner.add(file.name, file)
     return scanner.finish()
+
+
+def _code_of_passed(reason: str | bytes) -> str:
+    """Return the code of a file that the listing passed over. An index stores only the reason."""
+    return "arriving" if as_text(reason).endswith(STILL_ARRIVING) else "not_data"
 
 
 def _span_of(selections: Iterable[Selection]) -> tuple[int, int]:
