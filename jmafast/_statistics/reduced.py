@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Window
+from jmafast._index.entries import fields_in
 from jmafast._model.cells import Cells
 from jmafast._model.quantity import Quantity
 from jmafast._model.scaling import unscaled
 from jmafast._model.views import InMemory
-from jmafast._statistics.accumulator import Workload
+from jmafast._statistics.accumulator import Accumulator, Workload
 from jmafast._statistics.periods import period_around
 from jmafast._statistics.series import FieldSeries, TimedCells
 from jmafast._statistics.statistic import Statistic
 from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.wording import located
+from jmafast.errors import JmafastError
 
 #: The most values at points that the fields of one series remember.
 _REMEMBERED_VALUES = 2**22
@@ -113,7 +116,7 @@ class ReducedCells(Cells):
         for part in method.parts(0, period.positions, 1):
             accumulators.append(part.start())
             for k in part.positions:
-                accumulators[-1].add(TimedCells(series.cells[k], int(starts[k]), int(ends[k])))
+                _add(accumulators[-1], TimedCells(series.cells[k], int(starts[k]), int(ends[k])))
         out, every_row = method.allocate((window.rows, window.columns)), slice(0, window.rows)
         for later in accumulators[1:]:
             accumulators[0].merge(later, every_row)
@@ -121,3 +124,12 @@ class ReducedCells(Cells):
         if method.finalize:
             method.finalize(out)
         return out.values
+
+
+def _add(accumulator: Accumulator, timed: TimedCells) -> None:
+    """Add a field, and name it in any error. The caller cannot tell which field was damaged."""
+    try:
+        accumulator.add(timed)
+    except JmafastError as error:
+        stored = next(iter(fields_in(timed.cells)), None)
+        raise (error if stored is None else located(error, stored.where)) from None

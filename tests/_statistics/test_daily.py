@@ -122,3 +122,23 @@ def test_fields_longer_than_a_day_have_no_daily_values(tmp_path):
     with pytest.raises(jmafast.SelectionError, match=r"covers .* leave daily out"):
         jmafast.aggregate(path, RAIN, "mean", daily="max", increments=True)
     assert jmafast.aggregate(path, RAIN, "mean", increments=True).values[0, 0, 0] == 1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({"daily": "sum"}, 17), ({"daily": "max"}, 6), ({"rolling": "2h"}, 11)],
+)
+def test_only_the_damaged_file_is_blamed(tmp_path, options, expected):
+    paths = [
+        jmafast.testing.snowfall(at(hour), values=hour / 100).write(tmp_path)
+        for hour in range(1, 7)
+    ]
+    octets = paths[3].read_bytes()
+    paths[3].write_bytes(octets[:-7] + b"\xff" * 3 + octets[-4:])  # runs that are too long
+    options = {"bbox": (139, 36, 139.125, 36.05), "units": "customary", **options}
+    with pytest.raises(jmafast.FormatError, match=paths[3].name):
+        jmafast.aggregate(paths, "snowfall", "max", **options)
+    with pytest.warns(jmafast.JmafastWarning, match=paths[3].name):
+        found = jmafast.aggregate(paths, "snowfall", "max", errors="skip", **options)
+    assert [item.source for item in found.skipped] == [str(paths[3])]
+    assert_allclose(found.values, expected)
