@@ -120,6 +120,11 @@ def _draft_of(path: StrPath, overwrite: bool, chosen: Format) -> Iterator[Path]:
         yield draft
         if overwrite:
             _check_folder(Path(path), chosen)  # one may have appeared during the job
+        if overwrite and chosen.view == "blocks":
+            from jmafast._writers.growing import journal
+
+            if journal.has_grown(table := Path(os.path.realpath(path))):
+                locks.enter_context(journal.forgetting(table))
         if overwrite and os.path.isdir(path):
             from jmafast._writers.append.commit import locked
 

@@ -29,14 +29,14 @@ _BATCH = 2**13  # rows that pyarrow encodes at a time
 def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     blocks, parquet = blocks_of(layers, settings.runner.tick), require("pyarrow.parquet", "parquet")
     first = next(blocks)
-    head = _table(first)
+    head = arrow_table(first)
     with (
         path.open("wb") as file,
         parquet.ParquetWriter(file, head.schema, compression="zstd", **_encodings(first)) as writer,
         threads_for(settings.runner) as own,
     ):
         writer.write_table(head)
-        for table in in_order(_table, blocks, own):
+        for table in in_order(arrow_table, blocks, own):
             writer.write_table(table)
 
 
@@ -67,7 +67,7 @@ def _encodings(block: Block) -> dict[str, Any]:
     }
 
 
-def _table(block: Block) -> Any:
+def arrow_table(block: Block) -> Any:
     return require("pyarrow", "parquet").table({key: _array(each) for key, each in block.items()})
 
 

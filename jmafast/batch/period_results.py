@@ -70,6 +70,7 @@ class PeriodResult(Result):
         *,
         overwrite: bool = False,
         tz: str | tzinfo = "UTC",
+        append: bool = False,
         completeness: bool = False,
     ) -> None:
         """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
@@ -82,6 +83,8 @@ class PeriodResult(Result):
             Replace a file that is there.
         tz : str or tzinfo
             The zone of the times in a CSV file.
+        append : bool
+            It is refused, because a period's value changes as the period's files arrive.
         completeness : bool
             Add the valid values over those that the period expects, as a last column, a variable
             or bands.
@@ -93,7 +96,10 @@ class PeriodResult(Result):
         ValueError
             If the suffix names no format that can hold this result.
         """
-        write(self._layers(completeness), path, overwrite, as_zone(tz))
+        if append:
+            self._append(path, overwrite, tz)
+        else:
+            write(self._layers(completeness), path, overwrite, as_zone(tz))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -24,6 +24,7 @@ from jmafast._util.optional_types import pandas, xarray
 from jmafast._util.paths import StrPath
 from jmafast._util.public import Stored
 from jmafast._util.times import as_zone
+from jmafast._util.wording import warn_skipped
 from jmafast._writers.formats import write
 from jmafast._writers.tables import frame_of
 from jmafast.batch.plan import Plan
@@ -73,7 +74,14 @@ class Result(Labelled, Stored):
         """
         return frame_of(self._layers(), as_zone(tz))
 
-    def write(self, path: StrPath, *, overwrite: bool = False, tz: str | tzinfo = "UTC") -> None:
+    def write(
+        self,
+        path: StrPath,
+        *,
+        overwrite: bool = False,
+        tz: str | tzinfo = "UTC",
+        append: bool = False,
+    ) -> None:
         """Write NetCDF, Zarr, GeoTIFF, Parquet, CSV or a picture, by the suffix.
 
         Parameters
@@ -84,6 +92,11 @@ class Result(Labelled, Stored):
             Replace a file that is there.
         tz : str or tzinfo
             The zone of the times in a CSV file.
+        append : bool
+            Add the rows of a result at points or over areas to a CSV or Parquet table, which is
+            made if need be. Rows stay in time order, and no time is stored twice. If the result
+            was read with `conflicts="newest"`, a field from a later file replaces the stored one.
+            Otherwise the stored field stays, with a warning.
 
         Raises
         ------
@@ -91,6 +104,8 @@ class Result(Labelled, Stored):
             If the file is there and `overwrite` is false.
         ValueError
             If the suffix names no format that can hold this result.
+        SelectionError
+            If the table to append to has other columns, points, areas or another time zone.
 
         Examples
         --------
@@ -101,7 +116,20 @@ class Result(Labelled, Stored):
         ...     file.read().splitlines()[1]
         '2024-01-24T15:00:00+09:00,1,36.7,137.2,0.25'
         """
-        write(self._layers(), path, overwrite, as_zone(tz))
+        if append:
+            self._append(path, overwrite, tz)
+        else:
+            write(self._layers(), path, overwrite, as_zone(tz))
+
+    def _append(self, path: StrPath, overwrite: bool, tz: str | tzinfo) -> None:
+        from jmafast._writers.growing.append import append_rows
+
+        done = append_rows(self._layers(), path, as_zone(tz), self._replaces_stored(), overwrite)
+        warn_skipped(done.conflicts, 4)
+
+    def _replaces_stored(self) -> bool:
+        """Whether the result was read with `conflicts="newest"`."""
+        return False
 
 
 def shared_labels(results: Iterable[Result]) -> Labels:
@@ -154,6 +182,11 @@ class AlongTime(OneSeries, Described):
     skipped: tuple[Skipped, ...]
     #: As `Timing.issued`. Aggregates and older pickles have None.
     _issued: Indices | None = None
+    #: The call's `conflicts`, which also decides whether an append replaces stored rows.
+    _conflicts: str | None = None
+
+    def _replaces_stored(self) -> bool:
+        return self._conflicts == "newest"
 
     def _series(self) -> LayerSeries:
         raise NotImplementedError
@@ -190,6 +223,7 @@ def described(plan: Plan, grid: Geometry) -> dict[str, Any]:
         "missing": plan.missing(),
         "skipped": plan.index.skipped,
         "_issued": issue_times(plan.entries, plan.index.modified),
+        "_conflicts": plan.query.conflicts,
         "_quantity": plan.entries[0].quantity,
         "_origin": origin_of_plan(plan, grid, timing),
     }

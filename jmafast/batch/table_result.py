@@ -79,6 +79,9 @@ class Table(Aggregable, Result):
         figure: Figure = figure_of(self._layers(), on_screen=True)
         return figure
 
+    def _replaces_stored(self) -> bool:
+        return all(each._replaces_stored() for each in self.series.values())
+
     def _labels(self) -> Labels:
         return shared_labels(self.series.values())
 

@@ -48,6 +48,11 @@ def add_series_arguments(parser: argparse.ArgumentParser, several: bool = False)
     add_batch_arguments(parser, all_runs=several)
 
 
+def add_append_argument(parser: argparse.ArgumentParser) -> None:
+    about = "add the rows to a CSV or Parquet table, each time once and in its place"
+    parser.add_argument("--append", action="store_true", help=about)
+
+
 def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False) -> None:
     parser.add_argument(
         "sources",
@@ -160,9 +165,13 @@ def check_output(
     inputs: Iterable[StrPath | None] = (),
 ) -> None:
     """`inputs` are the files that the command reads besides its sources."""
+    if appends := getattr(arguments, "append", False):
+        from jmafast._writers.growing.append import check_appendable
+
+        check_appendable(arguments.output, arguments.overwrite, bool(arguments.over_time))
     if arguments.output:
         protect_sources([arguments.output], arguments.sources, access_of(arguments), inputs)
-        format_of(arguments.output, arguments.overwrite, views)
+        format_of(arguments.output, arguments.overwrite or appends, views)
 
 
 def report_gaps(result: AlongTime | Table | ByStatistic[Any] | Aggregated) -> None:
@@ -180,7 +189,14 @@ def deliver(result: AlongTime | Table | ByStatistic[Any], arguments: argparse.Na
         layers = result._layers(arguments.completeness)
     else:
         layers = layers_of(result)
-    if arguments.output:
+    if getattr(arguments, "append", False):
+        from jmafast._writers.growing.append import append_rows
+
+        newest = arguments.conflicts == "newest"
+        done = append_rows(layers, arguments.output, as_zone(arguments.tz), newest)
+        for item in (*done.notes, *done.conflicts):
+            report(item.reason, "skipped")
+    elif arguments.output:
         write(layers, arguments.output, arguments.overwrite, as_zone(arguments.tz))
     else:
         write_csv(blocks_of(layers), sys.stdout.buffer, arguments.tz)

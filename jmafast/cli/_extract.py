@@ -15,7 +15,13 @@ from jmafast._writers.formats import format_of
 from jmafast.batch.forecast_table import position_text
 from jmafast.batch.results import layers_of
 from jmafast.batch.table_dimensions import asked_dimensions
-from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
+from jmafast.cli._batch import (
+    add_append_argument,
+    add_series_arguments,
+    batch_options,
+    check_output,
+    deliver,
+)
 from jmafast.cli._console import report
 from jmafast.cli._over_time import add_over_time_arguments, over_time
 from jmafast.cli._points import add_points_arguments, coordinate, load_points
@@ -35,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--with-quality", action="store_true", help="add the sunshine class")
     add_over_time_arguments(parser)
     add_series_arguments(parser, several=True)
+    add_append_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -9,7 +9,13 @@ import numpy as np
 import jmafast
 from jmafast._statistics.registry import StatisticChoices
 from jmafast._util.wording import first_few
-from jmafast.cli._batch import add_series_arguments, batch_options, check_output, deliver
+from jmafast.cli._batch import (
+    add_append_argument,
+    add_series_arguments,
+    batch_options,
+    check_output,
+    deliver,
+)
 from jmafast.cli._console import report
 from jmafast.cli._over_time import add_over_time_arguments, over_time
 
@@ -49,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--encoding", help="the encoding of a Shapefile's attributes")
     add_over_time_arguments(parser)
     add_series_arguments(parser)
+    add_append_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
