@@ -69,6 +69,7 @@ nav:
       - xarray.md
       - converting.md
       - pictures.md
+      - unattended.md
       - programs.md
   - Design weather:
       - arcclimate.md

@@ -256,7 +256,12 @@ def programs(printed, made):
     assert_equal(made.series.values, [[0.25]])
 
 
+def unattended(lines, made):
+    assert_equal(lines, blocks(Path(made.__file__), "text")[-1].splitlines())
+
+
 CHECKS = {
+    "unattended.md": unattended,
     "tutorial.md": tutorial,
     "recipes.md": recipes,
     "tables.md": tables,

@@ -42,7 +42,7 @@ def write(layers: LayerSet, path: Path, settings: Settings) -> None:
 
 def batches_of(layers: LayerSet) -> Any:
     """Return a `pyarrow.RecordBatchReader` of the same rows, which makes them block by block."""
-    tables = map(_table, blocks_of(layers))
+    tables = map(arrow_table, blocks_of(layers))
     first = next(tables)
     batches = (batch for table in chain([first], tables) for batch in table.to_batches())
     return require("pyarrow", "parquet").RecordBatchReader.from_batches(first.schema, batches)

@@ -195,7 +195,7 @@ def deliver(result: AlongTime | Table | ByStatistic[Any], arguments: argparse.Na
         newest = arguments.conflicts == "newest"
         done = append_rows(layers, arguments.output, as_zone(arguments.tz), newest)
         for item in (*done.notes, *done.conflicts):
-            report(item.reason, "skipped")
+            report(item, "skipped")
     elif arguments.output:
         write(layers, arguments.output, arguments.overwrite, as_zone(arguments.tz))
     else:

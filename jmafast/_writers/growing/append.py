@@ -112,16 +112,21 @@ def _report(merged: Merged, path: str, newest: bool) -> AppendedRows:
     }
     notes, conflicts = [], []
     if merged.repeats:
-        notes.append(f"{path} had {merged.repeats} of the times already")
+        notes.append(
+            Skipped(path, f"{path} had {merged.repeats} of the times already", "duplicate")
+        )
     if "replaced" in fields:
-        notes.append(f"the {fields['replaced']} in {path} was superseded by a later file")
+        reason = f"the {fields['replaced']} in {path} was superseded by a later file"
+        notes.append(Skipped(path, reason, "superseded"))
     if "stale" in fields:
-        notes.append(f"{path} keeps its {fields['stale']}, which came from a later file")
+        reason = f"{path} keeps its {fields['stale']}, which came from a later file"
+        notes.append(Skipped(path, reason, "superseded"))
     if "kept" in fields:
         way_out = (
             "neither version is known to be later, so give the right file a later modification time"
             if newest
-            else "--conflicts newest, or conflicts='newest', takes the version in the later file"
+            else "conflicts='newest' takes the version in the later file"
         )
-        conflicts.append(f"{path} keeps its own {fields['kept']}, unlike the new; {way_out}")
-    return AppendedRows(*([Skipped(path, each) for each in own] for own in (notes, conflicts)))
+        reason = f"{path} keeps its own {fields['kept']}, unlike the new; {way_out}"
+        conflicts.append(Skipped(path, reason, "conflict"))
+    return AppendedRows(notes, conflicts)
