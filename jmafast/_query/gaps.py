@@ -15,6 +15,7 @@ from jmafast._index.steps import run_steps
 from jmafast._transforms.chain import needed_fields
 from jmafast._transforms.query import Query
 from jmafast._util.arrays import Times
+from jmafast._util.log import INFO, WARNING, log
 from jmafast._util.wording import reasons
 from jmafast.errors import IncompleteError, LimitError, Skipped
 from jmafast.grib.field import Field
@@ -83,6 +84,11 @@ def missing_without_fields(index: Index, query: Query) -> Times:
     length = 1 if example is None else end - start
     within: Times = missing[missing.astype(np.int64) - length >= selection.start]
     return within
+
+
+def log_missing(times: Times) -> None:
+    level = WARNING if len(times) else INFO
+    log(level, "missing", f"{len(times)} times have no field", times=times)
 
 
 def missing_text(missing: Times) -> str:

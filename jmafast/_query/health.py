@@ -9,7 +9,7 @@ from jmafast._index.entries import number_rows, positions_by_value
 from jmafast._index.index import Index
 from jmafast._index.versions import one_version_each
 from jmafast._parallel import Runner
-from jmafast._query.gaps import missing_in_any, missing_without_fields, quiet_copy
+from jmafast._query.gaps import log_missing, missing_in_any, missing_without_fields, quiet_copy
 from jmafast._query.series import index_for, transformed_series
 from jmafast._sources.inputs import Sources
 from jmafast._transforms.query import Query
@@ -60,6 +60,7 @@ def health_of(sources: Sources, query: Query, runner: Runner) -> Health:
         except SelectionError as refusal:
             error = refusal
         newest = int(ends[-1]) if len(ends) else None
+    log_missing(missing)
     skipped = [*index.tests, *index.notes]
     return Health(
         len(ends), missing, index.failures, conflicts, skipped, newest, error, index.cautions

@@ -18,6 +18,7 @@ from jmafast._index.tiles import joined, lined_up
 from jmafast._index.versions import one_version_each
 from jmafast._parallel import Runner
 from jmafast._query.gaps import (
+    log_missing,
     missing_in_any,
     missing_text,
     missing_without_fields,
@@ -123,6 +124,7 @@ def check_expected_times(index: Index, query: Query) -> None:
     if query.require_complete or query.every:
         copy = quiet_copy(index)
         missing = missing_in_any(transformed_series(copy, query), query, index.cautions)
+        log_missing(missing)
         if query.require_complete:
             refuse_missing(missing, copy.failures)
         elif len(missing):

@@ -13,11 +13,10 @@ from jmafast._index.missing import missing_times
 from jmafast._index.opened import JobSources
 from jmafast._index.tiles import lined_up
 from jmafast._parallel import Runner, Tick
-from jmafast._query.gaps import NO_SPAN, missing_in, refuse_missing, timeline_of
+from jmafast._query.gaps import NO_SPAN, log_missing, missing_in, refuse_missing, timeline_of
 from jmafast._query.series import index_for, one_series
 from jmafast._transforms.query import Query
 from jmafast._util.arrays import Times
-from jmafast._util.log import INFO, WARNING, log
 from jmafast._util.wording import failure, located
 from jmafast.errors import JmafastError, Skipped
 from jmafast.grib.io.storage import Reloadable
@@ -72,8 +71,7 @@ class Plan:
     def missing(self, periods: tuple[float, float] = NO_SPAN) -> Times:
         """Return the absent times, over the span that was asked for and that of the periods."""
         times = self._missing(periods, self.index.cautions)
-        level = WARNING if len(times) else INFO
-        log(level, "missing", f"{len(times)} times have no field", times=times)
+        log_missing(times)
         return times
 
     def missing_quietly(self, periods: tuple[float, float]) -> Times:

@@ -82,6 +82,13 @@ def test_a_wrong_name_is_a_fault(check):
     assert "snow_depth" in found["error"]
 
 
+@pytest.mark.parametrize("command", ["check", "convert -o out.nc"])
+def test_the_json_log_counts_the_gaps(command, capsys):
+    depth(0), depth(3)
+    main([*command.split(), "in", "-n", "snow_depth", "--every", "1h", "--log", "json"])
+    assert json.loads(capsys.readouterr().err.splitlines()[-1])["gaps"] == 2
+
+
 def test_the_report_for_people(capsys):
     depth(0), depth(2)
     assert main(["check", "in", "-n", "snow_depth", "--every", "1h"]) == 3

@@ -380,7 +380,9 @@ def load(path: str, search: Search, access: Access) -> Loaded:
     return Loaded(files, opening, closing)
 
 
-def _input_of(file: RecordedFile, access: Access, note_change: Callable[[str], None]) -> Input:
+def _input_of(
+    file: RecordedFile, access: Access, note_change: Callable[[str], None]
+) -> str | Address:
     """Return a file that has no storages. A remote one keeps its rows, to be fetched by range."""
     if isinstance(source := _source_of(file, access), Address):
         from jmafast._index.file.remote import RecordedAddress
