@@ -1,6 +1,7 @@
 """What a release stored still opens. The archives of synthetic data in `stored/` never change."""
 
 import io
+import os
 import pickle
 import zipfile
 from datetime import UTC, datetime, timedelta
@@ -359,3 +360,26 @@ def test_second_release_appended_store_takes_another_run(second):
     for time, run in enumerate(runs):
         for field in jmafast.open(run):
             assert_array_equal(dataset[field.name][time].sel(step=field.step), field.values())
+
+
+def test_an_index_file_of_version_1(tmp_path):
+    """Hours 1 to 7 of snowfall, in each kind of file. Hour 1 has seek points, and hour 3 is cut.
+
+    At hour k, cell n of the window holds (n + k) % 7 cm.
+    """
+    with zipfile.ZipFile(STORED / "version1_index.zip") as archive:
+        archive.extractall(tmp_path)
+    for path in (tmp_path / "archive").iterdir():
+        os.utime(path, (1_700_000_000, 1_700_000_000))
+    index, grid = tmp_path / "snow.index", jmafast.open(tmp_path / "archive/1.bin")[0].grid
+    with pytest.warns(jmafast.JmafastWarning, match=r"3\.bin.*cut short"):
+        found = jmafast.extract(
+            index, "snowfall", grid.latitudes[0], grid.longitudes[1], errors="skip"
+        )
+    assert_allclose(found.values[:, 0], [0.02, 0.03, 0.05, 0.06, 0, 0.01], rtol=1e-6)
+    assert [Path(item.source).name for item in found.skipped] == ["3.bin", "README"]
+    far = grid.latitudes[150], grid.longitudes[9]
+    found = jmafast.extract(index, "snowfall", *far, end="2024-01-24T01:00")
+    assert_allclose(found.values, [[(150 * 200 + 9 + 1) % 7 / 100]], rtol=1e-6)
+    with pytest.warns(jmafast.JmafastWarning, match="cut short"):
+        assert jmafast.index(tmp_path / "archive", index)[:3] == (7, 0, 0)

@@ -39,11 +39,12 @@ _LAST_TIME = 2**62
 _UNREAD = FilePart("", (0, 0), 0, 0)
 
 _FILE_COLUMNS = "position, location, is_searched, files.size, stamp"
+# With outer joins, a field whose member or file is lost shows as damage and does not vanish.
 _SELECT_FIELDS = f"""
     SELECT {_FILE_COLUMNS}, member, name, start, members.size, layers, plain_size,
         number, discipline, offset, length, grid_offset, bitmap_offset, bitmap_size, data_offset,
         data_size, section1, section2, section3, section4, section5, seek_points, checksum
-    FROM fields CROSS JOIN members ON members.id = member CROSS JOIN files ON files.id = file
+    FROM fields LEFT JOIN members ON members.id = member LEFT JOIN files ON files.id = file
 """
 # The columns of that query which describe the file, the member, and the field.
 _FILE, _MEMBER_ID, _MEMBER, _NUMBERS, _HEADERS = (
