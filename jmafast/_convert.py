@@ -1,16 +1,17 @@
 """`convert`: GRIB2 files to one file of another format, a field at a time."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import tzinfo
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from jmafast._geometry.axis_weights import RegridMethod
 from jmafast._geometry.cells import BBox
+from jmafast._index.fingerprints import Fingerprints
 from jmafast._index.index import Index
 from jmafast._index.issued import issue_times
 from jmafast._index.opened import JobSources, as_streams
@@ -19,6 +20,7 @@ from jmafast._labelling import layers_of_fields
 from jmafast._model.aliases import Names, Numbers, Threshold
 from jmafast._model.docstrings import documented
 from jmafast._model.layers import LayerSet
+from jmafast._options import Options, SelectionOptions
 from jmafast._parallel import Progress, Runner, Workers
 from jmafast._query.options import read_options
 from jmafast._query.series import all_pictures, check_expected_times, index_for
@@ -30,10 +32,17 @@ from jmafast._util.extras import require
 from jmafast._util.paths import StrPath
 from jmafast._util.public import public
 from jmafast._util.times import Step, Steps, Time, as_zone
+from jmafast._version import __version__
 from jmafast._writers.formats import format_of, write
 from jmafast.errors import JmafastWarning, Skipped
 from jmafast.grib.raw import Quality
 from jmafast.grib.scan import Errors
+
+#: The options, besides the selection, that choose fields or steer the work and change no value.
+_KEEP_VALUES = {
+    "minute", "start", "end", "every", "require_complete", "include_test", "errors", "conflicts",
+    "threads", "executor", "progress", "storage_options", "cache",
+}  # fmt: skip
 
 
 @public()
@@ -111,6 +120,7 @@ def convert(
         Replace an output that is there.
     append : bool
         Add the fields to a Zarr store, each in its place. The store is made if need be.
+        With ``conflicts="newest"``, a field from a later file replaces the stored one.
     dtype : float32 or float64
     tz : str or tzinfo
         The zone of the times in a CSV file.
@@ -135,7 +145,8 @@ def convert(
     >>> jmafast.convert(hours, "snowfall.csv", bbox=(139, 36, 140, 37))
     Converted(layers=3, skipped=())
     """
-    query, runner = read_options(locals(), several=True)
+    given = dict(locals())
+    query, runner = read_options(given, several=True)
     if not append:  # an append replaces no file
         sources = protect_sources([output], sources, runner.access)
     kind = format_of(output, overwrite or append, ("blocks", "dataset", "bands", "references")).name
@@ -155,21 +166,31 @@ def convert(
         check_expected_times(index, query)
         index.entries = entries = all_pictures(index, query)
         layers = layers_of_fields(entries, item, bbox, issue_times(entries, index.modified))
+        layers = layers._replace(fingerprint=Fingerprints(_recipe(given)))
         runner.stage("converting", len(entries), "fields")
         if append:
-            _append(layers, Path(output), runner, index)
+            _append(layers, Path(output), runner, index, conflicts)
         else:
             write(layers, output, overwrite, zone, runner)
     index.warn(2)
     return Converted(len(entries), index.skipped)
 
 
-def _append(layers: LayerSet, store: Path, runner: Runner, index: Index) -> None:
+def _recipe(given: Mapping[str, Any]) -> str:
+    """Describe all that decides the values which a conversion makes of a stored field."""
+    keywords = Options.__annotations__.keys() - SelectionOptions.__annotations__ - _KEEP_VALUES
+    settings = [given[keyword] for keyword in sorted(keywords)]
+    return repr([__version__, given["bbox"], float_type(given["dtype"]).name, *settings])
+
+
+def _append(
+    layers: LayerSet, store: Path, runner: Runner, index: Index, conflicts: Conflicts
+) -> None:
     require("dask", "zarr")
     from jmafast._writers.append.fields import append
 
-    done = append(layers, store, runner)
-    index.notes += done.repeats
+    done = append(layers, store, runner, takes_newest=conflicts == "newest")
+    index.notes += done.notes
     index.failures += done.conflicts
     for caution in done.cautions:
         warnings.warn(caution, JmafastWarning, stacklevel=3)

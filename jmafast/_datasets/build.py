@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 #: With `for_file`, the encoding of a variable on a grid has these two keys. The first holds an
 #: array of its `Cells`, with None where it has no layer. The second holds its first series.
 CELLS, SERIES = "cells", "series"
+#: A third key holds `Timing.issued` for each of those cells.
+ISSUED = "issued"
 
 #: The module of each layout. It has `build(layers, options)`.
 _LAYOUTS: dict[Layout, str] = {

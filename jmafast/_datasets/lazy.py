@@ -10,7 +10,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from jmafast._model.cells import read_outer
-from jmafast._model.layers import Layer, LayerSeries
+from jmafast._model.layers import UNKNOWN_ISSUE, Layer, LayerSeries
 from jmafast._parallel import Tick
 from jmafast._util.arrays import Array, allocate
 from jmafast._util.memory import check_fits
@@ -40,6 +40,16 @@ class LazyLayers(BackendArray):
         numbers = self.places.ravel().tolist()
         cells = (None if number < 0 else self._layer(number).cells for number in numbers)
         return np.fromiter(cells, object, len(numbers)).reshape(self.places.shape)
+
+    def issue_times(self) -> Array:
+        """Return `Timing.issued` for each slot that has a layer, in the shape of `places`."""
+        times = [
+            np.full(len(each.times), UNKNOWN_ISSUE) if issued is None else issued
+            for each in self.series
+            for issued in [each.timing.issued]
+        ]
+        in_slots: Array = np.concatenate(times)[self.places]
+        return in_slots
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER

@@ -8,7 +8,7 @@ import xarray
 from xarray.core import indexing
 
 from jmafast._datasets import cf
-from jmafast._datasets.build import CELLS, SERIES, Options
+from jmafast._datasets.build import CELLS, ISSUED, SERIES, Options
 from jmafast._datasets.lazy import LazyLayers
 from jmafast._model.labels import recorded
 from jmafast._model.layers import LayerSeries, OverAreas
@@ -65,7 +65,7 @@ def lazy_variable(
     chunks = (*[1] * places.ndim, *array.shape[-2:])
     encoding: dict[str, Any] = {"preferred_chunks": dict(zip(dimensions, chunks, strict=True))}
     if options.for_file:
-        encoding |= {CELLS: array.all_cells(), SERIES: series[0]}
+        encoding |= {CELLS: array.all_cells(), SERIES: series[0], ISSUED: array.issue_times()}
     return xarray.Variable(dimensions, indexing.LazilyIndexedArray(array), encoding=encoding)
 
 

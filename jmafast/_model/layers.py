@@ -7,7 +7,7 @@ nothing else, so a label that is here reaches them all.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import tzinfo
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -207,6 +207,8 @@ class LayerSet(NamedTuple):
     order: Indices | None = None
     #: In the layout "dimensions", which of level, member and run each variable runs over.
     dimensions: Mapping[str, tuple[str, ...]] = {}
+    #: Gives a checksum of all that decides a layer's values, without decoding them.
+    fingerprint: Callable[[Cells], int] | None = None
 
     @property
     def is_on_grids(self) -> bool:

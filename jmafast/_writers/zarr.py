@@ -31,13 +31,14 @@ from jmafast._writers.encoding import (
 from jmafast._writers.formats import Settings
 
 #: The version of a store from `convert`. Format 1 has no number, and lacks some labels.
-STORE_FORMAT_KEY, STORE_FORMAT = "jmafast_store_format", 2
+#: Formats 1 and 2 have no ledger of versions.
+STORE_FORMAT_KEY, STORE_FORMAT = "jmafast_store_format", 3
 
 
 def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     dataset, runner = dataset_of(layers, Options(for_file=True)), settings.runner
     _check_names(map(str, dataset.variables))
-    if layers.layout == "reference_time":  # only these stores take appends
+    if takes_appends := layers.layout == "reference_time":
         dataset.attrs[STORE_FORMAT_KEY] = STORE_FORMAT
     skeleton, names = with_placeholders(prepared(dataset, "chunks"))
     write_skeleton(skeleton, path, with_values=not names)
@@ -45,6 +46,11 @@ def write(layers: LayerSet, path: Path, settings: Settings) -> None:
     tasks = ((batch, arrays) for batch in in_batches(layers_in(dataset, names), runner))
     for _ in runner.map(_store, tasks, lambda task: len(task[0]), settle=True):
         pass
+    if takes_appends:
+        from jmafast._writers.append.contents import Contents
+        from jmafast._writers.append.ledger import start_ledger
+
+        start_ledger(Contents(dataset), layers.fingerprint, path)
 
 
 def write_skeleton(skeleton: Any, folder: Path, with_values: bool) -> None:

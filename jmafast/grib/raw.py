@@ -260,9 +260,10 @@ class RawField(Cells):
 
     def digest(self, indices: Indices) -> Digest:
         """Return a storage that holds only the values at these positions."""
-        return Digest(indices, self.take(indices), self._checksum())
+        return Digest(indices, self.take(indices), self.checksum())
 
-    def _checksum(self) -> int:
+    def checksum(self) -> int:
+        """Return a number that is the same for two deliveries of this field."""
         from jmafast.grib.io.inflate import crc32
 
         if isinstance(self.storage, Digest):
@@ -294,7 +295,7 @@ class RawField(Cells):
     def is_same_as(self, other: RawField) -> bool:
         """Whether this is the other field, delivered again."""
         if isinstance(self.storage, Digest) or isinstance(other.storage, Digest):
-            return self._checksum() == other._checksum()
+            return self.checksum() == other.checksum()
         layers = [(each, each.quality_layer()) for each in (self, other)]
         mine, theirs = ([each and each.message() for each in pair] for pair in layers)
         return mine == theirs

@@ -1,6 +1,8 @@
 """Every call finds the same conflicts between versions of a field, and no others."""
 
 import gzip
+import os
+import zipfile
 
 import numpy as np
 import pytest
@@ -123,3 +125,63 @@ def test_plot_takes_a_version_by_its_number(tmp_path, capsys):
     assert main(argv) == 1
     assert "hold different" in capsys.readouterr().err
     assert main([*argv, "--index", "1"]) == 0
+
+
+def dated(path, modified, *messages):
+    write(path, *messages)
+    os.utime(path, (modified, modified))
+    return path
+
+
+@calls
+@pytest.mark.parametrize(("name", "value"), [("u_wind", 3), ("wind_speed", 5)])
+@pytest.mark.parametrize("files", ["later first", "later last", "one", "index"])
+def test_the_newest_version_is_taken_on_request(tmp_path, call, name, value, files):
+    sources = [
+        dated(tmp_path / "a.bin", 200, field("u_wind", 3)),
+        dated(tmp_path / "b.bin", 100, wind(9)),
+    ]
+    if files == "later last":
+        sources.reverse()
+    elif files == "one":
+        sources = write(tmp_path / "c.bin", wind(9), field("u_wind", 3))
+    elif files == "index":
+        jmafast.index(sources, tmp_path / "wind.index")
+        sources = tmp_path / "wind.index"
+    assert call(sources, name, tmp_path, conflicts="newest") == value
+
+
+def newest(sources):
+    return jmafast.extract(sources, "u_wind", *FIRST, conflicts="newest")
+
+
+def test_superseded_versions_are_listed_and_the_refusal_names_the_way_out(tmp_path, capsys):
+    paths = [dated(tmp_path / f"{k}.bin", 100 + k, wind(u)) for k, u in enumerate((3, 9, 3))]
+    found = newest(paths)
+    assert found.values.tolist() == [[3]]
+    assert [item.source for item in found.skipped] == list(map(str, paths[:2]))
+    assert f"is superseded by {paths[2]}" in found.skipped[1].reason
+    assert main(["convert", *map(str, paths), "-o", str(tmp_path / "out.csv")]) == 1
+    assert "--conflicts newest" in capsys.readouterr().err
+
+
+def test_only_a_tie_for_the_newest_is_refused(tmp_path):
+    tied = [dated(tmp_path / f"{u}.bin", 100, wind(u)) for u in (3, 9)]
+    with pytest.raises(jmafast.SelectionError, match="same modification time"):
+        newest(tied)
+    assert newest([*tied, dated(tmp_path / "later.bin", 101, wind(5))]).values.tolist() == [[5]]
+    agreeing = [tied[0], dated(tmp_path / "both.bin", 100, wind(9), wind(3))]
+    for sources in (agreeing, agreeing[::-1]):
+        assert newest(sources).values.tolist() == [[3]]
+
+
+def test_the_later_member_of_an_archive_is_the_newest(tmp_path):
+    with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
+        archive.writestr("a.bin", wind(9))
+        archive.writestr("b.bin", wind(3))
+    assert newest(tmp_path / "both.zip").values.tolist() == [[3]]
+
+
+def test_an_unknown_policy_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="conflicts must be 'raise' or 'newest'"):
+        jmafast.stack(tmp_path, "u_wind", conflicts="oldest")

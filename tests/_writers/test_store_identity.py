@@ -56,7 +56,7 @@ def test_a_released_store_of_analyses(released):
         "temperature": ("analysis", [280, 281]),
         "temperature_2": ("forecast", [290, 291]),
     }
-    assert xarray.load_dataset(store, decode_timedelta=True).attrs["jmafast_store_format"] == 2
+    assert xarray.load_dataset(store, decode_timedelta=True).attrs["jmafast_store_format"] == 3
 
 
 def test_a_released_store_of_forecasts(released):
@@ -106,9 +106,9 @@ def test_a_derived_variable_is_not_taken_for_its_input(tmp_path):
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     store = tmp_path / "a.zarr"
     with monkeypatch.context() as patch:
-        patch.setattr("jmafast._writers.zarr.STORE_FORMAT", 3)
+        patch.setattr("jmafast._writers.zarr.STORE_FORMAT", 4)
         jmafast.convert(write(tmp_path / "a.bin", field("temperature", 280)), store)
-    with pytest.raises(jmafast.UnsupportedError, match=r"later jmafast \(format 3"):
+    with pytest.raises(jmafast.UnsupportedError, match=r"later jmafast \(format 4"):
         append(store, field("temperature", 281, run=6))
 
 

@@ -1,36 +1,63 @@
-"""Writing the fields that a store lacks, and comparing those that it has."""
+"""Writing the fields that a store lacks, and comparing or replacing those that it has."""
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 import xarray
 
 from jmafast._datasets.build import Options, dataset_of
 from jmafast._geometry.cells import Geometry
-from jmafast._model.layers import LayerSet
+from jmafast._model.layers import UNKNOWN_ISSUE, LayerSet
 from jmafast._model.views import InMemory
-from jmafast._parallel import Runner
+from jmafast._parallel import Runner, Tick
 from jmafast._util.arrays import Array
 from jmafast._util.wording import first_few
 from jmafast._writers.append import commit
 from jmafast._writers.append.contents import Contents
 from jmafast._writers.append.identity import Matcher
 from jmafast._writers.append.layout import IndexMap, Layout
+from jmafast._writers.append.ledger import FOLDER, Key, Ledger, Version, versions_in
 from jmafast._writers.zarr import STORE_FORMAT, STORE_FORMAT_KEY, local, open_array, write_skeleton
 from jmafast.errors import SelectionError, Skipped, UnsupportedError
 
-_Outcome = Literal["written", "nothing new", "different"]
+_Outcome = Literal[
+    "written",  # it fills a gap, unless it proves to be all missing
+    "replaced",
+    "nothing new",
+    "stale",  # the store has a later version
+    "different",  # the store keeps another version, since the newest was not asked for
+    "unordered",  # the store keeps another version, since neither is known to be the later
+    "other interval",
+    "tie",
+    "empty",  # it is missing in every cell, and changes nothing
+]
+T = TypeVar("T")
+
+_KEEPS = "{store} keeps its own {fields}, unlike the new; "
+_NOTES: dict[_Outcome, str] = {
+    "replaced": "{store}: its {fields} is superseded by a later file, and was replaced",
+    "stale": "{store} has a later version of {fields}, so the given one is superseded",
+}
+_CONFLICTS: dict[_Outcome, str] = {
+    "different": _KEEPS + "conflicts='newest' keeps the version from the later file",
+    "unordered": _KEEPS + "it is not known which is the later, because one came from a URL or a "
+    "stream, or was stored by an earlier release; to replace the stored values, append a local "
+    "file after giving it the present time with `touch`",
+    "other interval": _KEEPS + "an append never changes the interval of a stored field, so to have "
+    "the new values as well, keep their files and convert them to a new store",
+}
 
 
 class Appended(NamedTuple):
-    #: What the store had already.
-    repeats: list[Skipped]
+    #: What the store had already, and which versions were superseded.
+    notes: list[Skipped]
     #: Fields that were left out because the store has others in their place.
     conflicts: list[Skipped]
     #: Warnings for the caller.
@@ -38,7 +65,7 @@ class Appended(NamedTuple):
 
 
 class _Slot(NamedTuple):
-    """The place of one new field. Where the variable has none, it reads as missing."""
+    """The place of one new field."""
 
     name: str
     source: tuple[int, ...]
@@ -48,10 +75,14 @@ class _Slot(NamedTuple):
     #: The field that the store has there.
     stored: tuple[int, ...] | None
     #: The store has another interval there, for this level and member or another.
-    clashes: bool = False
+    clashes: bool
+    key: Key
+    version: Version
+    #: What the ledger says of the field that was last stored there.
+    recorded: Version | None
 
 
-def append(layers: LayerSet, path: Path, runner: Runner) -> Appended:
+def append(layers: LayerSet, path: Path, runner: Runner, takes_newest: bool = False) -> Appended:
     """Store each layer in its place. The store is made if it does not exist."""
     dataset = dataset_of(layers, Options(for_file=True, tick=runner.tick))
     _check_years(dataset, path)
@@ -62,24 +93,43 @@ def append(layers: LayerSet, path: Path, runner: Runner) -> Appended:
         new = Contents(dataset)
         matcher = Matcher(old, new, store, path)
         new.fields = {stored: new.fields[name] for name, stored in matcher.stored_names().items()}
-        layout, doubts = Layout(old, new, path), []
-        slots, held = _plan(layout, store)
-        skeleton = layout.skeleton(held)
-        in_place = exists and layout.keeps_places(skeleton)
-        draft = commit.draft_of(store, in_place)
-        # Nothing computes the empty values, so their chunks need not be the store's.
-        write_skeleton(skeleton, draft, with_values=False)
-        outcomes = _write(layout, slots, draft, runner.workers)
-        grows = any(len(old.axes[axis]) < len(labels) for axis, labels in layout.axes.items())
-        if grows or "written" in outcomes or len(layout.fields) > len(old.fields):
-            doubts = matcher.doubts
-            if in_place:
-                commit.extend(store)
-            elif exists:
-                _link_stored(layout, store, draft)
-                commit.swap(store)
-            else:
-                commit.create(store)
+        layout, ledger, doubts = Layout(old, new, path), Ledger(store), []
+        slots, held = _plan(layout, store, ledger, layers)
+        judge = partial(_judge, layout, store, takes_newest, runner.tick)
+        outcomes = _map(judge, slots, runner.workers)
+        if ties := _named(layout, slots, outcomes, "tie"):
+            raise SelectionError(
+                f"{path} holds another {ties}, from a file with the same modification time, so "
+                "conflicts='newest' cannot choose; leave the file out of the sources to keep the "
+                "stored values, or give it a later time with `touch` to replace them"
+            )
+        _record(ledger, slots, outcomes)
+        grows = len(layout.fields) > len(old.fields) or any(
+            len(old.axes[axis]) < len(labels) for axis, labels in layout.axes.items()
+        )
+        if grows or "written" in outcomes or "replaced" in outcomes:
+            skeleton = layout.skeleton(held)
+            # A field has many chunks, which only a new store can replace all in one step.
+            in_place = exists and "replaced" not in outcomes and layout.keeps_places(skeleton)
+            draft = commit.draft_of(store, in_place)
+            # Nothing computes the empty values, so their chunks need not be the store's.
+            write_skeleton(skeleton, draft, with_values=False)
+            outcomes = _write(layout, slots, outcomes, draft, runner.workers)
+            ledger.write(draft)
+            if grows or ledger.changed_days or "written" in outcomes:
+                doubts = matcher.doubts
+                if in_place:
+                    commit.extend(store)
+                elif exists:
+                    pairs = zip(slots, outcomes, strict=True)
+                    replaced = {(s.name, s.stored) for s, outcome in pairs if outcome == "replaced"}
+                    _link_stored(layout, store, draft, replaced)
+                    commit.swap(store)
+                else:
+                    commit.create(store)
+        elif ledger.changed_days:
+            ledger.write(commit.draft_of(store, in_place=True))
+            commit.extend(store)
     done = _report(layout, slots, outcomes, path)
     return done._replace(cautions=doubts + done.cautions)
 
@@ -120,10 +170,12 @@ def _open(store: Path, path: Path) -> Contents:
     return old
 
 
-def _plan(layout: Layout, store: Path) -> tuple[list[_Slot], dict[str, Array]]:
+def _plan(
+    layout: Layout, store: Path, ledger: Ledger, layers: LayerSet
+) -> tuple[list[_Slot], dict[str, Array]]:
     """Return the slots, and for each variable a mask of the new times and steps already stored."""
     slots, held = [], {}
-    for name, field in layout.new.fields.items():
+    for name in layout.new.fields:
         stored = dict(_stored_among_new(layout, name, store))
         lengths = layout.lengths(layout.old, name)
         held[name] = np.zeros(lengths.shape, bool)
@@ -133,10 +185,11 @@ def _plan(layout: Layout, store: Path) -> tuple[list[_Slot], dict[str, Array]]:
             for index in stored.values():
                 held[name][back.moment(index)] = True
         clashes = held[name] & (lengths != layout.lengths(layout.new, name))
-        for index in np.ndindex(field.shape[:-2]):
+        for index, (key, version) in versions_in(layout.new, name, layers.fingerprint).items():
             target, moment = move(index), move.moment(index)
             clash = bool(clashes[moment].any())
-            slots.append(_Slot(name, index, target, moment, stored.get(target), clash))
+            place = name, index, target, moment, stored.get(target), clash
+            slots.append(_Slot(*place, key, version, ledger.get(key)))
     return sorted(slots, key=lambda slot: slot.moment), held
 
 
@@ -158,82 +211,156 @@ def _stored_among_new(
     ranges = [shared.get(axis, range(field.sizes[axis])) for axis in field.dims[:-2]]
     if not all(ranges):
         return
-    plane = zip(field.shape[-2:], field.encoding["chunks"][-2:], strict=True)
-    tiles = list(np.ndindex(*(-(-size // length) for size, length in plane)))
     for index in product(*ranges):
-        if any((store / name / _key(*index, *tile)).exists() for tile in tiles):
+        if any(map(os.path.exists, _chunk_paths(store, name, field, index))):
             yield move(index), index
+
+
+def _chunk_paths(
+    store: Path, name: str, field: xarray.Variable, index: tuple[int, ...]
+) -> Iterator[str]:
+    """Yield the path of each chunk that a stored field may have."""
+    plane = zip(field.shape[-2:], field.encoding["chunks"][-2:], strict=True)
+    stem = os.path.join(store, name, _key(*index))
+    for row, column in product(*(range(-(-size // length)) for size, length in plane)):
+        yield f"{stem}.{row}.{column}"
 
 
 def _key(*index: int) -> str:
     return ".".join(map(str, index))
 
 
-def _write(layout: Layout, slots: list[_Slot], draft: Path, threads: int) -> list[_Outcome]:
-    arrays = {name: open_array(draft / name) for name in layout.new.fields}
-
-    def write(slot: _Slot) -> _Outcome:
-        field, array = layout.new.fields[slot.name], arrays[slot.name]
-        values = field[slot.source].values.astype(array.encoding.dtype, copy=False)
-        if np.isnan(values).all():
-            return "nothing new"
-        if values.shape != array.plane:
-            cells = [layout.part.get(axis, range(field.sizes[axis])) for axis in field.dims[-2:]]
-            part, values = values, np.full(array.plane, np.nan, values.dtype)
-            values[np.ix_(*cells)] = part
-        if slot.clashes:
-            return "different"
-        if slot.stored is not None:
-            stored = layout.old.fields[slot.name][slot.stored].values
-            return "nothing new" if np.array_equal(stored, values, equal_nan=True) else "different"
-        array.store(slot.target, InMemory(values, Geometry("", array.plane)))
-        return "written"
-
+def _map(function: Callable[[T], _Outcome], items: list[T], threads: int) -> list[_Outcome]:
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(write, slots))
+        return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)  # none may still write when the draft is removed
 
 
-def _link_stored(layout: Layout, store: Path, draft: Path) -> None:
-    """Give the draft the stored chunks, without copying them, and any other files of the store."""
+def _new_values(layout: Layout, slot: _Slot) -> Array:
+    """Decode a new field, and return it on the store's grid and in the store's type."""
+    field, future = layout.new.fields[slot.name], layout.fields[slot.name]
+    values: Array = field[slot.source].values.astype(future.dtype, copy=False)
+    if values.shape != future.shape[-2:]:
+        cells = [layout.part.get(axis, range(field.sizes[axis])) for axis in field.dims[-2:]]
+        part, values = values, np.full(future.shape[-2:], np.nan, values.dtype)
+        values[np.ix_(*cells)] = part
+    return values
+
+
+def _judge(layout: Layout, store: Path, takes_newest: bool, tick: Tick, slot: _Slot) -> _Outcome:
+    """Decide what becomes of a new field. Values are compared only if the ledger cannot tell."""
+    recorded, version = slot.recorded, slot.version
+    if slot.clashes:
+        return "empty" if np.isnan(_new_values(layout, slot)).all() else "other interval"
+    if slot.stored is None:
+        # A field that is all missing has no chunks. It is a gap, unless it superseded this one.
+        is_protected = recorded is not None and (takes_newest or recorded.is_correction)
+        if recorded and is_protected and UNKNOWN_ISSUE != version.issued < recorded.issued:
+            return "stale"
+        return "written"
+    if recorded and version.fingerprint is not None and version.fingerprint == recorded.fingerprint:
+        tick()
+        return "nothing new"
+    values, stored = _new_values(layout, slot), layout.old.fields[slot.name]
+    if np.array_equal(stored[slot.stored].values, values, equal_nan=True):
+        return "nothing new"
+    if not takes_newest:
+        return "empty" if np.isnan(values).all() else "different"
+    if version.issued == UNKNOWN_ISSUE:
+        return "unordered"
+    if recorded is None or recorded.issued == UNKNOWN_ISSUE:
+        # The stored field's file was modified before the field was stored, and no more is known.
+        chunks = filter(os.path.exists, _chunk_paths(store, slot.name, stored, slot.stored))
+        stored_at = max(os.stat(chunk).st_mtime_ns for chunk in chunks)
+        return "replaced" if version.issued > stored_at else "unordered"
+    if version.issued == recorded.issued:
+        return "tie"
+    return "replaced" if version.issued > recorded.issued else "stale"
+
+
+def _record(ledger: Ledger, slots: list[_Slot], outcomes: list[_Outcome]) -> None:
+    """Put the versions that the store will hold into the ledger."""
+    for slot, outcome in zip(slots, outcomes, strict=True):
+        version, recorded = slot.version, slot.recorded
+        if outcome in ("written", "replaced", "nothing new"):
+            if recorded and outcome == "nothing new":  # the later of two copies dates the field
+                version = version._replace(issued=max(version.issued, recorded.issued))
+            is_correction = outcome == "replaced" or bool(recorded and recorded.is_correction)
+            ledger.put(slot.key, version._replace(is_correction=is_correction))
+
+
+def _write(
+    layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], draft: Path, threads: int
+) -> list[_Outcome]:
+    """Write the fields that fill a gap or replace another, and return the final outcomes."""
+    arrays = {name: open_array(draft / name) for name in layout.new.fields}
+
+    def write(judged: tuple[_Slot, _Outcome]) -> _Outcome:
+        slot, outcome = judged
+        if outcome in ("written", "replaced"):
+            values, array = _new_values(layout, slot), arrays[slot.name]
+            if outcome == "written" and np.isnan(values).all():
+                return "empty"
+            array.store(slot.target, InMemory(values, Geometry("", array.plane)))
+        return outcome
+
+    return _map(write, list(zip(slots, outcomes, strict=True)), threads)
+
+
+def _link_stored(layout: Layout, store: Path, draft: Path, replaced: Container[object]) -> None:
+    """Give the draft the stored chunks, without copying them, and any other files of the store.
+
+    `replaced` has the variable and the index of each field whose chunks are to be left behind.
+    """
     for name in layout.old.fields:
         move = IndexMap(layout, layout.old, name)
         for chunk in (store / name).glob("[0-9]*"):
             if (parts := chunk.name.split(".")) and all(map(str.isdigit, parts)):
                 *index, row, column = map(int, parts)
-                commit.link(chunk, draft / name / _key(*move(tuple(index)), row, column))
+                if (name, tuple(index)) not in replaced:
+                    commit.link(chunk, draft / name / _key(*move(tuple(index)), row, column))
+    for day in (store / FOLDER).glob("*.json"):
+        if not (draft / FOLDER / day.name).exists():
+            commit.link(day, draft / FOLDER / day.name)
     for other in store.iterdir():
         if other.name not in layout.old.dataset.variables and not (draft / other.name).exists():
             (shutil.copytree if other.is_dir() else commit.link)(other, draft / other.name)
 
 
+def _named(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], wanted: _Outcome) -> str:
+    """Name the first few fields that have an outcome, or return an empty text."""
+    times, steps, names = layout.axes["time"], layout.axes["step"], []
+    for slot, outcome in zip(slots, outcomes, strict=True):
+        if outcome == wanted:
+            time, *step = slot.moment
+            lead = f" +{steps[step[0]] / np.timedelta64(1, 'h'):g} h" if steps.any() else ""
+            names.append(f"{slot.name} of {str(times[time])[:16]}Z{lead}")
+    return first_few(list(dict.fromkeys(names))) if names else ""
+
+
 def _report(layout: Layout, slots: list[_Slot], outcomes: list[_Outcome], path: Path) -> Appended:
-    times, steps = layout.axes["time"], layout.axes["step"]
     had = set(layout.places(layout.old, "time")) & set(layout.places(layout.new, "time"))
-    known_steps, different = set(layout.places(layout.old, "step")), []
+    known_steps = set(layout.places(layout.old, "step"))
     for slot, outcome in zip(slots, outcomes, strict=True):
         time, *step = slot.moment
-        if outcome != "nothing new" or not known_steps.issuperset(step):
+        if outcome not in ("nothing new", "empty") or not known_steps.issuperset(step):
             had.discard(time)
-        if outcome == "different":
-            lead = f" +{steps[step[0]] / np.timedelta64(1, 'h'):g} h" if steps.any() else ""
-            different.append(f"{slot.name} of {str(times[time])[:16]}Z{lead}")
-    repeats = [f"{path} had {len(had)} of the times already"] if had else []
-    conflicts, cautions = [], []
-    if different:
-        conflicts.append(
-            f"{path} keeps its own {first_few(list(dict.fromkeys(different)))}, unlike the new; "
-            "an append never changes a stored field, so to have the new values as well, keep "
-            "their files and convert them to a new store"
-        )
-    if layout.part and "written" in outcomes:
+
+    def listed(wordings: dict[_Outcome, str]) -> list[Skipped]:
+        return [
+            Skipped(str(path), wording.format(store=path, fields=fields))
+            for outcome, wording in wordings.items()
+            if (fields := _named(layout, slots, outcomes, outcome))
+        ]
+
+    repeats = [Skipped(str(path), f"{path} had {len(had)} of the times already")] if had else []
+    cautions = []
+    if layout.part and ("written" in outcomes or "replaced" in outcomes):
         shares = (f"{len(at)} of {layout.sizes[axis]} {axis}s" for axis, at in layout.part.items())
         cautions.append(
             f"the new fields cover only part of the cells of {path} "
             f"({' and '.join(sorted(shares))}); the rest are stored as missing"
         )
-    by_code = {"duplicate": repeats, "conflict": conflicts}
-    skipped = [[Skipped(str(path), each, code) for each in own] for code, own in by_code.items()]
-    return Appended(skipped[0], skipped[1], cautions)
+    return Appended(repeats + listed(_NOTES), listed(_CONFLICTS), cautions)
