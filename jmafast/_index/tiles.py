@@ -1,12 +1,12 @@
 """Putting entries whose grids differ on one grid: tiles, and rectangles cut from a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from jmafast._geometry.cells import Geometry, Tile
 from jmafast._geometry.fitting import fit_cuts, fit_mesh
-from jmafast._index.entries import Entries, number_rows, positions_by_value
+from jmafast._index.entries import Entries, Entry, number_rows, positions_by_value
 from jmafast._index.layouts import joint_grid
 from jmafast._index.versions import conflict
 from jmafast._model.cells import Cells
@@ -37,12 +37,31 @@ def lined_up(entries: Entries) -> Entries:
     return _on_grid(entries, list(grids), [Tiles(layouts[k], [cells]) for k, cells in pairs])
 
 
-def joined(entries: Entries, lone_rectangles: bool = False) -> Entries:
+class _OverlapError(Exception):
+    """Its two arguments are entries that are versions of a field on different rectangles."""
+
+
+def joined(
+    entries: Entries,
+    lone_rectangles: bool = False,
+    resolve: Callable[[Entries, Entry, Entry], Entries] | None = None,
+) -> Entries:
     """Make one entry of the tiles of each picture. The entries keep their order.
 
     With `lone_rectangles`, a variable that has one rectangle of the JIS mesh at each time is put on
-    one grid too.
+    one grid too. Two versions of a field are refused, unless `resolve` takes one of them out.
     """
+    while True:
+        try:
+            return _joined(entries, lone_rectangles)
+        except _OverlapError as overlap:
+            rivals = overlap.args
+        if resolve is None:
+            raise conflict(*rivals)
+        entries = resolve(entries, *rivals)
+
+
+def _joined(entries: Entries, lone_rectangles: bool) -> Entries:
     if len({key.grid for key in entries.first_of_each_key()}) < 2:
         return entries
     parts, firsts = [], []
@@ -134,7 +153,7 @@ def _may_overlap(picture: Entries, layout: TileLayout) -> bool:
             return False
         is_alike = tiles[lower].zoom == tiles[upper].zoom
         if tiles[lower] == tiles[upper] or (is_alike and not (is_tiled and is_one_file)):
-            raise conflict(picture[lower], picture[upper])
+            raise _OverlapError(picture[lower], picture[upper])
     extents = {(tile.row, tile.column, tile.shape) for tile in tiles}
     return is_one_file and (is_tiled or len(extents) > 1)
 

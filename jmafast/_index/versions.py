@@ -32,7 +32,7 @@ def check_conflicts(conflicts: str) -> None:
 
 
 def one_version_each(
-    entries: Entries, index: Index, errors: Errors, conflicts: Conflicts = "raise"
+    entries: Entries, index: Index, errors: Errors, conflicts: Conflicts | None = None
 ) -> Entries:
     """Return the entries without repeats, and record in `index` what was left out."""
     copies = _copies(entries)
@@ -51,11 +51,40 @@ def one_version_each(
             index.failures += damaged.values()
             sound = entries.take(np.array([name not in damaged for name in names]))
             return one_version_each(sound, index, errors, conflicts)
-        if conflicts == "raise":
-            raise _refusal(*next(iter(rivals.values())), index)
+        if conflicts != "newest":
+            raise _refusal(*next(iter(rivals.values())), index, conflicts)
         left_out |= _superseded(compared, rivals, index)
     index.notes += (left_out[position] for position in sorted(left_out, key=copies.__getitem__))
     return entries.take(np.delete(np.arange(len(entries)), copies[list(left_out)]))
+
+
+def without_older(
+    index: Index, conflicts: Conflicts | None, entries: Entries, one: Entry, other: Entry
+) -> Entries:
+    """Apply the rule to two of the entries that are versions of a field on different rectangles."""
+    if conflicts != "newest" or _why_unordered(one, other, index):
+        raise _refusal(one, other, index, conflicts)
+    is_then = (entries.ends == one.end) & (entries.starts == one.start)
+    is_alike = entries.by_key(lambda key: key.series == one.key.series) > 0
+    positions = np.flatnonzero(is_then & is_alike & (entries.references == one.reference))
+    pieces = list(entries.take(positions))
+    places = [piece.field.where for piece in pieces]
+    older, newer = sorted(
+        (one, other),
+        key=lambda e: (modification_time(e.source, index.modified), places.index(e.field.where)),
+    )
+    index.notes.append(_note_of(older, newer))
+    if older.source == newer.source:
+        dropped = [place == older.field.where for place in places]
+    else:  # the other tiles of the older picture go with it
+        dropped = [piece.source == older.source for piece in pieces]
+    return entries.take(np.delete(np.arange(len(entries)), positions[dropped]))
+
+
+def _note_of(older: Entry, newer: Entry) -> Skipped:
+    winner = "a later field in it" if newer.source == older.source else newer.source
+    reason = f"its {older.key.name!r} for {time_text(older.end)} is superseded by {winner}"
+    return Skipped(older.source, f"{older.source}: {reason}")
 
 
 def _superseded(
@@ -69,11 +98,9 @@ def _superseded(
             (older.identity, index.file_of(older)) not in overruled
             and not _is_repeated_later(newer, position, newest_first, index)
         ):
-            raise _refusal(older, newer, index)
+            raise _refusal(older, newer, index, "newest")
         overruled.add((older.identity, index.file_of(older)))
-        winner = "a later field in it" if newer.source == older.source else newer.source
-        reason = f"its {older.key.name!r} for {time_text(older.end)} is superseded by {winner}"
-        notes[position] = Skipped(older.source, f"{older.source}: {reason}", "superseded")
+        notes[position] = _note_of(older, newer)
     return notes
 
 
@@ -98,8 +125,10 @@ def _why_unordered(one: Entry, other: Entry, index: Index) -> str:
     return "the files have the same modification time" if times[0] == times[1] else ""
 
 
-def _refusal(one: Entry, other: Entry, index: Index) -> SelectionError:
+def _refusal(one: Entry, other: Entry, index: Index, conflicts: Conflicts | None) -> SelectionError:
     """Return the error for two versions, which offers the newest only where there is one."""
+    if conflicts is None:
+        return conflict(one, other)
     if reason := _why_unordered(one, other, index):
         return conflict(one, other, f", and conflicts='newest' cannot choose because {reason}")
     return conflict(one, other, ", or give conflicts='newest' to take the later one")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from jmafast._index.opened import JobSources
 from jmafast._index.reading import read_index
 from jmafast._index.search import Search
 from jmafast._index.tiles import joined, lined_up
-from jmafast._index.versions import one_version_each
+from jmafast._index.versions import one_version_each, without_older
 from jmafast._parallel import Runner
 from jmafast._query.gaps import (
     log_missing,
@@ -160,7 +161,8 @@ def _rank(name: str, index: Index, query: Query) -> int:
 
 
 def _pictures(index: Index, query: Query) -> Entries:
-    return joined(one_version_each(index.entries, index, query.errors, query.conflicts))
+    entries = one_version_each(index.entries, index, query.errors, query.conflicts)
+    return joined(entries, resolve=partial(without_older, index, query.conflicts))
 
 
 def _series(entries: Entries, index: Index, query: Query) -> list[EntrySeries]:

@@ -45,7 +45,8 @@ class Query(NamedTuple):
     members: Statistic | None = None
     regridding: Regridding | None = None
     height_correction: bool = False
-    conflicts: Conflicts = "raise"
+    #: None refuses too, in a call that has no such keyword to offer.
+    conflicts: Conflicts | None = None
     #: The expected time step in seconds, or 0 to infer it from the fields.
     every: int = 0
     require_complete: bool = False

@@ -118,15 +118,19 @@ def add_batch_arguments(parser: argparse.ArgumentParser, all_runs: bool = False)
     group.add_argument(
         "--errors", choices=["raise", "skip"], default="raise", help="'skip' lists bad files"
     )
+    add_conflicts_argument(group)
+    add_regridding_arguments(parser)
+    add_work_arguments(parser)
+    add_address_arguments(parser)
+
+
+def add_conflicts_argument(group: argparse._ActionsContainer) -> None:
     group.add_argument(
         "--conflicts",
         choices=["raise", "newest"],
         default="raise",
         help="'newest': of two versions of a field, take the one in the later file",
     )
-    add_regridding_arguments(parser)
-    add_work_arguments(parser)
-    add_address_arguments(parser)
 
 
 def add_completeness_arguments(parser: argparse.ArgumentParser) -> None:

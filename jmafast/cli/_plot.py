@@ -19,7 +19,7 @@ from jmafast._util.times import as_time
 from jmafast._util.wording import first_few
 from jmafast._writers.formats import write_figure
 from jmafast.cli._addresses import access_of, add_address_arguments
-from jmafast.cli._batch import check_output
+from jmafast.cli._batch import add_conflicts_argument, check_output
 from jmafast.cli._console import (
     add_bbox_argument,
     add_selection_arguments,
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", choices=["latest"], help="each time from the newest run that has it")
     add("--increments", action="store_true", help="each step's part of a running total")
     add("--index", type=int, metavar="N", help="the field's number in `jmafast info`")
+    add_conflicts_argument(parser)
     group = parser.add_argument_group("appearance")
     add_bbox_argument(group)
     group.add_argument("--cmap", help="a matplotlib colour map")
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         None if "global_radiation" in selection.names else "any",  # doubtful sunshine is marked
         arguments.runs,
         arguments.increments,
+        conflicts=arguments.conflicts,
     )
     with Runner(progress=sys.stderr.isatty(), access=access_of(arguments)) as runner:
         index = index_for(arguments.sources, query, runner)

@@ -185,3 +185,17 @@ def test_the_later_member_of_an_archive_is_the_newest(tmp_path):
 def test_an_unknown_policy_is_refused(tmp_path):
     with pytest.raises(ValueError, match="conflicts must be 'raise' or 'newest'"):
         jmafast.stack(tmp_path, "u_wind", conflicts="oldest")
+
+
+@pytest.mark.parametrize("files", ["later first", "later last", "one"])
+def test_the_newest_version_may_have_another_rectangle(tmp_path, files):
+    old = testing.snow_depth(values=0.25, window=(9, 9, 4, 4)).data
+    new = testing.snow_depth(values=0.5, window=(9, 9, 2, 3)).data
+    sources = [dated(tmp_path / "a.bin", 200, new), dated(tmp_path / "b.bin", 100, old)]
+    if files != "later first":
+        sources = write(tmp_path / "c.bin", old, new) if files == "one" else sources[::-1]
+    with pytest.raises(jmafast.SelectionError, match="give conflicts='newest'"):
+        jmafast.stack(sources, "snow_depth")
+    found = jmafast.stack(sources, "snow_depth", conflicts="newest")
+    assert found.values.tolist() == [[[0.5] * 3] * 2]
+    assert len(found.skipped) == 1

@@ -1,4 +1,4 @@
-"""Appending with conflicts="newest": a later file replaces a stored field, and nothing else does."""
+"""Appending with conflicts="newest": only a later file replaces a stored field."""
 
 import itertools
 import os
@@ -83,6 +83,7 @@ def test_a_correction_reaches_the_rolling_totals(tmp_path):
     append(paths, store, rolling="2h")
     append([*paths, snow(tmp_path, 0.5, 200, hour=2)], store, rolling="2h")
     append(paths, store, rolling="2h")
+    append([paths[0], paths[1], snow(tmp_path, 0.25, 300, hour=3)], store, rolling="2h")
     (name,) = jmafast.open_dataset(paths, rolling="2h").data_vars
     assert_array_equal(read_back(store, name)[-3:, 0, 0], [0.5, 0.75, 0.75])
 

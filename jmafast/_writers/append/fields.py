@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 import xarray
 
-from jmafast._datasets.build import Options, dataset_of
+from jmafast._datasets.build import SERIES, Options, dataset_of
 from jmafast._geometry.cells import Geometry
 from jmafast._model.layers import UNKNOWN_ISSUE, LayerSet
 from jmafast._model.views import InMemory
@@ -252,11 +252,13 @@ def _new_values(layout: Layout, slot: _Slot) -> Array:
 def _judge(layout: Layout, store: Path, takes_newest: bool, tick: Tick, slot: _Slot) -> _Outcome:
     """Decide what becomes of a new field. Values are compared only if the ledger cannot tell."""
     recorded, version = slot.recorded, slot.version
+    # A rolling total that lacks one of its files is all missing, which corrects nothing.
+    is_rolling = layout.new.fields[slot.name].encoding[SERIES].quantity.is_rolling
     if slot.clashes:
         return "empty" if np.isnan(_new_values(layout, slot)).all() else "other interval"
     if slot.stored is None:
         # A field that is all missing has no chunks. It is a gap, unless it superseded this one.
-        is_protected = recorded is not None and (takes_newest or recorded.is_correction)
+        is_protected = recorded and not is_rolling and (takes_newest or recorded.is_correction)
         if recorded and is_protected and UNKNOWN_ISSUE != version.issued < recorded.issued:
             return "stale"
         return "written"
@@ -266,8 +268,10 @@ def _judge(layout: Layout, store: Path, takes_newest: bool, tick: Tick, slot: _S
     values, stored = _new_values(layout, slot), layout.old.fields[slot.name]
     if np.array_equal(stored[slot.stored].values, values, equal_nan=True):
         return "nothing new"
+    if (is_rolling or not takes_newest) and np.isnan(values).all():
+        return "empty"
     if not takes_newest:
-        return "empty" if np.isnan(values).all() else "different"
+        return "different"
     if version.issued == UNKNOWN_ISSUE:
         return "unordered"
     if recorded is None or recorded.issued == UNKNOWN_ISSUE:
