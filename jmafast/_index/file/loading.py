@@ -373,7 +373,9 @@ def load(path: str, search: Search, access: Access) -> Loaded:
             f"scanned again ({first_few(rescanned_names)}); `jmafast index` brings it up to date"
         ]
 
-    files = [_input_of(f, access, note_changes) if f in rescanned else f for f in recorded]
+    files: list[str | Address | RecordedFile] = [
+        _input_of(f, access, note_changes) if f in rescanned else f for f in recorded
+    ]
     changed = [file.name for file in unreadable if file in rescanned and file.has_changed]
     if changed:
         _check_present(path, changed, search)
