@@ -2,9 +2,13 @@
 
 import os
 import pickle
+import struct
+import zlib
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, product
 
 import pytest
+from constant_fields import field, pressure
 
 import jmafast
 from jmafast import testing
@@ -27,10 +31,10 @@ def table(request, tmp_path, monkeypatch):
 
 @pytest.fixture
 def make(tmp_path):
-    def make(hour, value=None, issued=1, product=testing.snow_depth):
+    def make(hour, value=None, issued=1, kind=testing.snow_depth):
         value = hour / 100 if value is None else value
-        made = product(f"2024-01-24T{hour:02}:00", values=value, window=WINDOW)
-        path = made.write(tmp_path / f"{product.__name__}-{hour}-{issued}.bin")
+        made = kind(f"2024-01-24T{hour:02}:00", values=value, window=WINDOW)
+        path = made.write(tmp_path / f"{kind.__name__}-{hour}-{issued}.bin")
         os.utime(path, (issued, issued))
         return path
 
@@ -119,10 +123,55 @@ def test_one_variable_comes_late(table, make):
         return jmafast.table(files, ["snow_depth", "snowfall"], LAT, LON)
 
     depths = [make(hour) for hour in (1, 2, 3)]
-    falls = [make(hour, product=testing.snowfall) for hour in (1, 2, 3)]
+    falls = [make(hour, kind=testing.snowfall) for hour in (1, 2, 3)]
     read([*depths[:2], falls[0]]).write(table, append=True)
     read([depths[2], *falls[1:]]).write(table, append=True)
     assert_holds(table, read(depths + falls))
+
+
+def test_members_and_levels_are_corrected_separately(table):
+    def files(step, members, levels, issued=1, added=0):
+        for member, level in product(members, levels):
+            path = table.with_name(f"{step}-{member}-{level}-{issued}.bin")
+            value = step + 10 * member + level + added
+            path.write_bytes(field(value, step, member=member, surface=pressure(level)))
+            os.utime(path, (issued, issued))
+            yield path
+
+    def read(*sources):
+        options = {"level": "all", "member": "all", "conflicts": "newest"}
+        return jmafast.table([*chain(*sources)], ["temperature"], [36, 35.5], [139, 140], **options)
+
+    both = (1, 2), (500, 850)
+    read(files(1, *both), files(2, [1], [500])).write(table, append=True)
+    read(files(1, *both), files(1, [1], [850], 5, 0.5)).write(table, append=True)
+    read(files(1, *both), files(1, [2], [500], 3, 0.25), files(2, *both)).write(table, append=True)
+    corrections = files(1, [1], [850], 5, 0.5), files(1, [2], [500], 3, 0.25)
+    assert_holds(table, read(files(1, *both), files(2, *both), *corrections))
+    with pytest.raises(jmafast.SelectionError, match="column level"):
+        read(files(3, (1, 2), (500, 700))).write(table, append=True)
+
+
+def test_a_state_of_format_1_is_read(tmp_path, make):
+    rows = b"time,name,latitude,longitude,snow_depth\n2024-01-24T01:00:00+00:00,1,36,139,0.01\n"
+    (table := tmp_path / "table.csv").write_bytes(rows)
+    header = b'{"jmafast_table_format": 1, "identity": {}, "unrecorded_before": 0}\n'
+    numbers = struct.pack("<6q", 0, 1706058000, 0, 5 * 10**9, len(rows), zlib.crc32(rows))
+    (tmp_path / ".table.csv.state").write_bytes(header + numbers)
+    for issued, expected in ((4, rows), (6, rows.replace(b"0.01", b"0.5"))):
+        series = jmafast.extract(make(1, 0.5, issued), "snow_depth", 36, 139, conflicts="newest")
+        series.write(table, append=True)
+        assert table.read_bytes() == expected
+
+
+def test_a_total_without_its_first_files_erases_nothing(table, make):
+    def read(hours, issued=1):
+        files = [make(hour, issued=issued, kind=testing.snowfall) for hour in hours]
+        return jmafast.extract(files, "snowfall", LAT, LON, rolling="2h", conflicts="newest")
+
+    for result in (read([2, 3]), read([1, 2]), read([3, 4], issued=2)):
+        result.write(table, append=True)
+    assert_holds(table, read([1, 2, 3, 4]))
 
 
 def test_runs_take_their_place(table):

@@ -59,7 +59,6 @@ def merge(table: Path, tail: Tail, variables: list[Variable], state: State, newe
         ]
         is_same = np.asarray(np.all([_equal(old[at], given) for old, given in pairs], axis=(0, 3)))
         was_empty = _is_empty(pairs[0][0][at])
-        is_empty = _is_empty(pairs[0][1])
         for row, field in np.argwhere(variable.issued != NO_FIELD).tolist():
             key = (*moments[row].tolist(), number * count + field)
             issued, before = int(variable.issued[row, field]), recorded.get(key)
@@ -72,7 +71,7 @@ def merge(table: Path, tail: Tail, variables: list[Variable], state: State, newe
                 outcome = "filled"
             else:
                 before = state.unrecorded_before if before is None else before
-                outcome = _settle(issued, before, newest, is_empty[row, field])
+                outcome = _settle(issued, before, newest)
             if outcome in ("filled", "replaced"):
                 is_changed = True
                 for old, given in pairs:
@@ -98,12 +97,10 @@ def records_of_new_table(variables: list[Variable], moments: Array) -> Array:
     return np.concatenate(parts).astype("<i8", order="C").view(RECORD).ravel()
 
 
-def _settle(issued: int, stored: int, newest: bool, is_empty: bool) -> str:
+def _settle(issued: int, stored: int, newest: bool) -> str:
     """Say what becomes of a field that differs from the stored field."""
     if newest and issued > stored:
         return "replaced"
-    if is_empty and issued <= stored:  # such as a rolling total whose first files are gone
-        return "repeated"
     return "stale" if newest and UNKNOWN_ISSUE < issued < stored else "kept"
 
 

@@ -47,9 +47,13 @@ def variables_of(layers: LayerSet) -> list[Variable]:
 
 
 def _issued(series: LayerSeries) -> Array:
-    if series.timing.issued is None:
+    issued = series.timing.issued
+    if issued is None:
         return np.full(len(series.times), UNKNOWN_ISSUE)
-    return series.timing.issued
+    if series.quantity.rolling:
+        # An empty total usually means that its first files are gone, and must not erase a total.
+        return np.where(np.isnan(np.asarray(series.values)).all(axis=1), NO_FIELD, issued)
+    return issued
 
 
 def identity_of(layers: LayerSet) -> dict[str, Any]:
