@@ -1,6 +1,7 @@
 """When entries were issued: the modification time of the newest file that each is made from."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -21,16 +22,23 @@ def modification_time(source: str, modified: Mapping[str, int]) -> int:
 
 def issue_times(entries: Entries, modified: Mapping[str, int]) -> Indices:
     """Return the array for `Timing.issued`."""
+    time_of = cache(lambda source: modification_time(source, modified))
+    # One part is in many rolling totals. It is kept here, so that no other object gets its id.
+    known: dict[int, tuple[Cells, int]] = {}
 
     def newest_in(cells: Cells) -> int:
         if isinstance(cells, RawField):
-            return modification_time(cells.source, modified)
+            return time_of(cells.source)
+        if id(cells) not in known:
+            known[id(cells)] = cells, newest_part(cells)
+        return known[id(cells)][1]
+
+    def newest_part(cells: Cells) -> int:
         parts = cells.parts()
         if isinstance(parts, StoredTiles):  # these tiles are all from one source
             return newest_in(parts[0])
         if isinstance(parts, FieldTable):
-            times = (modification_time(name, modified) for name in set(parts.column("source")))
-            return max(times, default=UNKNOWN_ISSUE)
+            return max(map(time_of, parts.column("source").tolist()), default=UNKNOWN_ISSUE)
         return max(map(newest_in, parts), default=UNKNOWN_ISSUE)
 
     if any(entries.made):

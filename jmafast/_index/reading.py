@@ -193,15 +193,13 @@ def _scan(task: _Task, tick: Tick) -> Index:
         scanner = (idle or []).pop()
     except IndexError:
         scanner = Scanner(search, store, helpers)
-    non_grib_files, modified = [], {}
+    non_grib_files, modified = [], dict[str, int]()
     for source in inputs:
         # A small file is read whole, to spare opening it again, while there is room to keep it.
         eager = _SMALL_FILE if store and store.room > 0 else 0
         try:
             if isinstance(source, str):
-                with suppress(OSError):  # opening the file reports the error
-                    modified[source] = os.stat(source).st_mtime_ns
-                _add(scanner, source, source, content_of(source, eager), check)
+                _add(scanner, source, source, content_of(source, eager, modified), check)
             elif isinstance(source, Recorded):
                 modified[source.name] = source.modified
                 scanner.add(source.name, source, check)

@@ -88,6 +88,8 @@ class ReducedCells(Cells):
         return self.fields.cells[self.positions[-1]].geometry
 
     def parts(self) -> Sequence[Cells]:
+        if isinstance(span := self.positions, range):  # a slice of a table makes no objects
+            return self.fields.cells[span.start : span.stop : span.step]
         return [self.fields.cells[position] for position in self.positions]
 
     def read(self, out: Array, window: Window) -> None:

@@ -74,8 +74,8 @@ _TAR_BLOCK = 512
 _SEARCHED_BYTES = 2**20
 
 
-def content_of(path: str, eager_bytes: int) -> Content:
-    content = load(path, eager_bytes)
+def content_of(path: str, eager_bytes: int, modified: dict[str, int] | None = None) -> Content:
+    content = load(path, eager_bytes, modified)
     return content if isinstance(content, (memoryview, FilePart)) else Opened(content)
 
 

@@ -130,10 +130,13 @@ def _is_folder(path: str) -> OSError:
     return IsADirectoryError(errno.EISDIR, "Is a folder, not a file", path)
 
 
-def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
+def load(
+    path: str, eager_bytes: int = EAGER_BYTES, modified: dict[str, int] | None = None
+) -> Storage | IO[bytes]:
     """Return a small file's content, or a FilePart for a file of more than `eager_bytes`.
 
-    A pipe or a device is returned as an open file, which the caller must close.
+    A pipe or a device is returned as an open file, which the caller must close. A regular file's
+    modification time from before it is read is added to `modified`.
     """
     try:
         descriptor = os.open(path, _READ)
@@ -147,6 +150,8 @@ def load(path: str, eager_bytes: int = EAGER_BYTES) -> Storage | IO[bytes]:
             if stat.S_ISDIR(status.st_mode):
                 raise _is_folder(path)
             return open(os.dup(descriptor), "rb")
+        if modified is not None:
+            modified[path] = status.st_mtime_ns
         if status.st_size > eager_bytes:
             head = read_at(descriptor, HEAD)
             return FilePart(os.path.abspath(path), _identity(status), 0, status.st_size, head)
