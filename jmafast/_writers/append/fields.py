@@ -46,7 +46,8 @@ _NOTES: dict[_Outcome, str] = {
     "stale": "{store} has a later version of {fields}, so the given one is superseded",
 }
 _CONFLICTS: dict[_Outcome, str] = {
-    "different": _KEEPS + "conflicts='newest' keeps the version from the later file",
+    "different": _KEEPS + "conflicts='newest' keeps the version from the later file, and to "
+    "have both, keep the new files and convert them to a new store",
     "unordered": _KEEPS + "it is not known which is the later, because one came from a URL or a "
     "stream, or was stored by an earlier release; to replace the stored values, append a local "
     "file after giving it the present time with `touch`",
