@@ -23,9 +23,11 @@ OUTPUTS = "table.csv", "table.parquet", "store.zarr"
 # is timed from the moment at which the command takes its lock, because nothing is written before.
 LAUNCHER = """
 import gc, json, os, signal, sys, time
-import pandas, pyarrow.parquet, jmafast._convert, jmafast.cli._extract
+import dask.array, pyarrow.parquet, xarray, zarr, jmafast._convert, jmafast.cli._extract
 import jmafast._writers.append.fields, jmafast._writers.growing.append
 from jmafast.cli import main
+xarray.backends.list_engines()
+xarray.DataArray([0]).chunk()
 gc.freeze()
 for line in sys.stdin:
     argv, lock, delay = json.loads(line)
@@ -38,7 +40,7 @@ for line in sys.stdin:
             locked_at = time.monotonic()
         if None not in (delay, locked_at) and time.monotonic() - locked_at >= delay:
             os.kill(pid, signal.SIGKILL)
-        time.sleep(0.0005)
+        time.sleep(0.001)
     held = time.monotonic() - locked_at if locked_at else 0
     print(json.dumps([os.waitstatus_to_exitcode(ended[1]), held]), flush=True)
 """
