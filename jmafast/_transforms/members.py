@@ -93,6 +93,7 @@ def _result(statistic: Statistic, quantity: Quantity) -> Quantity:
     return result._replace(
         long_name=result.long_name + words,
         long_name_ja=None,
+        standard_name=None if result.is_spread else result.standard_name,
         readable=quantity.readable,
         is_rolling=quantity.is_rolling,
         members=statistic.name,

@@ -1,11 +1,10 @@
 """Make an index file of GRIB2 files, or bring it up to date. Every command takes it as a source."""
 
 import argparse
-import sys
 
 import jmafast
 from jmafast.cli._addresses import add_address_arguments, address_options
-from jmafast.cli._console import add_work_arguments, work_options
+from jmafast.cli._console import add_work_arguments, report, work_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,5 +28,5 @@ def run(arguments: argparse.Namespace) -> int:
         **address_options(arguments),
     )
     counts = f"files: {done.files:,}; read now: {done.read:,}; removed: {done.removed:,}"
-    print(f"{arguments.output}: {counts}", file=sys.stderr)
+    report(f"{arguments.output}: {counts}", "indexed")
     return 0
