@@ -481,7 +481,10 @@ def test_the_commands(capsys):
     ]
     archive(hours(1, 2, 5, 6, 8) | {"t.bin": b"".join(levels), "copy.bin": hour(1)})
     assert main(["index", "archive", "-o", "rain.index"]) == 0
-    assert capsys.readouterr() == ("", "rain.index: files: 7; read now: 7; removed: 0\n")
+    assert capsys.readouterr() == (
+        "",
+        "jmafast: indexed: rain.index: files: 7; read now: 7; removed: 0\n",
+    )
     assert main(["info", "rain.index", "--json"]) == 0
     (summary,) = json.loads(capsys.readouterr().out)
 
