@@ -43,6 +43,8 @@ def check_target(path: StrPath, overwrite: bool) -> None:
         reason = "File exists; --overwrite, or overwrite=True, replaces it"
         if target.is_dir():
             reason += " and deletes all that it holds; convert's --append adds to a Zarr store"
+        elif target.suffix.lower() in (".csv", ".parquet"):
+            reason += "; --append adds to a table of extract or zonal"
         raise FileExistsError(errno.EEXIST, reason, str(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(target.parent))
