@@ -114,7 +114,9 @@ def test_a_change_in_a_tile_that_is_not_read_is_a_conflict(tmp_path, monkeypatch
 def test_a_point_reads_one_tile_of_each_picture(tmp_path, monkeypatch):
     paths = written(tmp_path, [b"".join(tiles) for tiles, _ in PICTURES])
     read, packed = [], RawField.packed
-    monkeypatch.setattr(RawField, "packed", lambda raw: read.append(raw.where) or packed(raw))
+    monkeypatch.setattr(
+        RawField, "packed", lambda raw, *rest: read.append(raw.where) or packed(raw, *rest)
+    )
     jmafast.extract(paths, NAME, LAT[0], LON[0])
     assert sorted(read) == [f"{path}, field 5" for path in paths]
 

@@ -64,7 +64,9 @@ def test_each_member_equals_the_single_call(hours, options, workers, monkeypatch
 
 def test_each_field_is_read_once(hours, monkeypatch):
     reads, packed = [], RawField.packed
-    monkeypatch.setattr(RawField, "packed", lambda raw: reads.append(raw.source) or packed(raw))
+    monkeypatch.setattr(
+        RawField, "packed", lambda raw, *rest: reads.append(raw.source) or packed(raw, *rest)
+    )
     jmafast.aggregate(hours[0], NAME, MIXED, quality="any", threads=1)
     assert len(reads) == len(set(reads)) == 39
 

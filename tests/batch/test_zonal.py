@@ -192,7 +192,9 @@ def test_the_250_m_radar_reads_only_the_touched_tiles(corpus, monkeypatch, tmp_p
     areas = {k: shapely.Point(131.013 + k, 35.507).buffer(0.9 + k / 7) for k in range(3)}
     against_exactextract(path, name, whole.values[0], whole.grid, areas)
     read, packed = [], RawField.packed
-    monkeypatch.setattr(RawField, "packed", lambda raw: read.append(raw) or packed(raw))
+    monkeypatch.setattr(
+        RawField, "packed", lambda raw, *rest: read.append(raw) or packed(raw, *rest)
+    )
     jmafast.zonal(path, name, {"speck": shapely.Point(133.013, 35.407).buffer(1e-3)})
     assert len(read) == 1
 
