@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from jmafast._kernels.grib import regrid
 from jmafast._model.cells import Cells, read_window
 from jmafast._model.run_lengths import RunLengths
 from jmafast._util.arrays import Array, Floats, Indices
+from jmafast._util.forking import cached_property
 
 #: The most source cells or sampled points that are held at a time, or kept for the next field.
 _BAND_CELLS = 2**24

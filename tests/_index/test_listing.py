@@ -14,7 +14,7 @@ LAYER = {"level": (106, 2, 0)}
 PAIRS = [
     (None, {"step": (2, 3)}, {"step": (0, 3)}),
     (None, {"step": (0, 3), "statistic": 2}, {"step": (0, 3), "statistic": 3}),
-    ("second level", LAYER | {"second_level": (106, 2, 10)}, LAYER | {"second_level": (106, 0, 2)}),
+    (None, LAYER | {"second_level": (106, 2, 10)}, LAYER | {"second_level": (106, 0, 2)}),
     (
         "threshold",
         {"step": (0, 6), "threshold": (1, None)},

@@ -229,7 +229,7 @@ def test_radar_tiles_are_one_field(corpus, monkeypatch):
     rows, columns = np.argwhere(joined.values > 1)[::997].T
     decoded, original = [], jmafast.grib.raw.RawField.packed
     monkeypatch.setattr(
-        "jmafast.grib.raw.RawField.packed", lambda raw: decoded.append(1) or original(raw)
+        "jmafast.grib.raw.RawField.packed", lambda *given: decoded.append(1) or original(*given)
     )
     found = jmafast.table(
         path, [joined.name], joined.grid.latitudes[rows], joined.grid.longitudes[columns]
