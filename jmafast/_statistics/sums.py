@@ -217,7 +217,10 @@ class ValueSums(Accumulator):
         return np.where(self.count[rows] >= min_count, self._high[rows] + self._low[rows], np.nan)
 
     def write(self, rows: slice, min_count: int, out: Finished) -> None:
-        out.values[:], out.count[:] = self.sums(rows, min_count), self.count[rows]
+        # Writing in place spares the page faults of temporary arrays.
+        np.add(self._high[rows], self._low[rows], out=out.values)
+        np.copyto(out.values, np.nan, where=self.count[rows] < min_count)
+        out.count[:] = self.count[rows]
 
 
 class WeightedMeans(Accumulator):
