@@ -1,6 +1,7 @@
 """Sources that are already in memory or open: bytes, fields and opened files."""
 
 import io
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, TypeAlias
@@ -25,8 +26,11 @@ def as_streams(sources: JobSources) -> Sources:
     """Return the sources with a stream in place of bytes, and of each run of one file's fields."""
     if is_one_source(sources) and not isinstance(sources, Field | bytes | bytearray | memoryview):
         return sources  # type: ignore[return-value]
+    given: list[Any] = [sources] if is_one_source(sources) else list(sources)  # type: ignore[arg-type]
+    if all(issubclass(kind, str | os.PathLike) for kind in set(map(type, given))):
+        return given  # a long list of paths is not looked at one by one
     found: list[Any] = []
-    for name, items in groupby(_flattened(sources), _file_of):
+    for name, items in groupby(_flattened(given), _file_of):
         if name is not None:
             found.append(_NamedStream(name, b"".join(_messages(items))))
         else:
@@ -34,8 +38,8 @@ def as_streams(sources: JobSources) -> Sources:
     return found
 
 
-def _flattened(sources: Any) -> Iterator[Any]:
-    for each in [sources] if is_one_source(sources) else sources:
+def _flattened(sources: list[Any]) -> Iterator[Any]:
+    for each in sources:
         is_sequence = not is_one_source(each) and isinstance(each, Sequence)
         is_opened_file = is_sequence and all(isinstance(item, Field) for item in each)
         yield from each if is_opened_file else [each]
