@@ -23,7 +23,7 @@ class _NamedStream(io.BytesIO):
 
 
 def as_streams(sources: JobSources) -> Sources:
-    """Return the sources with a stream in place of bytes, and of each run of one file's fields."""
+    """Replace bytes with streams. Consecutive fields from one file become a single stream."""
     if is_one_source(sources) and not isinstance(sources, Field | bytes | bytearray | memoryview):
         return sources  # type: ignore[return-value]
     given: list[Any] = [sources] if is_one_source(sources) else list(sources)  # type: ignore[arg-type]
@@ -57,7 +57,7 @@ def _stream_if_bytes(item: object) -> object:
 
 def _messages(fields: Iterable[Field]) -> Iterator[bytes]:
     """Yield a message for each field. A sunshine field brings its quality layer, once."""
-    attached = None
+    last_quality = None
     for field in fields:
         if type(field) is not Field:
             raise TypeError(
@@ -65,7 +65,9 @@ def _messages(fields: Iterable[Field]) -> Iterator[bytes]:
                 "give its files as the source"
             )
         raw = raw_of(field)
-        if (message := raw.message()) != attached:
+        if (message := raw.message()) != last_quality:
             yield message
-        if attached := (layer := raw.quality_layer()) and layer.message():
-            yield attached
+        layer = raw.quality_layer()
+        last_quality = layer.message() if layer else None
+        if last_quality:
+            yield last_quality

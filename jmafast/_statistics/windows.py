@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jmafast._statistics.accumulator import Workload
+from jmafast._util.arrays import Indices
 from jmafast._util.times import length_text
 from jmafast.errors import SelectionError
 
@@ -20,6 +21,17 @@ class TimeWindow(NamedTuple):
     min_count: int
 
 
+def check_whole_fields(seconds: int, lengths: Indices, name: str, keyword: str) -> None:
+    """Refuse a window that fields of these lengths cannot fill. `keyword` is what set it."""
+    shortest = int(lengths[lengths > 0].min())
+    if seconds < shortest or seconds % int(np.gcd.reduce(lengths)):
+        raise SelectionError(
+            f"a window of {length_text(seconds)} is not a whole number of {name} "
+            f"fields of {length_text(shortest)}; "
+            f"try {keyword}={length_text(-(-seconds // shortest) * shortest)!r}"
+        )
+
+
 def windows_by_period(work: Workload, seconds: int) -> list[list[TimeWindow]]:
     """Return each period's windows that have `min_count` fields, or by default lack none.
 
@@ -30,13 +42,7 @@ def windows_by_period(work: Workload, seconds: int) -> list[list[TimeWindow]]:
     if are_instants:  # each instant stands for the time step before it
         starts = ends - (np.diff(ends).min() if len(ends) > 1 else seconds)
     lengths = ends - starts if are_instants else work.series.lengths
-    shortest = int(lengths[lengths > 0].min())
-    if seconds < shortest or seconds % int(np.gcd.reduce(lengths)):
-        raise SelectionError(
-            f"a window of {length_text(seconds)} is not a whole number of {work.series.name} "
-            f"fields of {length_text(shortest)}; "
-            f"try window={length_text(-(-seconds // shortest) * shortest)!r}"
-        )
+    check_whole_fields(seconds, lengths, work.series.name, "window")
     covered = np.append(0, lengths.cumsum())
     gaps = work.series.find_gaps().astype(np.int64)
     # A change of the clocks moves the start of a window of days by less than half a day.

@@ -54,7 +54,8 @@ def _has_amount(entries: Entries, is_named: bool) -> bool:
     first = entries[0]
     if not first.quantity.is_rate or first.quantity.is_spread or first.key.threshold:
         return False
-    # Radar files call a mean intensity an accumulation, or give it a local code.
+    # Radar files call a mean intensity an accumulation, or give it a local code. So every
+    # statistic other than an extreme is taken for a mean.
     is_extreme = first.key.statistic in ("maximum", "minimum")
     has_intervals = bool((entries.ends > entries.starts).any())
     if is_named and (is_extreme or not has_intervals):

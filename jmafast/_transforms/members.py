@@ -19,6 +19,7 @@ from jmafast._util.arrays import Indices
 from jmafast._util.times import time_text
 from jmafast._util.wording import first_few
 from jmafast.errors import SelectionError, Skipped
+from jmafast.grib.sections.product import Definition
 
 
 def read_members(members: str | None) -> Statistic | None:
@@ -107,7 +108,8 @@ def _report_absent_members(
     chosen = query.selection.labels.get("member", ())
     expected = {*members.tolist(), *(each for each in chosen if each is not None)}
     first = entries[0]
-    name, size = first.quantity.short_name, first.header()._definition().ensemble_size()
+    name, record = first.quantity.short_name, first.field.record
+    size = Definition(record.section4, record.centre).ensemble_size()
     if not chosen and size and len(expected) < size:
         index.cautions.append(
             f"the files have {len(expected)} of the {size} members of {name}, and the statistic is "

@@ -12,6 +12,7 @@ from jmafast._index.selection import Selection
 from jmafast._index.tiles import lined_up
 from jmafast._statistics.reduced import Reducer, SharedFields
 from jmafast._statistics.registry import statistic_named
+from jmafast._statistics.windows import check_whole_fields
 from jmafast._transforms.query import Query, Transform
 from jmafast._util.times import length_text
 from jmafast.errors import SelectionError
@@ -51,14 +52,8 @@ def _rolled(entries: Entries, query: Query, index: Index) -> Entries:
     entries = entries.take(entries.ends > entries.starts)  # some runs begin with a total of no time
     if not entries:
         return entries
-    lengths, name = entries.ends - entries.starts, entries.quantities[0].short_name
-    shortest = int(lengths.min())
-    if seconds < shortest or seconds % int(np.gcd.reduce(lengths)):
-        raise SelectionError(
-            f"{length_text(seconds)} is not a whole number of {name} fields of "
-            f"{length_text(shortest)}; "
-            f"try rolling={length_text(-(-seconds // shortest) * shortest)!r}"
-        )
+    name = entries.quantities[0].short_name
+    check_whole_fields(seconds, entries.ends - entries.starts, name, "rolling")
     parts = [_totals(chain, seconds) for chain in _chains(lined_up(entries), query.runs == "all")]
     if not any(has_whole_total for _, has_whole_total in parts):
         index.cautions.append(

@@ -38,7 +38,7 @@ class Result(Labelled, Stored):
         raise NotImplementedError
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        """Hand the rows of a Parquet file to Polars, DuckDB or pyarrow. It needs that extra."""
+        """Hand the result's rows to Polars, DuckDB or pyarrow. It needs the `parquet` extra."""
         from jmafast._writers.parquet import batches_of
 
         return batches_of(self._layers()).__arrow_c_stream__(requested_schema)
